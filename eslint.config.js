@@ -3,6 +3,7 @@ import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
 // Imports point one way: a folder may import only from the layers below its own.
+// A capability, such as src/backup, has folders of the same names inside its own.
 const LAYERS = [['cli', 'pulumi'], ['apply', 'report'], ['plan'], ['observe'], ['host'], ['spec'], ['postgres']];
 
 const layerRules = LAYERS.flatMap((folders, depth) =>
@@ -11,8 +12,8 @@ const layerRules = LAYERS.flatMap((folders, depth) =>
       .flat()
       .filter((other) => other !== folder);
     return {
-      files: [`src/${folder}/**/*.ts`],
-      rules: { 'no-restricted-imports': ['error', { patterns: above.map((other) => `../${other}/*`) }] },
+      files: [`src/${folder}/**/*.ts`, `src/*/${folder}/**/*.ts`],
+      rules: { 'no-restricted-imports': ['error', { patterns: above.map((other) => `../**/${other}/*`) }] },
     };
   }),
 );

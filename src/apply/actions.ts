@@ -1,34 +1,15 @@
 // What each action of a plan does.
+import { performBackupStep } from '../backup/apply/actions.js';
 import { PgsteadyError } from '../errors.js';
-import { HostError } from '../host/host.js';
 import type { CloneSource, OperationOf, Step } from '../plan/plan.js';
 import { generatePassword } from '../postgres/scram.js';
-import { type Context, Interrupted, waitFor } from './context.js';
+import { type Context, isRecoverable, waitFor } from './context.js';
+import type { ServerControl } from './control.js';
+import { makeFirstData } from './first-data.js';
 import { awaitQuorum, awaitReplayed, awaitStreaming } from './gates.js';
 import { failover, reinstate, switchover } from './promotion.js';
-import { allSettled, record, writeRecords } from './record.js';
+import { allSettled, record } from './record.js';
 import { restart } from './restart.js';
-
-/** A failure on a server that can still be worked on. */
-function isRecoverable(error: unknown): error is PgsteadyError {
-  return error instanceof PgsteadyError && !(error instanceof HostError) && !(error instanceof Interrupted);
-}
-
-async function initdb(
-  context: Context,
-  server: string,
-  { encoding, locale, aside, write }: OperationOf<'initdb'>,
-): Promise<void> {
-  const control = context.control(server);
-  // First as a claim on the directories, and then as the mark of a built cluster.
-  await writeRecords(context, write);
-  if (aside !== undefined) await control.setAside(aside);
-  await control.initdb(encoding, locale);
-  const data = await control.data();
-  if (data.kind !== 'cluster') throw new PgsteadyError('initdb left no cluster behind.');
-  context.systemId = data.systemId;
-  await writeRecords(context, write);
-}
 
 async function credentials(
   context: Context,
@@ -100,15 +81,16 @@ async function rewind(context: Context, step: Step, { source, walCopy, aside }: 
 
 export async function perform(context: Context, step: Step): Promise<void> {
   const { operation, server } = step;
-  const control = context.control(server);
+  // Only a capability's steps can be for a machine with no server.
+  const control = (): ServerControl => context.control(server);
   switch (operation.action) {
     case 'install':
-      for (const warning of await control.install()) context.progress.note(`warning: on ${server}, ${warning}`);
+      for (const warning of await control().install()) context.progress.note(`warning: on ${server}, ${warning}`);
       return;
     case 'prepare':
-      return control.prepare();
+      return control().prepare();
     case 'initdb':
-      return initdb(context, server, operation);
+      return makeFirstData(context, server, operation, () => control().initdb(operation.encoding, operation.locale));
     case 'record':
       return record(context, operation);
     case 'credentials':
@@ -116,14 +98,14 @@ export async function perform(context: Context, step: Step): Promise<void> {
     case 'configure':
       return configure(context, server, operation);
     case 'start':
-      await control.start(operation.startup);
+      await control().start(operation.startup);
       return operation.upstream === undefined ? undefined : awaitStreaming(context, server, operation.upstream);
     case 'restart':
       return restart(context, server, operation);
     case 'create-slot':
       return createSlot(context, server, operation);
     case 'drop-slot':
-      return control.dropSlot(operation.slot);
+      return control().dropSlot(operation.slot);
     case 'clone':
       return clone(context, step, operation.source, operation.aside);
     case 'rewind':
@@ -133,12 +115,14 @@ export async function perform(context: Context, step: Step): Promise<void> {
     case 'failover':
       return failover(context, server, operation);
     case 'fence':
-      return control.fence();
+      return control().fence();
     case 'reinstate':
       return reinstate(context, server, operation);
     case 'stop':
-      return control.stop(true);
+      return control().stop(true);
     case 'purge':
-      return control.purge();
+      return control().purge();
+    default:
+      await performBackupStep(context, step, operation);
   }
 }

@@ -2,6 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { PgsteadyError } from '../errors.js';
 import type { Connections } from '../host/connection.js';
+import { shellOn } from '../host/host.js';
 import { observe } from '../observe/observe.js';
 import type { Observation, SeenServer } from '../observe/state.js';
 import type { Plan, PlanOptions, Step } from '../plan/plan.js';
@@ -47,7 +48,7 @@ export function assertReviewed(steps: readonly StepSummary[], reviewed: readonly
   const surprises = steps.filter(({ action, server, impact }) => {
     const index = shown.indexOf(`${action} ${server} ${impact}`);
     if (index >= 0) shown.splice(index, 1);
-    return index < 0 && (action === 'initdb' || disturbs(impact));
+    return index < 0 && (action === 'initdb' || action === 'restore' || disturbs(impact));
   });
   if (surprises.length === 0) return;
   const what = listOf(surprises.map(({ action, server }) => `${action} on ${server}`));
@@ -146,6 +147,9 @@ class Runner {
         if (!control) throw new Error(`A step needs ${server}, which was not seen.`);
         return control;
       },
+      machine: async (machine) => shellOn(await connections.hostOf(machine)),
+      spec,
+      config: connections.config,
       rollout: spec.rollout,
       clock: { now: () => performance.now(), sleep },
       signal,

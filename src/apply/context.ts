@@ -1,6 +1,8 @@
 import { PgsteadyError, messageOf } from '../errors.js';
-import { HostError } from '../host/host.js';
+import { HostError, type Shell } from '../host/host.js';
 import type { Step } from '../plan/plan.js';
+import type { Machine } from '../spec/machine.js';
+import type { StackConfig } from '../spec/secrets.js';
 import type { Spec } from '../spec/spec.js';
 import type { ServerControl } from './control.js';
 
@@ -19,13 +21,17 @@ export interface Clock {
 /** What the steps of one run share. */
 export interface Context {
   control(server: string): ServerControl;
+  /** For a machine with no server, such as a repository host. */
+  machine(machine: Machine): Promise<Shell>;
+  spec: Spec;
+  config: StackConfig;
   rollout: Spec['rollout'];
   clock: Clock;
   progress: Progress;
   /** Asks the run to stop at its next safe point. */
   signal?: AbortSignal;
-  /** Known from initdb on, in a run whose plan could not know it. */
-  systemId?: string;
+  /** Known from initdb or the restore on, in a run whose plan could not know it. */
+  built?: { systemId: string; timeline: number };
 }
 
 export class Interrupted extends PgsteadyError {
@@ -34,6 +40,11 @@ export class Interrupted extends PgsteadyError {
   constructor() {
     super('Interrupted at a safe point. Run it again to finish.');
   }
+}
+
+/** A failure on a server that can still be worked on. */
+export function isRecoverable(error: unknown): error is PgsteadyError {
+  return error instanceof PgsteadyError && !(error instanceof HostError) && !(error instanceof Interrupted);
 }
 
 export interface WaitOptions {

@@ -1,12 +1,14 @@
 // The seam between steps and servers. Steps decide what is done and wait for it; a control knows how, on its host.
 import type { ServerConfig } from '../host/files.js';
+import type { Shell } from '../host/host.js';
 import type { ClusterRecord } from '../host/record.js';
 import type { DataDirectory, Replication } from '../observe/state.js';
 import type { CloneSource, Startup } from '../plan/plan.js';
 import type { Lsn } from '../postgres/wal.js';
 
-/** Each method is whole on the server: it runs to its end there even if the caller dies. */
-export interface ServerControl {
+/** Each method is whole on the server: it runs to its end there even if the caller dies. `run` is for
+ * a capability's own scripts, which get the server's layout and the lock. */
+export interface ServerControl extends Shell {
   /** Gives warnings. */
   install(): Promise<string[]>;
   prepare(): Promise<void>;

@@ -5,14 +5,14 @@ import { createInterface } from 'node:readline';
 import { PgsteadyError, messageOf } from '../errors.js';
 import type { Connection } from '../host/connection.js';
 import { type RunningScript, startScript } from '../host/host.js';
+import { JOURNAL_VERSION, type JournalEvent } from '../host/journal.js';
 import { scripts } from '../host/scripts.js';
 import type { Step } from '../plan/plan.js';
 
 const HEARTBEAT_MS = 2000;
 const LEASE_SECONDS = 20;
-const JOURNAL_VERSION = 1;
 
-function whoAmI(): string {
+export function whoAmI(): string {
   try {
     return `${userInfo().username}@${hostname()}`;
   } catch {
@@ -54,9 +54,9 @@ export class Locks {
     throw new PgsteadyError(`The lock on ${server} was lost, so this run stops. Run it again to finish.`);
   }
 
-  /** Appends to the journal of the step's server. */
+  /** Appends to the journal of the step's server, or for a machine with no server to that of any. */
   journal({ action, server, reason }: Step, outcome: 'started' | 'done' | 'failed'): void {
-    const event = {
+    const event: JournalEvent = {
       version: JOURNAL_VERSION,
       time: new Date().toISOString(),
       run: this.runId,
@@ -66,7 +66,7 @@ export class Locks {
       reason,
       outcome,
     };
-    this.held.get(server)?.stdin.write(`${JSON.stringify(event)}\n`);
+    (this.held.get(server) ?? [...this.held.values()][0])?.stdin.write(`${JSON.stringify(event)}\n`);
   }
 
   async release(): Promise<void> {

@@ -1,9 +1,8 @@
 // The steps that move the right to take writes.
 import { PgsteadyError, messageOf } from '../errors.js';
-import { HostError } from '../host/host.js';
 import type { OperationOf } from '../plan/plan.js';
 import { formatLsn } from '../postgres/wal.js';
-import { type Context, waitFor } from './context.js';
+import { type Context, isRecoverable, waitFor } from './context.js';
 import { awaitCaughtUp, awaitStreaming, hasSender } from './gates.js';
 import { writeRecords } from './record.js';
 
@@ -21,7 +20,7 @@ async function promote(context: Context, server: string): Promise<void> {
       return !(await control.replay()).inRecovery;
     } catch (error) {
       // Every client is dialling it by now. One lost question must not get a working primary stopped.
-      if (error instanceof HostError || !(error instanceof PgsteadyError) || ++failures > POLL_RETRIES) throw error;
+      if (!isRecoverable(error) || ++failures > POLL_RETRIES) throw error;
       return false;
     }
   };

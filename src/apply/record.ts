@@ -10,7 +10,11 @@ export async function allSettled(work: Promise<unknown>[]): Promise<void> {
 }
 
 export async function writeRecords(context: Context, { record, servers }: RecordWrite): Promise<void> {
-  const stamped = { ...record, systemId: record.systemId ?? context.systemId };
+  const { systemId, timeline } = context.built ?? {};
+  const stamped =
+    timeline === undefined || record.systemId !== undefined
+      ? record
+      : { ...record, systemId, promotion: { ...record.promotion, timeline } };
   const write = (server: string): Promise<void> => context.control(server).writeRecord(stamped);
   for (const first of servers.slice(0, 1)) await write(first);
   await allSettled(servers.slice(1).map(write));

@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { PgsteadyError, messageOf } from '../errors.js';
@@ -30,11 +29,9 @@ import { scramVerifier } from '../postgres/scram.js';
 import { parseBoolean } from '../postgres/values.js';
 import type { Lsn } from '../postgres/wal.js';
 import type { Spec } from '../spec/spec.js';
-import { linesOf } from '../text.js';
 import type { ServerControl } from './control.js';
 import type { Locks } from './lock.js';
-
-const PGDG_URL = 'https://apt.postgresql.org/pub/repos/apt';
+import { installPackages } from './packages.js';
 
 /** Every way in which a statement's text could reach the server's log or its statistics. */
 const SILENCE = [
@@ -71,7 +68,7 @@ export class HostedServer implements ServerControl {
     return startScript(host, script, { ...layoutInputs(layout), ...common, ...inputs }, options);
   }
 
-  private async run(script: string, inputs?: Inputs, options?: ScriptOptions): Promise<string> {
+  async run(script: string, inputs?: Inputs, options?: ScriptOptions): Promise<string> {
     return outputOf(this.launch(script, inputs, options));
   }
 
@@ -108,21 +105,8 @@ export class HostedServer implements ServerControl {
     });
   }
 
-  async install(): Promise<string[]> {
-    const { packages, repository } = this.spec.postgres;
-    let key: string | undefined;
-    try {
-      key = repository?.key && readFileSync(repository.key, 'utf8');
-    } catch (error) {
-      throw new PgsteadyError(`postgres.repository.key cannot be read: ${messageOf(error)}`);
-    }
-    const url = packages === 'pgdg' && (repository?.url ?? PGDG_URL);
-    const output = await this.run(scripts.packages, {
-      MAJOR: this.connection.layout.major,
-      REPOSITORY_URL: url,
-      REPOSITORY_KEY: key,
-    });
-    return linesOf(output).map((line) => line.replace(/^warning: /, ''));
+  install(): Promise<string[]> {
+    return installPackages(this, this.spec, [`postgresql-${this.connection.layout.major}`, 'logrotate', 'procps']);
   }
 
   async prepare(): Promise<void> {

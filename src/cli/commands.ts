@@ -1,6 +1,8 @@
 import { createInterface } from 'node:readline/promises';
 import { type Run, apply } from '../apply/apply.js';
 import { consentTokens } from '../apply/consent.js';
+import { backupFindings } from '../backup/plan/health.js';
+import { backupSummary, summaryLines } from '../backup/report/summary.js';
 import { PgsteadyError } from '../errors.js';
 import { withConnections } from '../host/connection.js';
 import { observe } from '../observe/observe.js';
@@ -14,24 +16,9 @@ import { noticeText, planText, stepLines } from '../report/plan-text.js';
 import { statusOf, statusText } from '../report/status.js';
 import { printable } from '../report/terminal.js';
 import { countOf } from '../text.js';
+import { type Flags, json, print } from './output.js';
 import { terminalProgress } from './progress.js';
 import { type Target, targetAndServer, targetOf } from './target.js';
-
-export interface Flags {
-  stack?: string;
-  format?: 'text' | 'json';
-  allow?: string[];
-  yes?: boolean;
-  detailedExitcode?: boolean;
-}
-
-function print(text: string): void {
-  process.stdout.write(text);
-}
-
-function json(value: unknown): string {
-  return `${JSON.stringify(value, null, 2)}\n`;
-}
 
 function look({ spec, config }: Target): Promise<Observation> {
   return withConnections(spec, config, (connections) => observe(spec, connections));
@@ -48,7 +35,10 @@ export function validate(file: string | undefined, flags: Flags): number {
   return 0;
 }
 
-export async function showPlan(file: string | undefined, flags: Flags): Promise<number> {
+export async function showPlan(
+  file: string | undefined,
+  flags: Flags & { detailedExitcode?: boolean },
+): Promise<number> {
   const target = targetOf(file, flags.stack);
   const result = plan(target.spec, await look(target), optionsOf(target, flags));
   print(flags.format === 'json' ? json(planJson(result)) : planText(result));
@@ -58,8 +48,16 @@ export async function showPlan(file: string | undefined, flags: Flags): Promise<
 
 export async function status(file: string | undefined, flags: Flags): Promise<number> {
   const target = targetOf(file, flags.stack);
-  const servers = statusOf(await look(target));
-  print(flags.format === 'json' ? json({ version: 1, cluster: target.spec.name, servers }) : statusText(servers));
+  const { spec } = target;
+  const observation = await look(target);
+  const [servers, backup] = [statusOf(observation), backupSummary(spec, observation)];
+  const warnings = backupFindings(spec, observation).map(({ message, server }) => ({ message, server }));
+  const lines = [
+    ...(backup ? summaryLines(backup, spec.backup?.timeZone) : []),
+    ...warnings.map((notice) => noticeText('warning', notice)),
+  ];
+  const text = statusText(servers) + (lines.length > 0 ? printable(`\n${lines.join('\n')}\n`) : '');
+  print(flags.format === 'json' ? json({ version: 1, cluster: spec.name, servers, backup, warnings }) : text);
   return servers.every(({ role }) => role === 'unknown') ? 1 : 0;
 }
 

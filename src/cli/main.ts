@@ -1,8 +1,11 @@
 import { Command, CommanderError, Option } from 'commander';
+import { drill, listBackups, runBackup } from '../backup/cli/commands.js';
+import { BACKUP_TYPES } from '../backup/spec/schema.js';
 import { explain } from '../errors.js';
 import { printable } from '../report/terminal.js';
 import { VERSION } from '../version.js';
 import * as commands from './commands.js';
+import type { Flags } from './output.js';
 import { psql } from './psql.js';
 
 const program = new Command('pgsteady')
@@ -11,8 +14,8 @@ const program = new Command('pgsteady')
   .showHelpAfterError('(pgsteady --help lists the commands)')
   .exitOverride();
 
-function command(name: string, description: string): Command {
-  return program
+function command(name: string, description: string, parent = program): Command {
+  return parent
     .command(name)
     .description(description)
     .argument('[spec]', "the spec file; with --stack, that stack's spec by default")
@@ -59,15 +62,25 @@ command('restart', 'restart one server, or all, in a safe order')
   .addOption(allow())
   .action(exiting(commands.restart));
 
+const backup = program.command('backup').description('back up now, list the backups, or prove a restore');
+command('run', 'back up now', backup)
+  .addOption(new Option('--type <type>', 'the kind of backup').choices(BACKUP_TYPES).default('incremental'))
+  .addOption(format())
+  .action(exiting(runBackup));
+command('list', 'list the backups, and the times that can be restored', backup)
+  .addOption(format())
+  .action(exiting(listBackups));
+command('drill', 'restore the latest backup into a scratch directory, and check it', backup)
+  .addOption(format())
+  .action(exiting(drill));
+
 // What follows `--` is for psql.
 const separator = process.argv.indexOf('--');
 const forPsql = process.argv[2] === 'psql' && separator > 0 ? process.argv.splice(separator).slice(1) : [];
 command('psql', 'run psql as postgres; arguments after -- go to psql')
   .argument('[server]', 'the server; the primary by default')
   .action(
-    exiting((spec: string | undefined, server: string | undefined, flags: commands.Flags) =>
-      psql(spec, server, flags, forPsql),
-    ),
+    exiting((spec: string | undefined, server: string | undefined, flags: Flags) => psql(spec, server, flags, forPsql)),
   );
 command('destroy', 'do what onDelete says').addOption(yes()).addOption(allow()).action(exiting(commands.destroy));
 

@@ -3,7 +3,7 @@ import { withConnections } from '../host/connection.js';
 import { runPsql } from '../host/psql.js';
 import { observe } from '../observe/observe.js';
 import { writablePrimaries } from '../report/status.js';
-import type { Flags } from './commands.js';
+import type { Flags } from './output.js';
 import { targetAndServer } from './target.js';
 
 export function psql(

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { listOf, shortHash } from '../text.js';
 import { plainName } from '../postgres/names.js';
-import { machineOf } from '../spec/rules.js';
+import { type Machine, machineOf } from '../spec/machine.js';
 import type { StackConfig } from '../spec/secrets.js';
 import { type Server, type Spec, instanceName } from '../spec/spec.js';
 import { type Host, HostError } from './host.js';
@@ -52,7 +52,7 @@ export class Connections {
 
   constructor(
     private readonly spec: Spec,
-    private readonly config: StackConfig,
+    readonly config: StackConfig,
   ) {}
 
   to(server: Server): Promise<Connection> {
@@ -72,10 +72,10 @@ export class Connections {
     this.hosts.clear();
   }
 
-  /** Servers that are reached in the same way share a connection. */
-  private hostOf(server: Server): Promise<Host> {
-    const key = JSON.stringify([server.host, server.ssh]);
-    const host = this.hosts.get(key) ?? (server.local ? connectLocal() : connectSsh(server, this.config));
+  /** Whatever is reached in the same way shares a connection. */
+  hostOf(machine: Machine): Promise<Host> {
+    const key = JSON.stringify([machine.host, machine.ssh]);
+    const host = this.hosts.get(key) ?? (machine.local ? connectLocal() : connectSsh(machine, this.config));
     this.hosts.set(key, host);
     return host;
   }

@@ -24,6 +24,8 @@ export interface Host {
   relay: Relay;
   /** The host's public keys, as it reported them over the verified connection. */
   hostKeys: readonly string[];
+  /** The port that sshd took the login on, which a forwarded `ssh.port` is not. */
+  sshdPort?: number;
   /** Runs a program with the user's terminal, and gives its exit code. */
   interactive(argv: readonly string[]): Promise<number>;
   close(): void;
@@ -62,6 +64,16 @@ export function startScript(host: Host, script: string, inputs: Inputs, options?
   const channel = host.relay.run(lib + script);
   channel.stdin.write(`${assignments(inputs)}\0`);
   return watch(channel, options);
+}
+
+/** Runs scripts on one machine, and gives what they print. */
+export interface Shell {
+  run(script: string, inputs?: Inputs, options?: ScriptOptions): Promise<string>;
+}
+
+/** For work that takes no lock. */
+export function shellOn(host: Host): Shell {
+  return { run: (script, inputs, options) => outputOf(startScript(host, script, { RUN_ID: '', ...inputs }, options)) };
 }
 
 export async function outputOf(script: RunningScript): Promise<string> {

@@ -4,7 +4,7 @@ import { PgsteadyError } from '../errors.js';
 import { LIMITS } from '../postgres/catalogue.js';
 import { renderSettings } from '../postgres/conf-file.js';
 import { hostName } from '../spec/fields.js';
-import { sshSchema } from '../spec/schema.js';
+import { sshSchema } from '../spec/machine.js';
 
 export const RECORD_VERSION = 1;
 
@@ -51,6 +51,8 @@ const recordSchema = z.object({
   /** Absent until initdb has run. */
   systemId: z.string().optional(),
   initdb: z.object({ encoding: z.string(), locale: z.string() }),
+  /** What the cluster was restored from, in words, if initdb did not make it. */
+  restored: z.string().optional(),
   /** The id of the Pulumi resource that may delete the cluster. */
   owner: z.string().optional(),
   /** The `primary` that was last applied. */

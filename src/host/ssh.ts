@@ -3,8 +3,8 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Machine, Ssh } from '../spec/machine.js';
 import type { StackConfig } from '../spec/secrets.js';
-import type { Server, Ssh } from '../spec/spec.js';
 import { linesOf } from '../text.js';
 import { type Host, HostError } from './host.js';
 import { environmentWithoutPulumi, runInTerminal } from './local.js';
@@ -15,7 +15,7 @@ import { writeSshConfig } from './ssh-config.js';
 /** Plain sh, since nothing is known of the host yet. Its arguments are the relay's command. */
 const GREETING = [
   'ID=$(uname -s); [ ! -r /etc/os-release ] || . /etc/os-release; uid=$(id -u)',
-  'echo "pgsteady-host|$uid|$ID|${PRETTY_NAME:-$ID}|$(cat /etc/ssh/ssh_host_*_key.pub 2>/dev/null | tr "\\n" "|")"',
+  'echo "pgsteady-host|$uid|$ID|${PRETTY_NAME:-$ID}|${SSH_CONNECTION##* }|$(cat /etc/ssh/ssh_host_*_key.pub 2>/dev/null | tr "\\n" "|")"',
   'case $ID in debian | ubuntu) ;; *) exit ;; esac',
   '[ "$uid" = 0 ] && exec "$@"',
   'exec sudo -n -- "$@"',
@@ -23,7 +23,7 @@ const GREETING = [
 const GREETING_TIMEOUT_MS = 30_000;
 const ATTEMPTS = 6;
 
-function diagnose({ host, ssh }: Pick<Server, 'host' | 'ssh'>, stderr: string): HostError {
+function diagnose({ host, ssh }: Machine, stderr: string): HostError {
   const detail = linesOf(stderr).at(-1)?.trim() ?? 'no answer';
   const knownHosts = ssh.knownHosts ?? '~/.ssh/known_hosts';
   if (/IDENTIFICATION HAS CHANGED|REVOKED HOST KEY/.test(stderr)) {
@@ -63,12 +63,12 @@ function wasTurnedAway(stderr: string): boolean {
   );
 }
 
-async function logIn(server: Server, args: string[], attempt = 1): Promise<{ relay: Relay; greeting: string[] }> {
+async function logIn(machine: Machine, args: string[], attempt = 1): Promise<{ relay: Relay; greeting: string[] }> {
   const master = spawn('ssh', args, { env: environmentWithoutPulumi(), detached: true });
   const timer = setTimeout(() => master.kill(), GREETING_TIMEOUT_MS);
   // A host that has gone silent must not keep pgsteady from ending.
   master.stdin.on('finish', () => master.kill());
-  const lost = (): HostError => new HostError('unreachable', `The connection to ${server.host} was lost.`);
+  const lost = (): HostError => new HostError('unreachable', `The connection to ${machine.host} was lost.`);
   const { relay, stdout, stderr } = await Relay.start(master, lost)
     .catch(() => {
       throw new HostError('login', 'The OpenSSH client, ssh, is not installed on this machine.');
@@ -78,23 +78,23 @@ async function logIn(server: Server, args: string[], attempt = 1): Promise<{ rel
   if (relay) return { relay, greeting };
   const [, system, systemName = ''] = greeting;
   if (system !== undefined && system !== 'debian' && system !== 'ubuntu')
-    throw new HostError('unsupported', `${server.host} runs ${systemName}. pgsteady supports Debian and Ubuntu.`);
-  if (attempt === ATTEMPTS || !wasTurnedAway(stderr)) throw diagnose(server, stderr);
+    throw new HostError('unsupported', `${machine.host} runs ${systemName}. pgsteady supports Debian and Ubuntu.`);
+  if (attempt === ATTEMPTS || !wasTurnedAway(stderr)) throw diagnose(machine, stderr);
   await sleep(attempt * (100 + 200 * Math.random()));
-  return logIn(server, args, attempt + 1);
+  return logIn(machine, args, attempt + 1);
 }
 
 /** Opens the one connection that every command on this host shares. */
-export async function connectSsh(server: Server, config: StackConfig): Promise<Host> {
+export async function connectSsh(machine: Machine, config: StackConfig): Promise<Host> {
   // A socket's path is limited to about 100 bytes, and ssh gives the file's path to a shell when it jumps.
   const directory = mkdtempSync(join(/^[\w/.-]{1,50}$/.test(tmpdir()) ? tmpdir() : '/tmp', 'pgsteady-'));
   const removeDirectory = (): void => rmSync(directory, { recursive: true, force: true });
   const command = (options: string[], argv: readonly string[]): string[] => [
-    ...['-S', join(directory, 'socket'), ...options, '--', server.host],
+    ...['-S', join(directory, 'socket'), ...options, '--', machine.host],
     argv.map(quoteShell).join(' '),
   ];
   try {
-    const file = writeSshConfig(server.ssh, config, directory);
+    const file = writeSshConfig(machine.ssh, config, directory);
     const options = [
       '-F',
       file,
@@ -103,13 +103,14 @@ export async function connectSsh(server: Server, config: StackConfig): Promise<H
       'ControlMaster=yes',
       '-o',
       'ControlPersist=no',
-      ...loginOptions(server.ssh),
+      ...loginOptions(machine.ssh),
     ];
-    const { relay, greeting } = await logIn(server, command(options, ['sh', '-c', GREETING, 'sh', ...RELAY_COMMAND]));
+    const { relay, greeting } = await logIn(machine, command(options, ['sh', '-c', GREETING, 'sh', ...RELAY_COMMAND]));
     rmSync(join(directory, 'key'), { force: true });
-    const [uid, , , ...keys] = greeting;
+    const [uid, , , sshdPort, ...keys] = greeting;
     return {
       relay,
+      sshdPort: Number(sshdPort) || (machine.ssh.port ?? 22),
       hostKeys: keys.filter((key) => key !== '').map((key) => key.split(' ').slice(0, 2).join(' ')),
       interactive: (argv) => {
         // If the shared connection is gone, a session must fail rather than dial again without the options above.

@@ -1,6 +1,6 @@
 // Matches the members that the records name with the servers of the spec.
 import type { Member } from '../host/record.js';
-import { machineOf } from '../spec/rules.js';
+import { machineOf } from '../spec/machine.js';
 import type { Server, Spec } from '../spec/spec.js';
 import type { ObservedServer } from './state.js';
 

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { backupProbe, observeBackups, serverBackupFacts } from '../backup/observe/observe.js';
 import { PgsteadyError, messageOf } from '../errors.js';
 import type { Connections } from '../host/connection.js';
 import { passwordIn } from '../host/files.js';
@@ -16,12 +17,14 @@ const REDIAL_MS = 2000;
 const MOST_LOOKS = 4;
 
 /** One command and one query, side by side. */
-async function look(connections: Connections, server: Server, addresses: string[]): Promise<SeenServer> {
+async function look(spec: Spec, connections: Connections, server: Server): Promise<SeenServer> {
+  const { config } = connections;
+  const addresses = spec.servers.map(({ address }) => address);
   const connection = await connections.to(server);
   // A session that is already open may not have read a reloaded configuration yet, or have its own settings hidden.
   connection.closeSql();
   const [probe, row] = await Promise.all([
-    runProbe(connection, addresses),
+    runProbe(connection, addresses, [backupProbe(spec, server, config)]),
     connection.sql().then(queryLive).catch(messageOf),
   ]);
   const { layout } = connection;
@@ -42,13 +45,14 @@ async function look(connections: Connections, server: Server, addresses: string[
     running: probe.has('running') || live !== undefined,
     live,
     sqlError: typeof row === 'string' && probe.has('running') ? row : undefined,
+    backup: serverBackupFacts(probe, connection, spec, config),
     busy: holder ?? (probe.has('step-running') ? 'a run that has died' : undefined),
   };
 }
 
-async function observeServer(connections: Connections, server: Server, addresses: string[]): Promise<ObservedServer> {
+async function observeServer(spec: Spec, connections: Connections, server: Server): Promise<ObservedServer> {
   try {
-    return await look(connections, server, addresses);
+    return await look(spec, connections, server);
   } catch (error) {
     if (!(error instanceof PgsteadyError)) throw error;
     const problem = error instanceof HostError ? error.problem : 'unreadable';
@@ -87,11 +91,10 @@ async function addSize(connections: Connections, servers: ObservedServer[]): Pro
     .catch(() => undefined);
 }
 
-/** Looks at every server at once, and then at any member that the spec no longer names. It changes nothing. */
-export async function observe(spec: Spec, connections: Connections): Promise<Observation> {
-  const addresses = spec.servers.map(({ address }) => address);
+/** Looks at every server at once, and then at any member that the spec no longer names. */
+async function observeServers(spec: Spec, connections: Connections): Promise<ObservedServer[]> {
   const all = (servers: Server[]): Promise<ObservedServer[]> =>
-    Promise.all(servers.map((server) => observeServer(connections, server, addresses)));
+    Promise.all(servers.map((server) => observeServer(spec, connections, server)));
 
   let servers = await all(spec.servers);
   for (let looks = 1; looks < MOST_LOOKS && (mayBeRedialling(servers) || servers.some(hasJustStarted)); looks++) {
@@ -102,5 +105,12 @@ export async function observe(spec: Spec, connections: Connections): Promise<Obs
   const members = newestRecord(records.filter(({ cluster }) => cluster === spec.name))?.members ?? [];
   const former = members.filter((member) => !serverFor(member, servers)).map((member) => formerServer(spec, member));
   const [leaving] = await Promise.all([all(former), addSize(connections, servers)]);
-  return { servers: [...servers, ...leaving] };
+  return [...servers, ...leaving];
+}
+
+/** It changes nothing. */
+export async function observe(spec: Spec, connections: Connections): Promise<Observation> {
+  const looking = observeServers(spec, connections);
+  const [servers, backups] = await Promise.all([looking, observeBackups(spec, connections, looking)]);
+  return { servers, backups };
 }

@@ -1,27 +1,37 @@
 // What can be learnt about a server from its host, in one command.
-import { setTimeout as sleep } from 'node:timers/promises';
 import { userInfo } from 'node:os';
 import type { Connection } from '../host/connection.js';
 import { launcher, pgCtlConf, unitDropIn } from '../host/files.js';
-import { HostError, outputOf, startScript } from '../host/host.js';
+import { HostError, shellOn } from '../host/host.js';
 import { type Layout, STATE_ROOT, configRoot, debianLayout, layoutInputs, passwordFile } from '../host/layout.js';
 import { type HeldRecord, parseRecord, recordFiles } from '../host/record.js';
 import script from '../host/scripts/probe.sh';
+import type { Inputs } from '../host/shell.js';
 import { activeLines } from '../postgres/conf-file.js';
 import { parseControlFile } from '../postgres/control-file.js';
 import { parseHistory, parseLsn, parseSegmentName } from '../postgres/wal.js';
 import { linesOf } from '../text.js';
+import { type Probe, line, sectionsFrom } from './sections.js';
 import type { DataDirectory, HostFacts } from './state.js';
 
-const PROBE_TIMEOUT_MS = 60_000;
+/** What a capability adds to the probe of a server. Its script runs last, and can use the probe's variables. */
+export interface ProbePart {
+  script: string;
+  inputs: Inputs;
+}
 
-/** The sections that probe.sh printed. One that is absent is a file that is absent, or a test that failed. */
-export type Probe = ReadonlyMap<string, string>;
-
-export async function runProbe(connection: Connection, addresses: readonly string[]): Promise<Probe> {
+export async function runProbe(
+  connection: Connection,
+  addresses: readonly string[],
+  parts: readonly ProbePart[] = [],
+): Promise<Probe> {
   const { server, layout } = connection;
-  const answer = outputOf(
-    startScript(connection.host, script, {
+  const probe = await sectionsFrom(
+    shellOn(connection.host),
+    server.host,
+    script + parts.map((part) => part.script).join(''),
+    {
+      ...parts.reduce((inputs, part) => ({ ...inputs, ...part.inputs }), {}),
       ...layoutInputs(layout),
       STATE_ROOT: !server.local && STATE_ROOT,
       CONFIG_ROOT: configRoot(layout.major),
@@ -29,24 +39,13 @@ export async function runProbe(connection: Connection, addresses: readonly strin
       SPARE_INSTANCE: connection.spareInstance,
       PORT: server.port,
       ADDRESSES: addresses.join(' '),
-    }),
+    },
   );
-  const deadline = new AbortController();
-  const stuck = sleep(PROBE_TIMEOUT_MS, undefined, { signal: deadline.signal }).then(() => {
-    throw new HostError('unreadable', `${server.host} takes logins, but cannot be looked at. A disk may have hung.`);
-  });
-  const output = await Promise.race([answer, stuck]).finally(() => deadline.abort());
-  const probe = new Map([...output.matchAll(/\0([^\0]*)\0([^\0]*)/g)].map(([, name = '', text = '']) => [name, text]));
-  if (!probe.has('end')) throw new HostError('unreadable', `The answer from ${server.host} was cut short.`);
   if (probe.has('no-systemd'))
     throw new HostError('unsupported', `${server.host} does not run systemd, which pgsteady needs.`);
   const instance = probe.get('instance');
   if (instance !== undefined) connection.layout = debianLayout(server, layout.major, instance);
   return probe;
-}
-
-function line(probe: Probe, name: string): string {
-  return probe.get(name)?.replace(/\n$/, '') ?? '';
 }
 
 export function dataDirectoryOf(probe: Probe, { dataDir, walDir }: Layout): DataDirectory {

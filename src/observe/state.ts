@@ -1,4 +1,5 @@
 // What the servers are, as seen. This is all that the planner knows of them; it holds no secret.
+import type { BackupObservation, ServerBackupFacts } from '../backup/observe/state.js';
 import type { ServerConfig } from '../host/files.js';
 import type { HostProblem } from '../host/host.js';
 import type { HeldRecord } from '../host/record.js';
@@ -9,6 +10,7 @@ import type { Server } from '../spec/spec.js';
 export interface Observation {
   /** The spec's servers, and then the members that have left it. */
   servers: ObservedServer[];
+  backups?: BackupObservation;
 }
 
 export type ObservedServer = SeenServer | UnseenServer;
@@ -42,6 +44,7 @@ export interface SeenServer {
   sqlError?: string;
   /** Who holds the lock, or has left a step running. */
   busy?: string;
+  backup?: ServerBackupFacts;
 }
 
 export interface HostFacts {

@@ -5,7 +5,7 @@ import { canonicalName } from '../postgres/catalogue.js';
 import { activeLines, parseConfFile } from '../postgres/conf-file.js';
 import { normaliseHbaLine } from '../postgres/hba.js';
 import { linesOf } from '../text.js';
-import type { Probe } from './probe.js';
+import type { Probe } from './sections.js';
 import type { WrittenConfig } from './state.js';
 
 export function writtenConfigOf(probe: Probe, layout: Layout): WrittenConfig | undefined {

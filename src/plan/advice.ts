@@ -1,4 +1,5 @@
 // Warnings that hold up no step.
+import { adviseOnBackups, backupSpecWarnings } from '../backup/plan/advice.js';
 import { type HbaRule, hides, renderHbaRule } from '../postgres/hba.js';
 import { parseBoolean } from '../postgres/values.js';
 import type { Spec } from '../spec/spec.js';
@@ -13,7 +14,8 @@ function quoted(rule: HbaRule): string {
 }
 
 /** What can be said of a spec alone. */
-export function specWarnings({ postgres, servers }: Spec): string[] {
+export function specWarnings(spec: Spec): string[] {
+  const { postgres, servers } = spec;
   const everywhere = [postgres.settings, ...servers.map(({ settings }) => settings)];
   const isSet = (name: string, value: boolean): boolean =>
     everywhere.some((settings) => parseBoolean(settings[name] ?? '') === value);
@@ -28,11 +30,13 @@ export function specWarnings({ postgres, servers }: Spec): string[] {
   return [
     ...hba,
     ...unsafe.map((name) => `With ${name} off, a power cut can corrupt the data and lose acknowledged commits.`),
+    ...backupSpecWarnings(spec),
   ];
 }
 
 export function advise(draft: Draft): void {
   for (const message of specWarnings(draft.spec)) draft.warn(undefined, message);
+  adviseOnBackups(draft);
   for (const node of draft.standbys.filter(({ managed, running }) => managed && running)) {
     if (node.paused) draft.warn(node, `Replay is paused on ${node.name}.`);
     else if (!node.streamsFrom && !isSlow(node))

@@ -1,5 +1,7 @@
 // Makes hosts ready, and the first server of a new cluster.
-import { machineOf } from '../spec/rules.js';
+import { restorePrimary, restoreText } from '../backup/plan/restore.js';
+import { refuseBuildOverBackups } from '../backup/plan/sites.js';
+import { machineOf } from '../spec/machine.js';
 import { listOf } from '../text.js';
 import { restartTarget, startUp } from './configure.js';
 import { commitRuleOf, networksOf } from './desired.js';
@@ -47,10 +49,6 @@ export function checkAddresses(draft: Draft): void {
   draft.refuseAll(unresolved);
 }
 
-export function isUnbuilt({ found, nodes }: Draft): boolean {
-  return found?.systemId === undefined && nodes.every(({ hasData }) => !hasData);
-}
-
 export function buildPrimary(draft: Draft): void {
   const { spec } = draft;
   const node = draft.node(spec.primary);
@@ -64,19 +62,22 @@ export function buildPrimary(draft: Draft): void {
   }
   if (!seen || !node.managed)
     return draft.refuse(node, `${node.name} is in maintenance, so the cluster cannot be built on it.`);
+  refuseBuildOverBackups(draft);
   const { encoding, locale = hasLocale(seen, 'C.UTF-8') ? 'C.UTF-8' : 'C' } = spec.postgres.initdb;
 
   draft.primary = node;
   draft.record &&= { ...draft.record, promotion: { ...draft.record.promotion, server: node.name } };
   prepareHosts(draft, draft.nodes);
   node.hasData = node.built = true;
-  const write = recordWrite(draft, { primary: node.name, initdb: { encoding, locale } });
+  const write = recordWrite(draft, {
+    primary: node.name,
+    initdb: { encoding, locale },
+    restored: spec.restore && restoreText(spec.restore),
+  });
   const aside = seen.data.kind === 'unfinished' ? `${node.server.dataDir}.aside` : undefined;
-  draft.add(
-    node,
-    { action: 'initdb', encoding, locale, aside, write },
-    { reason: `a new cluster in ${encoding}, ${locale}, with checksums` },
-  );
+  const reason = `a new cluster in ${encoding}, ${locale}, with checksums`;
+  if (spec.restore) restorePrimary(draft, node, spec.restore, write, aside);
+  else draft.add(node, { action: 'initdb', encoding, locale, aside, write }, { reason });
 
   node.follows = [];
   node.commitRule = commitRuleOf(undefined, { ...spec.postgres.settings, ...node.server.settings });

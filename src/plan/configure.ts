@@ -1,5 +1,6 @@
 // Brings one server's files in line with the draft. A setting that needs a restart is written only by the step that
 // restarts the server: until then a reboot cannot apply it out of order, and a bad value spreads no further.
+import { archiveSettings } from '../backup/plan/state.js';
 import type { ServerConfig } from '../host/files.js';
 import { LIMITS, type Limits, type Settings, limitsFrom, needsRestart } from '../postgres/catalogue.js';
 import { renderHbaRule } from '../postgres/hba.js';
@@ -67,6 +68,7 @@ export function configOf(draft: Draft, node: Node, atStart?: Settings): ServerCo
     settings: {
       ...kept,
       ...pick(held, (name) => !sameValue(catalogue, name, kept[name], held[name])),
+      ...archiveSettings(draft, node),
       ...link,
       ...(names !== '' && { synchronous_standby_names: names }),
       ...(level !== undefined && { synchronous_commit: level }),

@@ -1,9 +1,10 @@
 // Gives a standby data that can follow the primary: by a clone, a rewind or a rebuild.
+import { backupToClone } from '../backup/plan/restore.js';
 import { clusterData } from '../observe/state.js';
 import { slotName } from '../postgres/names.js';
 import { formatBytes } from '../postgres/units.js';
 import { formatLsn, hasDiverged } from '../postgres/wal.js';
-import { machineOf } from '../spec/rules.js';
+import { machineOf } from '../spec/machine.js';
 import { listOf } from '../text.js';
 import { configure, limitsIn } from './configure.js';
 import type { Draft } from './draft.js';
@@ -162,7 +163,11 @@ export function makeCopies(draft: Draft, copies: Copy[]): void {
     draft,
     copies.filter(({ kind }) => kind === 'clone'),
   );
-  const sourced = copies.map((copy) => ({ ...copy, from: sourceOf(draft, copy) }));
+  const sourced = copies.map((copy) => ({
+    ...copy,
+    from: sourceOf(draft, copy),
+    backup: copy.kind === 'clone' ? backupToClone(draft, copy.node, copy.upstream) : undefined,
+  }));
   for (const { node, upstream, from } of sourced) {
     configure(draft, from);
     ensureSlot(draft, node, upstream);
@@ -170,7 +175,7 @@ export function makeCopies(draft: Draft, copies: Copy[]): void {
       withdrawGuarantee(draft, `a copy of ${from.name} may lack commits that ${node.name} once confirmed`);
     }
   }
-  for (const { node, upstream, from, kind, because } of sourced.sort((a, b) => a.kind.localeCompare(b.kind))) {
+  for (const { node, upstream, from, kind, because, backup } of sourced.sort((a, b) => a.kind.localeCompare(b.kind))) {
     const slot = from === upstream && hasSlot(node, upstream) ? slotName(node.name) : undefined;
     const catchUpWith = from === upstream || from === draft.primary ? undefined : draft.primary.name;
     const source: CloneSource = {
@@ -190,9 +195,12 @@ export function makeCopies(draft: Draft, copies: Copy[]): void {
       );
       node.rewoundFrom = highest(node.unchecked?.limits, ...configured);
     } else {
-      const reason = `from ${from.name}${because ? `, because ${because}; the old data moves to ${aside}` : ''}`;
+      const reason = `from ${backup ? `backup ${backup.label} and the archive` : from.name}${because ? `, because ${because}; the old data moves to ${aside}` : ''}`;
       const impact = node.hasData ? 'destructive' : 'none';
-      draft.add(node, { action: 'clone', source, aside: because && aside }, { reason, impact, parallel: true });
+      const operation = backup
+        ? ({ action: 'clone-backup', label: backup.label, bytes: backup.bytes, primary: draft.primary.name } as const)
+        : ({ action: 'clone', source } as const);
+      draft.add(node, { ...operation, aside: because && aside }, { reason, impact, parallel: true });
       node.walDir = node.server.walDir;
     }
     for (const other of draft.nodes) if (other.streamsFrom === node) other.streamsFrom = undefined;

@@ -4,7 +4,7 @@ import type { Settings } from '../postgres/catalogue.js';
 import { type HbaRule, hbaToken, singleHost } from '../postgres/hba.js';
 import { REPLICATION_ROLE, applicationName, renderQuorum, slotName } from '../postgres/names.js';
 import { conninfo } from '../postgres/quote.js';
-import { machineOf } from '../spec/rules.js';
+import { machineOf } from '../spec/machine.js';
 import type { Spec, Synchronous } from '../spec/spec.js';
 import type { Draft } from './draft.js';
 import type { CommitRule, Node } from './node.js';

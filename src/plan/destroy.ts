@@ -1,4 +1,6 @@
 // What `destroy` does, as `onDelete` says.
+import { mayStopPrimary } from '../backup/plan/archiving.js';
+import { dismantleBackups } from '../backup/plan/removal.js';
 import { type Observation, clusterData } from '../observe/state.js';
 import type { Spec } from '../spec/spec.js';
 import { listOf } from '../text.js';
@@ -37,6 +39,11 @@ function destroy(draft: Draft): void {
     .filter((node) => isOurs(draft, node))
     .sort((a, b) => Number(b.writable) - Number(a.writable));
   if (spec.onDelete === 'stop') {
+    if (nodes[0]?.writable) {
+      draft.primary = nodes[0];
+      mayStopPrimary(draft, 'refuse');
+    }
+    dismantleBackups(draft, nodes);
     for (const node of nodes.filter(({ seen, prepared, server }) => seen?.running || (prepared && !server.local))) {
       const reason = `it stays stopped after a reboot; its data is kept in ${node.server.dataDir}`;
       draft.add(node, { action: 'stop' }, { reason, impact: node.writable ? 'write-pause' : 'standby-restart' });
@@ -56,6 +63,7 @@ function destroy(draft: Draft): void {
         token,
       );
   }
+  dismantleBackups(draft, nodes);
   for (const node of nodes) {
     draft.add(
       node,

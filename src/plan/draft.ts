@@ -1,7 +1,7 @@
-import type { ClusterRecord, Member } from '../host/record.js';
-import { newestRecord } from '../host/record.js';
+import { type BackupDraft, backupDraftOf } from '../backup/plan/state.js';
+import { type ClusterRecord, type Member, newestRecord } from '../host/record.js';
 import { serverFor } from '../observe/members.js';
-import { type Observation, liveState } from '../observe/state.js';
+import { type Observation, clusterData, liveState } from '../observe/state.js';
 import { type Catalogue, type Limits, type Settings, shippedCatalogue } from '../postgres/catalogue.js';
 import type { Spec } from '../spec/spec.js';
 import { shortHash } from '../text.js';
@@ -54,6 +54,7 @@ export class Draft {
   record?: ClusterRecord;
   /** Settings are replaced and never edited, so what is worked out from them holds for the whole plan. */
   readonly derived = { limits: new Map<Settings, Limits>(), restartSettings: new Map<Settings, Settings>() };
+  readonly backups: BackupDraft;
   private leader?: Node;
   private readonly byName: Map<string, Node>;
   private readonly steps: Step[] = [];
@@ -62,10 +63,11 @@ export class Draft {
 
   constructor(
     readonly spec: Spec,
-    observation: Observation,
+    readonly observation: Observation,
     readonly options: PlanOptions,
   ) {
     this.nodes = observation.servers.map((observed, index) => nodeOf(observed, index >= spec.servers.length));
+    this.backups = backupDraftOf(observation);
     this.byName = new Map(this.nodes.map((node) => [node.name, node]));
     const records = this.nodes.flatMap(({ seen }) => seen?.record?.record ?? []);
     const newest = newestRecord(records.filter(({ cluster }) => cluster === spec.name));
@@ -78,6 +80,11 @@ export class Draft {
       const receiver = node.seen?.live?.receiver;
       if (receiver?.streaming) node.streamsFrom = this.nodeAt(receiver.host, receiver.port);
     }
+  }
+
+  /** No server has data, and no record says that any ever had. */
+  get wasUnbuilt(): boolean {
+    return this.found?.systemId === undefined && !this.observation.servers.some(clusterData);
   }
 
   get primary(): Node {
@@ -126,7 +133,12 @@ export class Draft {
     );
   }
 
-  add(node: Node, operation: Operation, { reason, impact = 'none', changes = [], parallel }: StepDetails): void {
+  /** `node` may also be a machine with no server. */
+  add(
+    node: { name: string },
+    operation: Operation,
+    { reason, impact = 'none', changes = [], parallel }: StepDetails,
+  ): void {
     this.steps.push({ action: operation.action, server: node.name, reason, impact, changes, operation, parallel });
   }
 
@@ -153,7 +165,7 @@ export class Draft {
   /** The token names the act, the cluster and the servers, and is good only for this `state` of this cluster. */
   consent(act: string, servers: readonly Node[], state: unknown): { token: string; granted: boolean } {
     const names = servers.map(({ name }) => encodeURIComponent(name).replace(/[!'()*~]/g, '_')).join(':');
-    const token = `${act}:${this.spec.name}/${names}@${shortHash(JSON.stringify([this.found?.systemId, state]))}`;
+    const token = `${act}:${this.spec.name}${names && `/${names}`}@${shortHash(JSON.stringify([this.found?.systemId, state]))}`;
     return { token, granted: this.options.allow?.includes(token) ?? false };
   }
 

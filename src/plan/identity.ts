@@ -1,6 +1,6 @@
 // Whether these servers are this cluster, and can be used as the spec says. Nothing is planned until they are.
 import type { SeenServer } from '../observe/state.js';
-import { machineOf } from '../spec/rules.js';
+import { machineOf } from '../spec/machine.js';
 import { settingFault } from '../spec/setting-rules.js';
 import { listOf } from '../text.js';
 import type { Draft } from './draft.js';

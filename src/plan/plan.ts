@@ -1,4 +1,5 @@
 // A plan is plain data. What `apply` needs in order to carry a step out is its `operation`, which is never printed.
+import type { BackupOperation } from '../backup/plan/operations.js';
 import type { ServerConfig } from '../host/files.js';
 import type { ClusterRecord } from '../host/record.js';
 import type { Limits, Settings } from '../postgres/catalogue.js';
@@ -17,7 +18,7 @@ export interface Notice {
 
 /** An absent `before` is an addition, and an absent `after` a removal. */
 export interface Change {
-  kind: 'setting' | 'hba' | 'ident' | 'wal-dir';
+  kind: 'setting' | 'hba' | 'ident' | 'wal-dir' | 'backup';
   name: string;
   before?: string;
   after?: string;
@@ -38,12 +39,21 @@ export interface Step {
   parallel?: boolean;
 }
 
+export interface PlannedSchedule {
+  type: string;
+  cron: string;
+  timeZone: string;
+  words: string;
+  next?: string;
+}
+
 export interface Plan {
   cluster: string;
   steps: Step[];
   warnings: Notice[];
   /** What cannot be done. Any steps beside them are safe without it. */
   refusals: Notice[];
+  schedules?: PlannedSchedule[];
   /** The primary once the steps have run. */
   primary?: string;
 }
@@ -93,6 +103,7 @@ export interface CloneSource extends Source {
 }
 
 export type Operation =
+  | BackupOperation
   | { action: 'install' }
   | { action: 'prepare' }
   | { action: 'initdb'; encoding: string; locale: string; aside?: string; write: RecordWrite }

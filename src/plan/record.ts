@@ -8,7 +8,7 @@ import type { Draft } from './draft.js';
 import { type Node, namesOf } from './node.js';
 import type { QuorumGate, RecordWrite } from './plan.js';
 
-export type RecordPatch = Partial<Pick<ClusterRecord, 'primary' | 'promotion' | 'synchronous' | 'initdb'>>;
+export type RecordPatch = Partial<Pick<ClusterRecord, 'primary' | 'promotion' | 'synchronous' | 'initdb' | 'restored'>>;
 
 /** A subscription makes one for each table, for as long as its first copy takes. */
 const TABLE_SYNC_SLOT = /^pg_\d+_sync_/;

@@ -10,13 +10,21 @@ import { type Node, isSlow } from './node.js';
 
 const SEGMENT_BYTES = 16 * 1024 ** 2;
 
-export function walIsGone(node: Node, upstream: Node): boolean {
+function upstreamLacksWal(node: Node, upstream: Node): boolean {
   const [data, source] = [node.unchecked, clusterData(upstream.observed)];
   // A standby with a backlog holds more WAL than its position shows.
   const backlog = ['delayed', 'paused'].includes(node.seen?.live?.recovery ?? '');
   if (!data || !source || node.streamsFrom || backlog) return false;
   const kept = upstream.seen?.live?.slots.find(({ name, lost }) => name === slotName(node.name) && !lost)?.restart;
   return data.position < source.oldestWal && (kept === undefined || kept > data.position);
+}
+
+function mayFindInArchive({ inForce, seen }: Node): boolean {
+  return Boolean(inForce.restore_command) && seen?.backup?.archiveLacksNext === false;
+}
+
+export function walIsGone(node: Node, upstream: Node): boolean {
+  return upstreamLacksWal(node, upstream) && !mayFindInArchive(node);
 }
 
 function sizeOf({ catalogue }: Draft, node: Node, setting: string): number {
@@ -36,7 +44,10 @@ function reasonToDoubt(draft: Draft, data: ClusterData, upstream: Node): string 
 
 /** Whether a standby can catch up may show only once it has dialled. Then no step may depend on it. */
 export function doubtWal(draft: Draft, node: Node, upstream: Node): void {
-  const reason = node.unchecked && !node.streamsFrom && !isSlow(node) && reasonToDoubt(draft, node.unchecked, upstream);
+  if (!node.unchecked || node.streamsFrom || isSlow(node)) return;
+  const reason = upstreamLacksWal(node, upstream)
+    ? 'it has to catch up from the archive'
+    : reasonToDoubt(draft, node.unchecked, upstream);
   if (!reason) return;
   node.mayLackWal = true;
   draft.warn(

@@ -1,9 +1,13 @@
 // The order of every change, from top to bottom. Each line adds steps only for what differs, so the same order builds a
 // cluster, changes it, repairs it, and finishes a run that was killed.
+import { mayStopPrimary, startArchiving } from '../backup/plan/archiving.js';
+import { clockIn } from '../backup/plan/health.js';
+import { finishBackups } from '../backup/plan/runbook.js';
+import { schedulesOf } from '../backup/plan/schedules.js';
 import type { Observation } from '../observe/state.js';
 import type { Spec } from '../spec/spec.js';
 import { advise } from './advice.js';
-import { buildPrimary, checkAddresses, isUnbuilt, prepareHosts, shareCredentials } from './build.js';
+import { buildPrimary, checkAddresses, prepareHosts, shareCredentials } from './build.js';
 import { configure } from './configure.js';
 import { Draft } from './draft.js';
 import {
@@ -36,7 +40,7 @@ function runbook(draft: Draft): void {
   checkAddresses(draft);
 
   // 2. Have exactly one primary. A failover comes before anything slow, since no one can write until it is done.
-  if (isUnbuilt(draft)) buildPrimary(draft);
+  if (draft.wasUnbuilt) buildPrimary(draft);
   else {
     prepareHosts(
       draft,
@@ -58,6 +62,7 @@ function runbook(draft: Draft): void {
   attachStandbys(draft);
   applyCommitRule(draft);
   retireFormerMembers(draft, false);
+  startArchiving(draft);
 
   // 4. Restart. A limit rises on the standbys first, and falls on the primary first.
   restartStandbysFirst(draft, wanted);
@@ -72,10 +77,13 @@ function runbook(draft: Draft): void {
   attachStandbys(draft);
   dropUnusedSlots(draft);
 
-  // 6. Last, write down what a failover may rely on.
+  // 6. Write down what a failover may rely on.
   recordGuarantee(draft, 'write down the members, the primary, and who holds or reads its commits', {
     primary: draft.spec.primary,
   });
+
+  // 7. Last come timers and backups, which are slow and which nothing waits for.
+  finishBackups(draft);
   advise(draft);
 }
 
@@ -85,6 +93,7 @@ function restartPrimary(draft: Draft): void {
   if (!restart) return;
   const mode = spec.rollout.primaryRestart;
   if (mode === 'manual' && !options.restart) return leaveRestartToUser(draft, restart);
+  if (!mayStopPrimary(draft, 'block')) return;
   if (mode === 'switchover') {
     const obstacle = standInObstacle(draft, restart.lowering);
     const substitute = obstacle === undefined ? standIn(draft) : undefined;
@@ -100,5 +109,6 @@ function restartPrimary(draft: Draft): void {
 
 /** The steps that take the servers as observed to the spec. It does no I/O, and reads no clock. */
 export function plan(spec: Spec, observation: Observation, options: PlanOptions = {}): Plan {
-  return new Draft(spec, observation, options).finish(runbook);
+  const schedules = spec.backup && schedulesOf(spec, clockIn(observation));
+  return { ...new Draft(spec, observation, options).finish(runbook), schedules };
 }

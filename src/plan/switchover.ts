@@ -1,4 +1,5 @@
 // Hands the primary's role to a standby, with no commit lost.
+import { mayStopPrimary } from '../backup/plan/archiving.js';
 import { clusterData } from '../observe/state.js';
 import { applicationName, isListed, parseQuorum } from '../postgres/names.js';
 import { formatBytes } from '../postgres/units.js';
@@ -91,35 +92,35 @@ export function standIn(draft: Draft): Node | undefined {
     .sort((a, b) => b.server.priority - a.server.priority)[0];
 }
 
-function requireConsentToStrand(draft: Draft, target: Node): void {
-  const old = draft.primary;
-  const slots = foreignSlotsInUse(old);
-  if (slots.length === 0) return;
-  const { token, granted } = draft.consent('strand', [old, target], [slots, clusterData(old.observed)?.timeline]);
-  const fact = `The slot ${listOf(slots)} is in use on ${old.name}, and slots are not replicated: a switchover strands whatever reads it.`;
-  if (!granted) draft.refuse(old, fact, token);
-  draft.warn(old, fact);
-}
-
 /** Their rows are not replicated, and the old primary wipes its own when it starts as a standby. */
 function hasUnloggedTables({ primary }: Draft): boolean {
   return clusterData(primary.observed)?.hasUnlogged ?? false;
 }
 
-function requireConsentToEmpty(draft: Draft, target: Node): void {
-  if (!hasUnloggedTables(draft)) return;
+function requireConsentToLosses(draft: Draft, target: Node): void {
   const old = draft.primary;
-  const { token, granted } = draft.consent('unlogged', [old, target], clusterData(old.observed)?.timeline);
-  const fact = `${old.name} has unlogged tables, which are not replicated: a switchover empties them. ALTER TABLE ... SET LOGGED keeps one.`;
-  if (!granted) draft.refuse(old, fact, token);
-  draft.warn(old, fact);
+  const timeline = clusterData(old.observed)?.timeline;
+  const ask = (act: string, state: unknown, fact: string): void => {
+    const { token, granted } = draft.consent(act, [old, target], state);
+    if (!granted) draft.refuse(old, fact, token);
+    draft.warn(old, fact);
+  };
+  const slots = foreignSlotsInUse(old);
+  if (slots.length > 0) {
+    const fact = `The slot ${listOf(slots)} is in use on ${old.name}, and slots are not replicated: a switchover strands whatever reads it.`;
+    ask('strand', [slots, timeline], fact);
+  }
+  if (hasUnloggedTables(draft)) {
+    const fact = `${old.name} has unlogged tables, which are not replicated: a switchover empties them. ALTER TABLE ... SET LOGGED keeps one.`;
+    ask('unlogged', timeline, fact);
+  }
+  mayStopPrimary(draft, 'refuse');
 }
 
 export function switchOver(draft: Draft, target: Node, why: string): void {
   const old = draft.primary;
   refuseSwitchover(draft, target, obstacle(draft, target));
-  requireConsentToStrand(draft, target);
-  requireConsentToEmpty(draft, target);
+  requireConsentToLosses(draft, target);
   const followers = followersOf(draft, target);
   if (old.staged) {
     old.staged = false;

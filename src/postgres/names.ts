@@ -12,9 +12,14 @@ export function plainName(name: string, length: number): string {
   return `${likeness.slice(0, length - 7)}_${shortHash(name)}`;
 }
 
+/** A server's name as its slot has it, which is also safe in a file's name and a command. */
+export function slotSuffix(server: string): string {
+  return plainName(server, NAME_BYTES - SLOT_PREFIX.length);
+}
+
 /** The slot that keeps WAL for this server, on whichever server it streams from. */
 export function slotName(server: string): string {
-  return SLOT_PREFIX + plainName(server, NAME_BYTES - SLOT_PREFIX.length);
+  return SLOT_PREFIX + slotSuffix(server);
 }
 
 export function isOurSlot(slot: { name: string; physical: boolean }): boolean {

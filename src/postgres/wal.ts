@@ -15,6 +15,11 @@ export function parseSegmentName(name: string, segmentBytes: number): { timeline
   return { timeline: field(0), start: field(1) * 2 ** 32 + field(2) * segmentBytes };
 }
 
+export function segmentName(timeline: number, lsn: Lsn, segmentBytes: number): string {
+  const fields = [timeline, Math.floor(lsn / 2 ** 32), Math.floor((lsn % 2 ** 32) / segmentBytes)];
+  return fields.map((field) => field.toString(16).toUpperCase().padStart(8, '0')).join('');
+}
+
 /** An ancestor of a timeline, and where it was left. */
 export interface Fork {
   timeline: number;

@@ -6,7 +6,7 @@ import { SpecError } from '../spec/problem.js';
 import { holdsPassword } from '../spec/secrets.js';
 import { isContainer } from '../spec/shape.js';
 import type { Spec } from '../spec/spec.js';
-import { asSecret, isSecret, inlineSource, revealAll } from '../spec/stored.js';
+import { SECRET_KEYS, asSecret, isSecret, inlineSource, revealAll } from '../spec/stored.js';
 
 export type Properties = Record<string, unknown>;
 
@@ -21,7 +21,18 @@ const UNKNOWNS = new Set([
   'dd056dcd-154b-4c76-9bd3-c8f88648b5ff',
 ]);
 
-const HOST_DEPENDENT = new Set(['host', 'address', 'dataDir', 'walDir', 'version', 'servers', 'listen_addresses']);
+const HOST_DEPENDENT = new Set([
+  'host',
+  'address',
+  'dataDir',
+  'walDir',
+  'version',
+  'servers',
+  'listen_addresses',
+  'path',
+  'directory',
+  'caFile',
+]);
 
 export function hasUnknown(value: unknown): boolean {
   return typeof value === 'string' ? UNKNOWNS.has(value) : isContainer(value) && Object.values(value).some(hasUnknown);
@@ -31,7 +42,7 @@ export function hasUnknown(value: unknown): boolean {
 export function checkKnownPart(news: Properties): void {
   let count = 0;
   const fill = (value: unknown, key: string): unknown => {
-    if (typeof value === 'string' && UNKNOWNS.has(value) && ['host', 'address', 'jump', 'privateKey'].includes(key))
+    if (typeof value === 'string' && UNKNOWNS.has(value) && ['host', 'address', 'jump', ...SECRET_KEYS].includes(key))
       return `unknown-${++count}.invalid`;
     if (!isContainer(value) || Array.isArray(value)) return value;
     return Object.fromEntries(Object.entries(value).map(([name, item]) => [name, fill(item, name)]));
@@ -58,7 +69,7 @@ export function sourceOf(news: Properties): SpecSource & { specFile?: string } {
 
 /** Makes a secret of each key and password, so that it is encrypted in the state even if the program did not ask. */
 function withSecrets(value: unknown, key = ''): unknown {
-  if (typeof value === 'string') return key === 'privateKey' || holdsPassword(key, value) ? asSecret(value) : value;
+  if (typeof value === 'string') return SECRET_KEYS.has(key) || holdsPassword(key, value) ? asSecret(value) : value;
   if (Array.isArray(value)) return value.map((item) => withSecrets(item, key));
   if (!isContainer(value) || isSecret(value)) return value;
   const entries = Object.entries(value).filter(([, item]) => item !== undefined);

@@ -11,7 +11,7 @@ import type { Plan, PlanOptions } from '../plan/plan.js';
 import { plan } from '../plan/runbook.js';
 import { noticeText, planText } from '../report/plan-text.js';
 import { parseSpec } from '../spec/parse.js';
-import { machineOf } from '../spec/rules.js';
+import { machineOf } from '../spec/machine.js';
 import type { StackConfig } from '../spec/secrets.js';
 import type { Spec } from '../spec/spec.js';
 import { asSecret, revealAll } from '../spec/stored.js';

@@ -9,7 +9,7 @@ const notice = z.strictObject({
 });
 
 const change = z.strictObject({
-  kind: z.string().describe('`setting`, `hba`, `ident` or `wal-dir`. Later releases may add others.'),
+  kind: z.string().describe('`setting`, `hba`, `ident`, `wal-dir` or `backup`. Later releases may add others.'),
   name: z.string(),
   before: z.string().optional().describe('Absent for an addition.'),
   after: z.string().optional().describe('Absent for a removal.'),
@@ -33,9 +33,21 @@ export const planSchema = z.strictObject({
     .describe('In the order in which they run.'),
   warnings: z.array(notice),
   refusals: z.array(notice).describe('What cannot be done. Any steps beside them are safe without it.'),
+  schedules: z
+    .array(
+      z.strictObject({
+        type: z.string(),
+        cron: z.string(),
+        timeZone: z.string(),
+        words: z.string(),
+        next: z.string().optional().describe("The next run, by a server's clock. Absent where there are no timers."),
+      }),
+    )
+    .optional()
+    .describe('Present when the spec declares `backup`.'),
 });
 
-export function planJson({ cluster, steps, warnings, refusals }: Plan): z.output<typeof planSchema> {
+export function planJson({ cluster, steps, warnings, refusals, schedules }: Plan): z.output<typeof planSchema> {
   const shown = steps.map(({ action, server, reason, impact, changes }) => ({
     action,
     server,
@@ -43,5 +55,5 @@ export function planJson({ cluster, steps, warnings, refusals }: Plan): z.output
     impact,
     changes,
   }));
-  return { version: 1, cluster, steps: shown, warnings, refusals };
+  return { version: 1, cluster, steps: shown, warnings, refusals, schedules };
 }

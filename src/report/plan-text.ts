@@ -1,3 +1,4 @@
+import { plainWalCommand } from '../backup/host/site.js';
 import type { Change, Notice, Plan, Step } from '../plan/plan.js';
 import { countOf, indent, listOf } from '../text.js';
 import { printable, table } from './terminal.js';
@@ -26,7 +27,9 @@ function netChanges(steps: readonly Step[]): { change: Change; server: string }[
       const isLine = change.kind === 'hba' || change.kind === 'ident';
       const key = JSON.stringify([server, change.name, isLine && [change.before, change.after]]);
       const first = net.get(key)?.change ?? change;
-      net.set(key, { server, change: { ...first, after: change.after } });
+      const show = (value?: string): string | undefined =>
+        value && change.name.endsWith('_command') ? plainWalCommand(value) : value;
+      net.set(key, { server, change: { ...first, before: show(first.before), after: show(change.after) } });
     }
   }
   return [...net.values()];
@@ -68,11 +71,20 @@ export function stepLines(steps: readonly Step[]): string[] {
   );
 }
 
+export function scheduleRows({ schedules = [] }: Plan): string[][] {
+  return schedules.map(({ type, words, timeZone, next }) => [
+    type,
+    `${words} (${timeZone})`,
+    next ? `next at ${next}` : '',
+  ]);
+}
+
 export function planText(plan: Plan): string {
   const blocks = [
     summaryOf(plan),
     indent(table(changeRows(plan.steps)).join('\n')),
     indent(stepLines(plan.steps).join('\n')),
+    indent(table(scheduleRows(plan)).join('\n')),
     plan.warnings.map((notice) => noticeText('warning', notice)).join('\n'),
     plan.refusals.map((notice) => noticeText('refused', notice)).join('\n'),
   ];

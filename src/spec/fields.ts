@@ -37,6 +37,10 @@ export function integer(min: number, max: number): Field<number> {
   );
 }
 
+export function port(): Field<number> {
+  return integer(1, 65535);
+}
+
 export function flag(): Field<boolean> {
   return lenient((value) => (typeof value === 'string' ? (parseBoolean(value) ?? value) : value), z.boolean());
 }
@@ -68,6 +72,16 @@ export function hostName(): Field<string> {
   return text(
     /^[\w:][\w.:-]*$/,
     fault('This is not a host name or an IP address.', 'A user goes under ssh.user, and a port under ssh.port.'),
+  );
+}
+
+export function clusterName(): Field<string> {
+  return text(
+    /^[A-Za-z\d][\w.-]{0,47}$/,
+    fault(
+      'This cannot name directories and services.',
+      'Use up to 48 letters, digits and . _ -, starting with a letter or digit.',
+    ),
   );
 }
 

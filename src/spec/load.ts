@@ -10,8 +10,9 @@ export interface SpecSource {
   locate?: (problem: Problem) => Place;
 }
 
-/** Keys that hold a path on this machine. `dataDir` and `walDir` do too, but must be absolute on an SSH host. */
-const PATH_KEY = /^(?:(?:servers\0[^\0]*\0)?ssh\0(?:knownHosts|privateKey\0file)|postgres\0repository\0key)$/;
+/** The ends of the keys that hold a path. One that is on an SSH host must be absolute, which the rules check. */
+const PATH_KEY =
+  /(?:^|\0)(?:\w+Key\0file|ssh\0knownHosts|repository\0(?:key|path)|s3\0caFile|(?:archive|drill)\0directory)$/;
 const DIRECTORY_KEY = /^servers\0[^\0]*\0(?:dataDir|walDir)$/;
 
 const SECTIONS = new Set(['ssh', 'postgres', 'initdb', 'settings', 'ident', 'replication', 'rollout']);

@@ -1,8 +1,10 @@
 // The rules that span keys, other than those of settings.
+import { backupProblems } from '../backup/spec/rules.js';
 import { parseHbaRule } from '../postgres/hba.js';
 import { applicationName } from '../postgres/names.js';
-import { countOf, didYouMean, listOf } from '../text.js';
-import type { Path, Problem } from './problem.js';
+import { countOf, listOf } from '../text.js';
+import { machineOf } from './machine.js';
+import { type Path, type Problem, unknownServer } from './problem.js';
 import { MAX_SERVERS, type SpecDocument } from './schema.js';
 import { type Server, type Spec, hbaLine } from './spec.js';
 
@@ -10,12 +12,6 @@ type Problems = Generator<Problem>;
 
 function find(spec: Spec, name: string | undefined): Server | undefined {
   return spec.servers.find((server) => server.name === name);
-}
-
-function unknownServer(spec: Spec, path: Path, name: string): Problem {
-  const names = spec.servers.map((server) => server.name);
-  const known = names.length > 0 ? `The servers are ${listOf(names)}.` : 'Add it under `servers`.';
-  return { path, cause: `No server is named "${name}".`, hint: didYouMean(name, names) ?? known };
 }
 
 function* primaryRules(spec: Spec): Problems {
@@ -153,11 +149,6 @@ function* hostRules(document: SpecDocument, spec: Spec): Problems {
   }
 }
 
-/** Two host names behind different SSH ports or jump hosts may be two machines. */
-export function machineOf({ host, ssh, local }: Pick<Server, 'host' | 'ssh' | 'local'>): string {
-  return local ? 'local' : `${host.toLowerCase()} ${ssh.port ?? 22} ${ssh.jump ?? ''}`;
-}
-
 function* collisionRules(spec: Spec): Problems {
   const ports = new Map<string, string>();
   const directories: { machine: string; path: string; owner: string }[] = [];
@@ -225,5 +216,6 @@ export function ruleProblems(document: SpecDocument, spec: Spec): Problem[] {
     ...topologyRules(spec),
     ...quorumRules(spec),
     ...accessRules(document),
+    ...backupProblems(document, spec),
   ];
 }

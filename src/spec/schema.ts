@@ -1,27 +1,12 @@
 // Every key of the spec, with its description and default. The JSON Schema and docs/spec.md are generated from this.
 import * as z from 'zod';
+import { archiveSchema, backupSchema, restoreSchema } from '../backup/spec/schema.js';
 import { HBA_METHODS, HBA_TYPES } from '../postgres/hba.js';
 import { parseQuantity } from '../postgres/units.js';
-import { choice, duration, fault, flag, hostName, integer, secret, size, text } from './fields.js';
+import { choice, clusterName, duration, fault, flag, hostName, integer, port, size, text } from './fields.js';
+import { sshSchema } from './machine.js';
 
 export const MAX_SERVERS = 500;
-const port = (): z.ZodType<number, number> => integer(1, 65535);
-const JUMP = String.raw`(?:\w[\w.-]*@)?(?:\w[\w.-]*|\[[\da-fA-F:]+\])(?::\d+)?`;
-
-export const sshSchema = z.strictObject({
-  user: text(/^\w[\w.@\\-]*\$?$/, fault('This is not a user name.', 'Use letters, digits and . _ -'))
-    .optional()
-    .describe('Root, or a user with passwordless sudo. By default, whom `ssh` would choose.'),
-  port: port().optional().describe('The SSH port. By default, what `ssh` would choose.'),
-  privateKey: secret.optional().describe('The key to log in with. By default, the agent and `~/.ssh`.'),
-  knownHosts: text().optional().describe('The known_hosts file, in place of `~/.ssh/known_hosts`.'),
-  hostKeys: choice(['accept-new', 'strict'])
-    .optional()
-    .describe('`accept-new` (the default) trusts and stores the key of a new host. A changed key is always refused.'),
-  jump: text(new RegExp(`^${JUMP}(?:,${JUMP})*$`), fault('This is not a jump host.', 'Write [user@]host[:port].'))
-    .optional()
-    .describe('A jump host, as `[user@]host[:port]`, or several with commas. It gets the same key and known hosts.'),
-});
 
 const scalar = z.union([z.string(), z.number(), z.boolean()]);
 const settings = z.record(
@@ -46,7 +31,10 @@ const server = z.strictObject({
   upstream: text()
     .optional()
     .describe('The server to stream from. By default, the primary. Unused while it is the primary.'),
-  cloneFrom: text().optional().describe('The server to copy when this one is built. By default, its upstream.'),
+  cloneFrom: z
+    .union([text(), z.strictObject({ backup: choice(['latest']) })])
+    .optional()
+    .describe('The server to copy when this one is built, or `{ backup: latest }`. By default, its upstream.'),
   delay: duration()
     .optional()
     .describe('How long replay stays behind, such as `4h`. A delayed standby is never promoted.'),
@@ -160,13 +148,7 @@ export const specSchema = z.strictObject({
   extends: text()
     .optional()
     .describe('A spec file to start from. Maps merge, lists are replaced, and `null` removes a key.'),
-  name: text(
-    /^[A-Za-z\d][\w.-]{0,47}$/,
-    fault(
-      'This cannot name directories and services.',
-      'Use up to 48 letters, digits and . _ -, starting with a letter or digit.',
-    ),
-  ).describe('The name of the cluster. It cannot change.'),
+  name: clusterName().describe('The name of the cluster. It cannot change.'),
   primary: text().describe(
     'The server that takes writes. A change is a switchover, or a failover if the old one is gone.',
   ),
@@ -175,6 +157,9 @@ export const specSchema = z.strictObject({
   postgres: postgres.prefault({}).describe('The software and its configuration.'),
   replication: replication.prefault({}).describe('What a commit waits for, and how much WAL is kept.'),
   rollout: rollout.prefault({}).describe('How changes to a running cluster are carried out.'),
+  archive: archiveSchema.optional().describe('Where WAL is archived. With `backup`, it goes to that repository.'),
+  backup: backupSchema.optional().describe('Backups with pgBackRest.'),
+  restore: restoreSchema.optional().describe("Builds the cluster from another's backups. It does nothing once built."),
   onDelete: choice(['retain', 'stop', 'purge'])
     .default('retain')
     .describe(
@@ -184,9 +169,6 @@ export const specSchema = z.strictObject({
 
 /** Keys that are planned, and refused until they work. `*` stands for a server's name. */
 export const RESERVED_KEYS = new Set([
-  'archive',
-  'backup',
-  'restore',
   'tls',
   'roles',
   'databases',
@@ -197,7 +179,6 @@ export const RESERVED_KEYS = new Set([
   'postgres.minorVersion',
   'postgres.extraPackages',
   'servers.*.location',
-  'servers.*.cloneFrom.backup',
 ]);
 
 export type SpecInput = z.input<typeof specSchema>;

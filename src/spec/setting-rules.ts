@@ -15,7 +15,6 @@ import { type Spec, settingText } from './spec.js';
 
 type Fault = Omit<Problem, 'path'>;
 
-const NOT_YET = 'Remove it. This version of pgsteady does not support archiving or restoring yet.';
 const OWN_FILES = 'Remove it. pgsteady lays out the configuration files itself.';
 
 /** Settings that follow from other keys, and what to do instead. */
@@ -29,9 +28,11 @@ const DERIVED = new Map([
   ['max_slot_wal_keep_size', 'Use `replication.maxRetainedWal`.'],
   ['promote_trigger_file', 'Change `primary` to promote a server.'],
   ['hot_standby', 'Remove it. pgsteady has to query every standby.'],
-  ...['archive_mode', 'archive_command', 'archive_library', 'archive_timeout', 'restore_command'].map(
-    (name) => [name, `${NOT_YET} It will belong to \`archive\`.`] as const,
-  ),
+  ['archive_mode', 'Remove it. It is always on; `archive` and `backup` say where WAL goes.'],
+  ['archive_command', 'Use `archive.command`, or `backup`.'],
+  ['archive_library', 'Use `archive.command`, or `backup`.'],
+  ['archive_timeout', 'Use `archive.timeout`.'],
+  ['restore_command', 'Use `archive.restoreCommand`, or `backup`.'],
   ...['config_file', 'hba_file', 'ident_file', 'external_pid_file', 'include', 'include_dir', 'include_if_exists'].map(
     (name) => [name, OWN_FILES] as const,
   ),
@@ -42,7 +43,7 @@ const PER_TRANSACTION = new Set(['transaction_isolation', 'transaction_read_only
 
 function derived(spec: Spec, name: string): Fault | undefined {
   let hint = DERIVED.get(name);
-  if (name.startsWith('recovery_target')) hint = NOT_YET;
+  if (name.startsWith('recovery_target')) hint = 'Use `restore.target`.';
   if (name.startsWith('pgsteady.')) hint = 'Remove it.';
   if (name === 'synchronous_commit' && spec.replication.synchronous) hint = 'Use `replication.synchronous.commit`.';
   return hint === undefined ? undefined : { inKey: true, cause: `pgsteady manages ${name} itself.`, hint };

@@ -78,8 +78,6 @@ function describe(issue: Issue, document: unknown, parent: Path = []): Problem[]
       ];
     }
     case 'invalid_type': {
-      const planned = isContainer(value) ? Object.keys(value).flatMap((key) => reserved([...path, key]) ?? []) : [];
-      if (planned.length > 0) return planned;
       const cause = value === null ? 'The key has no value.' : `${shown} does not fit here.`;
       return [{ path, cause, hint: `Give ${KINDS[issue.expected] ?? issue.expected}.` }];
     }

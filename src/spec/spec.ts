@@ -1,27 +1,23 @@
 // The spec as the rest of pgsteady sees it: checked, with every default filled in and every path absolute.
-import { homedir } from 'node:os';
-import { join, resolve } from 'node:path';
+import { type BackupKeys, resolveBackupKeys } from '../backup/spec/spec.js';
 import { type Settings, canonicalName } from '../postgres/catalogue.js';
 import { type HbaRule, hbaToken, parseHbaRule } from '../postgres/hba.js';
 import type { Quorum } from '../postgres/names.js';
 import { parseQuantity } from '../postgres/units.js';
 import { joinList } from '../postgres/values.js';
+import { type Machine, type Ssh, localPath, resolveMachine, resolveSsh } from './machine.js';
 import type { SpecDocument } from './schema.js';
 
-export type Ssh = SpecDocument['ssh'];
 type WrittenSettings = SpecDocument['postgres']['settings'];
 
-export interface Server {
+export interface Server extends Machine {
   name: string;
-  host: string;
-  local: boolean;
-  address: string;
   port: number;
   dataDir: string;
   walDir?: string;
-  ssh: Ssh;
   upstream?: string;
   cloneFrom?: string;
+  cloneFromBackup?: boolean;
   delayMs: number;
   /** False for a delayed standby, whatever the spec says. */
   promotable: boolean;
@@ -34,7 +30,7 @@ export interface Synchronous extends Quorum {
   commit: 'on' | 'remote_write' | 'remote_apply';
 }
 
-export interface Spec {
+export interface Spec extends BackupKeys {
   name: string;
   primary: string;
   ssh: Ssh;
@@ -72,19 +68,6 @@ export function instanceName(cluster: string): string {
   return cluster.replaceAll('-', '_');
 }
 
-function localPath(path: string): string {
-  return resolve(path.startsWith('~/') ? join(homedir(), path.slice(2)) : path);
-}
-
-function resolveSsh(ssh: Ssh): Ssh {
-  const { privateKey, knownHosts } = ssh;
-  return {
-    ...ssh,
-    ...(privateKey && 'file' in privateKey && { privateKey: { file: localPath(privateKey.file) } }),
-    ...(knownHosts && { knownHosts: localPath(knownHosts) }),
-  };
-}
-
 function resolveSettings(settings: WrittenSettings, major: number | undefined): Settings {
   return Object.fromEntries(
     Object.entries(settings).map(([key, value]) => {
@@ -96,19 +79,16 @@ function resolveSettings(settings: WrittenSettings, major: number | undefined): 
 
 function resolveServer(document: SpecDocument, name: string, server: SpecDocument['servers'][string]): Server {
   const { version, port } = document.postgres;
-  const local = server.host === 'local';
   const delayMs = parseQuantity(server.delay ?? '0', 'ms') ?? 0;
   return {
     name,
-    host: server.host,
-    local,
-    address: server.address ?? (local ? '127.0.0.1' : server.host),
+    ...resolveMachine(server, document.ssh),
     port: server.port ?? port,
     dataDir: localPath(server.dataDir ?? `/var/lib/postgresql/${version ?? ''}/${instanceName(document.name)}`),
     walDir: server.walDir && localPath(server.walDir),
-    ssh: resolveSsh({ ...document.ssh, ...server.ssh }),
     upstream: server.upstream,
-    cloneFrom: server.cloneFrom,
+    cloneFrom: typeof server.cloneFrom === 'string' ? server.cloneFrom : undefined,
+    cloneFromBackup: typeof server.cloneFrom === 'object',
     delayMs,
     promotable: server.promotable && delayMs === 0,
     priority: server.priority,
@@ -152,6 +132,7 @@ export function resolveSpec(document: SpecDocument): Spec {
       maxLagBytes: parseQuantity(rollout.maxLag, 'B') ?? 0,
       timeoutMs: parseQuantity(rollout.timeout, 'ms') ?? 0,
     },
+    ...resolveBackupKeys(document),
     onDelete,
   };
 }

@@ -25,14 +25,16 @@ export function revealAll(value: unknown): unknown {
   return Object.fromEntries(entries.filter(([, item]) => item !== null));
 }
 
+/** The keys whose value is a secret. */
+export const SECRET_KEYS = new Set(['privateKey', 'encryptionKey', 'accessKey', 'secretKey']);
+
+function withSecretsAsFunctions(value: unknown, key: string): unknown {
+  if (typeof value === 'string' && SECRET_KEYS.has(key)) return (): string => value;
+  if (!isContainer(value) || Array.isArray(value)) return value;
+  return Object.fromEntries(Object.entries(value).map(([name, item]) => [name, withSecretsAsFunctions(item, name)]));
+}
+
 /** Pulumi hands over a secret as plain text, where a spec file would only say where to find it. */
 export function inlineSource(document: unknown): SpecSource {
-  const copy = structuredClone(document);
-  const servers = isContainer(copy) && isContainer(copy.servers) ? Object.values(copy.servers) : [];
-  for (const holder of [copy, ...servers]) {
-    const ssh = isContainer(holder) ? holder.ssh : undefined;
-    const key = isContainer(ssh) ? ssh.privateKey : undefined;
-    if (isContainer(ssh) && typeof key === 'string') ssh.privateKey = (): string => key;
-  }
-  return { document: copy };
+  return { document: withSecretsAsFunctions(document, '') };
 }

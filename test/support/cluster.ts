@@ -109,7 +109,7 @@ export class TestCluster {
   /** Starts `pgsteady COMMAND SPEC ARGS` on the spec as it is now. */
   start(command, ...args) {
     this.save();
-    return start(process.execPath, [this.cli ?? CLI, command, this.file, ...args], {
+    return start(process.execPath, [this.cli ?? CLI, ...[command].flat(), this.file, ...args], {
       cwd: this.directory,
       ...this.processOptions,
     });

@@ -76,7 +76,7 @@ export class TestHost {
     mkdirSync(this.cgroup);
     const nspawn = `echo $$ >${this.cgroup}/cgroup.procs
       exec systemd-nspawn -q -b -D ${this.root} -M ${this.link} --register=no --keep-unit --link-journal=no \
-        --network-namespace-path=/run/netns/${this.link} --resolv-conf=off --timezone=off --console=passive`;
+        --network-namespace-path=/run/netns/${this.link} --resolv-conf=off --timezone=off --console=passive ${this.binds ?? ''}`;
     const env = { PATH: process.env.PATH, SYSTEMD_NSPAWN_UNIFIED_HIERARCHY: '1', SYSTEMD_NSPAWN_LOCK: '0' };
     // A /run of its own, since what a killed systemd-nspawn leaves there would stop the next boot.
     const ownRun = `mkdir -p /run/systemd/nspawn; mount -t tmpfs tmpfs /run/systemd/nspawn\n`;
@@ -183,6 +183,13 @@ export class TestNetwork {
     }
     await Promise.all(network.all.map((host) => host.create().then(() => host.boot())));
     return network;
+  }
+
+  /** Boots every host again with one directory that they all see, as they would an NFS mount. */
+  async share(path) {
+    mkdirSync(join(this.directory, 'shared'));
+    for (const host of this.all) host.binds = `--bind=${this.directory}/shared:${path}`;
+    await Promise.all(this.all.map((host) => host.powerOff().then(() => host.boot())));
   }
 
   async destroy() {

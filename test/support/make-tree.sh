@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Builds the two root file systems that test hosts of one Debian suite boot from:
-#   DIR/bare       systemd, sshd and sudo, with PostgreSQL only in apt's cache, since hosts have no route out
-#   DIR/installed  an overlay layer on top of it, with PostgreSQL installed and no cluster
+#   DIR/bare       systemd, sshd and sudo, with PostgreSQL and pgBackRest only in apt's cache, since hosts have no route out
+#   DIR/installed  an overlay layer on top of it, with both installed and no cluster
 # Usage: make-tree.sh SUITE MAJOR DIR
 set -euo pipefail
 suite=$1 major=$2 dir=$3
@@ -15,7 +15,7 @@ mkdir -p "$dir"
 mmdebstrap --quiet --variant=apt --skip=cleanup/apt \
   --include=systemd,systemd-sysv,dbus,openssh-server,sudo,iproute2,procps \
   --customize-hook="chroot \"\$1\" apt-get clean" \
-  --customize-hook="chroot \"\$1\" apt-get install -qq --download-only postgresql-$major ca-certificates logrotate" \
+  --customize-hook="chroot \"\$1\" apt-get install -qq --download-only postgresql-$major pgbackrest ca-certificates logrotate" \
   "$suite" "$dir/bare" "$mirror"
 
 chroot "$dir/bare" useradd --create-home --shell /bin/bash deploy
@@ -34,7 +34,7 @@ mkdir -p "$root/etc/postgresql-common/createcluster.d"
 echo 'create_main_cluster = false' >"$root/etc/postgresql-common/createcluster.d/test.conf"
 printf '#!/bin/sh\nexit 101\n' >"$root/usr/sbin/policy-rc.d"
 chmod +x "$root/usr/sbin/policy-rc.d"
-DEBIAN_FRONTEND=noninteractive chroot "$root" apt-get install -qq --no-install-recommends "postgresql-$major" logrotate </dev/null >/dev/null 2>&1
+DEBIAN_FRONTEND=noninteractive chroot "$root" apt-get install -qq --no-install-recommends "postgresql-$major" pgbackrest logrotate </dev/null >/dev/null 2>&1
 rm "$root/usr/sbin/policy-rc.d" "$root/etc/postgresql-common/createcluster.d/test.conf"
 INSTALL
 rm -rf "$dir/work" "$dir/merged"

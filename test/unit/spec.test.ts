@@ -98,7 +98,7 @@ postgres:
     work_mem: 4mb
 replication:
   synchronous: { standbys: [db4] }
-backup: {}
+pooler: {}
 `),
   ).toMatchInlineSnapshot(`
     "spec.yaml:2:10  primary
@@ -121,8 +121,8 @@ backup: {}
       "db4" streams from db2, so it cannot confirm commits for the primary.
       Remove its \`upstream\`, or take it out of the list.
 
-    spec.yaml:14:1  backup
-      This version of pgsteady does not support \`backup\` yet.
+    spec.yaml:14:1  pooler
+      This version of pgsteady does not support \`pooler\` yet.
       Remove it: a key that would have no effect is never accepted."
   `);
 });
@@ -134,7 +134,7 @@ test.for([
   ['servers: { DB1: { host: three.invalid } }', 'PostgreSQL cannot tell "db1" from "DB1"'],
   ['servers: { db2: { upstream: db3 }, db3: { host: three.invalid, upstream: db2 } }', 'stream from each other'],
   ['servers: { db2: { settings: { max_connections: 9 } } }', 'must be the same on every server'],
-  ['servers: { db2: { cloneFrom: { backup: latest } } }', 'does not support `backup` yet'],
+  ['servers: { db2: { cloneFrom: { backup: latest } } }', 'There are no backups to clone'],
   ['servers: { db2: { host: -oProxyCommand=x } }', 'not a host name'],
   ['servers: { db2: { host: local } }', 'could not reach a local server'],
   ['servers: { db2: { delay: soon } }', 'not a duration'],
@@ -162,13 +162,13 @@ test.for([
   expect(error).not.toContain('hunter2');
 });
 
-test.for(['archive', 'backup', 'restore', 'tls', 'roles', 'databases', 'pooler', 'loadBalancer', 'failover', 'notify'])(
+test.for(['tls', 'roles', 'databases', 'pooler', 'loadBalancer', 'failover', 'notify'])(
   'refuses `%s`, which does not work yet',
   (key) => expect(errorOf(`${BASE}${key}: {}\n`)).toContain(`does not support \`${key}\` yet`),
 );
 
 test('a key with no value is an error, unless it is a section that can be empty', () => {
-  expect(errorOf(`${BASE}  db3:\nreplication:\n  synchronous:\nbackup:\n`)).toMatchInlineSnapshot(`
+  expect(errorOf(`${BASE}  db3:\nreplication:\n  synchronous:\npooler:\n`)).toMatchInlineSnapshot(`
     "spec.yaml:7:7  servers.db3
       The key has no value.
       Give a map of keys.
@@ -177,8 +177,8 @@ test('a key with no value is an error, unless it is a section that can be empty'
       The key has no value.
       Give a map of keys.
 
-    spec.yaml:10:1  backup
-      This version of pgsteady does not support \`backup\` yet.
+    spec.yaml:10:1  pooler
+      This version of pgsteady does not support \`pooler\` yet.
       Remove it: a key that would have no effect is never accepted."
   `);
   expect(errorOf(`${BASE}  db3:\n    host: three.invalid\n    settings:\nreplication:\nssh:\n`)).toBeUndefined();

@@ -14,6 +14,28 @@ make_data_dirs() {
   done
 }
 
+release_tablespaces() {
+  local place note=$WORK_DIR/cloning-tablespaces
+  [ -e "$note" ] || return 0
+  while IFS= read -r place; do rm -rf "${place:?}"/PG_*; done <"$note"
+  rm "$note"
+}
+
+# A copy puts each tablespace where the source has it, as the lines of $1 say, and leaves it there if it fails. So the
+# places that were empty are noted first, and only what a copy wrote to those is ever deleted.
+claim_tablespaces() {
+  local place claimed=''
+  release_tablespaces
+  while IFS= read -r place; do
+    [ -n "$place" ] || continue
+    mkdir -p "$place" 2>/dev/null || :
+    [ -w "$place" ] || fail "The source has a tablespace in $place. Make that directory here, for the user $(id -un)."
+    [ -z "$(ls -A "$place")" ] || fail "The source has a tablespace in $place, which is not empty here."
+    claimed=$claimed$place$'\n'
+  done <<<"$1"
+  put_file "$WORK_DIR/cloning-tablespaces" "$claimed"
+}
+
 # Whatever a copy brought along from its source's configuration must not apply here.
 forget_copied_config() {
   rm -rf "$1"/{postgresql.conf,pgsteady.conf,pg_hba.conf,pg_ident.conf,conf.d,postmaster.opts}

@@ -41,13 +41,23 @@ make_private_dir() {
   drop_root chmod 700 "$1"
 }
 
+# Prints the path $1, or else the nearest one above it that is there.
+nearest_existing() {
+  local path=$1
+  while [ ! -e "$path" ] && [ ! -L "$path" ]; do path=$(dirname "$path"); done
+  printf '%s\n' "$path"
+}
+
+free_kilobytes() {
+  df -Pk "$(nearest_existing "$1")" | perl -ne 'print $1 if /\s(\d+)\s+\d+%\s/'
+}
+
 # Fails unless the directory $1 can be copied to $2, which need not exist yet.
 require_room() {
-  local above=$2 needed free
-  while [ ! -e "$above" ]; do above=$(dirname "$above"); done
+  local needed free
   # A running server's files come and go.
   needed=$({ du -sk "$1/" 2>/dev/null || :; } | awk 'NR == 1 { print $1 }')
-  free=$(df -Pk "$above" | perl -ne 'print $1 if /\s(\d+)\s+\d+%\s/')
+  free=$(free_kilobytes "$2")
   [ "${needed:-0}" -lt "$free" ] ||
     fail "$1 was not copied to $2: that takes $((needed / 1024)) MB, and $((free / 1024)) MB is free. Make room there."
 }
@@ -63,6 +73,8 @@ put_file() {
 # Holds the step lock until the script ends, so that the next run waits for it, and stops a run that lost the lock.
 begin_step() {
   local holder
+  # A machine with no server has no lock. Two runs meet on the servers.
+  [ -n "$RUN_ID" ] || return 0
   exec 9<"$STATE_DIR/step-lock"
   perl -e 'flock(STDIN, 1) or die "flock: $!\n"' <&9
   read -r holder _ <"$STATE_DIR/lock" || :

@@ -1,4 +1,4 @@
-# Installs PostgreSQL MAJOR, without the cluster that Debian's package would create and start.
+# Installs PACKAGES from the source of PostgreSQL MAJOR, without the cluster that Debian's package would create and start.
 # Lines that start with "warning:" are passed on to the user.
 # shellcheck shell=bash
 export DEBIAN_FRONTEND=noninteractive NEEDRESTART_SUSPEND=1
@@ -44,7 +44,8 @@ put_file /etc/postgresql-common/createcluster.d/pgsteady.conf $'create_main_clus
 refresh
 if [ -n "$REPOSITORY_URL" ]; then
   add_pgdg
-elif [ -z "$(apt-cache madison "postgresql-$MAJOR")" ]; then
+elif [[ " $PACKAGES " == *" postgresql-$MAJOR "* && -z "$(apt-cache madison "postgresql-$MAJOR")" ]]; then
   fail "This host's package sources have no postgresql-$MAJOR. Choose the version that they have, or set postgres.packages to pgdg."
 fi
-install "postgresql-$MAJOR" logrotate procps
+# shellcheck disable=SC2086 # a list of packages
+install $PACKAGES

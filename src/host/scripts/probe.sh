@@ -1,25 +1,10 @@
-# Prints what can be learnt about one server without SQL, as pairs of name and text, each ended by a NUL.
-# It changes nothing.
+# Prints what can be learnt about one server without SQL.
 # shellcheck shell=bash
-set +e +o pipefail
-
-section() {
-  printf '\0%s\0' "$1"
-}
-
-file_section() {
-  [ -e "$2" ] || return 0
-  if [ ! -r "$2" ] || [ -d "$2" ]; then fail "$2 cannot be read."; fi
-  section "$1"
-  local text
-  while IFS= read -r -d '' text; do printf '%s' "$text"; done <"$2"
-  printf '%s' "$text"
-}
 
 # Prints "absent", "empty", "unreadable", or "full" and the first entry.
 directory_state() {
-  local above=$1 entries
-  while [ ! -e "$above" ] && [ ! -L "$above" ]; do above=$(dirname "$above"); done
+  local above entries
+  above=$(nearest_existing "$1")
   if [ ! -d "$above" ] || [ ! -x "$above" ]; then
     echo unreadable
   elif [ "$above" != "$1" ]; then
@@ -109,8 +94,8 @@ probe_new_host() {
       section offered && apt-cache pkgnames postgresql-1 2>/dev/null | grep -Ex 'postgresql-[0-9]+'
     fi
   elif [ "$EUID" = 0 ]; then
-    local above=$DATA_DIR
-    while [ ! -e "$above" ]; do above=$(dirname "$above"); done
+    local above
+    above=$(nearest_existing "$DATA_DIR")
     [ "$above" != "$DATA_DIR" ] || above=$(dirname "$above")
     drop_root test -x "$above" 2>/dev/null || { section closed-to-owner && printf '%s' "$above"; }
   fi
@@ -158,9 +143,7 @@ section libc && getconf GNU_LIBC_VERSION 2>/dev/null
 section data-dir
 if [ -e "$DATA_DIR/PG_VERSION" ]; then echo full PG_VERSION; else directory_state "$DATA_DIR"; fi
 [ -z "$WAL_DIR" ] || { section wal-dir && directory_state "$WAL_DIR"; }
-above=$DATA_DIR
-while [ ! -e "$above" ]; do above=$(dirname "$above"); done
-section disk && df -Pk "$above"
+section disk && df -Pk "$(nearest_existing "$DATA_DIR")"
 if [ -e "$DATA_DIR/PG_VERSION" ]; then probe_data; else probe_new_host; fi
 
 for name in record.json peers promotion.conf pgpass data-directory work/unfinished work/moving-wal; do
@@ -174,4 +157,3 @@ for file in "$CONFIG_DIR"/conf.d/*.conf; do file_section "conf.d/${file##*/}" "$
 section changed-at
 set -- "$CONFIG_DIR"/{postgresql,pgsteady,pg_hba,pg_ident}.conf "$CONFIG_DIR"/conf.d{,/*.conf} "$DATA_DIR/postgresql.auto.conf"
 if [ -d /proc/self ]; then stat -L -c %.6Z "$@"; else stat -L -f %Fc "$@"; fi 2>/dev/null
-section end

@@ -1,0 +1,81 @@
+// Makes a data directory from a backup.
+import { randomUUID } from 'node:crypto';
+import type { Context } from '../../apply/context.js';
+import { makeFirstData } from '../../apply/first-data.js';
+import { PgsteadyError } from '../../errors.js';
+import type { OperationOf, Step } from '../../plan/plan.js';
+import { renderSettings } from '../../postgres/conf-file.js';
+import { backupScripts } from '../host/scripts.js';
+import { catalogueOf, probeCatalogue } from '../observe/catalogue.js';
+import { readInputs } from '../observe/observe.js';
+import { chooseBackup, targetSettings } from '../plan/window.js';
+import { formatTime } from '../spec/time-zone.js';
+import { explaining, listeningTo } from './jobs.js';
+import { listenerFor, runJob } from './run-job.js';
+
+export async function restore(context: Context, step: Step, operation: OperationOf<'restore'>): Promise<void> {
+  const { restore: wanted, servers } = context.spec;
+  const server = servers.find(({ name }) => name === step.server);
+  if (!wanted || !server) throw new Error('A restore was planned for a spec that has none.');
+  const { repository, target } = wanted;
+  const control = context.control(server.name);
+  const inputs = {
+    ...readInputs(repository, server, context.config),
+    READ_WITH: operation.site.directory,
+    WITH_SITE: false,
+  };
+  const catalogue = catalogueOf(await probeCatalogue(control, server.host, inputs), repository);
+  if (catalogue.kind !== 'read')
+    throw new PgsteadyError(catalogue.kind === 'failed' ? catalogue.message : `${repository.place} cannot be read.`);
+  const reach = chooseBackup(catalogue, { ...wanted, backup: operation.label ?? wanted.backup }, operation.major);
+  if (typeof reach === 'string') throw new PgsteadyError(`${reach}\nNo data was written.`);
+
+  const { backup, lastSegment, missing, until } = reach;
+  const toTheEnd = [target.time, target.lsn, target.xid, target.name].every((given) => given === undefined);
+  if (operation.label === undefined) {
+    context.progress.note(`restoring backup ${backup.label}, of ${formatTime(backup.ended)}`);
+    if (toTheEnd && missing !== undefined)
+      context.progress.note(`warning: the archive lacks ${missing}, so the restore ends at ${formatTime(until)}.`);
+  }
+  await makeFirstData(context, server.name, operation, () => {
+    const script = control.run(
+      backupScripts.restore,
+      {
+        ...{
+          PURPOSE: 'restore',
+          LABEL: backup.label,
+          BYTES: backup.bytes,
+          LAST_SEGMENT: lastSegment,
+          AS_STANDBY: false,
+        },
+        TARGET_CONF: renderSettings(targetSettings(target, reach)).join('\n'),
+        ...{ BY_TIME: target.time !== undefined, TO_THE_END: toTheEnd },
+      },
+      listeningTo(listenerFor(context, step)),
+    );
+    return explaining(repository, script);
+  });
+}
+
+/** It replays up to a point made just now, so that it has every commit so far, and needs no more than today's limits. */
+export async function cloneFromBackup(
+  context: Context,
+  step: Step,
+  { label, bytes, primary, aside }: OperationOf<'clone-backup'>,
+): Promise<void> {
+  const control = context.control(step.server);
+  const point = `pgsteady-${randomUUID()}`;
+  await runJob(context, step, `flush-wal ${point}`, { server: primary });
+  if (aside !== undefined) await control.setAside(aside);
+  const target = renderSettings({ recovery_target_name: point, recovery_target_action: 'shutdown' }).join('\n');
+  const inputs = {
+    PURPOSE: 'backup',
+    LABEL: label,
+    BYTES: bytes,
+    AS_STANDBY: true,
+    TARGET_CONF: target,
+    BY_TIME: false,
+  };
+  const script = control.run(backupScripts.restore, inputs, listeningTo(listenerFor(context, step)));
+  await explaining(context.spec.backup?.repository, script);
+}

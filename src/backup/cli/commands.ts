@@ -1,0 +1,148 @@
+// `pgsteady backup run`, `list` and `drill`.
+import { whoAmI } from '../../apply/lock.js';
+import { type Flags, json, print } from '../../cli/output.js';
+import { type Target, targetOf } from '../../cli/target.js';
+import { PgsteadyError, messageOf } from '../../errors.js';
+import { type Connections, withConnections } from '../../host/connection.js';
+import { shellOn } from '../../host/host.js';
+import { type JournalEvent, parseEvent } from '../../host/journal.js';
+import { layoutInputs } from '../../host/layout.js';
+import { observe } from '../../observe/observe.js';
+import { runProbe } from '../../observe/probe.js';
+import { liveState } from '../../observe/state.js';
+import { writablePrimaries } from '../../report/status.js';
+import { printable, progressBar } from '../../report/terminal.js';
+import type { Server } from '../../spec/spec.js';
+import { type JobListener, explaining, listeningTo } from '../apply/jobs.js';
+import { backupScripts } from '../host/scripts.js';
+import { hostSite, serverSite } from '../host/site.js';
+import { type CatalogueState, catalogueOf, probeCatalogue } from '../observe/catalogue.js';
+import { readInputs } from '../observe/observe.js';
+import { drillServers } from '../plan/site-design.js';
+import { backupList, backupListText } from '../report/list.js';
+import { drillJson, drillText } from '../report/summary.js';
+import type { BackupType } from '../spec/schema.js';
+import type { Backup } from '../spec/spec.js';
+
+function backupOf({ spec }: Target): Backup {
+  if (spec.backup) return spec.backup;
+  throw new PgsteadyError(`The spec of ${spec.name} declares no \`backup\`.`);
+}
+
+/** A terminal gets a live bar, and a log a line for each quarter. */
+function terminalListener(label: string): JobListener {
+  const { stderr } = process;
+  let quarter = 0;
+  return {
+    advanced: (fraction) => {
+      const line = `${printable(label)} ${progressBar(fraction)}`;
+      if (stderr.isTTY) stderr.write(`\r\x1b[K${line}${fraction === 1 ? '\n' : ''}`);
+      else if (Math.floor(fraction * 4) > quarter) stderr.write(`${line}\n`);
+      quarter = Math.floor(fraction * 4);
+    },
+    note: (message) => stderr.write(`${printable(message)}\n`),
+  };
+}
+
+async function runOn(
+  connections: Connections,
+  server: Server,
+  job: string,
+  { repository }: Backup,
+): Promise<JournalEvent> {
+  const { host, layout } = await connections.to(server);
+  const inputs = { ...layoutInputs(layout), JOB: job, RECORDED: true, WHO: whoAmI() };
+  const listener = listeningTo(terminalListener(`${server.name} ${job}`));
+  const event = parseEvent(await explaining(repository, shellOn(host).run(backupScripts.runJob, inputs, listener)));
+  if (!event) throw new PgsteadyError(`${server.name} did not say how the job ended. See \`pgsteady status\`.`);
+  return event;
+}
+
+export function runBackup(file: string | undefined, flags: Flags & { type: BackupType }): Promise<number> {
+  const target = targetOf(file, flags.stack);
+  const backup = backupOf(target);
+  return withConnections(target.spec, target.config, async (connections) => {
+    const [primary, rival] = writablePrimaries(await observe(target.spec, connections));
+    if (!primary || rival)
+      throw new PgsteadyError(`${rival ? 'More than one' : 'No'} server is taking writes. See \`pgsteady status\`.`);
+    const event = await runOn(connections, primary.server, `backup ${flags.type}`, backup);
+    const label = String(event.facts?.backup ?? '');
+    print(
+      flags.format === 'json'
+        ? json({ version: 1, cluster: target.spec.name, label })
+        : `${target.spec.name}: backup ${label} is done\n`,
+    );
+    return 0;
+  });
+}
+
+export function drill(file: string | undefined, flags: Flags): Promise<number> {
+  const target = targetOf(file, flags.stack);
+  const { spec } = target;
+  const backup = backupOf(target);
+  return withConnections(spec, target.config, async (connections) => {
+    const { servers } = await observe(spec, connections);
+    const candidates = servers.filter(({ server }) => drillServers(spec).includes(server.name));
+    const usable = candidates.filter(({ seen, server }) => seen && !server.maintenance);
+    const chosen = usable.find((observed) => liveState(observed)?.inRecovery !== false) ?? usable[0];
+    if (!chosen)
+      throw new PgsteadyError(
+        `${drillServers(spec).join(' and ')} cannot be reached, or is in maintenance. Set backup.drill.server.`,
+      );
+    const result = drillJson(await runOn(connections, chosen.server, 'drill', backup));
+    const text = `${spec.name}: the drill ${drillText(result, backup.timeZone)}\n`;
+    print(flags.format === 'json' ? json({ version: 1, cluster: spec.name, ...result }) : printable(text));
+    return 0;
+  });
+}
+
+/** From the repository host, or else from the first server that can read it: a list matters most when servers are gone. */
+async function readCatalogue(
+  { spec, config }: Target,
+  { repository }: Backup,
+  connections: Connections,
+): Promise<CatalogueState> {
+  const { host } = repository;
+  if (host) {
+    const inputs = {
+      ...readInputs(repository, host, config),
+      READ_WITH: hostSite(repository, host).directory,
+      WITH_SITE: false,
+    };
+    return catalogueOf(await probeCatalogue(shellOn(await connections.hostOf(host)), host.host, inputs), repository);
+  }
+  let best: CatalogueState | undefined;
+  for (const server of spec.servers.toSorted(
+    (a, b) => Number(b.name === spec.primary) - Number(a.name === spec.primary),
+  )) {
+    try {
+      const connection = await connections.to(server);
+      await runProbe(connection, []);
+      const READ_WITH = serverSite(server.name, connection.layout.stateDir).directory;
+      const inputs = { ...readInputs(repository, server, config), READ_WITH, WITH_SITE: false };
+      const state = catalogueOf(await probeCatalogue(shellOn(connection.host), server.host, inputs), repository);
+      if (state.kind === 'read') return state;
+      best ??= state;
+    } catch (error) {
+      if (!(error instanceof PgsteadyError)) throw error;
+      best ??= { kind: 'failed', message: messageOf(error) };
+    }
+  }
+  return best ?? { kind: 'unknown' };
+}
+
+export async function listBackups(file: string | undefined, flags: Flags): Promise<number> {
+  const target = targetOf(file, flags.stack);
+  const backup = backupOf(target);
+  const { repository, timeZone } = backup;
+  const state = await withConnections(target.spec, target.config, (connections) =>
+    readCatalogue(target, backup, connections),
+  );
+  if (state.kind === 'failed') throw new PgsteadyError(`The repository cannot be read: ${state.message}`);
+  if (state.kind === 'empty') throw new PgsteadyError(`${repository.place} holds nothing of "${repository.stanza}".`);
+  if (state.kind !== 'read')
+    throw new PgsteadyError(`No host is set up to read ${repository.place}. Apply the spec first.`);
+  const list = backupList(state, repository);
+  print(flags.format === 'json' ? json(list) : backupListText(list, timeZone));
+  return 0;
+}

@@ -1,0 +1,59 @@
+// The scripts of backups: those that are installed in a site, and those that pgsteady sends.
+import dataLib from '../../host/scripts/data-lib.sh';
+import lib from '../../host/scripts/lib.sh';
+import catalogue from './scripts/catalogue.sh';
+import commitSite from './scripts/commit-site.sh';
+import event from './scripts/event.pl';
+import gate from './scripts/gate.sh';
+import jobArchive from './scripts/job-archive.sh';
+import jobBackup from './scripts/job-backup.sh';
+import jobDrill from './scripts/job-drill.sh';
+import jobLib from './scripts/job-lib.sh';
+import jobSchedule from './scripts/job-schedule.sh';
+import job from './scripts/job.sh';
+import makeKeys from './scripts/make-keys.sh';
+import pgbackrest from './scripts/pgbackrest.sh';
+import probeHost from './scripts/probe-host.sh';
+import probeServer from './scripts/probe-server.sh';
+import probeSite from './scripts/probe-site.sh';
+import readLib from './scripts/read-lib.sh';
+import recoveryFetch from './scripts/recovery-fetch.sh';
+import recoveryLib from './scripts/recovery-lib.sh';
+import removeSite from './scripts/remove-site.sh';
+import restore from './scripts/restore.sh';
+import runJob from './scripts/run-job.sh';
+import siteLib from './scripts/site-lib.sh';
+import ssh from './scripts/ssh.sh';
+import stageSite from './scripts/stage-site.sh';
+import timers from './scripts/timers.sh';
+import wal from './scripts/wal.pl';
+import writeRetention from './scripts/write-retention.sh';
+
+/** An installed script finds its inputs beside it, so that a staged copy of the site works too. */
+function program(script: string): string {
+  return `#!/bin/bash\nSITE=\${0%/*}\n. "$SITE/settings"\n${script}`;
+}
+
+export const installed = {
+  event,
+  gate: program(gate),
+  job: program([lib, dataLib, jobLib, recoveryLib, jobBackup, jobArchive, jobDrill, jobSchedule, job].join('\n')),
+  pgbackrest: program(pgbackrest),
+  'recovery-fetch': program(recoveryFetch),
+  ssh: program(ssh),
+  wal,
+};
+
+export const backupScripts = {
+  catalogue: readLib + probeSite + catalogue,
+  commitSite: siteLib + commitSite,
+  makeKeys,
+  probeHost: readLib + probeSite + probeHost,
+  probeServer: readLib + probeSite + probeServer,
+  removeSite: siteLib + removeSite,
+  restore: dataLib + jobLib + recoveryLib + restore,
+  runJob,
+  stageSite: siteLib + readLib + stageSite,
+  timers: siteLib + timers,
+  writeRetention,
+};

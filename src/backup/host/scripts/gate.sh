@@ -1,0 +1,32 @@
+# All that the key of the peer $1 may do on this host: have a backup made, or talk to pgBackRest about this cluster.
+# shellcheck shell=bash
+refuse() {
+  echo "This key may only run pgBackRest for the cluster $STANZA." >&2
+  exit 1
+}
+
+read -ra words <<<"${SSH_ORIGINAL_COMMAND:-none}"
+if [ -n "$DATA_DIR" ]; then
+  type=pg allowed='backup stanza-create check'
+else
+  type=repo allowed='archive-get restore info repo-ls repo-get'
+  [ -n "$READ_ONLY" ] || allowed="$allowed archive-push check verify"
+fi
+
+case ${words[0]} in
+  ping) exit ;;
+  reach) exec "$SITE/ssh" "postgres@$1" ping ;;
+  run-backup | run-stanza-create)
+    [[ -z $READ_ONLY && ${words[*]} =~ ^[a-z0-9_\ -]+$ ]] || refuse
+    exec "$SITE/job" "${words[@]}"
+    ;;
+esac
+
+command=${words[${#words[@]} - 1]}
+[[ $command == *:remote && " $allowed " == *" ${command%:remote} "* ]] || refuse
+# Paths and the stanza come from this host's own configuration, whatever the peer asks for.
+options=()
+for word in "${words[@]}"; do
+  [[ ! $word =~ ^--(exec-id|process|repo|log-level-(console|file|stderr)|[a-z]+-timeout|buffer-size)=[a-z0-9.-]+$ ]] || options+=("$word")
+done
+exec "$SITE/pgbackrest" "${options[@]}" --remote-type=$type "$command"

@@ -1,0 +1,77 @@
+# Backups. The primary decides on one, and it runs where the data passes least: on the repository host, or else on the
+# server that is read.
+# shellcheck shell=bash
+
+# Sets `options` to the pgBackRest options for these peers. This server itself is always pg1.
+peer_options() {
+  local peer address data index=1
+  options=()
+  [ -z "$DATA_DIR" ] || index=2
+  for peer in "$@"; do
+    [ "$peer" != "$ALIAS" ] || continue
+    { read -r address && read -r _ && IFS= read -r data; } <"$SITE/peers/$peer"
+    options+=("--pg$index-path=$data")
+    if [ -n "$address" ]; then
+      options+=("--pg$index-host=$peer" "--pg$index-host-user=postgres")
+    else
+      options+=("--pg$index-user=postgres" "--pg$index-port=$(DATA_DIR=$data pid_file_line 4)")
+      options+=("--pg$index-socket-path=$(DATA_DIR=$data pid_file_line 5)")
+    fi
+    index=$((index + 1))
+  done
+}
+
+# The arguments are pgBackRest's type, the primary, and the standby to read if there is one.
+run_backup() {
+  peer_options "${@:2}"
+  with_progress backup --type="$1" ${3:+--backup-standby} ${options[@]+"${options[@]}"}
+}
+
+run_stanza_create() {
+  peer_options "$1"
+  with_progress stanza-create ${options[@]+"${options[@]}"}
+}
+
+# Runs a job on the peer $1, or here if that is empty or is this machine.
+run_on() {
+  local peer=$1
+  shift
+  if [ -n "$peer" ] && [ -n "$(head -n 1 "$SITE/peers/$peer")" ]; then
+    "$SITE/ssh" "postgres@$peer" "$*" </dev/null
+  else
+    "$SITE/job" "$@"
+  fi
+}
+
+# STANDBYS has the slots of those that may be read. A slot's name is a prefix and the peer's.
+best_standby() {
+  sql "select substr(slot_name, length('pgsteady_') + 1)
+         from pg_replication_slots join pg_stat_replication on pid = active_pid
+        where state = 'streaming' and slot_name = any (string_to_array('$STANDBYS', ' '))
+          and pg_current_wal_lsn() - replay_lsn < 1024 ^ 3
+        order by replay_lsn desc, slot_name limit 1"
+}
+
+# A full backup stands in for the other two kinds, and a differential one for an incremental.
+has_backup_since() {
+  # shellcheck disable=SC2016 # perl's variables
+  TYPE=$1 SINCE=$2 with_info '
+    my %rank = (incr => 1, diff => 2, full => 3);
+    print "yes" if grep { $rank{ $_->{type} } >= $rank{ $ENV{TYPE} } && $_->{timestamp}{start} >= $ENV{SINCE} } @backups'
+}
+
+# With a time as $2, it does nothing if a backup has begun since then, on whichever server.
+back_up() {
+  local type=${1:0:4} standby='' found
+  take_turn
+  if [ -n "${2:-}" ]; then
+    found=$(has_backup_since "$type" "$2")
+    [ -z "$found" ] || { say skipped && return; }
+  fi
+  [ "$(role)" = primary ] || fail "This server is not the primary now."
+  if [ -n "$STANDBYS" ]; then
+    standby=$(best_standby)
+    [ -n "$standby" ] || say "note: No standby is keeping up, so the primary was read."
+  fi
+  run_on "${REPOSITORY:-$standby}" run-backup "$type" "$ALIAS" ${standby:+"$standby"}
+}

@@ -1,0 +1,61 @@
+# What the jobs share. They run as the owner of the data, and print in the way that event.pl reads.
+# shellcheck shell=bash
+
+say() {
+  printf '%s\n' "$*" >&2 || :
+}
+
+# Asks the server that runs in DATA_DIR.
+sql() {
+  PGOPTIONS='-c statement_timeout=0 -c synchronous_commit=local -c default_transaction_read_only=off -c TimeZone=UTC' \
+    PGAPPNAME=pgsteady PGDATABASE=${2:-postgres} PGCLIENTENCODING=UTF8 \
+    "$BIN_DIR/psql" -XAtqw -v ON_ERROR_STOP=1 -h "$(pid_file_line 5)" -p "$(pid_file_line 4)" -U postgres -c " $1"
+}
+
+# Prints nothing for a server that does not answer.
+role() {
+  is_running || return 0
+  sql "select case when pg_is_in_recovery() then 'standby' else 'primary' end" 2>/dev/null || :
+}
+
+# One backup or drill at a time on a server.
+take_turn() {
+  exec 8>>"$WORK_DIR/jobs-lock"
+  perl -e 'flock(STDOUT, 2 | 4) or print(STDERR "note: It waited for another job.\n"), flock(STDOUT, 2)' >&8
+}
+
+# Runs pgBackRest, and keeps of its log only the percentages, the new label, and the errors.
+with_progress() {
+  # shellcheck disable=SC2016 # perl's variables
+  "$SITE/pgbackrest" --log-level-console=detail --log-level-stderr=off --no-log-timestamp "$@" 2>&1 | perl -ne '
+    if (/ DETAIL: .*, (\d+)[.\d]*%\)/) { print STDERR "progress: $1\n" if $1 > $done; $done = $1 }
+    elsif (/new backup label = (\S+)/) { print STDERR "fact: backup $1\nfact: summary Backup $1 is done.\n" }
+    elsif (/WARN: (invalid page checksum.*)/) { print STDERR "note: pgBackRest found an $1.\n" if !$told++ }
+    elsif (/^(?:P\d+ )? *(INFO|DETAIL|WARN|ERROR): (.*)/) {
+      $level = $1;
+      push @{ $lines{$level} }, "$2\n" if $level =~ /WARN|ERROR/ && !/retention/;
+    }
+    elsif ($level =~ /^(?:ERROR|)$/) { push @{ $lines{ERROR} }, s/^ +//r }
+    END { print STDERR @{ $lines{ERROR} }, (@{ $lines{WARN} })[0 .. 2] if $lines{ERROR} }'
+}
+
+# Runs the perl $1 on what pgBackRest says of the stanza, as $stanza and @backups. Further arguments go to `info`.
+with_info() {
+  local program=$1
+  shift
+  # shellcheck disable=SC2016 # perl's variables
+  "$SITE/pgbackrest" info --output=json "$@" | perl -MJSON::PP -e '
+    local $/;
+    my $text = <STDIN>;
+    our $stanza = eval { JSON::PP->new->decode($text)->[0] } or print(STDERR $text), exit 1;
+    die "$stanza->{repo}[0]{status}{message}\n" if $stanza->{status}{code} == 99;
+    our @backups = @{ $stanza->{backup} };'"$program"
+}
+
+now() {
+  perl -MTime::HiRes=time -e 'printf "%.3f", time'
+}
+
+seconds_since() {
+  perl -MTime::HiRes=time -e 'printf "%.1f", time - $ARGV[0]' "$1"
+}

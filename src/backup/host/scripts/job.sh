@@ -1,0 +1,16 @@
+# shellcheck shell=bash
+job=${1:-}
+shift || :
+case $job in
+  backup) back_up "$@" ;;
+  drill) drill ;;
+  create-stanza) run_on "$REPOSITORY" run-stanza-create "$ALIAS" ;;
+  verify-archive) verify_archive "$@" ;;
+  flush-wal) flush_wal "$1" ;;
+  close-gap) close_gap ;;
+  mark-due) mark_due "$1" ;;
+  run-due) run_due_jobs ;;
+  run-backup) run_backup "$@" ;;
+  run-stanza-create) run_stanza_create "$1" ;;
+  *) fail "This is run by pgsteady and its timers. Use \`pgsteady backup\`." ;;
+esac

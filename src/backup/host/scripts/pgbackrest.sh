@@ -1,0 +1,13 @@
+# pgBackRest with this cluster's configuration. Run it as postgres.
+# shellcheck shell=bash
+export PATH=/usr/local/bin:/usr/bin:/bin:/opt/homebrew/bin
+export PGBACKREST_CONFIG=$SITE/pgbackrest.conf PGBACKREST_CONFIG_INCLUDE_PATH=$SITE/conf.d
+export PGBACKREST_STANZA=$STANZA PGBACKREST_CMD_SSH=$SITE/ssh
+if [ -n "$DATA_DIR" ]; then
+  export PGBACKREST_PG1_PATH=$DATA_DIR PGBACKREST_PG1_USER=postgres
+  # Asked of the running server, so that a change of port needs no change here.
+  if { read -r _ && read -r _ && read -r _ && read -r port && read -r socket; } 2>/dev/null <"$DATA_DIR/postmaster.pid"; then
+    export PGBACKREST_PG1_PORT=$port PGBACKREST_PG1_SOCKET_PATH=${socket:-/tmp}
+  fi
+fi
+exec pgbackrest "$@"

@@ -1,0 +1,35 @@
+# Follows the probe of a server: its site, its timers, how its archiving and its last jobs went, and the repository.
+# shellcheck shell=bash
+
+probe_timers() {
+  local file units=()
+  for file in /etc/systemd/system/"pgsteady-$INSTANCE"-*.{service,timer}; do
+    [ -e "$file" ] || continue
+    file_section "unit:${file##*/}" "$file"
+    [[ $file != *.timer ]] || units+=("${file##*/}")
+  done
+  [ ${#units[@]} -gt 0 ] || return 0
+  section timers && systemctl show --property=Id,ActiveState,UnitFileState,NeedDaemonReload "${units[@]}"
+  section timers-changed && (cd /etc/systemd/system && stat -c '%n %Y' "${units[@]}")
+  section overrides && compgen -G "/etc/systemd/system/pgsteady-$INSTANCE-*.d/*.conf"
+}
+
+[ ! -e "$STATE_DIR/restore" ] || section restore-site
+if [ -n "$DECLARED" ] || [ -e "$STATE_DIR/backup" ]; then
+  probe_site "$STATE_DIR/backup"
+  [ -z "$STATE_ROOT" ] || probe_timers
+  [ -z "$STATE_ROOT" ] || [ ! -e /usr/share/zoneinfo/UTC ] || [ -e "/usr/share/zoneinfo/$TIME_ZONE" ] || section unknown-zone
+  [ ! -d "${SCRATCH:-$DATA_DIR.drill}" ] || section has-scratch
+  for name in archive-verified archive-timeline archive-failing archive-fetch last-backup.json last-drill.json; do
+    file_section "$name" "$STATE_DIR/work/$name"
+  done
+  # shellcheck disable=SC2016 # perl's variables
+  perl -e '
+    my ($queue, $lock) = @ARGV;
+    opendir my $entries, $queue;
+    my @ready = sort grep /\.ready$/, readdir $entries;
+    print "\0queue\0", join " ", time, scalar @ready, @ready ? ($ready[0] =~ s/\.ready//r, (stat "$queue/$ready[0]")[9]) : ();
+    my $file;
+    print "\0job-running\0" if open $file, "<", $lock and !flock $file, 1 | 4' "$DATA_DIR/pg_wal/archive_status" "$STATE_DIR/work/jobs-lock"
+  [ -z "$READS" ] || [ -e "$DATA_DIR/standby.signal" ] || READ_WITH=$STATE_DIR/backup probe_repository
+fi

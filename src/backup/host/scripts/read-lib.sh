@@ -1,0 +1,42 @@
+# Reads a repository with what is on this host already, so that no secret has to be sent to it. It changes nothing.
+# shellcheck shell=bash
+
+# Whether the site in READ_WITH is set up for the repository REPOSITORY_ID.
+has_site() {
+  [ -x "$READ_WITH/pgbackrest" ] && grep -qsx "REPOSITORY_ID='$REPOSITORY_ID'" "$READ_WITH/settings"
+}
+
+# Without a site, only a directory can be read, and only if it is not encrypted or this is the user's own machine.
+read_repository() (
+  program=$READ_WITH/pgbackrest
+  if ! has_site; then
+    program=$(PATH=$PATH:/opt/homebrew/bin command -v pgbackrest)
+    export PGBACKREST_CONFIG=/dev/null PGBACKREST_STANZA=$STANZA PGBACKREST_REPO1_PATH=$REPOSITORY_PATH
+    [ -z "$LOCAL_KEY" ] || export PGBACKREST_REPO1_CIPHER_TYPE=aes-256-cbc PGBACKREST_REPO1_CIPHER_PASS=$LOCAL_KEY
+  fi
+  # shellcheck disable=SC2016 # perl's variables
+  drop_root perl -e '
+    my $seconds = shift;
+    my $pid = fork || do { setpgrp; exec @ARGV; exit 1 };
+    $SIG{ALRM} = sub { kill -9, $pid; print "ERROR: [042]: no answer in $seconds s\n" };
+    alarm $seconds;
+    wait;
+    exit($? ? 1 : 0)' "$PATIENCE" "$program" --io-timeout=$((PATIENCE / 3)) "$@" 2>&1 </dev/null
+)
+
+# Says whether it could ask, and leaves the answer in `info`.
+probe_repository() {
+  if has_site; then
+    :
+  elif [ -z "$REPOSITORY_PATH" ]; then
+    return 1
+  elif [ ! -e "$REPOSITORY_PATH/backup/$STANZA/backup.info" ]; then
+    if [ ! -e "$REPOSITORY_PATH" ] || [ -x "$REPOSITORY_PATH" ]; then section no-stanza; fi
+    return 1
+  elif [ -n "$KEY_MISSING" ] || ! PATH=$PATH:/opt/homebrew/bin command -v pgbackrest >/dev/null; then
+    section closed-stanza
+    return 1
+  fi
+  info=$(read_repository info --output=json)
+  section info && printf '%s' "$info"
+}

@@ -1,0 +1,80 @@
+# Replays the archive in a restored directory, with a small configuration that lets no one in and nothing out.
+# shellcheck shell=bash
+
+unpack_backup() {
+  local label=$1 directory=$2
+  shift 2
+  with_progress restore --set="$label" --type=none --pg1-path="$directory" "$@"
+  forget_copied_config "$directory"
+  rm -f "$directory/standby.signal"
+  : >"$directory/recovery.signal"
+}
+
+# Without hot standby, recovery does not care what limits the source had. Subscriptions would eat the source's changes,
+# so there are no logical workers, and no library is preloaded that could schedule a job.
+recovery_conf() {
+  cat <<CONF
+listen_addresses = ''
+unix_socket_directories = '$1'
+hba_file = '$1/pg_hba.conf'
+ident_file = '/dev/null'
+hot_standby = off
+archive_mode = off
+autovacuum = off
+max_logical_replication_workers = 0
+max_prepared_transactions = 1000
+max_replication_slots = 1000
+max_locks_per_transaction = 256
+restore_command = 'bash "\$RECOVERY_SITE/recovery-fetch" %f %p'
+CONF
+}
+
+# Recovers directory $1 with the settings $2, and succeeds once it takes sessions, or has stopped at its target.
+# $3 says what to do about a new tablespace: see recovery-fetch.sh.
+recover() {
+  local status=''
+  # A socket's path must be short.
+  recovery=$(mktemp -d /tmp/pgsteady-recovery.XXXXXX)
+  ln -sfn "$recovery" "$WORK_DIR/recovery"
+  { recovery_conf "$recovery" && printf '%s\n' "$2"; } >"$recovery/postgresql.conf"
+  echo 'local all all trust' >"$recovery/pg_hba.conf"
+  RECOVERY_SITE=$SITE RECOVERY_DIR=$recovery NEW_TABLESPACES=$3 \
+    "$BIN_DIR/postgres" -D "$1" -c config_file="$recovery/postgresql.conf" >"$recovery/log" 2>&1 </dev/null 8>&- 9>&- &
+  postmaster=$!
+  while kill -0 $postmaster 2>/dev/null; do
+    status=$(sed -n 8p "$1/postmaster.pid" 2>/dev/null) || :
+    [[ $status != ready* ]] || return 0
+    sleep 0.05
+  done
+  grep -q 'shutdown at recovery target' "$recovery/log"
+}
+
+recovery_failed() {
+  fail "Recovery failed. Its log says:"$'\n'"$(grep -Ev 'restored log file|shutting down|terminating any|is shut down' "$recovery/log" | tail -n 8)"
+}
+
+# PostgreSQL takes WAL that is missing or damaged for the end of the archive.
+require_replayed() {
+  local last
+  last=$(DATA_DIR=$1 sql 'select pg_walfile_name(pg_last_wal_replay_lsn() - 1)')
+  [[ ! ${last:8} < ${2:8} ]] ||
+    fail "Recovery ended in ${last:8}, and the archive goes on to $2. WAL after that is missing or damaged."
+}
+
+# Also ends a recovery in directory $1 that a killed run has left.
+end_recovery() {
+  local pid
+  if pid=$(DATA_DIR=$1 postmaster_pid); then
+    kill -QUIT "$pid"
+    while DATA_DIR=$1 is_running; do sleep 0.05; done
+  fi
+  case $(readlink "$WORK_DIR/recovery") in /tmp/pgsteady-recovery.??????) rm -rf "$(readlink "$WORK_DIR/recovery")" ;; esac
+  rm -f "$WORK_DIR/recovery"
+}
+
+# Fails unless the directory $1 has room for $2 bytes and the WAL that recovery keeps.
+require_room_for() {
+  local needed=$(($2 * 11 / 10 / 1048576 + 1024)) free
+  free=$(($(free_kilobytes "$1") / 1024))
+  [ $needed -le $free ] || fail "The restore needs about $needed MB in $1, and $free MB is free. Nothing was written."
+}

@@ -1,0 +1,59 @@
+# Makes the data directory from the backup LABEL and the archive, up to TARGET_CONF: a new primary, or with AS_STANDBY a
+# standby. Until it is done it is in a folder of our own, which a failure removes.
+# shellcheck shell=bash disable=SC2154,SC2034 # it shares `recovery`, `postmaster` and SITE with recovery-lib.sh
+
+discard_partial() {
+  end_recovery "$partial"
+  [ ! -e "$WORK_DIR/unfinished" ] || return 0
+  rm -rf "$partial" ${WAL_DIR:+"$WAL_DIR/.pgsteady-partial"}
+  release_tablespaces
+}
+
+# Recovery to a time ends only at a later commit. If the archive has none, all of it is from before that time.
+recover_to_target() {
+  local end
+  ! recover "$partial" "$TARGET_CONF" make || return 0
+  end=$(sed -n 's/.* redo done at \([0-9A-F/]*\).*/\1/p' "$recovery/log")
+  if [ -z "$BY_TIME" ] || [ -z "$end" ] || ! grep -q 'before configured recovery target' "$recovery/log"; then recovery_failed; fi
+  say "note: The archive has no commit after the target, so all of it is replayed. $(sed -n 's/.* last completed transaction was at log time/The last is from/p' "$recovery/log")"
+  end_recovery "$partial"
+  recover "$partial" "$(grep -Ev '^recovery_target_(time|inclusive) ' <<<"$TARGET_CONF")"$'\n'"recovery_target_lsn = '$end'" make || recovery_failed
+  TO_THE_END=1
+}
+
+finish_primary() {
+  local names
+  [ -z "$TO_THE_END" ] || require_replayed "$partial" "$LAST_SEGMENT"
+  # The catalogue is shared, so this reaches databases that take no sessions too.
+  names=$(DATA_DIR=$partial sql "with off as (update pg_subscription set subenabled = false where subenabled returning subname)
+    select string_agg(subname, ', ') from off")
+  [ -z "$names" ] || say "note: The subscription $names is disabled, since it would take changes that are meant for the source."
+  names=$(DATA_DIR=$partial sql 'select nullif(count(*), 0) from pg_prepared_xacts')
+  [ -z "$names" ] || say "note: $names prepared transactions are restored. The server starts only if max_prepared_transactions allows them."
+  kill -INT "$postmaster"
+  wait "$postmaster"
+}
+
+restore() {
+  local places
+  SITE=$STATE_DIR/$PURPOSE partial=$DATA_DIR/.pgsteady-partial
+  trap discard_partial EXIT
+  require_room_for "$DATA_DIR" "$BYTES"
+  # shellcheck disable=SC2016 # perl's variables
+  places=$(with_info 'print "$_->{destination}\n" for @{ $backups[0]{tablespace} || [] }' --set="$LABEL")
+  claim_tablespaces "$(grep ^/ <<<"$places")"
+  unpack_backup "$LABEL" "$partial"
+  if [ -n "$WAL_DIR" ]; then
+    mv "$partial/pg_wal" "$WAL_DIR/.pgsteady-partial"
+    ln -s "$WAL_DIR/.pgsteady-partial" "$partial/pg_wal"
+  fi
+  recover_to_target
+  if [ -n "$AS_STANDBY" ]; then mv "$partial/recovery.signal" "$partial/standby.signal"; else finish_primary; fi
+  rm "$WORK_DIR/cloning-tablespaces"
+  finish_data_dir
+}
+
+begin_step
+as_owner end_recovery "$DATA_DIR/.pgsteady-partial"
+make_data_dirs
+as_owner restore

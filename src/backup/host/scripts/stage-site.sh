@@ -1,0 +1,20 @@
+# Writes a new site beside the one in use, and prints what the repository looks like through it.
+# shellcheck shell=bash
+begin_step
+staged=$SITE.new
+rm -rf "$staged"
+mkdir -p "$staged"/{conf.d,peers,keys} "$SITE"
+for name in $KEEP; do
+  [ ! -e "$SITE/$name" ] || cp -p "$SITE/$name" "$staged/$name"
+done
+write_files "$staged"
+
+while IFS= read -r directory; do
+  [ -n "$directory" ] || continue
+  [ -e "$directory" ] || make_private_dir "$directory"
+  if [ ! -d "$directory" ] || ! drop_root test -w "$directory" -a -x "$directory"; then
+    rm -rf "$staged"
+    fail "$directory is not a directory that the owner of the data can write to."
+  fi
+done <<<"$DIRECTORIES"
+[ -z "$STANZA" ] || READ_WITH=$staged read_repository info --output=json || :

@@ -1,0 +1,138 @@
+# Stands between PostgreSQL and the archive.
+#   push NAME COMMAND...    runs an archive command within a time, and notes a failure
+#   fetch NAME COMMAND...   runs a restore command within a time, but only when streaming has not worked
+#   put DIR KEEP PATH, get DIR NAME PATH    those two commands, for an archive that is a directory
+use strict;
+use File::Basename;
+use Time::HiRes 'time';
+
+my $site = dirname $0;
+my $work = "$site/../work";
+
+sub text_of { open my $file, '<', $_[0] or return ''; local $/; scalar <$file> }
+
+sub store {
+  my ($path, $text) = @_;
+  open my $file, '>', "$path.$$" or return;
+  print $file $text;
+  close $file and rename "$path.$$", $path or unlink "$path.$$";
+}
+
+# Gives the exit code and what was printed. A shutdown waits for the archiver, and a promotion for a restore command.
+sub run_within {
+  my ($seconds, @command) = @_;
+  my $pid = open(my $output, '-|') // die "fork: $!\n";
+  if (!$pid) {
+    setpgrp;
+    open STDERR, '>&', \*STDOUT;
+    exec @command or print "$command[0]: $!\n";
+    exit 2;
+  }
+  for my $signal (qw(TERM INT QUIT)) {
+    $SIG{$signal} = sub { kill -9, $pid; $SIG{$signal} = 'DEFAULT'; kill $signal, $$ };
+  }
+  my $text = '';
+  local $SIG{ALRM} = sub { kill -9, $pid; $text .= "It did not end in $seconds s.\n" };
+  alarm $seconds;
+  while (my $line = <$output>) { $text .= $line }
+  close $output;
+  alarm 0;
+  # PostgreSQL takes a code above 125 as a reason to stop.
+  my $code = $? & 127 || $? >> 8 > 125 ? 2 : $? >> 8;
+  print STDERR $text;
+  return ($code, $text);
+}
+
+sub push_file {
+  my ($name, @command) = @_;
+  my ($code, $text) = run_within(text_of('postmaster.pid') =~ /^stopping/m ? 5 : 120, @command);
+  my ($failures) = text_of("$work/archive-failing") =~ /^(\d+)/;
+  $text ||= "The archive command ended with $code.";
+  if ($code) { store "$work/archive-failing", ++$failures . "\n$text" }
+  else { unlink "$work/archive-failing" }
+  # PostgreSQL tries three times before it pauses, so one hiccup is no event.
+  system $^X, "$site/event", 'archive', 'failed', $text if $code && $failures == 3;
+  system $^X, "$site/event", 'archive', 'done', "$name was archived, after $failures failures" if !$code && $failures >= 3;
+  return $code;
+}
+
+# A standby asks the archive before it dials its upstream, ten times a second. In a switchover or a restart that would
+# lengthen the write pause, so the archive is asked only once the standby has wanted the same segment for two seconds,
+# or while it is catching up from there.
+sub fetch_file {
+  my ($name, @command) = @_;
+  my %state = split ' ', text_of("$work/archive-fetch");
+  my $within = sub { defined $state{ $_[0] } && abs(time - $state{ $_[0] }) < $_[1] };
+  if ($name =~ /^[\dA-F]{8}([\dA-F]{16})$/) {
+    @state{qw(segment since)} = ($1, time) if $state{segment} ne $1 || !$within->('asked', 60);
+    $state{asked} = time;
+  }
+  my $needed = $within->('found', 10) || ($within->('asked', 60) && $state{asked} - $state{since} >= 2);
+  my $code = 1;
+  if ($needed && !$within->('failed', 30) && !$within->($name, 5)) {
+    ($code) = run_within(20, @command);
+    $state{ $code == 0 ? 'found' : $code == 1 ? $name : 'failed' } = time;
+    # For the planner, which offers a rebuild only once the archive has been tried.
+    $state{lacks} = $code == 1 ? $state{segment} : 'none' if $name !~ /\./;
+  }
+  delete @state{ grep { /^[\dA-F]{8}/ && !$within->($_, 5) } keys %state };
+  store "$work/archive-fetch", join ' ', %state;
+  return $code;
+}
+
+sub sync_path {
+  open my $handle, '<', $_[0] or die "$_[0]: $!\n";
+  $handle->sync or die "$_[0] cannot be synced: $!\n";
+}
+
+# The file appears whole or not at all, and never in place of another. Says whether the directory now has this one.
+sub add_file {
+  my ($source, $directory, $name) = @_;
+  my ($target, $partial) = ("$directory/$name", sprintf '%s/.%s.%d.%d', $directory, $name, $$, rand 1e9);
+  if (!-e $target) {
+    File::Copy::copy($source, $partial) or do { my $why = $!; unlink $partial; die "$target cannot be written: $why\n" };
+    sync_path $partial;
+    # A link fails where a rename would overwrite. Some network file systems have no links.
+    my $placed = link($partial, $target) || -e $target || rename $partial, $target;
+    my $why = $!;
+    unlink $partial;
+    $placed or die "$target cannot be written: $why\n";
+  }
+  sync_path $_ for $target, $directory;
+  return File::Compare::compare($source, $target) == 0;
+}
+
+sub prune {
+  my ($directory, $keep) = @_;
+  return if !$keep || time - (stat "$work/archive-pruned")[9] < ($keep < 6000 ? $keep / 10 : 600);
+  store "$work/archive-pruned", '';
+  opendir my $entries, $directory or return;
+  # History files are tiny, and every later timeline needs them.
+  unlink grep { time - (stat)[9] > $keep } map { "$directory/$_" } grep { /^\.?[\dA-F]{24}(?:\.|$)/ } readdir $entries;
+}
+
+sub put {
+  my ($directory, $keep, $path) = @_;
+  require $_ for qw(File/Copy.pm File/Compare.pm IO/Handle.pm);
+  my $system = unpack 'Q', text_of('global/pg_control');
+  store "$work/system-identifier", "$system\n" if text_of("$work/system-identifier") ne "$system\n";
+  add_file("$work/system-identifier", $directory, 'system-identifier')
+    or die "$directory belongs to another cluster: this one's system identifier is $system, and its is ", text_of("$directory/system-identifier");
+  add_file($path, $directory, basename $path) or die "$directory has a different ", basename($path), ", which is not overwritten.\n";
+  prune $directory, $keep;
+  return 0;
+}
+
+sub get {
+  my ($directory, $name, $path) = @_;
+  return 1 if !-e "$directory/$name" && $!{ENOENT};
+  require File::Copy;
+  File::Copy::copy("$directory/$name", $path) or die "$directory/$name cannot be copied: $!\n";
+  return 0;
+}
+
+my %verbs = (push => \&push_file, fetch => \&fetch_file, put => \&put, get => \&get);
+my ($verb, @arguments) = @ARGV;
+my $code = eval { $verbs{$verb}->(@arguments) };
+print STDERR $@;
+exit($code // 2);

@@ -1,0 +1,3 @@
+# shellcheck shell=bash
+begin_step
+put_file "$SITE/conf.d/retention.conf" "$RETENTION"

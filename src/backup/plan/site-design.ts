@@ -1,0 +1,181 @@
+// What each site should hold.
+import { passwordFile } from '../../host/layout.js';
+import { type Inputs, assignments } from '../../host/shell.js';
+import type { Draft } from '../../plan/draft.js';
+import type { Node } from '../../plan/node.js';
+import { REPLICATION_ROLE, slotName, slotSuffix } from '../../postgres/names.js';
+import { conninfo } from '../../postgres/quote.js';
+import type { Machine } from '../../spec/machine.js';
+import type { Spec } from '../../spec/spec.js';
+import { installed } from '../host/scripts.js';
+import {
+  type Files,
+  type Site,
+  destinationOf,
+  pgbackrestConf,
+  repositoryAlias,
+  serverSite,
+  walCommands,
+} from '../host/site.js';
+import { scratchOf } from '../observe/observe.js';
+import type { ServerBackupFacts, SiteFacts } from '../observe/state.js';
+import { type Repository, SECRET_NAMES, type SecretName } from '../spec/spec.js';
+
+/** One end of the SSH connections between sites. Without `facts` it cannot be changed, and its peers keep what they have. */
+export interface Party {
+  alias: string;
+  site: Site;
+  machine: Machine;
+  facts?: SiteFacts;
+  node?: Node;
+}
+
+export interface SiteDesign {
+  party: Party;
+  facts: SiteFacts;
+  files: Files;
+  peers: Party[];
+  /** Whether it dials its peers, and they it. */
+  needsKeys: boolean;
+  secrets: SecretName[];
+  directories: string[];
+  repository?: Repository;
+}
+
+const DEFAULT_TUNING = { compression: 'zst', parallelism: 2 } as const;
+
+export function partyOf(node: Node, purpose: 'backup' | 'restore' = 'backup'): Party {
+  const facts = node.managed && node.prepared ? node.seen?.backup : undefined;
+  const site = serverSite(node.name, facts?.layout.stateDir ?? '', purpose);
+  return { alias: slotSuffix(node.name), site, machine: node.server, facts, node };
+}
+
+export function hostParty(repository: Repository, site: Site, machine: Machine, facts: SiteFacts | undefined): Party {
+  return { alias: repositoryAlias(repository), site, machine, facts };
+}
+
+/** The first that is a standby runs the drills. They do not depend on the primary, so a switchover changes no file. */
+export function drillServers({ servers, backup }: Spec): string[] {
+  if (backup?.drill.server !== undefined) return [backup.drill.server];
+  return servers.slice(0, 2).map(({ name }) => name);
+}
+
+function drillInputs(draft: Draft, { name, server }: Node, { layout }: ServerBackupFacts): Inputs {
+  const { spec } = draft;
+  const [first = '', second] = drillServers(spec);
+  const rank = name === first ? (second === undefined ? 'only' : 'first') : name === second && 'second';
+  const { address, port } = draft.node(first).server;
+  const login = { user: REPLICATION_ROLE, dbname: 'postgres', passfile: passwordFile(layout), connect_timeout: '5' };
+  return {
+    SCRATCH: scratchOf(spec, server),
+    DRILL_RANK: rank,
+    FIRST_SERVER: rank === 'second' && conninfo({ host: address, port: String(port), ...login }),
+    DRILL_CHECK: spec.backup?.drill.check,
+    DRILL_DATABASE: spec.backup?.drill.database,
+  };
+}
+
+function peerFiles(peers: Party[]): Files {
+  const entries = peers.flatMap(({ alias, machine, facts, node }) => {
+    if (!facts) return [];
+    const lines = [machine.local ? '' : machine.address, facts.sshdPort ?? '', node?.server.dataDir ?? '', ''];
+    const hosts = facts.hostKeys.map((key) => `${alias} ${key}\n`).join('');
+    return [[`peers/${alias}`, lines.join('\n')], ...(machine.local ? [] : [[`peers/${alias}.hosts`, hosts]])];
+  });
+  return Object.fromEntries(entries) as Files;
+}
+
+function pick(...names: (keyof typeof installed)[]): Files {
+  return Object.fromEntries(names.map((name) => [name, installed[name]]));
+}
+
+function secretsOf({ secrets }: Repository): SecretName[] {
+  return SECRET_NAMES.filter((name) => secrets[name] !== undefined);
+}
+
+function ownDirectory({ s3, path, key }: Repository): string[] {
+  return s3 || key !== 'backup.repository' ? [] : [path];
+}
+
+export function hostDesign(
+  { spec }: Draft,
+  party: Party,
+  facts: SiteFacts,
+  repository: Repository,
+  peers: Party[],
+): SiteDesign {
+  const workDir = `${party.site.directory}.work`;
+  const READ_ONLY = repository.key !== 'backup.repository';
+  const settings = {
+    STANZA: repository.stanza,
+    REPOSITORY_ID: repository.id,
+    ALIAS: party.alias,
+    DATA_DIR: '',
+    READ_ONLY,
+  };
+  return {
+    ...{ party, facts, peers, repository, needsKeys: true, secrets: secretsOf(repository) },
+    directories: [workDir, ...ownDirectory(repository)],
+    files: {
+      settings: assignments(settings),
+      'pgbackrest.conf': pgbackrestConf(repository, spec.backup ?? DEFAULT_TUNING, {
+        workDir,
+        remote: false,
+        local: false,
+      }),
+      ...pick('pgbackrest', 'ssh', 'gate', 'job'),
+      ...peerFiles(peers),
+    },
+  };
+}
+
+/** With no repository, the site serves a directory or the user's own commands. */
+export function serverDesign(
+  draft: Draft,
+  party: Party,
+  node: Node,
+  facts: ServerBackupFacts,
+  repository: Repository | undefined,
+  peers: Party[],
+): SiteDesign {
+  const { spec } = draft;
+  const { archive, backup } = spec;
+  const { stateDir, binDir, dataDir, instance } = facts.layout;
+  const [workDir, remote, { local }] = [`${stateDir}/work`, repository?.host !== undefined, node.server];
+  const tuning = backup ?? DEFAULT_TUNING;
+  const isSource = repository?.key === 'restore.from.repository';
+  const { push, fetch } = walCommands(spec, party.site.directory);
+  const readable = spec.servers.filter(({ delayMs }) => delayMs === 0).map(({ name }) => slotName(name));
+  const settings = {
+    ...{
+      STANZA: repository?.stanza,
+      REPOSITORY_ID: repository?.id,
+      REPOSITORY: repository?.host && repositoryAlias(repository),
+    },
+    ...{ ALIAS: party.alias, BIN_DIR: binDir, DATA_DIR: dataDir, WORK_DIR: workDir, READ_ONLY: isSource },
+    ...(!isSource && {
+      ...{ PUSH_COMMAND: push, FETCH_COMMAND: fetch, DESTINATION: destinationOf(spec) },
+      ...{ UNIT_PREFIX: instance && `pgsteady-${instance}`, PARALLELISM: tuning.parallelism },
+      STANDBYS: backup?.from === 'standby' && readable.join(' '),
+      ...drillInputs(draft, node, facts),
+    }),
+  };
+  const drills = backup && !isSource && drillServers(spec).includes(node.name) ? [scratchOf(spec, node.server)] : [];
+  const archiveDirectory = isSource || archive?.directory === undefined ? [] : [archive.directory];
+  const needsKeys = !local && peers.length > 0;
+  return {
+    ...{ party, facts, peers, repository, needsKeys },
+    secrets: repository && !remote ? secretsOf(repository) : [],
+    directories: [...(repository && !remote ? ownDirectory(repository) : []), ...archiveDirectory, ...drills],
+    files: {
+      settings: assignments(settings),
+      ...(!isSource && pick('wal', 'event', 'job')),
+      ...(repository && {
+        'pgbackrest.conf': pgbackrestConf(repository, tuning, { workDir, remote, local }),
+        ...pick('pgbackrest', 'recovery-fetch'),
+      }),
+      ...(needsKeys && pick('ssh', 'gate')),
+      ...peerFiles(peers),
+    },
+  };
+}

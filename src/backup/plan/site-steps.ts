@@ -1,0 +1,169 @@
+// The steps that bring sites in line with their designs.
+import type { Draft } from '../../plan/draft.js';
+import type { Change } from '../../plan/plan.js';
+import { machineOf } from '../../spec/machine.js';
+import { listOf } from '../../text.js';
+import { type Files, RETENTION_FILE, optionsIn, secretFileName } from '../host/site.js';
+import { type SecretName, archivePlace } from '../spec/spec.js';
+import type { PeerKey } from './operations.js';
+import type { SiteDesign } from './site-design.js';
+
+export interface SiteWork {
+  design: SiteDesign;
+  files: Files;
+  keys: PeerKey[];
+  keep: string[];
+  newKeys: string[];
+  newSecrets: SecretName[];
+  /** What is not as it should be, in words. Empty for a site that needs no step. */
+  differences: string[];
+  /** The way to the repository changes, which may be what cures it. */
+  renewsAccess: boolean;
+}
+
+const PARTS: [pattern: RegExp, words: string][] = [
+  [/^pgbackrest\.conf$/, "pgBackRest's options"],
+  [/^settings$/, "the jobs' settings"],
+  [/^peers\//, 'its peers'],
+  [/^/, "pgsteady's scripts"],
+];
+
+function isAuthorized({ party: { site }, facts }: SiteDesign, files: Files): boolean {
+  const lines = Object.entries(files).flatMap(([name, key]) => {
+    const peer = /^peers\/(.*)\.pub$/.exec(name)?.[1];
+    return peer ? `restrict,command="${site.directory}/gate ${peer}" ${key} pgsteady:${site.directory}:${peer}` : [];
+  });
+  return lines.sort().join() === facts.authorized.toSorted().join();
+}
+
+export function workFor(design: SiteDesign): SiteWork {
+  const { party, facts, peers, needsKeys, secrets, repository } = design;
+  const files = { ...design.files };
+  const keys: PeerKey[] = [];
+  for (const peer of peers) {
+    const file = `peers/${peer.alias}.pub`;
+    const key = peer.facts?.publicKeys[party.alias];
+    if (!peer.facts) {
+      for (const [name, text] of Object.entries(facts.files))
+        if (name.replace(/\.\w+$/, '') === `peers/${peer.alias}`) files[name] = text;
+    } else if (key !== undefined && needsKeys) files[file] = key;
+    else if (needsKeys) keys.push({ file, from: peer.site, madeFor: party.alias });
+  }
+  const aliases = needsKeys ? peers.map(({ alias }) => alias) : [];
+  const newKeys = aliases.filter(
+    (alias) => !(alias in facts.publicKeys) && peers.some((peer) => peer.alias === alias && peer.facts),
+  );
+  const newSecrets = secrets.filter((name) => !facts.storedSecrets.includes(name) || facts.staleSecrets.includes(name));
+  // What was kept of one repository says nothing about another.
+  const samePlace = repository !== undefined && facts.files.settings?.includes(`REPOSITORY_ID='${repository.id}'`);
+  const kept = samePlace ? [RETENTION_FILE] : [];
+  const names = [...new Set([...Object.keys(files), ...Object.keys(facts.files)])].filter(
+    (name) => !kept.includes(name),
+  );
+  const changed = names.filter((name) => files[name] !== facts.files[name]);
+  const lacksDirectory = design.directories.some((directory) =>
+    directory === repository?.path ? !facts.sharedPath.exists : false,
+  );
+  const differences = [
+    ...changed.flatMap((name) => PARTS.find(([pattern]) => pattern.test(name))?.[1] ?? []),
+    ...(keys.length + newKeys.length > 0 || !isAuthorized(design, files) ? ['its peers'] : []),
+    ...[...newSecrets, ...facts.storedSecrets.filter((name) => !secrets.includes(name))].map((name) => `the ${name}`),
+    ...(lacksDirectory ? ["the repository's directory"] : []),
+  ];
+  return {
+    ...{ design, files, keys, newKeys, newSecrets, differences: [...new Set(differences)] },
+    keep: [
+      ...kept,
+      ...secrets.map(secretFileName),
+      ...aliases.flatMap((alias) => [`keys/${alias}`, `keys/${alias}.pub`]),
+    ],
+    renewsAccess: newSecrets.length > 0 || changed.includes('pgbackrest.conf') || changed.includes('pgbackrest'),
+  };
+}
+
+function changesOf({ design: { facts, repository }, files, newSecrets }: SiteWork): Change[] {
+  const [before, after] = [optionsIn(facts.files['pgbackrest.conf']), optionsIn(files['pgbackrest.conf'])];
+  if (!repository) return [];
+  if (!('pgbackrest.conf' in facts.files)) return [{ kind: 'backup', name: repository.key, after: repository.place }];
+  const options = [...new Set([...Object.keys(before), ...Object.keys(after)])].filter(
+    (name) => before[name] !== after[name],
+  );
+  return [
+    ...options.map((name): Change => ({ kind: 'backup', name, before: before[name], after: after[name] })),
+    ...newSecrets.map((name): Change => ({
+      kind: 'backup',
+      name: `${repository.key}.${name}`,
+      before: '(secret)',
+      after: '(another)',
+    })),
+  ];
+}
+
+/** Why these sites cannot be set up, if so. */
+export function obstacleTo(draft: Draft, works: SiteWork[]): string | undefined {
+  const designs = works.map(({ design }) => design).filter(({ repository }) => repository);
+  for (const { design, newSecrets } of works) {
+    const key = newSecrets
+      .map((name) => `${design.repository?.key ?? ''}.${name}`)
+      .find((name) => name in (draft.observation.backups?.unresolved ?? {}));
+    if (key !== undefined) return `${key} cannot be used: ${draft.observation.backups?.unresolved[key] ?? ''}.`;
+  }
+  const lacking = designs.find(({ facts }) => facts.pgbackrest === undefined)?.party;
+  if (lacking?.machine.local)
+    return 'This machine has no pgBackRest. Install it: sudo apt-get install pgbackrest, or brew install pgbackrest.';
+  if (lacking && draft.spec.postgres.packages === 'preinstalled')
+    return `${lacking.machine.host} has no pgBackRest, and postgres.packages is preinstalled. Install it, or change that key.`;
+  const [first, ...rest] = designs.filter(({ facts, needsKeys }) => needsKeys && facts.pgbackrest !== undefined);
+  const other = rest.find(({ facts }) => facts.pgbackrest !== first?.facts.pgbackrest);
+  if (!first || !other) return undefined;
+  return `pgBackRest is ${first.facts.pgbackrest ?? ''} on ${first.party.site.name} and ${other.facts.pgbackrest ?? ''} on ${other.party.site.name}. It must be the same on all.`;
+}
+
+/** The repository host must come first in `works`: the servers test their way to it. `owner` is as in the operation. */
+export function addSiteSteps(draft: Draft, works: SiteWork[], owner?: string): void {
+  const installing = draft.backups.installed;
+  for (const { design, newKeys } of works) {
+    const { site, machine } = design.party;
+    const install = design.repository !== undefined && !design.facts.pgbackrest && !installing.has(machineOf(machine));
+    if (install) installing.add(machineOf(machine));
+    if (!install && newKeys.length === 0) continue;
+    const peers = design.peers.filter(({ alias }) => newKeys.includes(alias)).map((peer) => peer.site.name);
+    const parts = [
+      ...(install ? ['install pgBackRest'] : []),
+      ...(peers.length > 0 ? [`make a restricted SSH key for ${peers.length > 4 ? 'each peer' : listOf(peers)}`] : []),
+    ];
+    draft.add(
+      site,
+      { action: 'prepare-backup', site, install, keysFor: newKeys },
+      { reason: parts.join('; '), parallel: true },
+    );
+  }
+  for (const work of works.filter(({ differences }) => differences.length > 0)) {
+    const { design, files, keys, keep, newSecrets, differences } = work;
+    const { party, repository, directories, facts } = design;
+    const place = repository?.place ?? archivePlace(draft.spec);
+    const isSource = repository?.key === 'restore.from.repository';
+    const gate = repository ? '; it is tried first' : '';
+    const reason =
+      'settings' in facts.files
+        ? `renew ${listOf(differences)}`
+        : `${isSource ? 'read-only access' : 'the way'} to ${place}${gate}`;
+    const reachedBy = party.node && repository?.host && !isSource ? design.peers[0]?.alias : undefined;
+    draft.add(
+      party.site,
+      {
+        action: 'configure-backup',
+        site: party.site,
+        files,
+        keys,
+        keep,
+        directories,
+        repository,
+        secrets: newSecrets,
+        owner,
+        reachedBy,
+      },
+      { reason, changes: changesOf(work), parallel: party.node !== undefined },
+    );
+  }
+}

@@ -1,0 +1,56 @@
+// Archiving and backups as the steps planned so far will leave them.
+import type { Observation } from '../../observe/state.js';
+import type { Draft } from '../../plan/draft.js';
+import type { Node } from '../../plan/node.js';
+import type { Settings } from '../../postgres/catalogue.js';
+import { archiveSettingsFor, serverSite } from '../host/site.js';
+import type { RepositoryState } from '../observe/info.js';
+import { repositoryIn } from './health.js';
+
+const ARCHIVE_SETTINGS = ['archive_command', 'archive_timeout', 'restore_command'];
+
+export interface BackupDraft {
+  repository: RepositoryState;
+  /** Some server was found with a real archive command. */
+  wasArchiving: boolean;
+  /** Absent until the sites have been planned. */
+  sites?: { ready: Set<Node>; renewed: Set<Node> };
+  /** The machines that get pgBackRest in this plan. */
+  installed: Set<string>;
+  /** The servers that this plan has given the spec's commands. */
+  switched: Set<Node>;
+  /** The primary whose archiving a step has proven, and its timeline if that needs no check for a gap. */
+  proven?: Node;
+  checked?: { timeline?: number };
+}
+
+function archives({ archive_command: command = '' }: Settings): boolean {
+  return !/^(?:(?:\/usr)?\/bin\/true)?$/.test(command);
+}
+
+export function backupDraftOf(observation: Observation): BackupDraft {
+  return {
+    repository: repositoryIn(observation),
+    wasArchiving: observation.servers.some((observed) => observed.seen && archives(observed.written?.settings ?? {})),
+    installed: new Set(),
+    switched: new Set(),
+  };
+}
+
+export function desiredArchiveSettings({ spec }: Draft, { name, seen }: Node): Settings {
+  const stateDir = seen?.backup?.layout.stateDir;
+  return spec.archive && stateDir !== undefined ? archiveSettingsFor(spec, serverSite(name, stateDir).directory) : {};
+}
+
+/**
+ * A server gets new commands only in the step that proves them. But once the cluster archives, no server is left with
+ * /bin/true: promoted, it would throw WAL away, where a command that fails keeps it.
+ */
+export function archiveSettings(draft: Draft, node: Node): Settings {
+  const { backups, spec } = draft;
+  if (!spec.archive) return {};
+  const { settings = {}, origins = {} } = node.written ?? {};
+  const own = archives(settings) && !ARCHIVE_SETTINGS.some((name) => name in origins);
+  if (backups.switched.has(node) || (backups.wasArchiving && !own)) return desiredArchiveSettings(draft, node);
+  return own ? Object.fromEntries(Object.entries(settings).filter(([name]) => ARCHIVE_SETTINGS.includes(name))) : {};
+}

@@ -1,0 +1,70 @@
+// The last backup and drill, as `status` and `backup` show them.
+import type { JournalEvent } from '../../host/journal.js';
+import type { Observation } from '../../observe/state.js';
+import { formatBytes } from '../../postgres/units.js';
+import type { Spec } from '../../spec/spec.js';
+import type { BackupInfo } from '../observe/info.js';
+import { lastEvent, repositoryIn } from '../plan/health.js';
+import { formatTime } from '../spec/time-zone.js';
+
+export interface BackupJson extends Pick<BackupInfo, 'label' | 'type' | 'bytes' | 'storedBytes'> {
+  started: string;
+  ended: string;
+  timeline: number;
+}
+
+export interface DrillJson {
+  time: string;
+  server: string;
+  outcome: string;
+  backup?: string;
+  recoverySeconds?: number;
+  dataAsOf?: string;
+}
+
+export interface BackupSummary {
+  repository: string;
+  lastBackup?: BackupJson;
+  lastDrill?: DrillJson;
+}
+
+export function backupJson({ label, type, bytes, storedBytes, started, ended, firstSegment }: BackupInfo): BackupJson {
+  const times = { started: new Date(started).toISOString(), ended: new Date(ended).toISOString() };
+  return { label, type, ...times, timeline: Number.parseInt(firstSegment.slice(0, 8), 16), bytes, storedBytes };
+}
+
+export function drillJson({ time, server, outcome, facts }: JournalEvent): DrillJson {
+  return { time, server, outcome, ...facts };
+}
+
+export function backupSummary({ backup }: Spec, observation: Observation): BackupSummary | undefined {
+  const [state, drill] = [repositoryIn(observation), lastEvent(observation, 'lastDrill')];
+  const last = state.kind === 'read' ? state.backups.at(-1) : undefined;
+  return (
+    backup && {
+      repository: backup.repository.place,
+      lastBackup: last && backupJson(last),
+      lastDrill: drill && drillJson(drill),
+    }
+  );
+}
+
+export function drillText(
+  { time, server, outcome, backup, recoverySeconds, dataAsOf }: DrillJson,
+  zone?: string,
+): string {
+  const when = `on ${server} at ${formatTime(Date.parse(time), zone)}`;
+  if (outcome !== 'done') return `failed ${when}`;
+  const recency = formatTime(Date.parse(dataAsOf ?? time), zone);
+  return `passed ${when}: ${backup ?? ''} recovered in ${recoverySeconds ?? 0} s, with data up to ${recency}`;
+}
+
+export function summaryLines({ repository, lastBackup, lastDrill }: BackupSummary, zone?: string): string[] {
+  const backup =
+    lastBackup &&
+    `${lastBackup.label} (${lastBackup.type}, ${formatBytes(lastBackup.bytes)}), ${formatTime(Date.parse(lastBackup.ended), zone)}`;
+  return [
+    `last backup  ${backup ?? 'none known'}, in ${repository}`,
+    `last drill   ${lastDrill ? drillText(lastDrill, zone) : 'none'}`,
+  ];
+}

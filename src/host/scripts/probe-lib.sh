@@ -1,0 +1,16 @@
+# A probe prints pairs of name and text, each after a NUL, and the name "end" last. It changes nothing.
+# shellcheck shell=bash
+set +e +o pipefail
+
+section() {
+  printf '\0%s\0' "$1"
+}
+
+file_section() {
+  [ -e "$2" ] || return 0
+  if [ ! -r "$2" ] || [ -d "$2" ]; then fail "$2 cannot be read."; fi
+  section "$1"
+  local text
+  while IFS= read -r -d '' text; do printf '%s' "$text"; done <"$2"
+  printf '%s' "$text"
+}
