@@ -36,7 +36,17 @@ function busyMs() {
 export async function command(cluster, ...args) {
   cluster.save();
   const usage = join(cluster.directory, 'usage');
-  const argv = ['-o', usage, '-f', '%M %U %S', process.execPath, CLI, args[0], cluster.file, ...args.slice(1)];
+  const argv = [
+    '-o',
+    usage,
+    '-f',
+    '%M %U %S',
+    process.execPath,
+    CLI,
+    ...[args[0]].flat(),
+    cluster.file,
+    ...args.slice(1),
+  ];
   const before = busyMs();
   const wall = await timed(() => must('/usr/bin/time', argv));
   const [kilobytes, user, system] = readFileSync(usage, 'utf8').split(' ').map(Number);

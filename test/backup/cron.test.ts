@@ -41,12 +41,10 @@ function field(min, max, names = [], likely = []) {
     step.map((by) => ({ text: `*/${by}`, values: between(min, max, by) })),
     {
       weight: 3,
-      arbitrary: fc
-        .array(part, { minLength: 1, maxLength: 3 })
-        .map((parts) => ({
-          text: parts.map(({ text }) => text).join(),
-          values: parts.flatMap(({ values }) => values),
-        })),
+      arbitrary: fc.array(part, { minLength: 1, maxLength: 3 }).map((parts) => ({
+        text: parts.map(({ text }) => text).join(),
+        values: parts.flatMap(({ values }) => values),
+      })),
     },
   );
 }

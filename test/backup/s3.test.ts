@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import S3rver from 's3rver';
 import { expect, onTestFinished, test } from 'vitest';
 import { KEY, archiveNow, backupCommand, backupJson, warningsOf } from '../support/backups.ts';
-import { built, freePort, unbuilt } from '../support/cluster.ts';
+import { built, freePort, isFull, unbuilt } from '../support/cluster.ts';
 import { must } from '../support/process.ts';
 
 async function startS3(directory) {
@@ -63,6 +63,8 @@ test('backs up to S3 and restores from it, and names what is wrong when it canno
   await copy.apply();
   expect(await copy.value('db1', 'select id from items')).toBe(1);
 
+  // pgBackRest keeps trying for most of a minute.
+  if (!isFull) return;
   await stop();
   expect((await backupCommand(cluster, 'run')).output).toContain('s3://backups/pgbackrest cannot be reached');
   expect(await warningsOf(cluster)).toMatch(/The repository cannot be read[^]*The last backup failed/);

@@ -29,4 +29,6 @@ options=()
 for word in "${words[@]}"; do
   [[ ! $word =~ ^--(exec-id|process|repo|log-level-(console|file|stderr)|[a-z]+-timeout|buffer-size)=[a-z0-9.-]+$ ]] || options+=("$word")
 done
+# pgBackRest asks for this even on a host that has no server.
+[ $type = pg ] || export PGBACKREST_PG1_PATH=/nonexistent
 exec "$SITE/pgbackrest" "${options[@]}" --remote-type=$type "$command"

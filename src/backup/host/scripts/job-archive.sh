@@ -11,7 +11,7 @@ run_wal_command() {
 
 is_archived() {
   local code=0
-  run_wal_command "$FETCH_COMMAND" "$1" "pg_wal/pgsteady-fetched.$$" 2>/dev/null || code=$?
+  run_wal_command "$FETCH_COMMAND" "$1" "pg_wal/pgsteady-fetched.$$" 2>"$WORK_DIR/last-fetch" || code=$?
   rm -f "$DATA_DIR/pg_wal/pgsteady-fetched.$$"
   return $code
 }
@@ -34,7 +34,7 @@ flush_wal() {
     sleep 0.05
   done
   [ -z "$FETCH_COMMAND" ] || is_archived "$segment" ||
-    fail "PostgreSQL has archived $segment, but the restore command cannot fetch it."
+    fail "PostgreSQL has archived $segment, but the restore command cannot fetch it:"$'\n'"$(cat "$WORK_DIR/last-fetch")"
   put_file "$WORK_DIR/archive-verified" "$DESTINATION"
 }
 

@@ -64,10 +64,9 @@ has_backup_since() {
 back_up() {
   local type=${1:0:4} standby='' found
   take_turn
-  if [ -n "${2:-}" ]; then
-    found=$(has_backup_since "$type" "$2")
-    [ -z "$found" ] || { say skipped && return; }
-  fi
+  # Always asked: pgBackRest's backup would try a repository that is down for many minutes.
+  found=$(has_backup_since "$type" "${2:-inf}")
+  [ -z "$found" ] || { say skipped && return; }
   [ "$(role)" = primary ] || fail "This server is not the primary now."
   if [ -n "$STANDBYS" ]; then
     standby=$(best_standby)

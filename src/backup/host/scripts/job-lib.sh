@@ -44,7 +44,7 @@ with_info() {
   local program=$1
   shift
   # shellcheck disable=SC2016 # perl's variables
-  "$SITE/pgbackrest" info --output=json "$@" | perl -MJSON::PP -e '
+  "$SITE/pgbackrest" info --output=json --io-timeout=10 "$@" | perl -MJSON::PP -e '
     local $/;
     my $text = <STDIN>;
     our $stanza = eval { JSON::PP->new->decode($text)->[0] } or print(STDERR $text), exit 1;
