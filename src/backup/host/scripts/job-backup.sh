@@ -72,5 +72,7 @@ back_up() {
     standby=$(best_standby)
     [ -n "$standby" ] || say "note: No standby is keeping up, so the primary was read."
   fi
-  run_on "${REPOSITORY:-$standby}" run-backup "$type" "$ALIAS" ${standby:+"$standby"}
+  # Of WAL that does not arrive, pgBackRest says only that it has waited.
+  run_on "${REPOSITORY:-$standby}" run-backup "$type" "$ALIAS" ${standby:+"$standby"} ||
+    fail "$(tail -n +2 "$WORK_DIR/archive-failing" 2>/dev/null)"
 }

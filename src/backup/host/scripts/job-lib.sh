@@ -32,8 +32,8 @@ with_progress() {
     elsif (/new backup label = (\S+)/) { print STDERR "fact: backup $1\nfact: summary Backup $1 is done.\n" }
     elsif (/WARN: (invalid page checksum.*)/) { print STDERR "note: pgBackRest found an $1.\n" if !$told++ }
     elsif (/^(?:P\d+ )? *(INFO|DETAIL|WARN|ERROR): (.*)/) {
-      $level = $1;
-      push @{ $lines{$level} }, "$2\n" if $level =~ /WARN|ERROR/ && !/retention/;
+      ($level, $text) = ($1, $2);
+      push @{ $lines{$level} }, "$text\n" if $level =~ /WARN|ERROR/ && !/retention/;
     }
     elsif ($level =~ /^(?:ERROR|)$/) { push @{ $lines{ERROR} }, s/^ +//r }
     END { print STDERR @{ $lines{ERROR} }, (@{ $lines{WARN} })[0 .. 2] if $lines{ERROR} }'

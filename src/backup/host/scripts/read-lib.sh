@@ -6,13 +6,28 @@ has_site() {
   [ -x "$READ_WITH/pgbackrest" ] && grep -qsx "REPOSITORY_ID='$REPOSITORY_ID'" "$READ_WITH/settings"
 }
 
+# A local server's site is beside its data, where a pull request could have put one. So none of its files is run, and
+# only the options that say where the repository is are taken from it.
+export_stored_options() {
+  local name value
+  while IFS= read -r value; do
+    name=${value%%=*}
+    export "PGBACKREST_$(tr '[:lower:]-' '[:upper:]_' <<<"$name")=${value#*=}"
+  done < <(grep -shE '^repo1-(path|type|(cipher|s3|storage)-[a-z-]+)=' "$READ_WITH/pgbackrest.conf" "$READ_WITH"/conf.d/secret-*)
+}
+
 # Without a site, only a directory can be read, and only if it is not encrypted or this is the user's own machine.
 read_repository() (
   program=$READ_WITH/pgbackrest
-  if ! has_site; then
+  if [ -n "$LOCAL" ] || ! has_site; then
     program=$(PATH=$PATH:/opt/homebrew/bin command -v pgbackrest)
-    export PGBACKREST_CONFIG=/dev/null PGBACKREST_STANZA=$STANZA PGBACKREST_REPO1_PATH=$REPOSITORY_PATH
-    [ -z "$LOCAL_KEY" ] || export PGBACKREST_REPO1_CIPHER_TYPE=aes-256-cbc PGBACKREST_REPO1_CIPHER_PASS=$LOCAL_KEY
+    export PGBACKREST_CONFIG=/dev/null PGBACKREST_STANZA=$STANZA
+    if has_site; then
+      export_stored_options
+    else
+      export PGBACKREST_REPO1_PATH=$REPOSITORY_PATH
+      [ -z "$LOCAL_KEY" ] || export PGBACKREST_REPO1_CIPHER_TYPE=aes-256-cbc PGBACKREST_REPO1_CIPHER_PASS=$LOCAL_KEY
+    fi
   fi
   # shellcheck disable=SC2016 # perl's variables
   drop_root perl -e '
