@@ -1,6 +1,7 @@
 // The files that are generated from the types, by path. A test fails when one of them is stale.
 import * as z from 'zod';
-import { planSchema } from '../src/report/plan-json.js';
+import { planSchema } from '../src/plan/json.js';
+import { savedPlanSchema } from '../src/plan/saved.js';
 import { secret } from '../src/spec/fields.js';
 import { specSchema } from '../src/spec/schema.js';
 
@@ -47,6 +48,7 @@ function asOverlay(schema: Schema): Schema {
 function specFileSchema(): Schema {
   const { $schema, ...whole } = jsonSchemaOf(specSchema);
   const extending: Schema = { type: 'object', properties: { extends: {} }, required: ['extends'] };
+  whole.patternProperties = { '^x-': {} };
   return { $schema, title: 'pgsteady spec', if: extending, then: asOverlay(whole), else: whole };
 }
 
@@ -96,7 +98,11 @@ function reference(): string {
       'A spec is a YAML or JSON file, or the arguments of the `Cluster` resource. An unknown key is an error. A relative path',
       'is relative to the file that gives it. A secret is `{ env: NAME }`, `{ file: PATH }`, `{ config: KEY }` (the Pulumi',
       'config value `pgsteady:KEY`) or, in a program, a Pulumi secret. For completion in an editor, use',
-      '[schemas/spec.schema.json](../schemas/spec.schema.json). A file may be up to 1 MB, with up to 500 servers.',
+      '[schemas/spec.schema.json](../schemas/spec.schema.json).',
+      '',
+      'A file may be UTF-8 or UTF-16, with any line ends. Anchors and merge keys work, and a top-level key that starts with',
+      '`x-` is ignored, so that it can hold them. A secret file loses one trailing newline. The limits are 1 MB a file, 16',
+      'files, 500 servers, 32 levels, 100,000 YAML tokens, and 30,000 values once aliases are expanded.',
     ].join('\n'),
     ...[...sections].map(([title, rows]) => `## ${title}\n\n${[...header, ...rows].join('\n')}`),
   ].join('\n\n');
@@ -107,6 +113,7 @@ export function generatedFiles(): Record<string, string> {
   return {
     'schemas/spec.schema.json': json(specFileSchema()),
     'schemas/plan.schema.json': json({ ...jsonSchemaOf(planSchema), title: 'pgsteady plan' }),
+    'schemas/saved-plan.schema.json': json({ ...jsonSchemaOf(savedPlanSchema), title: 'pgsteady saved plan' }),
     'docs/spec.md': `${reference()}\n`,
   };
 }

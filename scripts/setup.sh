@@ -4,6 +4,7 @@
 PULUMI_VERSION=3.245.0
 # The YAML language host that compiles against that engine.
 PULUMI_YAML_VERSION=1.36.0
+ACTIONLINT_VERSION=1.7.12
 CACHE=${XDG_CACHE_HOME:-$HOME/.cache}/pgsteady
 
 cannot_install() {
@@ -71,6 +72,24 @@ build_pulumi() (
       "github.com/pulumi/pulumi-yaml/cmd/pulumi-language-yaml@v$PULUMI_YAML_VERSION" 2>/dev/null &&
     go build -ldflags "-s -w -X github.com/pulumi/pulumi/sdk/v3/go/common/version.Version=v$PULUMI_VERSION" -o built/ tool &&
     mkdir -p "$1" && rm -rf "${1:?}/bin" && mv built "$1/bin"
+)
+
+# Where neither is there, the workflows' test says that it is skipped.
+want_actionlint() {
+  local root=$CACHE/actionlint-$ACTIONLINT_VERSION
+  if command -v actionlint >/dev/null || ! command -v go >/dev/null; then return; fi
+  [ -x "$root/actionlint" ] || GOBIN=$root go install "github.com/rhysd/actionlint/cmd/actionlint@v$ACTIONLINT_VERSION" 2>/dev/null || :
+  export PATH=$root:$PATH
+}
+
+# The tests install the package as a user would, and have no route out. So npm's cache must hold all that it takes.
+fill_npm_cache() (
+  scratch=$(mktemp -d)
+  trap 'rm -rf "$scratch"' EXIT
+  mkdir "$scratch"/{own,user}
+  cp package.json package-lock.json "$scratch/own/"
+  cd "$scratch/own" && npm ci --ignore-scripts --no-audit --no-fund --loglevel=error >&2
+  cd "$scratch/user" && npm install --prefix . --ignore-scripts --no-audit --no-fund --loglevel=error "$scratch/own" --install-links >&2
 )
 
 need_pulumi() {

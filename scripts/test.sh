@@ -10,6 +10,8 @@ need_npm_packages
 need_postgres
 need_commands pgbackrest pgbackrest openssl openssl
 need_pulumi
+want_actionlint
+[ "$PGSTEADY_TEST_SUITE" != full ] || fill_npm_cache
 npm run --silent build
 
 if [ "$EUID" != 0 ] || [ "$(uname)" != Linux ] || ! command -v apt-get >/dev/null; then

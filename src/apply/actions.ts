@@ -1,8 +1,10 @@
 // What each action of a plan does.
+import { takeOver } from '../adopt/apply/take-over.js';
 import { performBackupStep } from '../backup/apply/actions.js';
 import { PgsteadyError } from '../errors.js';
 import type { CloneSource, OperationOf, Step } from '../plan/plan.js';
 import { generatePassword } from '../postgres/scram.js';
+import { installNotifier } from '../watch/apply/notify.js';
 import { type Context, isRecoverable, waitFor } from './context.js';
 import type { ServerControl } from './control.js';
 import { makeFirstData } from './first-data.js';
@@ -122,6 +124,10 @@ export async function perform(context: Context, step: Step): Promise<void> {
       return control().stop(true);
     case 'purge':
       return control().purge();
+    case 'notify':
+      return installNotifier(control(), operation);
+    case 'adopt':
+      return takeOver(control(), operation);
     default:
       await performBackupStep(context, step, operation);
   }

@@ -1,15 +1,18 @@
 // One run: plan, get approval, lock, plan again under the lock, carry out the steps, and check that nothing is left.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { PgsteadyError } from '../errors.js';
+import { PgsteadyError, messageOf } from '../errors.js';
 import type { Connections } from '../host/connection.js';
 import { shellOn } from '../host/host.js';
 import { observe } from '../observe/observe.js';
 import type { Observation, SeenServer } from '../observe/state.js';
-import type { Plan, PlanOptions, Step } from '../plan/plan.js';
+import { type Plan, type PlanOptions, type Step, disturbs } from '../plan/plan.js';
+import { type SavedPlan, planId, savePlan } from '../plan/saved.js';
+import { assertCurrent } from '../plan/staleness.js';
 import type { Spec } from '../spec/spec.js';
-import { listOf } from '../text.js';
+import { countOf, listOf } from '../text.js';
 import type { Context, Progress } from './context.js';
 import type { ServerControl } from './control.js';
+import { Journal } from './journal.js';
 import { Locks } from './lock.js';
 import { runSteps } from './run-steps.js';
 import { HostedServer } from './server-control.js';
@@ -22,6 +25,8 @@ export interface Run {
   connections: Connections;
   planner: (spec: Spec, observation: Observation, options: PlanOptions) => Plan;
   options: PlanOptions;
+  /** The only plan that may be carried out, and the text of any Pulumi secrets in the spec. */
+  saved?: { plan: SavedPlan; secrets: Iterable<string> };
   /** Sees the plan before anything changes, and throws to stop. */
   review: (plan: Plan) => Promise<void> | void;
   progress: Progress;
@@ -37,10 +42,6 @@ export interface Outcome {
 }
 
 type StepSummary = Pick<Step, 'action' | 'server' | 'impact'>;
-
-function disturbs(impact: Step['impact']): boolean {
-  return impact !== 'none' && impact !== 'reload';
-}
 
 /** Throws if `steps` would disturb clients in a way that `reviewed` did not show. */
 export function assertReviewed(steps: readonly StepSummary[], reviewed: readonly StepSummary[], lead: string): void {
@@ -66,19 +67,22 @@ export function hasComeDue({ steps }: Plan, applied: Plan): boolean {
 
 class Runner {
   private readonly locks: Locks;
+  private readonly journal: Journal;
   private observation: Observation = { servers: [] };
 
   constructor(private readonly run: Run) {
     this.locks = new Locks((server) =>
       run.progress.note(`waiting for a step that an earlier run left running on ${server}`),
     );
+    const warn = (message: string): void => run.progress.note(`warning: ${message}`);
+    this.journal = new Journal(this.locks, run.saved && planId(run.saved.plan), run.spec.notify && warn);
   }
 
   async toEnd(): Promise<Outcome> {
     try {
       return await this.converge();
     } finally {
-      await this.locks.release();
+      await Promise.all([this.locks.release(), this.journal.settle()]);
     }
   }
 
@@ -87,11 +91,34 @@ class Runner {
     let plan = await this.plan(options);
     // What a run in progress has half done would make nonsense of a plan.
     if (await this.lock(({ busy }) => busy !== undefined)) plan = await this.plan(options);
+    this.assertSaved(plan);
     await review(plan);
     if (plan.steps.length === 0) return { applied: plan, remaining: plan, observation: this.observation };
 
     const applied = await this.planUnderLock(plan, options);
     assertReviewed(applied.steps, plan.steps, 'The servers changed in the meantime, and now need');
+    this.assertSaved(applied);
+    const steps = countOf(applied.steps.length, 'step');
+    this.journal.run(steps, 'started');
+    try {
+      const remaining = await this.carryOut(applied);
+      this.journal.run(steps, 'done');
+      return { applied, remaining, observation: this.observation };
+    } catch (error) {
+      // The rest of a message may quote a server's log.
+      this.journal.run(messageOf(error).replace(/:?\n[^]*/, ''), 'failed');
+      throw error;
+    }
+  }
+
+  private assertSaved(plan: Plan): void {
+    const { saved, spec } = this.run;
+    if (saved) assertCurrent(saved.plan, savePlan(plan, spec, this.observation, saved.secrets), this.observation);
+  }
+
+  /** Gives the plan that is left. */
+  private async carryOut(applied: Plan): Promise<Plan> {
+    const { options } = this.run;
     let remaining = applied;
     for (let round = 0; remaining.steps.length > 0; round++) {
       if (round === MAX_ROUNDS)
@@ -103,7 +130,7 @@ class Runner {
       if (options.restart || hasComeDue(remaining, applied)) break;
       assertReviewed(remaining.steps, [], 'The plan was carried out, and the servers now need');
     }
-    return { applied, remaining, observation: this.observation };
+    return remaining;
   }
 
   private async plan(options: PlanOptions): Promise<Plan> {
@@ -156,11 +183,11 @@ class Runner {
       progress: {
         ...progress,
         started: (step, index, total) => {
-          this.locks.journal(step, 'started');
+          this.journal.step(step, 'started');
           progress.started(step, index, total);
         },
         ended: (step, outcome, milliseconds) => {
-          this.locks.journal(step, outcome);
+          this.journal.step(step, outcome);
           progress.ended(step, outcome, milliseconds);
         },
       },

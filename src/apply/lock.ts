@@ -5,14 +5,15 @@ import { createInterface } from 'node:readline';
 import { PgsteadyError, messageOf } from '../errors.js';
 import type { Connection } from '../host/connection.js';
 import { type RunningScript, startScript } from '../host/host.js';
-import { JOURNAL_VERSION, type JournalEvent } from '../host/journal.js';
 import { scripts } from '../host/scripts.js';
-import type { Step } from '../plan/plan.js';
 
 const HEARTBEAT_MS = 2000;
 const LEASE_SECONDS = 20;
 
 export function whoAmI(): string {
+  // In CI the machine's own user says nothing of who is behind a change.
+  const { GITHUB_ACTOR, GITLAB_USER_LOGIN } = process.env;
+  if (GITHUB_ACTOR ?? GITLAB_USER_LOGIN) return `${GITHUB_ACTOR ?? GITLAB_USER_LOGIN ?? ''} in CI`;
   try {
     return `${userInfo().username}@${hostname()}`;
   } catch {
@@ -23,7 +24,7 @@ export function whoAmI(): string {
 export class Locks {
   readonly runId = randomUUID();
   private readonly who = whoAmI();
-  private readonly held = new Map<string, RunningScript>();
+  private readonly held = new Map<string, RunningScript & { connection: Connection }>();
   private lastBeat = Date.now();
   private expired = false;
   private readonly heartbeat = setInterval(() => {
@@ -54,19 +55,13 @@ export class Locks {
     throw new PgsteadyError(`The lock on ${server} was lost, so this run stops. Run it again to finish.`);
   }
 
-  /** Appends to the journal of the step's server, or for a machine with no server to that of any. */
-  journal({ action, server, reason }: Step, outcome: 'started' | 'done' | 'failed'): void {
-    const event: JournalEvent = {
-      version: JOURNAL_VERSION,
-      time: new Date().toISOString(),
-      run: this.runId,
-      who: this.who,
-      action,
-      server,
-      reason,
-      outcome,
-    };
-    (this.held.get(server) ?? [...this.held.values()][0])?.stdin.write(`${JSON.stringify(event)}\n`);
+  get connections(): Connection[] {
+    return [...this.held.values()].map(({ connection }) => connection);
+  }
+
+  /** Adds a line to a server's journal. */
+  append(server: string, line: string): void {
+    this.held.get(server)?.stdin.write(`${line}\n`);
   }
 
   async release(): Promise<void> {
@@ -80,7 +75,8 @@ export class Locks {
     return Date.now() - this.lastBeat > (LEASE_SECONDS * 1000) / 2;
   }
 
-  private async take({ host, layout, server }: Connection): Promise<void> {
+  private async take(connection: Connection): Promise<void> {
+    const { host, layout, server } = connection;
     const holder = `${this.who} (process ${process.pid}, since ${new Date().toISOString().slice(0, 19)}Z)`;
     const script = startScript(host, scripts.lock, {
       STATE_DIR: layout.stateDir,
@@ -88,7 +84,7 @@ export class Locks {
       HOLDER: holder,
       LEASE: LEASE_SECONDS,
     });
-    this.held.set(server.name, script);
+    this.held.set(server.name, { ...script, connection });
     const forget = (): boolean => this.held.delete(server.name);
     script.finished.then(forget, forget);
     for await (const line of createInterface({ input: script.stdout })) {

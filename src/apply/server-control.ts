@@ -4,6 +4,7 @@ import { PgsteadyError, messageOf } from '../errors.js';
 import type { Connection } from '../host/connection.js';
 import {
   type ServerConfig,
+  debianConf,
   launcher,
   mainConf,
   managedFile,
@@ -112,7 +113,7 @@ export class HostedServer implements ServerControl {
   async prepare(): Promise<void> {
     const { layout } = this.connection;
     await this.run(scripts.prepare, {
-      MAIN_CONF: mainConf(layout),
+      DEBIAN_CONF: debianConf(layout),
       LAUNCHER: launcher(layout),
       PG_CTL_CONF: pgCtlConf(layout),
       DROP_IN: unitDropIn(layout),

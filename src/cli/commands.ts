@@ -1,28 +1,25 @@
 import { createInterface } from 'node:readline/promises';
 import { type Run, apply } from '../apply/apply.js';
 import { consentTokens } from '../apply/consent.js';
-import { backupFindings } from '../backup/plan/health.js';
-import { backupSummary, summaryLines } from '../backup/report/summary.js';
 import { PgsteadyError } from '../errors.js';
 import { withConnections } from '../host/connection.js';
 import { observe } from '../observe/observe.js';
-import type { Observation } from '../observe/state.js';
 import { specWarnings } from '../plan/advice.js';
+import { planAgainst } from '../plan/assumed.js';
 import { planDestroy } from '../plan/destroy.js';
+import { planJson } from '../plan/json.js';
 import type { Plan, PlanOptions } from '../plan/plan.js';
 import { plan } from '../plan/runbook.js';
-import { planJson } from '../report/plan-json.js';
+import { readSavedPlan, savePlan } from '../plan/saved.js';
+import { planMarkdown } from '../report/plan-markdown.js';
 import { noticeText, planText, stepLines } from '../report/plan-text.js';
-import { statusOf, statusText } from '../report/status.js';
 import { printable } from '../report/terminal.js';
+import { readBaseSpec } from '../spec/parse.js';
+import { withoutSecrets } from '../spec/secrets.js';
 import { countOf } from '../text.js';
-import { type Flags, json, print } from './output.js';
+import { type Flags, json, print, writeResult } from './output.js';
 import { terminalProgress } from './progress.js';
 import { type Target, targetAndServer, targetOf } from './target.js';
-
-function look({ spec, config }: Target): Promise<Observation> {
-  return withConnections(spec, config, (connections) => observe(spec, connections));
-}
 
 function optionsOf({ config, lastAppliedPrimary }: Target, flags: Flags): PlanOptions {
   return { allow: consentTokens(config, flags.allow), lastAppliedPrimary };
@@ -35,30 +32,31 @@ export function validate(file: string | undefined, flags: Flags): number {
   return 0;
 }
 
-export async function showPlan(
-  file: string | undefined,
-  flags: Flags & { detailedExitcode?: boolean },
-): Promise<number> {
-  const target = targetOf(file, flags.stack);
-  const result = plan(target.spec, await look(target), optionsOf(target, flags));
-  print(flags.format === 'json' ? json(planJson(result)) : planText(result));
-  if (result.refusals.length > 0) return 1;
-  return flags.detailedExitcode && result.steps.length > 0 ? 2 : 0;
+interface PlanFlags extends Flags {
+  detailedExitcode?: boolean;
+  base?: string;
+  out?: string;
 }
 
-export async function status(file: string | undefined, flags: Flags): Promise<number> {
+const PLAN_FORMATS = { text: planText, markdown: planMarkdown, json: (result: Plan) => json(planJson(result)) };
+
+async function planOf(target: Target, file: string | undefined, flags: PlanFlags): Promise<Plan> {
+  const { spec, config, secrets } = target;
+  const { base, out } = flags;
+  if (base !== undefined)
+    return planAgainst(spec, base === 'none' ? undefined : readBaseSpec(base, file), base, Date.now());
+  const observation = await withConnections(spec, config, (connections) => observe(spec, connections));
+  const result = plan(spec, observation, optionsOf(target, flags));
+  if (out !== undefined) writeResult(out, json(savePlan(result, spec, observation, secrets)));
+  return result;
+}
+
+export async function showPlan(file: string | undefined, flags: PlanFlags): Promise<number> {
   const target = targetOf(file, flags.stack);
-  const { spec } = target;
-  const observation = await look(target);
-  const [servers, backup] = [statusOf(observation), backupSummary(spec, observation)];
-  const warnings = backupFindings(spec, observation).map(({ message, server }) => ({ message, server }));
-  const lines = [
-    ...(backup ? summaryLines(backup, spec.backup?.timeZone) : []),
-    ...warnings.map((notice) => noticeText('warning', notice)),
-  ];
-  const text = statusText(servers) + (lines.length > 0 ? printable(`\n${lines.join('\n')}\n`) : '');
-  print(flags.format === 'json' ? json({ version: 1, cluster: spec.name, servers, backup, warnings }) : text);
-  return servers.every(({ role }) => role === 'unknown') ? 1 : 0;
+  const result = withoutSecrets(await planOf(target, file, flags), target.secrets);
+  print(PLAN_FORMATS[flags.format ?? 'text'](result));
+  if (result.refusals.length > 0) return 1;
+  return flags.detailedExitcode && result.steps.length > 0 ? 2 : 0;
 }
 
 async function confirm(): Promise<void> {
@@ -86,18 +84,34 @@ function stopOnSignals(controller: AbortController): void {
   }
 }
 
-async function change(target: Target, flags: Flags, planner: Run['planner'], restart?: string[]): Promise<number> {
-  const { spec, config } = target;
+async function change(
+  target: Target,
+  flags: Flags & { plan?: string },
+  planner: Run['planner'],
+  restart?: string[],
+): Promise<number> {
+  const { spec, config, secrets } = target;
+  const saved = flags.plan === undefined ? undefined : { plan: readSavedPlan(flags.plan), secrets };
   const controller = new AbortController();
   let shown: Plan | undefined;
   const review = async (proposed: Plan): Promise<void> => {
-    print(planText((shown = proposed)));
+    shown = proposed;
+    print(planText(withoutSecrets(proposed, secrets)));
     if (proposed.steps.length > 0 && !flags.yes) await confirm();
     stopOnSignals(controller);
   };
   const options = { ...optionsOf(target, flags), restart };
   const { applied, remaining } = await withConnections(spec, config, (connections) =>
-    apply({ spec, connections, planner, options, review, progress: terminalProgress(), signal: controller.signal }),
+    apply({
+      spec,
+      connections,
+      planner,
+      options,
+      saved,
+      review,
+      progress: terminalProgress(),
+      signal: controller.signal,
+    }),
   );
   if (shown?.steps.length) {
     const known = [...shown.warnings, ...shown.refusals].map(({ message }) => message);
@@ -114,8 +128,9 @@ async function change(target: Target, flags: Flags, planner: Run['planner'], res
   return applied.refusals.length > 0 ? 1 : 0;
 }
 
-export function applySpec(file: string | undefined, flags: Flags): Promise<number> {
-  return change(targetOf(file, flags.stack), flags, plan);
+export function applySpec(file: string | undefined, flags: Flags & { plan?: string }): Promise<number> {
+  const target = targetOf(file, flags.stack);
+  return change(target, { ...flags, plan: flags.plan ?? (target.config.plan || undefined) }, plan);
 }
 
 export function restart(first: string | undefined, second: string | undefined, flags: Flags): Promise<number> {

@@ -1,9 +1,13 @@
 import { Command, CommanderError, Option } from 'commander';
+import { importCluster } from '../adopt/cli/import.js';
 import { drill, listBackups, runBackup } from '../backup/cli/commands.js';
 import { BACKUP_TYPES } from '../backup/spec/schema.js';
 import { explain } from '../errors.js';
+import { init } from '../init/init.js';
 import { printable } from '../report/terminal.js';
 import { VERSION } from '../version.js';
+import { check, events, status, unknownVerdict } from '../watch/cli/commands.js';
+import { THRESHOLDS } from '../watch/report/thresholds.js';
 import * as commands from './commands.js';
 import type { Flags } from './output.js';
 import { psql } from './psql.js';
@@ -22,14 +26,22 @@ function command(name: string, description: string, parent = program): Command {
     .option('--stack <name>', "take pgsteady's config from this Pulumi stack");
 }
 
-function format(): Option {
-  return new Option('--format <format>', 'how to print it').choices(['text', 'json']).default('text');
+function format(...more: string[]): Option {
+  return new Option('--format <format>', 'how to print it').choices(['text', 'json', ...more]).default('text');
 }
 
 function allow(): Option {
   return new Option('--allow <token>', 'consent to what a refusal named; may be repeated').argParser(
     (token: string, earlier: string[] | undefined) => [...(earlier ?? []), token],
   );
+}
+
+/** It may be repeated, or given a list with commas. */
+function several(flags: string, description: string): Option {
+  return new Option(flags, description).argParser((text: string, earlier: string[] | undefined) => [
+    ...(earlier ?? []),
+    ...text.split(','),
+  ]);
 }
 
 function yes(): Option {
@@ -47,15 +59,55 @@ function exiting<Args extends unknown[]>(
 
 command('validate', 'check a spec, with no server contacted').action(exiting(commands.validate));
 command('plan', 'show what apply would do; changes nothing')
-  .addOption(format())
+  .addOption(format('markdown'))
+  .option('--out <file>', 'save the plan, for apply --plan')
+  .addOption(
+    new Option('--base <spec>', 'contact no server, and assume a cluster that matches this spec, or `none`').conflicts(
+      'out',
+    ),
+  )
   .addOption(allow())
   .option('--detailed-exitcode', 'exit with 2 when changes are pending')
   .action(exiting(commands.showPlan));
 command('apply', 'bring the servers in line with the spec')
   .addOption(yes())
   .addOption(allow())
+  .option('--plan <file>', 'refuse unless the steps are those that plan --out saved')
   .action(exiting(commands.applySpec));
-command('status', "show each server's role and replication").addOption(format()).action(exiting(commands.status));
+command('status', 'draw the replication tree')
+  .addOption(format())
+  .option('--watch', 'look again and again')
+  .option('--interval <duration>', 'between looks', '2s')
+  .action(exiting(status));
+const checking = command('check', "judge the cluster's health, as a Nagios plugin")
+  .addOption(format())
+  .option('--connectivity', 'show who can reach whom instead')
+  .action(exiting(check));
+for (const [name, { about, usual }] of Object.entries(THRESHOLDS))
+  checking.option(`--${name} <warning,critical>`, `${about} (${usual})`);
+command('events', "merge the servers' journals")
+  .addOption(format())
+  .addOption(several('--kind <kind>', 'only these, such as switchover or backup-failed'))
+  .addOption(several('--server <name>', 'only on these servers'))
+  .option('--since <time>', 'an age such as 2h, a date, or a time with its zone')
+  .option('--until <time>', 'likewise')
+  .action(exiting(events));
+program
+  .command('import')
+  .description('print the spec of a running cluster; changes nothing')
+  .argument('<host...>', 'each server, as HOST, or HOST:PORT or HOST:DATA_DIRECTORY if the host runs several')
+  .option('--name <name>', "the cluster's name")
+  .option('--user <user>', 'the SSH user')
+  .option('--ssh-port <port>', 'the SSH port')
+  .option('--private-key <file>', 'the SSH key')
+  .option('--known-hosts <file>', 'in place of ~/.ssh/known_hosts')
+  .option('--jump <host>', 'a jump host')
+  .action(exiting(importCluster));
+program
+  .command('init')
+  .description('scaffold a Pulumi project with two stacks and GitHub workflows; keeps existing files')
+  .option('--typescript', 'a TypeScript program, in place of YAML')
+  .action(exiting(init));
 command('restart', 'restart one server, or all, in a safe order')
   .argument('[server]', 'the server; all of them by default')
   .addOption(yes())
@@ -88,7 +140,9 @@ command('destroy', 'do what onDelete says').addOption(yes()).addOption(allow()).
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
 
 program.parseAsync().catch((error: unknown) => {
-  if (error instanceof CommanderError) process.exitCode = error.exitCode;
+  if (error instanceof CommanderError)
+    process.exitCode =
+      error.exitCode !== 0 && process.argv[2] === 'check' ? unknownVerdict(error.message) : error.exitCode;
   else {
     process.stderr.write(`${printable(explain(error))}\n`);
     process.exitCode = 1;

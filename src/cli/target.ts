@@ -5,7 +5,7 @@ import { PgsteadyError } from '../errors.js';
 import { parseSpec, readSpec } from '../spec/parse.js';
 import type { StackConfig } from '../spec/secrets.js';
 import type { Spec } from '../spec/spec.js';
-import { RESOURCE_TYPE, inlineSource, revealAll } from '../spec/stored.js';
+import { RESOURCE_TYPE, inlineSource, revealAll, secretsIn } from '../spec/stored.js';
 import { didYouMean, listOf } from '../text.js';
 
 export interface Target {
@@ -13,6 +13,8 @@ export interface Target {
   config: StackConfig;
   /** The `primary` that the stack last applied. */
   lastAppliedPrimary?: string;
+  /** The text of the Pulumi secrets in the stack's inputs, which nothing that is printed may show. */
+  secrets: string[];
 }
 
 function pulumi(stack: string, ...args: string[]): unknown {
@@ -40,8 +42,9 @@ interface StoredResource {
   inputs?: { specFile?: string; spec?: Partial<Pick<Spec, 'name' | 'primary'>> };
 }
 
+/** Their secrets are still marked. */
 function clustersOf(stack: string): StoredResource[] {
-  const { deployment } = revealAll(pulumi(stack, 'stack', 'export')) as {
+  const { deployment } = pulumi(stack, 'stack', 'export') as {
     deployment?: { resources?: StoredResource[] };
   };
   return deployment?.resources?.filter((resource) => resource.type === RESOURCE_TYPE && !resource.delete) ?? [];
@@ -59,12 +62,18 @@ function specOf(stack: string, clusters: StoredResource[]): Spec {
 export function targetOf(file: string | undefined, stack: string | undefined): Target {
   if (stack === undefined) {
     if (file === undefined) throw new PgsteadyError('Name a spec file, or a Pulumi stack with --stack.');
-    return { spec: readSpec(file), config: {} };
+    return { spec: readSpec(file), config: {}, secrets: [] };
   }
-  const clusters = clustersOf(stack);
+  const stored = clustersOf(stack);
+  const clusters = revealAll(stored) as StoredResource[];
   const spec = file === undefined ? specOf(stack, clusters) : readSpec(file);
   const applied = clusters.find(({ inputs }) => inputs?.spec?.name === spec.name)?.inputs?.spec;
-  return { spec, config: configOf(stack), lastAppliedPrimary: applied?.primary };
+  return {
+    spec,
+    config: configOf(stack),
+    lastAppliedPrimary: applied?.primary,
+    secrets: secretsIn(stored.map(({ inputs }) => inputs)),
+  };
 }
 
 /** For commands that take [spec] [server]. With --stack, a lone argument that is no file is the server. */

@@ -1,12 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { listOf, shortHash } from '../text.js';
-import { plainName } from '../postgres/names.js';
-import { type Machine, machineOf } from '../spec/machine.js';
+import type { Machine } from '../spec/machine.js';
 import type { StackConfig } from '../spec/secrets.js';
-import { type Server, type Spec, instanceName } from '../spec/spec.js';
+import type { Server, Spec } from '../spec/spec.js';
+import { listOf } from '../text.js';
 import { type Host, HostError } from './host.js';
-import { type Layout, debianLayout, localLayout } from './layout.js';
+import { type Layout, guessedLayout, localLayout } from './layout.js';
 import { connectLocal, localInstallations } from './local.js';
 import { type SqlSession, openSql } from './sql.js';
 import { connectSsh } from './ssh.js';
@@ -72,6 +71,18 @@ export class Connections {
     this.hosts.clear();
   }
 
+  /** Has the next use dial again any host that could not be reached, or whose connection has ended. */
+  async forgetLost(): Promise<void> {
+    const lost = async (host: Promise<Host>): Promise<boolean> =>
+      (await host.catch(() => undefined))?.relay.ended ?? true;
+    for (const [name, opened] of this.opened) if (await lost(opened.then(({ host }) => host))) this.opened.delete(name);
+    for (const [key, host] of this.hosts) {
+      if (!(await lost(host))) continue;
+      this.hosts.delete(key);
+      (await host.catch(() => undefined))?.close();
+    }
+  }
+
   /** Whatever is reached in the same way shares a connection. */
   hostOf(machine: Machine): Promise<Host> {
     const key = JSON.stringify([machine.host, machine.ssh]);
@@ -85,12 +96,8 @@ export class Connections {
       const { major, binDir } = (this.installation ??= this.findInstallation());
       return new Connection(server, await this.hostOf(server), localLayout(server, major, binDir), '');
     }
-    const name = instanceName(this.spec.name);
-    const spare = `${name}_${plainName(server.name, 24)}`;
-    const first = this.spec.servers.find((other) => machineOf(other) === machineOf(server)) ?? server;
-    const layout = debianLayout(server, this.spec.postgres.version ?? 0, first.name === server.name ? name : spare);
-    const lastResort = layout.instance === name ? spare : `${name}_${shortHash(server.dataDir)}`;
-    return new Connection(server, await this.hostOf(server), layout, lastResort);
+    const { layout, spare } = guessedLayout(this.spec, server, this.spec.postgres.version ?? 0);
+    return new Connection(server, await this.hostOf(server), layout, spare);
   }
 
   /** A cluster keeps its version when a newer one is installed. */

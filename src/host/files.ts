@@ -20,14 +20,21 @@ export function managedFile(lines: readonly string[]): string {
 }
 
 export function mainConf({ major, instance, dataDir, configDir, stateDir }: Layout): string {
-  const locations = instance && {
+  const locations = configDir !== dataDir && {
     data_directory: dataDir,
     hba_file: `${configDir}/pg_hba.conf`,
     ident_file: `${configDir}/pg_ident.conf`,
-    external_pid_file: `/var/run/postgresql/${major}-${instance}.pid`,
+    external_pid_file: `/var/run/postgresql/${major}-${instance ?? ''}.pid`,
   };
   const includes = { include: 'pgsteady.conf', include_dir: 'conf.d', include_if_exists: `${stateDir}/promotion.conf` };
   return managedFile(renderSettings({ ...locations, ...includes }));
+}
+
+/** What Debian's tools find, and systemd's generator looks for. */
+export function debianConf(layout: Layout): string {
+  const { dataDir, configDir } = layout;
+  if (configDir !== dataDir) return mainConf(layout);
+  return managedFile(renderSettings({ data_directory: dataDir, include: `${dataDir}/pgsteady.conf` }));
 }
 
 export function launcher(layout: Layout): string {
@@ -45,7 +52,7 @@ export function pgCtlConf({ stateDir }: Layout): string {
  * Debian's unit goes through pg_ctlcluster, which takes two seconds to return and hides a failure to start.
  * This one runs the postmaster itself, as PostgreSQL's manual does.
  */
-export function unitDropIn({ dataDir, walDir, configDir, stateDir }: Layout): string {
+export function unitDropIn({ dataDir, walDir, debianDir, stateDir }: Layout): string {
   const mounts = [dataDir, walDir].flatMap((path) => (path ? `"${path.replaceAll('%', '%%')}"` : []));
   return managedFile([
     '[Unit]',
@@ -64,7 +71,7 @@ export function unitDropIn({ dataDir, walDir, configDir, stateDir }: Layout): st
     // PostgreSQL recovers by itself when the kernel kills a backend. By default, systemd would stop it for good.
     'OOMPolicy=continue',
     'Environment=PG_OOM_ADJUST_FILE=/proc/self/oom_score_adj',
-    `EnvironmentFile=-${configDir}/environment`,
+    `EnvironmentFile=-${debianDir ?? ''}/environment`,
   ]);
 }
 

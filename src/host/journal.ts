@@ -8,6 +8,8 @@ const eventSchema = z.object({
   time: z.iso.datetime(),
   /** The same for all steps of one apply. */
   run: z.string().optional(),
+  /** The id of the saved plan that the apply was given. */
+  plan: z.string().optional(),
   who: z.string(),
   action: z.string(),
   server: z.string(),

@@ -1,6 +1,9 @@
 // Where a server's files are. An SSH host gets Debian's layout; a local server keeps everything in or beside its data.
 import { join } from 'node:path';
-import type { Server } from '../spec/spec.js';
+import { plainName } from '../postgres/names.js';
+import { machineOf } from '../spec/machine.js';
+import { type Server, type Spec, instanceName } from '../spec/spec.js';
+import { shortHash } from '../text.js';
 import type { Inputs } from './shell.js';
 
 export const STATE_ROOT = '/var/lib/pgsteady';
@@ -11,6 +14,8 @@ export interface Layout {
   dataDir: string;
   walDir?: string;
   configDir: string;
+  /** Where Debian's tools look for the server. It is `configDir`, unless an adopted server has that in its data. */
+  debianDir?: string;
   /** pgsteady's record, journal and lock. Its `work` folder is the only part that postgres may write to. */
   stateDir: string;
   logFile: string;
@@ -27,17 +32,51 @@ export function configRoot(major: number): string {
   return `/etc/postgresql/${major}`;
 }
 
-export function debianLayout({ dataDir, walDir }: Server, major: number, instance: string): Layout {
+export function debianLayout(
+  { dataDir, walDir }: Server,
+  major: number,
+  instance: string,
+  configInData = false,
+): Layout {
+  const debianDir = `${configRoot(major)}/${instance}`;
   return {
     major,
     binDir: `/usr/lib/postgresql/${major}/bin`,
     dataDir,
     walDir,
-    configDir: `${configRoot(major)}/${instance}`,
+    configDir: configInData ? dataDir : debianDir,
+    debianDir,
     stateDir: `${STATE_ROOT}/${instance}`,
     logFile: `/var/log/postgresql/postgresql-${major}-${instance}.log`,
     instance,
   };
+}
+
+/** On an SSH host, before a probe has said what the server is called there. `spare` is for when that name is taken. */
+export function guessedLayout(
+  spec: Spec,
+  server: Server,
+  major: number,
+  first = firstOnMachine(spec, server),
+): { layout: Layout; spare: string } {
+  const name = instanceName(spec.name);
+  const own = `${name}_${plainName(server.name, 24)}`;
+  const spare = first ? own : `${name}_${shortHash(server.dataDir)}`;
+  return { layout: debianLayout(server, major, first ? name : own), spare };
+}
+
+function firstOnMachine({ servers }: Spec, server: Server): boolean {
+  return (servers.find((other) => machineOf(other) === machineOf(server)) ?? server).name === server.name;
+}
+
+/** Those of a cluster that is built on empty hosts, by server. */
+export function layoutsOf(spec: Spec, major: number): Map<string, Layout> {
+  const firsts = new Map(spec.servers.toReversed().map((server) => [machineOf(server), server]));
+  const layoutOf = (server: Server): Layout =>
+    server.local
+      ? localLayout(server, major, '')
+      : guessedLayout(spec, server, major, firsts.get(machineOf(server)) === server).layout;
+  return new Map(spec.servers.map((server) => [server.name, layoutOf(server)]));
 }
 
 export function passwordFile({ stateDir }: Pick<Layout, 'stateDir'>): string {
@@ -52,6 +91,7 @@ export function layoutInputs(layout: Layout): Inputs {
     DATA_DIR: layout.dataDir,
     WAL_DIR: layout.walDir,
     CONFIG_DIR: layout.configDir,
+    DEBIAN_DIR: layout.debianDir,
     STATE_DIR: layout.stateDir,
     WORK_DIR: `${layout.stateDir}/work`,
     LOG_FILE: layout.logFile,

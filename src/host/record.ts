@@ -70,6 +70,8 @@ const recordSchema = z.object({
     .optional(),
   /** Other people's slots on the primary that an apply has seen in use. A failover strands them. */
   foreignSlots: z.array(z.string()),
+  /** The slots that the standbys used before the cluster was adopted, until they are dropped. */
+  formerSlots: z.array(z.string()).optional(),
   members: z.array(member),
 });
 

@@ -26,7 +26,7 @@ interface Receiver {
 export class Relay {
   private readonly receivers = new Map<number, Receiver>();
   private lastId = 0;
-  private ended = false;
+  ended = false;
 
   private constructor(
     private readonly child: ChildProcessWithoutNullStreams,

@@ -1,6 +1,6 @@
-import { existsSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, lstatSync, realpathSync, statSync, writeFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { messageOf } from '../errors.js';
 import type { Ssh } from '../spec/machine.js';
 import { type StackConfig, revealSecret } from '../spec/secrets.js';
@@ -29,13 +29,24 @@ function identityFile(secret: NonNullable<Ssh['privateKey']>, config: StackConfi
 }
 
 /**
+ * ssh appends a new host's name and key to the file. A spec from a pull request must not be able to aim that at a
+ * script, or at authorized_keys.
+ */
+function acceptsNewHosts({ hostKeys, knownHosts }: Ssh): boolean {
+  if (hostKeys === 'strict' || knownHosts === undefined) return hostKeys !== 'strict';
+  const link = lstatSync(knownHosts, { throwIfNoEntry: false })?.isSymbolicLink();
+  const file = link && existsSync(knownHosts) ? realpathSync(knownHosts) : knownHosts;
+  return file === '/dev/null' || (/known.?hosts/i.test(basename(file)) && (!link || file !== knownHosts));
+}
+
+/**
  * Writes the file for `ssh -F`. Unlike options, ssh hands that file on to its jump hosts. The first value of an
  * option wins, so the user's own configuration comes last.
  */
 export function writeSshConfig(ssh: Ssh, config: StackConfig, directory: string): string {
   const lines = [
     'BatchMode yes',
-    `StrictHostKeyChecking ${ssh.hostKeys === 'strict' ? 'yes' : 'accept-new'}`,
+    `StrictHostKeyChecking ${acceptsNewHosts(ssh) ? 'accept-new' : 'yes'}`,
     'ConnectTimeout 10',
     'ServerAliveInterval 5',
     'ServerAliveCountMax 3',

@@ -36,7 +36,7 @@ function diagnose({ host, ssh }: Machine, stderr: string): HostError {
   if (stderr.includes('Host key verification failed')) {
     return new HostError(
       'host-key',
-      `The host key of ${host} is not in ${knownHosts}, and ssh.hostKeys is strict. Add it.`,
+      `The host key of ${host} is not in ${knownHosts}, and ${ssh.hostKeys === 'strict' ? 'ssh.hostKeys is strict' : 'only a file with known_hosts in its name is written to'}. Add it.`,
     );
   }
   if (/^sudo: |sudo: (?:command )?not found|not in the sudoers/m.test(stderr)) {

@@ -45,6 +45,8 @@ const EVERYTHING = `
     extract(epoch from pg_postmaster_start_time())::float8 * 1000 as "startedAt",
     extract(epoch from pg_conf_load_time())::float8 as "loadedAt",
     split_part(current_setting('server_version'), ' ', 1) as version,
+    json_build_object('config', current_setting('config_file'), 'hba', current_setting('hba_file'),
+                      'ident', current_setting('ident_file')) as files,
     (select json_strip_nulls(json_agg(json_build_object(
               'name', lower(name), 'type', vartype, 'context', context, 'unit', unit, 'default', boot_val,
               'min', min_val::float8, 'max', max_val::float8, 'values', enumvals,
@@ -65,7 +67,7 @@ interface SettingRow extends SettingDefinition {
   pending?: boolean;
 }
 
-export interface LiveRow extends Pick<LiveState, 'now' | 'startedAt' | 'version' | 'versionedLocales'> {
+export interface LiveRow extends Pick<LiveState, 'now' | 'startedAt' | 'version' | 'files' | 'versionedLocales'> {
   replication: Replication;
   loadedAt: number;
   settings: SettingRow[];
@@ -102,6 +104,11 @@ export async function querySize(sql: SqlSession): Promise<number> {
   return (await oneRow<{ bytes: number }>(sql, text)).bytes;
 }
 
+/** A server that was started by hand may have its port, and more, from outside its files. */
+function isGiven({ name, source }: SettingRow): boolean {
+  return source === 'configuration file' || source === 'command line' || (name === 'port' && source !== undefined);
+}
+
 /** `changedAt` is when a configuration file last changed, in seconds on the same clock as the server's. */
 export function liveStateOf(row: LiveRow, changedAt: number, password: string | undefined): LiveState {
   const { replication, loadedAt, settings, verifier, ...rest } = row;
@@ -110,9 +117,7 @@ export function liveStateOf(row: LiveRow, changedAt: number, password: string | 
     ...replication,
     ...rest,
     catalogue: Object.fromEntries(settings.map((setting) => [setting.name, setting])),
-    inForce: Object.fromEntries(
-      settings.filter(({ source }) => source === 'configuration file').map(({ name, value = '' }) => [name, value]),
-    ),
+    inForce: Object.fromEntries(settings.filter(isGiven).map(({ name, value = '' }) => [name, value])),
     masked: names(({ source = '' }) => MASKING_SOURCES.has(source)),
     pendingRestart: names(({ pending = false }) => pending),
     loadedAt: loadedAt * 1000,

@@ -1,12 +1,15 @@
 import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { STRANGER_PROBE, strangerOf } from '../adopt/observe/stranger.js';
 import { backupProbe, observeBackups, serverBackupFacts } from '../backup/observe/observe.js';
 import { PgsteadyError, messageOf } from '../errors.js';
 import type { Connections } from '../host/connection.js';
 import { passwordIn } from '../host/files.js';
 import { HostError } from '../host/host.js';
+import { parseEvent } from '../host/journal.js';
 import { newestRecord } from '../host/record.js';
 import type { Server, Spec } from '../spec/spec.js';
+import { queryVitals } from '../watch/observe/vitals.js';
 import { liveStateOf, queryLive, querySize } from './live.js';
 import { formerServer, serverFor } from './members.js';
 import { dataDirectoryOf, hostFactsOf, isPrepared, recordOf, runProbe } from './probe.js';
@@ -16,16 +19,26 @@ import { lastChangeOf, writtenConfigOf } from './written.js';
 const REDIAL_MS = 2000;
 const MOST_LOOKS = 4;
 
+interface Extras {
+  vitals?: boolean;
+}
+
 /** One command and one query, side by side. */
-async function look(spec: Spec, connections: Connections, server: Server): Promise<SeenServer> {
+async function look(spec: Spec, connections: Connections, server: Server, extras: Extras): Promise<SeenServer> {
   const { config } = connections;
   const addresses = spec.servers.map(({ address }) => address);
   const connection = await connections.to(server);
   // A session that is already open may not have read a reloaded configuration yet, or have its own settings hidden.
   connection.closeSql();
-  const [probe, row] = await Promise.all([
-    runProbe(connection, addresses, [backupProbe(spec, server, config)]),
+  const [probe, row, vitals] = await Promise.all([
+    runProbe(connection, addresses, [backupProbe(spec, server, config), STRANGER_PROBE]),
     connection.sql().then(queryLive).catch(messageOf),
+    extras.vitals
+      ? connection
+          .sql()
+          .then(queryVitals)
+          .catch(() => undefined)
+      : undefined,
   ]);
   const { layout } = connection;
   const password = passwordIn(probe.get('pgpass') ?? '');
@@ -45,14 +58,23 @@ async function look(spec: Spec, connections: Connections, server: Server): Promi
     running: probe.has('running') || live !== undefined,
     live,
     sqlError: typeof row === 'string' && probe.has('running') ? row : undefined,
+    lastEvent: parseEvent(probe.get('last-event') ?? ''),
+    notifier: probe.get('notify'),
+    vitals,
+    stranger: strangerOf(probe),
     backup: serverBackupFacts(probe, connection, spec, config),
     busy: holder ?? (probe.has('step-running') ? 'a run that has died' : undefined),
   };
 }
 
-async function observeServer(spec: Spec, connections: Connections, server: Server): Promise<ObservedServer> {
+async function observeServer(
+  spec: Spec,
+  connections: Connections,
+  server: Server,
+  extras: Extras,
+): Promise<ObservedServer> {
   try {
-    return await look(spec, connections, server);
+    return await look(spec, connections, server, extras);
   } catch (error) {
     if (!(error instanceof PgsteadyError)) throw error;
     const problem = error instanceof HostError ? error.problem : 'unreadable';
@@ -92,9 +114,9 @@ async function addSize(connections: Connections, servers: ObservedServer[]): Pro
 }
 
 /** Looks at every server at once, and then at any member that the spec no longer names. */
-async function observeServers(spec: Spec, connections: Connections): Promise<ObservedServer[]> {
+async function observeServers(spec: Spec, connections: Connections, extras: Extras): Promise<ObservedServer[]> {
   const all = (servers: Server[]): Promise<ObservedServer[]> =>
-    Promise.all(servers.map((server) => observeServer(spec, connections, server)));
+    Promise.all(servers.map((server) => observeServer(spec, connections, server, extras)));
 
   let servers = await all(spec.servers);
   for (let looks = 1; looks < MOST_LOOKS && (mayBeRedialling(servers) || servers.some(hasJustStarted)); looks++) {
@@ -109,8 +131,8 @@ async function observeServers(spec: Spec, connections: Connections): Promise<Obs
 }
 
 /** It changes nothing. */
-export async function observe(spec: Spec, connections: Connections): Promise<Observation> {
-  const looking = observeServers(spec, connections);
+export async function observe(spec: Spec, connections: Connections, extras: Extras = {}): Promise<Observation> {
+  const looking = observeServers(spec, connections, extras);
   const [servers, backups] = await Promise.all([looking, observeBackups(spec, connections, looking)]);
   return { servers, backups };
 }

@@ -12,7 +12,7 @@ import { parseControlFile } from '../postgres/control-file.js';
 import { parseHistory, parseLsn, parseSegmentName } from '../postgres/wal.js';
 import { linesOf } from '../text.js';
 import { type Probe, line, sectionsFrom } from './sections.js';
-import type { DataDirectory, HostFacts } from './state.js';
+import type { DataDirectory, Disk, HostFacts } from './state.js';
 
 /** What a capability adds to the probe of a server. Its script runs last, and can use the probe's variables. */
 export interface ProbePart {
@@ -44,7 +44,8 @@ export async function runProbe(
   if (probe.has('no-systemd'))
     throw new HostError('unsupported', `${server.host} does not run systemd, which pgsteady needs.`);
   const instance = probe.get('instance');
-  if (instance !== undefined) connection.layout = debianLayout(server, layout.major, instance);
+  if (instance !== undefined)
+    connection.layout = debianLayout(server, layout.major, instance, probe.has('config-in-data'));
   return probe;
 }
 
@@ -120,8 +121,16 @@ function walDirProblem(probe: Probe, { walDir }: Layout): string | undefined {
   return state.startsWith('full') ? `is not empty (it holds ${state.slice('full '.length)})` : undefined;
 }
 
+function disksOf(probe: Probe): Disk[] {
+  return [...line(probe, 'disk').matchAll(/\n(.*?)\s+\d+\s+(\d+)\s+(\d+)\s/g)].map(([, device = '', used, free]) => ({
+    device,
+    freeBytes: Number(free) * 1024,
+    totalBytes: (Number(used) + Number(free)) * 1024,
+  }));
+}
+
 export function hostFactsOf(probe: Probe, { layout, server }: Connection): HostFacts {
-  const [, device = '', free = '0'] = /\n(.*?)\s+\d+\s+\d+\s+(\d+)\s/.exec(line(probe, 'disk')) ?? [];
+  const [disk = { device: '', freeBytes: 0, totalBytes: 0 }, walDisk] = disksOf(probe);
   const lines = (name: string): string[] | undefined => (probe.has(name) ? linesOf(line(probe, name)) : undefined);
   const addresses = linesOf(line(probe, 'addresses')).map((row) => row.split(' '));
   const halfInstalled = /^(?:half-|unpacked|triggers-)/.test(line(probe, 'package'));
@@ -133,7 +142,9 @@ export function hostFactsOf(probe: Probe, { layout, server }: Connection): HostF
     libc: line(probe, 'libc'),
     owner: server.local && process.getuid?.() !== 0 ? userInfo().username : 'postgres',
     locales: lines('locales'),
-    disk: { device, freeBytes: Number(free) * 1024 },
+    disk,
+    walDisk,
+    configDir: layout.configDir,
     portUser: portUser(probe, layout, server.port),
     walDirProblem: walDirProblem(probe, layout),
     addresses: Object.fromEntries(addresses.map(([name = '', ...found]) => [name, [...new Set(found)].sort()])),

@@ -1,11 +1,14 @@
 // What the servers are, as seen. This is all that the planner knows of them; it holds no secret.
+import type { Stranger } from '../adopt/observe/stranger.js';
 import type { BackupObservation, ServerBackupFacts } from '../backup/observe/state.js';
 import type { ServerConfig } from '../host/files.js';
 import type { HostProblem } from '../host/host.js';
+import type { JournalEvent } from '../host/journal.js';
 import type { HeldRecord } from '../host/record.js';
 import type { Catalogue, Limits, Settings } from '../postgres/catalogue.js';
 import type { Lsn, WalLine } from '../postgres/wal.js';
 import type { Server } from '../spec/spec.js';
+import type { Vitals } from '../watch/observe/vitals.js';
 
 export interface Observation {
   /** The spec's servers, and then the members that have left it. */
@@ -44,7 +47,22 @@ export interface SeenServer {
   sqlError?: string;
   /** Who holds the lock, or has left a step running. */
   busy?: string;
+  /** The last line that a run wrote to its journal. */
+  lastEvent?: JournalEvent;
   backup?: ServerBackupFacts;
+  /** The script that passes events on. */
+  notifier?: string;
+  /** Asked for only by `status` and `check`. */
+  vitals?: Vitals;
+  /** Known only for data that pgsteady has no record of. */
+  stranger?: Stranger;
+}
+
+export interface Disk {
+  device: string;
+  freeBytes: number;
+  /** Without what the file system keeps back. */
+  totalBytes: number;
 }
 
 export interface HostFacts {
@@ -60,7 +78,9 @@ export interface HostFacts {
   owner: string;
   /** Known only on a host with no data. */
   locales?: string[];
-  disk: { device: string; freeBytes: number };
+  disk: Disk;
+  walDisk?: Disk;
+  configDir: string;
   /** What else has the spec's port, if anything does. The server itself counts. */
   portUser?: string;
   /** Why the spec's `walDir` cannot be taken into use, if it is not in use already. */
@@ -153,6 +173,8 @@ export interface LiveState extends Replication {
   catalogue: Catalogue;
   /** The settings in force that come from a file. */
   inForce: Settings;
+  /** The files that it reads its configuration from. */
+  files?: { config: string; hba: string; ident: string };
   /** Settings whose value in this session says nothing about the files. */
   masked: string[];
   /** Settings that the server itself says are waiting for a restart. */

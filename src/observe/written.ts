@@ -1,7 +1,7 @@
 // The configuration that a server would load now, read from its files, so that a stopped server has one too.
 import { mainConf } from '../host/files.js';
 import type { Layout } from '../host/layout.js';
-import { canonicalName } from '../postgres/catalogue.js';
+import { FILE_LOCATIONS, canonicalName } from '../postgres/catalogue.js';
 import { activeLines, parseConfFile } from '../postgres/conf-file.js';
 import { normaliseHbaLine } from '../postgres/hba.js';
 import { linesOf } from '../text.js';
@@ -28,8 +28,11 @@ export function writtenConfigOf(probe: Probe, layout: Layout): WrittenConfig | u
     if (malformed.length > 0) tampered.add(file);
     for (const [written, value] of entries) {
       const name = canonicalName(written, layout.major);
-      if (/^include(?:_dir|_if_exists)?$/.test(name)) tampered.add(file);
-      else settings.set(name, value);
+      if (/^include(?:_dir|_if_exists)?$/.test(name) || FILE_LOCATIONS.has(name)) {
+        tampered.add(file);
+        continue;
+      }
+      settings.set(name, value);
       if (file !== 'pgsteady.conf') origins.set(name, file);
     }
   }

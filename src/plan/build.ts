@@ -24,13 +24,15 @@ export function prepareHosts(draft: Draft, nodes: Node[]): void {
     const gate = unknown ? '; whether it is on offer is checked first, once the index is refreshed' : '';
     draft.add(node, { action: 'install' }, { reason: reason + gate, parallel: true });
   }
-  for (const node of unready) {
-    const reason = node.server.local
-      ? "make pgsteady's directory beside the data"
-      : 'start at boot, behind the boot check';
-    draft.add(node, { action: 'prepare' }, { reason, parallel: true });
-    node.prepared = true;
-  }
+  for (const node of unready) addPrepareStep(draft, node);
+}
+
+export function addPrepareStep(draft: Draft, node: Node): void {
+  const reason = node.server.local
+    ? "make pgsteady's directory beside the data"
+    : 'start at boot, behind the boot check';
+  draft.add(node, { action: 'prepare' }, { reason, parallel: true });
+  node.prepared = true;
 }
 
 /** A server whose rules would leave a peer out is not configured at all. */

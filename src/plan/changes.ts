@@ -42,12 +42,16 @@ export function configChanges(draft: Draft, node: Node, config: ServerConfig, re
       restart: false,
     }));
   }
-  const names = new Set([...differingNames(draft, written.settings, config.settings), ...Object.keys(written.origins)]);
+  // The files of a server that is being adopted have includes, and lines that only move into pgsteady's own.
+  const [before, outside] = draft.adopting
+    ? [{ ...inForce, ...written.settings }, []]
+    : [written.settings, Object.keys(written.origins)];
+  const names = new Set([...differingNames(draft, before, config.settings), ...outside]);
   const due = differingNames(draft, inForce, config.settings).filter((name) =>
     needsRestart(draft.catalogue, name) ? restarting : !node.loaded && name in inForce,
   );
   const settings = [...new Set([...names, ...due])].map((name) => ({
-    ...settingChange(draft, name, (due.includes(name) ? inForce : written.settings)[name], config.settings[name]),
+    ...settingChange(draft, name, (due.includes(name) ? inForce : before)[name], config.settings[name]),
     origin: written.origins[name],
   }));
   return [
@@ -64,5 +68,6 @@ export function relinks({ inForce }: Node, settings: Settings): boolean {
 
 /** The name under which a standby streams now, which after a rename is not its own. */
 export function streamingName({ inForce }: Node): string | undefined {
-  return parseConninfo(inForce.primary_conninfo ?? '').application_name;
+  const { primary_conninfo: link, cluster_name: cluster } = inForce;
+  return link ? (parseConninfo(link).application_name ?? (cluster || 'walreceiver')) : undefined;
 }

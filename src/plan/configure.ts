@@ -67,7 +67,8 @@ export function configOf(draft: Draft, node: Node, atStart?: Settings): ServerCo
   return {
     settings: {
       ...kept,
-      ...pick(held, (name) => !sameValue(catalogue, name, kept[name], held[name])),
+      // A line that is taken out counts as a pending restart, even if it gave the default.
+      ...pick(held, (name) => !(name in kept) || !sameValue(catalogue, name, kept[name], held[name])),
       ...archiveSettings(draft, node),
       ...link,
       ...(names !== '' && { synchronous_standby_names: names }),
@@ -85,7 +86,8 @@ function install(draft: Draft, node: Node, config: ServerConfig, restarted: bool
   node.loaded = true;
 }
 
-function driftReason({ written, loaded }: Node, changes: Change[]): string {
+function driftReason({ adopting }: Draft, { written, loaded }: Node, changes: Change[]): string {
+  if (adopting) return "its settings move into pgsteady's file, and the other members are let in";
   const outside = [...new Set([...Object.values(written?.origins ?? {}), ...(written?.tampered ?? [])])];
   if (outside.length > 0) return `undo what was changed outside the spec, in ${listOf(outside)}`;
   if (changes.length === 0 && !loaded) return 'its files have changed since it last read them';
@@ -115,7 +117,7 @@ export function configure(draft: Draft, node: Node, reason?: string, gate?: Quor
       previous: previous && { settings: previous.settings, hba: previous.hba, ident: previous.ident },
     },
     {
-      reason: (reason ?? driftReason(node, changes)) + stall,
+      reason: (reason ?? driftReason(draft, node, changes)) + stall,
       impact: stall ? 'write-pause' : node.running ? 'reload' : 'none',
       changes,
     },

@@ -4,22 +4,28 @@ import type { Settings } from '../postgres/catalogue.js';
 import { type HbaRule, hbaToken, singleHost } from '../postgres/hba.js';
 import { REPLICATION_ROLE, applicationName, renderQuorum, slotName } from '../postgres/names.js';
 import { conninfo } from '../postgres/quote.js';
-import { machineOf } from '../spec/machine.js';
+import { type Machine, machineOf } from '../spec/machine.js';
 import type { Spec, Synchronous } from '../spec/spec.js';
 import type { Draft } from './draft.js';
 import type { CommitRule, Node } from './node.js';
 
 /** pgsteady's choices where the spec makes none. */
-function defaults({ spec }: Draft, { server }: Node): Settings {
+export function defaultSettings(
+  cluster: string,
+  servers: number,
+  server: Pick<Machine, 'local' | 'address'>,
+): Settings {
   // Raising these takes a restart, so they leave room for clones and growth, and move in large steps.
-  const capacity = String(Math.ceil((spec.servers.length + 12) / 32) * 32);
+  const capacity = String(Math.ceil((servers + 12) / 32) * 32);
   return {
-    cluster_name: spec.name,
+    cluster_name: cluster,
     listen_addresses: server.local ? server.address : '*',
     unix_socket_directories: server.local ? '/tmp' : '/var/run/postgresql',
     max_wal_senders: capacity,
     max_replication_slots: capacity,
     wal_log_hints: 'on',
+    // On from the start, since turning it on takes a restart.
+    archive_mode: 'on',
     // pg_rewind reads back to the last common checkpoint, which no slot protects.
     wal_keep_size: '256MB',
     // Under synchronous replication, the time that a standby takes to dial again is a write stall.
@@ -37,13 +43,12 @@ function settingsFromSpec(draft: Draft, node: Node): Settings {
   const { spec } = draft;
   const { server } = node;
   return {
-    ...defaults(draft, node),
+    ...defaultSettings(spec.name, spec.servers.length, server),
     ...spec.postgres.settings,
     ...server.settings,
     port: String(server.port),
     hot_standby: 'on',
-    // On from the start, since turning it on takes a restart. With no command at all, WAL would be kept for ever.
-    archive_mode: 'on',
+    // With no command at all, WAL would be kept for ever.
     archive_command: node.seen?.host.machine.startsWith('Darwin') ? '/usr/bin/true' : '/bin/true',
     max_slot_wal_keep_size: spec.replication.maxRetainedWal,
     ...(server.delayMs > 0 && { recovery_min_apply_delay: `${server.delayMs}ms` }),

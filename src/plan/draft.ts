@@ -7,6 +7,7 @@ import type { Spec } from '../spec/spec.js';
 import { shortHash } from '../text.js';
 import { type Node, nodeOf } from './node.js';
 import type { Change, Impact, Notice, Operation, Plan, PlanOptions, Step } from './plan.js';
+import { positionOf, topologyOf } from './topology.js';
 
 /** Thrown to end planning when nothing at all can safely be done. */
 class Refused extends Error {
@@ -55,6 +56,8 @@ export class Draft {
   /** Settings are replaced and never edited, so what is worked out from them holds for the whole plan. */
   readonly derived = { limits: new Map<Settings, Limits>(), restartSettings: new Map<Settings, Settings>() };
   readonly backups: BackupDraft;
+  /** Some server has data, and none has a record. */
+  readonly adopting: boolean;
   private leader?: Node;
   private readonly byName: Map<string, Node>;
   private readonly steps: Step[] = [];
@@ -70,6 +73,7 @@ export class Draft {
     this.backups = backupDraftOf(observation);
     this.byName = new Map(this.nodes.map((node) => [node.name, node]));
     const records = this.nodes.flatMap(({ seen }) => seen?.record?.record ?? []);
+    this.adopting = records.length === 0 && this.nodes.some(({ hasData }) => hasData);
     const newest = newestRecord(records.filter(({ cluster }) => cluster === spec.name));
     this.found = this.record = newest && underCurrentNames(newest, observation);
     this.major = this.nodes.find(({ seen }) => seen)?.seen?.host.major ?? spec.postgres.version ?? 0;
@@ -171,13 +175,21 @@ export class Draft {
 
   /** Runs `write`, which may refuse, and gives the plan. */
   finish(write: (draft: Draft) => void): Plan {
-    const { warnings, refusals } = this;
+    const { warnings, refusals, steps } = this;
+    const about = { cluster: this.spec.name, systemId: this.found?.systemId, warnings };
+    const before = this.nodes.map(positionOf);
     try {
       write(this);
-      return { cluster: this.spec.name, steps: this.steps, warnings, refusals, primary: this.leader?.name };
+      const topology = topologyOf(this, before, this.leader !== undefined);
+      return { ...about, steps, refusals, primary: this.leader?.name, topology };
     } catch (error) {
       if (!(error instanceof Refused)) throw error;
-      return { cluster: this.spec.name, steps: [], warnings, refusals: [...error.notices, ...refusals] };
+      return {
+        ...about,
+        steps: [],
+        refusals: [...error.notices, ...refusals],
+        topology: topologyOf(this, before, false),
+      };
     }
   }
 }

@@ -1,7 +1,7 @@
 import type { ClusterRecord } from '../host/record.js';
 import type { ClusterData, ObservedServer, SeenServer, Slot, WrittenConfig } from '../observe/state.js';
 import { clusterData } from '../observe/state.js';
-import { type Limits, type Settings, definitionOf } from '../postgres/catalogue.js';
+import { FILE_LOCATIONS, type Limits, type Settings, definitionOf } from '../postgres/catalogue.js';
 import { sameValue } from '../postgres/values.js';
 import { type WalLine, holdsAllOf } from '../postgres/wal.js';
 import type { Server } from '../spec/spec.js';
@@ -61,9 +61,6 @@ export interface Node {
   slots: Map<string, Slot>;
   record?: ClusterRecord;
 }
-
-/** Set by postgresql.conf itself, not by pgsteady.conf. */
-const FILE_LOCATIONS = new Set(['data_directory', 'hba_file', 'ident_file', 'external_pid_file']);
 
 function inForceOf({ live, written }: SeenServer): Settings {
   if (!live) return written?.settings ?? {};

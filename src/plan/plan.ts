@@ -1,13 +1,22 @@
 // A plan is plain data. What `apply` needs in order to carry a step out is its `operation`, which is never printed.
+import type { AdoptOperation } from '../adopt/plan/adopt.js';
 import type { BackupOperation } from '../backup/plan/operations.js';
 import type { ServerConfig } from '../host/files.js';
 import type { ClusterRecord } from '../host/record.js';
 import type { Limits, Settings } from '../postgres/catalogue.js';
 import type { Quorum } from '../postgres/names.js';
 import type { Lsn } from '../postgres/wal.js';
+import type { NotifyOperation } from '../watch/plan/notify.js';
 
 export const IMPACTS = ['none', 'reload', 'standby-restart', 'write-pause', 'destructive'] as const;
 export type Impact = (typeof IMPACTS)[number];
+
+export function disturbs(impact: Impact): boolean {
+  return impact !== 'none' && impact !== 'reload';
+}
+
+/** The settings by which standbys find their upstream. The steps' reasons say that in words. */
+export const PLUMBING = new Set(['primary_conninfo', 'primary_slot_name']);
 
 /** A warning or a refusal. `token` is the consent that would let the plan go ahead. */
 export interface Notice {
@@ -18,7 +27,7 @@ export interface Notice {
 
 /** An absent `before` is an addition, and an absent `after` a removal. */
 export interface Change {
-  kind: 'setting' | 'hba' | 'ident' | 'wal-dir' | 'backup';
+  kind: 'setting' | 'hba' | 'ident' | 'wal-dir' | 'backup' | 'notify';
   name: string;
   before?: string;
   after?: string;
@@ -47,8 +56,26 @@ export interface PlannedSchedule {
   next?: string;
 }
 
+export interface Position {
+  role: 'primary' | 'standby' | 'stopped' | 'unknown';
+  upstream?: string;
+}
+
+/** An absent position is that of a server with no data, or of one that has left. */
+export interface TopologyEntry {
+  server: string;
+  before?: Position;
+  after?: Position;
+  synchronous?: boolean;
+  delay?: string;
+}
+
 export interface Plan {
   cluster: string;
+  systemId?: string;
+  /** The spec that the cluster was assumed to match, if no server was contacted. */
+  base?: string;
+  topology?: TopologyEntry[];
   steps: Step[];
   warnings: Notice[];
   /** What cannot be done. Any steps beside them are safe without it. */
@@ -103,7 +130,9 @@ export interface CloneSource extends Source {
 }
 
 export type Operation =
+  | AdoptOperation
   | BackupOperation
+  | NotifyOperation
   | { action: 'install' }
   | { action: 'prepare' }
   | { action: 'initdb'; encoding: string; locale: string; aside?: string; write: RecordWrite }

@@ -1,6 +1,7 @@
 // Keeps the record on every server up to date with the draft.
 import { isDeepStrictEqual } from 'node:util';
 import { type ClusterRecord, type Member, type Promotion, RECORD_VERSION } from '../host/record.js';
+import type { Slot } from '../observe/state.js';
 import { isOurSlot } from '../postgres/names.js';
 import { listOf } from '../text.js';
 import { portsOf } from './desired.js';
@@ -8,13 +9,20 @@ import type { Draft } from './draft.js';
 import { type Node, namesOf } from './node.js';
 import type { QuorumGate, RecordWrite } from './plan.js';
 
-export type RecordPatch = Partial<Pick<ClusterRecord, 'primary' | 'promotion' | 'synchronous' | 'initdb' | 'restored'>>;
+export type RecordPatch = Partial<
+  Pick<ClusterRecord, 'primary' | 'promotion' | 'synchronous' | 'initdb' | 'restored' | 'formerSlots'>
+>;
 
 /** A subscription makes one for each table, for as long as its first copy takes. */
 const TABLE_SYNC_SLOT = /^pg_\d+_sync_/;
 
-export function foreignSlotsInUse({ slots }: Node): string[] {
-  return [...slots.values()].filter((slot) => slot.active && !isOurSlot(slot)).map(({ name }) => name);
+export function isFormerSlot({ record }: Node, { name, physical }: Slot): boolean {
+  return physical && (record?.formerSlots?.includes(name) ?? false);
+}
+
+export function foreignSlotsInUse(node: Node): string[] {
+  const isForeign = (slot: Slot): boolean => !isOurSlot(slot) && !isFormerSlot(node, slot);
+  return [...node.slots.values()].filter((slot) => slot.active && isForeign(slot)).map(({ name }) => name);
 }
 
 /** A slot stays on record while it exists, so that a consumer which comes and goes is not a change each time. */
@@ -44,6 +52,9 @@ function nextRecord(draft: Draft, patch: RecordPatch): ClusterRecord {
   const primary = draft.find((patch.promotion ?? record?.promotion)?.server);
   const members = draft.nodes.filter((node) => !node.retired && (node.prepared || draft.member(node)));
   const recordedSlots = record?.foreignSlots ?? [];
+  const formerSlots = (patch.formerSlots ?? record?.formerSlots)?.filter((name) =>
+    draft.nodes.some(({ running, built, slots }) => (built && !running) || slots.has(name)),
+  );
   const next: ClusterRecord = {
     version: RECORD_VERSION,
     cluster: spec.name,
@@ -57,7 +68,10 @@ function nextRecord(draft: Draft, patch: RecordPatch): ClusterRecord {
     // A run that was killed may have made the data, and not recorded it.
     systemId: record?.systemId ?? (primary?.seen?.data.kind === 'cluster' ? primary.seen.data.systemId : undefined),
     owner: options.owner ?? record?.owner,
-    foreignSlots: primary?.writable ? slotsToRecord(primary, recordedSlots) : recordedSlots,
+    foreignSlots: primary?.writable
+      ? slotsToRecord(primary, recordedSlots).filter((name) => !patch.formerSlots?.includes(name))
+      : recordedSlots,
+    formerSlots: formerSlots?.length ? formerSlots : undefined,
     members: members.map((node) => memberOf(draft, node)),
   };
   // As it will read back, with no key left that is undefined.

@@ -167,6 +167,15 @@ export function refuseMoreThanRestart(draft: Draft, wanted: Node): void {
   if (change) draft.refuse(undefined, `The spec also ${change}. Apply it first, or put that back.`);
 }
 
+/** A takeover restarts nothing. */
+export function leaveRestartsForLater(draft: Draft): void {
+  for (const node of draft.nodes.filter(({ managed, running }) => managed && running)) {
+    const due = dueFor(draft, node, restartTarget(draft, node));
+    if (due.length > 0)
+      draft.warn(node, `${node.name} needs a restart for ${listOf(due)}, which is left to the next apply.`);
+  }
+}
+
 export function leaveRestartToUser(draft: Draft, { due }: PrimaryRestart): void {
   const { primary } = draft;
   primary.staged = true;

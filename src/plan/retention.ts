@@ -28,7 +28,8 @@ export function walIsGone(node: Node, upstream: Node): boolean {
 }
 
 function sizeOf({ catalogue }: Draft, node: Node, setting: string): number {
-  return Number(canonicalValue(catalogue, setting, node.inForce[setting])) * 1024 ** 2;
+  const megabytes = Number(canonicalValue(catalogue, setting, node.inForce[setting]));
+  return megabytes < 0 ? Infinity : megabytes * 1024 ** 2;
 }
 
 function reasonToDoubt(draft: Draft, data: ClusterData, upstream: Node): string | undefined {

@@ -1,11 +1,13 @@
 // The order of every change, from top to bottom. Each line adds steps only for what differs, so the same order builds a
 // cluster, changes it, repairs it, and finishes a run that was killed.
+import { adopt, finishAdoption } from '../adopt/plan/adopt.js';
 import { mayStopPrimary, startArchiving } from '../backup/plan/archiving.js';
 import { clockIn } from '../backup/plan/health.js';
 import { finishBackups } from '../backup/plan/runbook.js';
 import { schedulesOf } from '../backup/plan/schedules.js';
 import type { Observation } from '../observe/state.js';
 import type { Spec } from '../spec/spec.js';
+import { installNotifiers } from '../watch/plan/notify.js';
 import { advise } from './advice.js';
 import { buildPrimary, checkAddresses, prepareHosts, shareCredentials } from './build.js';
 import { configure } from './configure.js';
@@ -23,6 +25,7 @@ import type { Plan, PlanOptions } from './plan.js';
 import { updateMembers } from './record.js';
 import {
   leaveRestartToUser,
+  leaveRestartsForLater,
   primaryRestart,
   refuseMoreThanRestart,
   restartPrimaryInPlace,
@@ -34,12 +37,13 @@ import { dropUnusedSlots } from './slots.js';
 import { attachStandbys } from './standbys.js';
 import { refuseSwitchover, standIn, standInObstacle, switchOver, unfitness } from './switchover.js';
 
-function runbook(draft: Draft): void {
+export function runbook(draft: Draft): void {
   // 1. Touch nothing unless the servers are this cluster's, and fit for the spec.
   checkIdentity(draft);
   checkAddresses(draft);
 
   // 2. Have exactly one primary. A failover comes before anything slow, since no one can write until it is done.
+  if (draft.adopting) adopt(draft);
   if (draft.wasUnbuilt) buildPrimary(draft);
   else {
     prepareHosts(
@@ -57,6 +61,7 @@ function runbook(draft: Draft): void {
   prepareHosts(draft, draft.nodes);
   updateMembers(draft);
   shareCredentials(draft);
+  installNotifiers(draft);
   listRenamedStandbys(draft);
   configure(draft, draft.primary);
   attachStandbys(draft);
@@ -65,10 +70,17 @@ function runbook(draft: Draft): void {
   startArchiving(draft);
 
   // 4. Restart. A limit rises on the standbys first, and falls on the primary first.
-  restartStandbysFirst(draft, wanted);
-  if (wanted !== draft.primary) switchOver(draft, wanted, 'the spec names it');
-  restartPrimary(draft);
-  restartRemainingStandbys(draft);
+  if (draft.adopting) {
+    finishAdoption(draft);
+    leaveRestartsForLater(draft);
+  } else {
+    restartStandbysFirst(draft, wanted);
+    if (wanted !== draft.primary) switchOver(draft, wanted, 'the spec names it');
+    restartPrimary(draft);
+    restartRemainingStandbys(draft);
+  }
+  // For a primary that had archive_mode off until now.
+  startArchiving(draft);
 
   // 5. Take away what nothing needs any more: a listing, then the server, then its access and old ports, then its slot.
   requireCommitRule(draft);

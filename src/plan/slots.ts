@@ -2,6 +2,7 @@
 import { isOurSlot, slotName } from '../postgres/names.js';
 import type { Draft } from './draft.js';
 import { type Node, isSlow } from './node.js';
+import { isFormerSlot } from './record.js';
 
 export function hasSlot(standby: Node, upstream: Node): boolean {
   return upstream.slots.get(slotName(standby.name))?.lost === false;
@@ -38,6 +39,19 @@ export function dropUnusedSlots(draft: Draft): void {
   const owners = new Map(draft.nodes.map((node) => [slotName(node.name), node]));
   for (const node of draft.nodes.filter(({ running, retired }) => running && !retired)) {
     for (const slot of node.slots.values()) {
+      if (isFormerSlot(node, slot)) {
+        const needed = draft.standbys.some(
+          ({ follows, inForce }) => !follows || inForce.primary_slot_name === slot.name,
+        );
+        if (needed || !node.managed) continue;
+        draft.add(
+          node,
+          { action: 'drop-slot', slot: slot.name },
+          { reason: `the standby that used ${slot.name} has a new slot` },
+        );
+        node.slots.delete(slot.name);
+        continue;
+      }
       if (!isOurSlot(slot)) {
         const cost =
           slot.active || slot.lost ? '' : ' It is not in use, and keeps WAL up to replication.maxRetainedWal.';

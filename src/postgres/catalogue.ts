@@ -47,6 +47,9 @@ export function canonicalName(name: string, major?: number): string {
   return lower;
 }
 
+/** Set by postgresql.conf itself, not by pgsteady.conf. */
+export const FILE_LOCATIONS = new Set(['config_file', 'data_directory', 'hba_file', 'ident_file', 'external_pid_file']);
+
 /** A standby must have each of these at least as high as its primary. */
 export const LIMITS = [
   'max_connections',

@@ -48,7 +48,9 @@ function networkOf(address: string): { ip: string; bits: number; family: 'ipv4' 
   return { ip, bits: Number(bits), family: version === 4 ? 'ipv4' : 'ipv6' };
 }
 
+/** A name stays as it is. */
 export function singleHost(ip: string): string {
+  if (isIP(ip) === 0) return ip;
   return `${ip}/${isIP(ip) === 4 ? 32 : 128}`;
 }
 

@@ -9,17 +9,18 @@ import { observe } from '../observe/observe.js';
 import { planDestroy } from '../plan/destroy.js';
 import type { Plan, PlanOptions } from '../plan/plan.js';
 import { plan } from '../plan/runbook.js';
+import { readSavedPlan, savePlan } from '../plan/saved.js';
+import { assertCurrent } from '../plan/staleness.js';
 import { noticeText, planText } from '../report/plan-text.js';
 import { parseSpec } from '../spec/parse.js';
 import { machineOf } from '../spec/machine.js';
-import type { StackConfig } from '../spec/secrets.js';
+import { type StackConfig, redact } from '../spec/secrets.js';
 import type { Spec } from '../spec/spec.js';
-import { asSecret, revealAll } from '../spec/stored.js';
+import { asSecret, revealAll, secretsIn } from '../spec/stored.js';
 import type { DeclaredPlaces } from './declared.js';
 import type { Engine } from './engine.js';
 import { type Properties, checkKnownPart, hasUnknown, sourceOf, storedInputs, storedSpec } from './inputs.js';
 import { type OutputSources, outputsOf } from './outputs.js';
-import { redact, secretsIn } from './secrets.js';
 import type { ClusterOutputs } from './types.js';
 
 /** A Create that failed after it had changed something. The engine keeps the resource, and the next `up` updates it. */
@@ -88,6 +89,8 @@ export class Provider {
 
     const observation = await withConnections(spec, this.config, (connections) => observe(spec, connections));
     const planned = plan(spec, observation, this.options(olds, before ? undefined : 'a new resource'));
+    const saved = this.savedPlan();
+    if (saved) assertCurrent(saved.plan, savePlan(planned, spec, observation, saved.secrets), observation);
     const first = !this.plans.has(urn);
     this.plans.set(urn, planned);
     for (const notice of first ? planned.warnings : []) this.engine.warn(urn, noticeText('', notice).slice(2));
@@ -148,6 +151,7 @@ export class Provider {
         spec,
         connections,
         planner: plan,
+        saved: this.savedPlan(),
         options,
         review,
       });
@@ -193,6 +197,11 @@ export class Provider {
 
   private apply(urn: string, run: Omit<Run, 'progress' | 'signal'>): ReturnType<typeof apply> {
     return apply({ ...run, progress: this.engine.progress(urn), signal: this.signal });
+  }
+
+  /** The config key `pgsteady:plan`. */
+  private savedPlan(): Run['saved'] {
+    return this.config.plan ? { plan: readSavedPlan(this.config.plan), secrets: this.engine.secrets } : undefined;
   }
 
   private options(olds: Properties, owner?: string): PlanOptions {

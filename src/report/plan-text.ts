@@ -1,10 +1,7 @@
-import { plainWalCommand } from '../backup/host/site.js';
-import type { Change, Notice, Plan, Step } from '../plan/plan.js';
-import { countOf, indent, listOf } from '../text.js';
+import type { Notice, Plan, Step } from '../plan/plan.js';
+import { countOf, indent } from '../text.js';
+import { changeGroups, serversText } from './changes.js';
 import { printable, table } from './terminal.js';
-
-/** How standbys find their upstream. The steps' reasons say that in words. */
-const PLUMBING = new Set(['primary_conninfo', 'primary_slot_name']);
 
 export function summaryOf({ cluster, steps, refusals }: Plan): string {
   if (steps.length === 0) return `${cluster}: ${refusals.length > 0 ? 'refused' : 'nothing to do'}`;
@@ -19,33 +16,12 @@ export function summaryOf({ cluster, steps, refusals }: Plan): string {
   return `${cluster}: ${parts.join(', ')}`;
 }
 
-/** One change for each name on each server, from its first value to its last. */
-function netChanges(steps: readonly Step[]): { change: Change; server: string }[] {
-  const net = new Map<string, { change: Change; server: string }>();
-  for (const { server, changes } of steps) {
-    for (const change of changes.filter(({ name, origin }) => !PLUMBING.has(name) || origin)) {
-      const isLine = change.kind === 'hba' || change.kind === 'ident';
-      const key = JSON.stringify([server, change.name, isLine && [change.before, change.after]]);
-      const first = net.get(key)?.change ?? change;
-      const show = (value?: string): string | undefined =>
-        value && change.name.endsWith('_command') ? plainWalCommand(value) : value;
-      net.set(key, { server, change: { ...first, before: show(first.before), after: show(change.after) } });
-    }
-  }
-  return [...net.values()];
-}
-
 function changeRows(steps: readonly Step[]): string[][] {
-  const groups = new Map<string, { change: Change; servers: string[] }>();
-  for (const { change, server } of netChanges(steps)) {
-    const key = JSON.stringify(change);
-    groups.set(key, { change, servers: [...(groups.get(key)?.servers ?? []), server] });
-  }
-  return [...groups.values()].map(({ change: { name, before, after, restart, origin }, servers }) => {
+  return changeGroups(steps).map(({ change: { name, before, after, restart, origin }, servers }) => {
     const sign = before === undefined ? '+' : after === undefined ? '-' : '~';
     const values = [before, after].filter((value) => value !== undefined).map((value) => value || "''");
     const notes = [
-      `on ${servers.length > 4 ? countOf(servers.length, 'server') : listOf(servers.sort())}`,
+      `on ${serversText(servers)}`,
       ...(restart ? ['needs a restart'] : []),
       ...(origin ? [`set in ${origin}`] : []),
     ];
@@ -71,7 +47,7 @@ export function stepLines(steps: readonly Step[]): string[] {
   );
 }
 
-export function scheduleRows({ schedules = [] }: Plan): string[][] {
+function scheduleRows({ schedules = [] }: Plan): string[][] {
   return schedules.map(({ type, words, timeZone, next }) => [
     type,
     `${words} (${timeZone})`,

@@ -16,6 +16,8 @@ export interface ServerStatus {
   sync?: string;
   /** How far its replay is behind the primary. */
   lagBytes?: number;
+  lagSeconds?: number;
+  sizeBytes?: number;
   pendingRestart: string[];
 }
 
@@ -44,15 +46,19 @@ export function statusOf(observation: Observation): ServerStatus[] {
   const [primary] = writablePrimaries(observation).map(liveState);
   const portOf = (observed: ObservedServer): number =>
     Number(liveState(observed)?.inForce.port ?? observed.server.port);
+  const byEndpoint = new Map(servers.map((observed) => [`${observed.server.address} ${portOf(observed)}`, observed]));
   return servers.map((observed) => {
     const { name, address } = observed.server;
     const live = liveState(observed);
-    const receiver = live?.receiver?.streaming ? live.receiver : undefined;
-    const upstream = servers.find(
-      (other) => other.server.address === receiver?.host && portOf(other) === receiver.port,
-    );
-    const sender =
-      upstream && liveState(upstream)?.senders.find(({ application }) => application === applicationName(name));
+    const upstream = live?.receiver?.streaming
+      ? byEndpoint.get(`${live.receiver.host} ${live.receiver.port}`)
+      : undefined;
+    const source = upstream?.seen ? upstream : undefined;
+    const sender = source?.live?.senders.find(({ application }) => application === applicationName(name));
+    const lagBytes =
+      primary && live?.inRecovery
+        ? Math.max(0, primary.position - Math.max(live.replay, sender?.replay ?? 0))
+        : undefined;
     return {
       name,
       address,
@@ -62,22 +68,40 @@ export function statusOf(observation: Observation): ServerStatus[] {
       timeline: clusterData(observed)?.timeline,
       upstream: upstream?.server.name,
       sync: sender?.syncState,
-      lagBytes:
-        primary && live?.inRecovery
-          ? Math.max(0, primary.position - Math.max(live.replay, sender?.replay ?? 0))
-          : undefined,
+      lagBytes,
+      // With nothing to replay it is not behind, however old its last transaction or its last report.
+      lagSeconds: lagBytes === 0 ? 0 : (source?.vitals?.replayLagSeconds?.[applicationName(name)] ?? undefined),
+      sizeBytes: observed.seen ? observed.vitals?.sizeBytes : undefined,
       pendingRestart: live?.pendingRestart ?? [],
     };
   });
 }
 
+/** Each server under the one that it streams from, with the lines that lead to it. */
+function tree(servers: readonly ServerStatus[]): [label: string, server: ServerStatus][] {
+  const below = new Map<string | undefined, ServerStatus[]>();
+  for (const server of servers) below.set(server.upstream, [...(below.get(server.upstream) ?? []), server]);
+  const drawn = new Set<ServerStatus>();
+  const draw = (server: ServerStatus, lead: string, margin: string): [string, ServerStatus][] => {
+    if (drawn.has(server)) return [];
+    drawn.add(server);
+    const rest = (below.get(server.name) ?? []).flatMap((child, index, { length }) =>
+      index === length - 1 ? draw(child, `${margin}└─ `, `${margin}   `) : draw(child, `${margin}├─ `, `${margin}│  `),
+    );
+    return [[lead + server.name, server], ...rest];
+  };
+  const rank = ({ role, upstream }: ServerStatus): number => (role === 'primary' ? 0 : upstream === undefined ? 1 : 2);
+  return servers.toSorted((a, b) => rank(a) - rank(b)).flatMap((server) => draw(server, '', ''));
+}
+
 export function statusText(servers: readonly ServerStatus[]): string {
-  const rows = servers.map(
-    ({ name, address, port, role, timeline, upstream, sync, lagBytes, state, pendingRestart }) => [
-      ...[name, `${address}:${port}`, role, String(timeline ?? '-'), upstream ?? '-', sync ?? '-'],
-      lagBytes === undefined ? '-' : formatBytes(lagBytes),
+  const bytes = (value: number | undefined): string => (value === undefined ? '-' : formatBytes(value));
+  const rows = tree(servers).map(
+    ([label, { address, port, role, timeline, sizeBytes, sync, lagBytes, lagSeconds = 0, state, pendingRestart }]) => [
+      ...[label, `${address}:${port}`, role, String(timeline ?? '-'), bytes(sizeBytes), sync ?? '-'],
+      bytes(lagBytes) + (lagSeconds >= 1 ? `, ${Math.round(lagSeconds)} s` : ''),
       state + (pendingRestart.length > 0 ? `; restart pending for ${pendingRestart.join(', ')}` : ''),
     ],
   );
-  return `${printable(table([['SERVER', 'ADDRESS', 'ROLE', 'TIMELINE', 'UPSTREAM', 'SYNC', 'LAG', 'STATE'], ...rows]).join('\n'))}\n`;
+  return `${printable(table([['SERVER', 'ADDRESS', 'ROLE', 'TIMELINE', 'SIZE', 'SYNC', 'LAG', 'STATE'], ...rows]).join('\n'))}\n`;
 }

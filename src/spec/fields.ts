@@ -61,9 +61,10 @@ export function duration(): Field<string> {
   );
 }
 
-export function size(): Field<string> {
+/** `word` may stand in for a size. */
+export function size(word?: string): Field<string> {
   return text().refine(
-    (value) => (parseQuantity(value, 'B') ?? Infinity) < 2 ** 50,
+    (value) => value.toLowerCase() === word || (parseQuantity(value, 'B') ?? Infinity) < 2 ** 50,
     fault('This is not a size.', 'Give a number and a unit: B, kB, MB, GB or TB.'),
   );
 }

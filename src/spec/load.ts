@@ -2,7 +2,7 @@ import { realpathSync } from 'node:fs';
 import { dirname, isAbsolute, join, relative } from 'node:path';
 import { PgsteadyError } from '../errors.js';
 import { type Path, type Place, type Problem, SpecError } from './problem.js';
-import { type Located, readYamlFile } from './yaml-file.js';
+import { type Budget, type Located, fullBudget, isSpecName, readYamlFile } from './yaml-file.js';
 
 /** A spec as the user wrote it, after `extends`. Its relative paths are relative to the working directory. */
 export interface SpecSource {
@@ -15,6 +15,8 @@ const PATH_KEY =
   /(?:^|\0)(?:\w+Key\0file|ssh\0knownHosts|repository\0(?:key|path)|s3\0caFile|(?:archive|drill)\0directory)$/;
 const DIRECTORY_KEY = /^servers\0[^\0]*\0(?:dataDir|walDir)$/;
 
+const MOST_FILES = 16;
+
 const SECTIONS = new Set(['ssh', 'postgres', 'initdb', 'settings', 'ident', 'replication', 'rollout']);
 
 /** Maps merge, lists are replaced, and null removes a key. Names of settings match in any case. */
@@ -22,8 +24,9 @@ function merge(base: Located | undefined, override: Located, caseless = false): 
   if (!(override.value instanceof Map)) return override;
   const inherited = base?.value instanceof Map ? base.value : new Map<string, Located>();
   const entries = new Map(inherited);
+  const spellings = new Map(caseless ? [...inherited.keys()].map((name) => [name.toLowerCase(), name]) : []);
   for (const [key, entry] of override.value) {
-    const twin = caseless ? [...inherited.keys()].find((name) => name.toLowerCase() === key.toLowerCase()) : key;
+    const twin = caseless ? spellings.get(key.toLowerCase()) : key;
     if (twin !== undefined && (twin !== key || entry.value === null)) entries.delete(twin);
     if (entry.value !== null) entries.set(key, merge(inherited.get(key), entry, key === 'settings'));
   }
@@ -39,34 +42,48 @@ function withoutEmptySections(node: Located, holdsNames = false): Located {
   return { ...node, value: new Map(entries) };
 }
 
-function loadChain(file: string, visited: string[]): Located {
-  const root = readYamlFile(file);
-  const parent = root.value instanceof Map ? root.value.get('extends') : undefined;
-  if (!(root.value instanceof Map) || !parent) return withoutEmptySections(root);
+function loadChain(file: string, visited: string[], budget: Budget): Located {
+  const root = readYamlFile(file, budget);
+  if (!(root.value instanceof Map))
+    throw new SpecError([
+      {
+        path: [],
+        place: root.place,
+        cause: 'This is not a map of keys.',
+        hint: 'A spec needs name, primary and servers.',
+      },
+    ]);
+  // A place for anchors, as in a Compose file.
+  for (const key of root.value.keys()) if (key.startsWith('x-')) root.value.delete(key);
+  const parent = root.value.get('extends');
+  if (!parent) return withoutEmptySections(root);
   root.value.delete('extends');
   const refuse = (cause: string, hint: string): never => {
     throw new SpecError([{ path: ['extends'], place: parent.place, cause, hint }]);
   };
   const name = typeof parent.value === 'string' ? parent.value : refuse('This is not a path.', 'Name one spec file.');
+  if (!isSpecName(name)) refuse('Only a .yaml, .yml or .json file can be extended.', 'Name one of those.');
+  if (visited.length === MOST_FILES) refuse(`More than ${MOST_FILES} files extend each other.`, 'Merge some.');
   const real = realpathSync(file);
   if (visited.includes(real)) refuse('These files extend each other in a circle.', 'Remove one `extends`.');
   try {
-    return merge(loadChain(isAbsolute(name) ? name : join(dirname(file), name), [...visited, real]), root);
+    return merge(loadChain(isAbsolute(name) ? name : join(dirname(file), name), [...visited, real], budget), root);
   } catch (error) {
     if (error instanceof SpecError || !(error instanceof PgsteadyError)) throw error;
     return refuse(error.message, 'The path is relative to this file.');
   }
 }
 
-function plain({ value, place }: Located, path: Path): unknown {
-  if (Array.isArray(value)) return value.map((item, index) => plain(item, [...path, index]));
+/** `directoryOf` gives what the paths in a file are relative to. */
+function plain({ value, place }: Located, path: Path, directoryOf: (file: string) => string): unknown {
+  if (Array.isArray(value)) return value.map((item, index) => plain(item, [...path, index], directoryOf));
   if (value instanceof Map) {
-    return Object.fromEntries([...value].map(([key, entry]) => [key, plain(entry, [...path, key])]));
+    return Object.fromEntries([...value].map(([key, entry]) => [key, plain(entry, [...path, key], directoryOf)]));
   }
   const key = path.join('\0');
   const isPath =
     typeof value === 'string' && /^(?![/~]|$)/.test(value) && (PATH_KEY.test(key) || DIRECTORY_KEY.test(key));
-  return isPath ? relative('.', join(dirname(place.file), value)) || '.' : value;
+  return isPath ? relative('.', join(directoryOf(place.file), value)) || '.' : value;
 }
 
 /** The place of the nearest key on the path that was written. */
@@ -82,7 +99,9 @@ function locate(root: Located, { path, inKey }: Problem): Place {
   return inKey ? (node.keyPlace ?? node.place) : node.place;
 }
 
-export function loadSpecFile(file: string): SpecSource {
-  const root = loadChain(file, []);
-  return { document: plain(root, []), locate: (problem) => locate(root, problem) };
+/** With `asIf`, the file is taken to stand in that one's place. */
+export function loadSpecFile(file: string, asIf = file): SpecSource {
+  const directoryOf = (read: string): string => join(dirname(asIf), relative(dirname(file), dirname(read)));
+  const root = loadChain(file, [], fullBudget());
+  return { document: plain(root, [], directoryOf), locate: (problem) => locate(root, problem) };
 }

@@ -12,7 +12,11 @@ export const sshSchema = z.strictObject({
     .describe('Root, or a user with passwordless sudo. By default, whom `ssh` would choose.'),
   port: port().optional().describe('The SSH port. By default, what `ssh` would choose.'),
   privateKey: secret.optional().describe('The key to log in with. By default, the agent and `~/.ssh`.'),
-  knownHosts: text().optional().describe('The known_hosts file, in place of `~/.ssh/known_hosts`.'),
+  knownHosts: text()
+    .optional()
+    .describe(
+      'The known_hosts file, in place of `~/.ssh/known_hosts`. New hosts are added only if `known_hosts` is in its name.',
+    ),
   hostKeys: choice(['accept-new', 'strict'])
     .optional()
     .describe('`accept-new` (the default) trusts and stores the key of a new host. A changed key is always refused.'),

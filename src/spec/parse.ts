@@ -1,5 +1,5 @@
 import { type SpecSource, loadSpecFile } from './load.js';
-import { type Problem, SpecError, startsWith } from './problem.js';
+import { MOST_PROBLEMS, type Problem, SpecError, startsWith } from './problem.js';
 import { ruleProblems } from './rules.js';
 import { settingProblems } from './setting-rules.js';
 import { checkShape } from './shape.js';
@@ -22,13 +22,18 @@ export function parseSpec({ document, locate }: SpecSource): Spec {
     const spec = resolveSpec(sound);
     if (sound.extends !== undefined) problems.push(INLINE_EXTENDS);
     // A value that was left out as unsound must not be reported again, as missing.
-    for (const problem of [...ruleProblems(sound, spec), ...settingProblems(sound, spec)]) {
+    for (const problem of [...ruleProblems(sound, spec), ...settingProblems(sound, spec)].slice(0, MOST_PROBLEMS)) {
       const known = problems.some(({ path }) => startsWith(problem.path, path));
       if (!known) problems.push(problem);
     }
     if (problems.length === 0) return spec;
   }
   throw new SpecError(problems.map((problem) => ({ ...problem, place: locate?.(problem) })).sort(inFileOrder));
+}
+
+/** An earlier version of `specFile`, from wherever it was checked out. Its relative paths mean what they would there. */
+export function readBaseSpec(file: string, specFile: string | undefined): Spec {
+  return parseSpec(loadSpecFile(file, specFile));
 }
 
 export function readSpec(file: string): Spec {

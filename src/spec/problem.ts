@@ -4,6 +4,9 @@ import type { Spec } from './spec.js';
 
 export type Path = readonly (string | number)[];
 
+/** Past these, no more are looked for. */
+export const MOST_PROBLEMS = 100;
+
 export interface Place {
   file: string;
   line: number;

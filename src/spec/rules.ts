@@ -5,7 +5,7 @@ import { applicationName } from '../postgres/names.js';
 import { countOf, listOf } from '../text.js';
 import { machineOf } from './machine.js';
 import { type Path, type Problem, unknownServer } from './problem.js';
-import { MAX_SERVERS, type SpecDocument } from './schema.js';
+import type { SpecDocument } from './schema.js';
 import { type Server, type Spec, hbaLine } from './spec.js';
 
 type Problems = Generator<Problem>;
@@ -197,17 +197,16 @@ function* accessRules({ postgres }: SpecDocument): Problems {
   }
 }
 
+/** `import` prints *** in place of a password, which must never be applied. */
+function* maskedValues(value: unknown, path: Path): Problems {
+  if (typeof value === 'string' && /(?:^|=|:)\*\*\*(?:$|[\s@])/.test(value))
+    yield { path, cause: 'The *** stands for a password that was left out.', hint: 'Put the real value in its place.' };
+  if (typeof value !== 'object' || value === null) return;
+  for (const [key, item] of Object.entries(value))
+    yield* maskedValues(item, [...path, Array.isArray(value) ? Number(key) : key]);
+}
+
 export function ruleProblems(document: SpecDocument, spec: Spec): Problem[] {
-  if (spec.servers.length > MAX_SERVERS) {
-    return [
-      {
-        path: ['servers'],
-        inKey: true,
-        cause: `There are ${spec.servers.length} servers.`,
-        hint: `The limit is ${MAX_SERVERS}.`,
-      },
-    ];
-  }
   return [
     ...primaryRules(spec),
     ...nameRules(spec),
@@ -216,6 +215,7 @@ export function ruleProblems(document: SpecDocument, spec: Spec): Problem[] {
     ...topologyRules(spec),
     ...quorumRules(spec),
     ...accessRules(document),
+    ...maskedValues(document, []),
     ...backupProblems(document, spec),
   ];
 }

@@ -3,6 +3,7 @@ import * as z from 'zod';
 import { archiveSchema, backupSchema, restoreSchema } from '../backup/spec/schema.js';
 import { HBA_METHODS, HBA_TYPES } from '../postgres/hba.js';
 import { parseQuantity } from '../postgres/units.js';
+import { notifySchema } from '../watch/spec/schema.js';
 import { choice, clusterName, duration, fault, flag, hostName, integer, port, size, text } from './fields.js';
 import { sshSchema } from './machine.js';
 
@@ -120,9 +121,9 @@ const replication = z.strictObject({
     })
     .optional()
     .describe('Without this, replication is asynchronous.'),
-  maxRetainedWal: size()
+  maxRetainedWal: size('unlimited')
     .default('10GB')
-    .describe('The most WAL that a server keeps for a standby that is behind or away.'),
+    .describe('The most WAL that a server keeps for a standby that is behind or away, or `unlimited`.'),
 });
 
 const rollout = z.strictObject({
@@ -160,6 +161,7 @@ export const specSchema = z.strictObject({
   archive: archiveSchema.optional().describe('Where WAL is archived. With `backup`, it goes to that repository.'),
   backup: backupSchema.optional().describe('Backups with pgBackRest.'),
   restore: restoreSchema.optional().describe("Builds the cluster from another's backups. It does nothing once built."),
+  notify: notifySchema.optional().describe('Passes events on, those of timers too. Its failure stops nothing.'),
   onDelete: choice(['retain', 'stop', 'purge'])
     .default('retain')
     .describe(
@@ -175,7 +177,6 @@ export const RESERVED_KEYS = new Set([
   'pooler',
   'loadBalancer',
   'failover',
-  'notify',
   'postgres.minorVersion',
   'postgres.extraPackages',
   'servers.*.location',

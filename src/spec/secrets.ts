@@ -23,7 +23,8 @@ export function revealSecret(secret: Secret, config: StackConfig): string {
   );
 }
 
-const SECRET_OPTION = /\b(\w*(?:password|passwd|secrets?))\s*=\s*(?:'(?:[^'\\]|\\.)*'|"[^"]*"|\S+)/gi;
+const SECRET_OPTION =
+  /\b(\w*(?:password|passwd|secrets?|token|(?:api|access|secret)_?key))\s*=\s*(?:'(?:[^'\\]|\\.)*'|"[^"]*"|\S+)/gi;
 
 /** An edit by hand, or an LDAP rule, may hold a password. */
 export function masked(text: string): string {
@@ -33,4 +34,15 @@ export function masked(text: string): string {
 /** Whether this key of a spec, such as an hba option or an extension's setting, is given a password. */
 export function holdsPassword(key: string, value: string): boolean {
   return masked(`${key}=${value}`) !== `${key}=${value}`;
+}
+
+export function redact(text: string, secrets: Iterable<string>): string {
+  return [...secrets].reduce((result, secret) => result.replaceAll(secret, '[secret]'), text);
+}
+
+/** A copy of plain data with every secret in its text hidden. */
+export function withoutSecrets<Value>(value: Value, secrets: Iterable<string>): Value {
+  const all = [...secrets];
+  const hide = (_key: string, item: unknown): unknown => (typeof item === 'string' ? redact(item, all) : item);
+  return all.length === 0 ? value : (JSON.parse(JSON.stringify(value, hide)) as Value);
 }

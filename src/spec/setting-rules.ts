@@ -9,7 +9,7 @@ import {
 } from '../postgres/catalogue.js';
 import { canonicalValue, isList, parseValue } from '../postgres/values.js';
 import { didYouMean, listOf } from '../text.js';
-import type { Path, Problem } from './problem.js';
+import { MOST_PROBLEMS, type Path, type Problem } from './problem.js';
 import type { SpecDocument } from './schema.js';
 import { type Spec, settingText } from './spec.js';
 
@@ -28,7 +28,6 @@ const DERIVED = new Map([
   ['max_slot_wal_keep_size', 'Use `replication.maxRetainedWal`.'],
   ['promote_trigger_file', 'Change `primary` to promote a server.'],
   ['hot_standby', 'Remove it. pgsteady has to query every standby.'],
-  ['archive_mode', 'Remove it. It is always on; `archive` and `backup` say where WAL goes.'],
   ['archive_command', 'Use `archive.command`, or `backup`.'],
   ['archive_library', 'Use `archive.command`, or `backup`.'],
   ['archive_timeout', 'Use `archive.timeout`.'],
@@ -65,6 +64,11 @@ function unworkable(spec: Spec, name: string, value: string): Fault | undefined 
   if (name === 'wal_level' && value === 'minimal') {
     return { cause: 'With wal_level minimal there is no replication or archiving.', hint: 'Use replica or logical.' };
   }
+  if (name === 'archive_mode' && value === 'off' && spec.archive)
+    return {
+      cause: 'With archive_mode off, nothing is archived.',
+      hint: 'Remove it. The plan restarts the servers for that.',
+    };
   if (name === 'unix_socket_directories' && !/^"?\//.test(value)) {
     return { cause: 'pgsteady logs in through the first socket directory.', hint: 'Start with an absolute path.' };
   }
@@ -105,7 +109,12 @@ export function settingFault(
   return 'value' in parsed ? unworkable(spec, name, parsed.value) : parsed;
 }
 
-function checkSettings(spec: Spec, settings: SpecDocument['postgres']['settings'], parent: Path): Problem[] {
+function checkSettings(
+  spec: Spec,
+  settings: SpecDocument['postgres']['settings'],
+  parent: Path,
+  problems: Problem[],
+): void {
   const { version } = spec.postgres;
   const seen = new Map<string, string>();
   const faultOf = (key: string, value: (typeof settings)[string]): Fault | undefined => {
@@ -131,10 +140,10 @@ function checkSettings(spec: Spec, settings: SpecDocument['postgres']['settings'
     if (faults.includes(undefined)) return derived(spec, name);
     return derived(spec, name) ?? faults.findLast((fault) => !fault?.inKey) ?? faults.at(-1);
   };
-  return Object.entries(settings).flatMap(([key, value]) => {
-    const fault = faultOf(key, value);
-    return fault ? { path: [...parent, key], ...fault } : [];
-  });
+  for (const [key, value] of Object.entries(settings)) {
+    const fault = problems.length < MOST_PROBLEMS ? faultOf(key, value) : undefined;
+    if (fault) problems.push({ path: [...parent, key], ...fault });
+  }
 }
 
 function reservedConnections({ postgres }: Spec): Problem[] {
@@ -147,11 +156,9 @@ function reservedConnections({ postgres }: Spec): Problem[] {
 }
 
 export function settingProblems(document: SpecDocument, spec: Spec): Problem[] {
-  return [
-    ...checkSettings(spec, document.postgres.settings, ['postgres', 'settings']),
-    ...Object.entries(document.servers).flatMap(([name, { settings }]) =>
-      checkSettings(spec, settings, ['servers', name, 'settings']),
-    ),
-    ...reservedConnections(spec),
-  ];
+  const problems: Problem[] = [];
+  checkSettings(spec, document.postgres.settings, ['postgres', 'settings'], problems);
+  for (const [name, { settings }] of Object.entries(document.servers))
+    checkSettings(spec, settings, ['servers', name, 'settings'], problems);
+  return [...problems, ...reservedConnections(spec)];
 }

@@ -1,8 +1,8 @@
 // Checks a document against the schema, and words what zod finds.
 import * as z from 'zod';
 import { didYouMean, listOf } from '../text.js';
-import type { Path, Problem } from './problem.js';
-import { RESERVED_KEYS, type SpecDocument, specSchema } from './schema.js';
+import { MOST_PROBLEMS, type Path, type Problem } from './problem.js';
+import { MAX_SERVERS, RESERVED_KEYS, type SpecDocument, specSchema } from './schema.js';
 
 type Issue = z.core.$ZodIssue;
 type Container = Record<string | number, unknown>;
@@ -57,7 +57,7 @@ function describe(issue: Issue, document: unknown, parent: Path = []): Problem[]
   const path = [...parent, ...(issue.path as Path)];
   const value = valueAt(document, path);
   const [cause = '', hint] = issue.message.split('\n');
-  if (issue.code === 'unrecognized_keys') return issue.keys.map((key) => unknownKey(path, key));
+  if (issue.code === 'unrecognized_keys') return issue.keys.slice(0, MOST_PROBLEMS).map((key) => unknownKey(path, key));
   if (value === undefined) return [{ path, cause: `\`${String(path.at(-1))}\` is missing.`, hint: 'Add it.' }];
   if (hint !== undefined) return [{ path, cause, hint }];
   const shown = isContainer(value) ? (Array.isArray(value) ? 'A list' : 'A map') : JSON.stringify(value);
@@ -117,8 +117,17 @@ function patch(document: unknown, path: Path): void {
  * theirs in the same run.
  */
 export function checkShape(document: unknown): { problems: Problem[]; sound?: SpecDocument } {
+  const servers = valueAt(document, ['servers']);
+  const count = isContainer(servers) ? Object.keys(servers).length : 0;
+  if (count > MAX_SERVERS)
+    return {
+      problems: [
+        { path: ['servers'], inKey: true, cause: `There are ${count} servers.`, hint: `The limit is ${MAX_SERVERS}.` },
+      ],
+    };
   let result = specSchema.safeParse(document);
-  const problems = result.error?.issues.flatMap((issue) => describe(issue, document)) ?? [];
+  const problems = result.error?.issues.slice(0, MOST_PROBLEMS).flatMap((issue) => describe(issue, document)) ?? [];
+  if (problems.length >= MOST_PROBLEMS) return { problems: problems.slice(0, MOST_PROBLEMS) };
   const rest = copyOf(document);
   for (let round = 0; result.error && round < 4; round++) {
     const found = result.error.issues.flatMap((issue) => describe(issue, rest));

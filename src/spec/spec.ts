@@ -42,6 +42,7 @@ export interface Spec extends BackupKeys {
   };
   replication: { synchronous?: Synchronous; maxRetainedWal: string };
   rollout: { primaryRestart: SpecDocument['rollout']['primaryRestart']; maxLagBytes: number; timeoutMs: number };
+  notify?: SpecDocument['notify'];
   onDelete: SpecDocument['onDelete'];
 }
 
@@ -105,6 +106,7 @@ function sortKey(name: string): string {
 export function resolveSpec(document: SpecDocument): Spec {
   const { name, primary, postgres, replication, rollout, onDelete } = document;
   const { version, packages, repository, initdb } = postgres;
+  const retained = parseQuantity(replication.maxRetainedWal, 'B');
   return {
     name,
     primary,
@@ -125,7 +127,7 @@ export function resolveSpec(document: SpecDocument): Spec {
     },
     replication: {
       synchronous: replication.synchronous,
-      maxRetainedWal: `${Math.ceil((parseQuantity(replication.maxRetainedWal, 'B') ?? 0) / 1024 ** 2)}MB`,
+      maxRetainedWal: retained === undefined ? '-1' : `${Math.ceil(retained / 1024 ** 2)}MB`,
     },
     rollout: {
       primaryRestart: rollout.primaryRestart,
@@ -133,6 +135,7 @@ export function resolveSpec(document: SpecDocument): Spec {
       timeoutMs: parseQuantity(rollout.timeout, 'ms') ?? 0,
     },
     ...resolveBackupKeys(document),
+    notify: document.notify,
     onDelete,
   };
 }

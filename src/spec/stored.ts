@@ -38,3 +38,17 @@ function withSecretsAsFunctions(value: unknown, key: string): unknown {
 export function inlineSource(document: unknown): SpecSource {
   return { document: withSecretsAsFunctions(document, '') };
 }
+
+/** Hiding anything shorter would hide ordinary words and numbers, and give the secret away by the gaps. */
+const SHORTEST_SECRET = 4;
+
+function stringsIn(value: unknown): string[] {
+  if (typeof value === 'string') return [value];
+  return isContainer(value) ? Object.values(value).flatMap(stringsIn) : [];
+}
+
+/** The text inside every Pulumi secret in these inputs. */
+export function secretsIn(value: unknown): string[] {
+  if (isSecret(value)) return stringsIn(revealAll(value)).filter(({ length }) => length >= SHORTEST_SECRET);
+  return isContainer(value) ? Object.values(value).flatMap(secretsIn) : [];
+}

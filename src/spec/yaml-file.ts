@@ -1,11 +1,33 @@
-import { readFileSync, statSync } from 'node:fs';
-import { LineCounter, type Node, type Scalar, isAlias, isMap, isScalar, isSeq, parseAllDocuments } from 'yaml';
+import { closeSync, fstatSync, lstatSync, openSync, readSync, realpathSync } from 'node:fs';
+import {
+  CST,
+  Lexer,
+  LineCounter,
+  type Node,
+  type Scalar,
+  isAlias,
+  isMap,
+  isScalar,
+  isSeq,
+  parseAllDocuments,
+  visit,
+} from 'yaml';
 import { PgsteadyError, messageOf } from '../errors.js';
 import { type Path, type Place, type Problem, SpecError } from './problem.js';
 
 const MAX_BYTES = 1024 * 1024;
 const MAX_DEPTH = 32;
-const MAX_NODES = 200_000;
+const MOST_FAULTS = 20;
+
+/** What a spec may still take, over all of the files that it extends. 500 servers with many keys take under half. */
+export interface Budget {
+  tokens: number;
+  values: number;
+}
+
+export function fullBudget(): Budget {
+  return { tokens: 100_000, values: 30_000 };
+}
 
 /** A YAML value that remembers where it was written. */
 export interface Located {
@@ -15,7 +37,6 @@ export interface Located {
 }
 
 const HINTS: Record<string, string> = {
-  DUPLICATE_KEY: 'Keep one of the two.',
   TAB_AS_INDENT: 'Indent with spaces.',
 };
 
@@ -27,14 +48,52 @@ function decode(bytes: Buffer): string {
   return new TextDecoder().decode(bytes);
 }
 
+/** It reads no more than the limit, since a pipe or a device has no size. */
+function readBytes(file: string): Buffer {
+  const descriptor = openSync(file, 'r');
+  try {
+    // An error quotes the file, and a pull request could aim a link at anything.
+    if (
+      lstatSync(file).isSymbolicLink() &&
+      fstatSync(descriptor).isFile() &&
+      !file.startsWith('/dev/') &&
+      !isSpecName(realpathSync(file))
+    )
+      throw new Error('it is a link to a file that is not named .yaml, .yml or .json');
+    const bytes = Buffer.allocUnsafe(MAX_BYTES + 1);
+    let length = 0;
+    for (let read = 1; read > 0 && length < bytes.length; length += read)
+      read = readSync(descriptor, bytes, length, bytes.length - length, null);
+    if (length > MAX_BYTES) throw new Error('it is larger than 1 MB, the limit for a spec');
+    return bytes.subarray(0, length);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+export function isSpecName(file: string): boolean {
+  return /\.(?:ya?ml|json)$/i.test(file);
+}
+
 function readText(file: string): string {
   try {
-    if (statSync(file).size > MAX_BYTES) throw new Error('it is larger than 1 MB, the limit for a spec');
-    return decode(readFileSync(file)).replace(/\r(?!\n)/g, '\n');
+    return decode(readBytes(file)).replace(/\r(?!\n)/g, '\n');
   } catch (error) {
     const missing = (error as NodeJS.ErrnoException).code === 'ENOENT';
     throw new PgsteadyError(`Cannot read ${file}: ${missing ? 'there is no such file' : messageOf(error)}.`);
   }
+}
+
+/** Parsing takes far more time and memory than splitting into tokens does. Gives where a limit is passed, if it is. */
+function offsetPastLimits(text: string, budget: Budget): number | undefined {
+  let [offset, flow, inLine] = [0, 0, 0];
+  for (const token of new Lexer().lex(text)) {
+    flow += token === '[' || token === '{' ? 1 : token === ']' || token === '}' ? -1 : 0;
+    inLine = token.endsWith('\n') ? 0 : inLine + Number(token === '-' || token === '?');
+    if (--budget.tokens < 0 || flow > MAX_DEPTH || inLine > MAX_DEPTH) return offset;
+    if (![CST.DOCUMENT, CST.FLOW_END, CST.SCALAR].includes(token)) offset += token.length;
+  }
+  return undefined;
 }
 
 /** A number keeps its spelling when that matters: `0600` is octal to PostgreSQL, and `17.10` is not 17.1. */
@@ -43,7 +102,8 @@ function scalarValue({ value, source }: Scalar): string | number | boolean | nul
   return typeof value === 'string' || typeof value === 'boolean' || value === null ? value : String(source);
 }
 
-export function readYamlFile(file: string): Located {
+export function readYamlFile(file: string, budget: Budget): Located {
+  const text = readText(file);
   const lineCounter = new LineCounter();
   const placeAt = (offset = 0): Place => {
     const { line, col } = lineCounter.linePos(offset);
@@ -55,41 +115,72 @@ export function readYamlFile(file: string): Located {
     cause,
     hint,
   });
-  const [document, second] = parseAllDocuments(readText(file), { lineCounter, prettyErrors: false });
+  const past = offsetPastLimits(text, budget);
+  if (past !== undefined) {
+    const place = { file, line: text.slice(0, past).split('\n').length, column: 1 };
+    const cause = `The spec has more than ${budget.tokens < 0 ? `${fullBudget().tokens} tokens` : `${MAX_DEPTH} levels`}, which is the limit.`;
+    throw new SpecError([{ path: [], place, cause, hint: 'Is this the right file?' }]);
+  }
+  // The parser's own check for duplicate keys takes quadratic time.
+  const [document, ...rest] = parseAllDocuments(text, { lineCounter, prettyErrors: false, uniqueKeys: false });
+  // A `---` at the end starts a document with nothing in it.
+  const second = rest.find(({ contents }) => contents && !(isScalar(contents) && contents.source === ''));
   if (!document?.contents)
     throw new SpecError([fault([], 0, 'The file is empty.', 'A spec needs name, primary and servers.')]);
-  const problems = [...document.errors, ...document.warnings].map(({ code, message, pos }) =>
-    fault([], pos[0], `${message}.`, HINTS[code] ?? 'Correct the YAML here.'),
-  );
+  const problems = [...document.errors, ...document.warnings]
+    .slice(0, MOST_FAULTS)
+    .map(({ code, message, pos }) => fault([], pos[0], `${message}.`, HINTS[code] ?? 'Correct the YAML here.'));
   if (second)
     problems.push(fault([], second.range[0], 'A second YAML document starts here.', 'Keep one spec in a file.'));
   if (problems.length > 0) throw new SpecError(problems);
 
-  let nodes = 0;
+  // An alias means the last anchor of its name before it. The parser would search the document for each.
+  const [anchors, targets] = [new Map<string, Node>(), new Map<Node, Node | undefined>()];
+  visit(document, {
+    Node: (_key, node) => {
+      if (isAlias(node)) targets.set(node, anchors.get(node.source));
+      else if (node.anchor) anchors.set(node.anchor, node);
+    },
+  });
   const convert = (node: Node | null, path: Path, near?: number): Located => {
     const offset = node?.range?.[0] ?? near;
     const refuse = (cause: string, hint: string, at = offset): never => {
       throw new SpecError([fault(path, at, cause, hint)]);
     };
-    if (++nodes > MAX_NODES || path.length > MAX_DEPTH) {
-      refuse(`The spec has more than ${MAX_NODES} values or ${MAX_DEPTH} levels.`, 'Look for aliases that multiply.');
+    // An alias can repeat a long text as well as many values.
+    budget.values -= 1 + (isScalar(node) ? Math.floor((node.source?.length ?? 0) / 100) : 0);
+    if (budget.values < 0 || path.length > MAX_DEPTH) {
+      refuse(
+        `The spec has more than ${fullBudget().values} values or ${MAX_DEPTH} levels.`,
+        'Look for aliases that multiply.',
+      );
     }
     if (isAlias(node)) {
-      const target = node.resolve(document) ?? refuse(`No anchor is named "${node.source}".`, 'Define it above.');
+      const target = targets.get(node) ?? refuse(`No anchor is named "${node.source}".`, 'Define it above.');
       const [start = 0, end = 0] = target.range ?? [];
       if (offset !== undefined && offset >= start && offset < end) refuse('The alias holds itself.', 'Remove it.');
       return convert(target, path);
     }
     const place = placeAt(offset);
     if (isSeq(node)) return { place, value: node.items.map((item, i) => convert(item as Node, [...path, i], offset)) };
+    if (isScalar(node) && node.source?.includes('\uFFFD')) refuse('This text is not UTF-8.', 'Save the file as UTF-8.');
     if (!isMap(node)) return { place, value: isScalar(node) ? scalarValue(node) : null };
 
     const entries = new Map<string, Located>();
+    const written = new Map<string, number | undefined>();
     for (const pair of node.items) {
       const key = isScalar(pair.key) ? pair.key : refuse('A key must be plain text.', 'Put the value in quotes.');
       const name = key.source ?? String(key.value);
       const at = key.range?.[0];
       if (name === '__proto__') refuse('"__proto__" cannot be a key.', 'Choose another name.', at);
+      if (name.includes('\uFFFD')) refuse('This text is not UTF-8.', 'Save the file as UTF-8.', at);
+      if (written.has(name) && name !== '<<')
+        refuse(
+          `"${name}" is a duplicate key: it is on line ${placeAt(written.get(name)).line} too.`,
+          'Keep one of the two.',
+          at,
+        );
+      written.set(name, at);
       if (name !== '<<') {
         entries.set(name, { ...convert(pair.value as Node | null, [...path, name], at), keyPlace: placeAt(at) });
         continue;

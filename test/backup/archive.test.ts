@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, readdirSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, readdirSync, renameSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { archiveNow, endSegment, sharedDirectory, warningsOf } from '../support/backups.ts';
@@ -24,6 +24,14 @@ test('a directory is archived to with no restart, pruned, never overwritten, and
     utimesSync(join(directory, name), 1e9, 1e9);
   await archiveNow(cluster, 'db1');
   expect([old, 'notes.txt'].map((name) => existsSync(join(directory, name)))).toEqual([false, true]);
+
+  renameSync(directory, `${directory}.unmounted`);
+  mkdirSync(directory, { mode: 0o777 });
+  await endSegment(cluster, 'db1');
+  await expect.poll(() => warningsOf(cluster)).toContain('Is its volume mounted?');
+  expect([readdirSync(directory), (await cluster.refusal()).token]).toEqual([[], expect.stringMatching(/^repository:/)]);
+  renameSync(`${directory}.unmounted`, directory);
+  await archiveNow(cluster, 'db1');
 
   const blocked = await cluster.value('db1', "select pg_walfile_name(pg_create_restore_point('x') - 1)");
   writeFileSync(join(directory, blocked), 'something else');

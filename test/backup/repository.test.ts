@@ -110,6 +110,17 @@ test('guards the repository: its key, its owner, its retention and its existence
   await backupJson(cluster, 'run');
   expect((await labels()).filter((label) => label.endsWith('F'))).toEqual([before[1]]);
 
+  // WAL that went nowhere in between cuts the old backups off.
+  delete cluster.spec.backup;
+  cluster.settings.wal_keep_size = 0;
+  await cluster.apply();
+  await archiveNow(cluster, 'db1');
+  for (let round = 0; round < 2; round++) await cluster.sql('db1', 'checkpoint');
+  cluster.spec.backup = backup;
+  const count = (await labels()).length;
+  await cluster.apply();
+  expect([(await labels()).length, (await backupJson(cluster, 'list')).window.length]).toEqual([count + 1, 2]);
+
   renameSync(path, `${path}.unmounted`);
   expect((await cluster.refusal()).message).toContain('If its volume is not mounted, mount it');
   renameSync(`${path}.unmounted`, path);

@@ -162,7 +162,7 @@ test.for([
   expect(error).not.toContain('hunter2');
 });
 
-test.for(['tls', 'roles', 'databases', 'pooler', 'loadBalancer', 'failover', 'notify'])(
+test.for(['tls', 'roles', 'databases', 'pooler', 'loadBalancer', 'failover'])(
   'refuses `%s`, which does not work yet',
   (key) => expect(errorOf(`${BASE}${key}: {}\n`)).toContain(`does not support \`${key}\` yet`),
 );

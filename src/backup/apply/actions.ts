@@ -31,8 +31,8 @@ async function closeGap(context: Context, step: Step): Promise<void> {
   try {
     await runJob(context, step, 'close-gap', { recorded: true });
   } catch (error) {
-    // The promotion stands, and whatever waits for its outputs must get them. Later plans warn of the stall.
-    if (!isRecoverable(error) || !/was not archived|cannot be reached|is full|refuses/.test(error.message)) throw error;
+    // The promotion stands, and whatever waits for its outputs must get them. Later plans warn of this.
+    if (!isRecoverable(error)) throw error;
     context.progress.note(`warning: the archive could not be checked for a gap. ${error.message}`);
   }
 }

@@ -9,9 +9,11 @@ import { backupScripts } from '../host/scripts.js';
 import { catalogueOf, probeCatalogue } from '../observe/catalogue.js';
 import { readInputs } from '../observe/observe.js';
 import { chooseBackup, targetSettings } from '../plan/window.js';
-import { formatTime } from '../spec/time-zone.js';
+import { MINUTE, formatTime, parseTime } from '../spec/time-zone.js';
 import { explaining, listeningTo } from './jobs.js';
 import { listenerFor, runJob } from './run-job.js';
+
+const LONGEST_QUIET_MS = 15 * MINUTE;
 
 export async function restore(context: Context, step: Step, operation: OperationOf<'restore'>): Promise<void> {
   const { restore: wanted, servers } = context.spec;
@@ -31,6 +33,7 @@ export async function restore(context: Context, step: Step, operation: Operation
   if (typeof reach === 'string') throw new PgsteadyError(`${reach}\nNo data was written.`);
 
   const { backup, lastSegment, missing, until } = reach;
+  const instant = parseTime(target.time ?? '')?.instant;
   const toTheEnd = [target.time, target.lsn, target.xid, target.name].every((given) => given === undefined);
   if (operation.label === undefined) {
     context.progress.note(`restoring backup ${backup.label}, of ${formatTime(backup.ended)}`);
@@ -49,7 +52,8 @@ export async function restore(context: Context, step: Step, operation: Operation
           AS_STANDBY: false,
         },
         TARGET_CONF: renderSettings(targetSettings(target, reach)).join('\n'),
-        ...{ BY_TIME: target.time !== undefined, TO_THE_END: toTheEnd },
+        QUIET_SINCE: instant !== undefined && missing === undefined && formatTime(instant - LONGEST_QUIET_MS),
+        ...{ BACKUP_END: formatTime(backup.ended), TO_THE_END: toTheEnd },
       },
       listeningTo(listenerFor(context, step)),
     );
@@ -74,7 +78,7 @@ export async function cloneFromBackup(
     BYTES: bytes,
     AS_STANDBY: true,
     TARGET_CONF: target,
-    BY_TIME: false,
+    QUIET_SINCE: false,
   };
   const script = control.run(backupScripts.restore, inputs, listeningTo(listenerFor(context, step)));
   await explaining(context.spec.backup?.repository, script);

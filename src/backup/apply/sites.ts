@@ -36,7 +36,7 @@ function objectionTo(
   if (state.kind !== 'read')
     return key === 'backup.repository' ? undefined : `${place} has no backups of a cluster named "${stanza}".`;
   if (owner === undefined || state.systemId === owner) return undefined;
-  return `${place} holds the backups of another cluster named "${stanza}", with the system identifier ${state.systemId}. Choose another path.`;
+  return `${place} holds the backups of ${owner === 'none' ? 'an earlier' : 'another'} cluster named "${stanza}", with the system identifier ${state.systemId}. Choose another path.`;
 }
 
 export async function configureSite(context: Context, operation: OperationOf<'configure-backup'>): Promise<void> {

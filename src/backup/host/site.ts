@@ -35,6 +35,14 @@ export function hostSite({ stanza, id }: Repository, machine: Machine, reader?: 
   return { name: machine.host, directory, machine };
 }
 
+/** The lines of authorized_keys that let in the peers whose keys are among `files`, as site-lib.sh writes them. */
+export function authorizedLines({ directory }: Site, files: Files): string[] {
+  return Object.entries(files).flatMap(([name, key]) => {
+    const peer = /^peers\/(.*)\.pub$/.exec(name)?.[1];
+    return peer ? `restrict,command="${directory}/gate ${peer}" ${key} pgsteady:${directory}:${peer}` : [];
+  });
+}
+
 export function fileInputs(files: Files): Inputs {
   const entries = Object.entries(files).flatMap(([name, text], index) => [
     [`NAME_${index + 1}`, name] as const,

@@ -21,6 +21,8 @@ import type { BackupObservation, ObservedHost, ServerBackupFacts, SiteFacts, Tim
 /** A repository that is down must not hold up a failover for long. */
 const PATIENCE_SECONDS = 10;
 
+const HUNG = { kind: 'failed', message: 'archive.directory does not answer.' } as const;
+
 /** What read-lib.sh needs. */
 export function readInputs(repository: Repository | undefined, machine: Machine, config: StackConfig): Inputs {
   const key = machine.local ? secretsOf(repository, config).values.encryptionKey : undefined;
@@ -78,7 +80,7 @@ function siteFactsOf(probe: Probe, host: Host, repository: Repository | undefine
     pgbackrest: /^pgBackRest (\S+)/.exec(line(probe, 'pgbackrest'))?.[1],
     hostKeys: host.hostKeys,
     sshdPort: host.sshdPort,
-    repository: repository ? repositoryStateOf(probe, repository) : { kind: 'unknown' },
+    repository: repository ? repositoryStateOf(probe, repository) : probe.has('info') ? HUNG : { kind: 'unknown' },
     sharedPath: {
       exists: probe.has('has-shared-path'),
       hasStanza: probe.has('sees-stanza'),
@@ -127,6 +129,7 @@ export function serverBackupFacts(
     archiveLacksNext: fetched('lacks') !== undefined && fetched('lacks') === fetched('segment'),
     jobRunning: probe.has('job-running'),
     lastBackup: parseEvent(line(probe, 'last-backup.json')),
+    lastGapCheck: parseEvent(line(probe, 'last-close-gap.json')),
     lastDrill: parseEvent(line(probe, 'last-drill.json')),
   };
 }

@@ -51,6 +51,7 @@ export interface ServerBackupFacts extends SiteFacts {
   archiveLacksNext: boolean;
   jobRunning: boolean;
   lastBackup?: JournalEvent;
+  lastGapCheck?: JournalEvent;
   lastDrill?: JournalEvent;
 }
 

@@ -5,6 +5,7 @@ import { machineOf } from '../../spec/machine.js';
 import type { Spec } from '../../spec/spec.js';
 import { listOf } from '../../text.js';
 import { archivePlace } from '../spec/spec.js';
+import { isGapChecked } from './archiving.js';
 import { backupFindings } from './health.js';
 import { restoreText } from './restore.js';
 
@@ -55,11 +56,13 @@ export function adviseOnBackups(draft: Draft): void {
   const { spec, backups, found, observation } = draft;
   for (const { kind, message, server } of backupFindings(spec, observation)) {
     const cured =
-      (kind === 'gap' && backups.checked) ||
+      (kind === 'gap' && backups.checked !== undefined && isGapChecked(draft)) ||
       (kind === 'archive' && backups.proven) ||
       (kind === 'repository' && backups.repository.kind !== 'failed');
     if (!cured) draft.warn(draft.find(server), message);
   }
+  if (spec.archive && !backups.started)
+    draft.warn(draft.primary, 'Nothing is archived or backed up until the primary has restarted with archive_mode on.');
   warnOfOnlyCopy(draft);
   if (backups.wasArchiving && !spec.archive)
     draft.warn(

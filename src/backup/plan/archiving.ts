@@ -3,8 +3,10 @@ import { clusterData } from '../../observe/state.js';
 import { configure } from '../../plan/configure.js';
 import type { Draft } from '../../plan/draft.js';
 import type { Node } from '../../plan/node.js';
+import { sameValue } from '../../postgres/values.js';
 import { destinationOf } from '../host/site.js';
 import { archivePlace } from '../spec/spec.js';
+import { MINUTE } from '../spec/time-zone.js';
 import { stallOf } from './health.js';
 import { setUpSites } from './sites.js';
 import { desiredArchiveSettings } from './state.js';
@@ -21,15 +23,26 @@ export function isGapChecked({ primary, backups }: Draft): boolean {
   return checked.timeline === primary.unchecked?.timeline;
 }
 
+function hasArchiveMode({ catalogue, primary }: Draft): boolean {
+  return !sameValue(catalogue, 'archive_mode', primary.inForce.archive_mode, 'off');
+}
+
 export function canArchive(draft: Draft): boolean {
   const { primary, backups } = draft;
   return (
-    backups.sites?.ready.has(primary) === true && backups.repository.kind !== 'failed' && stall(draft) === undefined
+    hasArchiveMode(draft) &&
+    backups.sites?.ready.has(primary) === true &&
+    backups.repository.kind !== 'failed' &&
+    stall(draft) === undefined
   );
 }
 
 function createStanza(draft: Draft): boolean {
   const { spec, backups, primary } = draft;
+  if (spec.archive?.directory !== undefined && !primary.seen?.backup?.sharedPath.hasStanza) {
+    draft.add(primary, { action: 'create-stanza' }, { reason: `mark ${archivePlace(spec)} as this cluster's` });
+    return true;
+  }
   if (!spec.backup || backups.repository.kind === 'read') return false;
   // With no primary to ask, nothing is known of a repository that has been in use.
   if (backups.repository.kind === 'unknown' && backups.wasArchiving && !backups.sites?.renewed.has(primary))
@@ -47,10 +60,11 @@ function switchCommands(draft: Draft, node: Node): void {
   configure(draft, node, changes ? `${role} ${archivePlace(draft.spec)}` : undefined);
 }
 
-/** The primary goes first, so that commands which do not work are undone there and reach no other server. */
+/** The primary goes first, so that commands which do not work are undone there and reach no other server. It acts once. */
 export function startArchiving(draft: Draft): void {
   const { spec, primary, backups } = draft;
-  if (!spec.archive) return;
+  if (!spec.archive || backups.started || !hasArchiveMode(draft)) return;
+  backups.started = true;
   const { ready, renewed } = setUpSites(draft);
   if (!ready.has(primary) || backups.repository.kind === 'failed') return;
   const created = createStanza(draft);
@@ -65,10 +79,12 @@ export function startArchiving(draft: Draft): void {
     const undoable =
       switched && before && (spec.backup ?? !before.settings.archive_command?.includes('archive-push %p'));
     const previous = undoable ? { settings: before.settings, hba: before.hba, ident: before.ident } : undefined;
-    const starts = !backups.wasArchiving;
+    // Backups that are there already may be cut off from now by WAL that went elsewhere, or nowhere.
+    const { kind } = backups.repository;
+    const starts = spec.backup ? kind === 'empty' : !backups.wasArchiving || draft.adopting || isGapChecked(draft);
     draft.add(primary, { action: 'verify-archive', starts, previous }, { reason: 'see a real segment arrive' });
     backups.proven = primary;
-    if (starts) backups.checked = { timeline: primary.unchecked?.timeline };
+    backups.checked = { timeline: starts ? primary.unchecked?.timeline : NaN };
   }
   for (const node of draft.standbys.filter((standby) => ready.has(standby))) switchCommands(draft, node);
 }
@@ -85,17 +101,23 @@ export function mayStopPrimary(draft: Draft, onRefusal: 'block' | 'refuse'): boo
   return granted;
 }
 
+/** The timers try again each minute, and the warning stands until one succeeds. */
+function gapCheckHasJustFailed({ primary, backups }: Draft): boolean {
+  const { lastGapCheck, now = 0 } = primary.seen?.backup ?? {};
+  return !backups.proven && lastGapCheck?.outcome === 'failed' && now - Date.parse(lastGapCheck.time) < MINUTE;
+}
+
 /** Last in the plan, since a backup is slow and nothing else should wait for it. */
 export function completeArchive(draft: Draft): void {
   const { spec, primary, backups } = draft;
   if (!spec.archive || !canArchive(draft)) return;
   const { repository } = backups;
-  if (!isGapChecked(draft)) {
+  if (!isGapChecked(draft) && !gapCheckHasJustFailed(draft)) {
     const cure = spec.backup ? 'archive what is missing, or else take a backup' : 'archive what is missing';
     draft.add(
       primary,
       { action: 'close-gap' },
-      { reason: `see a real segment arrive, and look for a gap at the promotion: ${cure}` },
+      { reason: `see a real segment arrive, and look for a gap in the archive: ${cure}` },
     );
     backups.checked = { timeline: primary.unchecked?.timeline };
   }

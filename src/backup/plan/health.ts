@@ -39,7 +39,7 @@ export function repositoryIn(observation: Observation): RepositoryState {
 }
 
 export function clockIn(observation: Observation): number | undefined {
-  return (primaryOf(observation) ?? equipped(observation)[0])?.backup.now;
+  return [primaryOf(observation), ...equipped(observation)].map((observed) => observed?.backup.now).find(Boolean);
 }
 
 /** On whichever server it ran. */
@@ -119,7 +119,9 @@ export function backupFindings(spec: Spec, observation: Observation): Finding[] 
     timeline !== 1 &&
     primary.backup.checkedTimeline !== timeline
   ) {
-    const message = `The archive may have a gap where ${server ?? ''} was promoted, and has not been checked for one yet.`;
+    const { outcome, reason = '' } = primary.backup.lastGapCheck ?? {};
+    const cause = outcome === 'failed' ? `\n${explainFailure(reason, spec.backup?.repository)}` : '';
+    const message = `The archive may have a gap where ${server ?? ''} was promoted, and has not been checked for one yet.${cause}`;
     findings.push({ kind: 'gap', server, message });
   }
   if (!spec.backup) return findings;

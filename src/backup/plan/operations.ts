@@ -24,7 +24,7 @@ export type BackupOperation =
       /** Read through the new files before they are put in use. */
       repository?: Repository;
       secrets: SecretName[];
-      /** The system identifier that a stanza there must have. With `none`, there must be no backups. */
+      /** The system identifier that a stanza there must have. With `none`, there must be no stanza. */
       owner?: string;
       /** The repository host, which must be able to log in. */
       reachedBy?: string;

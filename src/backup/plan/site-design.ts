@@ -154,7 +154,12 @@ export function serverDesign(
     },
     ...{ ALIAS: party.alias, BIN_DIR: binDir, DATA_DIR: dataDir, WORK_DIR: workDir, READ_ONLY: isSource },
     ...(!isSource && {
-      ...{ PUSH_COMMAND: push, FETCH_COMMAND: fetch, DESTINATION: destinationOf(spec) },
+      ...{
+        PUSH_COMMAND: push,
+        FETCH_COMMAND: fetch,
+        DESTINATION: destinationOf(spec),
+        ARCHIVE_DIRECTORY: archive?.directory,
+      },
       ...{ UNIT_PREFIX: instance && `pgsteady-${instance}`, PARALLELISM: tuning.parallelism },
       STANDBYS: backup?.from === 'standby' && readable.join(' '),
       ...drillInputs(draft, node, facts),

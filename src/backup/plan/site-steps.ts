@@ -3,7 +3,7 @@ import type { Draft } from '../../plan/draft.js';
 import type { Change } from '../../plan/plan.js';
 import { machineOf } from '../../spec/machine.js';
 import { listOf } from '../../text.js';
-import { type Files, RETENTION_FILE, optionsIn, secretFileName } from '../host/site.js';
+import { type Files, RETENTION_FILE, authorizedLines, optionsIn, secretFileName } from '../host/site.js';
 import { type SecretName, archivePlace } from '../spec/spec.js';
 import type { PeerKey } from './operations.js';
 import type { SiteDesign } from './site-design.js';
@@ -29,11 +29,7 @@ const PARTS: [pattern: RegExp, words: string][] = [
 ];
 
 function isAuthorized({ party: { site }, facts }: SiteDesign, files: Files): boolean {
-  const lines = Object.entries(files).flatMap(([name, key]) => {
-    const peer = /^peers\/(.*)\.pub$/.exec(name)?.[1];
-    return peer ? `restrict,command="${site.directory}/gate ${peer}" ${key} pgsteady:${site.directory}:${peer}` : [];
-  });
-  return lines.sort().join() === facts.authorized.toSorted().join();
+  return authorizedLines(site, files).sort().join() === facts.authorized.toSorted().join();
 }
 
 export function workFor(design: SiteDesign): SiteWork {

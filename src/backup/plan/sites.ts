@@ -3,6 +3,7 @@ import type { Draft } from '../../plan/draft.js';
 import { type Node, namesOf } from '../../plan/node.js';
 import { listOf } from '../../text.js';
 import { destinationOf, hostSite } from '../host/site.js';
+import { archivePlace } from '../spec/spec.js';
 import { type SiteDesign, drillServers, hostDesign, hostParty, partyOf, serverDesign } from './site-design.js';
 import { type SiteWork, addSiteSteps, obstacleTo, workFor } from './site-steps.js';
 import type { BackupDraft } from './state.js';
@@ -25,6 +26,11 @@ export function ownDesigns(draft: Draft): SiteDesign[] {
   return [...(host && facts ? [hostDesign(draft, host, facts, repository, servers)] : []), ...onServers];
 }
 
+/** It has its source's system identifier, and so has every other copy of that source. */
+function isNewlyRestored({ spec, backups }: Draft): boolean {
+  return spec.restore !== undefined && !backups.wasArchiving;
+}
+
 /** Why the repository must not be used as it is, if so. */
 function repositoryFault(draft: Draft, works: SiteWork[]): string | undefined {
   const { repository: state } = draft.backups;
@@ -34,6 +40,8 @@ function repositoryFault(draft: Draft, works: SiteWork[]): string | undefined {
   const systemId = draft.found?.systemId;
   if (state.kind === 'read' && systemId !== undefined && state.systemId !== systemId)
     return `${place} holds the backups of another cluster named "${stanza}": its system identifier is ${state.systemId}, and this cluster's is ${systemId}. Choose another path.`;
+  if (state.kind === 'read' && state.backups.length > 0 && isNewlyRestored(draft))
+    return `${place} holds the backups of an earlier cluster named "${stanza}", restored from the same source. Choose another path.`;
   const rekeyed = works.some(({ design: { facts, secrets } }) => {
     const differs =
       facts.staleSecrets.includes('encryptionKey') ||
@@ -64,9 +72,12 @@ export function refuseBuildOverBackups(draft: Draft): void {
 function mayStartAfresh(draft: Draft): boolean {
   const { spec, primary, backups } = draft;
   const facts = primary.seen?.backup;
-  if (!spec.backup || backups.repository.kind !== 'empty' || facts?.verified !== destinationOf(spec)) return true;
+  const looksEmpty = spec.backup
+    ? backups.repository.kind === 'empty'
+    : spec.archive?.directory !== undefined && backups.repository.kind !== 'failed' && !facts?.sharedPath.hasStanza;
+  if (!looksEmpty || facts?.verified !== destinationOf(spec)) return true;
   const { token, granted } = draft.consent('repository', [primary], [facts.verified, facts.queue?.oldest]);
-  const message = `${spec.backup.repository.place} has been archived to, and now holds nothing of "${spec.name}". If its volume is not mounted, mount it. If it is lost, consent to starting a new one.`;
+  const message = `${archivePlace(spec)} has been archived to, and now holds nothing of "${spec.name}". If its volume is not mounted, mount it. If it is lost, consent to starting a new one.`;
   if (!granted) draft.block(primary, message, token);
   return granted;
 }
@@ -97,7 +108,7 @@ function planSites(draft: Draft): Sites {
     }
     draft.backups.repository = { kind: 'unknown' };
   }
-  addSiteSteps(draft, works, draft.found?.systemId ?? 'none');
+  addSiteSteps(draft, works, isNewlyRestored(draft) ? 'none' : (draft.found?.systemId ?? 'none'));
   const throughHost = renewed.some(({ design }) => !design.party.node);
   return { ready: new Set(nodesOf(works)), renewed: new Set(nodesOf(throughHost ? works : renewed)) };
 }

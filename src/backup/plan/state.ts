@@ -3,6 +3,7 @@ import type { Observation } from '../../observe/state.js';
 import type { Draft } from '../../plan/draft.js';
 import type { Node } from '../../plan/node.js';
 import type { Settings } from '../../postgres/catalogue.js';
+import { parseBoolean } from '../../postgres/values.js';
 import { archiveSettingsFor, serverSite } from '../host/site.js';
 import type { RepositoryState } from '../observe/info.js';
 import { repositoryIn } from './health.js';
@@ -13,6 +14,7 @@ export interface BackupDraft {
   repository: RepositoryState;
   /** Some server was found with a real archive command. */
   wasArchiving: boolean;
+  started?: boolean;
   /** Absent until the sites have been planned. */
   sites?: { ready: Set<Node>; renewed: Set<Node> };
   /** The machines that get pgBackRest in this plan. */
@@ -24,14 +26,21 @@ export interface BackupDraft {
   checked?: { timeline?: number };
 }
 
-function archives({ archive_command: command = '' }: Settings): boolean {
-  return !/^(?:(?:\/usr)?\/bin\/true)?$/.test(command);
+function archives({
+  archive_command: command = '',
+  archive_library: library,
+  archive_mode: mode = 'off',
+}: Settings): boolean {
+  return parseBoolean(mode) !== false && (Boolean(library) || !/^(?:(?:(?:\/usr)?\/bin\/)?true|:)?$/.test(command));
 }
 
 export function backupDraftOf(observation: Observation): BackupDraft {
+  const settings = observation.servers.flatMap((observed) =>
+    observed.seen ? [observed.written?.settings, observed.live?.inForce] : [],
+  );
   return {
     repository: repositoryIn(observation),
-    wasArchiving: observation.servers.some((observed) => observed.seen && archives(observed.written?.settings ?? {})),
+    wasArchiving: settings.some((each) => each && archives(each)),
     installed: new Set(),
     switched: new Set(),
   };
@@ -49,7 +58,9 @@ export function desiredArchiveSettings({ spec }: Draft, { name, seen }: Node): S
 export function archiveSettings(draft: Draft, node: Node): Settings {
   const { backups, spec } = draft;
   if (!spec.archive) return {};
-  const { settings = {}, origins = {} } = node.written ?? {};
+  // A server that has no site yet may have commands from before it was adopted.
+  const hasSite = 'wal' in (node.seen?.backup?.files ?? {});
+  const { settings = {}, origins = {} } = hasSite ? (node.written ?? {}) : { settings: node.inForce };
   const own = archives(settings) && !ARCHIVE_SETTINGS.some((name) => name in origins);
   if (backups.switched.has(node) || (backups.wasArchiving && !own)) return desiredArchiveSettings(draft, node);
   return own ? Object.fromEntries(Object.entries(settings).filter(([name]) => ARCHIVE_SETTINGS.includes(name))) : {};

@@ -43,6 +43,11 @@ restore_config() {
   done
 }
 
+# Readable by all, as pg_lsclusters expects, unless it holds a password.
+put_settings() {
+  case $1 in *password*=* | *secret*=*) put_file "$CONFIG_DIR/pgsteady.conf" "$1" 027 ;; *) put_file "$CONFIG_DIR/pgsteady.conf" "$1" ;; esac
+}
+
 put_config_file() {
   [ "$(cat "$1" 2>/dev/null && echo .)" = "$2." ] || put_file "$1" "$2" 027
 }
@@ -51,8 +56,8 @@ put_config_file() {
 install_config() {
   local file
   mkdir -p "$CONFIG_DIR/conf.d"
-  # Readable by all, as pg_lsclusters expects. Always written, so that its time tells when the last change was.
-  put_file "$CONFIG_DIR/pgsteady.conf" "$1"
+  # Always written, so that its time tells when the last change was.
+  put_settings "$1"
   [ "$(cat "$CONFIG_DIR/postgresql.conf" 2>/dev/null && echo .)" = "$MAIN_CONF." ] ||
     put_file "$CONFIG_DIR/postgresql.conf" "$MAIN_CONF"
   put_config_file "$CONFIG_DIR/pg_hba.conf" "$HBA_CONF"

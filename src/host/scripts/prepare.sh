@@ -2,12 +2,12 @@
 # shellcheck shell=bash
 
 prepare_config_dir() {
-  mkdir -p "$CONFIG_DIR/conf.d"
+  mkdir -p "$DEBIAN_DIR/conf.d"
   set_start_at_boot auto
   # systemd's generator looks for this file, and pg_ctlcluster for the next.
-  [ -e "$CONFIG_DIR/postgresql.conf" ] || put_file "$CONFIG_DIR/postgresql.conf" "$MAIN_CONF"
-  touch "$CONFIG_DIR/environment"
-  put_file "$CONFIG_DIR/pg_ctl.conf" "$PG_CTL_CONF"
+  [ -e "$DEBIAN_DIR/postgresql.conf" ] || put_file "$DEBIAN_DIR/postgresql.conf" "$DEBIAN_CONF"
+  touch "$DEBIAN_DIR/environment"
+  put_file "$DEBIAN_DIR/pg_ctl.conf" "$PG_CTL_CONF"
   (umask 027 && touch "$LOG_FILE")
 }
 
@@ -19,8 +19,8 @@ drop_root test -w "$WORK_DIR" || fail "The user postgres cannot reach $WORK_DIR:
 chmod 700 "$WORK_DIR"
 [ -n "$UNIT" ] || exit 0
 
-mkdir -p "$CONFIG_DIR" "${DROP_IN_FILE%/*}"
-give_to_owner "${CONFIG_DIR%/*}" "$CONFIG_DIR"
+mkdir -p "$DEBIAN_DIR" "${DROP_IN_FILE%/*}"
+give_to_owner "${DEBIAN_DIR%/*}" "$DEBIAN_DIR"
 put_file "$STATE_DIR/start" "$LAUNCHER"
 chmod 755 "$STATE_DIR/start"
 as_owner prepare_config_dir

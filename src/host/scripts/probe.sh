@@ -26,9 +26,22 @@ choose_instance() {
     if [ "${claimed:-}" = "$DATA_DIR" ]; then
       claim=${claim%/*}
       INSTANCE=${claim##*/}
+      [ ! -e "$claim/config-in-data" ] || in_data=1
       return
     fi
   done
+  # Data that no claim is for was made by hand: as a cluster of Debian's, or with its configuration inside.
+  if [ -e "$DATA_DIR/PG_VERSION" ]; then
+    for claim in "$CONFIG_ROOT"/*/postgresql.conf; do
+      claimed=$(pg_conftool --short "$claim" show data_directory 2>/dev/null)
+      if [ "$claimed" -ef "$DATA_DIR" ]; then
+        claim=${claim%/*}
+        INSTANCE=${claim##*/}
+        return
+      fi
+    done
+    [ ! -e "$DATA_DIR/postgresql.conf" ] || in_data=1
+  fi
   if [ -e "$STATE_ROOT/$INSTANCE/data-directory" ] || { [ -e "$CONFIG_ROOT/$INSTANCE" ] && [ ! -e "$CONFIG_ROOT/$INSTANCE/pgsteady.conf" ]; }; then
     INSTANCE=$SPARE_INSTANCE
   fi
@@ -102,6 +115,7 @@ probe_new_host() {
 }
 
 if [ -n "$STATE_ROOT" ]; then
+  in_data=''
   choose_instance
   STATE_DIR=$STATE_ROOT/$INSTANCE CONFIG_DIR=$CONFIG_ROOT/$INSTANCE
   section instance && printf '%s' "$INSTANCE"
@@ -111,6 +125,7 @@ if [ -n "$STATE_ROOT" ]; then
   file_section pg-ctl-conf "$CONFIG_DIR/pg_ctl.conf"
   file_section drop-in "/etc/systemd/system/postgresql@${CONFIG_ROOT##*/}-$INSTANCE.service.d/pgsteady.conf"
   [ ! -e /etc/systemd/system/multi-user.target.wants/postgresql.service ] || section enabled
+  [ -z "$in_data" ] || { section config-in-data && CONFIG_DIR=$DATA_DIR; }
 fi
 
 # The locks come first: a step that ends during the probe may have changed what it has read.
@@ -143,12 +158,13 @@ section libc && getconf GNU_LIBC_VERSION 2>/dev/null
 section data-dir
 if [ -e "$DATA_DIR/PG_VERSION" ]; then echo full PG_VERSION; else directory_state "$DATA_DIR"; fi
 [ -z "$WAL_DIR" ] || { section wal-dir && directory_state "$WAL_DIR"; }
-section disk && df -Pk "$(nearest_existing "$DATA_DIR")"
+section disk && df -Pk "$(nearest_existing "$DATA_DIR")" "$DATA_DIR/pg_wal/" 2>/dev/null
 if [ -e "$DATA_DIR/PG_VERSION" ]; then probe_data; else probe_new_host; fi
 
-for name in record.json peers promotion.conf pgpass data-directory work/unfinished work/moving-wal; do
+for name in record.json peers promotion.conf pgpass data-directory notify work/unfinished work/moving-wal; do
   file_section "$name" "$STATE_DIR/$name"
 done
+section last-event && tail -n 1 "$STATE_DIR/journal.jsonl" 2>/dev/null
 [ ! -d "$STATE_DIR/work" ] || section work-dir
 for name in postgresql.conf pgsteady.conf pg_hba.conf pg_ident.conf; do file_section "$name" "$CONFIG_DIR/$name"; done
 for file in "$CONFIG_DIR"/conf.d/*.conf; do file_section "conf.d/${file##*/}" "$file"; done

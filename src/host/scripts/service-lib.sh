@@ -62,5 +62,5 @@ write_fence() {
 }
 
 set_start_at_boot() {
-  put_file "$CONFIG_DIR/start.conf" "$1"$'\n'
+  put_file "$DEBIAN_DIR/start.conf" "$1"$'\n'
 }

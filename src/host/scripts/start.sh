@@ -10,7 +10,7 @@ stage_config() {
 
 fall_back() {
   restore_config "$1"
-  put_file "$CONFIG_DIR/pgsteady.conf" "$FALLBACK_CONF"
+  put_settings "$FALLBACK_CONF"
   # The files that were there may hold the same fault, from ALTER SYSTEM or an edit.
   HBA_CONF=$(cat "$CONFIG_DIR/pg_hba.conf")$'\n' IDENT_CONF=$(cat "$CONFIG_DIR/pg_ident.conf")$'\n' install_config "$FALLBACK_CONF"
 }

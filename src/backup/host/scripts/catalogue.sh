@@ -1,7 +1,6 @@
 # Prints the backups, the runs of segments in the archive, and the history of each timeline.
 # shellcheck shell=bash disable=SC2154 # read-lib.sh sets `info`
-[ -z "$WITH_SITE" ] || probe_site "$READ_WITH"
-if probe_repository && [[ $info =~ .*\"id\":\"([0-9]+-[0-9]+)\" ]]; then
+if { [ -z "$WITH_SITE" ] || probe_site "$READ_WITH"; } && probe_repository && [[ $info =~ .*\"id\":\"([0-9]+-[0-9]+)\" ]]; then
   archive=archive/$STANZA/${BASH_REMATCH[1]}
   # shellcheck disable=SC2016 # perl's variables
   runs=$(read_repository repo-ls "$archive" --recurse --output=json | perl -e '

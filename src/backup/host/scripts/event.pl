@@ -28,6 +28,9 @@ if ($outcome eq 'run') {
   $outcome = close $output ? 'done' : 'failed';
   exit if $skipped && $outcome eq 'done';
   $reason = $outcome eq 'done' ? join ' ', $facts{summary} // (), @notes : join '', @errors;
+  $reason ||= 'It was stopped before it ended.' if $outcome ne 'done';
+  # S3 repeats the access key in its refusals.
+  $reason =~ s{<(AWSAccessKeyId|CanonicalRequest\w*|StringToSign\w*)>.*?</\1>}{}gs;
   delete $facts{summary};
   print STDERR "$reason\n" if $outcome ne 'done';
 } else {
@@ -44,6 +47,10 @@ my $line = JSON::PP->new->utf8->canonical->encode({
 my ($journal, $last);
 open $journal, '>>', "$state/work/journal.jsonl" and syswrite $journal, $line;
 open $last, '>', "$state/work/last.$$" and syswrite $last, $line and rename "$state/work/last.$$", "$state/work/last-$action.json";
+if (-e "$state/notify" && open my $notify, '|-', $^X, "$state/notify") {
+  print $notify $line;
+  close $notify or print STDERR "note: notify.command failed.\n";
+}
 exit if $ARGV[1] ne 'run';
 print $line;
 exit($outcome eq 'done' ? 0 : 1);

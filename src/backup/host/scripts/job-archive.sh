@@ -20,7 +20,7 @@ archive_failures() {
   head -n 1 "$WORK_DIR/archive-failing" 2>/dev/null || echo 0
 }
 
-# Ends the current segment with the restore point $1, and waits until PostgreSQL has archived it.
+# Ends the current segment with the restore point $1, waits until PostgreSQL has archived it, and names it in `flushed`.
 flush_wal() {
   local segment least failures deadline=$((SECONDS + ${TIMEOUT:-600}))
   least=$(archive_failures)
@@ -35,6 +35,7 @@ flush_wal() {
   done
   [ -z "$FETCH_COMMAND" ] || is_archived "$segment" ||
     fail "PostgreSQL has archived $segment, but the restore command cannot fetch it:"$'\n'"$(cat "$WORK_DIR/last-fetch")"
+  flushed=$segment
   put_file "$WORK_DIR/archive-verified" "$DESTINATION"
 }
 
@@ -52,60 +53,95 @@ push_histories() {
   done
 }
 
-# For an archive that starts here.
+# With $1, the archive starts here. Otherwise WAL may have gone elsewhere for a while, so it needs a check for a gap.
 verify_archive() {
   local current
   current=$(timeline)
+  [ -n "${1:-}" ] || rm -f "$WORK_DIR/archive-timeline"
   flush_wal pgsteady
   push_histories
   [ -z "${1:-}" ] || put_file "$WORK_DIR/archive-timeline" "$current"
 }
 
-# Prints a line for each promotion of timeline $1 since the segment $2: the segments before it, last first.
-segments_before_forks() {
+# Runs the perl $1 with @forks, the ends of this timeline's ancestors, and `name` and `number` for its segments.
+with_lineage() {
+  local program=$1
+  shift
   # shellcheck disable=SC2016 # perl's variables
   perl -e '
-    my ($history, $floor, $size) = @ARGV;
-    open my $file, "<", $history or exit;
-    my @forks = map { /^\s*(\d+)\s+(\w+)\/(\w+)/ ? [$1, int((hex($2) * 2**32 + hex $3) / $size)] : () } <$file>;
-    my ($first, $high, $low) = $floor ? map hex, unpack "(A8)3", $floor : ($forks[-1][0], 0, 1);
-    my $count = 2**32 / $size;
-    for my $fork (grep { $_->[0] >= $first } @forks) {
-      for (my $number = $fork->[1] - 1; $number >= $high * $count + $low && $number > $fork->[1] - 100000; $number--) {
-        my ($owner) = grep { $_->[1] > $number } @forks;
-        printf "%08X%08X%08X ", $owner->[0], $number / $count, $number % $count;
-      }
-      print "\n";
-    }' "$DATA_DIR/pg_wal/$1.history" "$2" "$(sql "select setting from pg_settings where name = 'wal_segment_size'")"
+    my ($directory, $last, $size) = splice @ARGV, 0, 3;
+    my ($count, $timeline) = (2**32 / $size, substr $last, 0, 8);
+    sub lsn { $_[0] =~ m{(\w+)/(\w+)}; hex($1) * 2**32 + hex $2 }
+    sub number { hex(substr $_[0], 8, 8) * $count + hex substr $_[0], 16 }
+    open my $history, "<", "$directory/$timeline.history";
+    my @forks = ((map { /^\s*(\d+)\s+(\S+)/ ? [0 + $1, lsn("$2")] : () } <$history>), [hex $timeline, 9**99]);
+    sub name {
+      my ($owner) = grep { int($_->[1] / $size) > $_[0] } @forks;
+      sprintf "%08X%08X%08X", $owner->[0], $_[0] / $count, $_[0] % $count;
+    }'"$program" "$DATA_DIR/pg_wal" "$flushed" "$(sql "select setting from pg_settings where name = 'wal_segment_size'")" "$@"
 }
 
-# A promoted standby never archives what the old primary still had queued. That archived in order, so what is missing
-# ends at the promotion.
-close_gap() {
-  local current floor='' forks segments segment missing='' lost=''
-  current=$(timeline)
-  flush_wal pgsteady
+# Prints the segments since the last backup that the repository lacks, oldest first.
+missing_from_repository() {
+  local backup id first end
   # shellcheck disable=SC2016 # perl's variables
-  [ -z "$STANZA" ] || floor=$(with_info 'print @backups ? $backups[-1]{archive}{start} : "F" x 24')
-  forks=$([ -z "$FETCH_COMMAND" ] || segments_before_forks "$current" "$floor")
-  while read -r segments; do
-    for segment in $segments; do
-      ! is_archived "$segment" || break
-      [ -e "$DATA_DIR/pg_wal/$segment" ] || { lost=$segment && break; }
-      missing="$segment $missing"
-    done
-  done <<<"$forks"
+  backup=$(with_info 'print "$stanza->{archive}[-1]{id} $_->{archive}{start} $_->{lsn}{stop}" for $backups[-1] // ()') || return
+  [ -n "$backup" ] || return 0
+  read -r id first end <<<"$backup"
+  # shellcheck disable=SC2016 # perl's variables
+  "$SITE/pgbackrest" repo-ls "archive/$STANZA/$id" --recurse | with_lineage '
+    my ($first, $end) = @ARGV;
+    my %archived = map { m{/(\w{24})-} ? ($1, 1) : () } <STDIN>;
+    # After a failover that lost commits, the last backup may be of those.
+    print("abandoned\n"), exit if !grep { $_->[0] == hex substr($first, 0, 8) and $_->[1] >= lsn($end) } @forks;
+    print "$_\n" for grep { !$archived{$_} } map { name($_) } number($first) .. number($last)' "$first" "$end"
+}
+
+# Another archive cannot be listed. The old primary archived in order, so what is missing ends at the promotion.
+missing_before_promotion() {
+  local segment missing=''
+  [ -n "$FETCH_COMMAND" ] || return 0
+  # shellcheck disable=SC2016 # perl's variables
+  for segment in $(with_lineage 'exit if @forks < 2; my $fork = int($forks[-2][1] / $size);
+      print name($_), "\n" for reverse(($fork > 100000 ? $fork - 100000 : 1) .. $fork - 1)'); do
+    ! is_archived "$segment" || break
+    missing=$segment$'\n'$missing
+    [ -e "$DATA_DIR/pg_wal/$segment" ] || break
+  done
+  printf '%s' "$missing"
+}
+
+# A promoted standby never archives what the old primary still had queued.
+close_gap() {
+  local segment missing lost=''
+  flush_wal pgsteady
+  missing=$(if [ -n "$STANZA" ]; then missing_from_repository; else missing_before_promotion; fi)
+  for segment in $missing; do [ -e "$DATA_DIR/pg_wal/$segment" ] || lost=$segment; done
+  push_histories
 
   if [ -n "$lost" ] && [ -n "$STANZA" ]; then
-    say "note: $lost was never archived and is gone, so a backup is taken. No time between the two can be restored."
+    case $lost in
+      abandoned) say "note: The last backup is of a timeline that was abandoned, so a backup is taken." ;;
+      *) say "note: $lost was never archived and is gone, so a backup is taken. No time between the two can be restored." ;;
+    esac
     perl "$SITE/event" backup run "$SITE/job" backup incremental >/dev/null
   else
     # Oldest first, so that an interruption leaves a gap that can still be found.
-    for segment in $missing; do run_wal_command "$PUSH_COMMAND" "$segment" "pg_wal/$segment"; done
-    [ -z "$missing" ] || say "note: What the old primary left unarchived, from ${missing%% *}, is archived now."
+    for segment in $missing; do
+      [ "$segment" = "$lost" ] || run_wal_command "$PUSH_COMMAND" "$segment" "pg_wal/$segment"
+    done
+    [ "$missing" = "$lost" ] || say "note: What was left unarchived, from ${missing%%$'\n'*}, is archived now."
     [ -z "$lost" ] || say "note: $lost was never archived and is gone. Take a new base backup: no earlier one can pass it."
   fi
-  push_histories
-  put_file "$WORK_DIR/archive-timeline" "$current"
-  if [ -z "$lost$missing" ]; then say skipped; fi
+  put_file "$WORK_DIR/archive-timeline" "${flushed:0:8}"
+  rm -f "$WORK_DIR/last-close-gap.json"
+  [ -n "$missing" ] || say skipped
+}
+
+create_stanza() {
+  if [ -n "$STANZA" ]; then
+    run_on "$REPOSITORY" run-stanza-create "$ALIAS"
+  else
+    (cd "$DATA_DIR" && perl "$SITE/wal" claim "$ARCHIVE_DIRECTORY")
+  fi
 }

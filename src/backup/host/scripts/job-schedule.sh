@@ -18,6 +18,7 @@ mark_due() {
   fi
   put_file "$WORK_DIR/due-$1" "$(scheduled_time "$1")"
   touch "$WORK_DIR/fired-$1"
+  rm -f "$WORK_DIR/told-$1"
 }
 
 # Runs the command for the due job $1. A failure is recorded and not repeated; a job that is cut short stays due.
@@ -30,7 +31,20 @@ attempt() {
 }
 
 recorded() {
-  WHO='a timer' perl "$SITE/event" "$1" run "$SITE/job" "$@"
+  local limit=0
+  # A drill that hangs would keep this server's backups waiting.
+  [ "$1" != drill ] || limit=12h
+  WHO='a timer' perl "$SITE/event" "$1" run timeout $limit "$SITE/job" "$@"
+}
+
+# While the repository cannot be read, as after a power cut, the job stays due, and its failure is recorded once.
+scheduled_backup() {
+  if with_info '' 2>/dev/null; then
+    attempt "$1" recorded backup "$1" "$(cat "$WORK_DIR/due-$1")"
+  elif [ ! -e "$WORK_DIR/told-$1" ]; then
+    touch "$WORK_DIR/told-$1"
+    recorded backup "$1" "$(cat "$WORK_DIR/due-$1")" || failed=1
+  fi
 }
 
 # A backup that ends during a drill may expire the one that is being restored.
@@ -42,12 +56,13 @@ scheduled_drill() {
 }
 
 # Prints "yes", "no", or nothing while that cannot be told. Drills go to the first server, or the second while the
-# first is the primary.
+# first is the primary or has been away for half an hour.
 is_drill_server() {
   case $DRILL_RANK in
     only) echo yes ;;
     first) case $(role) in standby) echo yes ;; primary) echo no ;; esac ;;
-    second) "$BIN_DIR/psql" -XAtw -d "$FIRST_SERVER" -c "select case when pg_is_in_recovery() then 'no' else 'yes' end" 2>/dev/null || : ;;
+    second) "$BIN_DIR/psql" -XAtw -d "$FIRST_SERVER" -c "select case when pg_is_in_recovery() then 'no' else 'yes' end" 2>/dev/null ||
+      find "$WORK_DIR/due-drill" -mmin +30 -printf yes ;;
     *) echo no ;;
   esac
 }
@@ -62,7 +77,7 @@ run_due_jobs() {
     # The timers of one minute do not fire at quite the same moment, and the fullest backup goes first.
     ! compgen -G "$WORK_DIR/due-*" >/dev/null || sleep 2
     for type in full differential incremental; do
-      [ ! -e "$WORK_DIR/due-$type" ] || attempt $type recorded backup $type "$(cat "$WORK_DIR/due-$type")"
+      [ ! -e "$WORK_DIR/due-$type" ] || scheduled_backup $type
     done
   fi
   if [ -e "$WORK_DIR/due-drill" ]; then

@@ -4,7 +4,7 @@ shift || :
 case $job in
   backup) back_up "$@" ;;
   drill) drill ;;
-  create-stanza) run_on "$REPOSITORY" run-stanza-create "$ALIAS" ;;
+  create-stanza) create_stanza ;;
   verify-archive) verify_archive "$@" ;;
   flush-wal) flush_wal "$1" ;;
   close-gap) close_gap ;;

@@ -1,4 +1,3 @@
 # What a repository host has.
 # shellcheck shell=bash
-probe_site "$READ_WITH"
-probe_repository
+probe_site "$READ_WITH" && probe_repository

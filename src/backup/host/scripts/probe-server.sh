@@ -16,11 +16,11 @@ probe_timers() {
 
 [ ! -e "$STATE_DIR/restore" ] || section restore-site
 if [ -n "$DECLARED" ] || [ -e "$STATE_DIR/backup" ]; then
-  probe_site "$STATE_DIR/backup"
+  probe_site "$STATE_DIR/backup" || READS=
   [ -z "$STATE_ROOT" ] || probe_timers
   [ -z "$STATE_ROOT" ] || [ ! -e /usr/share/zoneinfo/UTC ] || [ -e "/usr/share/zoneinfo/$TIME_ZONE" ] || section unknown-zone
   [ ! -d "${SCRATCH:-$DATA_DIR.drill}" ] || section has-scratch
-  for name in archive-verified archive-timeline archive-failing archive-fetch last-backup.json last-drill.json; do
+  for name in archive-verified archive-timeline archive-failing archive-fetch last-backup.json last-drill.json last-close-gap.json; do
     file_section "$name" "$STATE_DIR/work/$name"
   done
   # shellcheck disable=SC2016 # perl's variables

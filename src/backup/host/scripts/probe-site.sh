@@ -8,15 +8,30 @@ site_sections() {
   done
 }
 
+# Any touch of a network mount whose server is down hangs, and must not keep a failover from being planned.
+shared_path_answers() {
+  # shellcheck disable=SC2016 # perl's variables
+  perl -e '
+    my $pid = fork || do { open $_, "+<", "/dev/null" for \*STDIN, \*STDOUT, \*STDERR; exec "df", "-P", "$ARGV[0]/."; exit };
+    $SIG{ALRM} = sub { kill 9, $pid; exit 1 };
+    alarm 5;
+    wait' "$SHARED_PATH"
+}
+
 probe_site() {
   site_sections site "$1"
   section authorized && grep -sF " pgsteady:$1:" ~postgres/.ssh/authorized_keys
   [ -z "$STANZA" ] || { section pgbackrest && PATH=$PATH:/opt/homebrew/bin pgbackrest version 2>/dev/null; }
+  if [ -n "$SHARED_PATH" ] && ! shared_path_answers; then
+    section info && echo 'ERROR: [042]: no answer in 5 s'
+    return 1
+  fi
   if [ -d "$SHARED_PATH" ]; then
     section has-shared-path
-    [ ! -e "$SHARED_PATH/archive/$STANZA/archive.info" ] || section sees-stanza
+    if [ -e "$SHARED_PATH/archive/$STANZA/archive.info" ] || [ -e "$SHARED_PATH/system-identifier" ]; then section sees-stanza; fi
   fi
   if [ -n "$SHARED_PATH" ] && [ -d /proc/self ]; then
     section file-system && findmnt --noheadings --output FSTYPE --target "$(nearest_existing "$SHARED_PATH")"
   fi
+  return 0
 }

@@ -32,11 +32,12 @@ CONF
 # Recovers directory $1 with the settings $2, and succeeds once it takes sessions, or has stopped at its target.
 # $3 says what to do about a new tablespace: see recovery-fetch.sh.
 recover() {
-  local status=''
+  local status='' looks=0
   # A socket's path must be short.
   recovery=$(mktemp -d /tmp/pgsteady-recovery.XXXXXX)
   ln -sfn "$recovery" "$WORK_DIR/recovery"
   { recovery_conf "$recovery" && printf '%s\n' "$2"; } >"$recovery/postgresql.conf"
+  [ "$(cat "$1/PG_VERSION")" -lt 18 ] || echo 'max_active_replication_origins = 1000' >>"$recovery/postgresql.conf"
   echo 'local all all trust' >"$recovery/pg_hba.conf"
   RECOVERY_SITE=$SITE RECOVERY_DIR=$recovery NEW_TABLESPACES=$3 \
     "$BIN_DIR/postgres" -D "$1" -c config_file="$recovery/postgresql.conf" >"$recovery/log" 2>&1 </dev/null 8>&- 9>&- &
@@ -44,6 +45,8 @@ recover() {
   while kill -0 $postmaster 2>/dev/null; do
     status=$(sed -n 8p "$1/postmaster.pid" 2>/dev/null) || :
     [[ $status != ready* ]] || return 0
+    # A drill shares its disk with a live server.
+    [ $((++looks % 20)) != 0 ] || [ "$(free_kilobytes "$1")" -gt 524288 ] || fail "Recovery was stopped, since the disk of $1 is nearly full."
     sleep 0.05
   done
   grep -q 'shutdown at recovery target' "$recovery/log"

@@ -9,13 +9,18 @@ discard_partial() {
   release_tablespaces
 }
 
-# Recovery to a time ends only at a later commit. If the archive has none, all of it is from before that time.
+# Recovery to a time ends only at a later commit. If the archive has none, all of it is from before that time. But a last
+# commit before QUIET_SINCE more likely means that archiving was behind than that nothing was written.
 recover_to_target() {
-  local end
+  local end last
   ! recover "$partial" "$TARGET_CONF" make || return 0
   end=$(sed -n 's/.* redo done at \([0-9A-F/]*\).*/\1/p' "$recovery/log")
-  if [ -z "$BY_TIME" ] || [ -z "$end" ] || ! grep -q 'before configured recovery target' "$recovery/log"; then recovery_failed; fi
-  say "note: The archive has no commit after the target, so all of it is replayed. $(sed -n 's/.* last completed transaction was at log time/The last is from/p' "$recovery/log")"
+  if [ -z "$QUIET_SINCE" ] || [ -z "$end" ] || ! grep -q 'before configured recovery target' "$recovery/log"; then recovery_failed; fi
+  last=$(sed -n 's/.* last completed transaction was at log time //p' "$recovery/log")
+  last=${last:-$BACKUP_END}
+  [[ $last > $QUIET_SINCE ]] ||
+    fail "The archive's last commit is from $last, long before the target, so later ones may never have reached it. To restore all that it has, give no target."
+  say "note: The archive has no commit after the target, so all of it is replayed, up to $last."
   end_recovery "$partial"
   recover "$partial" "$(grep -Ev '^recovery_target_(time|inclusive) ' <<<"$TARGET_CONF")"$'\n'"recovery_target_lsn = '$end'" make || recovery_failed
   TO_THE_END=1

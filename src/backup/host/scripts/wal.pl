@@ -2,6 +2,7 @@
 #   push NAME COMMAND...    runs an archive command within a time, and notes a failure
 #   fetch NAME COMMAND...   runs a restore command within a time, but only when streaming has not worked
 #   put DIR KEEP PATH, get DIR NAME PATH    those two commands, for an archive that is a directory
+#   claim DIR               marks that directory as this cluster's
 use strict;
 use File::Basename;
 use Time::HiRes 'time';
@@ -39,6 +40,8 @@ sub run_within {
   alarm 0;
   # PostgreSQL takes a code above 125 as a reason to stop.
   my $code = $? & 127 || $? >> 8 > 125 ? 2 : $? >> 8;
+  # S3 repeats the access key in its refusals.
+  $text =~ s{<(AWSAccessKeyId|CanonicalRequest\w*|StringToSign\w*)>.*?</\1>}{}gs;
   print STDERR $text;
   return ($code, $text);
 }
@@ -111,13 +114,26 @@ sub prune {
   unlink grep { time - (stat)[9] > $keep } map { "$directory/$_" } grep { /^\.?[\dA-F]{24}(?:\.|$)/ } readdir $entries;
 }
 
+sub system_identifier { unpack 'Q', text_of('global/pg_control') }
+
+sub claim {
+  my ($directory) = @_;
+  require $_ for qw(File/Copy.pm File/Compare.pm IO/Handle.pm);
+  opendir my $entries, $directory or die "$directory: $!\n";
+  my ($segment) = grep /^[\dA-F]{24}$/, readdir $entries;
+  store "$work/system-identifier", system_identifier() . "\n";
+  my $foreign = $segment && unpack('x24 Q', text_of("$directory/$segment")) ne system_identifier();
+  return 0 if !$foreign && add_file("$work/system-identifier", $directory, 'system-identifier');
+  die "$directory holds the WAL of another cluster, with another system identifier.\n";
+}
+
 sub put {
   my ($directory, $keep, $path) = @_;
   require $_ for qw(File/Copy.pm File/Compare.pm IO/Handle.pm);
-  my $system = unpack 'Q', text_of('global/pg_control');
-  store "$work/system-identifier", "$system\n" if text_of("$work/system-identifier") ne "$system\n";
-  add_file("$work/system-identifier", $directory, 'system-identifier')
-    or die "$directory belongs to another cluster: this one's system identifier is $system, and its is ", text_of("$directory/system-identifier");
+  my $owner = text_of("$directory/system-identifier");
+  # An empty mount point would take the WAL, and hide it once the volume is back.
+  $owner or die "$directory has no file system-identifier. Is its volume mounted?\n";
+  $owner eq system_identifier() . "\n" or die "$directory belongs to another cluster, with the system identifier $owner";
   add_file($path, $directory, basename $path) or die "$directory has a different ", basename($path), ", which is not overwritten.\n";
   prune $directory, $keep;
   return 0;
@@ -131,7 +147,7 @@ sub get {
   return 0;
 }
 
-my %verbs = (push => \&push_file, fetch => \&fetch_file, put => \&put, get => \&get);
+my %verbs = (claim => \&claim, push => \&push_file, fetch => \&fetch_file, put => \&put, get => \&get);
 my ($verb, @arguments) = @ARGV;
 my $code = eval { $verbs{$verb}->(@arguments) };
 print STDERR $@;

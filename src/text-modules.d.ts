@@ -1,10 +1,15 @@
-/** The build inlines shell scripts as text. */
+/** The build inlines scripts and templates as text. */
 declare module '*.sh' {
   const text: string;
   export default text;
 }
 
 declare module '*.pl' {
+  const text: string;
+  export default text;
+}
+
+declare module '*.txt' {
   const text: string;
   export default text;
 }

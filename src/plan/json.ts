@@ -1,6 +1,6 @@
 // The plan as programs read it. schemas/plan.schema.json is generated from this.
 import * as z from 'zod';
-import { IMPACTS, type Plan } from '../plan/plan.js';
+import { IMPACTS, type Plan } from './plan.js';
 
 const notice = z.strictObject({
   message: z.string(),
@@ -9,7 +9,9 @@ const notice = z.strictObject({
 });
 
 const change = z.strictObject({
-  kind: z.string().describe('`setting`, `hba`, `ident`, `wal-dir` or `backup`. Later releases may add others.'),
+  kind: z
+    .string()
+    .describe('`setting`, `hba`, `ident`, `wal-dir`, `backup` or `notify`. Later releases may add others.'),
   name: z.string(),
   before: z.string().optional().describe('Absent for an addition.'),
   after: z.string().optional().describe('Absent for a removal.'),
@@ -17,20 +19,19 @@ const change = z.strictObject({
   origin: z.string().optional().describe('Where `before` was set, if that was outside pgsteady.'),
 });
 
+export const stepSchema = z.strictObject({
+  action: z.string().describe('What is done, such as `configure`, `restart` or `switchover`.'),
+  server: z.string(),
+  reason: z.string(),
+  impact: z.enum(IMPACTS),
+  changes: z.array(change),
+});
+
 export const planSchema = z.strictObject({
   version: z.literal(1).describe('The version of this format.'),
   cluster: z.string(),
-  steps: z
-    .array(
-      z.strictObject({
-        action: z.string().describe('What is done, such as `configure`, `restart` or `switchover`.'),
-        server: z.string(),
-        reason: z.string(),
-        impact: z.enum(IMPACTS),
-        changes: z.array(change),
-      }),
-    )
-    .describe('In the order in which they run.'),
+  base: z.string().optional().describe('With `--base`: the spec that the cluster is assumed to match.'),
+  steps: z.array(stepSchema).describe('In the order in which they run.'),
   warnings: z.array(notice),
   refusals: z.array(notice).describe('What cannot be done. Any steps beside them are safe without it.'),
   schedules: z
@@ -47,7 +48,7 @@ export const planSchema = z.strictObject({
     .describe('Present when the spec declares `backup`.'),
 });
 
-export function planJson({ cluster, steps, warnings, refusals, schedules }: Plan): z.output<typeof planSchema> {
+export function planJson({ cluster, base, steps, warnings, refusals, schedules }: Plan): z.output<typeof planSchema> {
   const shown = steps.map(({ action, server, reason, impact, changes }) => ({
     action,
     server,
@@ -55,5 +56,5 @@ export function planJson({ cluster, steps, warnings, refusals, schedules }: Plan
     impact,
     changes,
   }));
-  return { version: 1, cluster, steps: shown, warnings, refusals, schedules };
+  return { version: 1, cluster, base, steps: shown, warnings, refusals, schedules };
 }

@@ -1,0 +1,130 @@
+// Finds running servers on hosts, and reads all that a spec says of them. It changes nothing.
+import { PgsteadyError, messageOf } from '../../errors.js';
+import { type Host, shellOn } from '../../host/host.js';
+import { STATE_ROOT } from '../../host/layout.js';
+import { openSql } from '../../host/sql.js';
+import { line, sectionsFrom, sectionsUnder } from '../../observe/sections.js';
+import type { Machine } from '../../spec/machine.js';
+import { linesOf, listOf } from '../../text.js';
+import discoverScript from '../host/scripts/discover.sh';
+import inspectScript from '../host/scripts/inspect.sh';
+import strangerLib from '../host/scripts/stranger-lib.sh';
+import { type Stranger, strangerOf } from './stranger.js';
+
+export interface FoundSetting {
+  name: string;
+  /** As SHOW has it. */
+  value: string;
+  source: string;
+  restart: boolean;
+  pending: boolean;
+}
+
+interface Answer {
+  systemId: string;
+  major: number;
+  version: string;
+  inRecovery: boolean;
+  settings: FoundSetting[];
+  /** The lines of the files that count, which include those of libraries that are not loaded. */
+  written: Record<string, string> | null;
+  receiver: { host: string; port: number } | null;
+  senders: { application: string; address: string | null }[];
+  slots: { name: string; type: string }[];
+  ident: { map: string | null; system: string; user: string }[];
+  initdb: { encoding: string; locale: string };
+}
+
+export interface FoundServer extends Answer {
+  /** As the user wrote it. */
+  label: string;
+  machine: Machine;
+  hostName: string;
+  addresses: string[];
+  upstreamAddresses: string[];
+  dataDir: string;
+  walDir?: string;
+  port: number;
+  hba: string;
+  stranger: Stranger;
+  /** pgsteady has it already. */
+  managed: boolean;
+}
+
+const QUERY = `
+  select (pg_control_system()).system_identifier::text as "systemId", pg_is_in_recovery() as "inRecovery",
+    current_setting('server_version_num')::int / 10000 as major, current_setting('server_version') as version,
+    (select json_agg(json_build_object('name', lower(name), 'value', current_setting(name), 'source', source,
+                                       'restart', context = 'postmaster', 'pending', pending_restart)) from pg_settings) as settings,
+    (select json_object_agg(lower(name), setting order by seqno) from pg_file_settings where name is not null) as written,
+    (select json_build_object('host', sender_host, 'port', sender_port) from pg_stat_wal_receiver where sender_host is not null) as receiver,
+    array(select json_build_object('application', application_name, 'address', host(client_addr)) from pg_stat_replication) as senders,
+    array(select json_build_object('name', slot_name, 'type', slot_type) from pg_replication_slots where not temporary) as slots,
+    array(select json_build_object('map', map_name, 'system', sys_name, 'user', pg_username) from pg_ident_file_mappings) as ident,
+    (select json_build_object('encoding', pg_encoding_to_char(encoding), 'locale', datcollate) from pg_database where datname = 'template0') as initdb`;
+
+const OLDEST_MAJOR = 15;
+
+async function ask(host: Host, dataDir: string, label: string): Promise<Answer> {
+  const sql = await openSql(host, dataDir).catch((error: unknown) => {
+    throw new PgsteadyError(
+      `pgsteady cannot log in to ${label}: ${messageOf(error)}\nIt needs the owner of the data to get in as postgres by socket with no password, and hot_standby on a standby.`,
+    );
+  });
+  try {
+    const [version] = await sql.query<{ major: number }>(
+      "select current_setting('server_version_num')::int / 10000 as major",
+    );
+    if ((version?.major ?? 0) < OLDEST_MAJOR)
+      throw new PgsteadyError(
+        `${label} runs PostgreSQL ${version?.major ?? 0}, and pgsteady needs ${OLDEST_MAJOR} or later.`,
+      );
+    const [answer] = await sql.query<Answer>(QUERY);
+    if (!answer) throw new Error('A query of one row returned none.');
+    return answer;
+  } finally {
+    sql.close();
+  }
+}
+
+/** `choice` is a port or a data directory. */
+export async function discover(
+  host: Host,
+  machine: Machine,
+  label: string,
+  choice: string | undefined,
+): Promise<FoundServer> {
+  const shell = shellOn(host);
+  const found = await sectionsFrom(shell, machine.host, discoverScript, {});
+  const running = Object.entries(sectionsUnder(found, 'server:')).map(([dataDir, port]) => ({
+    dataDir,
+    port: Number(port),
+  }));
+  const [chosen, rival] = running.filter(
+    ({ dataDir, port }) => choice === undefined || [dataDir, String(port)].includes(choice),
+  );
+  if (!chosen || rival) {
+    const all = listOf(
+      running.map(({ dataDir, port }) => `${machine.host}:${port} (${dataDir})`),
+      'or',
+    );
+    throw new PgsteadyError(
+      `${rival ? 'Several servers run' : 'No server runs'} on ${label}.${all && ` Name ${all}.`}`,
+    );
+  }
+  const answer = await ask(host, chosen.dataDir, label);
+  const probe = await sectionsFrom(shell, machine.host, strangerLib + inspectScript, {
+    DATA_DIR: chosen.dataDir,
+    STATE_ROOT: !machine.local && STATE_ROOT,
+    HBA_FILE: answer.settings.find(({ name }) => name === 'hba_file')?.value,
+    UPSTREAM: answer.receiver?.host,
+  });
+  return {
+    ...{ ...answer, ...chosen, label, machine, hostName: line(found, 'hostname'), hba: line(probe, 'hba') },
+    addresses: line(found, 'addresses').trim().split(/\s+/),
+    upstreamAddresses: linesOf(line(probe, 'upstream-addresses')),
+    walDir: line(probe, 'wal-dir') || undefined,
+    stranger: strangerOf(probe) ?? {},
+    managed: probe.has('managed'),
+  };
+}

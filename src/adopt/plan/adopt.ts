@@ -1,0 +1,101 @@
+// Takes over a running cluster that pgsteady did not build. Nothing is restarted, copied or promoted for that.
+import { clusterData } from '../../observe/state.js';
+import { addPrepareStep } from '../../plan/build.js';
+import type { Draft } from '../../plan/draft.js';
+import { type Node, namesOf, timelineOf } from '../../plan/node.js';
+import { recordWrite } from '../../plan/record.js';
+import { listOf } from '../../text.js';
+import { managerOf, unsuitability } from '../observe/stranger.js';
+
+export interface AdoptOperation {
+  action: 'adopt';
+  /** A unit of the user's own, which must not start the server again. */
+  formerUnit?: string;
+}
+
+function obstacleOn(
+  { spec }: Draft,
+  { name, server, seen, observed }: Node,
+  systemId: string | undefined,
+): string | undefined {
+  const data = clusterData(observed);
+  if (server.maintenance) return `${name} is in maintenance`;
+  if (!data || !seen) return name === spec.primary ? `the primary, ${name}, has no data` : undefined;
+  const { live, stranger = {}, host } = seen;
+  if (systemId !== undefined && data.systemId !== systemId)
+    return `${name} has another system identifier than ${spec.primary}`;
+  if (!live) return `${name} ${seen.running ? `does not answer (${seen.sqlError ?? ''})` : 'is stopped'}`;
+  const manager = managerOf(stranger, live.inForce.shared_preload_libraries);
+  if (manager) return `${manager} runs ${name}, and two managers would work against each other`;
+  const unsuitable = server.local ? undefined : unsuitability(stranger, data.major);
+  if (unsuitable) return `${name} ${unsuitable}`;
+  if (live.inRecovery === (name === spec.primary))
+    return `${name} is ${live.inRecovery ? 'a standby' : 'a primary'}, and the spec's primary is ${spec.primary}`;
+  if (live.inRecovery && !live.receiver?.streaming && server.delayMs === 0) return `${name} is not streaming`;
+  const expected = { config: 'postgresql.conf', hba: 'pg_hba.conf', ident: 'pg_ident.conf' };
+  const stray = (['config', 'hba', 'ident'] as const).find(
+    (file) => live.files?.[file] !== `${host.configDir}/${expected[file]}`,
+  );
+  return stray && `${name} reads ${live.files?.[stray] ?? ''}, and pgsteady needs that file in ${host.configDir}`;
+}
+
+function requireConsent(draft: Draft, members: Node[], primary: Node): void {
+  const { systemId } = clusterData(primary.observed) ?? {};
+  const first = clusterData(members[0]?.observed ?? primary.observed);
+  const obstacles = draft.nodes.flatMap((node) => obstacleOn(draft, node, systemId) ?? []);
+  if (obstacles.length > 0) {
+    const { dataDir = '', host = '' } = members[0]?.server ?? {};
+    draft.refuse(
+      members[0],
+      `${dataDir} on ${host} belongs to another cluster: its system identifier is ${first?.systemId ?? ''}, which pgsteady did not build. It cannot be taken over: ${listOf(obstacles)}. For a new cluster, choose another dataDir.`,
+    );
+  }
+  const { token, granted } = draft.consent('adopt', members, [systemId, timelineOf(primary)]);
+  if (granted) return;
+  draft.refuse(
+    primary,
+    [
+      `pgsteady did not build the cluster on ${listOf(namesOf(members))}, so taking it over needs consent.`,
+      'Nothing is restarted or copied. From then on the spec owns the configuration, and whatever it leaves out is undone.',
+      'To see the steps first, give the token to `plan`.',
+    ].join('\n'),
+    token,
+  );
+}
+
+/** Afterwards every server has the record, and the plan goes on as for any cluster. */
+export function adopt(draft: Draft): void {
+  const { spec } = draft;
+  const primary = draft.node(spec.primary);
+  const members = draft.nodes.filter(({ hasData }) => hasData);
+  requireConsent(draft, members, primary);
+  for (const node of members) {
+    const { unit } = node.seen?.stranger ?? {};
+    const formerUnit = unit?.startsWith('postgresql@') ? undefined : unit;
+    const reason = `keep a copy of its configuration${formerUnit ? `; ${formerUnit} no longer starts or stops it` : ''}`;
+    draft.add(node, { action: 'adopt', formerUnit }, { reason, parallel: true });
+    node.prepared = true;
+  }
+  const { encoding, locale = 'C' } = spec.postgres.initdb;
+  const write = recordWrite(draft, {
+    primary: primary.name,
+    promotion: { epoch: 0, server: primary.name, kind: 'build', timeline: timelineOf(primary) },
+    initdb: { encoding, locale },
+    formerSlots: members.flatMap((node) => (node !== primary && node.inForce.primary_slot_name) || []),
+  });
+  draft.add(primary, { action: 'record', write }, { reason: "the cluster is pgsteady's from here on" });
+
+  const known = members.filter(({ streamsFrom }) => streamsFrom).length;
+  const others = members.flatMap(({ seen }) => seen?.live?.senders ?? []).length - known;
+  if (others > 0)
+    draft.warn(
+      undefined,
+      `Something that the spec does not name streams from the cluster. It keeps its role and its slot, and does not follow a switchover.`,
+    );
+}
+
+/** The boot check comes last, once the members can answer it. */
+export function finishAdoption(draft: Draft): void {
+  for (const node of draft.nodes.filter(({ seen, server }) => seen?.stranger && !server.local))
+    addPrepareStep(draft, node);
+}

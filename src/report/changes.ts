@@ -1,0 +1,40 @@
+// A plan's changes, gathered across its steps and servers.
+import { plainWalCommand } from '../backup/host/site.js';
+import { type Change, PLUMBING, type Step } from '../plan/plan.js';
+import { countOf, listOf } from '../text.js';
+
+export interface ChangeGroup {
+  change: Change;
+  servers: string[];
+}
+
+/** One change for each name on each server, from its first value to its last. */
+function netChanges(steps: readonly Step[]): { change: Change; server: string }[] {
+  const net = new Map<string, { change: Change; server: string }>();
+  for (const { server, changes } of steps) {
+    for (const change of changes.filter(({ name, origin }) => !PLUMBING.has(name) || origin)) {
+      const isLine = change.kind === 'hba' || change.kind === 'ident';
+      const key = JSON.stringify([server, change.name, isLine && [change.before, change.after]]);
+      const first = net.get(key)?.change ?? change;
+      const show = (value?: string): string | undefined =>
+        value && change.name.endsWith('_command') ? plainWalCommand(value) : value;
+      net.set(key, { server, change: { ...first, before: show(first.before), after: show(change.after) } });
+    }
+  }
+  return [...net.values()];
+}
+
+export function changeGroups(steps: readonly Step[]): ChangeGroup[] {
+  const groups = new Map<string, ChangeGroup>();
+  for (const { change, server } of netChanges(steps)) {
+    const key = JSON.stringify(change);
+    const group = groups.get(key) ?? { change, servers: [] };
+    group.servers.push(server);
+    groups.set(key, group);
+  }
+  return [...groups.values()];
+}
+
+export function serversText(servers: readonly string[]): string {
+  return servers.length > 4 ? countOf(servers.length, 'server') : listOf(servers.toSorted());
+}

@@ -1,0 +1,48 @@
+// The topology after a plan, with what changes marked.
+import type { Plan, TopologyEntry } from '../plan/plan.js';
+import { mermaidText } from './markdown.js';
+
+/** Each mark is in the label too, for readers who cannot tell the colours apart. */
+const STYLES = {
+  added: 'fill:#dafbe1,stroke:#1a7f37,color:#1f2328',
+  removed: 'fill:#ffebe9,stroke:#cf222e,color:#1f2328,stroke-dasharray:4',
+  moved: 'fill:#fbefff,stroke:#8250df,color:#1f2328',
+  changed: 'fill:#fff8c5,stroke:#9a6700,color:#1f2328',
+  same: 'fill:#f6f8fa,stroke:#818b98,color:#1f2328',
+};
+
+function markOf({ before, after }: TopologyEntry, actions: ReadonlySet<string>): [keyof typeof STYLES, string?] {
+  if (!after) return before ? ['removed', 'removed'] : ['same', 'not built'];
+  if (!before) return ['added', 'new'];
+  if (after.role === 'primary' && before.role !== 'primary')
+    return ['moved', actions.has('start') && actions.size < 3 ? 'started' : 'promoted'];
+  if (before.role === 'primary' && after.role !== 'primary') return ['moved', 'was the primary'];
+  if (['clone', 'clone-backup', 'rewind'].some((action) => actions.has(action))) return ['changed', 'rebuilt'];
+  if (actions.has('restart')) return ['changed', 'restarts'];
+  if (actions.has('start')) return ['changed', 'starts'];
+  return actions.has('configure') ? ['changed', 'reloads'] : ['same'];
+}
+
+export function topologyMermaid({ topology = [], steps }: Plan): string {
+  const ids = new Map(topology.map(({ server }, index) => [server, `n${index}`]));
+  const actions = new Map(topology.map(({ server }) => [server, new Set<string>()]));
+  for (const { server, action } of steps) actions.get(server)?.add(action);
+  const nodes = topology.map((entry) => {
+    const [style, mark] = markOf(entry, actions.get(entry.server) ?? new Set());
+    const role = [entry.after?.role ?? [], entry.delay === undefined ? [] : `${entry.delay} behind`].flat().join(', ');
+    const label = [`<b>${mermaidText(entry.server)}</b>`, role || [], mark ? `<i>${mark}</i>` : []].flat().join('<br>');
+    const [open, close] = entry.after?.role === 'primary' ? ['[(', ')]'] : ['(', ')'];
+    return `${ids.get(entry.server) ?? ''}${open}"${label}"${close}:::${style}`;
+  });
+  const links = topology.flatMap(({ server, before, after, synchronous }) => {
+    const [id, from, was] = [ids.get(server), ids.get(after?.upstream ?? ''), ids.get(before?.upstream ?? '')];
+    const label = [synchronous ? 'sync' : [], from !== was && steps.length > 0 ? 'new' : []].flat().join(', ');
+    return [
+      ...(from ? [`${from} ${synchronous ? '==>' : '-->'}${label && `|${label}|`} ${id ?? ''}`] : []),
+      ...(was && !after ? [`${was} -.-x ${id ?? ''}`] : []),
+    ];
+  });
+  const used = Object.entries(STYLES).filter(([name]) => nodes.some((node) => node.endsWith(`:::${name}`)));
+  const lines = [...nodes, ...links, ...used.map(([name, style]) => `classDef ${name} ${style}`)];
+  return ['```mermaid', 'flowchart LR', ...lines.map((line) => `  ${line}`), '```'].join('\n');
+}

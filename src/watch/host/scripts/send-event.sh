@@ -1,0 +1,2 @@
+# shellcheck shell=bash
+[ ! -e "$STATE_DIR/notify" ] || printf '%s' "$EVENT" | drop_root perl "$STATE_DIR/notify"
