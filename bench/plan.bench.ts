@@ -2,13 +2,7 @@ import { expect, test } from 'vitest';
 import { built } from '../test/support/cluster.ts';
 import { must } from '../test/support/process.ts';
 import { TestStack } from '../test/support/pulumi.ts';
-import { ROUNDS, command, costs, median, report, spread, timed } from './support/measure.ts';
-
-async function repeat(work) {
-  const results = [];
-  for (let round = 0; round < ROUNDS; round++) results.push(await work());
-  return results;
-}
+import { command, costs, median, repeat, report, spread, timed } from './support/measure.ts';
 
 /** What OpenSSH alone takes to log in to every host at once, and run nothing. */
 function logins({ network }) {

@@ -7,6 +7,12 @@ import { CLI, must, until } from '../../test/support/process.ts';
 
 export const ROUNDS = Number(process.env.PGSTEADY_BENCH_ROUNDS ?? 5);
 
+export async function repeat(work) {
+  const results = [];
+  for (let round = 0; round < ROUNDS; round++) results.push(await work());
+  return results;
+}
+
 export function median(values) {
   return values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
 }

@@ -1,4 +1,13 @@
-import { existsSync, mkdirSync, readFileSync, readdirSync, renameSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { archiveNow, endSegment, sharedDirectory, warningsOf } from '../support/backups.ts';
@@ -29,7 +38,10 @@ test('a directory is archived to with no restart, pruned, never overwritten, and
   mkdirSync(directory, { mode: 0o777 });
   await endSegment(cluster, 'db1');
   await expect.poll(() => warningsOf(cluster)).toContain('Is its volume mounted?');
-  expect([readdirSync(directory), (await cluster.refusal()).token]).toEqual([[], expect.stringMatching(/^repository:/)]);
+  expect([readdirSync(directory), (await cluster.refusal()).token]).toEqual([
+    [],
+    expect.stringMatching(/^repository:/),
+  ]);
   renameSync(`${directory}.unmounted`, directory);
   await archiveNow(cluster, 'db1');
 

@@ -17,7 +17,9 @@ export async function sharedDirectory(cluster, name) {
 }
 
 export function declareBackup(cluster, backup = {}) {
-  const place = cluster.network?.hosts.repo ? { host: cluster.host('repo').address } : { path: join(cluster.directory, 'repo') };
+  const place = cluster.network?.hosts.repo
+    ? { host: cluster.host('repo').address }
+    : { path: join(cluster.directory, 'repo') };
   cluster.processOptions = { env: { BACKUP_KEY: KEY } };
   cluster.spec.backup = {
     repository: { ...place, encryptionKey: { env: 'BACKUP_KEY' } },

@@ -1,0 +1,205 @@
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { parse } from 'yaml';
+import { archiveNow, backupsIn, declareBackup } from '../support/backups.ts';
+import { hostTargets, isFull, serversOf, targets, unbuilt } from '../support/cluster.ts';
+import { CLI, ROOT, isRoot, run, until } from '../support/process.ts';
+
+/** A primary and two standbys, as a DBA would make them. db2 has a slot, and only db2 an application name. */
+async function handBuilt(context, target, layout, { primarySettings = '' } = {}) {
+  const cluster = await unbuilt(context, target);
+  const { major, network, binDir } = cluster;
+  const debian = layout === 'debian';
+  const configDir = (name) => (debian ? `/etc/postgresql/${major}/main` : cluster.dataDir(name));
+  const { host, port } = cluster.endpoint('db1');
+  const start = async (name) => {
+    if (debian) return cluster.sh(name, `pg_ctlcluster ${major} main start`);
+    if (name !== 'db1' || !network)
+      return cluster.asOwner(name, `pg_ctl -o '-p ${cluster.endpoint(name).port}' -l "$PGDATA/log" start`);
+    const unit = `[Service]\nType=notify\nUser=postgres\nRestart=always\nExecStart=${binDir}/postgres -D /srv/pg\nExecStop=${binDir}/pg_ctl stop -D /srv/pg\n[Install]\nWantedBy=multi-user.target`;
+    return cluster.sh(name, `echo '${unit}' >/etc/systemd/system/ourdb.service; systemctl enable --now ourdb`);
+  };
+  const configure = (name) =>
+    cluster.asOwner(
+      name,
+      `cd '${configDir(name)}'
+       printf '%s\n' "listen_addresses = '${network ? '*' : host}'" 'shared_buffers = 16MB' "include 'site.conf'" ${network ? '' : `"unix_socket_directories = '/tmp'"`} >>postgresql.conf
+       printf '%s\n' 'work_mem = 7MB' "app.region = 'north'" >site.conf
+       printf '%s\n' '${cluster.trust}' 'host replication repl ${network ? `${network.prefix}.0/24` : '127.0.0.1/32'} scram-sha-256' >>pg_hba.conf`,
+    );
+  await Promise.all(
+    ['db1', 'db2', 'db3'].map(async (name) => {
+      if (network) cluster.places[name].dataDir = debian ? `/var/lib/postgresql/${major}/main` : '/srv/pg';
+      if (debian) return cluster.sh(name, `pg_createcluster ${major} main`).then(() => configure(name));
+      return cluster.sh(name, `install -d -m 700 ${network || isRoot ? '-o postgres' : ''} '${cluster.dataDir(name)}'`);
+    }),
+  );
+  if (!debian)
+    await cluster.asOwner('db1', 'initdb -U postgres -A trust -E UTF8 --locale=C').then(() => configure('db1'));
+  if (primarySettings)
+    await cluster.asOwner('db1', `echo "${primarySettings}" >>'${configDir('db1')}/postgresql.conf'`);
+  await start('db1');
+  await cluster.sql('db1', "create role repl login replication password 'canary-repl'");
+  await cluster.sql('db1', "select pg_create_physical_replication_slot('someone_elses')");
+  for (const [name, options] of [
+    ['db2', "application_name=db2' -C -S old_db2"],
+    ['db3', "'"],
+  ]) {
+    await cluster.asOwner(
+      name,
+      `rm -rf "$PGDATA"/*; pg_basebackup -D "$PGDATA" -R -c fast -d 'host=${host} port=${port} user=repl password=canary-repl ${options}`,
+    );
+    await start(name);
+  }
+  await until(
+    'both to stream',
+    async () =>
+      (await cluster.value('db1', "select count(*)::int from pg_stat_replication where state = 'streaming'")) === 2,
+  );
+  await cluster.sql('db1', `alter system set synchronous_standby_names = '${debian ? 'db2' : 'ANY 1 (*)'}'`);
+  await cluster.sql('db1', 'select pg_reload_conf()');
+  return cluster;
+}
+
+function importOf(cluster, names = ['db3', 'db1', 'db2']) {
+  const { network } = cluster;
+  const hosts = names.map((name) => (network ? cluster.host(name).address : `local:${cluster.endpoint(name).port}`));
+  const ssh = network ? ['--user', 'root', '--private-key', network.key, '--known-hosts', network.knownHosts] : [];
+  return run(process.execPath, [CLI, 'import', ...hosts, '--name', 'orders', ...ssh]);
+}
+
+async function useImported(cluster) {
+  const { code, stdout, output } = await importOf(cluster);
+  expect(code, output).toBe(0);
+  cluster.spec = { ...parse(stdout), rollout: { timeout: '60s' } };
+  return stdout;
+}
+
+const IN_FORCE =
+  "select json_object_agg(name, setting) from pg_settings where context <> 'internal' and name !~ '^(primary_|wal_keep|wal_re(tr|ceiver_t)|synchronous_st|archive_command|restore_command)'";
+
+const layouts = [
+  ...targets('local').map((target) => [target, 'plain']),
+  ...hostTargets('bookworm').map((target) => [target, 'debian']),
+];
+
+test.for(layouts)(
+  'adopts a cluster on %s, in the %s layout, under a live writer',
+  async ([target, layout], context) => {
+    const cluster = await handBuilt(context, target, layout);
+    const writer = await cluster.writer();
+    const [started, settings] = [await cluster.startTimes(), await cluster.onEach(IN_FORCE)];
+    const written = () =>
+      cluster.sh('db1', `ls -d /var/lib/pgsteady/* '${cluster.dataDir('db1')}'.pgsteady 2>/dev/null || :`);
+    const yaml = await useImported(cluster);
+    expect([yaml.includes('canary'), Object.keys(cluster.servers).sort(), cluster.spec.primary]).toEqual([
+      false,
+      ['db1', 'db2', 'db3'],
+      'db1',
+    ]);
+    expect(cluster.settings).toMatchObject({
+      work_mem: '7MB',
+      'app.region': 'north',
+      archive_mode: 'off',
+      max_wal_senders: 10,
+    });
+    expect(yaml).toMatch(/# - The physical slot old_db2 on db1 is replaced/);
+    expect(await cluster.fails()).toContain('taking it over needs consent');
+    expect(await written()).toBe('');
+
+    const { token } = await cluster.refusal();
+    const plan = await cluster.plan('--allow', token);
+    expect(
+      plan.steps.filter(
+        ({ action, changes }) => /^(?:re)?start|clone/.test(action) || changes.some(({ restart }) => restart),
+      ),
+    ).toEqual([]);
+    expect([
+      JSON.stringify(plan).includes('canary'),
+      plan.warnings.filter(({ message }) => message.includes('restart')),
+    ]).toEqual([false, []]);
+    await cluster.apply('--allow', token);
+    await cluster.expectSettled();
+    expect([await cluster.startTimes(), await cluster.onEach(IN_FORCE)]).toEqual([started, settings]);
+    expect(await cluster.onEach('select count(*)::int from pg_settings where pending_restart')).toEqual([0, 0, 0]);
+    expect(await cluster.slots('db1')).toEqual(['pgsteady_db2', 'pgsteady_db3', 'someone_elses']);
+    expect(await cluster.senders('db1')).toEqual(
+      layout === 'debian' ? { db2: 'sync', db3: 'async' } : { db2: 'quorum', db3: 'quorum' },
+    );
+
+    // From here on it is a cluster like any other.
+    cluster.settings.max_connections = 150;
+    cluster.spec.primary = 'db2';
+    await cluster.apply();
+    expect(await cluster.onEach("select current_setting('max_connections')")).toEqual(['150', '150', '150']);
+    if (cluster.network && isFull) {
+      await Promise.all(cluster.network.all.map((host) => host.powerOff().then(() => host.boot())));
+      await until('the standbys to return', async () => Object.keys(await cluster.senders('db2')).length === 2);
+    }
+    await writer.verify('db2');
+    await cluster.expectSettled();
+  },
+);
+
+test('import refuses what is not one free cluster, and keeps its archiving and its passwords', async (context) => {
+  const cluster = await handBuilt(context, 'local', 'plain', {
+    primarySettings: "archive_mode = on\narchive_command = 'cp %p ../wal/%f'",
+  });
+  await cluster.sh('db1', `install -d ${isRoot ? '-o postgres' : ''} '${join(cluster.directory, 'wal')}'`);
+  expect((await importOf(cluster, ['db2', 'db3'])).stderr).toContain('None of these servers is a primary');
+  expect((await importOf(cluster, ['db1', 'db2'])).stdout).toContain('"walreceiver" streams from db1');
+  await useImported(cluster);
+
+  await cluster.asOwner('db2', 'echo {} >"$PGDATA/patroni.dynamic.json"');
+  expect(await importOf(cluster)).toMatchObject({
+    code: 1,
+    stdout: '',
+    stderr: expect.stringContaining('Patroni runs local:'),
+  });
+  expect((await cluster.plan()).refusals).toEqual([
+    { server: 'db1', message: expect.stringContaining('Patroni runs db2') },
+  ]);
+  await cluster.asOwner('db2', 'rm "$PGDATA/patroni.dynamic.json"');
+
+  const rule = 'host all +staff 10.9.0.0/16 ldap ldapserver=ldap.invalid ldapbasedn=x ldapbinddn=y ldapbindpasswd=';
+  await cluster.asOwner(
+    'db1',
+    `printf '%s\n' '${rule}canary' 'host @admins all ::1/128 trust' >>"$PGDATA/pg_hba.conf"; echo postgres >"$PGDATA/admins"`,
+  );
+  const yaml = await useImported(cluster);
+  expect([yaml.includes('canary'), yaml]).toEqual([
+    false,
+    expect.stringMatching(/"host @admins .*" is left out[^]*PUT RIGHT postgres.hba/),
+  ]);
+  expect(await cluster.fails()).toContain('The *** stands for a password');
+  cluster.spec.postgres.hba.splice(-1, 1, `${rule}canary`);
+
+  expect(cluster.spec.archive).toEqual({ command: 'cp %p ../wal/%f', timeout: 0 });
+  const { token } = await cluster.refusal();
+  // An interrupted takeover is finished like any other run.
+  cluster.processOptions = {
+    env: { KILL_AT: '14', NODE_OPTIONS: `--import=${join(ROOT, 'test/support/kill-at.js')}` },
+  };
+  expect((await cluster.run('apply', '--yes', '--allow', token)).code).toBe('SIGKILL');
+  cluster.processOptions = undefined;
+  expect(serversOf(await cluster.apply(), 'restart')).toEqual([]);
+  const segment = await archiveNow(cluster, 'db1');
+  expect(await cluster.sh('db1', `ls '${join(cluster.directory, 'wal')}'`)).toContain(segment);
+  await cluster.expectSettled();
+  expect((await importOf(cluster)).stderr).toContain('pgsteady runs local:');
+});
+
+test.runIf(isFull)(
+  'backups on an adopted cluster with archive_mode off come with the restart that they need',
+  async (context) => {
+    const cluster = await handBuilt(context, 'local', 'plain');
+    await useImported(cluster);
+    await cluster.apply('--allow', (await cluster.refusal()).token);
+    declareBackup(cluster);
+    expect(await cluster.fails()).toContain('With archive_mode off, nothing is archived');
+    delete cluster.settings.archive_mode;
+    expect(serversOf(await cluster.apply(), 'restart').sort()).toEqual(['db1', 'db2', 'db3']);
+    expect(await backupsIn(cluster)).toHaveLength(1);
+    await cluster.expectSettled();
+  },
+);

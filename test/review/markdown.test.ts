@@ -1,0 +1,102 @@
+import fc from 'fast-check';
+import markdownIt from 'markdown-it';
+import { expect, test } from 'vitest';
+import { planAgainst } from '../../src/plan/assumed.ts';
+import { planMarkdown } from '../../src/report/plan-markdown.ts';
+import { parseSpec } from '../../src/spec/parse.ts';
+import { documentWith, planOfEdit } from '../support/specs.ts';
+
+const GITHUB_LIMIT = 65_536;
+
+test('a plan for reviewers', () => {
+  const plan = planOfEdit(documentWith(3), (spec) => {
+    spec.postgres.settings.max_connections = 400;
+    spec.servers.reports = { host: 'reports.invalid', upstream: 'db3' };
+  });
+  expect(planMarkdown(plan)).toMatchInlineSnapshot();
+});
+
+test('a refusal leads the verdict, with its token', () => {
+  const plan = {
+    cluster: 'orders',
+    steps: [],
+    warnings: [],
+    refusals: [{ message: 'db1 is gone.', token: 'failover:orders/db1:db2@9f3c1a' }],
+  };
+  expect(planMarkdown(plan)).toMatch(/^### ⛔ orders: consent needed\n[^]*`--allow failover:orders\/db1:db2@9f3c1a`/);
+});
+
+test('30 servers fit in a comment whole, and 500 with long values still fit, with what disturbs clients', () => {
+  const build = planAgainst(parseSpec({ document: documentWith(30) }), undefined, 'none', 0);
+  const change = (spec) => Object.assign(spec, { primary: 'db2' }).postgres.settings.max_connections++;
+  for (const page of [build, planOfEdit(documentWith(30), change)].map(planMarkdown)) {
+    expect(Buffer.byteLength(page)).toBeLessThan(GITHUB_LIMIT);
+    expect([page.includes('Left out'), page.match(/^ {2}n\d+\[?\(/gm).length]).toEqual([false, 30]);
+  }
+  const huge = planOfEdit(documentWith(500), (spec) => {
+    change(spec);
+    for (const [name, server] of Object.entries(spec.servers))
+      server.settings = { 'app.note': `${name}${'é|'.repeat(500)}` };
+  });
+  expect(Buffer.byteLength(planMarkdown(huge))).toBeLessThan(GITHUB_LIMIT);
+  expect(planMarkdown(huge)).toMatch(/switchover \| \*\*write-pause[^]*Left out, to fit/);
+});
+
+test('no name or value can break out of Markdown or Mermaid', () => {
+  const pieces = [
+    '`',
+    '```',
+    '|',
+    '\\',
+    '"',
+    '<img src=x>',
+    '</details>',
+    '[a](http://x.invalid)',
+    '@org/team',
+    '#1',
+    '**',
+    '$x$',
+    '-->',
+    '%%{init}',
+    ';',
+    '")',
+    ' ',
+    '&amp;',
+    'www.x.invalid',
+    '![',
+    'é',
+  ];
+  const hostile = fc
+    .array(fc.constantFrom(...pieces), { minLength: 1, maxLength: 5 })
+    .map((parts) => `n${parts.join('')}n`);
+  const markdown = markdownIt({ html: true, linkify: true });
+  markdown.linkify.set({ fuzzyLink: false, fuzzyEmail: false });
+  fc.assert(
+    fc.property(hostile, hostile, (name, value) => {
+      const plan = planOfEdit(documentWith(3, ['db1', 'db2', name]), (spec) => {
+        spec.postgres.settings = { max_connections: 300, 'app.note': value, 'app.lines': `a\n\n# b\n\`\`\`` };
+      });
+      const tokens = markdown.parse(planMarkdown(plan), {});
+      const inline = tokens.flatMap(({ children }) => children ?? []);
+      expect(inline.filter(({ type }) => !/^(?:text|code_inline|softbreak|strong_\w+)$/.test(type))).toEqual([]);
+      expect(inline.filter(({ type, content }) => type === 'text' && /[@#](?!\u2060)/.test(content))).toEqual([]);
+      expect(inline.filter(({ type }) => type === 'code_inline').map(({ content }) => content)).toContain(value);
+      expect(tokens.filter(({ level, nesting }) => level === 0 && nesting >= 0).map(({ tag }) => tag)).toEqual([
+        'h3',
+        'blockquote',
+        'table',
+        'table',
+        'code',
+      ]);
+      const labels = [
+        ...tokens
+          .at(-1)
+          .content.matchAll(/^ {2}n\d\[?\("<b>([\p{L}\d ,.#;-]*)<\/b><br>\w+<br><i>\w+<\/i>"\)\]?:::\w+$/gmu),
+      ];
+      expect(
+        labels.map(([, label]) => label.replace(/#(\d+);/g, (_all, code) => String.fromCodePoint(code))),
+      ).toContain(name);
+    }),
+    { numRuns: 150, seed: 6 },
+  );
+});
