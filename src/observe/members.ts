@@ -1,16 +1,26 @@
 // Matches the members that the records name with the servers of the spec.
 import type { Member } from '../host/record.js';
+import { memoized } from '../memo.js';
 import { machineOf } from '../spec/machine.js';
 import type { Server, Spec } from '../spec/spec.js';
 import type { ObservedServer } from './state.js';
 
+const indexOf = memoized((servers: readonly ObservedServer[]) => {
+  const by = (key: (observed: ObservedServer) => string | undefined): Map<string | undefined, Server> =>
+    new Map(servers.toReversed().map((observed) => [key(observed), observed.server]));
+  return {
+    place: by(({ server }) => `${machineOf(server)} ${server.dataDir}`),
+    name: by(({ server }) => server.name),
+    record: by((observed) => (observed.seen ? observed.record?.server : undefined)),
+  };
+});
+
 /** The server that a member is now: the one in the same place, whatever its key, or else the one of the same name. */
 export function serverFor(member: Member, servers: readonly ObservedServer[]): Server | undefined {
   const machine = machineOf({ ...member, local: member.host === 'local' });
-  const inPlace = servers.find(({ server }) => machineOf(server) === machine && server.dataDir === member.dataDir);
+  const { place, name, record } = indexOf(servers);
   // A host may have been given another name, and a local directory may have been moved with its record.
-  const holder = servers.find((observed) => observed.seen && observed.record?.server === member.name);
-  return (inPlace ?? servers.find(({ server }) => server.name === member.name) ?? holder)?.server;
+  return place.get(`${machine} ${member.dataDir}`) ?? name.get(member.name) ?? record.get(member.name);
 }
 
 /** A member that has left the spec is reached as the record says, with the spec's key and known hosts. */

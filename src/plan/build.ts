@@ -3,8 +3,9 @@ import { restorePrimary, restoreText } from '../backup/plan/restore.js';
 import { refuseBuildOverBackups } from '../backup/plan/sites.js';
 import { machineOf } from '../spec/machine.js';
 import { listOf } from '../text.js';
+import { unresolvedPeers } from './access.js';
 import { restartTarget, startUp } from './configure.js';
-import { commitRuleOf, networksOf } from './desired.js';
+import { commitRuleOf } from './desired.js';
 import type { Draft } from './draft.js';
 import { hasLocale } from './identity.js';
 import { type Node, namesOf } from './node.js';
@@ -40,9 +41,7 @@ export function checkAddresses(draft: Draft): void {
   const unresolved = draft.nodes
     .filter((node) => node.managed && !node.leaving)
     .flatMap((node) => {
-      const peers = draft.nodes.filter(
-        (peer) => peer !== node && peer.seen && !peer.leaving && networksOf(node, peer).length === 0,
-      );
+      const peers = unresolvedPeers(draft, node).filter((peer) => peer.seen && !peer.leaving);
       if (peers.length === 0) return [];
       const addresses = listOf(peers.map(({ server }) => server.address));
       const message = `${node.name} cannot resolve ${addresses}. Give ${listOf(namesOf(peers))} an \`address\` that the other servers can dial.`;

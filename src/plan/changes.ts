@@ -1,5 +1,6 @@
 // What differs between a server's configuration and another, in the terms that a reviewer reads.
 import type { ServerConfig } from '../host/files.js';
+import { memoized } from '../memo.js';
 import { type Settings, needsRestart } from '../postgres/catalogue.js';
 import { parseConninfo } from '../postgres/quote.js';
 import { displayValue, sameValue } from '../postgres/values.js';
@@ -22,11 +23,13 @@ function settingChange({ catalogue }: Draft, name: string, before?: string, afte
 }
 
 function lineChanges(kind: 'hba' | 'ident', before: readonly string[], after: readonly string[]): Change[] {
-  if (before.join('\n') === after.join('\n')) return [];
+  if (before === after || (before.length === after.length && before.every((line, index) => line === after[index])))
+    return [];
+  const [had, has] = [new Set(before), new Set(after)];
   const name = `pg_${kind}.conf`;
   const changes: Change[] = [
-    ...before.filter((line) => !after.includes(line)).map((line) => ({ kind, name, before: masked(line) })),
-    ...after.filter((line) => !before.includes(line)).map((line) => ({ kind, name, after: masked(line) })),
+    ...before.filter((line) => !has.has(line)).map((line) => ({ kind, name, before: masked(line) })),
+    ...after.filter((line) => !had.has(line)).map((line) => ({ kind, name, after: masked(line) })),
   ];
   return changes.length > 0 ? changes : [{ kind, name, before: 'the same lines', after: 'in another order' }];
 }
@@ -66,8 +69,13 @@ export function relinks({ inForce }: Node, settings: Settings): boolean {
   return ['primary_conninfo', 'primary_slot_name'].some((name) => (inForce[name] ?? '') !== (settings[name] ?? ''));
 }
 
+/** Whom a server with these settings dials, and under what name. */
+export const linkIn = memoized(({ primary_conninfo: link = '', cluster_name: cluster }: Settings) => {
+  const { host = '', port = '', application_name: name = cluster || 'walreceiver' } = parseConninfo(link);
+  return { hosts: host.split(','), ports: port.split(',').map(Number), name: link ? name : undefined };
+});
+
 /** The name under which a standby streams now, which after a rename is not its own. */
 export function streamingName({ inForce }: Node): string | undefined {
-  const { primary_conninfo: link, cluster_name: cluster } = inForce;
-  return link ? (parseConninfo(link).application_name ?? (cluster || 'walreceiver')) : undefined;
+  return linkIn(inForce).name;
 }

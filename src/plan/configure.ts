@@ -3,11 +3,11 @@
 import { archiveSettings } from '../backup/plan/state.js';
 import type { ServerConfig } from '../host/files.js';
 import { LIMITS, type Limits, type Settings, limitsFrom, needsRestart } from '../postgres/catalogue.js';
-import { renderHbaRule } from '../postgres/hba.js';
 import { canonicalValue, sameValue } from '../postgres/values.js';
 import { listOf } from '../text.js';
+import { hbaLines, identLines } from './access.js';
 import { configChanges, relinks } from './changes.js';
-import { desiredCommitRule, desiredSettings, identLines, linkSettings, ownRules } from './desired.js';
+import { desiredCommitRule, desiredSettings, linkSettings } from './desired.js';
 import type { Draft } from './draft.js';
 import { type Node, isSlow } from './node.js';
 import type { Change, QuorumGate, Startup } from './plan.js';
@@ -52,7 +52,7 @@ export function restartTarget(draft: Draft, node: Node, limits?: Limits): Settin
 
 /** The node's configuration, with `atStart` for the settings that need a restart: by default, those in force. */
 export function configOf(draft: Draft, node: Node, atStart?: Settings): ServerConfig {
-  const { catalogue, spec } = draft;
+  const { catalogue } = draft;
   const desired = desiredSettings(draft, node);
   const held = atStart ?? restartSettings(draft, node.staged ? desired : node.inForce);
   const { names, level } = node.commitRule ?? desiredCommitRule(draft, node);
@@ -74,7 +74,7 @@ export function configOf(draft: Draft, node: Node, atStart?: Settings): ServerCo
       ...(names !== '' && { synchronous_standby_names: names }),
       ...(level !== undefined && { synchronous_commit: level }),
     },
-    hba: [...ownRules(draft, node), ...spec.postgres.hba].map(renderHbaRule),
+    hba: hbaLines(draft, node),
     ident: identLines(draft, node),
   };
 }

@@ -130,8 +130,10 @@ export function copyNeededBy(draft: Draft, node: Node, upstream: Node): Copy | '
 function checkDisks(draft: Draft, clones: Copy[]): void {
   const size = Math.max(0, ...draft.nodes.map(({ seen }) => seen?.live?.sizeBytes ?? 0)) + CLONE_OVERHEAD;
   const diskOf = ({ server, seen }: Node): string => `${machineOf(server)} ${seen?.host.disk.device ?? ''}`;
+  const needs = new Map<string, number>();
+  for (const { node } of clones) needs.set(diskOf(node), (needs.get(diskOf(node)) ?? 0) + size);
   const short = clones.flatMap(({ node }) => {
-    const needed = size * clones.filter((other) => diskOf(other.node) === diskOf(node)).length;
+    const needed = needs.get(diskOf(node)) ?? 0;
     const free = node.seen?.host.disk.freeBytes ?? Infinity;
     if (free >= needed) return [];
     const where = `${node.server.dataDir} on ${node.server.host}`;
@@ -168,8 +170,10 @@ export function makeCopies(draft: Draft, copies: Copy[]): void {
     from: sourceOf(draft, copy),
     backup: copy.kind === 'clone' ? backupToClone(draft, copy.node, copy.upstream) : undefined,
   }));
+  const configured = new Set<Node>();
   for (const { node, upstream, from } of sourced) {
-    configure(draft, from);
+    if (!configured.has(from)) configure(draft, from);
+    configured.add(from);
     ensureSlot(draft, node, upstream);
     if (from !== draft.primary && draft.record?.synchronous?.standbys.includes(node.name)) {
       withdrawGuarantee(draft, `a copy of ${from.name} may lack commits that ${node.name} once confirmed`);
@@ -190,10 +194,8 @@ export function makeCopies(draft: Draft, copies: Copy[]): void {
       const reason = `${because ?? ''}; its WAL is kept in ${walCopy}. If the rewind fails, its data moves to ${aside} and it is cloned`;
       draft.add(node, { action: 'rewind', source, walCopy, aside }, { reason, impact: 'destructive' });
       // A limit may have fallen since the fork, and another standby may still show what it was.
-      const configured = draft.nodes.flatMap(({ seen }) =>
-        seen?.written ? limitsIn(draft, seen.written.settings) : [],
-      );
-      node.rewoundFrom = highest(node.unchecked?.limits, ...configured);
+      const written = draft.nodes.flatMap(({ seen }) => (seen?.written ? limitsIn(draft, seen.written.settings) : []));
+      node.rewoundFrom = highest(node.unchecked?.limits, ...written);
     } else {
       const reason = `from ${backup ? `backup ${backup.label} and the archive` : from.name}${because ? `, because ${because}; the old data moves to ${aside}` : ''}`;
       const impact = node.hasData ? 'destructive' : 'none';

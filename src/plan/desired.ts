@@ -1,10 +1,8 @@
 // The configuration that the spec asks of one server.
-import { isIP } from 'node:net';
 import type { Settings } from '../postgres/catalogue.js';
-import { type HbaRule, hbaToken, singleHost } from '../postgres/hba.js';
 import { REPLICATION_ROLE, applicationName, renderQuorum, slotName } from '../postgres/names.js';
 import { conninfo } from '../postgres/quote.js';
-import { type Machine, machineOf } from '../spec/machine.js';
+import type { Machine } from '../spec/machine.js';
 import type { Spec, Synchronous } from '../spec/spec.js';
 import type { Draft } from './draft.js';
 import type { CommitRule, Node } from './node.js';
@@ -98,34 +96,4 @@ export function commitRuleOf(quorum: Synchronous | undefined, settings: Settings
 
 export function desiredCommitRule(draft: Draft, node: Node): CommitRule {
   return commitRuleOf(quorumFor(draft.spec, node), { ...draft.spec.postgres.settings, ...node.server.settings });
-}
-
-/** Where `peer` connects from, as `node` sees it. A name is resolved there, since hba would need reverse DNS. */
-export function networksOf(node: Node, peer: Node): string[] {
-  const { address } = peer.server;
-  if (machineOf(peer.server) === machineOf(node.server)) return ['samehost'];
-  return (isIP(address) ? [address] : (node.seen?.host.addresses[address] ?? [])).map(singleHost);
-}
-
-/** These come first, so that no rule of the user's can shut out pgsteady or replication. */
-export function ownRules(draft: Draft, node: Node): HbaRule[] {
-  const peers = draft.nodes.filter((peer) => peer !== node && !peer.retired);
-  const mapped = node.seen?.host.owner !== 'postgres';
-  return [
-    { type: 'local', databases: ['all'], users: ['postgres'], method: 'peer', options: mapped ? ['map=pgsteady'] : [] },
-    ...[...new Set(peers.flatMap((peer) => networksOf(node, peer)))].sort().map((address) => ({
-      type: 'host',
-      // pg_rewind needs an ordinary session too.
-      databases: ['replication', 'postgres'],
-      users: [REPLICATION_ROLE],
-      address,
-      method: 'scram-sha-256',
-      options: [],
-    })),
-  ];
-}
-
-export function identLines({ spec }: Draft, node: Node): string[] {
-  const owner = node.seen?.host.owner ?? 'postgres';
-  return [...(owner === 'postgres' ? [] : [`pgsteady ${hbaToken(owner)} postgres`]), ...spec.postgres.ident];
 }

@@ -5,6 +5,7 @@ import { type Observation, clusterData, liveState } from '../observe/state.js';
 import { type Catalogue, type Limits, type Settings, shippedCatalogue } from '../postgres/catalogue.js';
 import type { Spec } from '../spec/spec.js';
 import { shortHash } from '../text.js';
+import { emptyAccessCache } from './access.js';
 import { type Node, nodeOf } from './node.js';
 import type { Change, Impact, Notice, Operation, Plan, PlanOptions, Step } from './plan.js';
 import { positionOf, topologyOf } from './topology.js';
@@ -55,11 +56,14 @@ export class Draft {
   record?: ClusterRecord;
   /** Settings are replaced and never edited, so what is worked out from them holds for the whole plan. */
   readonly derived = { limits: new Map<Settings, Limits>(), restartSettings: new Map<Settings, Settings>() };
+  access = emptyAccessCache();
   readonly backups: BackupDraft;
   /** Some server has data, and none has a record. */
   readonly adopting: boolean;
   private leader?: Node;
   private readonly byName: Map<string, Node>;
+  private readonly members: Map<string, Member>;
+  private staying?: Node[];
   private readonly steps: Step[] = [];
   private readonly warnings: Notice[] = [];
   private readonly refusals: Notice[] = [];
@@ -76,6 +80,7 @@ export class Draft {
     this.adopting = records.length === 0 && this.nodes.some(({ hasData }) => hasData);
     const newest = newestRecord(records.filter(({ cluster }) => cluster === spec.name));
     this.found = this.record = newest && underCurrentNames(newest, observation);
+    this.members = new Map(this.found?.members.map((member) => [member.name, member]));
     this.major = this.nodes.find(({ seen }) => seen)?.seen?.host.major ?? spec.postgres.version ?? 0;
     const live = observation.servers.map(liveState).find((state) => state !== undefined);
     this.catalogue = live?.catalogue ?? shippedCatalogue(this.major);
@@ -98,6 +103,7 @@ export class Draft {
 
   set primary(node: Node) {
     this.leader = node;
+    this.staying = undefined;
   }
 
   isPrimary(node: Node): boolean {
@@ -105,8 +111,14 @@ export class Draft {
   }
 
   /** Every member but the primary. */
-  get standbys(): Node[] {
-    return this.nodes.filter((node) => node !== this.leader && !node.retired);
+  get standbys(): readonly Node[] {
+    return (this.staying ??= this.nodes.filter((node) => node !== this.leader && !node.retired));
+  }
+
+  retire(node: Node): void {
+    Object.assign(node, { retired: true, running: false, streamsFrom: undefined });
+    this.staying = undefined;
+    this.access = emptyAccessCache();
   }
 
   find(name: string | undefined): Node | undefined {
@@ -120,7 +132,7 @@ export class Draft {
   }
 
   member({ name }: Node): Member | undefined {
-    return this.found?.members.find((member) => member.name === name);
+    return this.members.get(name);
   }
 
   /** The port that a server listens on now. */

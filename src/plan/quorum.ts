@@ -1,13 +1,16 @@
 // Questions about who confirms the primary's commits, as the draft stands.
+import { memoized } from '../memo.js';
 import { type Quorum, applicationName, isListed, parseQuorum } from '../postgres/names.js';
 import { streamingName } from './changes.js';
 import type { Draft } from './draft.js';
-import type { Node } from './node.js';
+import type { CommitRule, Node } from './node.js';
 import type { QuorumGate } from './plan.js';
+
+const quorumIn = memoized(({ names }: CommitRule) => parseQuorum(names));
 
 /** What the primary waits for now, in application names. */
 export function activeQuorum({ primary }: Draft): Quorum | undefined {
-  return parseQuorum(primary.commitRule?.names ?? '');
+  return primary.commitRule && quorumIn(primary.commitRule);
 }
 
 /** The name that the primary knows a standby by: after a rename, the old one, until it has dialled again. */
@@ -40,8 +43,8 @@ export interface QuorumWithout {
 /** What becomes of commits while this standby is away. Undefined if they do not depend on it. */
 export function quorumWithout(draft: Draft, node: Node): QuorumWithout | undefined {
   const quorum = activeQuorum(draft);
-  const present = quorum ? confirmers(draft, quorum) : [];
-  if (!quorum || !present.includes(node)) return undefined;
+  if (!quorum || node.streamsFrom !== draft.primary || !isListed(quorum, confirmingName(node))) return undefined;
+  const present = confirmers(draft, quorum);
   const others = present.filter((other) => other !== node);
   if (others.length >= quorum.count) return { gate: gateFor(draft, quorum, others), missing: [] };
   const absent = draft.standbys.filter((other) => isListed(quorum, other.name) && !present.includes(other));

@@ -1,16 +1,15 @@
 // Standbys keep dialling an upstream that is down, so starting it brings them back with no step of their own.
 import { clusterData } from '../observe/state.js';
 import { applicationName } from '../postgres/names.js';
-import { parseConninfo } from '../postgres/quote.js';
 import { hasDiverged } from '../postgres/wal.js';
 import { listOf } from '../text.js';
+import { linkIn } from './changes.js';
 import type { Draft } from './draft.js';
 import { type Node, isSlow, namesOf } from './node.js';
 import { upstreamOf } from './standbys.js';
 
 function dials({ inForce }: Node, upstream: Node, upstreamPort: number): boolean {
-  const { host = '', port = '' } = parseConninfo(inForce.primary_conninfo ?? '');
-  const [hosts, ports] = [host.split(','), port.split(',').map(Number)];
+  const { hosts, ports } = linkIn(inForce);
   return hosts.every((address) => address === upstream.server.address) && ports.includes(upstreamPort);
 }
 
@@ -46,10 +45,10 @@ function blockPortChange(draft: Draft, upstream: Node): boolean {
 
 /** Half way through a switchover a standby dials two servers, and after a restart of one it would stay with the other. */
 function blockLossOfFollower(draft: Draft, upstream: Node): boolean {
-  const wavering = draft.standbys.filter(({ managed, streamsFrom, inForce }) => {
-    const { host = '' } = parseConninfo(inForce.primary_conninfo ?? '');
-    return !managed && streamsFrom === upstream && new Set(host.split(',')).size > 1;
-  });
+  const wavering = draft.standbys.filter(
+    ({ managed, streamsFrom, inForce }) =>
+      !managed && streamsFrom === upstream && new Set(linkIn(inForce).hosts).size > 1,
+  );
   if (wavering.length === 0) return false;
   draft.block(
     upstream,

@@ -112,7 +112,8 @@ export function updateRecord(draft: Draft, reason: string, patch: RecordPatch = 
   const next = nextRecord(draft, patch);
   const servers = recipients(draft, next);
   const [first] = servers;
-  if (!first || servers.every(({ record }) => isDeepStrictEqual({ ...record, serial: next.serial }, next))) return;
+  const held = [...new Set(servers.map(({ record }) => record))];
+  if (!first || held.every((record) => isDeepStrictEqual({ ...record, serial: next.serial }, next))) return;
   draft.add(first, { action: 'record', write: recordWrite(draft, patch), confirm }, { reason });
 }
 
@@ -152,8 +153,8 @@ export function promotionPatch(draft: Draft, promotion: Omit<Promotion, 'epoch'>
 
 /** A new server, or a new port, is on record before it is used, so that later runs and the boot check can find it. */
 export function updateMembers(draft: Draft): void {
-  const known = (node: Node): boolean =>
-    draft.record?.members.some(({ name, ports }) => name === node.name && ports.includes(node.server.port)) ?? false;
+  const ports = new Map(draft.record?.members.map((member) => [member.name, member.ports]));
+  const known = ({ name, server }: Node): boolean => ports.get(name)?.includes(server.port) ?? false;
   const fresh = draft.nodes.filter((node) => node.managed && !node.leaving && (!known(node) || !node.record));
   if (fresh.length > 0) updateRecord(draft, `every member learns how to find ${listOf(namesOf(fresh))}`);
   // One that was away must not follow a new primary while its record still names the old one.

@@ -35,6 +35,6 @@ export function retireFormerMembers(draft: Draft, insist: boolean): void {
       const reason = `it has left the spec, and stays stopped after a reboot; its data is kept in ${server.dataDir}`;
       draft.add(node, { action: 'stop' }, { reason, impact: node.running ? 'standby-restart' : 'none' });
     }
-    Object.assign(node, { retired: true, running: false, streamsFrom: undefined });
+    draft.retire(node);
   }
 }

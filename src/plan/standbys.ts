@@ -105,7 +105,8 @@ function attachLevel(draft: Draft, level: Node[]): void {
     follow(draft, node, upstream(node));
   }
   // A clone waits for its `cloneFrom` if that is being made too.
-  const waits = ({ node }: Copy): boolean => copies.some((other) => other.node.name === node.server.cloneFrom);
+  const waits = ({ node }: Copy): boolean =>
+    node.server.cloneFrom !== undefined && copies.some((other) => other.node.name === node.server.cloneFrom);
   for (const wave of [copies.filter((copy) => !waits(copy)), copies.filter(waits)]) {
     makeCopies(draft, wave);
     for (const { node } of wave) follow(draft, node, upstream(node));

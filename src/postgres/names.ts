@@ -1,3 +1,4 @@
+import { memoized } from '../memo.js';
 import { shortHash } from '../text.js';
 import { quoteIdentifier } from './quote.js';
 
@@ -54,7 +55,9 @@ export function parseQuorum(text: string): Quorum | undefined {
   return { method: method.toLowerCase() === 'any' ? 'any' : 'first', count: Number(count), standbys };
 }
 
+const listedNames = memoized(({ standbys }: Quorum) => new Set(standbys.map((name) => name.toLowerCase())));
+
 export function isListed(quorum: Quorum, server: string): boolean {
-  const wanted = applicationName(server).toLowerCase();
-  return quorum.standbys.some((name) => name === '*' || name.toLowerCase() === wanted);
+  const names = listedNames(quorum);
+  return names.has('*') || names.has(applicationName(server).toLowerCase());
 }

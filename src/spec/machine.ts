@@ -2,6 +2,7 @@
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import * as z from 'zod';
+import { memoized } from '../memo.js';
 import { type Secret, choice, fault, hostName, port, secret, text } from './fields.js';
 
 const JUMP = String.raw`(?:\w[\w.-]*@)?(?:\w[\w.-]*|\[[\da-fA-F:]+\])(?::\d+)?`;
@@ -67,6 +68,6 @@ export function resolveMachine(given: z.output<typeof machineSchema>, common: Ss
 }
 
 /** Two host names behind different SSH ports or jump hosts may be two machines. */
-export function machineOf({ host, ssh, local }: Pick<Machine, 'host' | 'ssh' | 'local'>): string {
-  return local ? 'local' : `${host.toLowerCase()} ${ssh.port ?? 22} ${ssh.jump ?? ''}`;
-}
+export const machineOf = memoized(({ host, ssh, local }: Pick<Machine, 'host' | 'ssh' | 'local'>): string =>
+  local ? 'local' : `${host.toLowerCase()} ${ssh.port ?? 22} ${ssh.jump ?? ''}`,
+);

@@ -13,7 +13,47 @@ test('a plan for reviewers', () => {
     spec.postgres.settings.max_connections = 400;
     spec.servers.reports = { host: 'reports.invalid', upstream: 'db3' };
   });
-  expect(planMarkdown(plan)).toMatchInlineSnapshot();
+  expect(planMarkdown(plan)).toMatchInlineSnapshot(`
+    "### ⚠️ orders: 14 steps, 3 restarts, 1 write pause
+
+    > [!WARNING]
+    > **Warning:** No server was contacted: this is the plan for a healthy cluster that matches old.yaml. It cannot show drift, or whatever needs consent because of the servers' state.
+
+    | Setting | Before | After | On | Note |
+    | --- | --- | --- | --- | --- |
+    | \`pg_hba.conf\` |  | \`host replication,postgres pgsteady_replication reports.invalid scram-sha-256\` | db1, db2 and db3 |  |
+    | \`max_connections\` |  | \`400\` | reports |  |
+    | \`max_connections\` | \`200\` | \`400\` | db1, db2 and db3 | needs a restart |
+
+    | Step | Server | Action | Impact | Why |
+    | --- | --- | --- | --- | --- |
+    | 1 | reports | install | none | PostgreSQL 17 from the distribution |
+    | 2 | reports | prepare | none | start at boot, behind the boot check |
+    | 3 | db1 | record | none | every member learns how to find reports |
+    | 4 | db1 | credentials | none | keep the replication password on reports |
+    | 5–7 | db1, db2 and db3 | configure | reload | pg\\_hba.conf |
+    | 8 | db3 | create-slot | none | keep WAL for reports |
+    | 9 | reports | clone | none | from db3 |
+    | 10 | db1 | record | none | the new copies vote in the boot check from now on |
+    | 11 | reports | start | none | as a standby of db3 |
+    | 12 | db2 | restart | **standby-restart** | standbys go first, because max\\_connections rises; db3 keeps the quorum |
+    | 13 | db3 | restart | **standby-restart** | standbys go first, because max\\_connections rises; db2 keeps the quorum |
+    | 14 | db1 | restart | **write-pause** | max\\_connections; writes pause for about a second, until the quorum is back |
+
+    \`\`\`mermaid
+    flowchart LR
+      n0[("<b>db1</b><br>primary<br><i>restarts</i>")]:::changed
+      n1("<b>db2</b><br>standby<br><i>restarts</i>"):::changed
+      n2("<b>db3</b><br>standby<br><i>restarts</i>"):::changed
+      n3("<b>reports</b><br>standby<br><i>new</i>"):::added
+      n0 ==>|sync| n1
+      n0 ==>|sync| n2
+      n2 -->|new| n3
+      classDef added fill:#dafbe1,stroke:#1a7f37,color:#1f2328
+      classDef changed fill:#fff8c5,stroke:#9a6700,color:#1f2328
+    \`\`\`
+    "
+  `);
 });
 
 test('a refusal leads the verdict, with its token', () => {

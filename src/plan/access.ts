@@ -1,0 +1,79 @@
+// Who may log in to one server: pgsteady's own hba and ident lines, and then the spec's.
+import { isIP } from 'node:net';
+import { hbaToken, renderHbaRule, singleHost } from '../postgres/hba.js';
+import { REPLICATION_ROLE } from '../postgres/names.js';
+import { machineOf } from '../spec/machine.js';
+import type { Draft } from './draft.js';
+import type { Node } from './node.js';
+
+/** What one host resolves the members' addresses to. A name is resolved there, since hba would need reverse DNS. */
+type Addresses = Readonly<Record<string, string[]>>;
+
+interface Reach {
+  /** Sorted, each with the machines that connect from there. */
+  rules: { line: string; machines: string[] }[];
+  unresolved: Node[];
+  /** How many members each machine has. */
+  members: Map<string, number>;
+}
+
+/** Every member's rules name every other, so they are worked out once, until one leaves. */
+export interface AccessCache {
+  reach: Map<Addresses, Reach>;
+  lines: Map<Node, readonly string[]>;
+}
+
+const NO_ADDRESSES: Addresses = {};
+
+export function emptyAccessCache(): AccessCache {
+  return { reach: new Map(), lines: new Map() };
+}
+
+/** pg_rewind needs an ordinary session too. */
+function replicationRule(network: string): string {
+  return `host replication,postgres ${REPLICATION_ROLE} ${network} scram-sha-256`;
+}
+
+function reachFrom(draft: Draft, { seen }: Node): Reach {
+  const addresses = seen?.host.addresses ?? NO_ADDRESSES;
+  const known = draft.access.reach.get(addresses);
+  if (known) return known;
+  const [machines, members, unresolved] = [new Map<string, string[]>(), new Map<string, number>(), [] as Node[]];
+  for (const peer of draft.nodes.filter(({ retired }) => !retired)) {
+    const [{ address }, machine] = [peer.server, machineOf(peer.server)];
+    const networks = (addresses[address] ?? (isIP(address) ? [address] : [])).map(singleHost);
+    for (const network of networks) machines.set(network, [...(machines.get(network) ?? []), machine]);
+    members.set(machine, (members.get(machine) ?? 0) + 1);
+    if (networks.length === 0) unresolved.push(peer);
+  }
+  const rules = [...machines.keys()]
+    .sort()
+    .map((network) => ({ line: replicationRule(network), machines: machines.get(network) ?? [] }));
+  const reach = { rules, members, unresolved };
+  draft.access.reach.set(addresses, reach);
+  return reach;
+}
+
+export function unresolvedPeers(draft: Draft, node: Node): Node[] {
+  return reachFrom(draft, node).unresolved.filter(({ server }) => machineOf(server) !== machineOf(node.server));
+}
+
+/** pgsteady's come first, so that no rule of the user's can shut it or replication out. */
+export function hbaLines(draft: Draft, node: Node): readonly string[] {
+  const known = draft.access.lines.get(node);
+  if (known) return known;
+  const { rules, members } = reachFrom(draft, node);
+  const own = machineOf(node.server);
+  const lines = [`local all postgres peer${node.seen?.host.owner === 'postgres' ? '' : ' map=pgsteady'}`];
+  for (const { line, machines } of rules)
+    if (machines[0] !== own || machines.some((machine) => machine !== own)) lines.push(line);
+  if ((members.get(own) ?? 0) > Number(!node.retired)) lines.push(replicationRule('samehost'));
+  lines.push(...draft.spec.postgres.hba.map(renderHbaRule));
+  draft.access.lines.set(node, lines);
+  return lines;
+}
+
+export function identLines({ spec }: Draft, node: Node): string[] {
+  const owner = node.seen?.host.owner ?? 'postgres';
+  return [...(owner === 'postgres' ? [] : [`pgsteady ${hbaToken(owner)} postgres`]), ...spec.postgres.ident];
+}
