@@ -92,7 +92,7 @@ test.for(layouts)(
     const written = () =>
       cluster.sh('db1', `ls -d /var/lib/pgsteady/* '${cluster.dataDir('db1')}'.pgsteady 2>/dev/null || :`);
     const yaml = await useImported(cluster);
-    expect([yaml.includes('canary'), Object.keys(cluster.servers).sort(), cluster.spec.primary]).toEqual([
+    expect([yaml.includes('canary'), Object.keys(cluster.servers), cluster.spec.primary]).toEqual([
       false,
       ['db1', 'db2', 'db3'],
       'db1',

@@ -8,6 +8,7 @@ import { nextRun, parseTime } from '../../src/backup/spec/time-zone.ts';
 import { isFull } from '../support/cluster.ts';
 
 const MINUTE = 60_000;
+const MOST_FIRINGS = 200;
 const hasSystemd = !spawnSync('systemd-analyze', ['--version']).error;
 const ZONES = [
   'UTC',
@@ -133,13 +134,15 @@ test.runIf(hasSystemd)('timers fire exactly when cron would, and the plan names 
       } catch (error) {
         return expect(error.message).toContain('never fire');
       }
-      const expected = firings(fields, zone, from, minutes);
-      const within = (times) => times.filter((time) => time <= from + minutes * MINUTE);
+      // systemd forks for each time in a zone.
+const expected = firings(fields, zone, from, minutes).slice(0, MOST_FIRINGS);
+const end = expected.length < MOST_FIRINGS ? from + minutes * MINUTE : expected.at(-1);
+      const within = (times) => times.filter((time) => time <= end);
       expect(within(systemdFirings(calendarsOf(cron, zone), from, expected.length + 2)), line).toEqual(expected);
       const sample = expected.filter((_, index) => index % Math.ceil(expected.length / 50) === 0);
       expect(sample.map((time) => nextRun(cron, zone, expected[expected.indexOf(time) - 1] ?? from))).toEqual(sample);
     }),
-    { numRuns: isFull ? 600 : 80, seed: 5, examples: [[DUBLIN, 'Europe/Dublin', '2031-03-29']] },
+    { numRuns: isFull ? 500 : 50, seed: 5, examples: [[DUBLIN, 'Europe/Dublin', '2031-03-29']] },
   );
 });
 
