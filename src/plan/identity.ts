@@ -50,7 +50,8 @@ function dataFault(draft: Draft, { server }: Node, { data, record, host }: SeenS
     return `${place} is not empty (it holds ${data.entry}). ${hint}`;
   }
   if (data.kind !== 'cluster') return undefined;
-  const ours = draft.found?.systemId ?? (record || draft.adopting ? data.systemId : undefined);
+  const mayAdopt = draft.adopting && draft.node(draft.spec.primary).hasData;
+  const ours = draft.found?.systemId ?? (record || mayAdopt ? data.systemId : undefined);
   if (data.systemId !== ours) {
     const ids = ours === undefined ? 'which pgsteady did not build' : `and this cluster's is ${ours}`;
     return `${place} belongs to another cluster: its system identifier is ${data.systemId}, ${ids}. Choose another dataDir.`;

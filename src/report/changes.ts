@@ -32,7 +32,9 @@ export function changeGroups(steps: readonly Step[]): ChangeGroup[] {
     group.servers.push(server);
     groups.set(key, group);
   }
-  return [...groups.values()];
+  // What a running cluster loses or has changed comes before what a new server starts with.
+  const rank = ({ change }: ChangeGroup): number => Number(change.before === undefined);
+  return [...groups.values()].sort((a, b) => rank(a) - rank(b));
 }
 
 export function serversText(servers: readonly string[]): string {

@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # Builds the two root file systems that test hosts of one Debian suite boot from:
-#   DIR/bare       systemd, sshd and sudo, with PostgreSQL and pgBackRest only in apt's cache, since hosts have no route out
-#   DIR/installed  an overlay layer on top of it, with both installed and no cluster
+#   DIR/bare       systemd, sshd and sudo, with what pgsteady installs only in apt's cache, since hosts have no route out
+#   DIR/installed  an overlay layer on top of it, with PostgreSQL and pgBackRest installed and no cluster
+# and DIR/security, a repository with PostgreSQL from the suite's security updates, which is often a later minor version.
 # Usage: make-tree.sh SUITE MAJOR DIR
 set -euo pipefail
 suite=$1 major=$2 dir=$3
@@ -9,14 +10,28 @@ suite=$1 major=$2 dir=$3
 # shellcheck disable=SC2016 # apt expands $(REPO_URI) itself
 mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Label: Debian' | sort -u | head -n 1)
 [ -n "$mirror" ] || { echo "This machine's apt sources name no Debian mirror." >&2; exit 1; }
+# shellcheck disable=SC2016
+security=$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian-Security' | sort -u | head -n 1)
+cached="postgresql-$major pgbackrest ca-certificates logrotate pgbouncer haproxy postgresql-$major-cron repmgr postgresql-$major-repmgr"
 
 rm -rf "$dir"
 mkdir -p "$dir"
 mmdebstrap --quiet --variant=apt --skip=cleanup/apt \
   --include=systemd,systemd-sysv,dbus,openssh-server,sudo,iproute2,procps \
   --customize-hook="chroot \"\$1\" apt-get clean" \
-  --customize-hook="chroot \"\$1\" apt-get install -qq --download-only postgresql-$major pgbackrest ca-certificates logrotate" \
+  --customize-hook="chroot \"\$1\" apt-get install -qq --download-only $cached" \
   "$suite" "$dir/bare" "$mirror"
+
+mkdir -p "$dir/bare/tmp/security/lists/partial"
+if [ -n "$security" ]; then
+  echo "deb $security $suite-security main" >"$dir/bare/tmp/security/sources.list"
+  # shellcheck disable=SC2016 # the inner shell expands them
+  chroot "$dir/bare" bash -ec 'cd /tmp/security
+    only=(-qq -o Dir::Etc::sourcelist="$PWD/sources.list" -o Dir::State::lists="$PWD/lists" -o Dir::Cache="$PWD/lists" -o APT::Sandbox::User=root)
+    apt-get "${only[@]}" update && apt-get "${only[@]}" download "$@"' - "postgresql-$major" "postgresql-client-$major" libpq5 || :
+fi
+mv "$dir/bare/tmp/security" "$dir/security"
+(cd "$dir/security" && rm -rf lists sources.list && apt-ftparchive packages . >Packages)
 
 chroot "$dir/bare" useradd --create-home --shell /bin/bash deploy
 echo 'deploy ALL=(ALL) NOPASSWD: ALL' >"$dir/bare/etc/sudoers.d/deploy"

@@ -9,7 +9,7 @@ const pgsteady = (...args) => run(join(ROOT, bin.pgsteady), args, { cwd: ROOT })
 test('prints its version and its commands', async () => {
   expect(await pgsteady('--version')).toMatchObject({ code: 0, stdout: `${version}\n` });
   const { stdout } = await pgsteady('--help');
-  for (const name of ['validate', 'plan', 'apply', 'status', 'restart', 'psql', 'destroy'])
+  for (const name of 'init validate plan apply status check events import backup restart psql destroy'.split(' '))
     expect(stdout).toContain(`  ${name} `);
 });
 

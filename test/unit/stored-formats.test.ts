@@ -1,8 +1,11 @@
 // What a release has stored must open in every later one. Add a fixture for each new version, and never edit one.
 import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { parseRecord, recordFiles } from '../../src/host/record.ts';
+import { planId, readSavedPlan } from '../../src/plan/saved.ts';
 import { storedSpec } from '../../src/pulumi/inputs.ts';
+import { ROOT } from '../support/process.ts';
 
 const fixture = (name) => readFileSync(new URL(`../fixtures/${name}`, import.meta.url), 'utf8');
 
@@ -33,4 +36,10 @@ test("Pulumi inputs of version 1 open, and a later version's are refused", () =>
     onDelete: 'stop',
   });
   expect(() => storedSpec({ ...inputs, stateVersion: 2 })).toThrow('A newer pgsteady wrote this stack');
+});
+
+test('a saved plan of version 1 opens whole, under the name that journals know it by', () => {
+  const plan = readSavedPlan(join(ROOT, 'test/fixtures/saved-plan-v1.json'));
+  expect(plan).toEqual(JSON.parse(fixture('saved-plan-v1.json')));
+  expect(planId(plan)).toBe('84e74379c367a915');
 });
