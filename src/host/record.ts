@@ -53,6 +53,8 @@ const recordSchema = z.object({
   initdb: z.object({ encoding: z.string(), locale: z.string() }),
   /** What the cluster was restored from, in words, if initdb did not make it. */
   restored: z.string().optional(),
+  /** Present if someone else built the cluster. While a takeover is only `begun`, it restarts nothing. */
+  adoption: z.enum(['begun', 'done']).optional(),
   /** The id of the Pulumi resource that may delete the cluster. */
   owner: z.string().optional(),
   /** The `primary` that was last applied. */

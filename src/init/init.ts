@@ -60,6 +60,10 @@ function isBelowRepositoryRoot(): boolean {
 
 export function init({ typescript = false }: { typescript?: boolean }): number {
   const root = packageRoot();
+  if (existsSync('Pulumi.json'))
+    throw new PgsteadyError(
+      'Pulumi.json cannot be joined. Rename it to Pulumi.yaml, which may hold JSON. Nothing was written.',
+    );
   const existing = ['Pulumi.yaml', 'Pulumi.yml'].find((file) => existsSync(file));
   const { 'Pulumi.yaml': fresh = '', ...program } = programFiles(typescript);
   const project = existing ? readProject(existing) : parseDocument(fresh);
@@ -68,8 +72,9 @@ export function init({ typescript = false }: { typescript?: boolean }): number {
   if (existing && joined) writeResult(existing, text);
   const files = {
     ...(!existing && { 'Pulumi.yaml': text, ...program }),
-    ...commonFiles(`../${root}/schemas/spec.schema.json`),
+    ...commonFiles(`../${root}/schemas/spec.schema.json`, existing !== undefined),
   };
+  const lacksCluster = existing ? joined : typescript && existsSync('index.ts');
   const lines = [
     ...(existing ? [joined ? `updated  ${existing}, with the plugin` : `kept     ${existing}`] : []),
     ...Object.entries(files).map(([path, content]) => create(path, content)),
@@ -86,7 +91,7 @@ export function init({ typescript = false }: { typescript?: boolean }): number {
           'Install pgsteady in this project with npm, and point the plugin in Pulumi.yaml at node_modules: CI needs it there.',
         ]),
     ...(typescript && !existing ? ['npm install --save-dev typescript@5 ts-node @types/node'] : []),
-    ...(existing && joined ? [declare] : []),
+    ...(lacksCluster ? [declare] : []),
     ...(isBelowRepositoryRoot()
       ? ["Move .github to the repository's root, and give its steps this working directory."]
       : []),

@@ -41,7 +41,11 @@ export function programFiles(typescript: boolean): Record<string, string> {
 }
 
 /** What a project of any language gets. `schema` is the spec's JSON Schema, from the folder `stacks`. */
-export function commonFiles(schema: string): Record<string, string> {
+export function commonFiles(schema: string, joined: boolean): Record<string, string> {
+  // A review shows only the cluster, so the rest of someone's program is not deployed with it.
+  const applying = joined
+    ? applyWorkflow.replace('pulumi up', "pulumi up --target '**::pgsteady:index:Cluster::**'")
+    : applyWorkflow;
   const hint = `# yaml-language-server: $schema=${schema}\n`;
   return {
     'stacks/base.yaml': base,
@@ -49,7 +53,7 @@ export function commonFiles(schema: string): Record<string, string> {
     '.github/actions/pgsteady/action.yml': setupAction,
     '.github/workflows/pgsteady-review.yml': workflow(reviewWorkflow),
     '.github/workflows/pgsteady-promote.yml': promoteWorkflow,
-    '.github/workflows/pgsteady-apply.yml': workflow(applyWorkflow),
+    '.github/workflows/pgsteady-apply.yml': workflow(applying),
     '.github/workflows/pgsteady-drift.yml': workflow(driftWorkflow),
     '.gitignore': 'node_modules/\nplan.json\nplan.md\n',
   };

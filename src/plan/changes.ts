@@ -2,9 +2,10 @@
 import type { ServerConfig } from '../host/files.js';
 import { memoized } from '../memo.js';
 import { type Settings, needsRestart } from '../postgres/catalogue.js';
+import { renderHbaRule } from '../postgres/hba.js';
 import { parseConninfo } from '../postgres/quote.js';
 import { displayValue, sameValue } from '../postgres/values.js';
-import { holdsPassword, masked } from '../spec/secrets.js';
+import { HIDDEN_CHANGE, holdsPassword, masked } from '../spec/secrets.js';
 import type { Draft } from './draft.js';
 import type { Node } from './node.js';
 import type { Change } from './plan.js';
@@ -19,7 +20,9 @@ function settingChange({ catalogue }: Draft, name: string, before?: string, afte
     const value = displayValue(catalogue, name, text);
     return value && (holdsPassword(name, 'any') && name.includes('.') ? '***' : masked(value));
   };
-  return { kind: 'setting', name, before: show(before), after: show(after), restart: needsRestart(catalogue, name) };
+  const [was, is] = [show(before), show(after)];
+  const unseen = was === is && was?.includes('***') && before !== after ? HIDDEN_CHANGE : '';
+  return { kind: 'setting', name, before: was, after: is && is + unseen, restart: needsRestart(catalogue, name) };
 }
 
 function lineChanges(kind: 'hba' | 'ident', before: readonly string[], after: readonly string[]): Change[] {
@@ -31,19 +34,42 @@ function lineChanges(kind: 'hba' | 'ident', before: readonly string[], after: re
     ...before.filter((line) => !has.has(line)).map((line) => ({ kind, name, before: masked(line) })),
     ...after.filter((line) => !had.has(line)).map((line) => ({ kind, name, after: masked(line) })),
   ];
-  return changes.length > 0 ? changes : [{ kind, name, before: 'the same lines', after: 'in another order' }];
+  // The first rule that matches wins, so a line that moves is a change too.
+  const [was, is] = [[...had].filter((line) => has.has(line)), [...has].filter((line) => had.has(line))];
+  const moved = is.findIndex((line, index) => line !== was[index]);
+  if (moved >= 0)
+    changes.push({
+      kind,
+      name,
+      before: 'the same lines',
+      after: `in another order: "${masked(is[moved] ?? '')}" moves up`,
+    });
+  return changes.length > 0 ? changes : [{ kind, name, before: 'the same lines', after: 'with no repeats, or more' }];
 }
 
 /** Empty when the files already say what `config` does, and the server runs with it or is not restarting for it. */
 export function configChanges(draft: Draft, node: Node, config: ServerConfig, restarting = false): Change[] {
   const { written, inForce } = node;
   if (!written) {
-    const chosen = { ...draft.spec.postgres.settings, ...node.server.settings };
-    return Object.keys(chosen).map((name) => ({
+    const { postgres } = draft.spec;
+    const { recovery_min_apply_delay: delay } = config.settings;
+    const chosen: Settings = {
+      ...postgres.settings,
+      ...node.server.settings,
+      ...(delay && { recovery_min_apply_delay: delay }),
+    };
+    const settings = Object.keys(chosen).map((name) => ({
       ...settingChange(draft, name, undefined, chosen[name]),
       before: undefined,
       restart: false,
     }));
+    // A new standby gets the rules that the cluster has, or that the primary's step shows.
+    if (!draft.wasUnbuilt) return settings;
+    return [
+      ...settings,
+      ...lineChanges('hba', [], postgres.hba.map(renderHbaRule)),
+      ...lineChanges('ident', [], postgres.ident),
+    ];
   }
   // The files of a server that is being adopted have includes, and lines that only move into pgsteady's own.
   const [before, outside] = draft.adopting

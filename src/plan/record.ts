@@ -10,7 +10,7 @@ import { type Node, namesOf } from './node.js';
 import type { QuorumGate, RecordWrite } from './plan.js';
 
 export type RecordPatch = Partial<
-  Pick<ClusterRecord, 'primary' | 'promotion' | 'synchronous' | 'initdb' | 'restored' | 'formerSlots'>
+  Pick<ClusterRecord, 'primary' | 'promotion' | 'synchronous' | 'initdb' | 'restored' | 'formerSlots' | 'adoption'>
 >;
 
 /** A subscription makes one for each table, for as long as its first copy takes. */

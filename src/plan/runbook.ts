@@ -1,6 +1,6 @@
 // The order of every change, from top to bottom. Each line adds steps only for what differs, so the same order builds a
 // cluster, changes it, repairs it, and finishes a run that was killed.
-import { adopt, finishAdoption } from '../adopt/plan/adopt.js';
+import { adopt, finishAdoption, guardAdopted } from '../adopt/plan/adopt.js';
 import { mayStopPrimary, startArchiving } from '../backup/plan/archiving.js';
 import { clockIn } from '../backup/plan/health.js';
 import { finishBackups } from '../backup/plan/runbook.js';
@@ -70,8 +70,8 @@ export function runbook(draft: Draft): void {
   startArchiving(draft);
 
   // 4. Restart. A limit rises on the standbys first, and falls on the primary first.
-  if (draft.adopting) {
-    finishAdoption(draft);
+  if (draft.record?.adoption === 'begun' && wanted === draft.primary && !draft.options.restart) {
+    guardAdopted(draft);
     leaveRestartsForLater(draft);
   } else {
     restartStandbysFirst(draft, wanted);
@@ -96,6 +96,7 @@ export function runbook(draft: Draft): void {
 
   // 7. Last come timers and backups, which are slow and which nothing waits for.
   finishBackups(draft);
+  finishAdoption(draft);
   advise(draft);
 }
 

@@ -4,12 +4,16 @@ import { readFileSync } from 'node:fs';
 import * as z from 'zod';
 import { PgsteadyError, messageOf } from '../errors.js';
 import type { Observation } from '../observe/state.js';
-import { masked, redact, withoutSecrets } from '../spec/secrets.js';
+import { maskedCommand, redact, withoutSecrets } from '../spec/secrets.js';
 import type { Spec } from '../spec/spec.js';
 import { planJson, planSchema, stepSchema } from './json.js';
 import type { Plan } from './plan.js';
 
 export const SAVED_PLAN_VERSION = 1;
+
+/** `pulumi up --config` stores the key in the stack's file. */
+export const LEFT_IN_CONFIG =
+  "If it comes from the stack's config, `pulumi config rm pgsteady:plan` goes on without it.";
 
 export const savedPlanSchema = planSchema.extend({
   format: z.literal('pgsteady-plan'),
@@ -23,8 +27,8 @@ export const savedPlanSchema = planSchema.extend({
 
 export type SavedPlan = z.output<typeof savedPlanSchema>;
 
-/** How the workstation logs in, and where it finds secrets, is no part of what is done. */
-const PRIVATE_KEYS = new Set(['ssh', 'secrets', 'key']);
+/** How the workstation logs in, where it finds secrets and how long it waits are no part of what is done. */
+const PRIVATE_KEYS = new Set(['ssh', 'secrets', 'key', 'timeoutMs', 'maxLagBytes', 'onDelete']);
 
 function hash(text: string): string {
   return createHash('sha256').update(text).digest('hex');
@@ -33,7 +37,7 @@ function hash(text: string): string {
 function specHash(spec: Spec, secrets: Iterable<string>): string {
   const canonical = (key: string, value: unknown): unknown => {
     if (PRIVATE_KEYS.has(key)) return undefined;
-    if (typeof value === 'string') return masked(`${key}=${redact(value, secrets)}`);
+    if (typeof value === 'string') return maskedCommand(`${key}=${redact(value, secrets)}`);
     const isMap = typeof value === 'object' && value !== null && !Array.isArray(value);
     return isMap ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;
   };
@@ -62,7 +66,7 @@ export function readSavedPlan(file: string): SavedPlan {
     json = JSON.parse(readFileSync(file, 'utf8').replace(/^\uFEFF/, ''));
   } catch (error) {
     throw new PgsteadyError(
-      `Cannot read the plan ${file}: ${error instanceof SyntaxError ? 'it is not JSON' : messageOf(error)}.`,
+      `Cannot read the plan ${file}: ${error instanceof SyntaxError ? 'it is not JSON' : messageOf(error)}. ${LEFT_IN_CONFIG}`,
     );
   }
   const head = z.object({ format: z.literal('pgsteady-plan'), version: z.number() }).safeParse(json).data;

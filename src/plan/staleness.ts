@@ -3,7 +3,7 @@ import { PgsteadyError } from '../errors.js';
 import type { Observation } from '../observe/state.js';
 import { indent } from '../text.js';
 import { PLUMBING, disturbs } from './plan.js';
-import { type SavedPlan, planId } from './saved.js';
+import { LEFT_IN_CONFIG, type SavedPlan, planId } from './saved.js';
 
 type SavedStep = SavedPlan['steps'][number];
 
@@ -22,18 +22,18 @@ const FINISHED_BY: Record<string, string[]> = {
 /** Steps after which a server has no configuration to compare with. */
 const MAKES_DATA = new Set(['initdb', 'restore', 'adopt', 'clone', 'clone-backup', 'rewind']);
 
-/** The reason is left out: it names sizes, positions and backups, which move. */
-function describe({ server, place, action, impact, changes }: SavedStep): string {
+/** A reason names sizes, positions and backups, which move, so it counts only where the spec has changed. */
+function describe({ server, place, action, impact, changes, reason }: SavedStep, withReason = false): string {
   const shown = changes.map(({ name, before, after }) => `${name}: ${before ?? '(none)'} → ${after ?? '(none)'}`);
   return [
-    `${server} ${action} (${impact})${place === undefined ? '' : ` on ${place}`}`,
+    `${server} ${action} (${impact})${place === undefined ? '' : ` on ${place}`}${withReason ? `: ${reason}` : ''}`,
     ...shown.sort().map((line) => indent(line, 4)),
   ].join('\n');
 }
 
-function differences(reviewed: SavedPlan, now: SavedPlan): string[] {
+function differences(reviewed: SavedPlan, now: SavedPlan, withReasons = false): string[] {
   const [was, is] = [reviewed, now].map(({ steps }) =>
-    steps.filter(({ action }) => !HOUSEKEEPING.has(action)).map(describe),
+    steps.filter(({ action }) => !HOUSEKEEPING.has(action)).map((step) => describe(step, withReasons)),
   );
   if (!was || !is || was.join('\n') === is.join('\n')) return [];
   const added = [...is];
@@ -77,6 +77,10 @@ export function assertCurrent(reviewed: SavedPlan, now: SavedPlan, observation: 
   if (sameSpec && now.steps.length + now.refusals.length === 0) return;
   const lines =
     sameSpec && wasInterrupted(reviewed, observation) ? beyondFinishing(reviewed, now) : differences(reviewed, now);
+  if (lines.length === 0 && !sameSpec && now.steps.length > 0) {
+    lines.push(...differences(reviewed, now, true));
+    if (lines.length === 0) lines.push('The steps read the same, but carry out another spec.');
+  }
   if (lines.length === 0) return;
   const refusals = now.refusals.map(
     ({ message, token }) => `refused now: ${message}${token ? ` (--allow ${token})` : ''}`,
@@ -85,7 +89,7 @@ export function assertCurrent(reviewed: SavedPlan, now: SavedPlan, observation: 
     [
       `The saved plan is out of date, because ${sameSpec ? 'the servers have' : 'the spec has'} changed. Nothing was done. Of the steps, - was reviewed and + is needed now:`,
       indent([...lines, ...refusals].join('\n')),
-      'Make a new plan, and review that.',
+      `Make a new plan, and review that. ${LEFT_IN_CONFIG}`,
     ].join('\n\n'),
   );
 }

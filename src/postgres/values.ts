@@ -137,7 +137,12 @@ export function canonicalValue(catalogue: Catalogue, name: string, text: string 
 }
 
 export function sameValue(catalogue: Catalogue, name: string, a: string | undefined, b: string | undefined): boolean {
-  return a === b || canonicalValue(catalogue, name, a) === canonicalValue(catalogue, name, b);
+  if (a === b) return true;
+  // The type of an extension's setting is not known until its library is loaded.
+  const switchOf = (text = ''): boolean | undefined =>
+    /^(?:on|off|yes|no|true|false)$/i.test(text) ? parseBoolean(text) : undefined;
+  if (!definitionOf(catalogue, name) && switchOf(a) !== undefined) return switchOf(a) === switchOf(b);
+  return canonicalValue(catalogue, name, a) === canonicalValue(catalogue, name, b);
 }
 
 /** As SHOW would print it. */

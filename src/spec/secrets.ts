@@ -26,9 +26,28 @@ export function revealSecret(secret: Secret, config: StackConfig): string {
 const SECRET_OPTION =
   /\b(\w*(?:password|passwd|secrets?|token|(?:api|access|secret)_?key))\s*=\s*(?:'(?:[^'\\]|\\.)*'|"[^"]*"|\S+)/gi;
 
-/** An edit by hand, or an LDAP rule, may hold a password. */
+const SECRET_PARTS = [
+  /(:\/\/[^:/@\s]*:)([^@\s]*)(?=@)/g,
+  /(\b(?:Bearer|Basic) +)([^\s'"]+)/g,
+  /((?:^|\s)(?:-u|--user)[ =]['"]?[^\s:'"]+:)([^\s'"]+)/g,
+];
+
+export const HIDDEN_CHANGE = ' (a hidden part changes)';
+
+/** What a shell would run is never hidden from a reviewer. */
+function hide(whole: string, lead: string, value: string): string {
+  return /\$\(|`|[<>]\(/.test(value) ? whole : `${lead}***`;
+}
+
+/** An edit by hand, an LDAP rule or a command may hold a password. */
 export function masked(text: string): string {
-  return text.replace(SECRET_OPTION, '$1=***').replace(/(:\/\/[^:/@\s]*):[^@\s]*@/g, '$1:***@');
+  const options = text.replace(SECRET_OPTION, (whole, key: string) => hide(whole, `${key}=`, whole));
+  return SECRET_PARTS.reduce((result, pattern) => result.replace(pattern, hide), options);
+}
+
+/** The path of a webhook is its password. */
+export function maskedCommand(command: string): string {
+  return masked(command).replace(/(https?:\/\/[^/\s]+\/)([^\s'";|&]+)/g, hide);
 }
 
 /** Whether this key of a spec, such as an hba option or an extension's setting, is given a password. */

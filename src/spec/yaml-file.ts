@@ -56,7 +56,7 @@ function readBytes(file: string): Buffer {
     if (
       lstatSync(file).isSymbolicLink() &&
       fstatSync(descriptor).isFile() &&
-      !file.startsWith('/dev/') &&
+      !/^\/dev\/(?:stdin|fd\/\d+)$/.test(file) &&
       !isSpecName(realpathSync(file))
     )
       throw new Error('it is a link to a file that is not named .yaml, .yml or .json');
@@ -168,6 +168,8 @@ export function readYamlFile(file: string, budget: Budget): Located {
 
     const entries = new Map<string, Located>();
     const written = new Map<string, number | undefined>();
+    const fold = (name: string): string => (path.at(-1) === 'settings' ? name.toLowerCase() : name);
+    const inheritedNames = new Map<string, string>();
     for (const pair of node.items) {
       const key = isScalar(pair.key) ? pair.key : refuse('A key must be plain text.', 'Put the value in quotes.');
       const name = key.source ?? String(key.value);
@@ -182,13 +184,20 @@ export function readYamlFile(file: string, budget: Budget): Located {
         );
       written.set(name, at);
       if (name !== '<<') {
+        const twin = inheritedNames.get(fold(name));
+        if (twin !== undefined && !written.has(twin)) entries.delete(twin);
         entries.set(name, { ...convert(pair.value as Node | null, [...path, name], at), keyPlace: placeAt(at) });
         continue;
       }
       const merged = convert(pair.value as Node | null, path, at);
       for (const { value } of Array.isArray(merged.value) ? merged.value : [merged]) {
         if (!(value instanceof Map)) return refuse('Only maps can be merged with <<.', 'Name the anchor of a map.', at);
-        for (const [inherited, entry] of value) if (!entries.has(inherited)) entries.set(inherited, entry);
+        const taken = new Set([...entries.keys()].map(fold));
+        for (const [inherited, entry] of value) {
+          if (taken.has(fold(inherited))) continue;
+          entries.set(inherited, entry);
+          inheritedNames.set(fold(inherited), inherited);
+        }
       }
     }
     return { place, value: entries };

@@ -139,3 +139,25 @@ test.for(hostTargets())(
     expect(existsSync(cluster.spec.ssh.knownHosts)).toBe(false);
   },
 );
+
+const shownFor = (base, edit) =>
+  planOfEdit(base, edit).steps.flatMap(({ changes }) => changes.map(({ after }) => after));
+
+test('a rule that moves is shown, even beside one that is added', () => {
+  const rules = ['host all all 10.0.0.5/32 reject', 'host all all 10.0.0.0/24 trust'];
+  const base = documentWith(1);
+  base.postgres.hba = rules;
+  expect(shownFor(base, ({ postgres }) => (postgres.hba = [rules[1], rules[0], 'local all all peer']))).toEqual([
+    'local all all peer',
+    `in another order: "${rules[1]}" moves up`,
+  ]);
+});
+
+test('a command shows what it runs, and hides its passwords', () => {
+  const command = (path) =>
+    `token="$(id)" curl -u bot:canary -H "Authorization: Bearer canary" https://chat.invalid/${path}`;
+  const base = { ...documentWith(1), notify: { command: command('canary1') } };
+  expect(shownFor(base, ({ notify }) => (notify.command = command('canary2')))).toEqual([
+    'token="$(id)" curl -u bot:*** -H "Authorization: Bearer ***" https://chat.invalid/*** (a hidden part changes)',
+  ]);
+});

@@ -99,12 +99,16 @@ test.runIf(isFull)('a build that is killed again and again resumes under its pla
 test('Pulumi takes a saved plan from its config', async (context) => {
   const cluster = await unbuilt(context, 'local', { count: 1 });
   const stack = await TestStack.create(cluster);
-  await save(cluster);
+  const file = await save(cluster);
+  expect(readFileSync(file, 'utf8')).toContain(cluster.trust);
+  cluster.spec.postgres.initdb = { encoding: 'LATIN1', locale: 'C' };
+  expect(await cluster.fails('--plan', file)).toMatch(/- db1 initdb.*UTF8[^]*\+ db1 initdb.*LATIN1/);
+  delete cluster.spec.postgres.initdb;
   await stack.up('--config', 'pgsteady:plan=plan.json');
   cluster.settings.work_mem = '8MB';
   expect(await stack.fails('up', '--yes', '--skip-preview')).toContain('The saved plan is out of date');
   expect(await cluster.show('db1', 'work_mem')).toBe('4MB');
   await save(cluster);
-  await stack.up();
+  await stack.up('--target', '**::pgsteady:index:Cluster::**');
   expect(await cluster.show('db1', 'work_mem')).toBe('8MB');
 });

@@ -51,6 +51,7 @@ test.for(
     JSON: JSON.stringify(parse(CLEAN), null, '\t'),
     'document markers': `---\n${CLEAN}---\n`,
     'anchors and merge keys': `x-usual: &usual { port: 5433, promotable: true }\n${CLEAN.replaceAll('port: 5433, promotable: true', '<<: *usual')}`,
+    'a merged setting in another case': CLEAN.replace('jit: off', '<<: { JIT: on }\n    jit: off'),
     'yes and no': CLEAN.replace('jit: off', 'jit: no')
       .replace('timing: on', 'timing: yes')
       .replace('true', 'yes')

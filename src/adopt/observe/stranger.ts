@@ -3,6 +3,7 @@ import type { ProbePart } from '../../observe/probe.js';
 import { type Probe, line } from '../../observe/sections.js';
 import probeScript from '../host/scripts/probe.sh';
 import strangerLib from '../host/scripts/stranger-lib.sh';
+import { parseConninfo } from '../../postgres/quote.js';
 
 export interface Stranger {
   /** What else starts, stops or promotes it. */
@@ -37,4 +38,13 @@ export function unsuitability({ program, runBy }: Stranger, major: number): stri
   return program !== undefined && program !== expected
     ? `runs ${program}, and pgsteady needs the packaged ${expected}`
     : undefined;
+}
+
+const LINK_SECURITY = /^(?:sslmode=(?:require|verify-.*)|(?:gssencmode|channel_binding)=require|ssl(?:root)?cert=.+)$/;
+
+/** What a standby's own primary_conninfo demands of the connection, beyond what libpq does by default. */
+export function linkSecurityOf(link = ''): string[] {
+  return Object.entries(parseConninfo(link))
+    .map(([key, value]) => `${key}=${value}`)
+    .filter((option) => LINK_SECURITY.test(option));
 }

@@ -3,9 +3,9 @@ import { clusterData } from '../../observe/state.js';
 import { addPrepareStep } from '../../plan/build.js';
 import type { Draft } from '../../plan/draft.js';
 import { type Node, namesOf, timelineOf } from '../../plan/node.js';
-import { recordWrite } from '../../plan/record.js';
+import { recordWrite, updateRecord } from '../../plan/record.js';
 import { listOf } from '../../text.js';
-import { managerOf, unsuitability } from '../observe/stranger.js';
+import { linkSecurityOf, managerOf, unsuitability } from '../observe/stranger.js';
 
 export interface AdoptOperation {
   action: 'adopt';
@@ -81,10 +81,17 @@ export function adopt(draft: Draft): void {
     primary: primary.name,
     promotion: { epoch: 0, server: primary.name, kind: 'build', timeline: timelineOf(primary) },
     initdb: { encoding, locale },
+    adoption: 'begun',
     formerSlots: members.flatMap((node) => (node !== primary && node.inForce.primary_slot_name) || []),
   });
   draft.add(primary, { action: 'record', write }, { reason: "the cluster is pgsteady's from here on" });
 
+  const guarded = members.filter(({ inForce }) => linkSecurityOf(inForce.primary_conninfo).length > 0);
+  if (guarded.length > 0)
+    draft.warn(
+      undefined,
+      `${listOf(namesOf(guarded))} will no longer insist on TLS, or check its certificate, in the way that its own primary_conninfo did.`,
+    );
   const known = members.filter(({ streamsFrom }) => streamsFrom).length;
   const others = members.flatMap(({ seen }) => seen?.live?.senders ?? []).length - known;
   if (others > 0)
@@ -95,7 +102,11 @@ export function adopt(draft: Draft): void {
 }
 
 /** The boot check comes last, once the members can answer it. */
-export function finishAdoption(draft: Draft): void {
+export function guardAdopted(draft: Draft): void {
   for (const node of draft.nodes.filter(({ seen, server }) => seen?.stranger && !server.local))
     addPrepareStep(draft, node);
+}
+
+export function finishAdoption(draft: Draft): void {
+  if (draft.record?.adoption === 'begun') updateRecord(draft, 'the takeover is complete', { adoption: 'done' });
 }

@@ -12,6 +12,7 @@ import { masked } from '../../spec/secrets.js';
 import { isContainer } from '../../spec/shape.js';
 import { listOf } from '../../text.js';
 import type { FoundServer } from '../observe/discover.js';
+import { linkSecurityOf } from '../observe/stranger.js';
 import { type Member, membersOf, shown } from './members.js';
 import { IMPROVED, type SettingValues, settingsOf } from './settings.js';
 
@@ -112,6 +113,8 @@ function noteReplication(members: readonly Member[], note: Note): void {
         : 'is left alone, and does not follow a switchover';
       note(`The ${slot.type} slot ${slot.name} on ${name} ${fate}.`);
     }
+    const security = found.inRecovery ? linkSecurityOf(shown(found, 'primary_conninfo')) : [];
+    if (security.length > 0) note(`${name} streams with ${listOf(security)}, which pgsteady's own link does not keep.`);
     if (found.inRecovery && !upstream)
       note(`${name} streams from none of these servers. The spec has it stream from the primary.`);
     const followers = members.filter((other) => other.upstream === member).map(({ application }) => application);

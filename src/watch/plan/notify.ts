@@ -1,6 +1,6 @@
 import type { Draft } from '../../plan/draft.js';
 import type { Change } from '../../plan/plan.js';
-import { masked } from '../../spec/secrets.js';
+import { HIDDEN_CHANGE, maskedCommand } from '../../spec/secrets.js';
 import { notifierFor, notifyIn } from '../host/notifier.js';
 
 export interface NotifyOperation {
@@ -10,9 +10,10 @@ export interface NotifyOperation {
 
 function shown(notifier: string | undefined): Record<string, string | undefined> {
   const { command, events } = notifyIn(notifier);
-  // The path of a webhook is its password.
-  const hidden = command && masked(command).replace(/(https?:\/\/[^/\s]+\/)[^\s'"]+/g, '$1***');
-  return { 'notify.command': hidden, 'notify.events': command && (events?.join(', ') ?? 'all') };
+  return {
+    'notify.command': command && maskedCommand(command),
+    'notify.events': command && (events?.join(', ') ?? 'all'),
+  };
 }
 
 export function installNotifiers(draft: Draft): void {
@@ -20,6 +21,9 @@ export function installNotifiers(draft: Draft): void {
   for (const node of draft.nodes.filter(({ managed, prepared, leaving }) => managed && prepared && !leaving)) {
     if (node.seen?.notifier === notifier) continue;
     const [before, after] = [shown(node.seen?.notifier), shown(notifier)];
+    const [was, is] = [notifyIn(node.seen?.notifier).command, notifyIn(notifier).command];
+    if (was !== is && before['notify.command'] === after['notify.command'])
+      after['notify.command'] = maskedCommand(is ?? '') + HIDDEN_CHANGE;
     const changes = Object.keys(after)
       .filter((name) => before[name] !== after[name])
       .map((name): Change => ({ kind: 'notify', name, before: before[name], after: after[name] }));
