@@ -129,7 +129,16 @@ export function readYamlFile(file: string, budget: Budget): Located {
     throw new SpecError([fault([], 0, 'The file is empty.', 'A spec needs name, primary and servers.')]);
   const problems = [...document.errors, ...document.warnings]
     .slice(0, MOST_FAULTS)
-    .map(({ code, message, pos }) => fault([], pos[0], `${message}.`, HINTS[code] ?? 'Correct the YAML here.'));
+    .map(({ code, message, pos }) =>
+      fault(
+        [],
+        pos[0],
+        code === 'RESOURCE_EXHAUSTION'
+          ? `The spec has more than ${MAX_DEPTH} levels, which is the limit.`
+          : `${message}.`,
+        HINTS[code] ?? 'Correct the YAML here.',
+      ),
+    );
   if (second)
     problems.push(fault([], second.range[0], 'A second YAML document starts here.', 'Keep one spec in a file.'));
   if (problems.length > 0) throw new SpecError(problems);

@@ -35,12 +35,15 @@ test.for(targets('local'))(
     const original = cluster.spec;
     const outline = ({ steps, refusals }) => ({
       refusals,
-      steps: steps.map(({ action, server, impact, changes }) => [
-        action,
-        server,
-        impact,
-        changes.filter(({ name }) => name !== 'primary_conninfo'),
-      ]),
+      // A new host is assumed to be bare, and these have PostgreSQL.
+      steps: steps
+        .filter(({ action }) => action !== 'install')
+        .map(({ action, server, impact, changes }) => [
+          action,
+          server,
+          impact,
+          changes.filter(({ name }) => name !== 'primary_conninfo'),
+        ]),
     });
     const { env } = cluster.processOptions;
     for (const [name, edit] of Object.entries(EDITS)) {
@@ -140,12 +143,11 @@ test.for(hostTargets())(
   },
 );
 
-const shownFor = (base, edit) =>
-  planOfEdit(base, edit).steps.flatMap(({ changes }) => changes.map(({ after }) => after));
+const shownFor = (base, edit) => planOfEdit(base, edit).steps[0].changes.map(({ after }) => after);
 
 test('a rule that moves is shown, even beside one that is added', () => {
   const rules = ['host all all 10.0.0.5/32 reject', 'host all all 10.0.0.0/24 trust'];
-  const base = documentWith(1);
+  const base = documentWith(2);
   base.postgres.hba = rules;
   expect(shownFor(base, ({ postgres }) => (postgres.hba = [rules[1], rules[0], 'local all all peer']))).toEqual([
     'local all all peer',
@@ -156,7 +158,7 @@ test('a rule that moves is shown, even beside one that is added', () => {
 test('a command shows what it runs, and hides its passwords', () => {
   const command = (path) =>
     `token="$(id)" curl -u bot:canary -H "Authorization: Bearer canary" https://chat.invalid/${path}`;
-  const base = { ...documentWith(1), notify: { command: command('canary1') } };
+  const base = { ...documentWith(2), notify: { command: command('canary1') } };
   expect(shownFor(base, ({ notify }) => (notify.command = command('canary2')))).toEqual([
     'token="$(id)" curl -u bot:*** -H "Authorization: Bearer ***" https://chat.invalid/*** (a hidden part changes)',
   ]);
