@@ -16,3 +16,7 @@ outputs:
   servers: ${cluster.servers}
   writeUrl: ${cluster.writeUrl}
   readUrl: ${cluster.readUrl}
+  poolerUrl: ${cluster.poolerUrl}
+  balancerWriteUrl: ${cluster.balancerWriteUrl}
+  balancerReadUrl: ${cluster.balancerReadUrl}
+  caCertificate: ${cluster.caCertificate}

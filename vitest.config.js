@@ -4,7 +4,8 @@ import { defineConfig } from 'vitest/config';
 
 const scriptsAsText = {
   name: 'scripts-as-text',
-  load: (id) => (/\.(?:sh|pl|txt)$/.test(id) ? `export default ${JSON.stringify(readFileSync(id, 'utf8'))};` : undefined),
+  load: (id) =>
+    /\.(?:sh|pl|txt)$/.test(id) ? `export default ${JSON.stringify(readFileSync(id, 'utf8'))};` : undefined,
 };
 
 const suite = process.env.PGSTEADY_TEST_SUITE;

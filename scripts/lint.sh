@@ -9,4 +9,4 @@ npx prettier --check --log-level warn .
 npx eslint --max-warnings 0 .
 npx tsc
 find .ci bench scripts src test -type f \( -name '*.sh' -o -name run \) -exec shellcheck --external-sources {} +
-find src -name '*.pl' -print0 | xargs -0 -n 1 perl -c
+find "$PWD/src" -name '*.pl' -print0 | xargs -0 -n 1 perl -c

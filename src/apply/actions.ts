@@ -1,9 +1,13 @@
 // What each action of a plan does.
+import { changeCatalog } from '../access/apply/actions.js';
 import { takeOver } from '../adopt/apply/take-over.js';
 import { performBackupStep } from '../backup/apply/actions.js';
 import { PgsteadyError } from '../errors.js';
 import type { CloneSource, OperationOf, Step } from '../plan/plan.js';
 import { generatePassword } from '../postgres/scram.js';
+import { changeProxy } from '../routing/apply/actions.js';
+import { changeSoftware } from '../software/apply/packages.js';
+import { changeTls } from '../tls/apply/actions.js';
 import { installNotifier } from '../watch/apply/notify.js';
 import { type Context, isRecoverable, waitFor } from './context.js';
 import type { ServerControl } from './control.js';
@@ -87,8 +91,22 @@ export async function perform(context: Context, step: Step): Promise<void> {
   const control = (): ServerControl => context.control(server);
   switch (operation.action) {
     case 'install':
-      for (const warning of await control().install()) context.progress.note(`warning: on ${server}, ${warning}`);
-      return;
+    case 'fetch':
+    case 'upgrade':
+    case 'hold':
+      return changeSoftware(context, server, operation);
+    case 'trust':
+    case 'certificate':
+      return changeTls(context, operation);
+    case 'roles':
+    case 'database':
+    case 'extensions':
+    case 'drop':
+      return changeCatalog(context, server, operation);
+    case 'install-proxy':
+    case 'configure-proxy':
+    case 'remove-proxy':
+      return changeProxy(context, operation);
     case 'prepare':
       return control().prepare();
     case 'initdb':

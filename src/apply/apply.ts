@@ -175,6 +175,7 @@ class Runner {
         return control;
       },
       machine: async (machine) => shellOn(await connections.hostOf(machine)),
+      host: (machine) => connections.hostOf(machine),
       spec,
       config: connections.config,
       rollout: spec.rollout,

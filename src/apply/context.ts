@@ -1,5 +1,5 @@
 import { PgsteadyError, messageOf } from '../errors.js';
-import { HostError, type Shell } from '../host/host.js';
+import { type Host, HostError, type Shell } from '../host/host.js';
 import type { Step } from '../plan/plan.js';
 import type { Machine } from '../spec/machine.js';
 import type { StackConfig } from '../spec/secrets.js';
@@ -23,6 +23,8 @@ export interface Context {
   control(server: string): ServerControl;
   /** For a machine with no server, such as a repository host. */
   machine(machine: Machine): Promise<Shell>;
+  /** For a script that is talked to while it runs. */
+  host(machine: Machine): Promise<Host>;
   spec: Spec;
   config: StackConfig;
   rollout: Spec['rollout'];

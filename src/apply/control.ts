@@ -9,13 +9,13 @@ import type { Lsn } from '../postgres/wal.js';
 /** Each method is whole on the server: it runs to its end there even if the caller dies. `run` is for
  * a capability's own scripts, which get the server's layout and the lock. */
 export interface ServerControl extends Shell {
-  /** Gives warnings. */
-  install(): Promise<string[]>;
   prepare(): Promise<void>;
   writeRecord(record: ClusterRecord): Promise<void>;
   readPassword(): Promise<string | undefined>;
   writePassword(password: string): Promise<void>;
   setReplicationRole(password: string): Promise<void>;
+  /** Runs them in one transaction, and keeps them out of every log if one holds a secret. */
+  execute(statements: readonly string[], database?: string): Promise<void>;
 
   initdb(encoding: string, locale: string): Promise<void>;
   /** Leaves a fenced copy with no configuration. */
@@ -28,8 +28,9 @@ export interface ServerControl extends Shell {
 
   /** Checks and writes the files, and has a running server load them. A failure leaves the old ones. */
   configure(config: ServerConfig): Promise<void>;
-  /** Stops the server if it runs, and starts it with the new files; or, if that fails, with the fallback. */
-  start(startup: Startup): Promise<void>;
+  /** Stops the server if it runs, and starts it with the new files; or, if that fails, with the fallback.
+   * `beforeStop` runs once the files are checked. If it throws, nothing is stopped. */
+  start(startup: Startup, beforeStop?: () => Promise<void>): Promise<void>;
   /** With `forGood`, it also stays down after a reboot. */
   stop(forGood: boolean): Promise<void>;
   /** Fences a running primary, stops it cleanly, and gives where its last record starts. */

@@ -2,6 +2,7 @@
 import { PgsteadyError, messageOf } from '../errors.js';
 import type { OperationOf } from '../plan/plan.js';
 import { formatLsn } from '../postgres/wal.js';
+import { preparePause } from '../routing/apply/clients.js';
 import { type Context, isRecoverable, waitFor } from './context.js';
 import { awaitCaughtUp, awaitStreaming, hasSender } from './gates.js';
 import { writeRecords } from './record.js';
@@ -83,10 +84,12 @@ export async function switchover(
   if ((await next.replication()).recovery === 'paused')
     throw new PgsteadyError(`Replay on ${target} has been paused. Nothing was stopped.`);
 
+  const pause = await preparePause(context, operation.clients);
   let stage: 'recording' | 'stopping' | 'promoting' = 'recording';
   try {
     await writeRecords(context, write);
     await old.checkpoint();
+    await pause.begin();
     stage = 'stopping';
     const last = await old.demote();
     const timeoutMs = Math.min(HANDOVER_TIMEOUT_MS, context.rollout.timeoutMs);
@@ -94,6 +97,7 @@ export async function switchover(
     await waitFor(context, what, async () => (await next.replay()).replay > last, { critical: true, timeoutMs });
     stage = 'promoting';
     await promote(context, target);
+    await pause.end(true);
   } catch (error) {
     if (!(error instanceof PgsteadyError)) throw error;
     try {
@@ -106,6 +110,8 @@ export async function switchover(
       throw new PgsteadyError(`${error.message}\n${state}: ${messageOf(second)}`);
     }
     throw new PgsteadyError(`${error.message}\n${target} was not promoted, and ${from} is the primary again.`);
+  } finally {
+    await pause.end(false);
   }
   await letFollowersMove(context, target, followers);
 }

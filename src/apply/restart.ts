@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { PgsteadyError } from '../errors.js';
 import type { OperationOf, Startup } from '../plan/plan.js';
 import { LIMITS, isLimit } from '../postgres/catalogue.js';
+import { preparePause, whileDrained } from '../routing/apply/clients.js';
 import { type Context, Hopeless, waitFor } from './context.js';
 import { awaitCaughtUp, awaitQuorum, awaitReplayed, awaitStreaming } from './gates.js';
 
@@ -29,7 +30,27 @@ async function undoRestart(context: Context, server: string, startup: Startup, c
   throw new PgsteadyError(`${cause.message}\n${server} is running again, with its last good configuration.`);
 }
 
-export async function restart(context: Context, server: string, operation: OperationOf<'restart'>): Promise<void> {
+async function stopAndStart(
+  context: Context,
+  server: string,
+  { startup, clients }: OperationOf<'restart'>,
+): Promise<void> {
+  const control = context.control(server);
+  if (!clients?.poolers.length) return control.start(startup);
+  const pause = await preparePause(context, clients);
+  try {
+    await control.start(startup, () => pause.begin());
+    await pause.end(true);
+  } finally {
+    await pause.end(false);
+  }
+}
+
+export function restart(context: Context, server: string, operation: OperationOf<'restart'>): Promise<void> {
+  return whileDrained(context, operation.clients, () => restartDrained(context, server, operation));
+}
+
+async function restartDrained(context: Context, server: string, operation: OperationOf<'restart'>): Promise<void> {
   const { startup, primary, keep, lowering, upstream, followers } = operation;
   const control = context.control(server);
   if (lowering) {
@@ -42,7 +63,7 @@ export async function restart(context: Context, server: string, operation: Opera
   // It shortens the shutdown, and keeps a standby from replaying WAL that was written under higher limits.
   await control.checkpoint();
   await awaitQuorum(context, keep);
-  await control.start(startup);
+  await stopAndStart(context, server, operation);
   const lost =
     (await lostReplication(upstream === undefined ? [] : [awaitStreaming(context, server, upstream)])) ??
     (await lostReplication(followers.map((follower) => awaitStreaming(context, follower, server))));

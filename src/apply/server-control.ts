@@ -18,6 +18,7 @@ import { layoutInputs, passwordFile } from '../host/layout.js';
 import { type ClusterRecord, recordFiles } from '../host/record.js';
 import { scripts } from '../host/scripts.js';
 import type { Inputs } from '../host/shell.js';
+import { openSql } from '../host/sql.js';
 import { REWIND_FUNCTIONS, queryReplay, queryReplication } from '../observe/live.js';
 import { dataDirectoryOf, runProbe } from '../observe/probe.js';
 import type { DataDirectory, Replication } from '../observe/state.js';
@@ -29,10 +30,10 @@ import { conninfo, quoteLiteral } from '../postgres/quote.js';
 import { scramVerifier } from '../postgres/scram.js';
 import { parseBoolean } from '../postgres/values.js';
 import type { Lsn } from '../postgres/wal.js';
+import { RESTART_POLICY } from '../software/host/scripts.js';
 import type { Spec } from '../spec/spec.js';
 import type { ServerControl } from './control.js';
 import type { Locks } from './lock.js';
-import { installPackages } from './packages.js';
 
 /** Every way in which a statement's text could reach the server's log or its statistics. */
 const SILENCE = [
@@ -90,7 +91,7 @@ export class HostedServer implements ServerControl {
     };
   }
 
-  private sourceOf({ address, port }: CloneSource): string {
+  private sourceOf({ address, port, security }: CloneSource): string {
     const passfile = passwordFile(this.connection.layout);
     return conninfo({
       host: address,
@@ -103,11 +104,8 @@ export class HostedServer implements ServerControl {
       keepalives_idle: '10',
       keepalives_interval: '5',
       keepalives_count: '3',
+      ...security,
     });
-  }
-
-  install(): Promise<string[]> {
-    return installPackages(this, this.spec, [`postgresql-${this.connection.layout.major}`, 'logrotate', 'procps']);
   }
 
   async prepare(): Promise<void> {
@@ -117,6 +115,7 @@ export class HostedServer implements ServerControl {
       LAUNCHER: launcher(layout),
       PG_CTL_CONF: pgCtlConf(layout),
       DROP_IN: unitDropIn(layout),
+      RESTART_POLICY,
     });
   }
 
@@ -136,15 +135,25 @@ export class HostedServer implements ServerControl {
   async setReplicationRole(password: string): Promise<void> {
     const sql = await this.connection.sql();
     const existing = await sql.query('select from pg_roles where rolname = $1', [REPLICATION_ROLE]);
+    await this.execute([
+      `${existing.length > 0 ? 'alter' : 'create'} role ${REPLICATION_ROLE} login replication connection limit -1
+        valid until 'infinity' password ${quoteLiteral(await scramVerifier(password))}`,
+      `grant connect on database postgres to ${REPLICATION_ROLE}`,
+      `grant execute on function ${REWIND_FUNCTIONS.join(', ')} to ${REPLICATION_ROLE}`,
+    ]);
+  }
+
+  async execute(statements: readonly string[], database?: string): Promise<void> {
+    const { host, layout, server } = this.connection;
+    const text = statements.join(';\n');
+    const sql = await openSql(host, layout.dataDir, database);
     try {
-      await this.change(SILENCE.map((setting) => `set ${setting};`).join(' '));
-      await this.change(`
-        ${existing.length > 0 ? 'alter' : 'create'} role ${REPLICATION_ROLE} login replication connection limit -1
-          valid until 'infinity' password ${quoteLiteral(scramVerifier(password))};
-        grant connect on database postgres to ${REPLICATION_ROLE};
-        grant execute on function ${REWIND_FUNCTIONS.join(', ')} to ${REPLICATION_ROLE}`);
+      this.locks.assertHeld(server.name);
+      if (/password|passwd|secret|token|key/i.test(text))
+        await sql.query(SILENCE.map((setting) => `set ${setting};`).join(' '));
+      await sql.query(text, undefined, this.spec.rollout.timeoutMs);
     } finally {
-      this.connection.closeSql();
+      sql.close();
     }
   }
 
@@ -177,14 +186,25 @@ export class HostedServer implements ServerControl {
     await this.run(scripts.configure, this.configInputs(config));
   }
 
-  async start({ config, fallback, moveWal, asPrimary }: Startup): Promise<void> {
+  async start({ config, fallback, moveWal, asPrimary }: Startup, beforeStop?: () => Promise<void>): Promise<void> {
     this.connection.closeSql();
-    await this.run(scripts.start, {
+    const script = this.launch(scripts.start, {
       ...this.configInputs(config),
       FALLBACK_CONF: fallback && managedFile(renderSettings(fallback)),
       MOVE_WAL: moveWal,
       AS_PRIMARY: asPrimary,
+      GATED: beforeStop !== undefined,
     });
+    if (!beforeStop) script.stdin.end();
+    for await (const line of createInterface({ input: script.stdout })) {
+      if (line !== 'staged') continue;
+      await beforeStop?.().catch(async (error: unknown) => {
+        await outputOf(script).catch(() => undefined);
+        throw error;
+      });
+      script.stdin.end('go\n');
+    }
+    await script.finished;
   }
 
   async stop(forGood: boolean): Promise<void> {

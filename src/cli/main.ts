@@ -5,6 +5,7 @@ import { BACKUP_TYPES } from '../backup/spec/schema.js';
 import { explain } from '../errors.js';
 import { init } from '../init/init.js';
 import { printable } from '../report/terminal.js';
+import { printCa } from '../tls/cli/ca.js';
 import { VERSION } from '../version.js';
 import { check, events, status, unknownVerdict } from '../watch/cli/commands.js';
 import { THRESHOLDS } from '../watch/report/thresholds.js';
@@ -134,6 +135,7 @@ command('psql', 'run psql as postgres; arguments after -- go to psql')
   .action(
     exiting((spec: string | undefined, server: string | undefined, flags: Flags) => psql(spec, server, flags, forPsql)),
   );
+command('ca', 'print the root certificate with which clients verify the cluster').action(exiting(printCa));
 command('destroy', 'do what onDelete says').addOption(yes()).addOption(allow()).action(exiting(commands.destroy));
 
 // A reader such as `head` may go away, and a run must not die of that.

@@ -16,7 +16,7 @@ export function psql(
   return withConnections(spec, config, async (connections) => {
     const named = spec.servers.find(({ name }) => name === server);
     if (named) return runPsql(await connections.to(named), args);
-    const [primary, rival] = writablePrimaries(await observe(spec, connections));
+    const [primary, rival] = writablePrimaries(await observe(spec, connections, { catalog: false }));
     if (primary && !rival) return runPsql(await connections.to(primary.server), args);
     throw new PgsteadyError(
       `${rival ? 'More than one' : 'No'} server is taking writes. See \`pgsteady status\`, or name a server.`,

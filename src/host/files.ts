@@ -4,13 +4,25 @@ import { renderSettings } from '../postgres/conf-file.js';
 import { REPLICATION_ROLE } from '../postgres/names.js';
 import { type Layout, layoutInputs } from './layout.js';
 import launcherScript from './scripts/launcher.sh';
-import { assignments } from './shell.js';
+import { type Inputs, assignments } from './shell.js';
 
 /** Everything in a server's configuration that can differ. */
 export interface ServerConfig {
   settings: Settings;
   hba: readonly string[];
   ident: readonly string[];
+}
+
+/** Text, by name. */
+export type Files = Readonly<Record<string, string>>;
+
+/** For a script that writes them: COUNT, and NAME_1, TEXT_1 and so on. */
+export function fileInputs(files: Files): Inputs {
+  const entries = Object.entries(files).flatMap(([name, text], index) => [
+    [`NAME_${index + 1}`, name] as const,
+    [`TEXT_${index + 1}`, text] as const,
+  ]);
+  return { COUNT: Object.keys(files).length, ...Object.fromEntries(entries) };
 }
 
 export function managedFile(lines: readonly string[]): string {

@@ -8,6 +8,10 @@ import { sshSchema } from '../spec/machine.js';
 
 export const RECORD_VERSION = 1;
 
+const reach = sshSchema.pick({ user: true, port: true, jump: true });
+
+const proxy = z.object({ kind: z.enum(['pooler', 'balancer']), host: hostName(), address: hostName(), ssh: reach });
+
 const member = z.object({
   name: z.string(),
   host: hostName(),
@@ -15,7 +19,7 @@ const member = z.object({
   /** The port that it listens on, and then any that it is about to move to. */
   ports: z.array(z.int()).min(1),
   dataDir: z.string(),
-  ssh: sshSchema.pick({ user: true, port: true, jump: true }),
+  ssh: reach,
   /** Whether it has held a copy of the data. */
   built: z.boolean(),
   promotable: z.boolean(),
@@ -75,10 +79,12 @@ const recordSchema = z.object({
   /** The slots that the standbys used before the cluster was adopted, until they are dropped. */
   formerSlots: z.array(z.string()).optional(),
   members: z.array(member),
+  proxies: z.array(proxy).optional(),
 });
 
 export type ClusterRecord = z.output<typeof recordSchema>;
 export type Member = ClusterRecord['members'][number];
+export type RecordedProxy = z.output<typeof proxy>;
 export type Promotion = ClusterRecord['promotion'];
 
 /** A record as one server holds it: `server` is that server's name in it. */

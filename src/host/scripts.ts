@@ -1,4 +1,5 @@
 // Each script that changes a server, with the libraries that it calls.
+import { softwareScripts } from '../software/host/scripts.js';
 import clone from './scripts/clone.sh';
 import configLib from './scripts/config-lib.sh';
 import configure from './scripts/configure.sh';
@@ -8,7 +9,6 @@ import fence from './scripts/fence.sh';
 import initdb from './scripts/initdb.sh';
 import lock from './scripts/lock.sh';
 import logTail from './scripts/log-tail.sh';
-import packages from './scripts/packages.sh';
 import password from './scripts/password.sh';
 import prepare from './scripts/prepare.sh';
 import purge from './scripts/purge.sh';
@@ -28,9 +28,8 @@ export const scripts = {
   initdb: dataLib + initdb,
   lock,
   logTail,
-  packages,
   password,
-  prepare: serviceLib + prepare,
+  prepare: serviceLib + softwareScripts.policyLib + prepare,
   purge: serviceLib + purge,
   record,
   rewind: serviceLib + dataLib + rewind,

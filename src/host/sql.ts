@@ -14,8 +14,15 @@ const SESSION_SETTINGS = {
   default_transaction_read_only: 'off',
   default_transaction_isolation: String.raw`read\ committed`,
   search_path: 'pg_catalog',
+  role: 'none',
   jit: 'off',
 };
+
+function adviceIn(error: unknown): string {
+  return error instanceof pg.DatabaseError
+    ? [error.detail, error.hint].map((text) => (text ? `\n${text}` : '')).join('')
+    : '';
+}
 
 /** A session as `postgres`, through the server's socket. */
 export interface SqlSession {
@@ -24,7 +31,7 @@ export interface SqlSession {
   close(): void;
 }
 
-export async function openSql(host: Host, dataDir: string): Promise<SqlSession> {
+export async function openSql(host: Host, dataDir: string, database = 'postgres'): Promise<SqlSession> {
   const script = watch(host.relay.connect(dataDir));
   let closed = false;
   const stream = new Duplex({
@@ -52,7 +59,7 @@ export async function openSql(host: Host, dataDir: string): Promise<SqlSession> 
     stream: () => socket,
     host: 'localhost',
     user: 'postgres',
-    database: 'postgres',
+    database,
     password: () => Promise.reject(new Error('the server asks postgres for a password on its socket')),
     ssl: false,
     application_name: 'pgsteady',
@@ -64,7 +71,7 @@ export async function openSql(host: Host, dataDir: string): Promise<SqlSession> 
   client.on('error', () => close());
 
   const failure = (error: unknown): PgsteadyError =>
-    error instanceof PgsteadyError ? error : new PgsteadyError(messageOf(error), { cause: error });
+    error instanceof PgsteadyError ? error : new PgsteadyError(messageOf(error) + adviceIn(error), { cause: error });
   await client.connect().catch((error: unknown) => {
     close();
     throw failure(error);

@@ -110,7 +110,7 @@ function isGiven({ name, source }: SettingRow): boolean {
 }
 
 /** `changedAt` is when a configuration file last changed, in seconds on the same clock as the server's. */
-export function liveStateOf(row: LiveRow, changedAt: number, password: string | undefined): LiveState {
+export async function liveStateOf(row: LiveRow, changedAt: number, password: string | undefined): Promise<LiveState> {
   const { replication, loadedAt, settings, verifier, ...rest } = row;
   const names = (test: (setting: SettingRow) => boolean): string[] => settings.filter(test).map(({ name }) => name);
   return {
@@ -122,6 +122,6 @@ export function liveStateOf(row: LiveRow, changedAt: number, password: string | 
     pendingRestart: names(({ pending = false }) => pending),
     loadedAt: loadedAt * 1000,
     loaded: changedAt <= loadedAt,
-    roleReady: verifier !== null && password !== undefined && verifierAccepts(verifier, password),
+    roleReady: verifier !== null && password !== undefined && (await verifierAccepts(verifier, password)),
   };
 }

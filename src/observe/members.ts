@@ -1,5 +1,5 @@
 // Matches the members that the records name with the servers of the spec.
-import type { Member } from '../host/record.js';
+import { type ClusterRecord, type Member, newestRecord } from '../host/record.js';
 import { memoized } from '../memo.js';
 import { machineOf } from '../spec/machine.js';
 import type { Server, Spec } from '../spec/spec.js';
@@ -36,4 +36,10 @@ export function formerServer(spec: Spec, member: Member): Server {
     maintenance: false,
     settings: {},
   };
+}
+
+/** The newest record of this cluster that any of the servers holds. */
+export function recordAmong({ name }: Spec, servers: readonly ObservedServer[]): ClusterRecord | undefined {
+  const records = servers.flatMap((observed) => (observed.seen && observed.record?.record) || []);
+  return newestRecord(records.filter(({ cluster }) => cluster === name));
 }

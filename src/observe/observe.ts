@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { observeAccess } from '../access/observe/observe.js';
 import { STRANGER_PROBE, strangerOf } from '../adopt/observe/stranger.js';
 import { backupProbe, observeBackups, serverBackupFacts } from '../backup/observe/observe.js';
 import { PgsteadyError, messageOf } from '../errors.js';
@@ -7,11 +8,16 @@ import type { Connections } from '../host/connection.js';
 import { passwordIn } from '../host/files.js';
 import { HostError } from '../host/host.js';
 import { parseEvent } from '../host/journal.js';
-import { newestRecord } from '../host/record.js';
+import { observeProxies } from '../routing/observe/proxies.js';
+import { softwareOf, softwareProbe } from '../software/observe/software.js';
 import type { Server, Spec } from '../spec/spec.js';
+import { TLS_PROBE, tlsFactsOf } from '../tls/observe/certificates.js';
+import { observeTls } from '../tls/observe/provided.js';
+import { namesFor } from '../tls/spec/spec.js';
 import { queryVitals } from '../watch/observe/vitals.js';
 import { liveStateOf, queryLive, querySize } from './live.js';
-import { formerServer, serverFor } from './members.js';
+import { formerServer, recordAmong, serverFor } from './members.js';
+import { notePassword } from './passwords.js';
 import { dataDirectoryOf, hostFactsOf, isPrepared, recordOf, runProbe } from './probe.js';
 import { type Observation, type ObservedServer, type SeenServer, liveState } from './state.js';
 import { lastChangeOf, writtenConfigOf } from './written.js';
@@ -21,17 +27,24 @@ const MOST_LOOKS = 4;
 
 interface Extras {
   vitals?: boolean;
+  /** False leaves out roles and databases, which only a plan needs. */
+  catalog?: boolean;
 }
 
 /** One command and one query, side by side. */
 async function look(spec: Spec, connections: Connections, server: Server, extras: Extras): Promise<SeenServer> {
   const { config } = connections;
-  const addresses = spec.servers.map(({ address }) => address);
+  const addresses = [...spec.servers, ...spec.proxies].map(({ address }) => address);
   const connection = await connections.to(server);
   // A session that is already open may not have read a reloaded configuration yet, or have its own settings hidden.
   connection.closeSql();
   const [probe, row, vitals] = await Promise.all([
-    runProbe(connection, addresses, [backupProbe(spec, server, config), STRANGER_PROBE]),
+    runProbe(connection, addresses, [
+      backupProbe(spec, server, config),
+      STRANGER_PROBE,
+      softwareProbe(spec),
+      TLS_PROBE,
+    ]),
     connection.sql().then(queryLive).catch(messageOf),
     extras.vitals
       ? connection
@@ -42,11 +55,11 @@ async function look(spec: Spec, connections: Connections, server: Server, extras
   ]);
   const { layout } = connection;
   const password = passwordIn(probe.get('pgpass') ?? '');
-  const live = typeof row === 'string' ? undefined : liveStateOf(row, lastChangeOf(probe), password);
+  const live = typeof row === 'string' ? undefined : await liveStateOf(row, lastChangeOf(probe), password);
   const data = dataDirectoryOf(probe, layout);
   if (data.kind === 'cluster' && live) Object.assign(data, { position: live.position, endUnknown: false });
   const holder = probe.get('lock-holder')?.replace(/^\S+ /, '').trim();
-  return {
+  const seen: SeenServer = {
     seen: true,
     server,
     host: hostFactsOf(probe, connection),
@@ -63,8 +76,11 @@ async function look(spec: Spec, connections: Connections, server: Server, extras
     vitals,
     stranger: strangerOf(probe),
     backup: serverBackupFacts(probe, connection, spec, config),
+    software: softwareOf(probe, layout.major),
+    tls: tlsFactsOf(probe, layout.stateDir, namesFor(spec, server)),
     busy: holder ?? (probe.has('step-running') ? 'a run that has died' : undefined),
   };
+  return notePassword(seen, password);
 }
 
 async function observeServer(
@@ -123,8 +139,7 @@ async function observeServers(spec: Spec, connections: Connections, extras: Extr
     await sleep(REDIAL_MS / MOST_LOOKS);
     servers = await all(spec.servers);
   }
-  const records = servers.flatMap((observed) => (observed.seen && observed.record?.record) || []);
-  const members = newestRecord(records.filter(({ cluster }) => cluster === spec.name))?.members ?? [];
+  const members = recordAmong(spec, servers)?.members ?? [];
   const former = members.filter((member) => !serverFor(member, servers)).map((member) => formerServer(spec, member));
   const [leaving] = await Promise.all([all(former), addSize(connections, servers)]);
   return [...servers, ...leaving];
@@ -133,6 +148,11 @@ async function observeServers(spec: Spec, connections: Connections, extras: Extr
 /** It changes nothing. */
 export async function observe(spec: Spec, connections: Connections, extras: Extras = {}): Promise<Observation> {
   const looking = observeServers(spec, connections, extras);
-  const [servers, backups] = await Promise.all([looking, observeBackups(spec, connections, looking)]);
-  return { servers, backups };
+  const [servers, backups, proxies, access] = await Promise.all([
+    looking,
+    observeBackups(spec, connections, looking),
+    observeProxies(spec, connections, looking),
+    looking.then((seen) => (extras.catalog === false ? undefined : observeAccess(spec, connections, seen))),
+  ]);
+  return { servers, backups, proxies, access, tls: observeTls(spec, connections.config) };
 }

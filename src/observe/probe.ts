@@ -10,6 +10,7 @@ import type { Inputs } from '../host/shell.js';
 import { activeLines } from '../postgres/conf-file.js';
 import { parseControlFile } from '../postgres/control-file.js';
 import { parseHistory, parseLsn, parseSegmentName } from '../postgres/wal.js';
+import { RESTART_POLICY } from '../software/host/scripts.js';
 import { linesOf } from '../text.js';
 import { type Probe, line, sectionsFrom } from './sections.js';
 import type { DataDirectory, Disk, HostFacts } from './state.js';
@@ -167,6 +168,7 @@ export function isPrepared(probe: Probe, layout: Layout): boolean {
     layout.instance === undefined ||
     (probe.has('enabled') &&
       activeLines(line(probe, 'start-conf')).join() === 'auto' &&
+      probe.get('restart-policy') === RESTART_POLICY &&
       probe.get('launcher') === launcher(layout) &&
       probe.get('pg-ctl-conf') === pgCtlConf(layout) &&
       probe.get('drop-in') === unitDropIn(layout))

@@ -1,4 +1,5 @@
 // What the servers are, as seen. This is all that the planner knows of them; it holds no secret.
+import type { AccessObservation } from '../access/observe/state.js';
 import type { Stranger } from '../adopt/observe/stranger.js';
 import type { BackupObservation, ServerBackupFacts } from '../backup/observe/state.js';
 import type { ServerConfig } from '../host/files.js';
@@ -7,13 +8,20 @@ import type { JournalEvent } from '../host/journal.js';
 import type { HeldRecord } from '../host/record.js';
 import type { Catalogue, Limits, Settings } from '../postgres/catalogue.js';
 import type { Lsn, WalLine } from '../postgres/wal.js';
+import type { ObservedProxy } from '../routing/observe/proxies.js';
+import type { SoftwareFacts } from '../software/observe/software.js';
 import type { Server } from '../spec/spec.js';
+import type { TlsFacts, TlsObservation } from '../tls/observe/state.js';
 import type { Vitals } from '../watch/observe/vitals.js';
 
 export interface Observation {
   /** The spec's servers, and then the members that have left it. */
   servers: ObservedServer[];
   backups?: BackupObservation;
+  access?: AccessObservation;
+  /** The spec's, and then those that have left it. */
+  proxies?: ObservedProxy[];
+  tls?: TlsObservation;
 }
 
 export type ObservedServer = SeenServer | UnseenServer;
@@ -50,6 +58,8 @@ export interface SeenServer {
   /** The last line that a run wrote to its journal. */
   lastEvent?: JournalEvent;
   backup?: ServerBackupFacts;
+  software?: SoftwareFacts;
+  tls?: TlsFacts;
   /** The script that passes events on. */
   notifier?: string;
   /** Asked for only by `status` and `check`. */
@@ -76,7 +86,7 @@ export interface HostFacts {
   libc: string;
   /** The user who owns the data directory. */
   owner: string;
-  /** Known only on a host with no data. */
+  /** Known only on a host with no data, or where a database asks for one. */
   locales?: string[];
   disk: Disk;
   walDisk?: Disk;

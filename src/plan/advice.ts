@@ -1,7 +1,9 @@
 // Warnings that hold up no step.
+import { accessSpecWarnings } from '../access/spec/rules.js';
 import { adviseOnBackups, backupSpecWarnings } from '../backup/plan/advice.js';
 import { type HbaRule, hides, renderHbaRule } from '../postgres/hba.js';
 import { parseBoolean } from '../postgres/values.js';
+import { adviseOnRouting, routingSpecWarnings } from '../routing/plan/advice.js';
 import type { Spec } from '../spec/spec.js';
 import type { Draft } from './draft.js';
 import { isSlow } from './node.js';
@@ -19,24 +21,28 @@ export function specWarnings(spec: Spec): string[] {
   const everywhere = [postgres.settings, ...servers.map(({ settings }) => settings)];
   const isSet = (name: string, value: boolean): boolean =>
     everywhere.some((settings) => parseBoolean(settings[name] ?? '') === value);
+  const isPlain = spec.tls.mode === 'off' || (spec.tls.mode === 'unmanaged' && !isSet('ssl', true));
   const hba = postgres.hba.flatMap((rule, index) => {
     const earlier = [OWN_RULE, ...postgres.hba.slice(0, index)].find((other) => hides(other, rule));
     const never = `postgres.hba[${index}], ${quoted(rule)}, never matches`;
     if (earlier)
       return `${never}: ${earlier === OWN_RULE ? "pgsteady's own" : 'the earlier'} rule ${quoted(earlier)} hides it.`;
-    return rule.type === 'hostssl' && !isSet('ssl', true) ? `${never} while TLS is off.` : [];
+    return rule.type === 'hostssl' && isPlain ? `${never} while TLS is off.` : [];
   });
   const unsafe = ['fsync', 'full_page_writes'].filter((name) => isSet(name, false));
   return [
     ...hba,
     ...unsafe.map((name) => `With ${name} off, a power cut can corrupt the data and lose acknowledged commits.`),
     ...backupSpecWarnings(spec),
+    ...accessSpecWarnings(spec),
+    ...routingSpecWarnings(spec),
   ];
 }
 
 export function advise(draft: Draft): void {
   for (const message of specWarnings(draft.spec)) draft.warn(undefined, message);
   adviseOnBackups(draft);
+  adviseOnRouting(draft);
   for (const node of draft.standbys.filter(({ managed, running }) => managed && running)) {
     if (node.paused) draft.warn(node, `Replay is paused on ${node.name}.`);
     else if (!node.streamsFrom && !isSlow(node))

@@ -1,12 +1,17 @@
 // An observation with no server contacted: of the cluster that a spec would have built, as the planner itself builds it.
+import { assumedAccess } from '../access/plan/catalogs.js';
 import { assumedBackups, blankBackupFacts, settledBackupFacts } from '../backup/plan/assumed.js';
 import { PgsteadyError } from '../errors.js';
 import { layoutsOf, passwordFile } from '../host/layout.js';
 import type { Layout } from '../host/layout.js';
 import { formerServer } from '../observe/members.js';
 import type { ClusterData, LiveState, Observation, SeenServer } from '../observe/state.js';
+import { assumedProxies } from '../routing/plan/assumed.js';
+import { packagesOf } from '../software/observe/software.js';
 import { machineOf } from '../spec/machine.js';
 import type { Server, Spec } from '../spec/spec.js';
+import { assumedTls, blankTlsFacts } from '../tls/plan/assumed.js';
+import { heldBy } from '../tls/plan/settings.js';
 import { notifierFor } from '../watch/host/notifier.js';
 import { Draft } from './draft.js';
 import { limitsInForce } from './limits.js';
@@ -29,11 +34,27 @@ function emptyServers(spec: Spec, major: number, addresses: Record<string, strin
       passwordFile: passwordFile(layout),
     },
     backup: blankBackupFacts(layout),
+    tls: blankTlsFacts(layout.stateDir),
   });
   return spec.servers.flatMap((server) => {
     const layout = layouts.get(server.name);
     return layout ? empty(server, layout) : [];
   });
+}
+
+/** With no pin, it is some version that is not known. */
+function versionOf({ postgres }: Spec): string {
+  return postgres.minorVersion ?? `${postgres.version ?? USUAL_MAJOR}.x`;
+}
+
+function blankObservation(spec: Spec, servers: SeenServer[], major: number, now: number): Observation {
+  return {
+    servers,
+    backups: assumedBackups(spec),
+    access: assumedAccess(spec, undefined, major),
+    proxies: assumedProxies(spec),
+    tls: assumedTls(spec, now),
+  };
 }
 
 function liveOf(draft: Draft, node: Node, now: number): LiveState {
@@ -53,7 +74,7 @@ function liveOf(draft: Draft, node: Node, now: number): LiveState {
       now,
       startedAt: 0,
       loadedAt: 0,
-      version: String(draft.major),
+      version: versionOf(draft.spec),
       catalogue: draft.catalogue,
       inForce: node.inForce,
     },
@@ -67,14 +88,15 @@ function built(
   major: number,
   addresses: Record<string, string[]>,
   now: number,
-): { servers: SeenServer[]; build: Plan } {
+): { servers: SeenServer[]; build: Plan; draft: Draft } {
   const empty = emptyServers(spec, major, addresses);
-  const draft = new Draft(spec, { servers: empty, backups: assumedBackups(spec) }, {});
+  const draft = new Draft(spec, blankObservation(spec, empty, major, now), {});
   const build = draft.finish(runbook);
   const [refusal] = build.refusals;
   if (refusal || !draft.record)
     throw new PgsteadyError(`No cluster can match the base spec: ${refusal?.message ?? ''}`);
   const record = { ...draft.record, systemId: SYSTEM_ID };
+  const pinned = spec.postgres.minorVersion !== undefined;
   const stepsOf = new Map(empty.map(({ server }) => [server.name, [] as Plan['steps']]));
   for (const step of build.steps) stepsOf.get(step.server)?.push(step);
   const servers = empty.map((seen): SeenServer => {
@@ -100,9 +122,11 @@ function built(
       },
       backup: seen.backup && settledBackupFacts(spec, seen.backup, stepsOf.get(node.name) ?? [], now),
       notifier: notifierFor(spec),
+      tls: heldBy(draft, seen.server),
+      software: { version: versionOf(spec), replaced: false, packages: packagesOf(spec), holds: pinned, held: pinned },
     };
   });
-  return { servers, build };
+  return { servers, build, draft };
 }
 
 function placeOf(server: Server): string {
@@ -113,17 +137,20 @@ function assumedObservation(spec: Spec, base: Spec | undefined, now: number): Ob
   const major = spec.postgres.version ?? base?.postgres.version ?? USUAL_MAJOR;
   // A name stands for whatever the servers resolve it to.
   const addresses = Object.fromEntries(
-    [...spec.servers, ...(base?.servers ?? [])].map(({ address }) => [address, [address]]),
+    [...spec.servers, ...spec.proxies, ...(base?.servers ?? []), ...(base?.proxies ?? [])].map(({ address }) => [
+      address,
+      [address],
+    ]),
   );
   const empty = emptyServers(spec, major, addresses);
-  if (!base) return { servers: empty, backups: assumedBackups(spec) };
+  if (!base) return blankObservation(spec, empty, major, now);
 
   const whole = {
     ...base,
     restore: undefined,
     servers: base.servers.map((server) => ({ ...server, maintenance: false })),
   };
-  const { servers: old, build } = built(whole, base.postgres.version ?? major, addresses, now);
+  const { servers: old, build, draft } = built(whole, base.postgres.version ?? major, addresses, now);
   const byPlace = new Map(old.map((seen) => [placeOf(seen.server), seen]));
   const servers = empty.map((blank): SeenServer => {
     const { server } = blank;
@@ -140,7 +167,10 @@ function assumedObservation(spec: Spec, base: Spec | undefined, now: number): Ob
       : seen.record?.record.members.find(({ name }) => name === seen.server.name);
     return member ? { ...seen, server: formerServer(spec, member) } : [];
   });
-  return { servers: [...servers, ...leaving], backups: assumedBackups(spec, { base, build, servers }) };
+  return {
+    ...{ servers: [...servers, ...leaving], backups: assumedBackups(spec, { base, build, servers }) },
+    ...{ access: assumedAccess(spec, base, major), proxies: assumedProxies(spec, draft), tls: assumedTls(spec, now) },
+  };
 }
 
 /** The plan for a healthy cluster that matches `base`, or with none for empty hosts. `baseName` is for the reader. */

@@ -1,9 +1,10 @@
 // Makes hosts ready, and the first server of a new cluster.
 import { restorePrimary, restoreText } from '../backup/plan/restore.js';
 import { refuseBuildOverBackups } from '../backup/plan/sites.js';
-import { machineOf } from '../spec/machine.js';
+import { installSoftware } from '../software/plan/install.js';
 import { listOf } from '../text.js';
-import { unresolvedPeers } from './access.js';
+import { provideCertificates } from '../tls/plan/certificates.js';
+import { unresolvedPeers } from './hba.js';
 import { restartTarget, startUp } from './configure.js';
 import { commitRuleOf } from './desired.js';
 import type { Draft } from './draft.js';
@@ -11,21 +12,12 @@ import { hasLocale } from './identity.js';
 import { type Node, namesOf } from './node.js';
 import { recordWrite } from './record.js';
 
-/** Installs packages on these nodes, and has their servers start at boot. */
-export function prepareHosts(draft: Draft, nodes: Node[]): void {
-  const { packages } = draft.spec.postgres;
-  const unready = nodes.filter((node) => node.managed && !node.prepared && !(node.leaving && node.seen?.record));
-  const machines = new Set<string>();
-  for (const node of unready) {
-    const machine = machineOf(node.server);
-    if (node.seen?.host.installed || machines.has(machine)) continue;
-    machines.add(machine);
-    const unknown = packages === 'pgdg' || node.seen?.host.offered?.length === 0;
-    const reason = `PostgreSQL ${draft.major} from ${packages === 'pgdg' ? 'PGDG' : 'the distribution'}`;
-    const gate = unknown ? '; whether it is on offer is checked first, once the index is refreshed' : '';
-    draft.add(node, { action: 'install' }, { reason: reason + gate, parallel: true });
-  }
-  for (const node of unready) addPrepareStep(draft, node);
+/** Installs packages on these nodes, has their servers start at boot, and gives them certificates. `urgent` leaves out what can wait. */
+export function prepareHosts(draft: Draft, nodes: Node[], urgent = false): void {
+  installSoftware(draft, nodes, urgent);
+  for (const node of nodes)
+    if (node.managed && !node.prepared && !(node.leaving && node.seen?.record)) addPrepareStep(draft, node);
+  if (!urgent) provideCertificates(draft);
 }
 
 export function addPrepareStep(draft: Draft, node: Node): void {

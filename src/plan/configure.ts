@@ -4,8 +4,10 @@ import { archiveSettings } from '../backup/plan/state.js';
 import type { ServerConfig } from '../host/files.js';
 import { LIMITS, type Limits, type Settings, limitsFrom, needsRestart } from '../postgres/catalogue.js';
 import { canonicalValue, sameValue } from '../postgres/values.js';
+import { upgradeBeforeStart } from '../software/plan/minor.js';
 import { listOf } from '../text.js';
-import { hbaLines, identLines } from './access.js';
+import { tlsSettings } from '../tls/plan/settings.js';
+import { hbaLines, identLines } from './hba.js';
 import { configChanges, relinks } from './changes.js';
 import { desiredCommitRule, desiredSettings, linkSettings } from './desired.js';
 import type { Draft } from './draft.js';
@@ -70,6 +72,7 @@ export function configOf(draft: Draft, node: Node, atStart?: Settings): ServerCo
       // A line that is taken out counts as a pending restart, even if it gave the default.
       ...pick(held, (name) => !(name in kept) || !sameValue(catalogue, name, kept[name], held[name])),
       ...archiveSettings(draft, node),
+      ...tlsSettings(draft, node),
       ...link,
       ...(names !== '' && { synchronous_standby_names: names }),
       ...(level !== undefined && { synchronous_commit: level }),
@@ -136,6 +139,7 @@ export function startUp(
   atStart: Settings,
   leastLimits?: Limits,
 ): { startup: Startup; changes: Change[] } {
+  upgradeBeforeStart(draft, node);
   const config = configOf(draft, node, atStart);
   const changes = configChanges(draft, node, config, true);
   const moveWal = node.walDir !== node.server.walDir;

@@ -6,6 +6,7 @@ import { formatBytes } from '../postgres/units.js';
 import { formatLsn, hasDiverged } from '../postgres/wal.js';
 import { machineOf } from '../spec/machine.js';
 import { listOf } from '../text.js';
+import { linkSecurity } from '../tls/plan/settings.js';
 import { configure, limitsIn } from './configure.js';
 import type { Draft } from './draft.js';
 import { withdrawGuarantee } from './durability.js';
@@ -188,6 +189,7 @@ export function makeCopies(draft: Draft, copies: Copy[]): void {
       port: draft.portOf(from),
       slot,
       catchUpWith,
+      security: linkSecurity(draft, node, [from]),
     };
     const [aside, walCopy] = [place(node, 'aside'), place(node, 'diverged-wal')];
     if (kind === 'rewind') {

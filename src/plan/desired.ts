@@ -4,6 +4,7 @@ import { REPLICATION_ROLE, applicationName, renderQuorum, slotName } from '../po
 import { conninfo } from '../postgres/quote.js';
 import type { Machine } from '../spec/machine.js';
 import type { Spec, Synchronous } from '../spec/spec.js';
+import { linkSecurity } from '../tls/plan/settings.js';
 import type { Draft } from './draft.js';
 import type { CommitRule, Node } from './node.js';
 
@@ -74,6 +75,7 @@ export function linkSettings(draft: Draft, node: Node, upstreams: readonly Node[
       passfile: node.seen?.host.passwordFile ?? '',
       application_name: applicationName(node.name),
       connect_timeout: '5',
+      ...linkSecurity(draft, node, upstreams),
     }),
     primary_slot_name: slotName(node.name),
   };

@@ -2,6 +2,7 @@
 import { mayStopPrimary } from '../backup/plan/archiving.js';
 import { dismantleBackups } from '../backup/plan/removal.js';
 import { type Observation, clusterData } from '../observe/state.js';
+import { removeProxies } from '../routing/plan/proxies.js';
 import type { Spec } from '../spec/spec.js';
 import { listOf } from '../text.js';
 import { Draft } from './draft.js';
@@ -43,6 +44,7 @@ function destroy(draft: Draft): void {
       draft.primary = nodes[0];
       mayStopPrimary(draft, 'refuse');
     }
+    removeProxies(draft, true);
     dismantleBackups(draft, nodes);
     for (const node of nodes.filter(({ seen, prepared, server }) => seen?.running || (prepared && !server.local))) {
       const reason = `it stays stopped after a reboot; its data is kept in ${node.server.dataDir}`;
@@ -63,6 +65,7 @@ function destroy(draft: Draft): void {
         token,
       );
   }
+  removeProxies(draft, true);
   dismantleBackups(draft, nodes);
   for (const node of nodes) {
     draft.add(

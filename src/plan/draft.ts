@@ -3,9 +3,12 @@ import { type ClusterRecord, type Member, newestRecord } from '../host/record.js
 import { serverFor } from '../observe/members.js';
 import { type Observation, clusterData, liveState } from '../observe/state.js';
 import { type Catalogue, type Limits, type Settings, shippedCatalogue } from '../postgres/catalogue.js';
+import { type RoutingDraft, routingDraftOf } from '../routing/plan/state.js';
+import { emptySoftwareDraft } from '../software/plan/state.js';
 import type { Spec } from '../spec/spec.js';
 import { shortHash } from '../text.js';
-import { emptyAccessCache } from './access.js';
+import { type TlsDraft, tlsDraftOf } from '../tls/plan/state.js';
+import { emptyAccessCache } from './hba.js';
 import { type Node, nodeOf } from './node.js';
 import type { Change, Impact, Notice, Operation, Plan, PlanOptions, Step } from './plan.js';
 import { positionOf, topologyOf } from './topology.js';
@@ -58,6 +61,9 @@ export class Draft {
   readonly derived = { limits: new Map<Settings, Limits>(), restartSettings: new Map<Settings, Settings>() };
   access = emptyAccessCache();
   readonly backups: BackupDraft;
+  readonly routing: RoutingDraft;
+  readonly software = emptySoftwareDraft();
+  readonly tls: TlsDraft;
   /** Some server has data, and none has a record. */
   readonly adopting: boolean;
   private leader?: Node;
@@ -67,6 +73,7 @@ export class Draft {
   private readonly steps: Step[] = [];
   private readonly warnings: Notice[] = [];
   private readonly refusals: Notice[] = [];
+  private readonly rejections: Notice[] = [];
 
   constructor(
     readonly spec: Spec,
@@ -75,6 +82,8 @@ export class Draft {
   ) {
     this.nodes = observation.servers.map((observed, index) => nodeOf(observed, index >= spec.servers.length));
     this.backups = backupDraftOf(observation);
+    this.routing = routingDraftOf(observation);
+    this.tls = tlsDraftOf(observation);
     this.byName = new Map(this.nodes.map((node) => [node.name, node]));
     const records = this.nodes.flatMap(({ seen }) => seen?.record?.record ?? []);
     this.adopting = records.length === 0 && this.nodes.some(({ hasData }) => hasData);
@@ -169,6 +178,12 @@ export class Draft {
       this.refusals.push({ message, server: node?.name, token });
   }
 
+  /** For a fault in the spec. It refuses all of the work, except while that would leave the cluster with no primary. */
+  reject(node: Node | undefined, message: string): void {
+    if (!this.rejections.some((notice) => notice.message === message))
+      this.rejections.push({ message, server: node?.name });
+  }
+
   /** Refuses all of the work. */
   refuse(node: Node | undefined, message: string, token?: string): never {
     throw new Refused([{ message, server: node?.name, token }]);
@@ -179,7 +194,7 @@ export class Draft {
   }
 
   /** The token names the act, the cluster and the servers, and is good only for this `state` of this cluster. */
-  consent(act: string, servers: readonly Node[], state: unknown): { token: string; granted: boolean } {
+  consent(act: string, servers: readonly { name: string }[], state: unknown): { token: string; granted: boolean } {
     const names = servers.map(({ name }) => encodeURIComponent(name).replace(/[!'()*~]/g, '_')).join(':');
     const token = `${act}:${this.spec.name}${names && `/${names}`}@${shortHash(JSON.stringify([this.found?.systemId, state]))}`;
     return { token, granted: this.options.allow?.includes(token) ?? false };
@@ -192,6 +207,9 @@ export class Draft {
     const before = this.nodes.map(positionOf);
     try {
       write(this);
+      const writers = this.observation.servers.filter((observed) => liveState(observed)?.inRecovery === false);
+      if (this.wasUnbuilt || writers.length === 1) this.refuseAll(this.rejections.splice(0));
+      refusals.push(...this.rejections);
       const topology = topologyOf(this, before, this.leader !== undefined);
       return { ...about, steps, refusals, primary: this.leader?.name, topology };
     } catch (error) {
@@ -199,7 +217,7 @@ export class Draft {
       return {
         ...about,
         steps: [],
-        refusals: [...error.notices, ...refusals],
+        refusals: [...error.notices, ...this.rejections, ...refusals],
         topology: topologyOf(this, before, false),
       };
     }

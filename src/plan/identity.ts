@@ -1,17 +1,14 @@
 // Whether these servers are this cluster, and can be used as the spec says. Nothing is planned until they are.
 import type { SeenServer } from '../observe/state.js';
+import { sameSpelling } from '../postgres/encodings.js';
 import { machineOf } from '../spec/machine.js';
 import { settingFault } from '../spec/setting-rules.js';
 import { listOf } from '../text.js';
 import type { Draft } from './draft.js';
 import { type Node, isSilent } from './node.js';
 
-function normalised(name: string): string {
-  return name.toLowerCase().replace(/[-_]/g, '');
-}
-
 export function hasLocale({ host }: SeenServer, locale: string): boolean {
-  return host.locales?.some((name) => normalised(name) === normalised(locale)) ?? true;
+  return host.locales?.some((name) => sameSpelling(name, locale)) ?? true;
 }
 
 function versionChanged(from: number, to: number): string {
@@ -91,7 +88,7 @@ function clusterFaults(draft: Draft): string[] {
     });
   for (const key of found?.systemId === undefined ? [] : (['encoding', 'locale'] as const)) {
     const [built = '', wanted] = [found?.initdb[key], spec.postgres.initdb[key]];
-    if (wanted === undefined || normalised(built) === normalised(wanted)) continue;
+    if (wanted === undefined || sameSpelling(built, wanted)) continue;
     faults.push(
       `The cluster was built with the ${key} ${built}, which cannot change to ${wanted}. Put postgres.initdb.${key} back.`,
     );

@@ -11,7 +11,7 @@ const notice = z.strictObject({
 const change = z.strictObject({
   kind: z
     .string()
-    .describe('`setting`, `hba`, `ident`, `wal-dir`, `backup` or `notify`. Later releases may add others.'),
+    .describe('Such as `setting`, `hba`, `role`, `database` or `package`. Later releases may add others.'),
   name: z.string(),
   before: z.string().optional().describe('Absent for an addition.'),
   after: z.string().optional().describe('Absent for a removal.'),

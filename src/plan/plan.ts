@@ -1,4 +1,5 @@
 // A plan is plain data. What `apply` needs in order to carry a step out is its `operation`, which is never printed.
+import type { AccessOperation } from '../access/plan/work.js';
 import type { AdoptOperation } from '../adopt/plan/adopt.js';
 import type { BackupOperation } from '../backup/plan/operations.js';
 import type { ServerConfig } from '../host/files.js';
@@ -6,6 +7,9 @@ import type { ClusterRecord } from '../host/record.js';
 import type { Limits, Settings } from '../postgres/catalogue.js';
 import type { Quorum } from '../postgres/names.js';
 import type { Lsn } from '../postgres/wal.js';
+import type { ClientCare, RoutingOperation } from '../routing/plan/state.js';
+import type { SoftwareOperation } from '../software/plan/state.js';
+import type { TlsOperation } from '../tls/plan/state.js';
 import type { NotifyOperation } from '../watch/plan/notify.js';
 
 export const IMPACTS = ['none', 'reload', 'standby-restart', 'write-pause', 'destructive'] as const;
@@ -27,7 +31,19 @@ export interface Notice {
 
 /** An absent `before` is an addition, and an absent `after` a removal. */
 export interface Change {
-  kind: 'setting' | 'hba' | 'ident' | 'wal-dir' | 'backup' | 'notify';
+  kind:
+    | 'setting'
+    | 'hba'
+    | 'ident'
+    | 'wal-dir'
+    | 'backup'
+    | 'notify'
+    | 'role'
+    | 'database'
+    | 'package'
+    | 'tls'
+    | 'proxy'
+    | 'proxy-line';
   name: string;
   before?: string;
   after?: string;
@@ -127,13 +143,18 @@ export interface CloneSource extends Source {
   slot?: string;
   /** The primary that such a source must catch up with first, or the copy would need WAL from before the slot. */
   catchUpWith?: string;
+  /** What libpq needs in order to verify it. */
+  security?: Record<string, string>;
 }
 
 export type Operation =
+  | AccessOperation
   | AdoptOperation
   | BackupOperation
   | NotifyOperation
-  | { action: 'install' }
+  | RoutingOperation
+  | SoftwareOperation
+  | TlsOperation
   | { action: 'prepare' }
   | { action: 'initdb'; encoding: string; locale: string; aside?: string; write: RecordWrite }
   | {
@@ -164,6 +185,7 @@ export type Operation =
       upstream?: string;
       /** Wait until these stream from it again. */
       followers: string[];
+      clients?: ClientCare;
     }
   | { action: 'create-slot'; slot: string; replace: boolean; awaitReceiptBy?: string }
   | { action: 'drop-slot'; slot: string }
@@ -177,6 +199,7 @@ export type Operation =
       followers: string[];
       /** How the old primary returns if the target fails before it is promoted. */
       comeback: { write: RecordWrite; startup: Startup };
+      clients?: ClientCare;
     }
   | {
       action: 'failover';

@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { type ClusterRecord, type Member, type Promotion, RECORD_VERSION } from '../host/record.js';
 import type { Slot } from '../observe/state.js';
 import { isOurSlot } from '../postgres/names.js';
+import { proxiesOnRecord } from '../routing/plan/state.js';
 import { listOf } from '../text.js';
 import { portsOf } from './desired.js';
 import type { Draft } from './draft.js';
@@ -73,6 +74,7 @@ function nextRecord(draft: Draft, patch: RecordPatch): ClusterRecord {
       : recordedSlots,
     formerSlots: formerSlots?.length ? formerSlots : undefined,
     members: members.map((node) => memberOf(draft, node)),
+    proxies: proxiesOnRecord(draft),
   };
   // As it will read back, with no key left that is undefined.
   return JSON.parse(JSON.stringify(next)) as ClusterRecord;

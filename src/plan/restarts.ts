@@ -1,6 +1,8 @@
 // Restarts, one server at a time. The order follows from one rule of PostgreSQL's: each of five limits must be at least
 // as high on a standby as in the WAL that it replays. With less, it pauses replay or does not start.
 import type { Limits, Settings } from '../postgres/catalogue.js';
+import { careFor } from '../routing/plan/clients.js';
+import { newerProgramsFor } from '../software/plan/minor.js';
 import { listOf } from '../text.js';
 import { differingNames } from './changes.js';
 import { configure, limitsIn, restartSettings, restartTarget, startUp } from './configure.js';
@@ -18,6 +20,7 @@ function desiredLimits(draft: Draft, node: Node): Limits {
 function dueFor(draft: Draft, node: Node, target: Settings): string[] {
   const names = differingNames(draft, restartSettings(draft, node.inForce), target);
   if (node.walDir !== node.server.walDir) names.push('walDir');
+  names.push(...newerProgramsFor(draft, node));
   return names.length === 0 && draft.options.restart?.includes(node.name) && !node.restarted
     ? ['it was asked for']
     : names;
@@ -68,6 +71,7 @@ function restartStandby(draft: Draft, node: Node, limits: Limits, why: string): 
     ...(node.paused ? ['this ends the pause of its replay'] : []),
   ];
   const lowering = above(limitsInForce(draft, node), limits).length > 0 && !isSlow(node) ? limits : undefined;
+  const { clients, note } = careFor(draft, node);
   const { startup, changes } = startUp(draft, node, restartTarget(draft, node, limits));
   // One that was not streaming is not waited for: the restart may be no cure for that.
   if (isSlow(node)) node.streamsFrom = undefined;
@@ -82,8 +86,9 @@ function restartStandby(draft: Draft, node: Node, limits: Limits, why: string): 
       lowering,
       upstream,
       followers: followersOf(draft, node),
+      clients,
     },
-    { reason: notes.join('; '), impact: quorum && !quorum.gate ? 'write-pause' : 'standby-restart', changes },
+    { reason: notes.join('; ') + note, impact: quorum && !quorum.gate ? 'write-pause' : 'standby-restart', changes },
   );
   node.restarted = true;
 }
@@ -195,11 +200,12 @@ export function restartPrimaryInPlace(draft: Draft, { due, lowering }: PrimaryRe
   const pause = due.includes('walDir')
     ? 'for as long as its WAL takes to copy'
     : `for about a second${activeQuorum(draft) ? ', until the quorum is back' : ''}`;
+  const { clients, note } = careFor(draft, primary);
   const { startup, changes } = startUp(draft, primary, restartTarget(draft, primary));
   draft.add(
     primary,
-    { action: 'restart', startup, primary: primary.name, followers: followersOf(draft, primary) },
-    { reason: `${why}; writes pause ${pause}`, impact: 'write-pause', changes },
+    { action: 'restart', startup, primary: primary.name, followers: followersOf(draft, primary), clients },
+    { reason: `${why}; writes pause ${pause}${note}`, impact: 'write-pause', changes },
   );
   primary.restarted = true;
 }

@@ -1,12 +1,17 @@
 // The order of every change, from top to bottom. Each line adds steps only for what differs, so the same order builds a
 // cluster, changes it, repairs it, and finishes a run that was killed.
+import { alignAccess } from '../access/plan/runbook.js';
 import { adopt, finishAdoption, guardAdopted } from '../adopt/plan/adopt.js';
 import { mayStopPrimary, startArchiving } from '../backup/plan/archiving.js';
 import { clockIn } from '../backup/plan/health.js';
 import { finishBackups } from '../backup/plan/runbook.js';
 import { schedulesOf } from '../backup/plan/schedules.js';
 import type { Observation } from '../observe/state.js';
+import { configureProxies } from '../routing/plan/proxies.js';
+import { provideProxies } from '../routing/plan/runbook.js';
+import { fetchMinorVersion, holdPackages } from '../software/plan/minor.js';
 import type { Spec } from '../spec/spec.js';
+import { retireRoots } from '../tls/plan/certificates.js';
 import { installNotifiers } from '../watch/plan/notify.js';
 import { advise } from './advice.js';
 import { buildPrimary, checkAddresses, prepareHosts, shareCredentials } from './build.js';
@@ -49,6 +54,7 @@ export function runbook(draft: Draft): void {
     prepareHosts(
       draft,
       draft.nodes.filter(({ hasData }) => hasData),
+      true,
     );
     establishPrimary(draft);
   }
@@ -59,6 +65,7 @@ export function runbook(draft: Draft): void {
 
   // 3. Add before taking away: every standby streams before the synchronous list can come to depend on it.
   prepareHosts(draft, draft.nodes);
+  fetchMinorVersion(draft);
   updateMembers(draft);
   shareCredentials(draft);
   installNotifiers(draft);
@@ -68,6 +75,7 @@ export function runbook(draft: Draft): void {
   applyCommitRule(draft);
   retireFormerMembers(draft, false);
   startArchiving(draft);
+  const proxied = provideProxies(draft);
 
   // 4. Restart. A limit rises on the standbys first, and falls on the primary first.
   if (draft.record?.adoption === 'begun' && wanted === draft.primary && !draft.options.restart) {
@@ -82,12 +90,18 @@ export function runbook(draft: Draft): void {
   // For a primary that had archive_mode off until now.
   startArchiving(draft);
 
+  holdPackages(draft);
+  // An extension may need the library that a restart has just loaded.
+  alignAccess(draft);
+
   // 5. Take away what nothing needs any more: a listing, then the server, then its access and old ports, then its slot.
   requireCommitRule(draft);
   retireFormerMembers(draft, true);
+  if (proxied) configureProxies(draft);
   configure(draft, draft.primary);
   attachStandbys(draft);
   dropUnusedSlots(draft);
+  retireRoots(draft);
 
   // 6. Write down what a failover may rely on.
   recordGuarantee(draft, 'write down the members, the primary, and who holds or reads its commits', {

@@ -28,7 +28,19 @@ export const savedPlanSchema = planSchema.extend({
 export type SavedPlan = z.output<typeof savedPlanSchema>;
 
 /** How the workstation logs in, where it finds secrets and how long it waits are no part of what is done. */
-const PRIVATE_KEYS = new Set(['ssh', 'secrets', 'key', 'timeoutMs', 'maxLagBytes', 'onDelete']);
+const PRIVATE_KEYS = new Set([
+  'ssh',
+  'secrets',
+  'key',
+  'password',
+  'privateKey',
+  'certificate',
+  'ca',
+  'clientCa',
+  'timeoutMs',
+  'maxLagBytes',
+  'onDelete',
+]);
 
 function hash(text: string): string {
   return createHash('sha256').update(text).digest('hex');

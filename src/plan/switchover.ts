@@ -3,6 +3,8 @@ import { mayStopPrimary } from '../backup/plan/archiving.js';
 import { clusterData } from '../observe/state.js';
 import { applicationName, isListed, parseQuorum } from '../postgres/names.js';
 import { formatBytes } from '../postgres/units.js';
+import { careFor } from '../routing/plan/clients.js';
+import { upgradeBeforeStart } from '../software/plan/minor.js';
 import { listOf } from '../text.js';
 import { configOf, configure, limitsIn, restartTarget } from './configure.js';
 import { desiredCommitRule } from './desired.js';
@@ -137,6 +139,8 @@ export function switchOver(draft: Draft, target: Node, why: string): void {
     configure(draft, node, `dial ${target.name} as soon as ${old.name} stops`);
   }
 
+  upgradeBeforeStart(draft, old);
+  const { clients, note } = careFor(draft, old, target);
   const timeline = old.unchecked?.timeline ?? 1;
   const from = { server: old.name, timeline };
   const limits = promotionLimits(draft, target);
@@ -162,9 +166,9 @@ export function switchOver(draft: Draft, target: Node, why: string): void {
   if (old.commitRule) warnIfWeaker(draft, old.commitRule, rule);
   draft.add(
     target,
-    { action: 'switchover', from: old.name, write, followers: namesOf(followers), comeback },
+    { action: 'switchover', from: old.name, write, followers: namesOf(followers), comeback, clients },
     {
-      reason: `${why}: ${old.name} stops, and ${target.name} is promoted once it holds the last record; writes pause ${pause}`,
+      reason: `${why}: ${old.name} stops, and ${target.name} is promoted once it holds the last record; writes pause ${pause}${note}`,
       impact: 'write-pause',
     },
   );

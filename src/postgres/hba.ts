@@ -48,6 +48,10 @@ function networkOf(address: string): { ip: string; bits: number; family: 'ipv4' 
   return { ip, bits: Number(bits), family: version === 4 ? 'ipv4' : 'ipv6' };
 }
 
+export function isNetwork(address: string): boolean {
+  return networkOf(address) !== undefined;
+}
+
 /** A name stays as it is. */
 export function singleHost(ip: string): string {
   if (isIP(ip) === 0) return ip;

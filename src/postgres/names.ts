@@ -3,6 +3,8 @@ import { shortHash } from '../text.js';
 import { quoteIdentifier } from './quote.js';
 
 export const REPLICATION_ROLE = 'pgsteady_replication';
+export const POOLER_ROLE = 'pgsteady_pooler';
+export const SCOUT_ROLE = 'pgsteady_scout';
 const SLOT_PREFIX = 'pgsteady_';
 const NAME_BYTES = 63;
 

@@ -42,8 +42,13 @@ const ENUM_ALIASES = new Map([
   ['debug', 'debug2'],
 ]);
 
+/** SET quotes each of its arguments for these. */
+export function isQuotedList(name: string): boolean {
+  return PATH_LISTS.has(name) || IDENTIFIER_LISTS.has(name);
+}
+
 export function isList(name: string): boolean {
-  return PATH_LISTS.has(name) || IDENTIFIER_LISTS.has(name) || KEYWORD_LISTS.has(name);
+  return isQuotedList(name) || KEYWORD_LISTS.has(name);
 }
 
 export function joinList(name: string, elements: readonly string[]): string {

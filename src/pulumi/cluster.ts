@@ -51,6 +51,10 @@ export class Cluster extends pulumi.CustomResource {
   declare readonly servers: pulumi.Output<ClusterOutputs['servers']>;
   declare readonly writeUrl: pulumi.Output<ClusterOutputs['writeUrl']>;
   declare readonly readUrl: pulumi.Output<ClusterOutputs['readUrl']>;
+  declare readonly poolerUrl: pulumi.Output<ClusterOutputs['poolerUrl']>;
+  declare readonly balancerWriteUrl: pulumi.Output<ClusterOutputs['balancerWriteUrl']>;
+  declare readonly balancerReadUrl: pulumi.Output<ClusterOutputs['balancerReadUrl']>;
+  declare readonly caCertificate: pulumi.Output<ClusterOutputs['caCertificate']>;
   declare readonly pendingSteps: pulumi.Output<ClusterOutputs['pendingSteps']>;
 
   constructor(name: string, args: ClusterArgs, options?: pulumi.CustomResourceOptions) {
@@ -59,6 +63,10 @@ export class Cluster extends pulumi.CustomResource {
       servers: undefined,
       writeUrl: undefined,
       readUrl: undefined,
+      poolerUrl: undefined,
+      balancerWriteUrl: undefined,
+      balancerReadUrl: undefined,
+      caCertificate: undefined,
       pendingSteps: undefined,
     };
     super('pgsteady:index:Cluster', name, { ...outputs, ...args }, options);

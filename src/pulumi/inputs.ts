@@ -44,7 +44,8 @@ export function checkKnownPart(news: Properties): void {
   const fill = (value: unknown, key: string): unknown => {
     if (typeof value === 'string' && UNKNOWNS.has(value) && ['host', 'address', 'jump', ...SECRET_KEYS].includes(key))
       return `unknown-${++count}.invalid`;
-    if (!isContainer(value) || Array.isArray(value)) return value;
+    if (Array.isArray(value)) return value.map((item) => fill(item, key === 'hosts' ? 'host' : ''));
+    if (!isContainer(value)) return value;
     return Object.fromEntries(Object.entries(value).map(([name, item]) => [name, fill(item, name)]));
   };
   const filled = fill(revealAll(news), '') as Properties;

@@ -3,14 +3,25 @@ import type { Connections } from '../host/connection.js';
 import { sshLogin } from '../host/ssh-login.js';
 import type { Observation, ObservedServer } from '../observe/state.js';
 import { type ServerStatus, statusOf, writablePrimaries } from '../report/status.js';
+import type { ProxyKind } from '../routing/spec/spec.js';
 import type { StackConfig } from '../spec/secrets.js';
 import type { Spec } from '../spec/spec.js';
+import { rootsInForce } from '../tls/observe/root.js';
 import type { ClusterOutputs, ServerOutput } from './types.js';
+
+function urlOf(hosts: readonly { address: string; port: number }[]): string {
+  return `postgresql://${hosts.map(({ address, port }) => `${isIPv6(address) ? `[${address}]` : address}:${port}`).join(',')}/postgres`;
+}
 
 /** libpq tries each host in turn, and keeps the first whose role fits. */
 function multiHostUrl(servers: readonly ServerStatus[], role: 'read-write' | 'prefer-standby'): string {
-  const hosts = servers.map(({ address, port }) => `${isIPv6(address) ? `[${address}]` : address}:${port}`);
-  return `postgresql://${hosts.join(',')}/postgres?target_session_attrs=${role}`;
+  return `${urlOf(servers)}?target_session_attrs=${role}`;
+}
+
+function proxyUrl({ proxies }: Spec, kind: ProxyKind, port: number | undefined): string | undefined {
+  return port === undefined
+    ? undefined
+    : urlOf(proxies.filter((proxy) => proxy.kind === kind).map(({ address }) => ({ address, port })));
 }
 
 export interface OutputSources {
@@ -55,6 +66,10 @@ export async function outputsOf(sources: OutputSources, pendingSteps: string[]):
       where(({ delayMs }) => delayMs === 0),
       'prefer-standby',
     ),
+    poolerUrl: proxyUrl(spec, 'pooler', spec.pooler?.port),
+    balancerWriteUrl: proxyUrl(spec, 'balancer', spec.loadBalancer?.writePort),
+    balancerReadUrl: proxyUrl(spec, 'balancer', spec.loadBalancer?.readPort),
+    caCertificate: observation.servers.some(({ seen }) => seen) ? rootsInForce(observation) : previous?.caCertificate,
     pendingSteps,
   };
 }

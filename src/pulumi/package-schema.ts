@@ -24,7 +24,7 @@ export function packageSchema(): string {
       [RESOURCE_TYPE]: {
         description: 'A self-managed PostgreSQL cluster. Give `specFile`, or the keys of a spec.',
         inputProperties: { specFile: TEXT, ...Object.fromEntries(specKeys) },
-        properties: outputs,
+        properties: { ...outputs, poolerUrl: TEXT, balancerWriteUrl: TEXT, balancerReadUrl: TEXT, caCertificate: TEXT },
         required: Object.keys(outputs),
       },
     },

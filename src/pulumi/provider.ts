@@ -125,7 +125,9 @@ export class Provider {
     this.engine.info(urn, planText({ ...planned, warnings: [] }));
     const known = { primary: inputs.livePrimary, pendingSteps: [] };
     const sameSpec = existing && isDeepStrictEqual(revealAll(existing.inputs.spec), revealAll(inputs.spec));
-    const urls = sameSpec ? { writeUrl: existing.outputs.writeUrl, readUrl: existing.outputs.readUrl } : {};
+    const urls = sameSpec
+      ? Object.fromEntries(Object.entries(existing.outputs).filter(([name]) => name.endsWith('Url')))
+      : {};
     return { ...known, ...urls };
   }
 
@@ -235,11 +237,13 @@ export class Provider {
     const previous = revealAll(existing.outputs) as Partial<ClusterOutputs>;
     const outputs = await outputsOf({ ...sources, config: this.config, previous }, pending);
     return Object.fromEntries(
-      Object.entries(outputs).map(([key, value]) => {
-        const text = JSON.stringify(value);
-        const isSecret = text.includes('"privateKey":') || redact(text, this.engine.secrets) !== text;
-        return [key, isSecret ? asSecret(value) : value];
-      }),
+      Object.entries(outputs)
+        .filter(([, value]) => value !== undefined)
+        .map(([key, value]) => {
+          const text = JSON.stringify(value);
+          const isSecret = text.includes('"privateKey":') || redact(text, this.engine.secrets) !== text;
+          return [key, isSecret ? asSecret(value) : value];
+        }),
     );
   }
 }

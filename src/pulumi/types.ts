@@ -23,6 +23,12 @@ export interface ClusterOutputs {
   writeUrl: string;
   /** A libpq URL that prefers a standby, and leaves out the delayed ones. */
   readUrl: string;
+  /** libpq URLs that try each pooler or balancer in turn. Absent where the spec has none. */
+  poolerUrl?: string;
+  balancerWriteUrl?: string;
+  balancerReadUrl?: string;
+  /** The root with which clients verify the servers and poolers, in PEM. */
+  caCertificate?: string;
   /** What the last `up` or `refresh` found still to do. */
   pendingSteps: string[];
 }

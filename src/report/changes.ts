@@ -13,7 +13,7 @@ function netChanges(steps: readonly Step[]): { change: Change; server: string }[
   const net = new Map<string, { change: Change; server: string }>();
   for (const { server, changes } of steps) {
     for (const change of changes.filter(({ name, origin }) => !PLUMBING.has(name) || origin)) {
-      const isLine = change.kind === 'hba' || change.kind === 'ident';
+      const isLine = ['hba', 'ident', 'proxy-line'].includes(change.kind);
       const key = JSON.stringify([server, change.name, isLine && [change.before, change.after]]);
       const first = net.get(key)?.change ?? change;
       const show = (value?: string): string | undefined =>

@@ -49,6 +49,7 @@ export function choice<const Value extends string>(values: readonly [Value, ...V
   const spell = (value: unknown): unknown => {
     if (typeof value !== 'string' && typeof value !== 'boolean') return value;
     const word = String(value).toLowerCase();
+    if (values.includes('off' as Value) && ['false', 'no'].includes(word)) return 'off';
     return values.includes('on' as Value) && ['true', 'yes'].includes(word) ? 'on' : word;
   };
   return lenient(spell, z.enum(values));
@@ -101,3 +102,17 @@ export const secret = z.union(
 );
 
 export type Secret = z.output<typeof secret>;
+
+export const scalar = z.union([z.string(), z.number(), z.boolean()]);
+
+export const settings = z.record(
+  z.string(),
+  z.union(
+    [scalar, z.array(scalar)],
+    fault('This is not a value of a setting.', 'Give text, a number, a boolean or a list.'),
+  ),
+);
+
+export function localeName(): Field<string> {
+  return text(/^[\w.@-]+$/, fault('This is not a locale.', 'Give a name such as C.UTF-8.'));
+}

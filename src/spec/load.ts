@@ -12,12 +12,23 @@ export interface SpecSource {
 
 /** The ends of the keys that hold a path. One that is on an SSH host must be absolute, which the rules check. */
 const PATH_KEY =
-  /(?:^|\0)(?:\w+Key\0file|ssh\0knownHosts|repository\0(?:key|path)|s3\0caFile|(?:archive|drill)\0directory)$/;
+  /(?:^|\0)(?:(?:\w+Key|password)\0file|tls\0(?:ca|clientCa|certificate)|ssh\0knownHosts|repository\0(?:key|path)|s3\0caFile|(?:archive|drill)\0directory)$/;
 const DIRECTORY_KEY = /^servers\0[^\0]*\0(?:dataDir|walDir)$/;
 
 const MOST_FILES = 16;
 
-const SECTIONS = new Set(['ssh', 'postgres', 'initdb', 'settings', 'ident', 'replication', 'rollout']);
+const SECTIONS = new Set([
+  'ssh',
+  'postgres',
+  'initdb',
+  'settings',
+  'ident',
+  'replication',
+  'rollout',
+  'tls',
+  'roles',
+  'databases',
+]);
 
 /** Maps merge, lists are replaced, and null removes a key. Names of settings match in any case. */
 function merge(base: Located | undefined, override: Located, caseless = false): Located {
@@ -38,7 +49,10 @@ function withoutEmptySections(node: Located, holdsNames = false): Located {
   if (!(node.value instanceof Map)) return node;
   const entries = [...node.value]
     .filter(([key, { value }]) => value !== null || holdsNames || !SECTIONS.has(key))
-    .map(([key, entry]) => [key, withoutEmptySections(entry, !holdsNames && key === 'servers')] as const);
+    .map(
+      ([key, entry]) =>
+        [key, withoutEmptySections(entry, !holdsNames && ['servers', 'roles', 'databases'].includes(key))] as const,
+    );
   return { ...node, value: new Map(entries) };
 }
 
@@ -82,7 +96,9 @@ function plain({ value, place }: Located, path: Path, directoryOf: (file: string
   }
   const key = path.join('\0');
   const isPath =
-    typeof value === 'string' && /^(?![/~]|$)/.test(value) && (PATH_KEY.test(key) || DIRECTORY_KEY.test(key));
+    typeof value === 'string' &&
+    /^(?![/~]|$|[^]*-----BEGIN )/.test(value) &&
+    (PATH_KEY.test(key) || DIRECTORY_KEY.test(key));
   return isPath ? relative('.', join(directoryOf(place.file), value)) || '.' : value;
 }
 

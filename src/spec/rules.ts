@@ -1,8 +1,11 @@
 // The rules that span keys, other than those of settings.
+import { accessProblems } from '../access/spec/rules.js';
 import { backupProblems } from '../backup/spec/rules.js';
 import { parseHbaRule } from '../postgres/hba.js';
 import { applicationName } from '../postgres/names.js';
+import { routingProblems } from '../routing/spec/rules.js';
 import { countOf, listOf } from '../text.js';
+import { tlsProblems } from '../tls/spec/rules.js';
 import { machineOf } from './machine.js';
 import { type Path, type Problem, unknownServer } from './problem.js';
 import type { SpecDocument } from './schema.js';
@@ -112,6 +115,17 @@ function* hostRules(document: SpecDocument, spec: Spec): Problems {
       hint: 'Add `version: 17` under `postgres`.',
     };
   }
+  const { minorVersion } = spec.postgres;
+  if (minorVersion !== undefined && Number.parseInt(minorVersion) !== version) {
+    yield {
+      path: ['postgres', 'minorVersion'],
+      cause:
+        version === undefined
+          ? 'A minor version needs `postgres.version`.'
+          : `${minorVersion} is not a version of PostgreSQL ${version}.`,
+      hint: 'Make the two agree. pgsteady does not upgrade major versions.',
+    };
+  }
   if (repository && packages !== 'pgdg') {
     yield {
       path: ['postgres', 'repository'],
@@ -175,7 +189,7 @@ function* collisionRules(spec: Spec): Problems {
   }
 }
 
-function* accessRules({ postgres }: SpecDocument): Problems {
+function* hbaRules({ postgres }: SpecDocument): Problems {
   for (const [index, rule] of postgres.hba.entries()) {
     const path = ['postgres', 'hba', index];
     const parsed = parseHbaRule(hbaLine(rule));
@@ -214,8 +228,11 @@ export function ruleProblems(document: SpecDocument, spec: Spec): Problem[] {
     ...collisionRules(spec),
     ...topologyRules(spec),
     ...quorumRules(spec),
-    ...accessRules(document),
+    ...hbaRules(document),
     ...maskedValues(document, []),
     ...backupProblems(document, spec),
+    ...accessProblems(document, spec),
+    ...tlsProblems(document, spec),
+    ...routingProblems(spec),
   ];
 }

@@ -1,22 +1,30 @@
 // Every key of the spec, with its description and default. The JSON Schema and docs/spec.md are generated from this.
 import * as z from 'zod';
+import { databasesSchema, rolesSchema } from '../access/spec/schema.js';
 import { archiveSchema, backupSchema, restoreSchema } from '../backup/spec/schema.js';
 import { HBA_METHODS, HBA_TYPES } from '../postgres/hba.js';
 import { parseQuantity } from '../postgres/units.js';
+import { loadBalancerSchema, poolerSchema } from '../routing/spec/schema.js';
+import { keyPairSchema, tlsSchema } from '../tls/spec/schema.js';
 import { notifySchema } from '../watch/spec/schema.js';
-import { choice, clusterName, duration, fault, flag, hostName, integer, port, size, text } from './fields.js';
+import {
+  choice,
+  clusterName,
+  duration,
+  fault,
+  flag,
+  hostName,
+  integer,
+  localeName,
+  port,
+  scalar,
+  settings,
+  size,
+  text,
+} from './fields.js';
 import { sshSchema } from './machine.js';
 
 export const MAX_SERVERS = 500;
-
-const scalar = z.union([z.string(), z.number(), z.boolean()]);
-const settings = z.record(
-  z.string(),
-  z.union(
-    [scalar, z.array(scalar)],
-    fault('This is not a value of a setting.', 'Give text, a number, a boolean or a list.'),
-  ),
-);
 
 const server = z.strictObject({
   host: hostName().describe('What `ssh` connects to, or `local` for this machine with no SSH.'),
@@ -45,6 +53,7 @@ const server = z.strictObject({
     .describe('When pgsteady has to choose a standby to promote, the highest wins. With 0 it is never chosen.'),
   maintenance: flag().default(false).describe('Leave this server exactly as it is found.'),
   settings: settings.default({}).describe('Settings for this server alone, over `postgres.settings`.'),
+  tls: keyPairSchema.optional().describe('With `tls.mode: provided`, its own certificate.'),
 });
 
 const names = z.union([text(), z.array(text()).min(1)]);
@@ -61,9 +70,21 @@ const postgres = z.strictObject({
   version: integer(15, 18)
     .optional()
     .describe('The major version. SSH hosts need it. A new `local` cluster takes the newest one installed.'),
+  minorVersion: text(/^\d+\.\d+$/, fault('This is not a minor version.', 'Give both numbers, such as "17.10".'))
+    .optional()
+    .describe('Pins the minor version, such as `17.10`. A change is a rolling update.'),
   packages: choice(['distribution', 'pgdg', 'preinstalled'])
     .default('distribution')
     .describe('Where an SSH host gets PostgreSQL. `local` always uses what is installed.'),
+  extraPackages: z
+    .array(
+      text(
+        /^[a-z\d][a-z\d+.-]*[a-z\d]$/,
+        fault('This is not the name of a package.', 'Give a name such as postgresql-17-cron.'),
+      ),
+    )
+    .default([])
+    .describe('More packages for every server on an SSH host, such as those of extensions.'),
   repository: z
     .strictObject({
       url: text(
@@ -82,7 +103,7 @@ const postgres = z.strictObject({
       encoding: text(/^[\w-]+$/, fault('This is not an encoding.', 'Give a name such as UTF8.'))
         .default('UTF8')
         .describe('The default encoding of databases.'),
-      locale: text(/^[\w.@-]+$/, fault('This is not a locale.', 'Give a name such as C.UTF-8.'))
+      locale: localeName()
         .optional()
         .describe('The default locale: `C.UTF-8` if not given, or `C` on a machine that lacks it.'),
     })
@@ -161,6 +182,11 @@ export const specSchema = z.strictObject({
   archive: archiveSchema.optional().describe('Where WAL is archived. With `backup`, it goes to that repository.'),
   backup: backupSchema.optional().describe('Backups with pgBackRest.'),
   restore: restoreSchema.optional().describe("Builds the cluster from another's backups. It does nothing once built."),
+  tls: tlsSchema.prefault({}).describe('Certificates for the servers and poolers. TLS is on by default.'),
+  roles: rolesSchema.default({}).describe('Roles, by name. Any other role is left alone.'),
+  databases: databasesSchema.default({}).describe('Databases, by name. Any other database is left alone.'),
+  pooler: poolerSchema.optional().describe('PgBouncer, through which clients see no error in a planned change.'),
+  loadBalancer: loadBalancerSchema.optional().describe('HAProxy, with a port for writes and one for reads.'),
   notify: notifySchema.optional().describe('Passes events on, those of timers too. Its failure stops nothing.'),
   onDelete: choice(['retain', 'stop', 'purge'])
     .default('retain')
@@ -170,17 +196,7 @@ export const specSchema = z.strictObject({
 });
 
 /** Keys that are planned, and refused until they work. `*` stands for a server's name. */
-export const RESERVED_KEYS = new Set([
-  'tls',
-  'roles',
-  'databases',
-  'pooler',
-  'loadBalancer',
-  'failover',
-  'postgres.minorVersion',
-  'postgres.extraPackages',
-  'servers.*.location',
-]);
+export const RESERVED_KEYS = new Set(['failover', 'servers.*.location']);
 
 export type SpecInput = z.input<typeof specSchema>;
 export type SpecDocument = z.output<typeof specSchema>;

@@ -9,9 +9,11 @@ import {
 } from '../postgres/catalogue.js';
 import { canonicalValue, isList, parseValue } from '../postgres/values.js';
 import { didYouMean, listOf } from '../text.js';
+import { TLS_SETTINGS } from '../tls/spec/spec.js';
 import { MOST_PROBLEMS, type Path, type Problem } from './problem.js';
 import type { SpecDocument } from './schema.js';
-import { type Spec, settingText } from './spec.js';
+import { settingText } from './settings.js';
+import type { Spec } from './spec.js';
 
 type Fault = Omit<Problem, 'path'>;
 
@@ -43,6 +45,7 @@ const PER_TRANSACTION = new Set(['transaction_isolation', 'transaction_read_only
 function derived(spec: Spec, name: string): Fault | undefined {
   let hint = DERIVED.get(name);
   if (name.startsWith('recovery_target')) hint = 'Use `restore.target`.';
+  if (TLS_SETTINGS.includes(name) && spec.tls.mode !== 'unmanaged') hint = 'Use `tls`, or set `tls.mode: unmanaged`.';
   if (name.startsWith('pgsteady.')) hint = 'Remove it.';
   if (name === 'synchronous_commit' && spec.replication.synchronous) hint = 'Use `replication.synchronous.commit`.';
   return hint === undefined ? undefined : { inKey: true, cause: `pgsteady manages ${name} itself.`, hint };

@@ -1,14 +1,16 @@
 // The spec as the rest of pgsteady sees it: checked, with every default filled in and every path absolute.
+import { type AccessKeys, resolveAccessKeys } from '../access/spec/spec.js';
 import { type BackupKeys, resolveBackupKeys } from '../backup/spec/spec.js';
-import { type Settings, canonicalName } from '../postgres/catalogue.js';
+import type { Settings } from '../postgres/catalogue.js';
 import { type HbaRule, hbaToken, parseHbaRule } from '../postgres/hba.js';
 import type { Quorum } from '../postgres/names.js';
 import { parseQuantity } from '../postgres/units.js';
-import { joinList } from '../postgres/values.js';
+import { type RoutingKeys, resolveRoutingKeys } from '../routing/spec/spec.js';
+import { type KeyPair, type Tls, resolvePair, resolveTls } from '../tls/spec/spec.js';
 import { type Machine, type Ssh, localPath, resolveMachine, resolveSsh } from './machine.js';
+import { formatPath } from './problem.js';
 import type { SpecDocument } from './schema.js';
-
-type WrittenSettings = SpecDocument['postgres']['settings'];
+import { resolveSettings } from './settings.js';
 
 export interface Server extends Machine {
   name: string;
@@ -24,32 +26,31 @@ export interface Server extends Machine {
   priority: number;
   maintenance: boolean;
   settings: Settings;
+  tls?: KeyPair;
 }
 
 export interface Synchronous extends Quorum {
   commit: 'on' | 'remote_write' | 'remote_apply';
 }
 
-export interface Spec extends BackupKeys {
+export interface Spec extends AccessKeys, BackupKeys, RoutingKeys {
   name: string;
   primary: string;
   ssh: Ssh;
   servers: Server[];
-  postgres: Pick<SpecDocument['postgres'], 'version' | 'packages' | 'repository' | 'initdb'> & {
+  postgres: Pick<
+    SpecDocument['postgres'],
+    'version' | 'minorVersion' | 'packages' | 'extraPackages' | 'repository' | 'initdb'
+  > & {
     settings: Settings;
     hba: HbaRule[];
     ident: string[];
   };
   replication: { synchronous?: Synchronous; maxRetainedWal: string };
   rollout: { primaryRestart: SpecDocument['rollout']['primaryRestart']; maxLagBytes: number; timeoutMs: number };
+  tls: Tls;
   notify?: SpecDocument['notify'];
   onDelete: SpecDocument['onDelete'];
-}
-
-export function settingText(name: string, value: WrittenSettings[string]): string {
-  if (Array.isArray(value)) return joinList(name, value.map(String));
-  if (typeof value === 'boolean') return value ? 'on' : 'off';
-  return String(value);
 }
 
 export function hbaLine(rule: SpecDocument['postgres']['hba'][number]): string {
@@ -69,15 +70,6 @@ export function instanceName(cluster: string): string {
   return cluster.replaceAll('-', '_');
 }
 
-function resolveSettings(settings: WrittenSettings, major: number | undefined): Settings {
-  return Object.fromEntries(
-    Object.entries(settings).map(([key, value]) => {
-      const name = canonicalName(key, major);
-      return [name, settingText(name, value)];
-    }),
-  );
-}
-
 function resolveServer(document: SpecDocument, name: string, server: SpecDocument['servers'][string]): Server {
   const { version, port } = document.postgres;
   const delayMs = parseQuantity(server.delay ?? '0', 'ms') ?? 0;
@@ -95,6 +87,7 @@ function resolveServer(document: SpecDocument, name: string, server: SpecDocumen
     priority: server.priority,
     maintenance: server.maintenance,
     settings: resolveSettings(server.settings, version),
+    tls: resolvePair(formatPath(['servers', name, 'tls']), server.tls),
   };
 }
 
@@ -105,7 +98,7 @@ function sortKey(name: string): string {
 
 export function resolveSpec(document: SpecDocument): Spec {
   const { name, primary, postgres, replication, rollout, onDelete } = document;
-  const { version, packages, repository, initdb } = postgres;
+  const { version, minorVersion, packages, extraPackages, repository, initdb } = postgres;
   const retained = parseQuantity(replication.maxRetainedWal, 'B');
   return {
     name,
@@ -116,7 +109,9 @@ export function resolveSpec(document: SpecDocument): Spec {
       .map(([key, server]) => resolveServer(document, key, server)),
     postgres: {
       version,
+      minorVersion,
       packages,
+      extraPackages,
       repository: repository && { url: repository.url, key: repository.key && localPath(repository.key) },
       initdb,
       settings: resolveSettings(postgres.settings, version),
@@ -134,7 +129,10 @@ export function resolveSpec(document: SpecDocument): Spec {
       maxLagBytes: parseQuantity(rollout.maxLag, 'B') ?? 0,
       timeoutMs: parseQuantity(rollout.timeout, 'ms') ?? 0,
     },
+    ...resolveAccessKeys(document),
     ...resolveBackupKeys(document),
+    ...resolveRoutingKeys(document),
+    tls: resolveTls(document),
     notify: document.notify,
     onDelete,
   };

@@ -26,11 +26,12 @@ export function revealAll(value: unknown): unknown {
 }
 
 /** The keys whose value is a secret. */
-export const SECRET_KEYS = new Set(['privateKey', 'encryptionKey', 'accessKey', 'secretKey']);
+export const SECRET_KEYS = new Set(['privateKey', 'encryptionKey', 'accessKey', 'secretKey', 'password']);
 
 function withSecretsAsFunctions(value: unknown, key: string): unknown {
   if (typeof value === 'string' && SECRET_KEYS.has(key)) return (): string => value;
-  if (!isContainer(value) || Array.isArray(value)) return value;
+  if (Array.isArray(value)) return value.map((item) => withSecretsAsFunctions(item, ''));
+  if (!isContainer(value)) return value;
   return Object.fromEntries(Object.entries(value).map(([name, item]) => [name, withSecretsAsFunctions(item, name)]));
 }
 

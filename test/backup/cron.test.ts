@@ -4,7 +4,8 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { calendarsOf } from '../../src/backup/host/calendar.ts';
 import { parseCron } from '../../src/backup/spec/cron.ts';
-import { nextRun, parseTime } from '../../src/backup/spec/time-zone.ts';
+import { nextRun } from '../../src/backup/spec/time-zone.ts';
+import { parseTime } from '../../src/spec/time.ts';
 import { isFull } from '../support/cluster.ts';
 
 const MINUTE = 60_000;
@@ -135,8 +136,8 @@ test.runIf(hasSystemd)('timers fire exactly when cron would, and the plan names 
         return expect(error.message).toContain('never fire');
       }
       // systemd forks for each time in a zone.
-const expected = firings(fields, zone, from, minutes).slice(0, MOST_FIRINGS);
-const end = expected.length < MOST_FIRINGS ? from + minutes * MINUTE : expected.at(-1);
+      const expected = firings(fields, zone, from, minutes).slice(0, MOST_FIRINGS);
+      const end = expected.length < MOST_FIRINGS ? from + minutes * MINUTE : expected.at(-1);
       const within = (times) => times.filter((time) => time <= end);
       expect(within(systemdFirings(calendarsOf(cron, zone), from, expected.length + 2)), line).toEqual(expected);
       const sample = expected.filter((_, index) => index % Math.ceil(expected.length / 50) === 0);

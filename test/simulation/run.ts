@@ -85,6 +85,7 @@ export class Run {
         if (!controls.has(name)) throw new Error(`A step needs ${name}, which was not seen.`);
         return controls.get(name);
       },
+      spec,
       rollout: spec.rollout,
       clock: { now: () => world.now, sleep },
       progress: {

@@ -164,11 +164,15 @@ export class TestCluster {
     };
   }
 
-  async connect(name) {
-    const client = new pg.Client({ ...this.endpoint(name), user: 'postgres', connectionTimeoutMillis: 5000 }).on(
-      'error',
-      () => {},
-    );
+  /** `target` is a server, or pg's options with any `server` among them. */
+  async connect(target) {
+    const { server, ...options } = typeof target === 'string' ? { server: target } : target;
+    const client = new pg.Client({
+      ...(server && this.endpoint(server)),
+      user: 'postgres',
+      connectionTimeoutMillis: 5000,
+      ...options,
+    }).on('error', () => {});
     await client.connect();
     return client;
   }

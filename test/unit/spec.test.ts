@@ -162,9 +162,8 @@ test.for([
   expect(error).not.toContain('hunter2');
 });
 
-test.for(['tls', 'roles', 'databases', 'pooler', 'loadBalancer', 'failover'])(
-  'refuses `%s`, which does not work yet',
-  (key) => expect(errorOf(`${BASE}${key}: {}\n`)).toContain(`does not support \`${key}\` yet`),
+test.for(['failover'])('refuses `%s`, which does not work yet', (key) =>
+  expect(errorOf(`${BASE}${key}: {}\n`)).toContain(`does not support \`${key}\` yet`),
 );
 
 test('a key with no value is an error, unless it is a section that can be empty', () => {

@@ -1,4 +1,6 @@
 // Finds running servers on hosts, and reads all that a spec says of them. It changes nothing.
+import { readCatalog, readContents } from '../../access/observe/catalog.js';
+import type { Catalog } from '../../access/observe/state.js';
 import { PgsteadyError, messageOf } from '../../errors.js';
 import { type Host, shellOn } from '../../host/host.js';
 import { STATE_ROOT } from '../../host/layout.js';
@@ -49,6 +51,11 @@ export interface FoundServer extends Answer {
   stranger: Stranger;
   /** pgsteady has it already. */
   managed: boolean;
+  /** Read on the primary. */
+  catalog?: Catalog;
+  /** The packages of extensions, and the poolers and balancers that run on its host. */
+  extraPackages: string[];
+  proxies: string[];
 }
 
 const QUERY = `
@@ -87,6 +94,19 @@ async function ask(host: Host, dataDir: string, label: string): Promise<Answer> 
   }
 }
 
+async function catalogOn(host: Host, dataDir: string): Promise<Catalog> {
+  const sql = await openSql(host, dataDir);
+  const { catalog } = await readCatalog(sql, { passwords: [], dropping: [], extensions: [] }).finally(() =>
+    sql.close(),
+  );
+  await readContents(
+    host,
+    dataDir,
+    [...catalog.databases.values()].filter(({ name }) => !/^template[01]$/.test(name)),
+  );
+  return catalog;
+}
+
 /** `choice` is a port or a data directory. */
 export async function discover(
   host: Host,
@@ -117,6 +137,7 @@ export async function discover(
     DATA_DIR: chosen.dataDir,
     STATE_ROOT: !machine.local && STATE_ROOT,
     HBA_FILE: answer.settings.find(({ name }) => name === 'hba_file')?.value,
+    MAJOR: answer.major,
     UPSTREAM: answer.receiver?.host,
   });
   return {
@@ -126,5 +147,8 @@ export async function discover(
     walDir: line(probe, 'wal-dir') || undefined,
     stranger: strangerOf(probe) ?? {},
     managed: probe.has('managed'),
+    catalog: answer.inRecovery ? undefined : await catalogOn(host, chosen.dataDir),
+    extraPackages: linesOf(line(probe, 'extra-packages')),
+    proxies: linesOf(line(probe, 'proxies')),
   };
 }

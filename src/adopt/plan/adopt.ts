@@ -5,6 +5,7 @@ import type { Draft } from '../../plan/draft.js';
 import { type Node, namesOf, timelineOf } from '../../plan/node.js';
 import { recordWrite, updateRecord } from '../../plan/record.js';
 import { listOf } from '../../text.js';
+import { hasOwnTls } from '../../tls/plan/settings.js';
 import { linkSecurityOf, managerOf, unsuitability } from '../observe/stranger.js';
 
 export interface AdoptOperation {
@@ -87,7 +88,7 @@ export function adopt(draft: Draft): void {
   draft.add(primary, { action: 'record', write }, { reason: "the cluster is pgsteady's from here on" });
 
   const guarded = members.filter(({ inForce }) => linkSecurityOf(inForce.primary_conninfo).length > 0);
-  if (guarded.length > 0)
+  if (guarded.length > 0 && !hasOwnTls(draft))
     draft.warn(
       undefined,
       `${listOf(namesOf(guarded))} will no longer insist on TLS, or check its certificate, in the way that its own primary_conninfo did.`,

@@ -111,7 +111,9 @@ function addressOf(member: Member, members: readonly Member[]): string | undefin
 export function membersOf(all: readonly FoundServer[]): Member[] {
   refuseUnfit(all);
   const members = all
-    .toSorted((a, b) => Number(a.inRecovery) - Number(b.inRecovery) || a.label.localeCompare(b.label, 'en', { numeric: true }))
+    .toSorted(
+      (a, b) => Number(a.inRecovery) - Number(b.inRecovery) || a.label.localeCompare(b.label, 'en', { numeric: true }),
+    )
     .map((found): Member => {
       const application =
         parseConninfo(shown(found, 'primary_conninfo')).application_name ??

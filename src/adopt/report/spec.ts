@@ -1,5 +1,6 @@
 // The spec of a running cluster, with a list of what a spec cannot say.
 import { Document, isScalar, visit } from 'yaml';
+import { importedAccess } from '../../access/report/imported.js';
 import { shippedCatalogue } from '../../postgres/catalogue.js';
 import { activeLines } from '../../postgres/conf-file.js';
 import { parseHbaRule, renderHbaRule } from '../../postgres/hba.js';
@@ -114,7 +115,14 @@ function noteReplication(members: readonly Member[], note: Note): void {
       note(`The ${slot.type} slot ${slot.name} on ${name} ${fate}.`);
     }
     const security = found.inRecovery ? linkSecurityOf(shown(found, 'primary_conninfo')) : [];
-    if (security.length > 0) note(`${name} streams with ${listOf(security)}, which pgsteady's own link does not keep.`);
+    if (security.length > 0)
+      note(
+        `${name} streams with ${listOf(security)}, which pgsteady's own link keeps only with tls.mode managed or provided.`,
+      );
+    for (const program of found.proxies)
+      note(
+        `${program} runs on ${name}. It is left alone, and does not follow a switchover; \`pooler\` and \`loadBalancer\` set up ones that do.`,
+      );
     if (found.inRecovery && !upstream)
       note(`${name} streams from none of these servers. The spec has it stream from the primary.`);
     const followers = members.filter((other) => other.upstream === member).map(({ application }) => application);
@@ -131,7 +139,7 @@ function noteReplication(members: readonly Member[], note: Note): void {
 }
 
 function documentOf(members: Member[], primary: Member, name: string, ssh: SpecInput['ssh'], note: Note): SpecInput {
-  const { major, version, port, initdb, ident } = primary.found;
+  const { major, version, port, initdb, ident, catalog, extraPackages } = primary.found;
   const { common, own } = settingsOf(members, name, shippedCatalogue(major), note);
   const synchronous = synchronousOf(members, primary, note);
   const archive = archiveOf(members, primary, note);
@@ -160,6 +168,7 @@ function documentOf(members: Member[], primary: Member, name: string, ssh: SpecI
       ...{
         version: major,
         packages: version.includes('pgdg') ? 'pgdg' : undefined,
+        extraPackages: extraPackages.length > 0 ? extraPackages : undefined,
         port: port === 5432 ? undefined : port,
         initdb,
       },
@@ -167,6 +176,8 @@ function documentOf(members: Member[], primary: Member, name: string, ssh: SpecI
     },
     replication: { synchronous, maxRetainedWal: retained === '-1' ? 'unlimited' : retained },
     archive,
+    tls: { mode: 'unmanaged' },
+    ...(catalog && importedAccess(catalog, note)),
   };
 }
 

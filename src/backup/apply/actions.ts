@@ -2,9 +2,10 @@
 import { type Context, isRecoverable } from '../../apply/context.js';
 import { allSettled } from '../../apply/record.js';
 import { PgsteadyError } from '../../errors.js';
+import { fileInputs } from '../../host/files.js';
 import type { OperationOf, Step } from '../../plan/plan.js';
 import { backupScripts } from '../host/scripts.js';
-import { fileInputs, retentionFile } from '../host/site.js';
+import { retentionFile } from '../host/site.js';
 import { parseInfo } from '../observe/info.js';
 import { expiredBy } from '../plan/expiry.js';
 import type { BackupOperation } from '../plan/operations.js';

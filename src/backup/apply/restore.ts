@@ -5,11 +5,12 @@ import { makeFirstData } from '../../apply/first-data.js';
 import { PgsteadyError } from '../../errors.js';
 import type { OperationOf, Step } from '../../plan/plan.js';
 import { renderSettings } from '../../postgres/conf-file.js';
+import { parseTime } from '../../spec/time.js';
 import { backupScripts } from '../host/scripts.js';
 import { catalogueOf, probeCatalogue } from '../observe/catalogue.js';
 import { readInputs } from '../observe/observe.js';
 import { chooseBackup, targetSettings } from '../plan/window.js';
-import { MINUTE, formatTime, parseTime } from '../spec/time-zone.js';
+import { MINUTE, formatTime } from '../spec/time-zone.js';
 import { explaining, listeningTo } from './jobs.js';
 import { listenerFor, runJob } from './run-job.js';
 

@@ -1,11 +1,12 @@
 // Writes and removes sites.
 import type { Context } from '../../apply/context.js';
-import { installPackages } from '../../apply/packages.js';
 import { PgsteadyError } from '../../errors.js';
+import { fileInputs } from '../../host/files.js';
 import { HostError, type Shell } from '../../host/host.js';
 import type { OperationOf } from '../../plan/plan.js';
+import { installPackages } from '../../software/apply/packages.js';
 import { backupScripts } from '../host/scripts.js';
-import { type Site, fileInputs, secretFile, secretFileName } from '../host/site.js';
+import { type Site, secretFile, secretFileName } from '../host/site.js';
 import { type RepositoryState, parseInfo } from '../observe/info.js';
 import { secretsOf } from '../observe/secrets.js';
 import type { Repository } from '../spec/spec.js';
@@ -22,8 +23,7 @@ export async function prepareSite(
   { site, install, keysFor }: OperationOf<'prepare-backup'>,
 ): Promise<void> {
   const shell = await shellOf(context, site);
-  const warnings = install ? await installPackages(shell, context.spec, ['pgbackrest', 'logrotate']) : [];
-  for (const warning of warnings) context.progress.note(`warning: on ${site.name}, ${warning}`);
+  if (install) await installPackages(context, site.name, shell, ['pgbackrest', 'logrotate']);
   await shell.run(backupScripts.makeKeys, { SITE: site.directory, PEERS: keysFor.join(' ') });
 }
 

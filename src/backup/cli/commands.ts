@@ -62,7 +62,7 @@ export function runBackup(file: string | undefined, flags: Flags & { type: Backu
   const target = targetOf(file, flags.stack);
   const backup = backupOf(target);
   return withConnections(target.spec, target.config, async (connections) => {
-    const [primary, rival] = writablePrimaries(await observe(target.spec, connections));
+    const [primary, rival] = writablePrimaries(await observe(target.spec, connections, { catalog: false }));
     if (!primary || rival)
       throw new PgsteadyError(`${rival ? 'More than one' : 'No'} server is taking writes. See \`pgsteady status\`.`);
     const event = await runOn(connections, primary.server, `backup ${flags.type}`, backup);
@@ -81,7 +81,7 @@ export function drill(file: string | undefined, flags: Flags): Promise<number> {
   const { spec } = target;
   const backup = backupOf(target);
   return withConnections(spec, target.config, async (connections) => {
-    const { servers } = await observe(spec, connections);
+    const { servers } = await observe(spec, connections, { catalog: false });
     const candidates = servers.filter(({ server }) => drillServers(spec).includes(server.name));
     const usable = candidates.filter(({ seen, server }) => seen && !server.maintenance);
     const chosen = usable.find((observed) => liveState(observed)?.inRecovery !== false) ?? usable[0];

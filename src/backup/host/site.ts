@@ -1,6 +1,6 @@
 // A site is the directory on one machine with all that it needs in order to use one archive or repository: scripts,
 // pgBackRest's configuration, and SSH keys for its peers.
-import { managedFile } from '../../host/files.js';
+import { type Files, managedFile } from '../../host/files.js';
 import { STATE_ROOT } from '../../host/layout.js';
 import { type Inputs, quoteShell } from '../../host/shell.js';
 import type { Machine } from '../../spec/machine.js';
@@ -14,8 +14,6 @@ export interface Site {
   /** Absent on a server. */
   machine?: Machine;
 }
-
-export type Files = Readonly<Record<string, string>>;
 
 export const RETENTION_FILE = 'conf.d/retention.conf';
 
@@ -41,14 +39,6 @@ export function authorizedLines({ directory }: Site, files: Files): string[] {
     const peer = /^peers\/(.*)\.pub$/.exec(name)?.[1];
     return peer ? `restrict,command="${directory}/gate ${peer}" ${key} pgsteady:${directory}:${peer}` : [];
   });
-}
-
-export function fileInputs(files: Files): Inputs {
-  const entries = Object.entries(files).flatMap(([name, text], index) => [
-    [`NAME_${index + 1}`, name] as const,
-    [`TEXT_${index + 1}`, text] as const,
-  ]);
-  return { COUNT: Object.keys(files).length, ...Object.fromEntries(entries) };
 }
 
 function confFile(options: Record<string, string | number | false | undefined>): string {

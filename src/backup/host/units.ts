@@ -1,10 +1,9 @@
 // The systemd units that run backups with no workstation there. job-schedule.sh says how they work together.
-import { managedFile } from '../../host/files.js';
+import { type Files, managedFile } from '../../host/files.js';
 import type { Layout } from '../../host/layout.js';
 import { JOB_TYPES } from '../spec/schema.js';
 import type { Backup } from '../spec/spec.js';
 import { calendarsOf } from './calendar.js';
-import type { Files } from './site.js';
 
 export function unitPrefix({ instance }: Layout): string {
   return `pgsteady-${instance ?? ''}`;

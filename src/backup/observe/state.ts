@@ -1,7 +1,7 @@
 // What the machines have for archiving and backups, as seen. It holds no secret.
+import type { Files } from '../../host/files.js';
 import type { Layout } from '../../host/layout.js';
 import type { JournalEvent } from '../../host/journal.js';
-import type { Files } from '../host/site.js';
 import type { SecretName } from '../spec/spec.js';
 import type { CatalogueState } from './catalogue.js';
 import type { RepositoryState } from './info.js';

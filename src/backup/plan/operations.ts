@@ -1,7 +1,7 @@
 // What `apply` needs in order to carry out the steps of archiving and backups.
-import type { ServerConfig } from '../../host/files.js';
+import type { Files, ServerConfig } from '../../host/files.js';
 import type { RecordWrite } from '../../plan/plan.js';
-import type { Files, Site } from '../host/site.js';
+import type { Site } from '../host/site.js';
 import type { Repository, Retention, SecretName } from '../spec/spec.js';
 
 /** A peer's public key, which is fetched from its site when the plan could not know it. */

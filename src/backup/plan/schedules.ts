@@ -1,11 +1,11 @@
 // The timers on each server, and the schedules in words.
 import cronstrue from 'cronstrue';
+import type { Files } from '../../host/files.js';
 import type { Draft } from '../../plan/draft.js';
 import type { Node } from '../../plan/node.js';
 import type { Change, PlannedSchedule } from '../../plan/plan.js';
 import type { Spec } from '../../spec/spec.js';
 import { listOf } from '../../text.js';
-import type { Files } from '../host/site.js';
 import { scheduleIn, unitPrefix, unitsFor } from '../host/units.js';
 import type { ServerBackupFacts } from '../observe/state.js';
 import { JOB_TYPES } from '../spec/schema.js';

@@ -1,4 +1,5 @@
 // What each site should hold.
+import type { Files } from '../../host/files.js';
 import { passwordFile } from '../../host/layout.js';
 import { type Inputs, assignments } from '../../host/shell.js';
 import type { Draft } from '../../plan/draft.js';
@@ -8,15 +9,7 @@ import { conninfo } from '../../postgres/quote.js';
 import type { Machine } from '../../spec/machine.js';
 import type { Spec } from '../../spec/spec.js';
 import { installed } from '../host/scripts.js';
-import {
-  type Files,
-  type Site,
-  destinationOf,
-  pgbackrestConf,
-  repositoryAlias,
-  serverSite,
-  walCommands,
-} from '../host/site.js';
+import { type Site, destinationOf, pgbackrestConf, repositoryAlias, serverSite, walCommands } from '../host/site.js';
 import { scratchOf } from '../observe/observe.js';
 import type { ServerBackupFacts, SiteFacts } from '../observe/state.js';
 import { type Repository, SECRET_NAMES, type SecretName } from '../spec/spec.js';

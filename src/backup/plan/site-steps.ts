@@ -1,9 +1,10 @@
 // The steps that bring sites in line with their designs.
+import type { Files } from '../../host/files.js';
 import type { Draft } from '../../plan/draft.js';
 import type { Change } from '../../plan/plan.js';
 import { machineOf } from '../../spec/machine.js';
 import { listOf } from '../../text.js';
-import { type Files, RETENTION_FILE, authorizedLines, optionsIn, secretFileName } from '../host/site.js';
+import { RETENTION_FILE, authorizedLines, optionsIn, secretFileName } from '../host/site.js';
 import { type SecretName, archivePlace } from '../spec/spec.js';
 import type { PeerKey } from './operations.js';
 import type { SiteDesign } from './site-design.js';

@@ -1,10 +1,11 @@
 // Which moments a repository can restore, and from which backup.
 import { type Fork, formatLsn, parseLsn, parseSegmentName, segmentName } from '../../postgres/wal.js';
+import { parseTime } from '../../spec/time.js';
 import { listOf } from '../../text.js';
 import type { Catalogue } from '../observe/catalogue.js';
 import type { BackupInfo } from '../observe/info.js';
 import type { Restore } from '../spec/spec.js';
-import { formatTime, parseTime } from '../spec/time-zone.js';
+import { formatTime } from '../spec/time-zone.js';
 
 /** A backup, and how far the WAL after it goes without a gap. */
 export interface Reach {

@@ -15,8 +15,9 @@ import {
   text,
 } from '../../spec/fields.js';
 import { machineSchema } from '../../spec/machine.js';
+import { parseTime } from '../../spec/time.js';
 import { parseCron } from './cron.js';
-import { DAY, parseTime, zoneNamed } from './time-zone.js';
+import { DAY, zoneNamed } from './time-zone.js';
 
 export const BACKUP_TYPES = ['full', 'differential', 'incremental'] as const;
 export const JOB_TYPES = [...BACKUP_TYPES, 'drill'] as const;

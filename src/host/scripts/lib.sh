@@ -18,7 +18,8 @@ drop_root() {
   if [ "$EUID" != 0 ]; then
     "$@"
   elif command -v setpriv >/dev/null; then
-    setpriv --reuid postgres --regid postgres --init-groups -- "$@"
+    # libpq looks for certificates in the home directory, and fails if it may not.
+    HOME=~postgres setpriv --reuid postgres --regid postgres --init-groups -- "$@"
   else
     sudo -u postgres -- "$@"
   fi

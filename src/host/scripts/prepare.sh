@@ -19,6 +19,7 @@ drop_root test -w "$WORK_DIR" || fail "The user postgres cannot reach $WORK_DIR:
 chmod 700 "$WORK_DIR"
 [ -n "$UNIT" ] || exit 0
 
+install_restart_policy
 mkdir -p "$DEBIAN_DIR" "${DROP_IN_FILE%/*}"
 give_to_owner "${DEBIAN_DIR%/*}" "$DEBIAN_DIR"
 put_file "$STATE_DIR/start" "$LAUNCHER"

@@ -62,6 +62,12 @@ begin_step
 [ -z "$MOVE_WAL" ] || require_room "$DATA_DIR/pg_wal" "${WAL_DIR:-$DATA_DIR}"
 backup=$(backup_name)
 as_owner stage_config "$backup"
+if [ -n "$GATED" ]; then
+  # Clients are held back only now that the slow checks are done. With no word, nothing is stopped.
+  echo staged || :
+  read -r -t "$TIMEOUT" word || word=
+  [ "$word" = go ] || { as_owner restore_config "$backup" && fail "The restart was called off."; }
+fi
 if [ -n "$MOVE_WAL" ] && [ -n "$WAL_DIR" ]; then make_private_dir "$WAL_DIR"; fi
 if [ -n "$UNIT" ] && [ -n "$AS_PRIMARY" ]; then
   # The plan has made the boot check's case already. The pass is in /run, so it cannot outlive a reboot.

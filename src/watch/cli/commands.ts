@@ -2,7 +2,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { backupFindings } from '../../backup/plan/health.js';
 import { backupSummary, summaryLines } from '../../backup/report/summary.js';
-import { parseTime } from '../../backup/spec/time-zone.js';
 import { type Flags, json, print } from '../../cli/output.js';
 import { targetOf } from '../../cli/target.js';
 import { PgsteadyError, explain } from '../../errors.js';
@@ -13,7 +12,9 @@ import { parseQuantity } from '../../postgres/units.js';
 import { noticeText } from '../../report/plan-text.js';
 import { statusOf, statusText } from '../../report/status.js';
 import { printable, table } from '../../report/terminal.js';
+import { proxyStatuses } from '../../routing/report/health.js';
 import type { Spec } from '../../spec/spec.js';
+import { parseTime } from '../../spec/time.js';
 import { didYouMean } from '../../text.js';
 import { observeLinks } from '../observe/connectivity.js';
 import { readEvents } from '../observe/events.js';
@@ -25,9 +26,11 @@ import { kindFault } from '../spec/schema.js';
 function statusPage(spec: Spec, observation: Observation, format: Flags['format'], oneLine: boolean): string {
   const [servers, backup] = [statusOf(observation), backupSummary(spec, observation)];
   const warnings = backupFindings(spec, observation).map(({ message, server }) => ({ message, server }));
-  const value = { version: 1, cluster: spec.name, time: new Date().toISOString(), servers, backup, warnings };
+  const proxies = proxyStatuses(observation);
+  const value = { version: 1, cluster: spec.name, time: new Date().toISOString(), servers, proxies, backup, warnings };
   if (format === 'json') return oneLine ? `${JSON.stringify(value)}\n` : json(value);
   const lines = [
+    ...table(proxies.map(({ kind, host, state }) => [kind, host, state])),
     ...(backup ? summaryLines(backup, spec.backup?.timeZone) : []),
     ...warnings.map((notice) => noticeText('warning', notice)),
   ];
@@ -47,7 +50,7 @@ export function status(
     for (const signal of flags.watch ? ['SIGINT', 'SIGTERM'] : []) process.once(signal, () => stop.abort());
     process.stdout.once('error', () => stop.abort());
     do {
-      const observation = await observe(spec, connections, { vitals: true });
+      const observation = await observe(spec, connections, { vitals: true, catalog: false });
       const page = statusPage(spec, observation, flags.format, flags.watch ?? false);
       if (!flags.watch) {
         print(page);
@@ -80,7 +83,7 @@ export async function check(
     ) as Thresholds;
     const { spec, config } = targetOf(file, flags.stack);
     return await withConnections(spec, config, async (connections) => {
-      const observation = await observe(spec, connections, { vitals: !flags.connectivity });
+      const observation = await observe(spec, connections, { vitals: !flags.connectivity, catalog: false });
       const links = flags.connectivity ? await observeLinks(spec, observation, connections) : undefined;
       const shutOut = observation.servers.flatMap((observed) =>
         !observed.seen && observed.problem !== 'unreachable' ? observed.message : [],
@@ -122,7 +125,7 @@ export async function events(file: string | undefined, flags: EventFlags): Promi
   if (fault) throw new PgsteadyError(`${fault.cause} ${fault.hint}`);
   const { spec, config } = targetOf(file, flags.stack);
   const { all, unseen } = await withConnections(spec, config, async (connections) => {
-    const observation = await observe(spec, connections);
+    const observation = await observe(spec, connections, { catalog: false });
     return {
       all: await readEvents(observation, connections),
       unseen: observation.servers.filter((observed) => !observed.seen),

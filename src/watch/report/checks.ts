@@ -3,6 +3,7 @@ import { backupFindings, clockIn, repositoryIn } from '../../backup/plan/health.
 import { type Observation, type SeenServer, liveState } from '../../observe/state.js';
 import { isListed, parseQuorum, slotName } from '../../postgres/names.js';
 import { type ServerStatus, statusOf, writablePrimaries } from '../../report/status.js';
+import { proxyStatuses } from '../../routing/report/health.js';
 import type { Spec } from '../../spec/spec.js';
 import { countOf, listOf } from '../../text.js';
 import { type Level, type Measure, type Threshold, levelOf } from './thresholds.js';
@@ -169,6 +170,40 @@ function* backups(subject: Subject): Results {
   yield scheduled && !thresholds['backup-age'].given ? { ...result, level: 'ok' } : result;
 }
 
+function* certificates(subject: Subject): Results {
+  const { watched, observation } = subject;
+  const inUse = [
+    ...watched
+      .filter(({ tls, written }) => written?.settings.ssl_cert_file === `${tls?.directory ?? ''}/server.pem`)
+      .map(({ server, tls }) => [server.name, tls] as const),
+    ...(observation.proxies ?? [])
+      .filter(({ facts }) => facts?.files['pgbouncer.ini']?.includes('/tls/server.pem'))
+      .map(({ proxy, facts }) => [proxy.name, facts?.tls] as const),
+  ];
+  for (const [name, tls] of inUse) {
+    const left = Math.max(0, Math.round(((tls?.certificate?.expires ?? 0) - (observation.tls?.now ?? 0)) / 1000));
+    yield subject.measure(
+      'certificate-expiry',
+      name,
+      left,
+      (time) => `the certificate of ${name} ${left > 0 ? `expires in ${time}` : 'has expired, or is gone'}`,
+    );
+  }
+}
+
+function* proxies({ observation }: Subject): Results {
+  const statuses = proxyStatuses(observation);
+  for (const { kind, host, healthy, state } of statuses) {
+    const hasSpare = statuses.some((other) => other.kind === kind && other.healthy);
+    yield {
+      check: kind,
+      level: healthy ? 'ok' : hasSpare ? 'warning' : 'critical',
+      server: host,
+      message: `the ${kind} on ${host} ${state}`,
+    };
+  }
+}
+
 export function checkCluster(spec: Spec, observation: Observation, thresholds: Thresholds): Result[] {
   const subject: Subject = {
     ...{ spec, observation, thresholds, statuses: statusOf(observation) },
@@ -181,5 +216,7 @@ export function checkCluster(spec: Spec, observation: Observation, thresholds: T
       message: words(thresholds[check].show(value)),
     }),
   };
-  return [roles, quorum, standbys, slots, resources, backups].flatMap((check) => [...check(subject)]);
+  return [roles, quorum, standbys, slots, resources, backups, certificates, proxies].flatMap((check) => [
+    ...check(subject),
+  ]);
 }

@@ -20,6 +20,7 @@ export const THRESHOLDS = {
   'backup-age': { unit: 'time', usual: '8d,15d', about: 'since the last backup; with a schedule, only if given' },
   'xid-age': { unit: 'count', usual: '500000000,1500000000', about: 'the oldest transaction id that is not frozen' },
   'disk-free': { unit: 'percent', usual: '15%,5%', about: 'room for data and WAL, at or below', low: true },
+  'certificate-expiry': { unit: 'time', usual: '30d,7d', about: 'until a certificate expires, at or below', low: true },
   'free-senders': { unit: 'count', usual: '1,0', about: 'unused WAL senders, at or below', low: true },
   'free-slots': { unit: 'count', usual: '1,0', about: 'unused replication slots, at or below', low: true },
 } as const;

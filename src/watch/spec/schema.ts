@@ -8,7 +8,8 @@ export const EVENT_ACTIONS = [
   'apply', 'adopt', 'install', 'prepare', 'initdb', 'record', 'credentials', 'configure', 'start', 'restart', 'stop',
   'create-slot', 'drop-slot', 'clone', 'rewind', 'switchover', 'failover', 'fence', 'reinstate', 'purge', 'notify',
   'prepare-backup', 'configure-backup', 'remove-backup', 'create-stanza', 'verify-archive', 'close-gap', 'retention',
-  'schedule', 'restore', 'clone-backup', 'backup', 'drill', 'archive',
+  'schedule', 'restore', 'clone-backup', 'backup', 'drill', 'archive', 'fetch', 'upgrade', 'hold', 'trust',
+  'certificate', 'roles', 'database', 'extensions', 'drop', 'install-proxy', 'configure-proxy', 'remove-proxy',
 ] as const;
 
 export type EventAction = (typeof EVENT_ACTIONS)[number];

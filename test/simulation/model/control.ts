@@ -19,9 +19,10 @@ export class ModelControl {
     return this.machine;
   }
 
-  install() {
+  /** The only script that these histories run is the one that installs PostgreSQL. */
+  run() {
     this.machine.installed = true;
-    return [];
+    return '';
   }
 
   prepare() {

@@ -8,3 +8,9 @@ file_section hba "$HBA_FILE"
 for claim in "${STATE_ROOT:-/nonexistent}"/*/data-directory; do
   [ "$(cat "$claim" 2>/dev/null)" != "$DATA_DIR" ] || [ ! -e "${claim%/*}/record.json" ] || section managed
 done
+if [ -n "$STATE_ROOT" ]; then
+  section extra-packages
+  dpkg-query --show --showformat='${db:Status-Status} ${source:Package} ${Package}\n' "postgresql-$MAJOR-*" 2>/dev/null |
+    awk -v source="postgresql-$MAJOR" '$1 == "installed" && $2 != source { print $3 }'
+  section proxies && pgrep -lx 'pgbouncer|haproxy' | cut -d ' ' -f 2 | sort -u
+fi

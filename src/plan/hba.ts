@@ -2,6 +2,7 @@
 import { isIP } from 'node:net';
 import { hbaToken, renderHbaRule, singleHost } from '../postgres/hba.js';
 import { REPLICATION_ROLE } from '../postgres/names.js';
+import { proxyHbaLines } from '../routing/plan/server-hba.js';
 import { machineOf } from '../spec/machine.js';
 import type { Draft } from './draft.js';
 import type { Node } from './node.js';
@@ -68,7 +69,7 @@ export function hbaLines(draft: Draft, node: Node): readonly string[] {
   for (const { line, machines } of rules)
     if (machines[0] !== own || machines.some((machine) => machine !== own)) lines.push(line);
   if ((members.get(own) ?? 0) > Number(!node.retired)) lines.push(replicationRule('samehost'));
-  lines.push(...draft.spec.postgres.hba.map(renderHbaRule));
+  lines.push(...proxyHbaLines(draft, node), ...draft.spec.postgres.hba.map(renderHbaRule));
   draft.access.lines.set(node, lines);
   return lines;
 }

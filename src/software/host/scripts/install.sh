@@ -1,21 +1,6 @@
 # Installs PACKAGES from the source of PostgreSQL MAJOR, without the cluster that Debian's package would create and start.
-# Lines that start with "warning:" are passed on to the user.
+# The distribution's IDLE_UNITS are neither started nor enabled, and CLIENT asks for some version of psql.
 # shellcheck shell=bash
-export DEBIAN_FRONTEND=noninteractive NEEDRESTART_SUSPEND=1
-
-refresh() {
-  local output
-  output=$(apt-get update -qq -o APT::Update::Error-Mode=any 2>&1) ||
-    echo "warning: the package index could not be refreshed: $(echo "$output" | head -n 1)" || :
-}
-
-install() {
-  local output
-  # Output is held back, so that dpkg is not cut short by a lost connection.
-  output=$(apt-get install -qq --no-install-recommends --no-remove -o DPkg::Lock::Timeout=300 \
-    -o Dpkg::Options::=--force-confdef -o Dpkg::Options::=--force-confold "$@" 2>&1 </dev/null 9>&-) ||
-    fail "apt-get could not install $*:"$'\n'"$(echo "$output" | tail -n 8)"
-}
 
 add_pgdg() {
   local shipped=/usr/share/postgresql-common/pgdg/apt.postgresql.org codename
@@ -39,6 +24,7 @@ add_pgdg() {
 }
 
 begin_step
+install_restart_policy
 mkdir -p /etc/postgresql-common/createcluster.d
 put_file /etc/postgresql-common/createcluster.d/pgsteady.conf $'create_main_cluster = false\n'
 refresh
@@ -47,5 +33,31 @@ if [ -n "$REPOSITORY_URL" ]; then
 elif [[ " $PACKAGES " == *" postgresql-$MAJOR "* && -z "$(apt-cache madison "postgresql-$MAJOR")" ]]; then
   fail "This host's package sources have no postgresql-$MAJOR. Choose the version that they have, or set postgres.packages to pgdg."
 fi
-# shellcheck disable=SC2086 # a list of packages
-install $PACKAGES
+if [ -n "$MINOR" ]; then
+  version=$(offered_minor)
+  if [ -n "$version" ]; then
+    install_version "$version"
+  else
+    [ -n "$OR_NEWER" ] || refuse_minor
+    echo "warning: apt does not offer the cluster's version, $MINOR, so this server gets its newest." || :
+  fi
+fi
+if [ -n "$CLIENT" ]; then
+  if [ -n "$(apt-cache madison "postgresql-client-$MAJOR")" ]; then PACKAGES+=" postgresql-client-$MAJOR"; else PACKAGES+=' postgresql-client'; fi
+fi
+# What is there stays as it is: an upgrade belongs to a plan. apt would take a name that it does not know for a pattern.
+missing=()
+for package in $PACKAGES; do
+  is_installed "$package" || missing+=("$package")
+done
+for package in "${missing[@]}"; do
+  apt-cache pkgnames "$package" | grep -xF "$package" >/dev/null ||
+    fail "This host's package sources have no $package. Check postgres.extraPackages and postgres.packages."
+done
+[ ${#missing[@]} = 0 ] || PGSTEADY_KEEP_STOPPED=$IDLE_UNITS install "${missing[@]}"
+for unit in $IDLE_UNITS; do systemctl --quiet disable "$unit.service" 2>/dev/null || :; done
+
+while IFS= read -r name; do
+  [ -z "$name" ] || [ -e "/usr/share/postgresql/$MAJOR/extension/$name.control" ] ||
+    fail "No package here provides the extension \"$name\", which \`databases\` names. Check its name, or add its package to postgres.extraPackages."
+done <<<"$EXTENSIONS"

@@ -1,0 +1,33 @@
+import type { Context } from '../../apply/context.js';
+import { PgsteadyError } from '../../errors.js';
+import { quoteIdentifier, quoteLiteral } from '../../postgres/quote.js';
+import { derivedPassword, scramVerifier } from '../../postgres/scram.js';
+import { revealPassword } from '../observe/observe.js';
+import type { AccessOperation } from '../plan/work.js';
+
+export async function derivedPasswordFrom(context: Context, server: string, role: string): Promise<string> {
+  const password = await context.control(server).readPassword();
+  if (password === undefined) throw new PgsteadyError(`${server} no longer has the replication password.`);
+  return derivedPassword(password, role);
+}
+
+/** Only a verifier leaves the workstation. */
+export async function changeCatalog(
+  context: Context,
+  server: string,
+  { batches, passwords = [] }: AccessOperation,
+): Promise<void> {
+  const rotations = await Promise.all(
+    passwords.map(async ({ role, secret }) => {
+      const password =
+        secret === 'derived'
+          ? await derivedPasswordFrom(context, server, role)
+          : revealPassword(secret, context.config);
+      return `alter role ${quoteIdentifier(role)} password ${quoteLiteral(await scramVerifier(password))}`;
+    }),
+  );
+  for (const { database, statements } of batches) {
+    const all = statements === batches.at(-1)?.statements ? [...statements, ...rotations] : statements;
+    if (all.length > 0) await context.control(server).execute(all, database);
+  }
+}

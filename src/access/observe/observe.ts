@@ -1,0 +1,88 @@
+import { PgsteadyError, messageOf } from '../../errors.js';
+import type { Connections } from '../../host/connection.js';
+import { recordAmong } from '../../observe/members.js';
+import { derivedPasswordOn } from '../../observe/passwords.js';
+import { type ObservedServer, type SeenServer, liveState } from '../../observe/state.js';
+import { verifierAccepts } from '../../postgres/scram.js';
+import type { Secret } from '../../spec/fields.js';
+import { type StackConfig, revealSecret } from '../../spec/secrets.js';
+import type { Spec } from '../../spec/spec.js';
+import { serviceRoles } from '../spec/service-roles.js';
+import { present } from '../spec/spec.js';
+import { readCatalog, readContents } from './catalog.js';
+import type { AccessObservation, Catalog } from './state.js';
+
+export function revealPassword(secret: Secret, config: StackConfig): string {
+  const password = revealSecret(secret, config);
+  if (password === '' || password.includes('\0')) throw new PgsteadyError('it is empty, or has a NUL character');
+  return password;
+}
+
+/** The primary, or else the standby that has replayed the most. */
+function sourceAmong(servers: readonly ObservedServer[]): SeenServer | undefined {
+  const rank = ({ live }: SeenServer): number => (live?.inRecovery ? live.replay : Number.MAX_VALUE);
+  return servers
+    .filter((observed) => observed.seen)
+    .filter(liveState)
+    .sort((a, b) => rank(b) - rank(a))[0];
+}
+
+async function catalogOn(
+  spec: Spec,
+  connections: Connections,
+  source: SeenServer,
+  passwords: Map<string, string>,
+): Promise<Catalog> {
+  const connection = await connections.to(source.server);
+  const { catalog, verifiers } = await readCatalog(await connection.sql(), {
+    passwords: [...passwords.keys()],
+    dropping: spec.roles.filter(({ absent }) => absent).map(({ name }) => name),
+    extensions: spec.databases.flatMap(({ extensions }) => extensions),
+  });
+  const pooled = spec.pooler !== undefined;
+  const names = present(spec.databases)
+    .filter(({ schemas, extensions }) => pooled || schemas.length + extensions.length > 0)
+    .map(({ name }) => name);
+  const databases = [...new Set([...names, ...(pooled ? ['postgres'] : [])])].flatMap(
+    (name) => catalog.databases.get(name) ?? [],
+  );
+  await Promise.all([
+    readContents(connection.host, connection.layout.dataDir, databases),
+    ...[...passwords].map(async ([name, password]) => {
+      const role = catalog.roles.get(name);
+      if (role) role.passwordFits = await verifierAccepts(verifiers.get(name) ?? '', password);
+    }),
+  ]);
+  return catalog;
+}
+
+/** Undefined for a cluster with nothing of the kind to manage. */
+export async function observeAccess(
+  spec: Spec,
+  connections: Connections,
+  servers: readonly ObservedServer[],
+): Promise<AccessObservation | undefined> {
+  const roles = [...present(spec.roles), ...serviceRoles(spec)];
+  if (spec.roles.length + roles.length + spec.databases.length === 0 && !recordAmong(spec, servers)?.proxies)
+    return undefined;
+  const source = sourceAmong(servers);
+  const [passwords, unresolved] = [new Map<string, string>(), new Map<string, string>()];
+  for (const { name, password } of roles) {
+    try {
+      const text =
+        password === 'derived'
+          ? derivedPasswordOn(source, name)
+          : password && revealPassword(password, connections.config);
+      if (text !== undefined) passwords.set(name, text);
+    } catch (error) {
+      unresolved.set(name, messageOf(error));
+    }
+  }
+  try {
+    return { unresolved, catalog: source && (await catalogOn(spec, connections, source, passwords)) };
+  } catch (error) {
+    // A server that has just gone away must not keep a failover from being planned.
+    if (!(error instanceof PgsteadyError)) throw error;
+    return { unresolved };
+  }
+}

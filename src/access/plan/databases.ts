@@ -1,0 +1,102 @@
+// Brings the declared databases in line. Any other is left alone.
+import type { Draft } from '../../plan/draft.js';
+import { hasLocale } from '../../plan/identity.js';
+import { namesOf } from '../../plan/node.js';
+import { sameSpelling } from '../../postgres/encodings.js';
+import { quoteIdentifier, quoteLiteral } from '../../postgres/quote.js';
+import { formatPath } from '../../spec/problem.js';
+import { listOf } from '../../text.js';
+import type { Catalog, FoundDatabase } from '../observe/state.js';
+import { inDependencyOrder } from '../spec/graph.js';
+import { type Database, present } from '../spec/spec.js';
+import { alignContents } from './contents.js';
+import { rejectUnknownRole } from './roles.js';
+import { Work, alignSettings } from './work.js';
+
+function* faultsOf(draft: Draft, database: Database, catalog: Catalog): Generator<[key: string, cause: string]> {
+  const { name, locale, template } = database;
+  const found = catalog.databases.get(name);
+  if (found?.connectionLimit === -2)
+    yield ['ensure', 'a DROP DATABASE was interrupted, and has left it unusable. Set this to absent first.'];
+  for (const key of ['encoding', 'locale'] as const) {
+    const wanted = database[key];
+    if (found?.[key] && wanted !== undefined && !sameSpelling(found[key], wanted))
+      yield [
+        key,
+        `the database was made with ${found[key]}, which cannot change to ${wanted}. Put it back; to convert, dump it into a new database.`,
+      ];
+  }
+  const lacking = draft.nodes.filter(
+    ({ seen, leaving }) => locale !== undefined && seen && !leaving && !hasLocale(seen, locale),
+  );
+  if (lacking.length > 0 && !found)
+    yield [
+      'locale',
+      `${listOf(namesOf(lacking))} ${lacking.length > 1 ? 'lack' : 'lacks'} the locale ${locale ?? ''}, and would refuse its sessions. Generate it there, with locale-gen.`,
+    ];
+  if (found || template === undefined || catalog.assumed) return;
+  if (!catalog.databases.has(template) && !draft.spec.databases.some((other) => other.name === template))
+    yield ['template', `there is no database "${template}".`];
+}
+
+function creation({ name, owner, encoding, locale, template }: Database): string {
+  // Only template0 can be copied into another encoding or locale.
+  const source = template ?? ((encoding ?? locale) === undefined ? undefined : 'template0');
+  return [
+    `create database ${quoteIdentifier(name)}`,
+    ...(owner === undefined ? [] : [`owner ${quoteIdentifier(owner)}`]),
+    ...(source === undefined ? [] : [`template ${quoteIdentifier(source)}`]),
+    ...(encoding === undefined ? [] : [`encoding ${quoteLiteral(encoding)}`]),
+    ...(locale === undefined ? [] : [`locale ${quoteLiteral(locale)}`]),
+  ].join(' ');
+}
+
+function alignDatabase(draft: Draft, database: Database, found: FoundDatabase | undefined): void {
+  const { name, owner, connectionLimit } = database;
+  const [work, path, target] = [new Work('database'), ['databases', name], `database ${quoteIdentifier(name)}`];
+  if (!found) {
+    work.note(path, undefined, `a database of ${owner ?? 'postgres'}'s`);
+    for (const key of ['encoding', 'locale', 'template'] as const)
+      if (database[key] !== undefined) work.note([...path, key], undefined, database[key]);
+  } else if (owner !== undefined && owner !== found.owner) {
+    work.note([...path, 'owner'], found.owner, owner);
+    work.statements.push(`alter ${target} owner to ${quoteIdentifier(owner)}`);
+  }
+  if (connectionLimit !== (found?.connectionLimit ?? -1)) {
+    work.note([...path, 'connectionLimit'], found?.connectionLimit, connectionLimit);
+    work.statements.push(`alter ${target} connection limit ${connectionLimit}`);
+  }
+  alignSettings(draft, work, path, target, found?.settings ?? {}, database.settings);
+  if (work.changes.length === 0) return;
+  const batches = [...(found ? [] : [{ statements: [creation(database)] }]), { statements: work.statements }];
+  draft.add(
+    draft.primary,
+    { action: 'database', batches },
+    { reason: `${found ? 'change' : 'create'} ${name}`, changes: work.changes },
+  );
+}
+
+/** `missingRoles` are declared, and could not be made. */
+export function alignDatabases(draft: Draft, catalog: Catalog, missingRoles: ReadonlySet<string>): void {
+  const databases = new Map(present(draft.spec.databases).map((database) => [database.name, database]));
+  const roles = new Set([...catalog.roles.keys(), ...present(draft.spec.roles).map(({ name }) => name)]);
+  // A database with no template of its own is a copy of template1, which may be declared too.
+  const sources = [...databases.values()].map(
+    ({ name, template }) => [name, name === 'template1' ? [] : [template ?? 'template1']] as const,
+  );
+  const skipped = new Set<string | undefined>();
+  for (const database of inDependencyOrder(new Map(sources)).order.flatMap((name) => databases.get(name) ?? [])) {
+    const { name, owner = 'postgres', template } = database;
+    const faults = [...faultsOf(draft, database, catalog)];
+    for (const [key, cause] of faults) draft.reject(undefined, `${formatPath(['databases', name, key])}: ${cause}`);
+    const ownerless = !roles.has(owner) && !catalog.assumed;
+    if (ownerless) rejectUnknownRole(draft, formatPath(['databases', name, 'owner']), owner, roles);
+    const found = catalog.databases.get(name);
+    if (faults.length > 0 || ownerless || missingRoles.has(owner) || (!found && skipped.has(template ?? 'template1'))) {
+      skipped.add(name);
+      continue;
+    }
+    alignDatabase(draft, database, found);
+    alignContents(draft, database, found, catalog);
+  }
+}

@@ -1,0 +1,157 @@
+// Brings the declared roles in line, in one transaction. Any other role is left alone.
+import type { Draft } from '../../plan/draft.js';
+import { quoteIdentifier, quoteLiteral } from '../../postgres/quote.js';
+import { formatPath } from '../../spec/problem.js';
+import { countOf, didYouMean, listOf } from '../../text.js';
+import type { Catalog, FoundRole } from '../observe/state.js';
+import { inDependencyOrder } from '../spec/graph.js';
+import { ROLE_FLAGS, type Role, type RoleAttributes, type RoleFlag, USUAL_ATTRIBUTES } from '../spec/spec.js';
+import { Work, alignSettings } from './work.js';
+
+const FLAGS = Object.keys(ROLE_FLAGS) as RoleFlag[];
+
+function expiryText({ validUntil }: RoleAttributes): string | undefined {
+  return validUntil === undefined ? undefined : new Date(Math.round(validUntil)).toISOString();
+}
+
+function alignAttributes(work: Work, role: Role, found: FoundRole | undefined): void {
+  const [was, path, { length }] = [found ?? USUAL_ATTRIBUTES, ['roles', role.name], work.changes];
+  if (!found) work.note(path, undefined, role.login ? 'a role that logs in' : 'a role that cannot log in');
+  for (const key of [...FLAGS, 'connectionLimit'] as const)
+    if (role[key] !== was[key] && (found || key !== 'login')) work.note([...path, key], found?.[key], role[key]);
+  const expires = expiryText(role) !== expiryText(was);
+  if (expires) work.note([...path, 'validUntil'], expiryText(was), expiryText(role));
+  if (work.changes.length === length) return;
+  const words = FLAGS.filter((key) => !found || role[key] !== found[key]).map(
+    (key) => `${role[key] ? '' : 'no'}${ROLE_FLAGS[key]}`,
+  );
+  const expiry = expires ? ` valid until ${quoteLiteral(expiryText(role) ?? 'infinity')}` : '';
+  work.statements.push(
+    `${found ? 'alter' : 'create'} role ${quoteIdentifier(role.name)} ${words.join(' ')} connection limit ${role.connectionLimit}${expiry}`,
+  );
+}
+
+function groupsOf(found: FoundRole | undefined): string[] {
+  return [...new Set(found?.grants.map(({ group }) => group))].sort();
+}
+
+function alignMemberships(
+  { major }: Draft,
+  work: Work,
+  role: Role,
+  found: FoundRole | undefined,
+): { revokes: string[]; grants: string[] } {
+  const [member, had] = [quoteIdentifier(role.name), groupsOf(found)];
+  const wanted = [...new Set(role.memberOf ?? had)].sort();
+  if (had.join('\0') !== wanted.join('\0'))
+    work.note(['roles', role.name, 'memberOf'], had.join(', ') || undefined, wanted.join(', ') || undefined);
+  // From 16 on, each grant has a grantor, and an INHERIT of its own for which the role's is only the default.
+  const regrants = major >= 16 && found !== undefined && found.inherit !== role.inherit;
+  return {
+    revokes: (found?.grants ?? [])
+      .filter(({ group }) => !wanted.includes(group))
+      .map(
+        ({ group, by }) =>
+          `revoke ${quoteIdentifier(group)} from ${member}${major >= 16 ? ` granted by ${quoteIdentifier(by)}` : ''}`,
+      ),
+    grants: wanted
+      .filter((group) => regrants || !had.includes(group))
+      .map(
+        (group) =>
+          `grant ${quoteIdentifier(group)} to ${member}${regrants ? ` with inherit ${String(role.inherit)}` : ''}`,
+      ),
+  };
+}
+
+/** The groups of every role, once the spec is applied. */
+export function membershipsOf(roles: readonly Role[], catalog: Catalog | undefined): Map<string, string[]> {
+  const groups = new Map([...(catalog?.roles ?? [])].map(([name, found]) => [name, groupsOf(found)]));
+  for (const { name, memberOf, absent } of roles) {
+    if (absent) groups.delete(name);
+    else groups.set(name, memberOf ?? groups.get(name) ?? []);
+  }
+  return groups;
+}
+
+export function rejectUnknownRole(draft: Draft, key: string, name: string, known: Iterable<string>): void {
+  draft.reject(undefined, `${key}: there is no role "${name}". ${didYouMean(name, known) ?? 'Add it under `roles`.'}`);
+}
+
+/** The roles that nothing can be done for, because of a fault that this reports. */
+function faultyRoles(draft: Draft, roles: readonly Role[], catalog: Catalog): Set<string> {
+  const faulty = new Set<string>();
+  const groups = membershipsOf(roles, catalog);
+  const { circle = [] } = inDependencyOrder(groups);
+  const inCircle = roles.find(({ name, memberOf }) => memberOf && circle.includes(name));
+  if (inCircle)
+    draft.reject(
+      undefined,
+      `${formatPath(['roles', inCircle.name, 'memberOf'])}: with the memberships that the cluster has, these roles would be members of each other: ${circle.join(' → ')}.`,
+    );
+  for (const { name, memberOf = [] } of roles) {
+    const problem = draft.observation.access?.unresolved.get(name);
+    const message = `${formatPath(['roles', name, 'password'])} cannot be used: ${problem ?? ''}.`;
+    // On a cluster that is built, a secret holds up only what needs it.
+    if (problem !== undefined) draft[draft.wasUnbuilt ? 'reject' : 'block'](undefined, message);
+    const unknown = catalog.assumed ? [] : memberOf.filter((group) => !groups.has(group));
+    for (const group of unknown)
+      rejectUnknownRole(draft, formatPath(['roles', name, 'memberOf']), group, groups.keys());
+    if (problem !== undefined || unknown.length > 0 || circle.includes(name)) faulty.add(name);
+  }
+  return faulty;
+}
+
+/** Gives the roles that the spec declares and the cluster is left without. `afterwards` runs if anything does. */
+export function alignRoles(
+  draft: Draft,
+  roles: readonly Role[],
+  catalog: Catalog,
+  afterwards: string[] = [],
+): Set<string> {
+  const faulty = faultyRoles(draft, roles, catalog);
+  const missing = new Set([...faulty].filter((name) => !catalog.roles.has(name)));
+  const work = new Work('role');
+  const [revokes, grants, created, changed]: [string[], string[], string[], string[]] = [[], [], [], []];
+  const passwords = [];
+  for (const role of roles.filter(({ name }) => !faulty.has(name))) {
+    const { name, password, memberOf } = role;
+    const [found, { length }] = [catalog.roles.get(name), work.changes];
+    alignAttributes(work, role, found);
+    if (password && !found?.passwordFits) {
+      work.note(
+        ['roles', name, 'password'],
+        found?.hasPassword ? '(secret)' : undefined,
+        found?.hasPassword ? '(another)' : '(secret)',
+      );
+      passwords.push({ role: name, secret: password });
+    }
+    const memberships = alignMemberships(
+      draft,
+      work,
+      { ...role, memberOf: memberOf?.filter((group) => !missing.has(group)) },
+      found,
+    );
+    revokes.push(...memberships.revokes);
+    grants.push(...memberships.grants);
+    alignSettings(draft, work, ['roles', name], `role ${quoteIdentifier(name)}`, found?.settings ?? {}, role.settings);
+    if (work.changes.length > length) (found ? changed : created).push(name);
+  }
+  if (work.changes.length === 0) return missing;
+  const phrase = (verb: string, names: string[]): string[] =>
+    names.length === 0 ? [] : [`${verb} ${names.length > 4 ? countOf(names.length, 'role') : listOf(names)}`];
+  // The details of pgsteady's own roles are nothing that a reviewer chose.
+  const isOwn = roles.every(({ name }) => name.startsWith('pgsteady_'));
+  draft.add(
+    draft.primary,
+    {
+      action: 'roles',
+      batches: [{ statements: [...work.statements, ...revokes, ...grants, ...afterwards] }],
+      passwords,
+    },
+    {
+      reason: [...phrase('create', created), ...phrase('change', changed)].join('; '),
+      changes: isOwn ? [] : work.changes,
+    },
+  );
+  return missing;
+}

@@ -1,0 +1,40 @@
+// The rules by which a server lets the proxies in.
+import { isIP } from 'node:net';
+import type { Draft } from '../../plan/draft.js';
+import type { Node } from '../../plan/node.js';
+import { renderHbaRule, singleHost } from '../../postgres/hba.js';
+import { POOLER_ROLE, SCOUT_ROLE } from '../../postgres/names.js';
+import type { Proxy } from '../spec/spec.js';
+import { type BalancerRules, balancerRules } from './balancer-hba.js';
+import { poolerRules } from './pooler-hba.js';
+
+/** Where the proxy connects from, as `node` resolves it. */
+export function networksOf({ address }: Proxy, { seen }: Node): string[] {
+  const found = seen?.host.addresses[address] ?? (isIP(address) ? [address] : []);
+  // Debian resolves a host's own name to 127.0.1.1, and connects to that from 127.0.0.1.
+  return found.map((ip) => singleHost(ip.startsWith('127.') ? '127.0.0.1' : ip));
+}
+
+export function rulesOfBalancer({ spec }: Draft, proxy: Proxy, node: Node): BalancerRules {
+  return balancerRules(spec.postgres.hba, [proxy.address, proxy.host, ...networksOf(proxy, node)]);
+}
+
+export function proxyHbaLines(draft: Draft, node: Node): string[] {
+  const { proxies, pooler, postgres } = draft.spec;
+  const admitted = pooler ? poolerRules(postgres.hba, new Map()).admitted : [];
+  const own = (database: string, user: string): (typeof admitted)[number] => ({
+    type: 'host',
+    databases: [database],
+    users: [user],
+    method: 'scram-sha-256',
+    options: [],
+  });
+  const lines = proxies.flatMap((proxy) => {
+    const rules =
+      proxy.kind === 'pooler' ? [own('all', POOLER_ROLE), ...admitted] : rulesOfBalancer(draft, proxy, node).passed;
+    return networksOf(proxy, node).flatMap((address) =>
+      [own('postgres', SCOUT_ROLE), ...rules].map((rule) => renderHbaRule({ ...rule, address })),
+    );
+  });
+  return [...new Set(lines)];
+}

@@ -1,0 +1,73 @@
+// Poolers and balancers as the steps planned so far will leave them.
+import type { Files } from '../../host/files.js';
+import type { RecordedProxy } from '../../host/record.js';
+import type { Observation } from '../../observe/state.js';
+import type { Draft } from '../../plan/draft.js';
+import { type BalancerDesign, type PoolerDesign, hasAuthDatabase } from '../host/files.js';
+import type { Proxy } from '../spec/spec.js';
+
+export type RoutingOperation =
+  | { action: 'install-proxy'; proxy: Proxy; program: boolean; client: boolean }
+  | {
+      action: 'configure-proxy';
+      proxy: Proxy;
+      design: PoolerDesign | BalancerDesign;
+      restart: boolean;
+      primary: { name: string; id: string };
+    }
+  | { action: 'remove-proxy'; proxy: Proxy };
+
+/** What is done about clients while a server stops and starts. */
+export interface ClientCare {
+  /** Paused, and then pointed at `to`. */
+  poolers: Proxy[];
+  to: { address: string; port: number };
+  /** They stop sending reads to `from`, and its sessions get time to end. */
+  balancers: Proxy[];
+  from: { address: string; port: number };
+}
+
+export interface RoutingDraft {
+  installed: Set<Proxy>;
+  /** Those that run, with their files. */
+  serving: Map<Proxy, Files>;
+  configured: Set<Proxy>;
+  /** Those that demand a certificate of the servers, or may. */
+  verifying: Set<Proxy>;
+  removed: Set<Proxy>;
+}
+
+export function verifiesIn(files: Files): boolean {
+  return files.routes?.includes('sslmode=verify-full') ?? false;
+}
+
+export function routingDraftOf({ proxies = [] }: Observation): RoutingDraft {
+  const where = (test: (observed: (typeof proxies)[number]) => boolean | undefined): Set<Proxy> =>
+    new Set(proxies.filter(test).map(({ proxy }) => proxy));
+  return {
+    installed: where(({ facts }) => facts?.installed && facts.hasClient),
+    serving: new Map(proxies.flatMap(({ proxy, facts }) => (facts?.serving ? [[proxy, facts.files] as const] : []))),
+    verifying: where(({ facts, leaving }) => (facts ? verifiesIn(facts.files) : !leaving)),
+    configured: new Set(),
+    removed: new Set(),
+  };
+}
+
+export function looksUpInEachDatabase({ observation: { proxies = [] } }: Draft): boolean {
+  return proxies.some(
+    ({ proxy, facts, leaving }) => proxy.kind === 'pooler' && !leaving && facts && !hasAuthDatabase(facts.version),
+  );
+}
+
+/** One that leaves the spec stays on record until it has been removed. */
+export function proxiesOnRecord({ observation: { proxies = [] }, routing }: Draft): RecordedProxy[] | undefined {
+  const recorded = proxies
+    .filter(({ proxy }) => !routing.removed.has(proxy))
+    .map(({ proxy: { kind, host, address, ssh } }) => ({
+      kind,
+      host,
+      address,
+      ssh: { user: ssh.user, port: ssh.port, jump: ssh.jump },
+    }));
+  return recorded.length > 0 ? recorded : undefined;
+}

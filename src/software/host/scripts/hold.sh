@@ -1,0 +1,11 @@
+# With HELD, keeps every upgrade but pgsteady's away from the server's packages.
+# shellcheck shell=bash
+begin_step
+mapfile -t packages < <(server_packages)
+if [ -n "$HELD" ]; then
+  : >"$STATE_DIR/holds-packages"
+  apt-mark hold "${packages[@]}" >/dev/null
+else
+  apt-mark unhold "${packages[@]}" >/dev/null
+  rm -f "$STATE_DIR/holds-packages"
+fi

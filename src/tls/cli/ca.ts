@@ -1,0 +1,16 @@
+import { type Flags, print } from '../../cli/output.js';
+import { targetOf } from '../../cli/target.js';
+import { PgsteadyError } from '../../errors.js';
+import { withConnections } from '../../host/connection.js';
+import { observe } from '../../observe/observe.js';
+import { rootsInForce } from '../observe/root.js';
+
+export async function printCa(file: string | undefined, flags: Flags): Promise<number> {
+  const { spec, config } = targetOf(file, flags.stack);
+  const roots = rootsInForce(
+    await withConnections(spec, config, (connections) => observe(spec, connections, { catalog: false })),
+  );
+  if (roots === undefined) throw new PgsteadyError("No server that can be seen has a certificate of pgsteady's.");
+  print(roots);
+  return 0;
+}

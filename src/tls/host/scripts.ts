@@ -1,0 +1,16 @@
+import authority from './scripts/authority.sh';
+import certificate from './scripts/certificate.sh';
+import probe from './scripts/probe.sh';
+import request from './scripts/request.sh';
+import sign from './scripts/sign.sh';
+import lib from './scripts/tls-lib.sh';
+import trust from './scripts/trust.sh';
+
+export const tlsScripts = {
+  authority: lib + authority,
+  certificate: lib + certificate,
+  probe,
+  request: lib + request,
+  sign: lib + sign,
+  trust: lib + trust,
+};

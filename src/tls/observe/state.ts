@@ -1,0 +1,36 @@
+// Certificates, as seen. A root is known by its PEM text.
+export interface CertificateFacts {
+  print: string;
+  /** Those of the names that the spec asks for which it is good for. */
+  names: string[];
+  /** The earliest end of any certificate in its chain, in milliseconds. */
+  expires: number;
+  /** The trusted root that its chain leads to. */
+  root?: string;
+}
+
+export interface TlsFacts {
+  directory: string;
+  /** The cluster's own CA, if this server has it with its key. */
+  authority?: string;
+  certificate?: CertificateFacts;
+  trust: string[];
+  clientCa?: string;
+}
+
+export interface ProvidedCertificate {
+  /** Absent if it is unfit, as `problems` says. */
+  facts?: CertificateFacts;
+  /** Why its key cannot be read. That matters only if it has to be installed. */
+  missingKey?: string;
+}
+
+/** What the spec's own files hold. */
+export interface TlsObservation {
+  now: number;
+  roots: string[];
+  clientCa?: string;
+  /** By `holderId`. */
+  provided: Map<string, ProvidedCertificate>;
+  problems: string[];
+}

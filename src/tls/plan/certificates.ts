@@ -1,0 +1,207 @@
+// Gives each server and pooler its certificate. Everyone trusts a root before any certificate depends on it, and
+// stops trusting it only once none does.
+import type { Draft } from '../../plan/draft.js';
+import type { Change } from '../../plan/plan.js';
+import type { Proxy } from '../../routing/spec/spec.js';
+import type { Server } from '../../spec/spec.js';
+import { countOf, listOf, shortHash } from '../../text.js';
+import type { CertificateFacts, TlsFacts } from '../observe/state.js';
+import { holderId, namesFor, pairFor } from '../spec/spec.js';
+import { hasOwnTls, heldBy, tlsMode } from './settings.js';
+import { NEW_AUTHORITY, type Place } from './state.js';
+
+const DAY_MS = 86_400_000;
+export const RENEWAL_MS = 30 * DAY_MS;
+
+interface Party {
+  holder: Server | Proxy;
+  place: Place;
+  /** Absent if it cannot be seen. */
+  held?: TlsFacts;
+  /** This plan can write its files now. */
+  ready: boolean;
+  /** It is in use, and so would suffer from a certificate that it cannot verify. */
+  active: boolean;
+}
+
+function partiesOf(draft: Draft): Party[] {
+  const party = (holder: Server | Proxy, ready: boolean, active: boolean): Party => {
+    const held = heldBy(draft, holder);
+    const place = { name: holder.name, directory: held?.directory ?? '', proxy: 'kind' in holder ? holder : undefined };
+    return { holder, place, held, ready: ready && held !== undefined, active };
+  };
+  return [
+    ...draft.nodes
+      .filter(({ retired }) => !retired)
+      .map((node) => party(node.server, node.managed && node.prepared && !node.leaving, node.built)),
+    ...draft.spec.proxies.map((proxy) =>
+      party(proxy, draft.routing.installed.has(proxy), draft.routing.verifying.has(proxy)),
+    ),
+  ];
+}
+
+function names(parties: readonly Party[]): string {
+  return parties.length > 4 ? countOf(parties.length, 'machine') : listOf(parties.map(({ place }) => place.name));
+}
+
+function day(time: number): string {
+  return new Date(time).toISOString().slice(0, 10);
+}
+
+/** The server to sign with. If the servers differ, the CA that is in use counts. */
+function keeperOf(parties: readonly Party[]): Party | undefined {
+  const keepers = parties.filter(({ ready, held }) => ready && held?.authority !== undefined);
+  return keepers.find(({ held }) => held?.certificate?.root === held?.authority) ?? keepers[0];
+}
+
+function rootsInUse(parties: readonly Party[]): string[] {
+  const blind = parties.some(({ held, active, place }) => !held && active && !place.proxy);
+  return parties.flatMap(({ held }) => (blind ? (held?.trust ?? []) : (held?.certificate?.root ?? [])));
+}
+
+/** With `pruning`, roots that nothing needs are taken away. Gives the roots that certificates are to come from. */
+function alignTrust(draft: Draft, parties: Party[], pruning: boolean): string[] {
+  const { roots: provided = [], clientCa } = draft.observation.tls ?? {};
+  const managed = tlsMode(draft) === 'managed';
+  const keeper = managed ? keeperOf(parties) : undefined;
+  const maker = managed && !keeper ? parties.find(({ ready, place }) => ready && !place.proxy) : undefined;
+  const authority = maker ? NEW_AUTHORITY : keeper?.held?.authority;
+  const wanted = authority === undefined ? provided : [authority];
+  if (wanted.length === 0) return [];
+  const needed = new Set([...wanted, ...rootsInUse(parties)]);
+  const changes: Change[] = [];
+  const due = parties.flatMap((party) => {
+    const { held, place, ready } = party;
+    if (!ready || !held) return [];
+    const roots = [...new Set([...needed, ...(pruning ? [] : held.trust)])];
+    const keepsAuthority = !place.proxy && authority !== undefined && held.authority !== authority;
+    const newClients = !place.proxy && held.clientCa !== clientCa ? clientCa : undefined;
+    if (
+      roots.length === held.trust.length &&
+      roots.every((root) => held.trust.includes(root)) &&
+      !keepsAuthority &&
+      !newClients
+    )
+      return [];
+    if (newClients && changes.length === 0)
+      changes.push({
+        kind: 'tls',
+        name: 'tls.clientCa',
+        before: held.clientCa && shortHash(held.clientCa),
+        after: shortHash(newClients),
+      });
+    Object.assign(held, { trust: roots }, keepsAuthority && { authority }, newClients && { clientCa });
+    return { party, place: { ...place, roots, keepsAuthority, clientCa: newClients } };
+  });
+  const [first] = due;
+  if (!first) return wanted;
+  const [who, signer] = [names(due.map(({ party }) => party)), maker ?? keeper];
+  const reason = maker
+    ? `make the cluster's CA, which ${who} will trust`
+    : pruning
+      ? `on ${who}, trust no root that is out of use`
+      : `on ${who}, trust ${managed ? "the cluster's CA" : 'tls.ca'}${changes.length > 0 ? ' and tls.clientCa' : ''}`;
+  draft.add(
+    first.place,
+    {
+      action: 'trust',
+      authority: signer && { keptBy: signer.place, make: maker !== undefined },
+      places: due.map(({ place }) => place),
+    },
+    { reason, changes },
+  );
+  return wanted;
+}
+
+function renewalReason(
+  found: CertificateFacts | undefined,
+  root: string | undefined,
+  wanted: string[],
+  now: number,
+): string | undefined {
+  if (!found) return `for ${wanted[0] ?? ''}, from the cluster's CA`;
+  if (found.root !== root) return "from the cluster's CA, in place of another's";
+  const lacking = wanted.filter((name) => !found.names.includes(name));
+  if (lacking.length > 0) return `it must also name ${listOf(lacking)}`;
+  return found.expires - now < RENEWAL_MS ? `it expires on ${day(found.expires)}` : undefined;
+}
+
+function alignCertificate(
+  draft: Draft,
+  parties: Party[],
+  { holder, place, held }: Party,
+  signer: Party | undefined,
+): void {
+  const { spec, observation } = draft;
+  const [wanted, pair, now] = [namesFor(spec, holder), pairFor(spec, holder), observation.tls?.now ?? 0];
+  const { facts: given, missingKey } = observation.tls?.provided.get(holderId(holder)) ?? {};
+  const found = held?.certificate;
+  const source = signer ? { signer: signer.place, names: wanted } : pair;
+  const next = signer ? { print: '', names: wanted, expires: Infinity, root: signer.held?.authority } : given;
+  if (!held || !source || !next) return;
+  if (given && pair) {
+    const lacking = wanted.filter(
+      (name) =>
+        !given.names.includes(name) &&
+        [...spec.tls.names, ...spec.proxies.map(({ address }) => address)].includes(name),
+    );
+    if (lacking.length > 0)
+      draft.warn(
+        undefined,
+        `${pair.key}.certificate does not name ${listOf(lacking)}, so clients cannot verify it there.`,
+      );
+    if (given.expires - now < RENEWAL_MS)
+      draft.warn(
+        undefined,
+        `${pair.key}.certificate expires on ${day(given.expires)}. From then on, no standby can connect.`,
+      );
+  }
+  const reason = signer
+    ? renewalReason(found, next.root, wanted, now)
+    : found?.print === next.print
+      ? undefined
+      : `install ${pair?.key ?? ''}.certificate`;
+  if (reason === undefined) return;
+  if (missingKey !== undefined) return draft[draft.wasUnbuilt ? 'reject' : 'block'](undefined, missingKey);
+  const movesRoot = !place.proxy && found?.root !== undefined && found.root !== next.root;
+  const unaware = movesRoot
+    ? parties.filter((other) => other.active && !other.held?.trust.includes(next.root ?? ''))
+    : [];
+  if (unaware.length > 0)
+    return draft.block(
+      undefined,
+      `The certificates stay as they are until ${names(unaware)} can be told to trust their new root.`,
+    );
+  const before = found && Number.isFinite(found.expires) ? `until ${day(found.expires)}` : found && 'the present one';
+  const after = Number.isFinite(next.expires)
+    ? `provided, until ${day(next.expires)}`
+    : signer
+      ? 'a new one'
+      : 'provided';
+  draft.add(
+    place,
+    { action: 'certificate', place, source },
+    {
+      reason,
+      impact: found ? 'reload' : 'none',
+      changes: found || !signer ? [{ kind: 'tls', name: 'certificate', before, after }] : [],
+      parallel: true,
+    },
+  );
+  held.certificate = next;
+}
+
+/** For the servers and proxies that are ready by now. */
+export function provideCertificates(draft: Draft): void {
+  if (!hasOwnTls(draft)) return;
+  for (const problem of draft.observation.tls?.problems ?? []) draft.reject(undefined, problem);
+  const parties = partiesOf(draft);
+  if (alignTrust(draft, parties, false).length === 0) return;
+  const signer = tlsMode(draft) === 'managed' ? keeperOf(parties) : undefined;
+  for (const party of parties)
+    if (party.ready && party.place.proxy?.kind !== 'balancer') alignCertificate(draft, parties, party, signer);
+}
+
+export function retireRoots(draft: Draft): void {
+  if (hasOwnTls(draft)) alignTrust(draft, partiesOf(draft), true);
+}

@@ -1,0 +1,39 @@
+// Certificates as the steps planned so far will leave them.
+import type { Observation } from '../../observe/state.js';
+import type { Proxy } from '../../routing/spec/spec.js';
+import type { TlsFacts } from '../observe/state.js';
+import { type KeyPair, holderId } from '../spec/spec.js';
+
+/** Stands for the cluster's CA in a plan that makes it. */
+export const NEW_AUTHORITY = 'the new CA';
+
+/** A server, or with `proxy` a pooler or a balancer. */
+export interface Place {
+  name: string;
+  directory: string;
+  proxy?: Proxy;
+}
+
+export type TlsOperation =
+  | {
+      action: 'trust';
+      /** The server that has the cluster's CA, or with `make` gets a new one. */
+      authority?: { keptBy: Place; make: boolean };
+      places: (Place & { roots: string[]; keepsAuthority: boolean; clientCa?: string })[];
+    }
+  | { action: 'certificate'; place: Place; source: { signer: Place; names: string[] } | KeyPair };
+
+export interface TlsDraft {
+  /** By `holderId`, for those that can be seen. */
+  held: Map<string, TlsFacts>;
+}
+
+export function tlsDraftOf({ servers, proxies = [] }: Observation): TlsDraft {
+  const seen = [
+    ...servers.map((observed) => [observed.server, observed.seen ? observed.tls : undefined] as const),
+    ...proxies.map(({ proxy, facts }) => [proxy, facts?.tls] as const),
+  ];
+  return {
+    held: new Map(seen.flatMap(([holder, facts]) => (facts ? [[holderId(holder), { ...facts }] as const] : []))),
+  };
+}

@@ -1,0 +1,74 @@
+// TLS, with every path absolute, and who needs a certificate for which names.
+import type { Proxy } from '../../routing/spec/spec.js';
+import type { Secret } from '../../spec/fields.js';
+import { localPath, resolveSecret } from '../../spec/machine.js';
+import type { SpecDocument } from '../../spec/schema.js';
+import type { Server, Spec } from '../../spec/spec.js';
+import { PEM_START } from './schema.js';
+
+export type TlsMode = NonNullable<SpecDocument['tls']['mode']>;
+
+/** pgsteady sets these, unless the mode is `unmanaged`. */
+export const TLS_SETTINGS = ['ssl', 'ssl_cert_file', 'ssl_key_file', 'ssl_ca_file'];
+
+/** A certificate is PEM text, or the path of a file with it. */
+export interface KeyPair {
+  /** Where the spec gives it. */
+  key: string;
+  certificate: string;
+  privateKey: Secret;
+}
+
+export interface Tls {
+  /** Absent where it depends on whether the cluster was adopted. */
+  mode?: TlsMode;
+  names: string[];
+  ca?: string;
+  clientCa?: string;
+  pair?: KeyPair;
+}
+
+function located(pem: string): string {
+  return pem.includes(PEM_START) ? pem : localPath(pem);
+}
+
+export function resolvePair(key: string, given: Partial<Omit<KeyPair, 'key'>> | undefined): KeyPair | undefined {
+  const { certificate, privateKey } = given ?? {};
+  return certificate === undefined || !privateKey
+    ? undefined
+    : { key, certificate: located(certificate), privateKey: resolveSecret(privateKey) };
+}
+
+export function resolveTls({ tls, postgres, servers }: SpecDocument): Tls {
+  const names = [postgres, ...Object.values(servers)].flatMap(({ settings }) => Object.keys(settings));
+  const bySettings = names.some((name) => TLS_SETTINGS.includes(name.toLowerCase()));
+  return {
+    mode:
+      tls.mode ??
+      (bySettings ? 'unmanaged' : tls.clientCa === undefined && tls.names.length === 0 ? undefined : 'managed'),
+    names: tls.names,
+    ca: tls.ca && located(tls.ca),
+    clientCa: tls.clientCa && located(tls.clientCa),
+    pair: resolvePair('tls', tls),
+  };
+}
+
+/** The first is the one that must fit. A balancer passes TLS through, so its names are on the servers' certificates. */
+export function namesFor({ tls, proxies }: Spec, holder: Server | Proxy): string[] {
+  const fronts = 'kind' in holder ? [] : proxies.filter(({ kind }) => kind === 'balancer');
+  const own = [holder, ...fronts].flatMap(({ address, host, local }) => (local ? [address] : [address, host]));
+  return [...new Set([...own, ...tls.names, 'localhost', '127.0.0.1'].map((name) => name.toLowerCase()))];
+}
+
+export function pairFor({ tls, pooler }: Spec, holder: Server | Proxy): KeyPair | undefined {
+  return ('kind' in holder ? pooler?.tls : holder.tls) ?? tls.pair;
+}
+
+export function certificateHolders({ servers, proxies }: Spec): (Server | Proxy)[] {
+  return [...servers, ...proxies.filter(({ kind }) => kind === 'pooler')];
+}
+
+/** Servers and proxies have separate names. */
+export function holderId(holder: Server | Proxy): string {
+  return `${'kind' in holder ? holder.kind : 'server'} ${holder.name}`;
+}

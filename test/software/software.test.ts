@@ -1,0 +1,106 @@
+import { cpSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { built, hostTargets, isFull, serversOf } from '../support/cluster.ts';
+import { TREES } from '../support/hosts.ts';
+
+const RUNNING = "select split_part(current_setting('server_version'), ' ', 1)";
+
+/** Gives each host's apt the suite's security updates, and says what version they have. */
+async function offerUpdate(cluster, names) {
+  const source = join(TREES, cluster.host('db1').release, 'security');
+  for (const name of names) {
+    cpSync(source, join(cluster.host(name).root, 'srv/security'), { recursive: true });
+    // The distribution's index stays, as it would if its mirror could be reached.
+    await cluster.sh(
+      name,
+      `echo 'deb [trusted=yes] file:/srv/security ./' >/etc/apt/sources.list.d/security.list; apt-get update -qq 2>/dev/null || :`,
+    );
+  }
+  return /^Version: ([\d.]+)/m.exec(readFileSync(join(source, 'Packages'), 'utf8'))?.[1];
+}
+
+test.for(hostTargets('bookworm'))('a minor update rolls through %s hosts, standbys first', async (target, context) => {
+  const cluster = await built(context, target, { count: 2, names: ['db1', 'db2', 'db3'] });
+  const { postgres } = cluster.spec;
+  const old = await cluster.value('db1', RUNNING);
+  postgres.minorVersion = `${cluster.major}.1`;
+  expect(await cluster.fails()).toContain(
+    `postgres.minorVersion: apt on db1 no longer offers ${cluster.major}.1. It has ${old}`,
+  );
+  const next = await offerUpdate(cluster, ['db2', 'db3']);
+  if (!next || next === old) context.skip(`${target} has only one version of PostgreSQL today.`);
+  const writer = await cluster.writer();
+  const started = await cluster.startTimes();
+
+  // The primary cannot fetch it, so nothing stops anywhere.
+  postgres.minorVersion = next;
+  expect(await cluster.fails()).toContain(`apt does not offer ${next}. It has ${old}`);
+  expect([await cluster.startTimes(), await cluster.sh('db2', `${cluster.binDir}/postgres --version`)]).toEqual([
+    started,
+    expect.stringContaining(old),
+  ]);
+
+  if (isFull) {
+    delete postgres.minorVersion;
+    await cluster.sh('db3', `apt-get purge -qq postgresql-${cluster.major} </dev/null >/dev/null`);
+    cluster.servers.db3 = cluster.places.db3;
+    await cluster.apply();
+    expect(await cluster.value('db3', RUNNING)).toBe(old);
+
+    // As an unattended upgrade would.
+    const before = await cluster.startTimes();
+    await cluster.sh(
+      'db3',
+      `DEBIAN_FRONTEND=noninteractive apt-get install -qq postgresql-${cluster.major} </dev/null >/dev/null 2>&1`,
+    );
+    expect([await cluster.startTimes(), await cluster.value('db3', RUNNING)]).toEqual([before, old]);
+    expect((await cluster.plan()).steps).toMatchObject([
+      { server: 'db3', action: 'restart', reason: `PostgreSQL ${next}, where it runs ${old}` },
+    ]);
+    await cluster.apply();
+    postgres.minorVersion = next;
+  }
+
+  await offerUpdate(cluster, ['db1']);
+  if (target === 'trixie') cluster.spec.rollout.primaryRestart = 'switchover';
+  const steps = await cluster.apply();
+  expect(serversOf(steps, 'upgrade')).toEqual(['db2', 'db1']);
+  expect(new Set(await cluster.onEach(RUNNING))).toEqual(new Set([next]));
+  const [primary, standby] = await cluster.startTimes();
+  expect([standby > started[1], primary > standby]).toEqual([true, true]);
+  expect(await cluster.sh('db1', 'apt-mark showhold')).toContain(`postgresql-${cluster.major}`);
+  await writer.verify('db1');
+  await cluster.expectSettled();
+
+  delete postgres.minorVersion;
+  await cluster.apply();
+  expect(await cluster.sh('db1', 'apt-mark showhold')).toBe('');
+});
+
+test.for(hostTargets())(
+  'an extension on %s gets its package, then its library, and then is created',
+  async (target, context) => {
+    const cluster = await built(context, target, { count: 2 });
+    cluster.spec.databases = { postgres: { extensions: ['pg_cron'] } };
+    expect(await cluster.fails()).toContain('no package on db1 and db2 provides the extension "pg_cron"');
+    cluster.spec.postgres.extraPackages = [`postgresql-${cluster.major}-cron`];
+    expect(await cluster.fails()).toContain('pg_cron needs its library');
+    cluster.settings.shared_preload_libraries = ['pg_cron'];
+    const started = await cluster.startTimes();
+    cluster.spec.postgres.extraPackages.push('no-such-package');
+    expect(await cluster.fails()).toContain('have no no-such-package. Check postgres.extraPackages');
+    expect(await cluster.startTimes()).toEqual(started);
+    cluster.spec.postgres.extraPackages.pop();
+    expect(await cluster.apply()).toEqual([
+      'db1 install',
+      'db2 install',
+      'db2 restart',
+      'db1 restart',
+      'db1 extensions',
+    ]);
+    await cluster.caughtUp('db2', 'db1');
+    expect(await cluster.onEach('select count(*)::int from cron.job')).toEqual([0, 0]);
+    await cluster.expectSettled();
+  },
+);
