@@ -3,6 +3,7 @@ import { changeCatalog } from '../access/apply/actions.js';
 import { takeOver } from '../adopt/apply/take-over.js';
 import { performBackupStep } from '../backup/apply/actions.js';
 import { PgsteadyError } from '../errors.js';
+import { changeFailover } from '../failover/apply/actions.js';
 import type { CloneSource, OperationOf, Step } from '../plan/plan.js';
 import { generatePassword } from '../postgres/scram.js';
 import { changeProxy } from '../routing/apply/actions.js';
@@ -107,6 +108,13 @@ export async function perform(context: Context, step: Step): Promise<void> {
     case 'configure-proxy':
     case 'remove-proxy':
       return changeProxy(context, operation);
+    case 'register':
+    case 'configure-failover':
+    case 'witness':
+    case 'pause-failover':
+    case 'resume-failover':
+    case 'remove-failover':
+      return changeFailover(context, server, operation);
     case 'prepare':
       return control().prepare();
     case 'initdb':

@@ -39,7 +39,9 @@ export function mainConf({ major, instance, dataDir, configDir, stateDir }: Layo
     external_pid_file: `/var/run/postgresql/${major}-${instance ?? ''}.pid`,
   };
   const includes = { include: 'pgsteady.conf', include_dir: 'conf.d', include_if_exists: `${stateDir}/promotion.conf` };
-  return managedFile(renderSettings({ ...locations, ...includes }));
+  // An automatic failover cannot write the record, and notes its promotion in a file that postgres may write.
+  const election = renderSettings({ include_if_exists: `${stateDir}/work/promotion.conf` });
+  return managedFile([...renderSettings({ ...locations, ...includes }), ...election]);
 }
 
 /** What Debian's tools find, and systemd's generator looks for. */

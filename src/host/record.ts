@@ -80,6 +80,7 @@ const recordSchema = z.object({
   formerSlots: z.array(z.string()).optional(),
   members: z.array(member),
   proxies: z.array(proxy).optional(),
+  witness: proxy.omit({ kind: true }).optional(),
 });
 
 export type ClusterRecord = z.output<typeof recordSchema>;

@@ -13,7 +13,7 @@ import password from './scripts/password.sh';
 import prepare from './scripts/prepare.sh';
 import purge from './scripts/purge.sh';
 import record from './scripts/record.sh';
-import rewind from './scripts/rewind.sh';
+import rewindLib from './scripts/rewind-lib.sh';
 import serviceLib from './scripts/service-lib.sh';
 import setAside from './scripts/set-aside.sh';
 import start from './scripts/start.sh';
@@ -32,7 +32,7 @@ export const scripts = {
   prepare: serviceLib + softwareScripts.policyLib + prepare,
   purge: serviceLib + purge,
   record,
-  rewind: serviceLib + dataLib + rewind,
+  rewind: `${serviceLib}${dataLib}${rewindLib}begin_step\nrewind_server\n`,
   setAside: serviceLib + setAside,
   start: serviceLib + configLib + start,
   stop: serviceLib + stop,

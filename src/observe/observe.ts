@@ -4,13 +4,16 @@ import { observeAccess } from '../access/observe/observe.js';
 import { STRANGER_PROBE, strangerOf } from '../adopt/observe/stranger.js';
 import { backupProbe, observeBackups, serverBackupFacts } from '../backup/observe/observe.js';
 import { PgsteadyError, messageOf } from '../errors.js';
+import { askRepmgr, failoverFactsOf, failoverProbe, observeWitnesses } from '../failover/observe/members.js';
 import type { Connections } from '../host/connection.js';
 import { passwordIn } from '../host/files.js';
 import { HostError } from '../host/host.js';
 import { parseEvent } from '../host/journal.js';
+import { REPMGR_ROLE } from '../postgres/names.js';
+import { derivedPassword } from '../postgres/scram.js';
 import { observeProxies } from '../routing/observe/proxies.js';
 import { softwareOf, softwareProbe } from '../software/observe/software.js';
-import type { Server, Spec } from '../spec/spec.js';
+import { type Server, type Spec, addressesIn } from '../spec/spec.js';
 import { TLS_PROBE, tlsFactsOf } from '../tls/observe/certificates.js';
 import { observeTls } from '../tls/observe/provided.js';
 import { namesFor } from '../tls/spec/spec.js';
@@ -34,18 +37,20 @@ interface Extras {
 /** One command and one query, side by side. */
 async function look(spec: Spec, connections: Connections, server: Server, extras: Extras): Promise<SeenServer> {
   const { config } = connections;
-  const addresses = [...spec.servers, ...spec.proxies].map(({ address }) => address);
+  const addresses = addressesIn(spec);
   const connection = await connections.to(server);
   // A session that is already open may not have read a reloaded configuration yet, or have its own settings hidden.
   connection.closeSql();
-  const [probe, row, vitals] = await Promise.all([
+  const [probe, row, repmgr, vitals] = await Promise.all([
     runProbe(connection, addresses, [
       backupProbe(spec, server, config),
       STRANGER_PROBE,
       softwareProbe(spec),
       TLS_PROBE,
+      failoverProbe(spec),
     ]),
     connection.sql().then(queryLive).catch(messageOf),
+    spec.failover && askRepmgr(connection.host, connection.layout.dataDir),
     extras.vitals
       ? connection
           .sql()
@@ -77,6 +82,7 @@ async function look(spec: Spec, connections: Connections, server: Server, extras
     stranger: strangerOf(probe),
     backup: serverBackupFacts(probe, connection, spec, config),
     software: softwareOf(probe, layout.major),
+    failover: failoverFactsOf(spec, probe, layout, password && derivedPassword(password, REPMGR_ROLE), repmgr),
     tls: tlsFactsOf(probe, layout.stateDir, namesFor(spec, server)),
     busy: holder ?? (probe.has('step-running') ? 'a run that has died' : undefined),
   };
@@ -148,11 +154,12 @@ async function observeServers(spec: Spec, connections: Connections, extras: Extr
 /** It changes nothing. */
 export async function observe(spec: Spec, connections: Connections, extras: Extras = {}): Promise<Observation> {
   const looking = observeServers(spec, connections, extras);
-  const [servers, backups, proxies, access] = await Promise.all([
+  const [servers, backups, proxies, witnesses, access] = await Promise.all([
     looking,
     observeBackups(spec, connections, looking),
     observeProxies(spec, connections, looking),
+    observeWitnesses(spec, connections, looking),
     looking.then((seen) => (extras.catalog === false ? undefined : observeAccess(spec, connections, seen))),
   ]);
-  return { servers, backups, proxies, access, tls: observeTls(spec, connections.config) };
+  return { servers, backups, proxies, witnesses, access, tls: observeTls(spec, connections.config) };
 }

@@ -2,6 +2,7 @@
 import type { AccessObservation } from '../access/observe/state.js';
 import type { Stranger } from '../adopt/observe/stranger.js';
 import type { BackupObservation, ServerBackupFacts } from '../backup/observe/state.js';
+import type { FailoverFacts, ObservedWitness } from '../failover/observe/members.js';
 import type { ServerConfig } from '../host/files.js';
 import type { HostProblem } from '../host/host.js';
 import type { JournalEvent } from '../host/journal.js';
@@ -21,6 +22,7 @@ export interface Observation {
   access?: AccessObservation;
   /** The spec's, and then those that have left it. */
   proxies?: ObservedProxy[];
+  witnesses?: ObservedWitness[];
   tls?: TlsObservation;
 }
 
@@ -60,6 +62,7 @@ export interface SeenServer {
   backup?: ServerBackupFacts;
   software?: SoftwareFacts;
   tls?: TlsFacts;
+  failover?: FailoverFacts;
   /** The script that passes events on. */
   notifier?: string;
   /** Asked for only by `status` and `check`. */

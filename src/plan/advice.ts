@@ -1,6 +1,7 @@
 // Warnings that hold up no step.
 import { accessSpecWarnings } from '../access/spec/rules.js';
 import { adviseOnBackups, backupSpecWarnings } from '../backup/plan/advice.js';
+import { failoverSpecWarnings } from '../failover/spec/rules.js';
 import { type HbaRule, hides, renderHbaRule } from '../postgres/hba.js';
 import { parseBoolean } from '../postgres/values.js';
 import { adviseOnRouting, routingSpecWarnings } from '../routing/plan/advice.js';
@@ -36,6 +37,7 @@ export function specWarnings(spec: Spec): string[] {
     ...backupSpecWarnings(spec),
     ...accessSpecWarnings(spec),
     ...routingSpecWarnings(spec),
+    ...failoverSpecWarnings(spec),
   ];
 }
 

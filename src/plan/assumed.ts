@@ -2,6 +2,7 @@
 import { assumedAccess } from '../access/plan/catalogs.js';
 import { assumedBackups, blankBackupFacts, settledBackupFacts } from '../backup/plan/assumed.js';
 import { PgsteadyError } from '../errors.js';
+import { assumedFailover, assumedWitnesses } from '../failover/plan/assumed.js';
 import { layoutsOf, passwordFile } from '../host/layout.js';
 import type { Layout } from '../host/layout.js';
 import { formerServer } from '../observe/members.js';
@@ -9,7 +10,7 @@ import type { ClusterData, LiveState, Observation, SeenServer } from '../observe
 import { assumedProxies } from '../routing/plan/assumed.js';
 import { packagesOf } from '../software/observe/software.js';
 import { machineOf } from '../spec/machine.js';
-import type { Server, Spec } from '../spec/spec.js';
+import { type Server, type Spec, addressesIn } from '../spec/spec.js';
 import { assumedTls, blankTlsFacts } from '../tls/plan/assumed.js';
 import { heldBy } from '../tls/plan/settings.js';
 import { notifierFor } from '../watch/host/notifier.js';
@@ -35,6 +36,7 @@ function emptyServers(spec: Spec, major: number, addresses: Record<string, strin
     },
     backup: blankBackupFacts(layout),
     tls: blankTlsFacts(layout.stateDir),
+    failover: assumedFailover(layout),
   });
   return spec.servers.flatMap((server) => {
     const layout = layouts.get(server.name);
@@ -53,6 +55,7 @@ function blankObservation(spec: Spec, servers: SeenServer[], major: number, now:
     backups: assumedBackups(spec),
     access: assumedAccess(spec, undefined, major),
     proxies: assumedProxies(spec),
+    witnesses: assumedWitnesses(spec),
     tls: assumedTls(spec, now),
   };
 }
@@ -123,6 +126,7 @@ function built(
       backup: seen.backup && settledBackupFacts(spec, seen.backup, stepsOf.get(node.name) ?? [], now),
       notifier: notifierFor(spec),
       tls: heldBy(draft, seen.server),
+      failover: seen.failover && assumedFailover(seen.failover.layout, draft, node),
       software: { version: versionOf(spec), replaced: false, packages: packagesOf(spec), holds: pinned, held: pinned },
     };
   });
@@ -137,10 +141,7 @@ function assumedObservation(spec: Spec, base: Spec | undefined, now: number): Ob
   const major = spec.postgres.version ?? base?.postgres.version ?? USUAL_MAJOR;
   // A name stands for whatever the servers resolve it to.
   const addresses = Object.fromEntries(
-    [...spec.servers, ...spec.proxies, ...(base?.servers ?? []), ...(base?.proxies ?? [])].map(({ address }) => [
-      address,
-      [address],
-    ]),
+    [spec, base ?? spec].flatMap(addressesIn).map((address) => [address, [address]]),
   );
   const empty = emptyServers(spec, major, addresses);
   if (!base) return blankObservation(spec, empty, major, now);
@@ -169,7 +170,12 @@ function assumedObservation(spec: Spec, base: Spec | undefined, now: number): Ob
   });
   return {
     ...{ servers: [...servers, ...leaving], backups: assumedBackups(spec, { base, build, servers }) },
-    ...{ access: assumedAccess(spec, base, major), proxies: assumedProxies(spec, draft), tls: assumedTls(spec, now) },
+    ...{
+      access: assumedAccess(spec, base, major),
+      proxies: assumedProxies(spec, draft),
+      witnesses: assumedWitnesses(spec, draft),
+      tls: assumedTls(spec, now),
+    },
   };
 }
 

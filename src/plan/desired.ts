@@ -1,4 +1,5 @@
 // The configuration that the spec asks of one server.
+import { withRepmgrLoaded } from '../failover/spec/spec.js';
 import type { Settings } from '../postgres/catalogue.js';
 import { REPLICATION_ROLE, applicationName, renderQuorum, slotName } from '../postgres/names.js';
 import { conninfo } from '../postgres/quote.js';
@@ -45,6 +46,11 @@ function settingsFromSpec(draft: Draft, node: Node): Settings {
     ...defaultSettings(spec.name, spec.servers.length, server),
     ...spec.postgres.settings,
     ...server.settings,
+    ...(spec.failover && {
+      shared_preload_libraries: withRepmgrLoaded(
+        server.settings.shared_preload_libraries ?? spec.postgres.settings.shared_preload_libraries,
+      ),
+    }),
     port: String(server.port),
     hot_standby: 'on',
     // With no command at all, WAL would be kept for ever.

@@ -1,6 +1,7 @@
 // What `destroy` does, as `onDelete` says.
 import { mayStopPrimary } from '../backup/plan/archiving.js';
 import { dismantleBackups } from '../backup/plan/removal.js';
+import { removeFailover, removeWitnesses } from '../failover/plan/runbook.js';
 import { type Observation, clusterData } from '../observe/state.js';
 import { removeProxies } from '../routing/plan/proxies.js';
 import type { Spec } from '../spec/spec.js';
@@ -16,6 +17,13 @@ function isOurs({ spec, found }: Draft, { seen, observed }: Node): boolean {
   return systemId === undefined
     ? seen.record !== undefined || seen.prepared
     : seen.record !== undefined && systemId === (found?.systemId ?? systemId);
+}
+
+function stopServices(draft: Draft, nodes: Node[]): void {
+  removeProxies(draft, true);
+  for (const node of nodes) removeFailover(draft, node, 'the cluster is stopping');
+  removeWitnesses(draft, true);
+  dismantleBackups(draft, nodes);
 }
 
 function destroy(draft: Draft): void {
@@ -44,8 +52,7 @@ function destroy(draft: Draft): void {
       draft.primary = nodes[0];
       mayStopPrimary(draft, 'refuse');
     }
-    removeProxies(draft, true);
-    dismantleBackups(draft, nodes);
+    stopServices(draft, nodes);
     for (const node of nodes.filter(({ seen, prepared, server }) => seen?.running || (prepared && !server.local))) {
       const reason = `it stays stopped after a reboot; its data is kept in ${node.server.dataDir}`;
       draft.add(node, { action: 'stop' }, { reason, impact: node.writable ? 'write-pause' : 'standby-restart' });
@@ -65,8 +72,7 @@ function destroy(draft: Draft): void {
         token,
       );
   }
-  removeProxies(draft, true);
-  dismantleBackups(draft, nodes);
+  stopServices(draft, nodes);
   for (const node of nodes) {
     draft.add(
       node,

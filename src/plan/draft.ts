@@ -1,4 +1,6 @@
 import { type BackupDraft, backupDraftOf } from '../backup/plan/state.js';
+import { withElections } from '../failover/observe/election.js';
+import { type FailoverDraft, electionsIn } from '../failover/plan/state.js';
 import { type ClusterRecord, type Member, newestRecord } from '../host/record.js';
 import { serverFor } from '../observe/members.js';
 import { type Observation, clusterData, liveState } from '../observe/state.js';
@@ -64,6 +66,7 @@ export class Draft {
   readonly routing: RoutingDraft;
   readonly software = emptySoftwareDraft();
   readonly tls: TlsDraft;
+  readonly failover: FailoverDraft = { files: new Map() };
   /** Some server has data, and none has a record. */
   readonly adopting: boolean;
   private leader?: Node;
@@ -88,7 +91,8 @@ export class Draft {
     const records = this.nodes.flatMap(({ seen }) => seen?.record?.record ?? []);
     this.adopting = records.length === 0 && this.nodes.some(({ hasData }) => hasData);
     const newest = newestRecord(records.filter(({ cluster }) => cluster === spec.name));
-    this.found = this.record = newest && underCurrentNames(newest, observation);
+    this.found = this.record =
+      newest && underCurrentNames(withElections(newest, electionsIn(observation)), observation);
     this.members = new Map(this.found?.members.map((member) => [member.name, member]));
     this.major = this.nodes.find(({ seen }) => seen)?.seen?.host.major ?? spec.postgres.version ?? 0;
     const live = observation.servers.map(liveState).find((state) => state !== undefined);

@@ -1,5 +1,6 @@
 // Who may log in to one server: pgsteady's own hba and ident lines, and then the spec's.
 import { isIP } from 'node:net';
+import { failoverHbaLines } from '../failover/plan/members.js';
 import { hbaToken, renderHbaRule, singleHost } from '../postgres/hba.js';
 import { REPLICATION_ROLE } from '../postgres/names.js';
 import { proxyHbaLines } from '../routing/plan/server-hba.js';
@@ -69,7 +70,11 @@ export function hbaLines(draft: Draft, node: Node): readonly string[] {
   for (const { line, machines } of rules)
     if (machines[0] !== own || machines.some((machine) => machine !== own)) lines.push(line);
   if ((members.get(own) ?? 0) > Number(!node.retired)) lines.push(replicationRule('samehost'));
-  lines.push(...proxyHbaLines(draft, node), ...draft.spec.postgres.hba.map(renderHbaRule));
+  lines.push(
+    ...failoverHbaLines(draft, node),
+    ...proxyHbaLines(draft, node),
+    ...draft.spec.postgres.hba.map(renderHbaRule),
+  );
   draft.access.lines.set(node, lines);
   return lines;
 }

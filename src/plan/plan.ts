@@ -2,6 +2,7 @@
 import type { AccessOperation } from '../access/plan/work.js';
 import type { AdoptOperation } from '../adopt/plan/adopt.js';
 import type { BackupOperation } from '../backup/plan/operations.js';
+import type { FailoverOperation } from '../failover/plan/state.js';
 import type { ServerConfig } from '../host/files.js';
 import type { ClusterRecord } from '../host/record.js';
 import type { Limits, Settings } from '../postgres/catalogue.js';
@@ -43,7 +44,8 @@ export interface Change {
     | 'package'
     | 'tls'
     | 'proxy'
-    | 'proxy-line';
+    | 'proxy-line'
+    | 'failover';
   name: string;
   before?: string;
   after?: string;
@@ -151,6 +153,7 @@ export type Operation =
   | AccessOperation
   | AdoptOperation
   | BackupOperation
+  | FailoverOperation
   | NotifyOperation
   | RoutingOperation
   | SoftwareOperation

@@ -1,5 +1,6 @@
 // Keeps the record on every server up to date with the draft.
 import { isDeepStrictEqual } from 'node:util';
+import { witnessOnRecord } from '../failover/plan/state.js';
 import { type ClusterRecord, type Member, type Promotion, RECORD_VERSION } from '../host/record.js';
 import type { Slot } from '../observe/state.js';
 import { isOurSlot } from '../postgres/names.js';
@@ -75,6 +76,7 @@ function nextRecord(draft: Draft, patch: RecordPatch): ClusterRecord {
     formerSlots: formerSlots?.length ? formerSlots : undefined,
     members: members.map((node) => memberOf(draft, node)),
     proxies: proxiesOnRecord(draft),
+    witness: witnessOnRecord(draft),
   };
   // As it will read back, with no key left that is undefined.
   return JSON.parse(JSON.stringify(next)) as ClusterRecord;

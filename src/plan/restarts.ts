@@ -1,5 +1,6 @@
 // Restarts, one server at a time. The order follows from one rule of PostgreSQL's: each of five limits must be at least
 // as high on a standby as in the WAL that it replays. With less, it pauses replay or does not start.
+import { blockLossOfMajority, pauseFailover } from '../failover/plan/pause.js';
 import type { Limits, Settings } from '../postgres/catalogue.js';
 import { careFor } from '../routing/plan/clients.js';
 import { newerProgramsFor } from '../software/plan/minor.js';
@@ -50,7 +51,7 @@ function inRestartOrder(draft: Draft): Node[] {
 }
 
 function restartStandby(draft: Draft, node: Node, limits: Limits, why: string): void {
-  if (blockUnfollowedRestart(draft, node)) return;
+  if (blockUnfollowedRestart(draft, node) || blockLossOfMajority(draft, node)) return;
   const quorum = quorumWithout(draft, node);
   if (quorum && !quorum.gate && quorum.missing.length > 0) {
     const away = listOf(namesOf(quorum.missing));
@@ -71,6 +72,7 @@ function restartStandby(draft: Draft, node: Node, limits: Limits, why: string): 
     ...(node.paused ? ['this ends the pause of its replay'] : []),
   ];
   const lowering = above(limitsInForce(draft, node), limits).length > 0 && !isSlow(node) ? limits : undefined;
+  pauseFailover(draft);
   const { clients, note } = careFor(draft, node);
   const { startup, changes } = startUp(draft, node, restartTarget(draft, node, limits));
   // One that was not streaming is not waited for: the restart may be no cure for that.
@@ -200,6 +202,7 @@ export function restartPrimaryInPlace(draft: Draft, { due, lowering }: PrimaryRe
   const pause = due.includes('walDir')
     ? 'for as long as its WAL takes to copy'
     : `for about a second${activeQuorum(draft) ? ', until the quorum is back' : ''}`;
+  pauseFailover(draft);
   const { clients, note } = careFor(draft, primary);
   const { startup, changes } = startUp(draft, primary, restartTarget(draft, primary));
   draft.add(

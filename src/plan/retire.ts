@@ -1,4 +1,5 @@
 // Removes the members that have left the spec. Their data stays where it is.
+import { removeFailover } from '../failover/plan/runbook.js';
 import { isListed } from '../postgres/names.js';
 import type { Draft } from './draft.js';
 import type { Node } from './node.js';
@@ -33,6 +34,7 @@ export function retireFormerMembers(draft: Draft, insist: boolean): void {
       );
     } else if (observed.record && node.hasData) {
       const reason = `it has left the spec, and stays stopped after a reboot; its data is kept in ${server.dataDir}`;
+      removeFailover(draft, node, 'it has left the spec');
       draft.add(node, { action: 'stop' }, { reason, impact: node.running ? 'standby-restart' : 'none' });
     }
     draft.retire(node);

@@ -6,6 +6,8 @@ import { mayStopPrimary, startArchiving } from '../backup/plan/archiving.js';
 import { clockIn } from '../backup/plan/health.js';
 import { finishBackups } from '../backup/plan/runbook.js';
 import { schedulesOf } from '../backup/plan/schedules.js';
+import { resumeFailover } from '../failover/plan/pause.js';
+import { alignFailover, seedRepmgr } from '../failover/plan/runbook.js';
 import type { Observation } from '../observe/state.js';
 import { configureProxies } from '../routing/plan/proxies.js';
 import { provideProxies } from '../routing/plan/runbook.js';
@@ -69,10 +71,12 @@ export function runbook(draft: Draft): void {
   updateMembers(draft);
   shareCredentials(draft);
   installNotifiers(draft);
+  seedRepmgr(draft);
   listRenamedStandbys(draft);
   configure(draft, draft.primary);
   attachStandbys(draft);
   applyCommitRule(draft);
+  alignFailover(draft, 'before restarts');
   retireFormerMembers(draft, false);
   startArchiving(draft);
   const proxied = provideProxies(draft);
@@ -101,12 +105,15 @@ export function runbook(draft: Draft): void {
   configure(draft, draft.primary);
   attachStandbys(draft);
   dropUnusedSlots(draft);
+  alignFailover(draft, 'last');
   retireRoots(draft);
 
   // 6. Write down what a failover may rely on.
   recordGuarantee(draft, 'write down the members, the primary, and who holds or reads its commits', {
     primary: draft.spec.primary,
   });
+
+  resumeFailover(draft);
 
   // 7. Last come timers and backups, which are slow and which nothing waits for.
   finishBackups(draft);

@@ -1,5 +1,6 @@
 // Hands the primary's role to a standby, with no commit lost.
 import { mayStopPrimary } from '../backup/plan/archiving.js';
+import { pauseFailover } from '../failover/plan/pause.js';
 import { clusterData } from '../observe/state.js';
 import { applicationName, isListed, parseQuorum } from '../postgres/names.js';
 import { formatBytes } from '../postgres/units.js';
@@ -140,6 +141,7 @@ export function switchOver(draft: Draft, target: Node, why: string): void {
   }
 
   upgradeBeforeStart(draft, old);
+  pauseFailover(draft);
   const { clients, note } = careFor(draft, old, target);
   const timeline = old.unchecked?.timeline ?? 1;
   const from = { server: old.name, timeline };

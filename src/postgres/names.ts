@@ -4,6 +4,7 @@ import { quoteIdentifier } from './quote.js';
 
 export const REPLICATION_ROLE = 'pgsteady_replication';
 export const POOLER_ROLE = 'pgsteady_pooler';
+export const REPMGR_ROLE = 'pgsteady_repmgr';
 export const SCOUT_ROLE = 'pgsteady_scout';
 const SLOT_PREFIX = 'pgsteady_';
 const NAME_BYTES = 63;

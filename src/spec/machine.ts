@@ -26,14 +26,13 @@ export const sshSchema = z.strictObject({
     .describe('A jump host, as `[user@]host[:port]`, or several with commas. It gets the same key and known hosts.'),
 });
 
-export const machineSchema = z.union([
-  hostName(),
-  z.strictObject({
-    host: hostName().describe('What `ssh` connects to.'),
-    address: hostName().optional().describe('What the servers dial. By default, `host`.'),
-    ssh: sshSchema.optional().describe('Overrides the top-level `ssh`, key by key.'),
-  }),
-]);
+export const machineFields = {
+  host: hostName().describe('What `ssh` connects to.'),
+  address: hostName().optional().describe('What the servers dial. By default, `host`.'),
+  ssh: sshSchema.optional().describe('Overrides the top-level `ssh`, key by key.'),
+};
+
+export const machineSchema = z.union([hostName(), z.strictObject(machineFields)]);
 
 export type Ssh = z.output<typeof sshSchema>;
 

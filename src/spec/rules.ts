@@ -1,6 +1,7 @@
 // The rules that span keys, other than those of settings.
 import { accessProblems } from '../access/spec/rules.js';
 import { backupProblems } from '../backup/spec/rules.js';
+import { failoverProblems } from '../failover/spec/rules.js';
 import { parseHbaRule } from '../postgres/hba.js';
 import { applicationName } from '../postgres/names.js';
 import { routingProblems } from '../routing/spec/rules.js';
@@ -234,5 +235,6 @@ export function ruleProblems(document: SpecDocument, spec: Spec): Problem[] {
     ...accessProblems(document, spec),
     ...tlsProblems(document, spec),
     ...routingProblems(spec),
+    ...failoverProblems(document, spec),
   ];
 }

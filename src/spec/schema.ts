@@ -2,6 +2,7 @@
 import * as z from 'zod';
 import { databasesSchema, rolesSchema } from '../access/spec/schema.js';
 import { archiveSchema, backupSchema, restoreSchema } from '../backup/spec/schema.js';
+import { failoverSchema, location } from '../failover/spec/schema.js';
 import { HBA_METHODS, HBA_TYPES } from '../postgres/hba.js';
 import { parseQuantity } from '../postgres/units.js';
 import { loadBalancerSchema, poolerSchema } from '../routing/spec/schema.js';
@@ -51,6 +52,7 @@ const server = z.strictObject({
   priority: integer(0, 1_000_000)
     .default(100)
     .describe('When pgsteady has to choose a standby to promote, the highest wins. With 0 it is never chosen.'),
+  location: location.optional(),
   maintenance: flag().default(false).describe('Leave this server exactly as it is found.'),
   settings: settings.default({}).describe('Settings for this server alone, over `postgres.settings`.'),
   tls: keyPairSchema.optional().describe('With `tls.mode: provided`, its own certificate.'),
@@ -187,6 +189,7 @@ export const specSchema = z.strictObject({
   databases: databasesSchema.default({}).describe('Databases, by name. Any other database is left alone.'),
   pooler: poolerSchema.optional().describe('PgBouncer, through which clients see no error in a planned change.'),
   loadBalancer: loadBalancerSchema.optional().describe('HAProxy, with a port for writes and one for reads.'),
+  failover: failoverSchema.optional().describe('Automatic failover.'),
   notify: notifySchema.optional().describe('Passes events on, those of timers too. Its failure stops nothing.'),
   onDelete: choice(['retain', 'stop', 'purge'])
     .default('retain')
@@ -194,9 +197,6 @@ export const specSchema = z.strictObject({
       'What `destroy` does: `retain` leaves the cluster running, `stop` keeps its data, and `purge` deletes it.',
     ),
 });
-
-/** Keys that are planned, and refused until they work. `*` stands for a server's name. */
-export const RESERVED_KEYS = new Set(['failover', 'servers.*.location']);
 
 export type SpecInput = z.input<typeof specSchema>;
 export type SpecDocument = z.output<typeof specSchema>;

@@ -2,7 +2,7 @@
 import * as z from 'zod';
 import { didYouMean, listOf } from '../text.js';
 import { MOST_PROBLEMS, type Path, type Problem } from './problem.js';
-import { MAX_SERVERS, RESERVED_KEYS, type SpecDocument, specSchema } from './schema.js';
+import { MAX_SERVERS, type SpecDocument, specSchema } from './schema.js';
 
 type Issue = z.core.$ZodIssue;
 type Container = Record<string | number, unknown>;
@@ -38,19 +38,10 @@ function keysAt(schema: z.core.$ZodType | undefined, path: Path): string[] {
   return wraps ? keysAt(schema.unwrap(), path) : [];
 }
 
-function reserved(path: Path): Problem | undefined {
-  const key = path.map((part, index) => (index === 1 && path[0] === 'servers' ? '*' : part)).join('.');
-  if (!RESERVED_KEYS.has(key)) return undefined;
-  const cause = `This version of pgsteady does not support \`${String(path.at(-1))}\` yet.`;
-  return { path, inKey: true, cause, hint: 'Remove it: a key that would have no effect is never accepted.' };
-}
-
 function unknownKey(parent: Path, key: string): Problem {
   const known = keysAt(specSchema, parent);
   const hint = didYouMean(key, known) ?? `The keys here are ${listOf(known)}.`;
-  return (
-    reserved([...parent, key]) ?? { path: [...parent, key], inKey: true, cause: `"${key}" is not a key here.`, hint }
-  );
+  return { path: [...parent, key], inKey: true, cause: `"${key}" is not a key here.`, hint };
 }
 
 function describe(issue: Issue, document: unknown, parent: Path = []): Problem[] {

@@ -1,6 +1,7 @@
 // The spec as the rest of pgsteady sees it: checked, with every default filled in and every path absolute.
 import { type AccessKeys, resolveAccessKeys } from '../access/spec/spec.js';
 import { type BackupKeys, resolveBackupKeys } from '../backup/spec/spec.js';
+import { DEFAULT_LOCATION, type Failover, resolveFailover } from '../failover/spec/spec.js';
 import type { Settings } from '../postgres/catalogue.js';
 import { type HbaRule, hbaToken, parseHbaRule } from '../postgres/hba.js';
 import type { Quorum } from '../postgres/names.js';
@@ -24,6 +25,7 @@ export interface Server extends Machine {
   /** False for a delayed standby, whatever the spec says. */
   promotable: boolean;
   priority: number;
+  location?: string;
   maintenance: boolean;
   settings: Settings;
   tls?: KeyPair;
@@ -49,6 +51,7 @@ export interface Spec extends AccessKeys, BackupKeys, RoutingKeys {
   replication: { synchronous?: Synchronous; maxRetainedWal: string };
   rollout: { primaryRestart: SpecDocument['rollout']['primaryRestart']; maxLagBytes: number; timeoutMs: number };
   tls: Tls;
+  failover?: Failover;
   notify?: SpecDocument['notify'];
   onDelete: SpecDocument['onDelete'];
 }
@@ -85,6 +88,7 @@ function resolveServer(document: SpecDocument, name: string, server: SpecDocumen
     delayMs,
     promotable: server.promotable && delayMs === 0,
     priority: server.priority,
+    location: server.location ?? DEFAULT_LOCATION,
     maintenance: server.maintenance,
     settings: resolveSettings(server.settings, version),
     tls: resolvePair(formatPath(['servers', name, 'tls']), server.tls),
@@ -133,7 +137,13 @@ export function resolveSpec(document: SpecDocument): Spec {
     ...resolveBackupKeys(document),
     ...resolveRoutingKeys(document),
     tls: resolveTls(document),
+    failover: resolveFailover(document),
     notify: document.notify,
     onDelete,
   };
+}
+
+/** Of everything that connects to the servers. */
+export function addressesIn({ servers, proxies, failover }: Spec): string[] {
+  return [...servers, ...proxies, ...(failover?.witness ? [failover.witness] : [])].map(({ address }) => address);
 }

@@ -14,31 +14,33 @@ test('a plan for reviewers', () => {
     spec.servers.reports = { host: 'reports.invalid', upstream: 'db3' };
   });
   expect(planMarkdown(plan)).toMatchInlineSnapshot(`
-    "### ⚠️ orders: 14 steps, 3 restarts, 1 write pause
+    "### ⚠️ orders: 16 steps, 3 restarts, 1 write pause
 
     > [!WARNING]
     > **Warning:** No server was contacted: this is the plan for a healthy cluster that matches old.yaml. It cannot show drift, or whatever needs consent because of the servers' state.
 
     | Setting | Before | After | On | Note |
     | --- | --- | --- | --- | --- |
+    | \`max_connections\` | \`200\` | \`400\` | db1, db2 and db3 | needs a restart |
     | \`pg_hba.conf\` |  | \`host replication,postgres pgsteady_replication reports.invalid scram-sha-256\` | db1, db2 and db3 |  |
     | \`max_connections\` |  | \`400\` | reports |  |
-    | \`max_connections\` | \`200\` | \`400\` | db1, db2 and db3 | needs a restart |
 
     | Step | Server | Action | Impact | Why |
     | --- | --- | --- | --- | --- |
-    | 1 | reports | install | none | PostgreSQL 17 from the distribution |
+    | 1 | reports | install | none | PostgreSQL 17.x from the distribution |
     | 2 | reports | prepare | none | start at boot, behind the boot check |
-    | 3 | db1 | record | none | every member learns how to find reports |
-    | 4 | db1 | credentials | none | keep the replication password on reports |
-    | 5–7 | db1, db2 and db3 | configure | reload | pg\\_hba.conf |
-    | 8 | db3 | create-slot | none | keep WAL for reports |
-    | 9 | reports | clone | none | from db3 |
-    | 10 | db1 | record | none | the new copies vote in the boot check from now on |
-    | 11 | reports | start | none | as a standby of db3 |
-    | 12 | db2 | restart | **standby-restart** | standbys go first, because max\\_connections rises; db3 keeps the quorum |
-    | 13 | db3 | restart | **standby-restart** | standbys go first, because max\\_connections rises; db2 keeps the quorum |
-    | 14 | db1 | restart | **write-pause** | max\\_connections; writes pause for about a second, until the quorum is back |
+    | 3 | reports | trust | none | on reports, trust the cluster's CA |
+    | 4 | reports | certificate | none | for reports.invalid, from the cluster's CA |
+    | 5 | db1 | record | none | every member learns how to find reports |
+    | 6 | db1 | credentials | none | keep the replication password on reports |
+    | 7–9 | db1, db2 and db3 | configure | reload | pg\\_hba.conf |
+    | 10 | db3 | create-slot | none | keep WAL for reports |
+    | 11 | reports | clone | none | from db3 |
+    | 12 | db1 | record | none | the new copies vote in the boot check from now on |
+    | 13 | reports | start | none | as a standby of db3 |
+    | 14 | db2 | restart | **standby-restart** | standbys go first, because max\\_connections rises; db3 keeps the quorum |
+    | 15 | db3 | restart | **standby-restart** | standbys go first, because max\\_connections rises; db2 keeps the quorum |
+    | 16 | db1 | restart | **write-pause** | max\\_connections; writes pause for about a second, until the quorum is back |
 
     \`\`\`mermaid
     flowchart LR

@@ -254,8 +254,8 @@ export class TestCluster {
   }
 
   /** Starts a live writer on every place, and on any further endpoints. */
-  async writer(extra = [], pauseMs?) {
-    await this.sql(this.spec.primary, 'create table if not exists writes (id int primary key)');
+  async writer(extra = [], pauseMs?, primary = this.spec.primary) {
+    await this.sql(primary, 'create table if not exists writes (id int primary key)');
     const writer = new Writer(
       this,
       [...Object.keys(this.places).map((name) => this.endpoint(name)), ...extra],

@@ -133,11 +133,16 @@ export class TestHost {
     await this.boot();
   }
 
+  /** Stops every process where it is, or lets them go on. The kernel still takes their packets. */
+  freeze(frozen = true) {
+    writeFileSync(join(this.cgroup, 'cgroup.freeze'), frozen ? '1' : '0');
+  }
+
   /** Drops every packet between this host and these addresses; by default, all others. */
-  async cutOff(addresses = [`${this.network.prefix}.0/24`]) {
+  async cutOff(addresses = [`${this.network.prefix}.0/24`], { incoming = true } = {}) {
     const peers = `{ ${addresses.join(', ')} }`;
     const rules = `table ip cut {
-      chain in { type filter hook input priority 0; iif eth0 ip saddr ${peers} drop; }
+      chain in { type filter hook input priority 0; iif eth0 ip saddr ${peers} ${incoming ? 'drop' : 'accept'}; }
       chain out { type filter hook output priority 0; oif eth0 ip daddr ${peers} drop; }
     }`;
     await must('ip', ['netns', 'exec', this.link, 'nft', '-f', '-'], { input: `${rules}\n` });

@@ -75,19 +75,23 @@ export class Writer {
 
   /**
    * Writes go on, every acknowledged row is on the primary, and no old primary was writable after a newer one was.
-   * One that could not be fenced may have been, but must have acknowledged nothing.
+   * One that could not be fenced was, and one that was `frozen` may have been, but must have acknowledged nothing.
+   * With `lossy`, rows that an earlier primary acknowledged may be gone.
    */
-  async verify(primary, { unfenced = false } = {}) {
+  async verify(primary, { unfenced = false, frozen = false, lossy = false } = {}) {
     await this.progresses();
     await this.stop();
     const present = new Set((await this.cluster.sql(primary, 'select id from writes')).map(({ id }) => id));
-    expect(this.acknowledged.filter(({ id }) => !present.has(id))).toEqual([]);
+    const last = Math.max(...this.acknowledged.map(({ timeline }) => timeline));
+    expect(this.acknowledged.filter(({ id, timeline }) => !present.has(id) && (!lossy || timeline === last))).toEqual(
+      [],
+    );
     const firstOn = new Map();
     for (const seen of this.sightings) if (!firstOn.has(seen.timeline)) firstOn.set(seen.timeline, seen);
     const isLate = ({ timeline, began }) =>
       [...firstOn.values()].some((first) => first.timeline > timeline && first.ended < began);
     expect(this.sightings.filter(({ timeline, host }) => firstOn.get(timeline).host !== host)).toEqual([]);
     expect(this.acknowledged.filter(isLate)).toEqual([]);
-    expect(this.sightings.some(isLate), 'two servers were writable at once').toBe(unfenced);
+    if (!frozen) expect(this.sightings.some(isLate), 'two servers were writable at once').toBe(unfenced);
   }
 }

@@ -98,7 +98,7 @@ postgres:
     work_mem: 4mb
 replication:
   synchronous: { standbys: [db4] }
-pooler: {}
+poolers: {}
 `),
   ).toMatchInlineSnapshot(`
     "spec.yaml:2:10  primary
@@ -161,10 +161,6 @@ test.for([
   expect(error).toMatch(/^(?:spec|base)\.yaml:\d+:\d+/);
   expect(error).not.toContain('hunter2');
 });
-
-test.for(['failover'])('refuses `%s`, which does not work yet', (key) =>
-  expect(errorOf(`${BASE}${key}: {}\n`)).toContain(`does not support \`${key}\` yet`),
-);
 
 test('a key with no value is an error, unless it is a section that can be empty', () => {
   expect(errorOf(`${BASE}  db3:\nreplication:\n  synchronous:\npooler:\n`)).toMatchInlineSnapshot(`

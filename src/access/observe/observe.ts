@@ -63,7 +63,14 @@ export async function observeAccess(
   servers: readonly ObservedServer[],
 ): Promise<AccessObservation | undefined> {
   const roles = [...present(spec.roles), ...serviceRoles(spec)];
-  if (spec.roles.length + roles.length + spec.databases.length === 0 && !recordAmong(spec, servers)?.proxies)
+  const wasGuarded = servers.some(
+    (observed) => observed.seen && Object.keys(observed.failover?.files ?? {}).length > 0,
+  );
+  if (
+    spec.roles.length + roles.length + spec.databases.length === 0 &&
+    !recordAmong(spec, servers)?.proxies &&
+    !wasGuarded
+  )
     return undefined;
   const source = sourceAmong(servers);
   const [passwords, unresolved] = [new Map<string, string>(), new Map<string, string>()];

@@ -59,6 +59,7 @@ export function assumedAccess(spec: Spec, base: Spec | undefined, major: number)
       ...{ hasPassword: password !== undefined, passwordFits: isDeepStrictEqual(password, passwords.get(role.name)) },
     });
   }
+  if (base.failover) catalog.databases.set('repmgr', plainDatabase('repmgr', base.postgres.initdb));
   const hasLookup = base.pooler !== undefined;
   catalog.databases.set('postgres', {
     ...plainDatabase('postgres', base.postgres.initdb),

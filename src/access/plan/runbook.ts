@@ -1,6 +1,6 @@
 // Where roles and databases come into a plan.
 import type { Draft } from '../../plan/draft.js';
-import { SCOUT_ROLE } from '../../postgres/names.js';
+import { REPMGR_ROLE, SCOUT_ROLE } from '../../postgres/names.js';
 import type { Catalog } from '../observe/state.js';
 import { CREATE_LOOKUP, letPoolerConnect } from '../spec/lookup.js';
 import { SERVICE_ROLES, serviceRoles } from '../spec/service-roles.js';
@@ -26,9 +26,9 @@ export function provideServiceRoles(draft: Draft): boolean {
   const closed = idle.map((name): Role => ({ ...USUAL_ATTRIBUTES, name, absent: false, login: false }));
   alignRoles(
     draft,
-    [...wanted, ...closed],
+    [...wanted.filter(({ name }) => name !== REPMGR_ROLE), ...closed],
     catalog,
-    wanted.length > 0 ? [`grant connect on database postgres to ${SCOUT_ROLE}`] : [],
+    draft.spec.proxies.length > 0 ? [`grant connect on database postgres to ${SCOUT_ROLE}`] : [],
   );
   const { contents } = catalog.databases.get('postgres') ?? {};
   if (draft.spec.pooler && !(typeof contents === 'object' && contents.hasLookup)) {

@@ -1,3 +1,4 @@
+import { failoverScripts } from '../../failover/host/scripts.js';
 import { managedFile } from '../../host/files.js';
 import type { Shell } from '../../host/host.js';
 import configLib from '../../host/scripts/config-lib.sh';
@@ -10,6 +11,7 @@ const FORMER_DROP_IN = managedFile([
   ...['[Service]', 'Restart=no', 'ExecStop=', 'ExecStopPost=', 'KillMode=mixed', 'KillSignal=SIGINT'],
 ]);
 
-export async function takeOver(shell: Shell, { formerUnit }: AdoptOperation): Promise<void> {
+export async function takeOver(shell: Shell, { formerUnit, repmgrName }: AdoptOperation): Promise<void> {
   await shell.run(configLib + script, { FORMER_UNIT: formerUnit, FORMER_DROP_IN });
+  if (repmgrName !== undefined) await shell.run(failoverScripts.adopt, { NODE_NAME: repmgrName });
 }

@@ -2,6 +2,7 @@
 import { readCatalog, readContents } from '../../access/observe/catalog.js';
 import type { Catalog } from '../../access/observe/state.js';
 import { PgsteadyError, messageOf } from '../../errors.js';
+import { REGISTRATIONS, type Registration } from '../../failover/observe/members.js';
 import { type Host, shellOn } from '../../host/host.js';
 import { STATE_ROOT } from '../../host/layout.js';
 import { openSql } from '../../host/sql.js';
@@ -53,6 +54,8 @@ export interface FoundServer extends Answer {
   managed: boolean;
   /** Read on the primary. */
   catalog?: Catalog;
+  /** repmgr's records, and the database that has them, if its library is loaded. */
+  repmgr?: { database: string; rows: Registration[] };
   /** The packages of extensions, and the poolers and balancers that run on its host. */
   extraPackages: string[];
   proxies: string[];
@@ -107,6 +110,19 @@ async function catalogOn(host: Host, dataDir: string): Promise<Catalog> {
   return catalog;
 }
 
+async function repmgrOn(host: Host, dataDir: string, catalog: Catalog | undefined): Promise<FoundServer['repmgr']> {
+  const { name: database } =
+    [...(catalog?.databases.values() ?? [])].find(
+      ({ contents }) => typeof contents === 'object' && contents.extensions.some(({ name }) => name === 'repmgr'),
+    ) ?? {};
+  if (database === undefined) return undefined;
+  const sql = await openSql(host, dataDir, database);
+  const [answer] = await sql
+    .query<{ rows: Registration[] }>(`select ${REGISTRATIONS} as rows`)
+    .finally(() => sql.close());
+  return answer && { database, rows: answer.rows };
+}
+
 /** `choice` is a port or a data directory. */
 export async function discover(
   host: Host,
@@ -140,6 +156,8 @@ export async function discover(
     MAJOR: answer.major,
     UPSTREAM: answer.receiver?.host,
   });
+  const catalog = answer.inRecovery ? undefined : await catalogOn(host, chosen.dataDir);
+  const preloaded = answer.settings.find(({ name }) => name === 'shared_preload_libraries')?.value ?? '';
   return {
     ...{ ...answer, ...chosen, label, machine, hostName: line(found, 'hostname'), hba: line(probe, 'hba') },
     addresses: line(found, 'addresses').trim().split(/\s+/),
@@ -147,7 +165,8 @@ export async function discover(
     walDir: line(probe, 'wal-dir') || undefined,
     stranger: strangerOf(probe) ?? {},
     managed: probe.has('managed'),
-    catalog: answer.inRecovery ? undefined : await catalogOn(host, chosen.dataDir),
+    catalog,
+    repmgr: /\brepmgr\b/.test(preloaded) ? await repmgrOn(host, chosen.dataDir, catalog) : undefined,
     extraPackages: linesOf(line(probe, 'extra-packages')),
     proxies: linesOf(line(probe, 'proxies')),
   };

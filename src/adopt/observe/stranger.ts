@@ -28,7 +28,7 @@ export function strangerOf(probe: Probe): Stranger | undefined {
 /** Some managers show only in what the server preloads. */
 export function managerOf(stranger: Stranger | undefined, preloaded = ''): string | undefined {
   if (/\bpgautofailover\b/.test(preloaded)) return 'pg_auto_failover';
-  return stranger?.manager ?? (/\brepmgr\b/.test(preloaded) ? 'repmgr' : undefined);
+  return stranger?.manager;
 }
 
 /** Why pgsteady could not run a server on an SSH host in the way that it runs now. */

@@ -1,6 +1,8 @@
 // Takes over a running cluster that pgsteady did not build. Nothing is restarted, copied or promoted for that.
+import { registrationsOf } from '../../failover/plan/members.js';
 import { clusterData } from '../../observe/state.js';
 import { addPrepareStep } from '../../plan/build.js';
+import { streamingName } from '../../plan/changes.js';
 import type { Draft } from '../../plan/draft.js';
 import { type Node, namesOf, timelineOf } from '../../plan/node.js';
 import { recordWrite, updateRecord } from '../../plan/record.js';
@@ -12,6 +14,8 @@ export interface AdoptOperation {
   action: 'adopt';
   /** A unit of the user's own, which must not start the server again. */
   formerUnit?: string;
+  /** Its name in repmgr, whose daemon makes way for pgsteady's. */
+  repmgrName?: string;
 }
 
 function obstacleOn(
@@ -28,6 +32,8 @@ function obstacleOn(
   if (!live) return `${name} ${seen.running ? `does not answer (${seen.sqlError ?? ''})` : 'is stopped'}`;
   const manager = managerOf(stranger, live.inForce.shared_preload_libraries);
   if (manager) return `${manager} runs ${name}, and two managers would work against each other`;
+  if (!spec.failover && /\brepmgr\b/.test(live.inForce.shared_preload_libraries ?? ''))
+    return `repmgr runs ${name}, so the spec needs \`failover: { manager: repmgr }\``;
   const unsuitable = server.local ? undefined : unsuitability(stranger, data.major);
   if (unsuitable) return `${name} ${unsuitable}`;
   if (live.inRecovery === (name === spec.primary))
@@ -73,8 +79,13 @@ export function adopt(draft: Draft): void {
   for (const node of members) {
     const { unit } = node.seen?.stranger ?? {};
     const formerUnit = unit?.startsWith('postgresql@') ? undefined : unit;
-    const reason = `keep a copy of its configuration${formerUnit ? `; ${formerUnit} no longer starts or stops it` : ''}`;
-    draft.add(node, { action: 'adopt', formerUnit }, { reason, parallel: true });
+    const repmgrName =
+      spec.failover &&
+      (node === primary
+        ? registrationsOf(draft).find(({ type, active }) => type === 'primary' && active)?.name
+        : streamingName(node));
+    const reason = `keep a copy of its configuration${formerUnit ? `; ${formerUnit} no longer starts or stops it` : ''}${repmgrName ? '; its own repmgrd stops' : ''}`;
+    draft.add(node, { action: 'adopt', formerUnit, repmgrName }, { reason, parallel: true });
     node.prepared = true;
   }
   const { encoding, locale = 'C' } = spec.postgres.initdb;

@@ -107,6 +107,17 @@ function addressOf(member: Member, members: readonly Member[]): string | undefin
     .find((address) => !found.machine.local && found.addresses.includes(address));
 }
 
+/** repmgr's witness is a cluster of its own, which no standby among these belongs to. */
+export function witnessAmong(all: readonly FoundServer[]): FoundServer | undefined {
+  const standbys = all.filter(({ inRecovery }) => inRecovery);
+  return all.find(
+    ({ repmgr, systemId }) =>
+      repmgr?.rows.some(({ type }) => type === 'witness') &&
+      standbys.length > 0 &&
+      standbys.every((standby) => standby.systemId !== systemId),
+  );
+}
+
 /** The primary comes first. */
 export function membersOf(all: readonly FoundServer[]): Member[] {
   refuseUnfit(all);
@@ -120,6 +131,9 @@ export function membersOf(all: readonly FoundServer[]): Member[] {
         (shown(found, 'cluster_name') || 'walreceiver');
       return { found, name: '', application: found.inRecovery ? application : undefined };
     });
+  const [primary] = members;
+  if (primary)
+    primary.application = primary.found.repmgr?.rows.find(({ type, active }) => type === 'primary' && active)?.name;
   for (const member of members.filter(({ found }) => found.inRecovery)) member.upstream = upstreamOf(member, members);
   chooseNames(members);
   for (const member of members) member.address = addressOf(member, members);

@@ -1,6 +1,7 @@
 // The spec of a running cluster, with a list of what a spec cannot say.
 import { Document, isScalar, visit } from 'yaml';
 import { importedAccess } from '../../access/report/imported.js';
+import { importedFailover, importedPolicy } from '../../failover/report/imported.js';
 import { shippedCatalogue } from '../../postgres/catalogue.js';
 import { activeLines } from '../../postgres/conf-file.js';
 import { parseHbaRule, renderHbaRule } from '../../postgres/hba.js';
@@ -14,7 +15,7 @@ import { isContainer } from '../../spec/shape.js';
 import { listOf } from '../../text.js';
 import type { FoundServer } from '../observe/discover.js';
 import { linkSecurityOf } from '../observe/stranger.js';
-import { type Member, membersOf, shown } from './members.js';
+import { type Member, membersOf, shown, witnessAmong } from './members.js';
 import { IMPROVED, type SettingValues, settingsOf } from './settings.js';
 
 type Note = (text: string) => void;
@@ -140,6 +141,7 @@ function noteReplication(members: readonly Member[], note: Note): void {
 
 function documentOf(members: Member[], primary: Member, name: string, ssh: SpecInput['ssh'], note: Note): SpecInput {
   const { major, version, port, initdb, ident, catalog, extraPackages } = primary.found;
+  if (primary.found.repmgr) catalog?.databases.delete(primary.found.repmgr.database);
   const { common, own } = settingsOf(members, name, shippedCatalogue(major), note);
   const synchronous = synchronousOf(members, primary, note);
   const archive = archiveOf(members, primary, note);
@@ -156,6 +158,7 @@ function documentOf(members: Member[], primary: Member, name: string, ssh: SpecI
       port: found.port === port ? undefined : found.port,
       ...{ dataDir: found.dataDir, walDir: found.walDir, upstream: upstream === primary ? undefined : upstream?.name },
       delay: found.inRecovery && delay !== '0' ? delay : undefined,
+      ...importedPolicy(primary.found.repmgr?.rows.find((row) => row.name === member.application)),
       settings: tidy(own.get(member)),
     };
   };
@@ -209,10 +212,12 @@ export function importedSpec(
 ): { yaml: string; notes: string[] } {
   const notes = new Set<string>();
   const note: Note = (text) => void notes.add(printable(text).replaceAll('\n', ' '));
-  const members = membersOf(all);
+  const witness = witnessAmong(all);
+  const members = membersOf(all.filter((found) => found !== witness));
   const [primary] = members;
   if (!primary) throw new Error('A cluster was found with no primary.');
-  const document: unknown = JSON.parse(JSON.stringify(documentOf(members, primary, name, ssh, note)));
+  const failover = primary.found.repmgr && importedFailover(primary.found.repmgr.rows, witness?.machine.host, note);
+  const document: unknown = JSON.parse(JSON.stringify({ ...documentOf(members, primary, name, ssh, note), failover }));
   prune(document, note);
   noteReplication(members, note);
 

@@ -1,9 +1,9 @@
 // The scripts of backups: those that are installed in a site, and those that pgsteady sends.
 import dataLib from '../../host/scripts/data-lib.sh';
 import lib from '../../host/scripts/lib.sh';
+import event from '../../host/scripts/event.pl';
 import catalogue from './scripts/catalogue.sh';
 import commitSite from './scripts/commit-site.sh';
-import event from './scripts/event.pl';
 import gate from './scripts/gate.sh';
 import jobArchive from './scripts/job-archive.sh';
 import jobBackup from './scripts/job-backup.sh';

@@ -23,13 +23,24 @@ ask_all() {
   wait
 }
 
+# With automatic failover, an election may be under way that no peer has heard of yet. The guard's lease rules that out.
+await_lease() {
+  echo $$ >"$WORK_DIR/claim"
+  for _ in $(seq 40); do
+    ! grep -qs " $$\$" "/run/pgsteady-${STATE_DIR##*/}-guard/lease" || return 0
+    sleep 0.05
+  done
+  rm -f "$WORK_DIR/claim"
+  echo "its guard gets no lease from a majority of the voters. pgsteady plan says how to start it anyway"
+}
+
 # Prints why the server must not take writes yet, or nothing.
 objection() {
   local system timeline promotion name votes their_system their_timeline their_promotion voters=1 agreeing=1 silent=
   [ -r "$STATE_DIR/peers" ] || { echo "$STATE_DIR/peers is missing" && return; }
   system=$(LC_ALL=C "$BIN_DIR/pg_controldata" -D "$DATA_DIR" | sed -n 's/^Database system identifier: *//p')
   timeline=$(find "$DATA_DIR/pg_wal/" -maxdepth 1 -printf '%f\n' | grep -Ex '[0-9A-F]{24}' | sort | tail -n 1 | cut -c 1-8)
-  promotion=$(tr -cd 0-9 <"$STATE_DIR/promotion.conf")
+  promotion=$(tail -qn 1 {"$STATE_DIR","$WORK_DIR"}/promotion.conf 2>/dev/null | tr -cd '0-9\n' | sort -n | tail -n 1)
   while IFS=$'\t' read -r name votes their_system their_timeline their_promotion; do
     voters=$((voters + votes))
     if [ "$their_system" != "$system" ] || [[ ! $their_timeline$their_promotion =~ ^[0-9]+$ ]]; then
@@ -41,6 +52,10 @@ objection() {
       agreeing=$((agreeing + votes))
     fi
   done < <(ask_all | sort)
+  if [ -e "$STATE_DIR/failover/guard.pl" ]; then
+    await_lease
+    return
+  fi
   [ $((agreeing * 2)) -gt "$voters" ] ||
     echo "only $agreeing of $voters voters agree that this is still the primary (no answer from$silent). pgsteady plan says how to start it anyway"
 }

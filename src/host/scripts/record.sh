@@ -5,5 +5,8 @@ put_file "$STATE_DIR/record.json" "$RECORD"
 put_file "$STATE_DIR/peers" "$PEERS"
 if [ "$(cat "$STATE_DIR/promotion.conf" 2>/dev/null && echo .)" != "$PROMOTION_CONF." ]; then
   put_file "$STATE_DIR/promotion.conf" "$PROMOTION_CONF"
+  # The record now says what an automatic failover had noted, or something later.
+  noted=$(tail -n 1 "$WORK_DIR/promotion.conf" 2>/dev/null | tr -cd 0-9) || :
+  [ -z "$noted" ] || [ "$noted" -gt "${PROMOTION_CONF//[!0-9]/}" ] || rm "$WORK_DIR/promotion.conf"
   if pid=$(postmaster_pid); then kill -HUP "$pid"; fi
 fi

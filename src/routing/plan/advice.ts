@@ -67,7 +67,7 @@ export function routingSpecWarnings(spec: Spec): string[] {
 export function adviseOnRouting(draft: Draft): void {
   const declared = new Set(draft.spec.databases.map(({ name }) => name));
   const others = [...(draft.observation.access?.catalog?.databases.values() ?? [])].filter(
-    ({ name, isTemplate }) => !isTemplate && name !== 'postgres' && !declared.has(name),
+    ({ name, isTemplate }) => !isTemplate && !['postgres', 'repmgr'].includes(name) && !declared.has(name),
   );
   if (others.length > 0 && looksUpInEachDatabase(draft))
     draft.warn(

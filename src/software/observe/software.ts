@@ -34,8 +34,10 @@ export function softwareProbe(spec: Spec): ProbePart {
 }
 
 /** What every server needs besides PostgreSQL itself. */
-export function packagesOf({ postgres }: Spec): string[] {
-  return postgres.extraPackages;
+export function packagesOf({ postgres, failover }: Spec): string[] {
+  return [
+    ...new Set([...postgres.extraPackages, ...(failover ? [`postgresql-${postgres.version ?? ''}-repmgr`] : [])]),
+  ];
 }
 
 export function softwareOf(probe: Probe, major: number): SoftwareFacts {

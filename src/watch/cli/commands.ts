@@ -5,6 +5,7 @@ import { backupSummary, summaryLines } from '../../backup/report/summary.js';
 import { type Flags, json, print } from '../../cli/output.js';
 import { targetOf } from '../../cli/target.js';
 import { PgsteadyError, explain } from '../../errors.js';
+import { failoverLine, failoverStatus } from '../../failover/report/health.js';
 import { withConnections } from '../../host/connection.js';
 import { observe } from '../../observe/observe.js';
 import type { Observation } from '../../observe/state.js';
@@ -26,10 +27,20 @@ import { kindFault } from '../spec/schema.js';
 function statusPage(spec: Spec, observation: Observation, format: Flags['format'], oneLine: boolean): string {
   const [servers, backup] = [statusOf(observation), backupSummary(spec, observation)];
   const warnings = backupFindings(spec, observation).map(({ message, server }) => ({ message, server }));
-  const proxies = proxyStatuses(observation);
-  const value = { version: 1, cluster: spec.name, time: new Date().toISOString(), servers, proxies, backup, warnings };
+  const [proxies, failover] = [proxyStatuses(observation), failoverStatus(spec, observation)];
+  const value = {
+    version: 1,
+    cluster: spec.name,
+    time: new Date().toISOString(),
+    servers,
+    proxies,
+    failover,
+    backup,
+    warnings,
+  };
   if (format === 'json') return oneLine ? `${JSON.stringify(value)}\n` : json(value);
   const lines = [
+    ...(failover ? [failoverLine(failover)] : []),
     ...table(proxies.map(({ kind, host, state }) => [kind, host, state])),
     ...(backup ? summaryLines(backup, spec.backup?.timeZone) : []),
     ...warnings.map((notice) => noticeText('warning', notice)),

@@ -1,5 +1,6 @@
 // What `check` looks for.
 import { backupFindings, clockIn, repositoryIn } from '../../backup/plan/health.js';
+import { failoverLine, failoverStatus, survivesPrimary } from '../../failover/report/health.js';
 import { type Observation, type SeenServer, liveState } from '../../observe/state.js';
 import { isListed, parseQuorum, slotName } from '../../postgres/names.js';
 import { type ServerStatus, statusOf, writablePrimaries } from '../../report/status.js';
@@ -204,6 +205,17 @@ function* proxies({ observation }: Subject): Results {
   }
 }
 
+function* failover({ spec, observation }: Subject): Results {
+  const status = failoverStatus(spec, observation);
+  if (!status) return;
+  const level = status.faults.some(({ critical }) => critical)
+    ? 'critical'
+    : status.faults.length > 0 || !survivesPrimary(status)
+      ? 'warning'
+      : 'ok';
+  yield { check: 'failover', level, value: status.votes, message: failoverLine(status) };
+}
+
 export function checkCluster(spec: Spec, observation: Observation, thresholds: Thresholds): Result[] {
   const subject: Subject = {
     ...{ spec, observation, thresholds, statuses: statusOf(observation) },
@@ -216,7 +228,7 @@ export function checkCluster(spec: Spec, observation: Observation, thresholds: T
       message: words(thresholds[check].show(value)),
     }),
   };
-  return [roles, quorum, standbys, slots, resources, backups, certificates, proxies].flatMap((check) => [
+  return [roles, quorum, standbys, slots, resources, backups, certificates, proxies, failover].flatMap((check) => [
     ...check(subject),
   ]);
 }

@@ -10,6 +10,7 @@ export const EVENT_ACTIONS = [
   'prepare-backup', 'configure-backup', 'remove-backup', 'create-stanza', 'verify-archive', 'close-gap', 'retention',
   'schedule', 'restore', 'clone-backup', 'backup', 'drill', 'archive', 'fetch', 'upgrade', 'hold', 'trust',
   'certificate', 'roles', 'database', 'extensions', 'drop', 'install-proxy', 'configure-proxy', 'remove-proxy',
+  'register', 'configure-failover', 'witness', 'pause-failover', 'resume-failover', 'remove-failover', 'rejoin',
 ] as const;
 
 export type EventAction = (typeof EVENT_ACTIONS)[number];

@@ -27,11 +27,13 @@ rewind() {
   sync "$WORK_DIR"
 }
 
-begin_step
-require_room "$DATA_DIR/pg_wal" "$DESTINATION"
-as_owner write_fence
-stop_server INT
-copy=$DESTINATION
-[ ! -e "$copy" ] || copy=$copy-$(date -u +%Y%m%dT%H%M%SZ)
-make_private_dir "$copy"
-as_owner rewind "$copy"
+rewind_server() {
+  local copy
+  require_room "$DATA_DIR/pg_wal" "$DESTINATION"
+  as_owner write_fence
+  stop_server INT
+  copy=$DESTINATION
+  [ ! -e "$copy" ] || copy=$copy-$(date -u +%Y%m%dT%H%M%SZ)
+  make_private_dir "$copy"
+  as_owner rewind "$copy"
+}

@@ -1,0 +1,3 @@
+# shellcheck shell=bash
+begin_step
+stop_other_daemon

@@ -1,0 +1,10 @@
+# Part of a probe: this member's files and units for failover, and what an election has noted here.
+# shellcheck shell=bash
+file_section election "$STATE_DIR/work/promotion.conf"
+if [ -d "$STATE_DIR/failover" ]; then
+  prefix=pgsteady-$(echo "${STATE_DIR##*/}" | tr @ -)
+  for file in "$STATE_DIR"/failover/* "/etc/systemd/system/$prefix"-{guard,repmgrd,server}.service "/etc/sudoers.d/${prefix//./_}" "$PASSWORD_FILE"; do
+    file_section "failover:$file" "$file"
+  done
+  section failover-units && systemctl show --property=Id,ActiveState,UnitFileState,NeedDaemonReload "$prefix"-{guard,repmgrd,server}.service
+fi

@@ -1,0 +1,161 @@
+// Each member's files, guard and repmgrd.
+import type { Files } from '../../host/files.js';
+import type { Draft } from '../../plan/draft.js';
+import { type Node, isSlow } from '../../plan/node.js';
+import type { Change } from '../../plan/plan.js';
+import { updateRecord } from '../../plan/record.js';
+import { parseConfFile } from '../../postgres/conf-file.js';
+import { maskedCommand } from '../../spec/secrets.js';
+import { serverFiles, witnessFiles } from '../host/files.js';
+import { witnessLayout } from '../host/layout.js';
+import type { FailoverFacts, Registration } from '../observe/members.js';
+import { takesReload } from '../spec/settings.js';
+import type { Failover } from '../spec/spec.js';
+import { type Member, memberNetworks, peersSeenFrom } from './members.js';
+import { registrationSql } from './register.js';
+import { filesOn, witnessOf } from './state.js';
+
+function textOf(files: Files, name: string): string {
+  return Object.entries(files).find(([path]) => path.endsWith(`/${name}`))?.[1] ?? '';
+}
+
+function changesBetween(before: Files, after: Files): Change[] {
+  if (Object.keys(before).length === 0) return [{ kind: 'failover', name: 'failover.manager', after: 'repmgr' }];
+  const settingsIn = (files: Files): Record<string, string> => ({
+    ...Object.fromEntries(parseConfFile(textOf(files, 'repmgr.conf')).entries),
+    ...Object.fromEntries(
+      [...textOf(files, 'cluster.json').matchAll(/^ {2}"(detectSeconds|rejoins|historyDays)": (\w+)/gm)].map(
+        ([, name = '', value = '']) => [name, value],
+      ),
+    ),
+  });
+  const [was, is] = [settingsIn(before), settingsIn(after)];
+  return Object.keys({ ...was, ...is })
+    .filter((name) => was[name] !== is[name])
+    .map((name) => ({
+      kind: 'failover',
+      name: `repmgr ${name}`,
+      before: was[name] && maskedCommand(was[name]),
+      after: is[name] && maskedCommand(is[name]),
+    }));
+}
+
+function differs(before: Files, after: Files): boolean {
+  return Object.entries(after).some(([path, text]) => before[path] !== text);
+}
+
+function faultIn({ guarded, daemon, passwordFits }: FailoverFacts, canRun: boolean): string | undefined {
+  if (daemon === 'off' || (canRun && daemon !== 'running')) return 'repmgrd is not running';
+  return !guarded ? 'its guard is not running' : passwordFits ? undefined : "renew repmgr's password";
+}
+
+/** `moved` has the ids of those whose role or upstream this plan has registered anew. */
+export function configureServer(
+  draft: Draft,
+  failover: Failover,
+  member: Member & { node: Node },
+  members: readonly Member[],
+  rows: readonly Registration[],
+  moved: ReadonlySet<number>,
+): void {
+  const { node, peer } = member;
+  const facts = node.seen?.failover;
+  if (!facts || !node.managed || !node.running) return;
+  const [before, files] = [
+    filesOn(draft, node),
+    serverFiles(facts.layout, failover, peer, peersSeenFrom(draft, node, members)),
+  ];
+  const isPrimary = draft.isPrimary(node);
+  const canRun = isPrimary || (node.streamsFrom !== undefined && !isSlow(node));
+  const isNew = Object.keys(before).length === 0;
+  const fault = isNew || draft.failover.files.has(node) ? undefined : faultIn(facts, canRun);
+  // It loses sight of its server in a restart, and takes seconds to look again.
+  const restarts =
+    isNew || fault !== undefined || moved.has(peer.id) || (node.restarted === true && draft.failover.paused === true);
+  if (!restarts && !differs(before, files)) return;
+  const changes = changesBetween(before, files);
+  const names = changes.map(({ name }) => name.replace('repmgr ', '')).filter((name) => !/[A-Z]|^rejoins$/.test(name));
+  const daemon = restarts || !names.every(takesReload) ? 'restart' : names.length > 0 ? 'reload-or-restart' : 'start';
+  const upstream = rows.find(({ id }) => id === peer.id)?.upstream ?? undefined;
+  const reason = isNew
+    ? `repmgrd, and a guard that stops ${isPrimary ? 'it' : 'a primary'} within ${failover.detectSeconds - 1.5} s of losing the majority`
+    : (fault ??
+      (daemon === 'start'
+        ? 'tell its guard of the members'
+        : `${daemon === 'restart' ? 'restart' : 'reload'} repmgrd`));
+  draft.add(
+    node,
+    {
+      action: 'configure-failover',
+      files,
+      primary: draft.primary.name,
+      proveMajority: isPrimary && differs(before, files) && hasMajority(draft, members),
+      daemon,
+      await: canRun ? { upstream } : undefined,
+    },
+    { reason, changes, parallel: !isPrimary },
+  );
+  draft.failover.files.set(node, files);
+}
+
+/** Whether a majority of the voters runs, not counting `without`. */
+export function hasMajority(draft: Draft, members: readonly Member[], without?: Node): boolean {
+  const voters = members.filter(({ peer }) => peer.votes);
+  const witness = witnessOf(draft);
+  const witnessRuns =
+    witness !== undefined && (witness.facts?.guarded === true || draft.failover.files.has(witness.witness));
+  return (
+    voters.filter(({ node }) => (node ? node.running && node !== without : witnessRuns)).length * 2 > voters.length
+  );
+}
+
+export function configureWitness(
+  draft: Draft,
+  failover: Failover,
+  members: readonly Member[],
+  rows: readonly Registration[],
+): void {
+  const { witness, facts, message = '' } = witnessOf(draft) ?? {};
+  const self = members.find(({ node }) => !node)?.peer;
+  if (!witness || !self) return;
+  if (!facts)
+    return draft[draft.found?.witness?.host === witness.host ? 'warn' : 'block'](
+      undefined,
+      `failover.witness: ${message}`,
+    );
+  if (facts.portTaken)
+    return draft.reject(
+      undefined,
+      `failover.witness: port ${witness.port} on ${witness.host} is taken by another process. Free it, or give the witness another \`port\`.`,
+    );
+  const known = draft.failover.files.get(witness);
+  const [before, files] = [
+    known ?? facts.files,
+    witnessFiles(witnessLayout(draft.spec), failover, self, [self], witness.port, memberNetworks(draft, draft.nodes)),
+  ];
+  const isNew = Object.keys(before).length === 0;
+  const fault = known || isNew ? undefined : faultIn(facts, false)?.replace('its guard', 'its server');
+  // Its repmgrd finds the primary by its own copy of the records.
+  const moved = draft.failover.registered === rows && draft.failover.witnessHas !== rows;
+  if (fault === undefined && !moved && !differs(before, files)) return;
+  if (isNew) updateRecord(draft, 'write down the witness, so that a later run can find it');
+  const install = !facts.installed && !known;
+  const reason = isNew
+    ? `${install ? 'install PostgreSQL and repmgr; ' : ''}a small server that votes and holds no data`
+    : (fault ?? 'tell it of the members');
+  draft.add(
+    witness,
+    {
+      action: 'witness',
+      witness,
+      install,
+      files,
+      primary: draft.primary.name,
+      nodeName: self.nodeName,
+      registration: registrationSql(rows),
+    },
+    { reason, changes: isNew ? [] : changesBetween(before, files) },
+  );
+  draft.failover.files.set(witness, files);
+  draft.failover.witnessHas = rows;
+}

@@ -1,0 +1,82 @@
+// Where automatic failover comes into a plan.
+import type { Draft } from '../../plan/draft.js';
+import { type Node, namesOf } from '../../plan/node.js';
+import { splitList } from '../../postgres/values.js';
+import { listOf } from '../../text.js';
+import { witnessLayout } from '../host/layout.js';
+import { configureServer, configureWitness, hasMajority } from './daemons.js';
+import { membersOf, registrationsOf } from './members.js';
+import { provideRepmgr, register } from './register.js';
+import { isGuarded } from './state.js';
+
+function hasLibrary({ inForce }: Node): boolean {
+  return splitList('shared_preload_libraries', inForce.shared_preload_libraries ?? '').includes('repmgr');
+}
+
+export function removeFailover(draft: Draft, node: Node, reason: string): void {
+  const layout = node.seen?.failover?.layout;
+  if (!layout || !isGuarded(draft, node) || node.server.maintenance) return;
+  draft.add(
+    node,
+    { action: 'remove-failover', stateDir: layout.stateDir },
+    { reason: `stop repmgrd and the guard: ${reason}`, parallel: true },
+  );
+  draft.failover.files.set(node, {});
+}
+
+/** With `all`, the spec's too. */
+export function removeWitnesses(draft: Draft, all = false): void {
+  for (const { witness, facts, message = '' } of draft.observation.witnesses?.filter(({ leaving }) => leaving || all) ??
+    []) {
+    if (draft.failover.files.has(witness)) continue;
+    if (!facts) draft.warn(undefined, `${message} Its witness is forgotten without being stopped.`);
+    else if (Object.keys(facts.files).length > 0)
+      draft.add(
+        witness,
+        { action: 'remove-failover', witness, stateDir: witnessLayout(draft.spec).stateDir },
+        { reason: 'stop the witness, and delete its files' },
+      );
+    draft.failover.files.set(witness, {});
+  }
+}
+
+/** For a new cluster, before any standby is copied: one with a delay would otherwise lack the records for as long. */
+export function seedRepmgr(draft: Draft): void {
+  if (draft.spec.failover && draft.wasUnbuilt && provideRepmgr(draft)) register(draft, membersOf(draft));
+}
+
+/** Before the restarts, only a cluster that is guarded already is seen to: its voters may be about to change. */
+export function alignFailover(draft: Draft, when: 'before restarts' | 'last'): void {
+  const { spec, primary, nodes } = draft;
+  const { failover } = spec;
+  if (!failover) {
+    for (const node of nodes) removeFailover(draft, node, 'a failover is a reviewed change from now on');
+    return removeWitnesses(draft);
+  }
+  if (!primary.managed || (when !== 'last' && !isGuarded(draft, primary))) return;
+  const waiting = nodes.filter((node) => node.running && !node.leaving && !hasLibrary(node));
+  if (waiting.length > 0 && !isGuarded(draft, primary))
+    return draft.warn(
+      undefined,
+      `There is no automatic failover until ${listOf(namesOf(waiting))} can restart with repmgr's library.`,
+    );
+  if (!provideRepmgr(draft))
+    return draft.warn(undefined, `Automatic failover is seen to once ${primary.name} runs, later in this run.`);
+
+  const [members, before] = [membersOf(draft), registrationsOf(draft)];
+  const rows = register(draft, members);
+  const moved = rows.filter(({ id, type, upstream }) =>
+    before.some((was) => was.id === id && (was.type !== type || was.upstream !== upstream)),
+  );
+  configureWitness(draft, failover, members, rows);
+  // The primary holds its lease before any standby can be elected.
+  for (const { node, peer } of members.toSorted((a, b) => Number(b.node === primary) - Number(a.node === primary)))
+    if (node && hasLibrary(node))
+      configureServer(draft, failover, { node, peer }, members, rows, new Set(moved.map(({ id }) => id)));
+  removeWitnesses(draft);
+  if (when === 'last' && !hasMajority(draft, members))
+    draft.warn(
+      primary,
+      `Too few voters can be seen for an automatic failover. Once ${primary.name} has had a majority, it stops whenever it has none.`,
+    );
+}

@@ -1,0 +1,76 @@
+// Automatic failover as the steps planned so far will leave it.
+import type { Files } from '../../host/files.js';
+import type { ClusterRecord } from '../../host/record.js';
+import type { Observation } from '../../observe/state.js';
+import type { Draft } from '../../plan/draft.js';
+import type { Node } from '../../plan/node.js';
+import type { Election } from '../observe/election.js';
+import type { ObservedWitness, Registration } from '../observe/members.js';
+import type { Witness } from '../spec/spec.js';
+
+export type FailoverOperation =
+  | { action: 'register'; statements: string[] }
+  | {
+      action: 'configure-failover';
+      files: Files;
+      /** The server whose replication password that of repmgr's role follows from. */
+      primary: string;
+      proveMajority: boolean;
+      daemon: 'restart' | 'reload-or-restart' | 'start';
+      /** Wait until repmgrd runs, and watches that upstream if it has one. */
+      await?: { upstream?: number };
+    }
+  | {
+      action: 'witness';
+      witness: Witness;
+      install: boolean;
+      files: Files;
+      primary: string;
+      nodeName: string;
+      registration: string[];
+    }
+  | { action: 'pause-failover' | 'resume-failover'; servers: string[] }
+  | { action: 'remove-failover'; witness?: Witness; stateDir: string };
+
+export interface FailoverDraft {
+  /** repmgr's records, and whether its role, database and extension have been seen to. */
+  registered?: Registration[];
+  provided?: boolean;
+  /** The files of the members that this plan has configured, or none where it has removed them. */
+  files: Map<Node | Witness, Files>;
+  paused?: boolean;
+  /** The records that this plan has given the witness. */
+  witnessHas?: readonly Registration[];
+}
+
+export function filesOn({ failover }: Draft, node: Node): Files {
+  return failover.files.get(node) ?? node.seen?.failover?.files ?? {};
+}
+
+export function isGuarded(draft: Draft, node: Node): boolean {
+  return Object.keys(filesOn(draft, node)).length > 0;
+}
+
+export function witnessOf({ observation }: Draft): ObservedWitness | undefined {
+  return observation.witnesses?.find(({ leaving }) => !leaving);
+}
+
+export function electionsIn({ servers, witnesses = [] }: Observation): Election[] {
+  return [
+    ...servers.map((observed) => (observed.seen ? observed.failover : undefined)),
+    ...witnesses.map(({ facts }) => facts),
+  ].flatMap((facts) => facts?.election ?? []);
+}
+
+/** One that leaves the spec stays on record until it has been removed. */
+export function witnessOnRecord({ observation, failover }: Draft): ClusterRecord['witness'] {
+  const { witness } =
+    observation.witnesses?.findLast((observed) => !observed.leaving || !failover.files.has(observed.witness)) ?? {};
+  return (
+    witness && {
+      host: witness.host,
+      address: witness.address,
+      ssh: { user: witness.ssh.user, port: witness.ssh.port, jump: witness.ssh.jump },
+    }
+  );
+}
