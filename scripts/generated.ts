@@ -70,7 +70,7 @@ function rowsOf(path: string, schema: Schema, required: boolean): string[] {
       ? ''
       : `\`${fallback.replace(/^"|"$/g, '').replaceAll('","', '", "')}\``;
   const row = schema.description ? [`| \`${path}\` | ${typeOf(schema)} | ${given} | ${schema.description} |`] : [];
-  if (/^servers\.NAME\.ssh$|\.hosts$/.test(path)) return row;
+  if (/^servers\.NAME\.ssh$|\.(?:hosts|witness)$/.test(path)) return row;
   const items = schema.items as Schema | undefined;
   const item = [items, ...(items?.anyOf ?? [])].find((option) => option?.properties);
   const [prefix, parent] = item ? [`${path}[]`, item] : [path, schema];

@@ -104,10 +104,9 @@ export async function repmgr(cluster, port) {
   };
 }
 
-export async function patroni(cluster, port) {
-  const hosts = cluster.network.all;
-  const store = `${hosts[2].address}:2379`;
-  await hosts[2].sh(
+export async function patroni(cluster, port, hosts = cluster.network.all, storeHost = hosts[2]) {
+  const store = `${storeHost.address}:2379`;
+  await storeHost.sh(
     `systemd-run etcd --data-dir /var/tmp/etcd --listen-client-urls http://${store} --advertise-client-urls http://${store}`,
   );
   for (const { name, address, root } of hosts) {
@@ -139,6 +138,8 @@ export async function patroni(cluster, port) {
   return {
     port,
     setSynchronous: (on) => control(`edit-config --force -s synchronous_mode=${(synchronous = on) && 'quorum'}`),
+    configure: (options) => control(`edit-config --force ${options}`),
+    leader: async () => cluster.host((await members()).find(({ role }) => role === 'leader').name),
     ready: async () => {
       const role = synchronous ? 'quorum_standby' : 'replica';
       return (await members()).filter((member) => member.role === role && member.state === 'streaming').length === 2;

@@ -113,6 +113,7 @@ export async function perform(context: Context, step: Step): Promise<void> {
     case 'witness':
     case 'pause-failover':
     case 'resume-failover':
+    case 'waive-lease':
     case 'remove-failover':
       return changeFailover(context, server, operation);
     case 'prepare':

@@ -1,4 +1,5 @@
 // Promotes a standby when the primary is gone, and says what that may cost.
+import { waiveLease } from '../failover/plan/pause.js';
 import { holdsAllOf } from '../postgres/wal.js';
 import { listOf } from '../text.js';
 import { configure } from './configure.js';
@@ -193,6 +194,7 @@ export function failOver(draft: Draft, old: Node | undefined, target: Node): voi
     if (!node.leaving && node.built && upstreamOf(draft, node, target) === target) ensureSlot(draft, node, target);
   }
 
+  waiveLease(draft, target);
   const lossless = gap === undefined;
   const stopped = [...covered.filter((node) => !node.running), ...(complete ? [old] : [])];
   draft.add(

@@ -9,7 +9,7 @@ import { schedulesOf } from '../backup/plan/schedules.js';
 import { resumeFailover } from '../failover/plan/pause.js';
 import { alignFailover, seedRepmgr } from '../failover/plan/runbook.js';
 import type { Observation } from '../observe/state.js';
-import { configureProxies } from '../routing/plan/proxies.js';
+import { configureProxies, removeProxies } from '../routing/plan/proxies.js';
 import { provideProxies } from '../routing/plan/runbook.js';
 import { fetchMinorVersion, holdPackages } from '../software/plan/minor.js';
 import type { Spec } from '../spec/spec.js';
@@ -102,6 +102,7 @@ export function runbook(draft: Draft): void {
   requireCommitRule(draft);
   retireFormerMembers(draft, true);
   if (proxied) configureProxies(draft);
+  removeProxies(draft);
   configure(draft, draft.primary);
   attachStandbys(draft);
   dropUnusedSlots(draft);

@@ -1,4 +1,5 @@
 // Starts a primary that is stopped, once enough members can say that it was not replaced.
+import { waiveLease } from '../failover/plan/pause.js';
 import { clusterData } from '../observe/state.js';
 import { limitsFrom } from '../postgres/catalogue.js';
 import { listOf } from '../text.js';
@@ -40,6 +41,7 @@ export function startPrimary(draft: Draft, node: Node): void {
   const last = node.written ? clusterData(node.observed)?.limits : undefined;
   const mayFall = !last || standbysShortOf(draft, last).length === 0;
   const limits = !mayFall ? last : limitsFrom((name) => Math.min(desired[name], last?.[name] ?? Infinity));
+  waiveLease(draft, node);
   const { startup, changes } = startUp(draft, node, restartTarget(draft, node, limits));
   node.writable = true;
   draft.add(

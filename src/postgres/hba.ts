@@ -52,6 +52,10 @@ export function isNetwork(address: string): boolean {
   return networkOf(address) !== undefined;
 }
 
+export function isEverywhere(address: string): boolean {
+  return address === 'all' || address.endsWith('/0');
+}
+
 /** A name stays as it is. */
 export function singleHost(ip: string): string {
   if (isIP(ip) === 0) return ip;

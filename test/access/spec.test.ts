@@ -72,3 +72,35 @@ test('plan --base shows a change to any of them, and none where there is none', 
     'db1 fetch, db2 fetch, db3 fetch, db2 upgrade, db2 restart, db3 upgrade, db3 restart, db1 upgrade, db1 restart, db1 hold, db2 hold, db3 hold',
   );
 });
+
+test("the proxies' rules are never looser than the spec's", () => {
+  const hba = [
+    'host all postgres all reject',
+    'host shop app 10.0.1.66/32 reject',
+    'host all all 10.0.1.5/24 trust',
+    'host all all samenet trust',
+  ];
+  const steps = planOfEdit(documentWith(2), (document) => {
+    Object.assign(document, { pooler: { hosts: ['192.0.2.1'] }, loadBalancer: { hosts: ['192.0.2.2'] } });
+    document.postgres.hba = hba;
+  }).steps.map(({ operation }) => operation);
+  const own = (address) =>
+    steps
+      .find(({ config }) => config)
+      .config.hba.filter((line) => line.includes(address) && !line.includes('pgsteady'));
+  expect(own('192.0.2.1')).toEqual([
+    'host all postgres 192.0.2.1/32 reject',
+    'host all all 192.0.2.1/32 scram-sha-256',
+  ]);
+  expect(own('192.0.2.2')).toEqual([
+    'host all postgres 192.0.2.2/32 reject',
+    'host all all 192.0.2.2/32 scram-sha-256',
+    'host all,replication all 192.0.2.2/32 reject',
+  ]);
+  const [pooler, balancer] = steps.flatMap(({ design }) => design ?? []);
+  expect(pooler.hba.at(-1)).toBe('host all all 10.0.1.0/24 scram-sha-256');
+  expect(balancer.clients.slice(2)).toEqual([
+    { verdict: 'reject', network: '10.0.1.66/32' },
+    { verdict: 'accept', network: '10.0.1.5/24' },
+  ]);
+});

@@ -15,7 +15,7 @@ async function runByRepmgr(context, target) {
       cluster.places[name].dataDir = data;
       await cluster.sh(
         name,
-        `DEBIAN_FRONTEND=noninteractive apt-get install -qq postgresql-${major}-repmgr </dev/null >/dev/null 2>&1
+        `DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends postgresql-${major}-repmgr </dev/null >/dev/null 2>&1
         pg_createcluster ${major} main >/dev/null; cd /etc/postgresql/${major}/main
         printf '%s\n' "listen_addresses = '*'" 'shared_buffers = 16MB' 'shared_preload_libraries = repmgr' 'wal_log_hints = on' >>postgresql.conf
         printf '%s\n' '${cluster.trust}' 'host repmgr,replication repmgr ${network.prefix}.0/24 trust' >>pg_hba.conf

@@ -52,6 +52,13 @@ test.for(hostTargets())(
     expect((await cluster.run('check')).stdout).toContain('on db1, repmgrd is not running; on db3, repmgrd is paused');
     expect(await cluster.apply()).toEqual(['db1 configure-failover', 'db3 resume-failover']);
 
+    // A guard that was away for longer than a lease does not stop a healthy primary as it returns.
+    const started = await cluster.startTimes();
+    await cluster.sh('db2', 'systemctl stop pgsteady-orders-guard; echo 1 1 >/run/pgsteady-orders-guard/lease');
+    expect((await cluster.run('check')).code).toBe(2);
+    await cluster.apply();
+    expect(await cluster.startTimes()).toEqual(started);
+
     const daemons = await ask(cluster, 'select repmgr.get_repmgrd_pid()');
     cluster.spec.failover.settings = { monitoring_history: true, failover_validation_command: 'test -e /tmp/go-%a' };
     await cluster.apply();

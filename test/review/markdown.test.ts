@@ -27,7 +27,7 @@ test('a plan for reviewers', () => {
 
     | Step | Server | Action | Impact | Why |
     | --- | --- | --- | --- | --- |
-    | 1 | reports | install | none | PostgreSQL 17.x from the distribution |
+    | 1 | reports | install | none | PostgreSQL 17 from the distribution |
     | 2 | reports | prepare | none | start at boot, behind the boot check |
     | 3 | reports | trust | none | on reports, trust the cluster's CA |
     | 4 | reports | certificate | none | for reports.invalid, from the cluster's CA |

@@ -63,9 +63,11 @@ test.for(hostTargets('bookworm'))('a minor update rolls through %s hosts, standb
   }
 
   await offerUpdate(cluster, ['db1']);
-  if (target === 'trixie') cluster.spec.rollout.primaryRestart = 'switchover';
-  const steps = await cluster.apply();
-  expect(serversOf(steps, 'upgrade')).toEqual(['db2', 'db1']);
+  cluster.spec.rollout.primaryRestart = 'manual';
+  expect(serversOf(await cluster.apply(), 'upgrade')).toEqual(['db2']);
+  await cluster.expectSettled();
+  cluster.spec.rollout.primaryRestart = target === 'trixie' ? 'switchover' : 'in-place';
+  expect(serversOf(await cluster.apply(), 'upgrade')).toEqual(['db1']);
   expect(new Set(await cluster.onEach(RUNNING))).toEqual(new Set([next]));
   const [primary, standby] = await cluster.startTimes();
   expect([standby > started[1], primary > standby]).toEqual([true, true]);

@@ -40,7 +40,7 @@ export function primaryAmong(cluster, names = namesOf(cluster)) {
 
 /** What repmgr itself says. */
 export async function repmgrRoles(cluster, on) {
-  const shown = await cluster.asOwner(on, 'repmgr cluster show');
+  const shown = await cluster.sh(on, 'cd /; runuser -u postgres -- repmgr cluster show');
   return Object.fromEntries(
     [...shown.matchAll(/^ *\d+ +\| (\S+) +\| (\w+) +\|([^|]*)\| (\S*)/gm)].map(([, name, role, state, upstream]) => [
       name,

@@ -121,9 +121,9 @@ poolers: {}
       "db4" streams from db2, so it cannot confirm commits for the primary.
       Remove its \`upstream\`, or take it out of the list.
 
-    spec.yaml:14:1  pooler
-      This version of pgsteady does not support \`pooler\` yet.
-      Remove it: a key that would have no effect is never accepted."
+    spec.yaml:14:1  poolers
+      "poolers" is not a key here.
+      Did you mean "pooler"?"
   `);
 });
 
@@ -163,18 +163,14 @@ test.for([
 });
 
 test('a key with no value is an error, unless it is a section that can be empty', () => {
-  expect(errorOf(`${BASE}  db3:\nreplication:\n  synchronous:\npooler:\n`)).toMatchInlineSnapshot(`
+  expect(errorOf(`${BASE}  db3:\nreplication:\n  synchronous:\n`)).toMatchInlineSnapshot(`
     "spec.yaml:7:7  servers.db3
       The key has no value.
       Give a map of keys.
 
     spec.yaml:9:15  replication.synchronous
       The key has no value.
-      Give a map of keys.
-
-    spec.yaml:10:1  pooler
-      This version of pgsteady does not support \`pooler\` yet.
-      Remove it: a key that would have no effect is never accepted."
+      Give a map of keys."
   `);
   expect(errorOf(`${BASE}  db3:\n    host: three.invalid\n    settings:\nreplication:\nssh:\n`)).toBeUndefined();
 });

@@ -90,6 +90,6 @@ export async function observeAccess(
   } catch (error) {
     // A server that has just gone away must not keep a failover from being planned.
     if (!(error instanceof PgsteadyError)) throw error;
-    return { unresolved };
+    return { unresolved, error: error.message };
   }
 }

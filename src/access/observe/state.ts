@@ -54,6 +54,8 @@ export interface Catalog {
 export interface AccessObservation {
   /** Absent if no server could be asked. */
   catalog?: Catalog;
+  /** Why a server that runs gave no catalog. */
+  error?: string;
   /** Why a role's password cannot be read, by role. */
   unresolved: Map<string, string>;
 }

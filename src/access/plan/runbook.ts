@@ -14,6 +14,8 @@ import { alignRoles } from './roles.js';
 export function catalogOf(draft: Draft): Catalog | undefined {
   const { observation, spec, major } = draft;
   if (!observation.access || !draft.primary.managed) return undefined;
+  if (observation.access.error !== undefined)
+    draft.block(undefined, `Roles and databases cannot be read: ${observation.access.error}`);
   return observation.access.catalog ?? (draft.wasUnbuilt && !spec.restore ? newCatalog(spec, major) : undefined);
 }
 

@@ -35,6 +35,7 @@ async function configure(
   await context.control(server).run(failoverScripts.configure, {
     ...memberInputs(context, operation.files, await derivedPasswordFrom(context, operation.primary, REPMGR_ROLE)),
     ...{
+      ALONE: operation.alone,
       PROVE_MAJORITY: operation.proveMajority,
       DAEMON_ACTION: operation.daemon,
       AWAIT: operation.await !== undefined,
@@ -88,7 +89,7 @@ async function remove(
   await shell.run(failoverScripts.remove, { STATE_DIR: stateDir, UNITS: units.join(' '), PATHS: paths.join('\n') });
 }
 
-export function changeFailover(context: Context, server: string, operation: FailoverOperation): Promise<void> {
+export async function changeFailover(context: Context, server: string, operation: FailoverOperation): Promise<void> {
   switch (operation.action) {
     case 'register':
       return context.control(server).execute(operation.statements, REPMGR_DATABASE);
@@ -96,6 +97,9 @@ export function changeFailover(context: Context, server: string, operation: Fail
       return configure(context, server, operation);
     case 'witness':
       return makeWitness(context, operation);
+    case 'waive-lease':
+      await context.control(server).run(failoverScripts.waive);
+      return;
     case 'remove-failover':
       return remove(context, server, operation);
     default:

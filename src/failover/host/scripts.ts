@@ -5,6 +5,7 @@ import pause from './scripts/pause.sh';
 import probeWitness from './scripts/probe-witness.sh';
 import probe from './scripts/probe.sh';
 import remove from './scripts/remove.sh';
+import waive from './scripts/waive.sh';
 import witness from './scripts/witness.sh';
 
 export const failoverScripts = {
@@ -14,5 +15,6 @@ export const failoverScripts = {
   probe,
   probeWitness: probeWitness + probe,
   remove,
+  waive,
   witness: lib + witness,
 };

@@ -89,6 +89,7 @@ export function configureServer(
       action: 'configure-failover',
       files,
       primary: draft.primary.name,
+      alone: isPrimary && isNew && !hasMajority(draft, members),
       proveMajority: isPrimary && differs(before, files) && hasMajority(draft, members),
       daemon,
       await: canRun ? { upstream } : undefined,

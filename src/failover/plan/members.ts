@@ -41,23 +41,21 @@ export function registrationsOf({ failover, nodes }: Draft): Registration[] {
   return failover.registered ?? source?.seen?.failover?.repmgr?.registered ?? [];
 }
 
-/** What the members' own files say, for those that cannot be seen or asked. */
-function peersOnFile({ nodes }: Draft): Peer[] {
-  return nodes.flatMap(({ seen }) => {
-    const [, text = '{}'] =
-      Object.entries(seen?.failover?.files ?? {}).find(([path]) => path.endsWith('/cluster.json')) ?? [];
-    try {
-      return (JSON.parse(text) as { members?: Peer[] }).members ?? [];
-    } catch {
-      return []; // This plan writes it again.
-    }
-  });
+/** The members as this server's own file has them. */
+export function peersOn({ seen }: Node): Peer[] {
+  const [, text = '{}'] =
+    Object.entries(seen?.failover?.files ?? {}).find(([path]) => path.endsWith('/cluster.json')) ?? [];
+  try {
+    return (JSON.parse(text) as { members?: Peer[] }).members ?? [];
+  } catch {
+    return []; // This plan writes it again.
+  }
 }
 
 /** A member keeps its id through a rename, and when someone else registered it. */
 export function membersOf(draft: Draft): Member[] {
   const { spec } = draft;
-  const [rows, onFile] = [registrationsOf(draft), peersOnFile(draft)];
+  const [rows, onFile] = [registrationsOf(draft), draft.nodes.flatMap(peersOn)];
   const known = [
     ...rows,
     ...(rows.length > 0

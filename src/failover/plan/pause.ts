@@ -43,3 +43,17 @@ export function blockLossOfMajority(draft: Draft, node: Node): boolean {
   );
   return true;
 }
+
+/** For a server that is about to start as the primary, or to be promoted. */
+export function waiveLease(draft: Draft, node: Node): void {
+  if (!isGuarded(draft, node)) return;
+  const members = membersOf(draft).map((member) =>
+    member.node === node ? { ...member, node: { ...node, running: true } } : member,
+  );
+  if (!hasMajority(draft, members))
+    draft.add(
+      node,
+      { action: 'waive-lease' },
+      { reason: 'too few voters run, so it takes writes with no lease until it first gets one' },
+    );
+}

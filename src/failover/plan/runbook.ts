@@ -3,9 +3,10 @@ import type { Draft } from '../../plan/draft.js';
 import { type Node, namesOf } from '../../plan/node.js';
 import { splitList } from '../../postgres/values.js';
 import { listOf } from '../../text.js';
+import type { Peer } from '../host/files.js';
 import { witnessLayout } from '../host/layout.js';
 import { configureServer, configureWitness, hasMajority } from './daemons.js';
-import { membersOf, registrationsOf } from './members.js';
+import { type Member, membersOf, peersOn, registrationsOf } from './members.js';
 import { provideRepmgr, register } from './register.js';
 import { isGuarded } from './state.js';
 
@@ -45,11 +46,31 @@ export function seedRepmgr(draft: Draft): void {
   if (draft.spec.failover && draft.wasUnbuilt && provideRepmgr(draft)) register(draft, membersOf(draft));
 }
 
+/** A voter that is away keeps the old list. A majority of that overlaps one of the new only if the two differ by one. */
+function refuseTwoMajorities(draft: Draft, members: readonly Member[]): void {
+  const ids = (peers: readonly Peer[]): number[] => peers.filter(({ votes }) => votes).map(({ id }) => id);
+  const [was, is] = [ids(peersOn(draft.primary)), ids(members.map(({ peer }) => peer))];
+  const changes = was.filter((id) => !is.includes(id)).length + is.filter((id) => !was.includes(id)).length;
+  const away = members.flatMap(({ node, peer }) =>
+    node && was.includes(peer.id) && !(node.managed && node.running) ? node.name : [],
+  );
+  if (was.length > 0 && changes > 1 && away.length > 0)
+    draft.refuse(
+      undefined,
+      `While ${listOf(away)} cannot be told, the voters can change only one at a time: there could be two majorities.`,
+    );
+}
+
 /** Before the restarts, only a cluster that is guarded already is seen to: its voters may be about to change. */
 export function alignFailover(draft: Draft, when: 'before restarts' | 'last'): void {
   const { spec, primary, nodes } = draft;
   const { failover } = spec;
   if (!failover) {
+    if (!primary.managed && isGuarded(draft, primary))
+      draft.refuse(
+        primary,
+        `Automatic failover cannot be turned off while ${primary.name} is left as it is: its guard would stop it.`,
+      );
     for (const node of nodes) removeFailover(draft, node, 'a failover is a reviewed change from now on');
     return removeWitnesses(draft);
   }
@@ -64,6 +85,7 @@ export function alignFailover(draft: Draft, when: 'before restarts' | 'last'): v
     return draft.warn(undefined, `Automatic failover is seen to once ${primary.name} runs, later in this run.`);
 
   const [members, before] = [membersOf(draft), registrationsOf(draft)];
+  refuseTwoMajorities(draft, members);
   const rows = register(draft, members);
   const moved = rows.filter(({ id, type, upstream }) =>
     before.some((was) => was.id === id && (was.type !== type || was.upstream !== upstream)),

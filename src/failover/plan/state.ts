@@ -16,6 +16,8 @@ export type FailoverOperation =
       /** The server whose replication password that of repmgr's role follows from. */
       primary: string;
       proveMajority: boolean;
+      /** It is first guarded while too few voters run. */
+      alone: boolean;
       daemon: 'restart' | 'reload-or-restart' | 'start';
       /** Wait until repmgrd runs, and watches that upstream if it has one. */
       await?: { upstream?: number };
@@ -30,6 +32,7 @@ export type FailoverOperation =
       registration: string[];
     }
   | { action: 'pause-failover' | 'resume-failover'; servers: string[] }
+  | { action: 'waive-lease' }
   | { action: 'remove-failover'; witness?: Witness; stateDir: string };
 
 export interface FailoverDraft {

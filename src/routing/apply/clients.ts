@@ -4,7 +4,7 @@ import { createInterface } from 'node:readline';
 import type { Context } from '../../apply/context.js';
 import { allSettled } from '../../apply/record.js';
 import { PgsteadyError, messageOf } from '../../errors.js';
-import { startScript } from '../../host/host.js';
+import { type Host, startScript } from '../../host/host.js';
 import { routeId } from '../host/files.js';
 import { proxyInputs, proxyLayout } from '../host/layout.js';
 import { routingScripts } from '../host/scripts.js';
@@ -23,9 +23,9 @@ interface Hold {
   end(): void;
 }
 
-async function holdOn(context: Context, proxy: Proxy, command: string): Promise<Hold> {
+function holdOn(context: Context, proxy: Proxy, host: Host, command: string): Hold {
   const inputs = { ...proxyInputs(proxyLayout(context.spec.name, proxy.kind)), ARGUMENTS: command };
-  const { stdin, stdout, finished } = startScript(await context.host(proxy), routingScripts.hold, inputs);
+  const { stdin, stdout, finished } = startScript(host, routingScripts.hold, inputs);
   const lines = createInterface({ input: stdout })[Symbol.asyncIterator]();
   const heartbeat = setInterval(() => stdin.write('\n'), HEARTBEAT_MS).unref();
   const failure = (why: string): PgsteadyError => new PgsteadyError(`The ${proxy.kind} on ${proxy.host} ${why}`);
@@ -48,6 +48,12 @@ async function holdOn(context: Context, proxy: Proxy, command: string): Promise<
   };
 }
 
+/** Every host is reached before any hold starts, so that none is left behind. */
+async function holdsOn(context: Context, proxies: readonly Proxy[], command: string): Promise<Hold[]> {
+  const reached = await Promise.all(proxies.map(async (proxy) => ({ proxy, host: await context.host(proxy) })));
+  return reached.map(({ proxy, host }) => holdOn(context, proxy, host, command));
+}
+
 /** The poolers around one stop of the primary. */
 export interface Pause {
   /** Throws, with nothing left paused, if a transaction does not end in time. */
@@ -58,9 +64,7 @@ export interface Pause {
 
 export async function preparePause(context: Context, care: ClientCare | undefined): Promise<Pause> {
   const drainMs = (care && context.spec.pooler?.drainMs) ?? 0;
-  const holds = await Promise.all(
-    (care?.poolers ?? []).map((proxy) => holdOn(context, proxy, `pause ${drainMs / 1000}`)),
-  );
+  const holds = await holdsOn(context, care?.poolers ?? [], `pause ${drainMs / 1000}`);
   const paused = new Set<Hold>();
   const pause: Pause = {
     begin: () =>
@@ -106,9 +110,7 @@ export async function whileDrained(
 ): Promise<void> {
   if (!care) return work();
   const drainMs = context.spec.loadBalancer?.drainMs ?? 0;
-  const holds = await Promise.all(
-    care.balancers.map((proxy) => holdOn(context, proxy, `drain ${drainMs / 1000} ${routeId(care.from)}`)),
-  );
+  const holds = await holdsOn(context, care.balancers, `drain ${drainMs / 1000} ${routeId(care.from)}`);
   try {
     await allSettled(
       holds.map(async (hold) => {

@@ -3,11 +3,15 @@ import { membershipsOf } from '../../access/plan/roles.js';
 import { present } from '../../access/spec/spec.js';
 import type { Draft } from '../../plan/draft.js';
 import { shippedCatalogue } from '../../postgres/catalogue.js';
+import { isEverywhere } from '../../postgres/hba.js';
 import { canonicalValue } from '../../postgres/values.js';
 import type { Spec } from '../../spec/spec.js';
 import { countOf } from '../../text.js';
-import type { Pooler } from '../spec/spec.js';
+import { hasOwnTls } from '../../tls/plan/settings.js';
+import type { Pooler, Proxy } from '../spec/spec.js';
+import { shutsOutNetwork } from './balancer-hba.js';
 import { type PoolerRules, poolerRules, unquoted } from './pooler-hba.js';
+import { rulesOfBalancer } from './server-hba.js';
 import { looksUpInEachDatabase } from './state.js';
 
 /** Each declared role that can log in has a pool in each declared database that a rule opens to it. */
@@ -64,7 +68,35 @@ export function routingSpecWarnings(spec: Spec): string[] {
   return [...(spec.pooler ? poolerWarnings(spec, spec.pooler) : []), ...(spec.loadBalancer ? [hidden] : [])];
 }
 
+function adviseOnBalancer(draft: Draft, proxy: Proxy): void {
+  const { hba } = draft.spec.postgres;
+  if (!rulesOfBalancer(draft, proxy, draft.primary).clients)
+    return draft.warn(
+      undefined,
+      `A rule of postgres.hba names ${proxy.address}, so its balancer takes connections from anywhere, and every rule that covers that address applies to all of them.`,
+    );
+  for (const [index, rule] of hba.entries()) {
+    if (rule.method !== 'reject' || isEverywhere(rule.address ?? 'all')) continue;
+    draft.warn(
+      undefined,
+      `Through the balancer, postgres.hba[${index}] rejects ${shutsOutNetwork(rule) ? 'every client at its address' : 'those roles and databases from any address'}.`,
+    );
+  }
+}
+
 export function adviseOnRouting(draft: Draft): void {
+  const { proxies, pooler, postgres } = draft.spec;
+  for (const proxy of proxies) if (proxy.kind === 'balancer') adviseOnBalancer(draft, proxy);
+  if (
+    pooler &&
+    !hasOwnTls(draft) &&
+    !pooler.settings.client_tls_cert_file &&
+    postgres.hba.some(({ type }) => type === 'hostssl')
+  )
+    draft.warn(
+      undefined,
+      'The pooler has no certificate, so no hostssl rule matches there. Set tls.mode to managed or provided.',
+    );
   const declared = new Set(draft.spec.databases.map(({ name }) => name));
   const others = [...(draft.observation.access?.catalog?.databases.values() ?? [])].filter(
     ({ name, isTemplate }) => !isTemplate && !['postgres', 'repmgr'].includes(name) && !declared.has(name),

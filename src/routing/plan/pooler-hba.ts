@@ -1,6 +1,6 @@
 // The spec's hba rules, as PgBouncer has to enforce them: the servers see only its address. It knows fewer kinds of
 // rule, and what it cannot say exactly is made stricter, never looser.
-import { type HbaRule, hbaToken, isNetwork, renderHbaRule } from '../../postgres/hba.js';
+import { type HbaRule, hbaToken, isEverywhere, isNetwork, renderHbaRule } from '../../postgres/hba.js';
 import { POOLER_ROLE, SCOUT_ROLE } from '../../postgres/names.js';
 
 /** PgBouncer logs in to the server with what a SCRAM login gave it, so even `trust` has to ask for the password. */
@@ -14,13 +14,25 @@ const TYPES: Record<string, string> = {
 
 export interface PoolerRules {
   rules: HbaRule[];
-  /** The spec's rules that let clients in, as the servers must let the pooler in for them. */
+  /** The rules by which the servers let the pooler in for those clients, with the rejects that hold everywhere. */
   admitted: HbaRule[];
   warnings: string[];
 }
 
 export function unquoted(token: string): string {
   return token.replace(/"((?:[^"]|"")*)"/g, (_match, inner: string) => inner.replaceAll('""', '"'));
+}
+
+/** PostgreSQL ignores them, and PgBouncer would never match the rule. */
+function withoutHostBits(network: string): string {
+  const [, octets, bits = ''] = /^(\d+(?:\.\d+){3})\/(\d+)$/.exec(network) ?? [];
+  const mask = (index: number): number => 0xff00 >> Math.min(8, Math.max(0, Number(bits) - index * 8));
+  return octets === undefined
+    ? network
+    : `${octets
+        .split('.')
+        .map((octet, index) => Number(octet) & mask(index))
+        .join('.')}/${bits}`;
 }
 
 function membersOf(group: string, groups: ReadonlyMap<string, readonly string[]>): string[] {
@@ -53,7 +65,7 @@ export function poolerRules(hba: readonly HbaRule[], groups: ReadonlyMap<string,
     );
     const { address = 'all' } = rule;
     const placed = address === 'all' || isNetwork(address);
-    const addresses = isNetwork(address) ? [address] : placed || !admits ? ['0.0.0.0/0', '::/0'] : [];
+    const addresses = isNetwork(address) ? [withoutHostBits(address)] : placed || !admits ? ['0.0.0.0/0', '::/0'] : [];
     const key = `postgres.hba[${index}], "${renderHbaRule({ ...rule, options: [] })}",`;
     if (!admits && rule.method !== 'reject')
       result.warnings.push(`${key} needs a login that the pooler cannot pass on, so it turns those clients away.`);
@@ -65,6 +77,7 @@ export function poolerRules(hba: readonly HbaRule[], groups: ReadonlyMap<string,
     const method = admits ? 'scram-sha-256' : 'reject';
     for (const network of addresses)
       result.rules.push({ type, databases: exact(databases), users, address: network, method, options: [] });
+    if (rule.method === 'reject' && isEverywhere(address)) result.admitted.push({ ...rule, databases });
     if (admits) result.admitted.push({ ...rule, type: type === 'hostssl' ? type : 'host', databases, method });
   }
   return result;

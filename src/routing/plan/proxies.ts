@@ -4,6 +4,7 @@ import { catalogOf } from '../../access/plan/runbook.js';
 import type { Files } from '../../host/files.js';
 import { portsOf } from '../../plan/desired.js';
 import type { Draft } from '../../plan/draft.js';
+import { emptyAccessCache } from '../../plan/hba.js';
 import { namesOf } from '../../plan/node.js';
 import { updateRecord } from '../../plan/record.js';
 import { renderHbaRule } from '../../postgres/hba.js';
@@ -162,6 +163,7 @@ export function removeProxies(draft: Draft, all = false): void {
       draft.add(proxy, { action: 'remove-proxy', proxy }, { reason, impact: facts.serving ? 'write-pause' : 'none' });
     }
     draft.routing.removed.add(proxy);
+    draft.access = emptyAccessCache();
     draft.routing.serving.delete(proxy);
     draft.routing.verifying.delete(proxy);
   }

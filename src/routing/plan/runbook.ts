@@ -2,11 +2,10 @@
 import { provideServiceRoles } from '../../access/plan/runbook.js';
 import type { Draft } from '../../plan/draft.js';
 import { provideCertificates } from '../../tls/plan/certificates.js';
-import { configureProxies, installProxies, removeProxies } from './proxies.js';
+import { configureProxies, installProxies } from './proxies.js';
 
 /** Says whether the proxies can be configured in this plan. */
 export function provideProxies(draft: Draft): boolean {
-  removeProxies(draft);
   installProxies(draft);
   if (!provideServiceRoles(draft)) {
     if (draft.spec.proxies.length > 0 && draft.primary.managed)

@@ -8,6 +8,8 @@ import type { Proxy } from '../spec/spec.js';
 import { type BalancerRules, balancerRules } from './balancer-hba.js';
 import { poolerRules } from './pooler-hba.js';
 
+const LOOPBACK = '127.0.0.1/32';
+
 /** Where the proxy connects from, as `node` resolves it. */
 export function networksOf({ address }: Proxy, { seen }: Node): string[] {
   const found = seen?.host.addresses[address] ?? (isIP(address) ? [address] : []);
@@ -16,11 +18,20 @@ export function networksOf({ address }: Proxy, { seen }: Node): string[] {
 }
 
 export function rulesOfBalancer({ spec }: Draft, proxy: Proxy, node: Node): BalancerRules {
-  return balancerRules(spec.postgres.hba, [proxy.address, proxy.host, ...networksOf(proxy, node)]);
+  return balancerRules(spec.postgres.hba, [
+    proxy.address,
+    proxy.host,
+    ...networksOf(proxy, node).filter((network) => network !== LOOPBACK),
+  ]);
 }
 
 export function proxyHbaLines(draft: Draft, node: Node): string[] {
-  const { proxies, pooler, postgres } = draft.spec;
+  const { pooler, postgres } = draft.spec;
+  // One that is leaving serves until its successor does. A balancer's rules go first, since nothing else enforces them.
+  const proxies = (draft.observation.proxies ?? [])
+    .map(({ proxy }) => proxy)
+    .filter((proxy) => !draft.routing.removed.has(proxy))
+    .sort((a, b) => a.kind.localeCompare(b.kind));
   const admitted = pooler ? poolerRules(postgres.hba, new Map()).admitted : [];
   const own = (database: string, user: string): (typeof admitted)[number] => ({
     type: 'host',
@@ -36,5 +47,10 @@ export function proxyHbaLines(draft: Draft, node: Node): string[] {
       [own('postgres', SCOUT_ROLE), ...rules].map((rule) => renderHbaRule({ ...rule, address })),
     );
   });
-  return [...new Set(lines)];
+  // A later rule that goes by the address would take every client of a balancer for the balancer itself.
+  const ends = proxies
+    .filter((proxy) => proxy.kind === 'balancer' && rulesOfBalancer(draft, proxy, node).clients)
+    .flatMap((proxy) => networksOf(proxy, node).filter((network) => network !== LOOPBACK))
+    .map((network) => `host all,replication all ${network} reject`);
+  return [...new Set([...lines, ...ends])];
 }

@@ -17,7 +17,8 @@ const DERIVED: [pattern: RegExp, hint: string][] = [
 function* settingRules({ pooler, tls }: Spec): Generator<Problem> {
   for (const [name, value] of Object.entries(pooler?.settings ?? {})) {
     const path = ['pooler', 'settings', name];
-    const isTls = tls.mode !== 'unmanaged' && /^(?:client|server)_tls_(?:sslmode|\w+_file)$/.test(name);
+    const isTls =
+      (tls.mode ?? 'unmanaged') !== 'unmanaged' && /^(?:client|server)_tls_(?:sslmode|\w+_file)$/.test(name);
     const hint = isTls ? 'Use `tls`.' : DERIVED.find(([pattern]) => pattern.test(name))?.[1];
     if (hint !== undefined) yield { path, inKey: true, cause: `pgsteady manages ${name} itself.`, hint };
     else if (!/^[a-z_]+$/.test(name))

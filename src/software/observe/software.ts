@@ -13,6 +13,8 @@ export interface SoftwareFacts {
   replaced: boolean;
   /** What the package index has, newest first. Known only where one may have to be chosen. */
   offered?: string[];
+  /** The version that a run has downloaded, and not installed yet. */
+  fetched?: string;
   /** Of the packages and the extensions that the spec names, those that are there. */
   packages: string[];
   extensions?: string[];
@@ -45,6 +47,7 @@ export function softwareOf(probe: Probe, major: number): SoftwareFacts {
   const offered = linesOf(line(probe, 'minors')).map((version) => version.trim().replace(/-.*/, ''));
   return {
     version: /\) (\d+\.\d+)/.exec(line(probe, 'version'))?.[1],
+    fetched: probe.get('fetched'),
     replaced: probe.has('replaced'),
     offered: offered.length > 0 ? [...new Set(offered)] : undefined,
     packages: packages.flatMap(([name = '', status]) => (status === 'installed' ? name : [])),

@@ -75,7 +75,7 @@ export function installSoftware(draft: Draft, nodes: readonly Node[], serverOnly
     const extensions = extensionsOf(spec).filter((name) => !node.seen?.software?.extensions?.includes(name));
     const unknown = server && (source === 'pgdg' || node.seen?.host.offered?.length === 0);
     const reason = [
-      `${listOf([...(server ? [`PostgreSQL ${version.minor ?? major}`] : []), ...extra])} from ${source === 'pgdg' ? 'PGDG' : 'the distribution'}`,
+      `${listOf([...(server ? [`PostgreSQL ${version.minor?.replace('.x', '') ?? major}`] : []), ...extra])} from ${source === 'pgdg' ? 'PGDG' : 'the distribution'}`,
       ...(unknown ? ['whether it is on offer is checked first, once the index is refreshed'] : []),
       ...(extensions.length > 0 ? [`the run stops here unless that provides ${listOf(extensions)}`] : []),
     ].join('; ');

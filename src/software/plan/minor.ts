@@ -41,6 +41,7 @@ export function fetchMinorVersion(draft: Draft): void {
   for (const node of due) {
     if (draft.software.fetched.has(machineOf(node.server))) continue;
     draft.software.fetched.add(machineOf(node.server));
+    if (node.seen?.software?.fetched === minor) continue;
     const gate = node.seen?.software?.offered?.includes(minor)
       ? ''
       : '; whether it is on offer is checked first, once the index is refreshed';

@@ -10,7 +10,8 @@ while IFS= read -r calendar; do
   problem=$(systemd-analyze calendar "$calendar" 2>&1) || fail "systemd does not take the schedule: $problem"
 done < <(cat /dev/null "$staged"/*.timer 2>/dev/null | sed -n 's/^OnCalendar=//p')
 
-for file in "$units/$UNIT_PREFIX"-*; do
+for file in "$units/$UNIT_PREFIX"-{jobs,full,differential,incremental,drill}.*; do
+  [ -e "$file" ] || continue
   name=${file##*/}
   case $name in
     *.d) mv "$file" "$STATE_DIR/$name.$(date -u +%Y%m%dT%H%M%SZ)" ;;

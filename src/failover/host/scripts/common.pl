@@ -153,7 +153,8 @@ sub local_link {
 sub state_query {
   my ($member) = @_;
   my ($record, $note) = map { 'pg_read_file(' . literal("$member->{stateDir}/$_") . ', 0, 10000000, true)' } 'record.json', 'work/promotion.conf';
-  return qq{pg_is_in_recovery() as standby, $record as record, $note as note, current_setting('primary_conninfo') as link,
+  my $paused = literal "$member->{stateDir}/failover/paused";
+  return qq{pg_is_in_recovery() as standby, (pg_stat_file($paused, true)).size is not null as paused, $record as record, $note as note, current_setting('primary_conninfo') as link,
     (select ('x' || left(max(name), 8))::bit(32)::int from pg_ls_waldir() where name ~ '^[0-9A-F]{24}\$') as timeline,
     greatest(pg_last_wal_receive_lsn(), pg_last_wal_replay_lsn()) - '0/0' as position};
 }
@@ -169,6 +170,13 @@ sub packed { unpack 'H*', $JSON->encode($_[0]) }
 sub slot_for {
   my $name = literal $_[0]{slot};
   return "select pg_create_physical_replication_slot($name, true) where not exists (select from pg_replication_slots where slot_name = $name);";
+}
+
+sub register_as_primary () {
+  return qq{update repmgr.nodes set upstream_node_id = $SELF->{id}
+      where type = 'witness' or upstream_node_id in (select node_id from repmgr.nodes where type = 'primary');
+    update repmgr.nodes set active = false where type = 'primary';
+    update repmgr.nodes set type = 'primary', upstream_node_id = null, active = true where node_id = $SELF->{id};};
 }
 
 # Nothing waits for notify.command.

@@ -5,6 +5,7 @@ directory=$STATE_DIR/failover
 rm -rf "$directory.before"
 [ ! -d "$directory" ] || cp -a "$directory" "$directory.before"
 write_files
+[ -z "$ALONE" ] || : >"$directory/alone"
 if [ -n "$PROVE_MAJORITY" ] && ! verdict=$(perl "$directory/guard.pl" try 2>&1); then
   rm -rf "$directory"
   [ ! -d "$directory.before" ] || mv "$directory.before" "$directory"

@@ -32,12 +32,19 @@ sub ask_each {
   return grep { $_->{session}{socket} && ($_->{state} = { %{ $_->{state} }, %{ $_->{session}{answer} } }) } @members;
 }
 
+# Each commit is on `count` of the N that are listed, so any N - count + 1 of them include one that has it.
+sub proves {
+  my ($quorum, @members) = @_;
+  my %present = map { $_->{name} => 1 } @members;
+  return !$quorum || grep({ $present{$_} } @{ $quorum->{standbys} }) > @{ $quorum->{standbys} } - $quorum->{count};
+}
+
 # A voter that has just restarted has forgotten a lease that the primary may still count on.
 sub take_locks {
   my ($old) = @_;
   my $lock = qq{, (select now() - backend_start > interval '$DETECT s' from pg_stat_activity where backend_type = 'checkpointer') and pg_try_advisory_lock($LEASE_LOCK) as locked};
   $_->{session} = open_session $_->{link}, "-c idle_session_timeout=600s" for @MEMBERS;
-  send_query $_->{session}, state_query($_) . $lock, "select pg_advisory_lock_shared($WANTED_LOCK);" for @MEMBERS;
+  send_query $_->{session}, state_query($_) . $lock for @MEMBERS;
   for (my $start = now; ;) {
     listen_to 0.05, map { $_->{session} } @MEMBERS;
     $_->{state} = delete $_->{session}{answer} for grep { $_->{session}{answer} } @MEMBERS;
@@ -45,7 +52,11 @@ sub take_locks {
     my $unheard = grep { !$_->{state} && $_->{session}{socket} && $_->{name} ne $old } @MEMBERS;
     last if @locked >= $MAJORITY && (!$unheard || now > $start + 1.2);
     refuse 'of the voters, only ' . (names(@locked) || 'none') . ' can be reached and have given up on the primary' if now > $start + 4;
-    send_query $_->{session}, state_query($_) . $lock for grep { !$_->{state}{locked} && !$_->{session}{asked} && now > $_->{session}{answers} + 0.1 } answering;
+    # A primary that is still starting gives way when asked, so it is asked only if this could succeed.
+    my @standbys = grep { $_->{state}{standby} || $_->{witness} } answering;
+    my $is_hopeful = grep({ $_->{votes} } @standbys) >= $MAJORITY && proves((member_named($old) // {})->{quorum}, @standbys);
+    my $want = $is_hopeful ? "select pg_advisory_lock_shared($WANTED_LOCK);" : '';
+    send_query $_->{session}, state_query($_) . $lock, $want for grep { !$_->{state}{locked} && !$_->{session}{asked} && now > $_->{session}{answers} + 0.1 } answering;
   }
   close_session $_->{session} for grep { !$_->{state} } @MEMBERS;
   await_answers 1, map { $_->{session} } answering;
@@ -65,6 +76,8 @@ sub replaced {
 sub quorum_of {
   my ($old, $latest) = @_;
   my ($record) = sort { $b->{promotion}{epoch} <=> $a->{promotion}{epoch} || $b->{serial} <=> $a->{serial} } map { eval { $JSON->decode($_->{state}{record}) } } answering;
+  my @unknown = grep { $_->{built} && $_->{promotable} && !member_named($_->{name}) } @{ $record->{members} };
+  refuse 'an apply was changing the voters, and it does not know ' . names @unknown if @unknown;
   my $promised = $record->{synchronous};
   my $listed = (member_named($old) // {})->{quorum};
   return if !$promised && !$listed;
@@ -79,7 +92,7 @@ sub covers { $_[0]{timeline} > $_[1]{timeline} || ($_[0]{timeline} == $_[1]{time
 # A position counts only once nothing more can arrive, and all that has arrived is replayed. Gives those that get there.
 sub settled {
   my ($is_enough, @members) = @_;
-  my $final = q{, not exists (select from pg_stat_wal_receiver) and exists (select from pg_stat_activity
+  my $final = q{, current_setting('primary_conninfo') = '' and not exists (select from pg_stat_wal_receiver) and exists (select from pg_stat_activity
     where backend_type = 'startup' and wait_event in ('RecoveryWalStream', 'RecoveryRetrieveRetryInterval')) as final,
     pg_last_wal_replay_lsn() - '0/0' as replayed};
   my ($start, $moved, $progress, @done) = (now, now);
@@ -114,6 +127,7 @@ sub validate {
   my $known = own_promotion;
   take_locks $known->{server};
   my @servers = grep { !$_->{witness} } answering;
+  refuse 'an apply is under way' if grep { $_->{state}{paused} } @servers;
   my @serving = grep { !$_->{state}{standby} } @servers;
   refuse names(@serving) . ' is a primary' if @serving;
   my $timeline = $SELF->{state}{timeline};
@@ -122,16 +136,12 @@ sub validate {
   my ($latest) = sort { $b->{epoch} <=> $a->{epoch} } map { promotion_in @{ $_->{state} }{qw(record note)} } answering;
   my $old = replaced $latest, $timeline;
   my $quorum = quorum_of $old, $latest;
-  # Each commit is on `count` of the N that are listed, so any N - count + 1 of them include one that has it.
-  my $proves = sub {
-    my %present = map { $_->{name} => 1 } @_;
-    !$quorum || grep({ $present{$_} } @{ $quorum->{standbys} }) > @{ $quorum->{standbys} } - $quorum->{count};
-  };
+  my $proves = sub { proves $quorum, @_ };
   my $unproven = $quorum && "too few of @{ $quorum->{standbys} } can show that it has every acknowledged commit";
   refuse $unproven if !$proves->(@servers);
 
   my $promotion = { version => 1, epoch => $latest->{epoch} + 1, server => $SELF->{name}, from => { server => $old, timeline => $timeline } };
-  my @told = ask_each sub { "current_setting('primary_conninfo') as link" }, sub { remotely $_[0], 'vote', packed $promotion }, answering;
+  my @told = ask_each sub { 'true' }, sub { remotely $_[0], 'vote', packed $promotion }, answering;
   refuse 'too few voters have noted it' if $MAJORITY > grep { $_->{votes} && $_->{state}{locked} } @told;
 
   my @direct = grep { !$_->{witness} && !$_->{delayed} && ($_ == $SELF || !$_->{upstream} || $_->{upstream} eq $old) } @told;
@@ -154,20 +164,20 @@ sub validate {
 }
 
 sub promote {
+  my $session = open_session local_link 'repmgr';
+  # Its own vote is part of its majority, so no rival may have that from here on.
+  ask $session, 'true', "select pg_advisory_lock_shared($LEASE_LOCK);", 30 or refuse 'another election is under way';
   my $promotion = own_promotion;
   $promotion->{server} eq $SELF->{name} && defined $promotion->{lossless} or refuse 'another election has come between';
   write_file "$STATE/work/promoting", "$$\n";
-  my $session = open_session local_link 'repmgr';
   for (my $start = now; read_file($CLUSTER->{leaseFile}) !~ / $$\n/; sleep 0.01) {
     refuse 'its guard gets no lease from a majority of the voters' if now > $start + 60;
   }
+  own_promotion->{epoch} == $promotion->{epoch} or refuse 'another election has come between';
   my $answer = ask $session, 'pg_is_in_recovery() as standby', 'select pg_promote(false);';
   for (my $start = now; $answer && $answer->{standby} && now < $start + 600; sleep 0.01) { $answer = ask $session, 'pg_is_in_recovery() as standby' }
   $answer && !$answer->{standby} or refuse 'PostgreSQL has not carried the promotion out';
-  my $old = (member_named($promotion->{from}{server}) // {})->{id} // 0;
-  ask $session, 'true', qq{update repmgr.nodes set active = false where type = 'primary';
-    update repmgr.nodes set type = 'primary', upstream_node_id = null, active = true where node_id = $SELF->{id};
-    update repmgr.nodes set upstream_node_id = $SELF->{id} where upstream_node_id = $old or (type = 'witness' and node_id <> $SELF->{id});};
+  ask $session, 'true', register_as_primary;
   close_session $session;
   unlink "$STATE/work/last-refusal";
   my $loss = $promotion->{lossless} ? 'no acknowledged commit is lost' : 'acknowledged commits may be lost';

@@ -25,9 +25,10 @@ if ($ARGV[0] eq 'try') {
   exit;
 }
 
-# A lease outlives a restart of the guard. With none yet, this is a primary that a plan has made, and it is left to run.
+# A lease outlives a restart of the guard. One that ran out meanwhile gets the grace of a primary that has none yet.
 my ($expires, $holder) = split ' ', read_file $LEASE_FILE;
-my ($shy_until, $checked, $tended, $tender) = (0, 0, 0);
+undef $expires if $expires < now + 1;
+my ($shy_until, $checked, $tended, $tender, $grace) = (0, 0, 0);
 
 sub tell_systemd {
   socket my $socket, AF_UNIX, SOCK_DGRAM, 0 or return;
@@ -50,7 +51,7 @@ sub claimant {
 
 sub release {
   unlink $LEASE_FILE;
-  ($expires, $holder) = ();
+  ($expires, $holder, $grace) = ();
   for my $voter (@voters) {
     close_session $voter->{session};
     delete @$voter{qw(session until due)};
@@ -119,6 +120,13 @@ sub keep_lease {
   if ($until > now && ($until > $expires || $claimant != $holder)) {
     ($expires, $holder) = ($until, $claimant);
     write_file $LEASE_FILE, "$expires $holder\n";
+    unlink "$HERE/alone";
+  }
+  # A plan starts or promotes a primary before it has a lease. No standby is promoted while that run holds the locks.
+  if (!$expires && !-e "$HERE/alone" && postmaster && !-e "$DATA/standby.signal") {
+    $grace //= now + $TERM;
+    $grace = now + 0.5 if now > $grace - 0.5 && is_applying;
+    return fence 'it gets no lease from a majority of the voters' if now > $grace;
   }
   fence 'it cannot reach a majority of the voters' if $expires && now > $expires;
 }

@@ -91,6 +91,12 @@ sub tend_former_primary {
   rejoin $primary, $timeline, has_diverged $primary, $timeline if $primary->{promotion}{epoch} > own_promotion->{epoch};
 }
 
+# A run may have died between a promotion and repmgr's records.
+sub tend_primary {
+  my $row = ask_once local_link('repmgr'), "type <> 'primary' as stale from repmgr.nodes where node_id = $SELF->{id}" or return;
+  ask_once local_link('repmgr'), 'true', register_as_primary if $row->{stale};
+}
+
 sub clean_history {
   ask_once local_link('repmgr'), 'true', "delete from repmgr.monitoring_history where last_monitor_time < now() - interval '$CLUSTER->{historyDays} days';", 600;
 }
@@ -102,6 +108,7 @@ sub duty {
   my ($running, $standby) = (postmaster, -e "$DATA/standby.signal");
   return \&resume if $running && -e "$HERE/paused";
   return \&clean_history if $running && !$standby && $turn % 3600 == 5;
+  return \&tend_primary if $running && !$standby && $turn % 6 == 0 && -e $CLUSTER->{leaseFile};
   return if $turn % 2;
   return \&tend_standby if $running && $standby;
   return \&tend_former_primary if !$running && !$standby && $CLUSTER->{rejoins};

@@ -54,6 +54,13 @@ for package in "${missing[@]}"; do
   apt-cache pkgnames "$package" | grep -xF "$package" >/dev/null ||
     fail "This host's package sources have no $package. Check postgres.extraPackages and postgres.packages."
 done
+# A package such as postgresql-plperl-N needs the server of its own version, and would otherwise upgrade it.
+if is_installed "postgresql-$MAJOR"; then
+  version=$(dpkg-query --show --showformat='${Version}' "postgresql-$MAJOR")
+  for index in "${!missing[@]}"; do
+    [[ ${missing[index]} != postgresql-pl*-$MAJOR && ${missing[index]} != postgresql-$MAJOR-jit ]] || missing[index]+="=$version"
+  done
+fi
 [ ${#missing[@]} = 0 ] || PGSTEADY_KEEP_STOPPED=$IDLE_UNITS install "${missing[@]}"
 for unit in $IDLE_UNITS; do systemctl --quiet disable "$unit.service" 2>/dev/null || :; done
 

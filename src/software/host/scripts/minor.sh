@@ -6,3 +6,4 @@ install_restart_policy
 version=$(offered_minor)
 [ -n "$version" ] || refuse_minor
 install_version "$version" ${FETCH:+--download-only}
+put_file "$STATE_DIR/fetched" "${FETCH:+$MINOR}"

@@ -13,6 +13,7 @@ fi
 if [ -n "$STATE_ROOT" ]; then
   package=postgresql-${CONFIG_ROOT##*/}
   file_section restart-policy /usr/sbin/policy-rc.d
+  file_section fetched "$STATE_DIR/fetched"
   file_section holds-packages "$STATE_DIR/holds-packages"
   if [ -n "$EXTRA_PACKAGES$MINOR" ]; then
     # shellcheck disable=SC2086 # a list of packages

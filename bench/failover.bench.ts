@@ -1,0 +1,85 @@
+import { expect, test } from 'vitest';
+import { ANY_ONE } from '../test/support/cluster.ts';
+import { guarded, whole } from '../test/support/failover.ts';
+import { until } from '../test/support/process.ts';
+import { ROUNDS, report, spread } from './support/measure.ts';
+import { patroni, query } from './support/peers.ts';
+
+const LOAD_SECONDS = Number(process.env.PGSTEADY_BENCH_LOAD_SECONDS ?? 600);
+
+/** From cutting the host's link to the first commit on any of the others, each tried every 25 ms. */
+async function outage(host, others, port) {
+  await host.cutOff();
+  const start = performance.now();
+  let over = false;
+  await Promise.any(
+    others.map((other) =>
+      until('a commit', () => over || query(other, port, 'insert into gaps default values'), 120_000),
+    ),
+  );
+  over = true;
+  const time = performance.now() - start;
+  await host.reconnect();
+  return time;
+}
+
+test('from a cut link to the next commit', async (context) => {
+  const layers = ['peers', 'installed', 'bare'];
+  const cluster = await guarded(context, 'trixie', { layers, more: ['store'], failover: { detectAfter: '5s' } });
+  const hosts = ['db1', 'db2', 'db3'].map((name) => cluster.host(name));
+  const besides = (host) => hosts.filter((other) => other !== host);
+  await cluster.sql('db1', 'create table gaps (id serial)');
+  const rows = {};
+  for (const [kind, replication] of Object.entries({ synchronous: { synchronous: ANY_ONE }, asynchronous: {} })) {
+    cluster.spec.replication = replication;
+    await cluster.apply();
+    const times = [];
+    for (let round = 0; round < ROUNDS; round++) {
+      const host = cluster.host(await whole(cluster));
+      times.push(await outage(host, besides(host), 5432));
+      // With no synchronous standby, a rewind takes consent.
+      if (kind === 'asynchronous')
+        await cluster.apply(...(await cluster.plan()).refusals.flatMap(({ token }) => ['--allow', token]));
+    }
+    await whole(cluster);
+    rows[`pgsteady, ${kind}`] = spread(times);
+  }
+
+  const peer = await patroni(cluster, 5435, hosts, cluster.host('store'));
+  await query(hosts[0], 5435, 'create table gaps (id serial)');
+  for (const [timings, settings] of Object.entries({
+    'its defaults': 'ttl=30',
+    'its fastest': 'ttl=20 -s loop_wait=1 -s retry_timeout=3',
+  })) {
+    await peer.configure(`-s postgresql.use_pg_rewind=true -s ${settings}`);
+    const times = [];
+    for (let round = 0; round < Math.min(ROUNDS, 2); round++) {
+      await until('Patroni to settle', peer.ready, 120_000);
+      const host = await peer.leader();
+      times.push(await outage(host, besides(host), 5435));
+    }
+    rows[`Patroni, asynchronous, at ${timings}`] = spread(times);
+    await until('Patroni to settle', peer.ready, 120_000);
+  }
+  expect(Object.keys(rows)).toHaveLength(4);
+  report('A failover', rows);
+});
+
+test('no false failover under load', async (context) => {
+  const cluster = await guarded(context, 'trixie', {
+    layers: ['peers', 'installed', 'bare'],
+    failover: { detectAfter: '5s' },
+  });
+  await cluster.asOwner('db1', 'pgbench -iq -s 10 postgres 2>&1');
+  const started = await cluster.startTimes();
+  const output = await cluster.asOwner(
+    'db1',
+    `for core in 1 2; do timeout ${LOAD_SECONDS} sh -c 'while :; do :; done' >/dev/null & done; pgbench -n -c 16 -j 2 -T ${LOAD_SECONDS} postgres`,
+  );
+  expect([await cluster.role('db1'), await cluster.startTimes()]).toEqual(['primary', started]);
+  report(`${LOAD_SECONDS} s of pgbench, beside two busy loops`, {
+    transactions: /processed: (\d+)/.exec(output)[1],
+    'fences and failovers':
+      (await cluster.run('events', '--kind', 'fence,failover')).stdout.trim().split('\n').length - 1,
+  });
+});
