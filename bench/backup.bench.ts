@@ -21,7 +21,11 @@ const ratio = (ours, bare) =>
 
 test('backup and restore', async (context) => {
   const repository = { path: '/srv/backups', encryptionKey: { env: 'BACKUP_KEY' } };
-  const cluster = await backedUp(context, 'trixie', { count: 1, backup: { repository, retention: { full: 1 } } });
+  const cluster = await backedUp(context, 'trixie', {
+    count: 1,
+    edit: ({ spec }) => spec.postgres.hba.push('local replication postgres peer'),
+    backup: { repository, retention: { full: 1 } },
+  });
   const bytes = await loadGigabyte(cluster);
   const rounds = Math.min(ROUNDS, 3);
   const bare = (args) => timed(() => cluster.asOwner('db1', `${cluster.stateDir('db1')}/backup/pgbackrest ${args}`));

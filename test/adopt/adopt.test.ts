@@ -80,7 +80,7 @@ const IN_FORCE =
 
 const layouts = [
   ...targets('local').map((target) => [target, 'plain']),
-  ...hostTargets('bookworm').map((target) => [target, 'debian']),
+  ...hostTargets().map((target) => [target, 'debian']),
 ];
 
 test.for(layouts)(

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { hostTargets, unbuilt } from '../support/cluster.ts';
+import { isFull, unbuilt } from '../support/cluster.ts';
 import { must } from '../support/process.ts';
 
 /** A signed repository in PGDG's layout, inside the host. It serves Debian's server package under a higher version. */
@@ -24,20 +24,23 @@ function makeRepository(root, release, major, keyring) {
   ]);
 }
 
-test.for(hostTargets('bookworm'))('installs from a signed PGDG repository on %s', async (target, context) => {
-  const cluster = await unbuilt(context, target, { count: 1, layers: ['bare'] });
-  const keyring = join(cluster.directory, 'keyring');
-  await makeRepository(cluster.host('db1').root, target, cluster.major, keyring);
-  Object.assign(cluster.spec.postgres, { packages: 'pgdg', repository: { url: 'file:/srv/pgdg' } });
-  expect((await cluster.plan()).steps[0].reason).toContain('whether it is on offer is checked first');
+test.runIf(isFull).for(['bookworm', 'trixie'])(
+  'installs from a signed PGDG repository on %s',
+  async (target, context) => {
+    const cluster = await unbuilt(context, target, { count: 1, layers: ['bare'] });
+    const keyring = join(cluster.directory, 'keyring');
+    await makeRepository(cluster.host('db1').root, target, cluster.major, keyring);
+    Object.assign(cluster.spec.postgres, { packages: 'pgdg', repository: { url: 'file:/srv/pgdg' } });
+    expect((await cluster.plan()).steps[0].reason).toContain('whether it is on offer is checked first');
 
-  // By default only PGDG's own key is trusted, and that did not sign this repository.
-  expect(await cluster.fails()).toContain(`file:/srv/pgdg offers no postgresql-${cluster.major}`);
-  expect(await cluster.sh('db1', 'cat /etc/apt/keyrings/pgsteady-pgdg.asc')).toContain('BEGIN PGP PUBLIC KEY BLOCK');
+    // By default only PGDG's own key is trusted, and that did not sign this repository.
+    expect(await cluster.fails()).toContain(`file:/srv/pgdg offers no postgresql-${cluster.major}`);
+    expect(await cluster.sh('db1', 'cat /etc/apt/keyrings/pgsteady-pgdg.asc')).toContain('BEGIN PGP PUBLIC KEY BLOCK');
 
-  cluster.spec.postgres.repository.key = 'keyring.asc';
-  await cluster.apply();
-  expect(await cluster.sh('db1', `dpkg-query -W postgresql-${cluster.major}`)).toMatch(/\+pgdg1$/);
-  expect(await cluster.role('db1')).toBe('primary');
-  await cluster.expectSettled();
-});
+    cluster.spec.postgres.repository.key = 'keyring.asc';
+    await cluster.apply();
+    expect(await cluster.sh('db1', `dpkg-query -W postgresql-${cluster.major}`)).toMatch(/\+pgdg1$/);
+    expect(await cluster.role('db1')).toBe('primary');
+    await cluster.expectSettled();
+  },
+);

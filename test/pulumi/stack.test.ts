@@ -150,7 +150,7 @@ test('an up that fails, or whose engine is killed, is finished by the next', asy
   expect(await cluster.onEach('show max_connections')).toEqual(['110', '110']);
 });
 
-test.for(hostTargets('bookworm'))(
+test.for(hostTargets())(
   'the same program builds on bare %s hosts, and purges only with consent',
   async (target, context) => {
     const cluster = await unbuilt(context, target, { layers: ['bare'] });

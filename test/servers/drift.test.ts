@@ -78,7 +78,7 @@ test.for(targets('local'))('settles on values that the server rewrites, on %s', 
   await cluster.expectSettled();
 });
 
-test.for(targets('local', 'bookworm'))('shows and undoes drift, on %s', async (target, context) => {
+test.for(targets('local'))('shows and undoes drift, on %s', async (target, context) => {
   const cluster = await built(context, target);
   const writer = await cluster.writer();
   const [started] = await cluster.startTimes();

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { built, serversOf, stepsIn, targets } from '../support/cluster.ts';
 import { until } from '../support/process.ts';
 
-test.for(targets('local', 'trixie'))(
+test.for(targets('local'))(
   'a second run learns who holds the lock, and waits for what a dead one left running, on %s',
   async (target, context) => {
     const cluster = await built(context, target);

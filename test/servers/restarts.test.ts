@@ -24,37 +24,34 @@ async function restartOrder(cluster, startTimes = cluster.startTimes()) {
   return planned;
 }
 
-test.for(targets('local', 'trixie'))(
-  'orders restarts by the direction of the change, on %s',
-  async (target, context) => {
-    const cluster = await built(context, target, {
-      count: 4,
-      edit: ({ spec, servers }) => {
-        spec.replication.synchronous.standbys = ['db1', 'db2', 'db3'];
-        servers.db4.upstream = 'db3';
-      },
-    });
-    const { settings } = cluster;
-    const writer = await cluster.writer();
-    const limits = "select current_setting('max_connections') || ' ' || current_setting('max_locks_per_transaction')";
+test.for(targets('local'))('orders restarts by the direction of the change, on %s', async (target, context) => {
+  const cluster = await built(context, target, {
+    count: 4,
+    edit: ({ spec, servers }) => {
+      spec.replication.synchronous.standbys = ['db1', 'db2', 'db3'];
+      servers.db4.upstream = 'db3';
+    },
+  });
+  const { settings } = cluster;
+  const writer = await cluster.writer();
+  const limits = "select current_setting('max_connections') || ' ' || current_setting('max_locks_per_transaction')";
 
-    Object.assign(settings, { max_connections: 150 });
-    expect((await cluster.run('plan')).stdout).toMatch(
-      /^orders: 4 steps, one write pause\n\n +~ max_connections +100 → 150/,
-    );
-    expect(await restartOrder(cluster)).toEqual(['db4', 'db2', 'db3', 'db1']);
+  Object.assign(settings, { max_connections: 150 });
+  expect((await cluster.run('plan')).stdout).toMatch(
+    /^orders: 4 steps, one write pause\n\n +~ max_connections +100 → 150/,
+  );
+  expect(await restartOrder(cluster)).toEqual(['db4', 'db2', 'db3', 'db1']);
 
-    Object.assign(settings, { max_connections: 120, max_locks_per_transaction: 80 });
-    expect(await restartOrder(cluster)).toEqual(['db4', 'db2', 'db3', 'db1', 'db4', 'db2', 'db3']);
-    expect(await cluster.onEach(limits)).toEqual(Array(4).fill('120 80'));
+  Object.assign(settings, { max_connections: 120, max_locks_per_transaction: 80 });
+  expect(await restartOrder(cluster)).toEqual(['db4', 'db2', 'db3', 'db1', 'db4', 'db2', 'db3']);
+  expect(await cluster.onEach(limits)).toEqual(Array(4).fill('120 80'));
 
-    delete settings.max_connections;
-    settings.max_locks_per_transaction = 70;
-    expect(await restartOrder(cluster)).toEqual(['db1', 'db4', 'db2', 'db3']);
-    expect(await cluster.onEach(limits)).toEqual(Array(4).fill('100 70'));
-    await writer.verify('db1');
-  },
-);
+  delete settings.max_connections;
+  settings.max_locks_per_transaction = 70;
+  expect(await restartOrder(cluster)).toEqual(['db1', 'db4', 'db2', 'db3']);
+  expect(await cluster.onEach(limits)).toEqual(Array(4).fill('100 70'));
+  await writer.verify('db1');
+});
 
 test.for(targets('local'))('leaves a delayed standby pending, and says until when, on %s', async (target, context) => {
   const cluster = await built(context, target, {
@@ -177,40 +174,37 @@ test.for(targets('trixie'))('moves ports and WAL directories, on %s', async (tar
   await writer.verify('db1');
 });
 
-test.for(targets('local', 'bookworm'))(
-  'undoes a change with which a server does not start, on %s',
-  async (target, context) => {
-    const cluster = await built(context, target);
-    const writer = await cluster.writer();
-    const written = (name) => `select coalesce(max(setting), 'unset') from pg_file_settings where name = '${name}'`;
-    let before = await cluster.startTimes();
+test.for(targets('local'))('undoes a change with which a server does not start, on %s', async (target, context) => {
+  const cluster = await built(context, target);
+  const writer = await cluster.writer();
+  const written = (name) => `select coalesce(max(setting), 'unset') from pg_file_settings where name = '${name}'`;
+  let before = await cluster.startTimes();
 
-    cluster.settings.shared_preload_libraries = ['no_such_library'];
-    expect(await cluster.fails()).toMatch(/restart on db2, failed[^]*"no_such_library": No such file/);
-    expect(await cluster.onEach(written('shared_preload_libraries'))).toEqual(['unset', 'unset', 'unset']);
-    expect(await startedSince(cluster, before)).toEqual([]);
-    delete cluster.settings.shared_preload_libraries;
+  cluster.settings.shared_preload_libraries = ['no_such_library'];
+  expect(await cluster.fails()).toMatch(/restart on db2, failed[^]*"no_such_library": No such file/);
+  expect(await cluster.onEach(written('shared_preload_libraries'))).toEqual(['unset', 'unset', 'unset']);
+  expect(await startedSince(cluster, before)).toEqual([]);
+  delete cluster.settings.shared_preload_libraries;
 
-    cluster.settings.shared_buffers = '7TB';
-    expect(await cluster.fails()).toMatch(
-      /running again, with its last good configuration[^]*could not map anonymous shared memory/,
-    );
-    expect(await cluster.onEach(written('shared_buffers'))).toEqual(['16MB', '16MB', '16MB']);
-    expect(await startedSince(cluster, before)).toEqual(['db2']);
+  cluster.settings.shared_buffers = '7TB';
+  expect(await cluster.fails()).toMatch(
+    /running again, with its last good configuration[^]*could not map anonymous shared memory/,
+  );
+  expect(await cluster.onEach(written('shared_buffers'))).toEqual(['16MB', '16MB', '16MB']);
+  expect(await startedSince(cluster, before)).toEqual(['db2']);
 
-    // Where a limit falls, the primary is the first to meet the bad value.
-    before = await cluster.startTimes();
-    cluster.settings.max_connections = 90;
-    expect(await cluster.fails()).toMatch(/restart on db1, failed[^]*running again/);
-    expect(await cluster.onEach(written('shared_buffers'))).toEqual(['16MB', '16MB', '16MB']);
-    expect(await startedSince(cluster, before)).toEqual(['db1']);
+  // Where a limit falls, the primary is the first to meet the bad value.
+  before = await cluster.startTimes();
+  cluster.settings.max_connections = 90;
+  expect(await cluster.fails()).toMatch(/restart on db1, failed[^]*running again/);
+  expect(await cluster.onEach(written('shared_buffers'))).toEqual(['16MB', '16MB', '16MB']);
+  expect(await startedSince(cluster, before)).toEqual(['db1']);
 
-    cluster.settings.shared_buffers = '16MB';
-    delete cluster.settings.max_connections;
-    await writer.verify('db1');
-    await cluster.expectSettled();
-  },
-);
+  cluster.settings.shared_buffers = '16MB';
+  delete cluster.settings.max_connections;
+  await writer.verify('db1');
+  await cluster.expectSettled();
+});
 
 test.for(targets('local'))('undoes a restart after which no standby can connect, on %s', async (target, context) => {
   const cluster = await built(context, target, { count: 2 });

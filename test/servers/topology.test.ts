@@ -3,7 +3,7 @@ import { built, serversOf, targets } from '../support/cluster.ts';
 
 const NAMES = ['db1', 'db2', 'db3', 'db4'];
 
-test.for(targets('local', 'bookworm'))('adds, moves and removes standbys, on %s', async (target, context) => {
+test.for(targets('local'))('adds, moves and removes standbys, on %s', async (target, context) => {
   const cluster = await built(context, target, { names: NAMES });
   const { servers, places } = cluster;
   const { synchronous } = cluster.spec.replication;

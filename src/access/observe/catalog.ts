@@ -43,8 +43,7 @@ const CONTENTS = `
       select json_build_object('name', nspname, 'owned', nspowner in (datdba, 'pg_database_owner'::regrole))
         from pg_namespace, pg_database where datname = current_database() and nspname !~ '^pg_') as schemas,
     array(select json_build_object('name', extname, 'version', extversion, 'schema', nspname)
-            from pg_extension join pg_namespace as n on n.oid = extnamespace) as extensions,
-    ${LOOKUP_IS_SOUND} as "hasLookup"`;
+            from pg_extension join pg_namespace as n on n.oid = extnamespace) as extensions`;
 
 type Row<Found> = Omit<Found, 'settings'> & { settings: string[] | null };
 type RoleRow = Omit<Row<FoundRole>, 'validUntil' | 'neededIn'> & {
@@ -93,10 +92,17 @@ export async function readCatalog(
 }
 
 /** Fills in the `contents` of each. */
-export async function readContents(host: Host, dataDir: string, databases: readonly FoundDatabase[]): Promise<void> {
+export async function readContents(
+  host: Host,
+  dataDir: string,
+  databases: readonly FoundDatabase[],
+  pooled = false,
+): Promise<void> {
+  // In a new session, most of a query's time goes on the catalogs that it is the first to read.
+  const query = `${CONTENTS}, ${pooled ? LOOKUP_IS_SOUND : 'false'} as "hasLookup"`;
   const read = async (name: string): Promise<Contents | undefined> => {
     const sql = await openSql(host, dataDir, name);
-    return (await sql.query<Contents>(CONTENTS).finally(() => sql.close()))[0];
+    return (await sql.query<Contents>(query).finally(() => sql.close()))[0];
   };
   const queue = [...databases];
   const worker = async (): Promise<void> => {

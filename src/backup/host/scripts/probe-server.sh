@@ -3,7 +3,7 @@
 
 probe_timers() {
   local file units=()
-  for file in /etc/systemd/system/"pgsteady-$INSTANCE"-*.{service,timer}; do
+  for file in /etc/systemd/system/"pgsteady-$INSTANCE"-{jobs,full,differential,incremental,drill}.{service,timer}; do
     [ -e "$file" ] || continue
     file_section "unit:${file##*/}" "$file"
     [[ $file != *.timer ]] || units+=("${file##*/}")
