@@ -78,8 +78,8 @@ export function assertCurrent(reviewed: SavedPlan, now: SavedPlan, observation: 
   const lines =
     sameSpec && wasInterrupted(reviewed, observation) ? beyondFinishing(reviewed, now) : differences(reviewed, now);
   if (lines.length === 0 && !sameSpec && now.steps.length > 0) {
-    lines.push(...differences(reviewed, now, true));
-    if (lines.length === 0) lines.push('The steps read the same, but carry out another spec.');
+    const reasons = differences(reviewed, now, true);
+    lines.push(...(reasons.length > 0 ? reasons : ['The steps read the same, but carry out another spec.']));
   }
   if (lines.length === 0) return;
   const refusals = now.refusals.map(

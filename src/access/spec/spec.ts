@@ -74,7 +74,7 @@ function byName<Value>(map: Record<string, Value>): [string, Value][] {
   return Object.entries(map).sort(([a], [b]) => (a < b ? -1 : 1));
 }
 
-function item<Rest extends { name: string; ensure: string }>(given: string | Rest): { name: string; absent: boolean } {
+function item(given: string | (Omit<Extension, 'absent'> & { ensure: string })): Extension {
   if (typeof given === 'string') return { name: given, absent: false };
   const { ensure, ...rest } = given;
   return { ...rest, absent: ensure === 'absent' };

@@ -2,7 +2,7 @@
 // pgBackRest's configuration, and SSH keys for its peers.
 import { type Files, managedFile } from '../../host/files.js';
 import { STATE_ROOT } from '../../host/layout.js';
-import { type Inputs, quoteShell } from '../../host/shell.js';
+import { quoteShell } from '../../host/shell.js';
 import type { Machine } from '../../spec/machine.js';
 import { shortHash } from '../../text.js';
 import type { Backup, BackupKeys, Repository, Retention, SecretName } from '../spec/spec.js';

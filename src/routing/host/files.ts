@@ -182,7 +182,9 @@ function haproxyConfig({ runtime }: ProxyLayout, { balancer, routes, clients }: 
       'max-spread-checks 1ms',
     ]),
     ...section('defaults', [
-      ...['mode tcp', 'balance leastconn', 'option tcpka', 'option redispatch', 'retries 3'],
+      ...['mode tcp', 'balance leastconn', 'option tcpka'],
+      // A session that is shut down while it waits to retry is never closed, and its client hangs.
+      'retries 0',
       // A database session may be idle for as long as it likes.
       ...[
         'timeout connect 3s',

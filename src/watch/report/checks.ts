@@ -162,7 +162,10 @@ function* backups(subject: Subject): Results {
   const repository = repositoryIn(observation);
   if (!spec.backup || repository.kind === 'failed' || repository.kind === 'unknown') return;
   const last = repository.kind === 'read' ? repository.backups.at(-1) : undefined;
-  if (!last) return yield { check: 'backup-age', level: 'critical', message: 'there is no backup' };
+  if (!last) {
+    yield { check: 'backup-age', level: 'critical', message: 'there is no backup' };
+    return;
+  }
   const age = Math.max(0, Math.round(((clockIn(observation) ?? last.ended) - last.ended) / 1000));
   const result = subject.measure('backup-age', undefined, age, (time) => `the last backup is ${time} old`);
   // A schedule says by itself when a backup is overdue.
