@@ -1,6 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { onTestFinished } from 'vitest';
 import { start } from '../../test/support/process.ts';
 
 /** Four clients that each insert a row into `table` about 50 times a second. pgbench is started again whenever it ends. */
@@ -18,13 +19,13 @@ export function pgbench(cluster, { host, port, user, password, database }, table
       await sleep(25);
     }
   })();
-  return {
-    async stop() {
-      stopped = true;
-      // That is how its own time runs out, and it then writes the rest of its log.
-      running.child.kill('SIGALRM');
-      await loop;
-      return { failed, directory };
-    },
+  const stop = async () => {
+    stopped = true;
+    // That is how its own time runs out, and it then writes the rest of its log.
+    running.child.kill('SIGALRM');
+    await loop;
+    return { failed, directory };
   };
+  onTestFinished(stop);
+  return { stop };
 }

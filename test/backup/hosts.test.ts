@@ -72,7 +72,8 @@ test.for(hostTargets('trixie'))(
     await cluster.sh(
       'db2',
       `cd /etc/systemd/system; sed -i s/02:30/03:30/ pgsteady-orders-full.timer
-    mkdir pgsteady-orders-drill.timer.d; printf '[Timer]\nOnCalendar=\n' >pgsteady-orders-drill.timer.d/override.conf`,
+    mkdir pgsteady-orders-drill.timer.d; printf '[Timer]\nOnCalendar=\n' >pgsteady-orders-drill.timer.d/override.conf
+    systemctl daemon-reload`,
     );
     await cluster.sh('repo', 'rm ~postgres/.ssh/authorized_keys');
     expect((await cluster.plan()).steps.map(({ reason }) => reason).join('\n')).toMatch(

@@ -87,5 +87,13 @@ test.for(hostTargets('trixie'))(
       )
       .toBe('closed');
     expect(await cluster.role('db1')).toBe('primary');
+
+    // Whoever dials while the primary stops gets an answer.
+    const attempts = [];
+    let stopped = false;
+    const stopping = cluster.stop('db2').finally(() => (stopped = true));
+    await until('the primary to stop', () => (attempts.push(serverBehind(cluster, 5000).catch(String)), stopped));
+    await stopping;
+    expect((await Promise.all(attempts)).filter((outcome) => outcome.includes('timeout'))).toEqual([]);
   },
 );

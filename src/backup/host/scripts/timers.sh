@@ -14,7 +14,11 @@ for file in "$units/$UNIT_PREFIX"-{jobs,full,differential,incremental,drill}.*; 
   [ -e "$file" ] || continue
   name=${file##*/}
   case $name in
-    *.d) mv "$file" "$STATE_DIR/$name.$(date -u +%Y%m%dT%H%M%SZ)" ;;
+    *.d)
+      # A timer that an override left with no time to come stays idle until it is started anew.
+      [[ $name != *.timer.d ]] || systemctl stop "${name%.d}" 2>/dev/null || :
+      mv "$file" "$STATE_DIR/$name.$(date -u +%Y%m%dT%H%M%SZ)"
+      ;;
     *.timer)
       ! cmp -s "$file" "$staged/$name" || continue
       systemctl --quiet disable --now "$name" 2>/dev/null || :
