@@ -5,7 +5,7 @@ import type { Context } from '../../apply/context.js';
 import { allSettled } from '../../apply/record.js';
 import { PgsteadyError, messageOf } from '../../errors.js';
 import { type Host, startScript } from '../../host/host.js';
-import { routeId } from '../host/files.js';
+import { routeId } from '../host/route.js';
 import { proxyInputs, proxyLayout } from '../host/layout.js';
 import { routingScripts } from '../host/scripts.js';
 import type { ClientCare } from '../plan/state.js';

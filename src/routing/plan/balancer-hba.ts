@@ -1,6 +1,6 @@
 // The spec's hba rules, split between HAProxy, which sees a client's address, and the servers, which see the rest.
 import { type HbaRule, isEverywhere, isNetwork } from '../../postgres/hba.js';
-import type { BalancerDesign } from '../host/files.js';
+import type { BalancerDesign } from '../host/balancer-files.js';
 
 const EVERYWHERE = ['0.0.0.0/0', '::/0'];
 

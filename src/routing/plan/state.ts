@@ -3,7 +3,8 @@ import type { Files } from '../../host/files.js';
 import type { RecordedProxy } from '../../host/record.js';
 import type { Observation } from '../../observe/state.js';
 import type { Draft } from '../../plan/draft.js';
-import { type BalancerDesign, type PoolerDesign, hasAuthDatabase } from '../host/files.js';
+import type { BalancerDesign } from '../host/balancer-files.js';
+import { type PoolerDesign, hasAuthDatabase } from '../host/pooler-files.js';
 import type { Proxy } from '../spec/spec.js';
 
 export type RoutingOperation =

@@ -1,7 +1,7 @@
 // How the proxies are, for `status` and `check`.
 import type { Observation } from '../../observe/state.js';
 import { writablePrimaries } from '../../report/status.js';
-import { routeId } from '../host/files.js';
+import { routeId } from '../host/route.js';
 import type { ProxyKind } from '../spec/spec.js';
 
 export interface ProxyStatus {

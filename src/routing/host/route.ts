@@ -1,0 +1,13 @@
+// A server, as a proxy knows it.
+export interface Route {
+  address: string;
+  port: number;
+  /** It may take reads as a standby. */
+  readable: boolean;
+  /** The file of roots to verify it with. */
+  roots?: string;
+}
+
+export function routeId({ address, port }: Pick<Route, 'address' | 'port'>): string {
+  return `${address}:${port}`;
+}
