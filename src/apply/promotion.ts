@@ -124,11 +124,18 @@ export async function failover(
   // A position counts only once nothing more can arrive, and all that has arrived is replayed.
   const finalPosition = async (server: string): Promise<number> => {
     let position = 0;
-    await waitFor(context, `${server} to replay all of the WAL that it has`, async () => {
-      const { inRecovery, receiver, recovery, replay } = await context.control(server).replication();
-      position = replay;
-      return inRecovery && !receiver && recovery === 'waiting';
-    });
+    const control = context.control(server);
+    // Where the archive answers more slowly than the retry interval, a standby would never be seen to wait.
+    await control.restRecovery(true);
+    try {
+      await waitFor(context, `${server} to replay all of the WAL that it has`, async () => {
+        const { inRecovery, receiver, recovery, replay } = await control.replication();
+        position = replay;
+        return inRecovery && !receiver && recovery === 'waiting';
+      });
+    } finally {
+      await control.restRecovery(false);
+    }
     return position;
   };
   const [own = 0, ...others] = await Promise.all([target, ...atLeastAsFarAs].map(finalPosition));

@@ -240,6 +240,15 @@ export class HostedServer implements ServerControl {
     return this.change('checkpoint');
   }
 
+  async restRecovery(resting: boolean): Promise<void> {
+    const sql = await this.connection.sql();
+    const asks =
+      "select where current_setting('restore_command') <> '' and coalesce(current_setting('allow_alter_system', true), 'on') = 'on'";
+    if ((await sql.query(asks)).length === 0) return;
+    await this.change(`alter system set wal_retrieve_retry_interval to ${resting ? "'1min'" : 'default'}`);
+    await this.change('select pg_reload_conf()');
+  }
+
   createSlot(name: string): Promise<void> {
     return this.change(
       `select pg_create_physical_replication_slot($1::name, true)

@@ -71,7 +71,7 @@ test.runIf(isFull)(
     expect([(await stack.outputs()).primary, await cluster.role('db1')]).toEqual([primary, 'standby']);
     expect(serversOf((await cluster.plan('--stack', 'test')).steps, 'switchover')).toEqual([]);
     expect((await cluster.run('events', '--kind', 'failover')).stdout).toContain('promoted in place of db1');
-    expect((await cluster.run(['backup', 'run'])).code).toBe(0);
+    expect(await cluster.run(['backup', 'run'])).toMatchObject({ code: 0 });
     expect((await backupsIn(cluster)).length).toBeGreaterThan(1);
   },
 );

@@ -125,6 +125,9 @@ export class ModelControl {
     checkpoint(this.world, this.#running());
   }
 
+  // The model has no archive.
+  restRecovery() {}
+
   createSlot(name) {
     const { data } = this.#running();
     if (!data.slots.has(name)) data.slots.set(name, data.checkpoint.start);

@@ -68,6 +68,9 @@ back_up() {
   found=$(has_backup_since "$type" "${2:-inf}")
   [ -z "$found" ] || { say skipped && return; }
   [ "$(role)" = primary ] || fail "This server is not the primary now."
+  # pgBackRest refuses a server whose control file names an old timeline, as it does for minutes after a promotion.
+  [ "$(sql "select timeline_id = ('x' || left(pg_walfile_name(pg_current_wal_lsn()), 8))::bit(32)::int
+              from pg_control_checkpoint()")" = t ] || sql checkpoint
   if [ -n "$STANDBYS" ]; then
     standby=$(best_standby)
     [ -n "$standby" ] || say "note: No standby is keeping up, so the primary was read."

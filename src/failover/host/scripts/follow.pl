@@ -22,15 +22,23 @@ sub note {
   write_file "$STATE/work/promotion.conf", "# $json\npgsteady.promotion = '$promotion->{epoch}'\n", 1;
 }
 
+# An election waits to see a standby idle. One whose archive is slower than its retry interval never is.
+my $REST = "wal_retrieve_retry_interval = '1min' # during an election\n";
+
+sub rewrite_settings {
+  my ($edit) = @_;
+  my $file = "$CLUSTER->{configDir}/pgsteady.conf";
+  my $text = read_file $file or die "$file cannot be read.\n";
+  my $changed = $edit->($text =~ s/^\Q$REST\E//mr);
+  write_file $file, $changed, 1 if $changed ne $text;
+}
+
 # The lines are those that an apply would write, so a later plan finds nothing to undo.
 sub stream_from {
   my ($member, $slot) = @_;
-  my $file = "$CLUSTER->{configDir}/pgsteady.conf";
-  my $text = read_file $file or die "$file cannot be read.\n";
-  my $link = $member ? 'primary_conninfo = ' . literal($member->{stream} =~ s/\\/\\\\/gr) . "\n" : '';
+  my $link = $member ? 'primary_conninfo = ' . literal($member->{stream} =~ s/\\/\\\\/gr) . "\n" : $REST;
   $link .= "primary_slot_name = '$SELF->{slot}'\n" if $slot;
-  my $changed = ($text =~ s/^primary_(?:conninfo|slot_name) = .*\n//mgr) . $link;
-  write_file $file, $changed, 1 if $changed ne $text;
+  rewrite_settings sub { ($_[0] =~ s/^primary_(?:conninfo|slot_name) = .*\n//mgr) . $link };
 }
 
 # One that cascades from a standby goes on doing so.
@@ -57,6 +65,7 @@ if ($command eq 'note' || $command eq 'vote') {
   my $promotion = $JSON->decode(pack 'H*', $argument);
   note $promotion;
   stream_from if $command eq 'vote' && is_cut_off_by $promotion;
+  rewrite_settings sub { $_[0] } if $command eq 'note' && !$SELF->{witness};
 } elsif ($command eq 'cut') {
   stream_from;
 } else {
