@@ -62,6 +62,8 @@ test.for(hostTargets('trixie'))(
     // It goes on running, and clients still reach it.
     await db1.cutOff([cluster.host('db2').address, cluster.host('db3').address]);
     await db1.sh('systemctl stop ssh');
+    // The writer's last commit may have reached a standby, which would leave nothing to rewind.
+    await cluster.sql('db1', 'set synchronous_commit = local; create table unconfirmed ()');
     await streamsNoMore(cluster, 'db2', 'db3');
     if ((await cluster.refusal()).message.includes('db3 is further ahead')) cluster.spec.primary = 'db3';
     const { primary } = cluster.spec;
@@ -82,6 +84,7 @@ test.for(hostTargets('trixie'))(
     await db1.powerOff();
     await db1.boot();
     await expect.poll(async () => Object.values(await cluster.senders(primary))).toEqual(['quorum', 'quorum']);
+    expect(await cluster.onEach("select to_regclass('unconfirmed')")).toEqual([null, null, null]);
     await writer.verify(primary, { unfenced: true });
     await cluster.expectSettled();
   },
