@@ -41,8 +41,6 @@ export interface ServerControl extends Shell {
   /** Asks for the promotion, and does not wait for it. */
   promote(): Promise<void>;
   checkpoint(): Promise<void>;
-  /** While `resting`, a standby that has found no more WAL stops asking the archive for it. */
-  restRecovery(resting: boolean): Promise<void>;
   createSlot(name: string): Promise<void>;
   dropSlot(name: string): Promise<void>;
 

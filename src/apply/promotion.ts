@@ -2,7 +2,7 @@
 import { PgsteadyError, messageOf } from '../errors.js';
 import type { OperationOf } from '../plan/plan.js';
 import { formatLsn } from '../postgres/wal.js';
-import { preparePause } from '../routing/apply/clients.js';
+import { withPause } from '../routing/apply/clients.js';
 import { type Context, isRecoverable, waitFor } from './context.js';
 import { awaitCaughtUp, awaitStreaming, hasSender } from './gates.js';
 import { writeRecords } from './record.js';
@@ -70,26 +70,20 @@ async function letFollowersMove(context: Context, target: string, followers: str
   }
 }
 
-export async function switchover(
+/** Stops the old primary and promotes the target; or, if that fails, brings the old one back. */
+async function handOver(
   context: Context,
   target: string,
   operation: OperationOf<'switchover'>,
+  beginPause: () => Promise<void>,
 ): Promise<void> {
-  const { from, write, followers } = operation;
+  const { from, write } = operation;
   const [old, next] = [context.control(from), context.control(target)];
-  await Promise.all([target, ...followers].map((standby) => awaitStreaming(context, standby, from)));
-  // The shutdown checkpoint is inside the pause, so it is left with next to nothing to write.
-  await old.checkpoint();
-  await Promise.all([target, ...followers].map((standby) => awaitCaughtUp(context, standby, from)));
-  if ((await next.replication()).recovery === 'paused')
-    throw new PgsteadyError(`Replay on ${target} has been paused. Nothing was stopped.`);
-
-  const pause = await preparePause(context, operation.clients);
   let stage: 'recording' | 'stopping' | 'promoting' = 'recording';
   try {
     await writeRecords(context, write);
     await old.checkpoint();
-    await pause.begin();
+    await beginPause();
     stage = 'stopping';
     const last = await old.demote();
     const timeoutMs = Math.min(HANDOVER_TIMEOUT_MS, context.rollout.timeoutMs);
@@ -97,7 +91,6 @@ export async function switchover(
     await waitFor(context, what, async () => (await next.replay()).replay > last, { critical: true, timeoutMs });
     stage = 'promoting';
     await promote(context, target);
-    await pause.end(true);
   } catch (error) {
     if (!(error instanceof PgsteadyError)) throw error;
     try {
@@ -110,9 +103,24 @@ export async function switchover(
       throw new PgsteadyError(`${error.message}\n${state}: ${messageOf(second)}`);
     }
     throw new PgsteadyError(`${error.message}\n${target} was not promoted, and ${from} is the primary again.`);
-  } finally {
-    await pause.end(false);
   }
+}
+
+export async function switchover(
+  context: Context,
+  target: string,
+  operation: OperationOf<'switchover'>,
+): Promise<void> {
+  const { from, followers } = operation;
+  const [old, next] = [context.control(from), context.control(target)];
+  await Promise.all([target, ...followers].map((standby) => awaitStreaming(context, standby, from)));
+  // The shutdown checkpoint is inside the pause, so it is left with next to nothing to write.
+  await old.checkpoint();
+  await Promise.all([target, ...followers].map((standby) => awaitCaughtUp(context, standby, from)));
+  if ((await next.replication()).recovery === 'paused')
+    throw new PgsteadyError(`Replay on ${target} has been paused. Nothing was stopped.`);
+
+  await withPause(context, operation.clients, (beginPause) => handOver(context, target, operation, beginPause));
   await letFollowersMove(context, target, followers);
 }
 
@@ -124,18 +132,11 @@ export async function failover(
   // A position counts only once nothing more can arrive, and all that has arrived is replayed.
   const finalPosition = async (server: string): Promise<number> => {
     let position = 0;
-    const control = context.control(server);
-    // Where the archive answers more slowly than the retry interval, a standby would never be seen to wait.
-    await control.restRecovery(true);
-    try {
-      await waitFor(context, `${server} to replay all of the WAL that it has`, async () => {
-        const { inRecovery, receiver, recovery, replay } = await control.replication();
-        position = replay;
-        return inRecovery && !receiver && recovery === 'waiting';
-      });
-    } finally {
-      await control.restRecovery(false);
-    }
+    await waitFor(context, `${server} to replay all of the WAL that it has`, async () => {
+      const { inRecovery, receiver, recovery, replay } = await context.control(server).replication();
+      position = replay;
+      return inRecovery && !receiver && recovery === 'waiting';
+    });
     return position;
   };
   const [own = 0, ...others] = await Promise.all([target, ...atLeastAsFarAs].map(finalPosition));

@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { PgsteadyError } from '../errors.js';
 import type { OperationOf, Startup } from '../plan/plan.js';
 import { LIMITS, isLimit } from '../postgres/catalogue.js';
-import { preparePause, whileDrained } from '../routing/apply/clients.js';
+import { whileDrained, withPause } from '../routing/apply/clients.js';
 import { type Context, Hopeless, waitFor } from './context.js';
 import { awaitCaughtUp, awaitQuorum, awaitReplayed, awaitStreaming } from './gates.js';
 
@@ -37,13 +37,7 @@ async function stopAndStart(
 ): Promise<void> {
   const control = context.control(server);
   if (!clients?.poolers.length) return control.start(startup);
-  const pause = await preparePause(context, clients);
-  try {
-    await control.start(startup, () => pause.begin());
-    await pause.end(true);
-  } finally {
-    await pause.end(false);
-  }
+  return withPause(context, clients, (begin) => control.start(startup, begin));
 }
 
 export function restart(context: Context, server: string, operation: OperationOf<'restart'>): Promise<void> {

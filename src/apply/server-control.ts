@@ -31,6 +31,7 @@ import { scramVerifier } from '../postgres/scram.js';
 import { parseBoolean } from '../postgres/values.js';
 import type { Lsn } from '../postgres/wal.js';
 import { RESTART_POLICY } from '../software/host/scripts.js';
+import { mayHoldSecret } from '../spec/secrets.js';
 import type { Spec } from '../spec/spec.js';
 import type { ServerControl } from './control.js';
 import type { Locks } from './lock.js';
@@ -149,8 +150,8 @@ export class HostedServer implements ServerControl {
     const sql = await openSql(host, layout.dataDir, database);
     try {
       this.locks.assertHeld(server.name);
-      if (/password|passwd|secret|token|key/i.test(text))
-        await sql.query(SILENCE.map((setting) => `set ${setting};`).join(' '));
+      // Anything else is left for the user's audit log.
+      if (mayHoldSecret(text)) await sql.query(SILENCE.map((setting) => `set ${setting};`).join(' '));
       await sql.query(text, undefined, this.spec.rollout.timeoutMs);
     } finally {
       sql.close();
@@ -238,15 +239,6 @@ export class HostedServer implements ServerControl {
 
   checkpoint(): Promise<void> {
     return this.change('checkpoint');
-  }
-
-  async restRecovery(resting: boolean): Promise<void> {
-    const sql = await this.connection.sql();
-    const asks =
-      "select where current_setting('restore_command') <> '' and coalesce(current_setting('allow_alter_system', true), 'on') = 'on'";
-    if ((await sql.query(asks)).length === 0) return;
-    await this.change(`alter system set wal_retrieve_retry_interval to ${resting ? "'1min'" : 'default'}`);
-    await this.change('select pg_reload_conf()');
   }
 
   createSlot(name: string): Promise<void> {

@@ -66,12 +66,16 @@ export function configOf(draft: Draft, node: Node, atStart?: Settings): ServerCo
   const link = node.follows
     ? linkSettings(draft, node, node.follows)
     : pick(node.inForce, (name) => name === 'primary_conninfo' || name === 'primary_slot_name');
+  const archive = archiveSettings(draft, node);
+  // Where the archive answers more slowly than the retry interval, a standby would never be seen to wait.
+  const rests = node.settling && (archive.restore_command ?? kept.restore_command);
   return {
     settings: {
       ...kept,
       // A line that is taken out counts as a pending restart, even if it gave the default.
       ...pick(held, (name) => !(name in kept) || !sameValue(catalogue, name, kept[name], held[name])),
-      ...archiveSettings(draft, node),
+      ...archive,
+      ...(rests && { wal_retrieve_retry_interval: '1min' }),
       ...tlsSettings(draft, node),
       ...link,
       ...(names !== '' && { synchronous_standby_names: names }),

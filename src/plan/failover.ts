@@ -186,6 +186,7 @@ export function failOver(draft: Draft, old: Node | undefined, target: Node): voi
   if (promised) warnIfWeaker(draft, commitRuleOf(promised), target.commitRule);
   for (const node of [...siblings, target]) {
     node.follows = [];
+    node.settling = true;
     configure(draft, node, `stop dialling, so that ${oldName} can have no more commits confirmed`);
     node.streamsFrom = undefined;
   }
@@ -212,6 +213,7 @@ export function failOver(draft: Draft, old: Node | undefined, target: Node): voi
       impact: lossless ? 'write-pause' : 'destructive',
     },
   );
+  for (const node of [...siblings, target]) node.settling = false;
   Object.assign(target, { writable: true, fenced: false });
   target.unchecked &&= {
     ...target.unchecked,

@@ -46,6 +46,8 @@ export interface Node {
   walDir?: string;
   /** The servers that its configuration is to dial, in order. Until that is decided, it keeps what is written. */
   follows?: Node[];
+  /** A failover is waiting to see where its WAL ends. */
+  settling?: boolean;
   streamsFrom?: Node;
   paused: boolean;
   /** Its upstream may have removed the WAL that it needs by the time that it dials. */

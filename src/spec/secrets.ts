@@ -55,6 +55,11 @@ export function holdsPassword(key: string, value: string): boolean {
   return masked(`${key}=${value}`) !== `${key}=${value}`;
 }
 
+/** It errs towards yes, and holds for all that a plan would mask. */
+export function mayHoldSecret(text: string): boolean {
+  return /password|passwd|secret|token|key/i.test(text) || masked(text) !== text;
+}
+
 export function redact(text: string, secrets: Iterable<string>): string {
   return [...secrets].reduce((result, secret) => result.replaceAll(secret, '[secret]'), text);
 }

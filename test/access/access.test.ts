@@ -299,6 +299,10 @@ test('no secret reaches a plan, an error, the state, a process list or a log', a
   ]);
   expect(JSON.stringify(await stack.outputs())).toContain('BEGIN CERTIFICATE');
 
+  // No word in this statement says that it holds one.
+  cluster.spec.roles.app.settings = { 'app.feed': 'postgres://reader:canary-url@feed/orders' };
+  seen += await stack.up();
+
   // The statement that sets a password fails, since a setting in the same transaction is refused only by the server.
   writeFileSync(join(cluster.directory, 'password'), 'canary-second\n');
   cluster.spec.roles.other.settings.timezone = 'No/Where';

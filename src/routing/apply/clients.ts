@@ -55,14 +55,14 @@ async function holdsOn(context: Context, proxies: readonly Proxy[], command: str
 }
 
 /** The poolers around one stop of the primary. */
-export interface Pause {
+interface Pause {
   /** Throws, with nothing left paused, if a transaction does not end in time. */
   begin(): Promise<void>;
   /** With `moved`, clients go to the new place. It may be called again, and never throws. */
   end(moved: boolean): Promise<void>;
 }
 
-export async function preparePause(context: Context, care: ClientCare | undefined): Promise<Pause> {
+async function preparePause(context: Context, care: ClientCare | undefined): Promise<Pause> {
   const drainMs = (care && context.spec.pooler?.drainMs) ?? 0;
   const holds = await holdsOn(context, care?.poolers ?? [], `pause ${drainMs / 1000}`);
   const paused = new Set<Hold>();
@@ -100,6 +100,21 @@ export async function preparePause(context: Context, care: ClientCare | undefine
     throw error;
   });
   return pause;
+}
+
+/** Runs `work`, which begins the pause. Its clients go to the new place if that succeeds, and back if it fails. */
+export async function withPause(
+  context: Context,
+  care: ClientCare | undefined,
+  work: (begin: Pause['begin']) => Promise<void>,
+): Promise<void> {
+  const pause = await preparePause(context, care);
+  try {
+    await work(() => pause.begin());
+    await pause.end(true);
+  } finally {
+    await pause.end(false);
+  }
 }
 
 /** Runs `work` while the balancers send the server no new reader. */

@@ -126,8 +126,6 @@ export class ModelControl {
   }
 
   // The model has no archive.
-  restRecovery() {}
-
   createSlot(name) {
     const { data } = this.#running();
     if (!data.slots.has(name)) data.slots.set(name, data.checkpoint.start);
