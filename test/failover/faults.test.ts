@@ -29,6 +29,14 @@ test.for(hostTargets('trixie'))(
       db2: 'standby running db1',
       db3: 'standby running db1',
     });
+    // A standby's guard opens a session every two seconds, and must close it in a way that logs nothing.
+    const sessions = `select sessions::int as opened, sessions_abandoned::int as abandoned
+      from pg_stat_database where datname = 'postgres'`;
+    const elsewhere = { server: 'db2', database: 'repmgr' };
+    const [before] = await cluster.sql(elsewhere, sessions);
+    await until('three sessions', async () => (await cluster.value(elsewhere, sessions)) >= before.opened + 3);
+    expect((await cluster.sql(elsewhere, sessions))[0].abandoned).toBeLessThan(before.abandoned + 2);
+
     for (const fault of FAULTS[target].slice(0, isFull ? undefined : 2)) await survive(cluster, fault);
     const primary = await whole(cluster);
     expect((await repmgrRoles(cluster, 'db1'))[primary]).toBe('primary * running');

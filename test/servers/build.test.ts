@@ -57,6 +57,9 @@ test('builds three servers, with synchronous replication last, and then has noth
     expect(environment).not.toContain('PULUMI');
   }
 
+  expect(records.at(-1)).toMatch(/received SIGHUP/);
+  expect(records.at(-1)).not.toContain('skipping missing configuration file');
+
   const started = await cluster.startTimes();
   const files = () =>
     cluster.sh('db1', `ls -lR --full-time ${cluster.stateDir('db1')}/*.* ${cluster.configDir('db1')}/*.conf`);

@@ -16,7 +16,7 @@ const electionSchema = z.object({
 export type Election = z.output<typeof electionSchema>;
 
 export function parseElection(text: string | undefined, file: string): Election | undefined {
-  if (text === undefined) return undefined;
+  if (!text) return undefined;
   try {
     return electionSchema.parse(JSON.parse(/^# (\{.*)/m.exec(text)?.[1] ?? ''));
   } catch {

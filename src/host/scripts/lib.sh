@@ -42,6 +42,11 @@ make_private_dir() {
   drop_root chmod 700 "$1"
 }
 
+# An automatic failover notes its promotion here. Were the file missing, every backend would log that at each reload.
+make_election_note() {
+  drop_root touch "$STATE_DIR/work/promotion.conf"
+}
+
 # Prints the path $1, or else the nearest one above it that is there.
 nearest_existing() {
   local path=$1

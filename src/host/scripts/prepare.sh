@@ -17,6 +17,7 @@ mkdir -p "$WORK_DIR"
 give_to_owner "$WORK_DIR"
 drop_root test -w "$WORK_DIR" || fail "The user postgres cannot reach $WORK_DIR: a directory above it is closed to it."
 chmod 700 "$WORK_DIR"
+make_election_note
 [ -n "$UNIT" ] || exit 0
 
 install_restart_policy

@@ -7,6 +7,6 @@ if [ "$(cat "$STATE_DIR/promotion.conf" 2>/dev/null && echo .)" != "$PROMOTION_C
   put_file "$STATE_DIR/promotion.conf" "$PROMOTION_CONF"
   # The record now says what an automatic failover had noted, or something later.
   noted=$(tail -n 1 "$WORK_DIR/promotion.conf" 2>/dev/null | tr -cd 0-9) || :
-  [ -z "$noted" ] || [ "$noted" -gt "${PROMOTION_CONF//[!0-9]/}" ] || rm "$WORK_DIR/promotion.conf"
+  [ -z "$noted" ] || [ "$noted" -gt "${PROMOTION_CONF//[!0-9]/}" ] || drop_root cp /dev/null "$WORK_DIR/promotion.conf"
   if pid=$(postmaster_pid); then kill -HUP "$pid"; fi
 fi

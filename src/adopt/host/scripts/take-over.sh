@@ -14,6 +14,7 @@ begin_step
 [ -z "$UNIT" ] || [ "$CONFIG_DIR" != "$DATA_DIR" ] || put_file "$STATE_DIR/config-in-data" ''
 put_file "$STATE_DIR/data-directory" "$DATA_DIR"
 make_private_dir "$WORK_DIR"
+make_election_note
 as_owner keep_config
 if [ -n "$FORMER_UNIT" ]; then
   mkdir -p "/etc/systemd/system/$FORMER_UNIT.d"

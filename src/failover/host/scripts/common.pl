@@ -93,6 +93,11 @@ sub close_session {
   my ($session) = @_;
   return if !$session || !$session->{socket};
   local $?;
+  # An idle psql gets a moment to say goodbye, or else the server logs a lost connection.
+  if (!$session->{asked} && shutdown $session->{socket}, 1) {
+    vec(my $readable = '', fileno $session->{socket}, 1) = 1;
+    select $readable, undef, undef, 0.05;
+  }
   kill 'KILL', $session->{pid};
   waitpid $session->{pid}, 0;
   delete @$session{qw(socket asked)};

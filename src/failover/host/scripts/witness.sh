@@ -3,6 +3,7 @@
 stop_other_daemon
 write_files
 make_private_dir "$STATE_DIR/work"
+make_election_note
 if [ ! -e "$DATA_DIR/PG_VERSION" ]; then
   rm -rf "$DATA_DIR.new"
   make_private_dir "$DATA_DIR.new"
