@@ -17,7 +17,7 @@ import { printable } from '../report/terminal.js';
 import { readBaseSpec } from '../spec/parse.js';
 import { withoutSecrets } from '../spec/secrets.js';
 import { countOf } from '../text.js';
-import { type Flags, json, print, writeResult } from './output.js';
+import { type Flags, json, print, printAside, writeResult } from './output.js';
 import { terminalProgress } from './progress.js';
 import { type Target, targetAndServer, targetOf } from './target.js';
 
@@ -38,7 +38,7 @@ interface PlanFlags extends Flags {
   out?: string;
 }
 
-const PLAN_FORMATS = { text: planText, markdown: planMarkdown, json: (result: Plan) => json(planJson(result)) };
+const PLAN_FORMATS = { text: planText, markdown: planMarkdown, json: planJson };
 
 async function planOf(target: Target, file: string | undefined, flags: PlanFlags): Promise<Plan> {
   const { spec, config, secrets } = target;
@@ -76,9 +76,7 @@ function stopOnSignals(controller: AbortController): void {
   for (const signal of ['SIGINT', 'SIGTERM'] as const) {
     process.on(signal, () => {
       if (controller.signal.aborted) process.exit(1);
-      process.stderr.write(
-        '\nStopping at the next safe point. Press Ctrl-C again to leave the current step running.\n',
-      );
+      printAside('\nStopping at the next safe point. Press Ctrl-C again to leave the current step running.\n');
       controller.abort();
     });
   }

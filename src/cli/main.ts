@@ -10,7 +10,7 @@ import { VERSION } from '../version.js';
 import { check, events, status, unknownVerdict } from '../watch/cli/commands.js';
 import { THRESHOLDS } from '../watch/report/thresholds.js';
 import * as commands from './commands.js';
-import type { Flags } from './output.js';
+import { type Flags, printAside } from './output.js';
 import { psql } from './psql.js';
 
 const program = new Command('pgsteady')
@@ -146,7 +146,7 @@ program.parseAsync().catch((error: unknown) => {
     process.exitCode =
       error.exitCode !== 0 && process.argv[2] === 'check' ? unknownVerdict(error.message) : error.exitCode;
   else {
-    process.stderr.write(`${printable(explain(error))}\n`);
+    printAside(`${printable(explain(error))}\n`);
     process.exitCode = 1;
   }
 });

@@ -1,5 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { PgsteadyError, messageOf } from '../errors.js';
+import { redact, withoutSecrets } from '../spec/secrets.js';
 
 export interface Flags {
   stack?: string;
@@ -8,12 +9,27 @@ export interface Flags {
   yes?: boolean;
 }
 
-export function print(text: string): void {
-  process.stdout.write(text);
+const secrets: string[] = [];
+
+/** Nothing that is printed from now on shows these. */
+export function hideFromOutput(texts: readonly string[]): void {
+  secrets.push(...texts);
 }
 
-export function json(value: unknown): string {
-  return `${JSON.stringify(value, null, 2)}\n`;
+/** Anything but text is printed as JSON. */
+export function print(output: string | object, indent = 2): void {
+  process.stdout.write(
+    typeof output === 'string' ? redact(output, secrets) : json(withoutSecrets(output, secrets), indent),
+  );
+}
+
+/** Progress, warnings and errors, which go to standard error. */
+export function printAside(text: string): void {
+  process.stderr.write(redact(text, secrets));
+}
+
+export function json(value: unknown, indent = 2): string {
+  return `${JSON.stringify(value, null, indent)}\n`;
 }
 
 export function writeResult(file: string, text: string): void {

@@ -1,6 +1,7 @@
 import type { Progress } from '../apply/context.js';
 import type { Step } from '../plan/plan.js';
 import { printable, progressBar } from '../report/terminal.js';
+import { printAside } from './output.js';
 
 /** A line for each step on standard error. A terminal also gets a live bar for clones; a log gets one every quarter. */
 export function terminalProgress(): Progress {
@@ -10,7 +11,7 @@ export function terminalProgress(): Progress {
   const draw = (line?: string): void => {
     const live = [...bars].map(([{ server }, fraction]) => `${server} ${progressBar(fraction)}`).join('  ');
     const text = line === undefined ? '' : `${printable(line)}\n`;
-    stderr.write(stderr.isTTY ? `\r\x1b[K${text}${live.slice(0, (stderr.columns || 80) - 1)}` : text);
+    printAside(stderr.isTTY ? `\r\x1b[K${text}${live.slice(0, (stderr.columns || 80) - 1)}` : text);
   };
   return {
     started(step, index, total): void {

@@ -7,6 +7,7 @@ import type { StackConfig } from '../spec/secrets.js';
 import type { Spec } from '../spec/spec.js';
 import { RESOURCE_TYPE, inlineSource, revealAll, secretsIn } from '../spec/stored.js';
 import { didYouMean, listOf } from '../text.js';
+import { hideFromOutput } from './output.js';
 
 export interface Target {
   spec: Spec;
@@ -65,15 +66,12 @@ export function targetOf(file: string | undefined, stack: string | undefined): T
     return { spec: readSpec(file), config: {}, secrets: [] };
   }
   const stored = clustersOf(stack);
+  const secrets = secretsIn(stored.map(({ inputs }) => inputs));
+  hideFromOutput(secrets);
   const clusters = revealAll(stored) as StoredResource[];
   const spec = file === undefined ? specOf(stack, clusters) : readSpec(file);
   const applied = clusters.find(({ inputs }) => inputs?.spec?.name === spec.name)?.inputs?.spec;
-  return {
-    spec,
-    config: configOf(stack),
-    lastAppliedPrimary: applied?.primary,
-    secrets: secretsIn(stored.map(({ inputs }) => inputs)),
-  };
+  return { spec, config: configOf(stack), lastAppliedPrimary: applied?.primary, secrets };
 }
 
 /** For commands that take [spec] [server]. With --stack, a lone argument that is no file is the server. */

@@ -15,7 +15,7 @@ function markOf({ before, after }: TopologyEntry, actions: ReadonlySet<string>):
   if (!after) return before ? ['removed', 'removed'] : ['same', 'not built'];
   if (!before) return ['added', 'new'];
   if (after.role === 'primary' && before.role !== 'primary')
-    return ['moved', actions.has('start') && actions.size < 3 ? 'started' : 'promoted'];
+    return ['moved', actions.has('switchover') || actions.has('failover') ? 'promoted' : 'started'];
   if (before.role === 'primary' && after.role !== 'primary') return ['moved', 'was the primary'];
   if (['clone', 'clone-backup', 'rewind'].some((action) => actions.has(action))) return ['changed', 'rebuilt'];
   if (actions.has('restart')) return ['changed', 'restarts'];

@@ -1,6 +1,9 @@
 /** Text from a server or a spec must not be able to move the terminal's cursor. */
 export function printable(text: string): string {
-  return text.replace(/[^\P{Cc}\n]/gu, (character) => JSON.stringify(character).slice(1, -1));
+  // JSON has no escape for DEL or the C1 controls, of which a terminal may take one for ESC [.
+  return text.replace(/[^\P{Cc}\n]/gu, (character) =>
+    character < ' ' ? JSON.stringify(character).slice(1, -1) : `\\u00${character.charCodeAt(0).toString(16)}`,
+  );
 }
 
 /** Rows with their columns lined up. */

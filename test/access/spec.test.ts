@@ -104,3 +104,15 @@ test("the proxies' rules are never looser than the spec's", () => {
     { verdict: 'accept', network: '10.0.1.5/24' },
   ]);
 });
+
+test("the primary's own libraries count for an extension, over the cluster's", () => {
+  const refusalsWith = (common, own) =>
+    planOfEdit(documentWith(2), (document) => {
+      document.postgres.settings.shared_preload_libraries = common;
+      document.servers.db1.settings = { shared_preload_libraries: own };
+      document.postgres.extraPackages = ['postgresql-17-cron'];
+      document.databases = { postgres: { extensions: ['pg_cron'] } };
+    }).refusals.map(({ message }) => message);
+  expect(refusalsWith('auto_explain', 'pg_cron')).toEqual([]);
+  expect(refusalsWith('pg_cron', 'auto_explain')).toEqual([expect.stringContaining('pg_cron needs its library')]);
+});

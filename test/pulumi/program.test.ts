@@ -59,9 +59,13 @@ test.for(hostTargets('trixie'))(
   'takes a Pulumi secret, keeps it out of the state, and serves the command line, on %s',
   async (target, context) => {
     const cluster = await unbuilt(context, target, { count: 1 });
-    const key = readFileSync(cluster.network.key, 'utf8');
+    const [key, host] = [readFileSync(cluster.network.key, 'utf8'), cluster.host('db1').address];
     const stack = await stackOf(cluster, async () => {
-      new Cluster('orders', { ...cluster.spec, ssh: { ...cluster.spec.ssh, privateKey: pulumi.secret(key) } });
+      new Cluster('orders', {
+        ...cluster.spec,
+        ssh: { ...cluster.spec.ssh, privateKey: pulumi.secret(key) },
+        servers: { db1: { ...cluster.servers.db1, host: pulumi.secret(host) } },
+      });
     });
     const { stdout } = await stack.up({ diff: true });
     expect(await cluster.role('db1')).toBe('primary');
@@ -73,5 +77,9 @@ test.for(hostTargets('trixie'))(
     expect((await run(process.execPath, [CLI, 'plan', '--stack', 'test'], options)).output).toBe(
       'orders: nothing to do\n',
     );
+    for (const command of [['status'], ['status', '--format', 'json'], ['events']]) {
+      const { output } = await run(process.execPath, [CLI, ...command, '--stack', 'test'], options);
+      expect([output.includes('[secret]'), output.includes(host)], output).toEqual([true, false]);
+    }
   },
 );

@@ -3,6 +3,7 @@ import markdownIt from 'markdown-it';
 import { expect, test } from 'vitest';
 import { planAgainst } from '../../src/plan/assumed.ts';
 import { planMarkdown } from '../../src/report/plan-markdown.ts';
+import { topologyMermaid } from '../../src/report/plan-mermaid.ts';
 import { parseSpec } from '../../src/spec/parse.ts';
 import { documentWith, planOfEdit } from '../support/specs.ts';
 
@@ -141,4 +142,12 @@ test('no name or value can break out of Markdown or Mermaid', () => {
     }),
     { numRuns: 150, seed: 6 },
   );
+});
+
+test('a stopped primary that is started is not drawn as promoted', () => {
+  const topology = [{ server: 'db1', before: { role: 'stopped' }, after: { role: 'primary' } }];
+  const drawn = (...actions) =>
+    topologyMermaid({ topology, steps: actions.map((action) => ({ server: 'db1', action })) });
+  expect(drawn('start', 'configure', 'record')).toContain('<i>started</i>');
+  expect(drawn('start', 'failover')).toContain('<i>promoted</i>');
 });

@@ -180,5 +180,14 @@ test.for(hostTargets('trixie'))(
     await watching.printed(/cannot be reached[^]*db3 .*streaming/, 'stdout');
     watching.child.kill('SIGINT');
     expect((await watching.done).code).toBe(0);
+
+    // Members that have left the spec, and are silent, do not make `events` fail.
+    await cluster.host('db3').powerOff();
+    await cluster.host('db2').powerOff();
+    Object.assign(cluster.spec, { servers: { db1: cluster.servers.db1 }, replication: {} });
+    expect(await cluster.run('events')).toMatchObject({
+      code: 0,
+      stderr: expect.stringContaining('the events of db3 are missing'),
+    });
   },
 );

@@ -1,4 +1,5 @@
 // The schemas and extensions of one database.
+import { desiredSettings } from '../../plan/desired.js';
 import type { Draft } from '../../plan/draft.js';
 import { namesOf } from '../../plan/node.js';
 import { quoteIdentifier, quoteLiteral } from '../../postgres/quote.js';
@@ -47,10 +48,7 @@ function obstacleTo(
   );
   if (lacking.length > 0)
     return `no package on ${listOf(namesOf(lacking))} provides the extension "${name}". Check its name, or add its package to postgres.extraPackages.`;
-  const libraries = splitList(
-    PRELOAD,
-    draft.spec.postgres.settings[PRELOAD] ?? draft.primary.server.settings[PRELOAD] ?? '',
-  );
+  const libraries = splitList(PRELOAD, desiredSettings(draft, draft.primary)[PRELOAD] ?? '');
   if (NEED_PRELOAD.has(name) && !libraries.some((library) => library.endsWith(name)))
     return `${name} needs its library. Add it to postgres.settings.${PRELOAD}.`;
   const versions = catalog.versions?.filter((available) => available.name === name) ?? [];
@@ -75,7 +73,7 @@ function alignExtension(
   const [path, target] = [['databases', database, 'extensions', name], `extension ${quoteIdentifier(name)}`];
   const found = contents.extensions.find((other) => other.name === name);
   const preloads = (libraries = ''): boolean => splitList(PRELOAD, libraries).includes(name);
-  const wanted = preloads(draft.spec.postgres.settings[PRELOAD] ?? draft.primary.server.settings[PRELOAD]);
+  const wanted = preloads(desiredSettings(draft, draft.primary)[PRELOAD]);
   if (name === 'pg_stat_statements' && !wanted)
     draft.warn(undefined, `pg_stat_statements records nothing until it is in postgres.settings.${PRELOAD}.`);
   const [updates, moves] = [

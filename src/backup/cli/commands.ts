@@ -1,6 +1,6 @@
 // `pgsteady backup run`, `list` and `drill`.
 import { whoAmI } from '../../apply/lock.js';
-import { type Flags, json, print } from '../../cli/output.js';
+import { type Flags, print, printAside } from '../../cli/output.js';
 import { type Target, targetOf } from '../../cli/target.js';
 import { PgsteadyError, messageOf } from '../../errors.js';
 import { type Connections, withConnections } from '../../host/connection.js';
@@ -36,11 +36,11 @@ function terminalListener(label: string): JobListener {
   return {
     advanced: (fraction) => {
       const line = `${printable(label)} ${progressBar(fraction)}`;
-      if (stderr.isTTY) stderr.write(`\r\x1b[K${line}${fraction === 1 ? '\n' : ''}`);
-      else if (Math.floor(fraction * 4) > quarter) stderr.write(`${line}\n`);
+      if (stderr.isTTY) printAside(`\r\x1b[K${line}${fraction === 1 ? '\n' : ''}`);
+      else if (Math.floor(fraction * 4) > quarter) printAside(`${line}\n`);
       quarter = Math.floor(fraction * 4);
     },
-    note: (message) => stderr.write(`${printable(message)}\n`),
+    note: (message) => printAside(`${printable(message)}\n`),
   };
 }
 
@@ -69,7 +69,7 @@ export function runBackup(file: string | undefined, flags: Flags & { type: Backu
     const label = String(event.facts?.backup ?? '');
     print(
       flags.format === 'json'
-        ? json({ version: 1, cluster: target.spec.name, label })
+        ? { version: 1, cluster: target.spec.name, label }
         : `${target.spec.name}: backup ${label} is done\n`,
     );
     return 0;
@@ -91,7 +91,7 @@ export function drill(file: string | undefined, flags: Flags): Promise<number> {
       );
     const result = drillJson(await runOn(connections, chosen.server, 'drill', backup));
     const text = `${spec.name}: the drill ${drillText(result, backup.timeZone)}\n`;
-    print(flags.format === 'json' ? json({ version: 1, cluster: spec.name, ...result }) : printable(text));
+    print(flags.format === 'json' ? { version: 1, cluster: spec.name, ...result } : printable(text));
     return 0;
   });
 }
@@ -143,6 +143,6 @@ export async function listBackups(file: string | undefined, flags: Flags): Promi
   if (state.kind !== 'read')
     throw new PgsteadyError(`No host is set up to read ${repository.place}. Apply the spec first.`);
   const list = backupList(state, repository);
-  print(flags.format === 'json' ? json(list) : backupListText(list, timeZone));
+  print(flags.format === 'json' ? list : backupListText(list, timeZone));
   return 0;
 }

@@ -1,4 +1,4 @@
-import { type Flags, print } from '../../cli/output.js';
+import type { Flags } from '../../cli/output.js';
 import { targetOf } from '../../cli/target.js';
 import { PgsteadyError } from '../../errors.js';
 import { withConnections } from '../../host/connection.js';
@@ -11,6 +11,7 @@ export async function printCa(file: string | undefined, flags: Flags): Promise<n
     await withConnections(spec, config, (connections) => observe(spec, connections, { catalog: false })),
   );
   if (roots === undefined) throw new PgsteadyError("No server that can be seen has a certificate of pgsteady's.");
-  print(roots);
+  // It is public, even where the stack keeps it as a secret.
+  process.stdout.write(roots);
   return 0;
 }

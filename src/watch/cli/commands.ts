@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { backupFindings } from '../../backup/plan/health.js';
 import { backupSummary, summaryLines } from '../../backup/report/summary.js';
-import { type Flags, json, print } from '../../cli/output.js';
+import { type Flags, print, printAside } from '../../cli/output.js';
 import { targetOf } from '../../cli/target.js';
 import { PgsteadyError, explain } from '../../errors.js';
 import { failoverLine, failoverStatus } from '../../failover/report/health.js';
@@ -24,7 +24,7 @@ import { EXIT_CODES, linkResults, linkTables, nagiosLine, nagiosText, worstOf } 
 import { type Measure, THRESHOLDS, thresholdOf } from '../report/thresholds.js';
 import { kindFault } from '../spec/schema.js';
 
-function statusPage(spec: Spec, observation: Observation, format: Flags['format'], oneLine: boolean): string {
+function statusPage(spec: Spec, observation: Observation, format: Flags['format']): string | object {
   const [servers, backup] = [statusOf(observation), backupSummary(spec, observation)];
   const warnings = backupFindings(spec, observation).map(({ message, server }) => ({ message, server }));
   const [proxies, failover] = [proxyStatuses(observation), failoverStatus(spec, observation)];
@@ -38,7 +38,7 @@ function statusPage(spec: Spec, observation: Observation, format: Flags['format'
     backup,
     warnings,
   };
-  if (format === 'json') return oneLine ? `${JSON.stringify(value)}\n` : json(value);
+  if (format === 'json') return value;
   const lines = [
     ...(failover ? [failoverLine(failover)] : []),
     ...table(proxies.map(({ kind, host, state }) => [kind, host, state])),
@@ -62,13 +62,13 @@ export function status(
     process.stdout.once('error', () => stop.abort());
     do {
       const observation = await observe(spec, connections, { vitals: true, catalog: false });
-      const page = statusPage(spec, observation, flags.format, flags.watch ?? false);
+      const page = statusPage(spec, observation, flags.format);
       if (!flags.watch) {
         print(page);
         return observation.servers.some(({ seen }) => seen) ? 0 : 1;
       }
       const heading = `${process.stdout.isTTY ? '\x1b[H\x1b[J' : '\n'}${spec.name} at ${new Date().toISOString().slice(0, 19)}Z\n\n`;
-      print(flags.format === 'json' ? page : heading + page);
+      print(typeof page === 'string' ? heading + page : page, 0);
       await sleep(interval, undefined, { signal: stop.signal }).catch(() => undefined);
       await connections.forgetLost();
     } while (!stop.signal.aborted);
@@ -103,7 +103,7 @@ export async function check(
       const results = links ? linkResults(links) : checkCluster(spec, observation, thresholds);
       const level = worstOf(results);
       const text = nagiosText(spec.name, results, thresholds) + linkTables(links ?? []);
-      print(flags.format === 'json' ? json({ version: 1, cluster: spec.name, level, results, links }) : text);
+      print(flags.format === 'json' ? { version: 1, cluster: spec.name, level, results, links } : text);
       return EXIT_CODES[level];
     });
   } catch (error) {
@@ -135,19 +135,16 @@ export async function events(file: string | undefined, flags: EventFlags): Promi
   const [fault] = kinds?.flatMap((kind) => kindFault(kind.replace(/-(?:interrupted|running)$/, '')) ?? []) ?? [];
   if (fault) throw new PgsteadyError(`${fault.cause} ${fault.hint}`);
   const { spec, config } = targetOf(file, flags.stack);
-  const { all, unseen } = await withConnections(spec, config, async (connections) => {
+  const { all, servers: asked } = await withConnections(spec, config, async (connections) => {
     const observation = await observe(spec, connections, { catalog: false });
-    return {
-      all: await readEvents(observation, connections),
-      unseen: observation.servers.filter((observed) => !observed.seen),
-    };
+    return { all: await readEvents(observation, connections), servers: observation.servers };
   });
   const known = new Set([...spec.servers.map(({ name }) => name), ...all.map(({ server }) => server)]);
   const stranger = servers?.find((name) => !known.has(name));
   if (stranger !== undefined)
     throw new PgsteadyError(`No server is or was named "${stranger}". ${didYouMean(stranger, known) ?? ''}`.trim());
-  for (const { server, message } of unseen)
-    process.stderr.write(printable(`warning: the events of ${server.name} are missing. ${message}\n`));
+  for (const { server, message } of asked.filter((observed) => !observed.seen))
+    printAside(printable(`warning: the events of ${server.name} are missing. ${message}\n`));
 
   const shown = all
     .filter(({ kind, action }) => !kinds || kinds.includes(kind) || kinds.includes(action))
@@ -164,6 +161,6 @@ export async function events(file: string | undefined, flags: EventFlags): Promi
     reason.replaceAll('\n', ' '),
   ]);
   const text = printable(`${table([['TIME', 'SERVER', 'WHAT', 'OUTCOME', 'WHO', 'WHY'], ...rows]).join('\n')}\n`);
-  print(flags.format === 'json' ? json({ version: 1, cluster: spec.name, events: shown }) : text);
-  return unseen.length >= spec.servers.length ? 1 : 0;
+  print(flags.format === 'json' ? { version: 1, cluster: spec.name, events: shown } : text);
+  return asked.some(({ seen }) => seen) ? 0 : 1;
 }
