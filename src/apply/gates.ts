@@ -4,7 +4,8 @@ import type { QuorumGate } from '../plan/plan.js';
 import { applicationName } from '../postgres/names.js';
 import type { Lsn } from '../postgres/wal.js';
 import { countOf, listOf } from '../text.js';
-import { type Context, Hopeless, waitFor } from './context.js';
+import type { Context } from './context.js';
+import { Hopeless, waitFor } from './wait.js';
 
 /** A standby that has nothing to replay, and has not connected in this time, is not going to. */
 const CONNECT_PATIENCE_MS = 30_000;

@@ -1,10 +1,10 @@
 // What a run records of itself, on the servers whose locks it holds.
 import type { Connection } from '../host/connection.js';
-import { JOURNAL_VERSION, type JournalEvent } from '../host/journal.js';
+import { JOURNAL_VERSION, type JournalEvent, whoAmI } from '../host/journal.js';
 import type { Step } from '../plan/plan.js';
 import { Notifications } from '../watch/apply/notify.js';
 import type { EventAction } from '../watch/spec/schema.js';
-import { type Locks, whoAmI } from './lock.js';
+import type { Locks } from './lock.js';
 
 type Outcome = 'started' | 'done' | 'failed';
 

@@ -1,25 +1,15 @@
 // One run at a time. Every server that can be reached is locked, so two runs meet on any server that both can reach.
 import { randomUUID } from 'node:crypto';
-import { hostname, userInfo } from 'node:os';
 import { createInterface } from 'node:readline';
 import { PgsteadyError, messageOf } from '../errors.js';
 import type { Connection } from '../host/connection.js';
 import { type RunningScript, startScript } from '../host/host.js';
+import { whoAmI } from '../host/journal.js';
 import { scripts } from '../host/scripts.js';
+import { allSettled } from '../promises.js';
 
 const HEARTBEAT_MS = 2000;
 const LEASE_SECONDS = 20;
-
-export function whoAmI(): string {
-  // In CI the machine's own user says nothing of who is behind a change.
-  const { GITHUB_ACTOR, GITLAB_USER_LOGIN } = process.env;
-  if (GITHUB_ACTOR ?? GITLAB_USER_LOGIN) return `${GITHUB_ACTOR ?? GITLAB_USER_LOGIN ?? ''} in CI`;
-  try {
-    return `${userInfo().username}@${hostname()}`;
-  } catch {
-    return `uid ${process.getuid?.() ?? 0}@${hostname()}`; // Containers often have no entry for the user.
-  }
-}
 
 export class Locks {
   readonly runId = randomUUID();
@@ -44,10 +34,7 @@ export class Locks {
   async acquire(connections: Connection[]): Promise<void> {
     const [first, ...rest] = connections.toSorted((a, b) => a.server.name.localeCompare(b.server.name));
     if (first) await this.take(first);
-    const failure = (await Promise.allSettled(rest.map((next) => this.take(next)))).find(
-      ({ status }) => status === 'rejected',
-    );
-    if (failure?.status === 'rejected') throw failure.reason;
+    await allSettled(rest.map((next) => this.take(next)));
   }
 
   assertHeld(server: string): void {

@@ -3,9 +3,10 @@ import { PgsteadyError, messageOf } from '../errors.js';
 import type { OperationOf } from '../plan/plan.js';
 import { formatLsn } from '../postgres/wal.js';
 import { withPause } from '../routing/apply/clients.js';
-import { type Context, isRecoverable, waitFor } from './context.js';
+import { type Context, isRecoverable } from './context.js';
 import { awaitCaughtUp, awaitStreaming, hasSender } from './gates.js';
 import { writeRecords } from './record.js';
+import { waitFor } from './wait.js';
 
 /** Writes are paused while the target replays the last records, so it gets far less than `rollout.timeout`. */
 const HANDOVER_TIMEOUT_MS = 10_000;

@@ -1,13 +1,8 @@
 import { PgsteadyError } from '../errors.js';
 import type { OperationOf, RecordWrite } from '../plan/plan.js';
+import { allSettled } from '../promises.js';
 import type { Context } from './context.js';
 import { awaitQuorum } from './gates.js';
-
-/** Waits for all of the work to end, even when some of it fails, so that nothing is left running. */
-export async function allSettled(work: Promise<unknown>[]): Promise<void> {
-  const failure = (await Promise.allSettled(work)).find((result) => result.status === 'rejected');
-  if (failure) throw failure.reason;
-}
 
 export async function writeRecords(context: Context, { record, servers }: RecordWrite): Promise<void> {
   const { systemId, timeline } = context.built ?? {};

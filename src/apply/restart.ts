@@ -4,8 +4,9 @@ import { PgsteadyError } from '../errors.js';
 import type { OperationOf, Startup } from '../plan/plan.js';
 import { LIMITS, isLimit } from '../postgres/catalogue.js';
 import { whileDrained, withPause } from '../routing/apply/clients.js';
-import { type Context, Hopeless, waitFor } from './context.js';
+import type { Context } from './context.js';
 import { awaitCaughtUp, awaitQuorum, awaitReplayed, awaitStreaming } from './gates.js';
+import { Hopeless, waitFor } from './wait.js';
 
 /** Resolves to the first failure if nothing streams, and throws it if only some do not. */
 async function lostReplication(links: Promise<void>[]): Promise<Hopeless | undefined> {

@@ -1,9 +1,9 @@
 import { PgsteadyError } from '../errors.js';
 import type { Step } from '../plan/plan.js';
+import { allSettled } from '../promises.js';
 import { countOf, indent } from '../text.js';
 import { perform } from './actions.js';
 import { type Context, Interrupted } from './context.js';
-import { allSettled } from './record.js';
 
 /** Each clone takes two of the primary's senders, and a share of its disk's bandwidth. */
 const CLONES_AT_ONCE = 4;

@@ -31,7 +31,7 @@ import { scramVerifier } from '../postgres/scram.js';
 import { parseBoolean } from '../postgres/values.js';
 import type { Lsn } from '../postgres/wal.js';
 import { RESTART_POLICY } from '../software/host/scripts.js';
-import { mayHoldSecret } from '../spec/secrets.js';
+import { mayHoldSecret } from '../spec/masking.js';
 import type { Spec } from '../spec/spec.js';
 import type { ServerControl } from './control.js';
 import type { Locks } from './lock.js';

@@ -2,7 +2,7 @@ import { PgsteadyError } from '../errors.js';
 import { withConnections } from '../host/connection.js';
 import { runPsql } from '../host/psql.js';
 import { observe } from '../observe/observe.js';
-import { writablePrimaries } from '../report/status.js';
+import { writablePrimaries } from '../observe/state.js';
 import type { Flags } from './output.js';
 import { targetAndServer } from './target.js';
 

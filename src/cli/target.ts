@@ -3,9 +3,9 @@ import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { PgsteadyError } from '../errors.js';
 import { parseSpec, readSpec } from '../spec/parse.js';
+import { RESOURCE_TYPE, inlineSource, revealAll, secretsIn } from '../spec/pulumi-values.js';
 import type { StackConfig } from '../spec/secrets.js';
 import type { Spec } from '../spec/spec.js';
-import { RESOURCE_TYPE, inlineSource, revealAll, secretsIn } from '../spec/stored.js';
 import { didYouMean, listOf } from '../text.js';
 import { hideFromOutput } from './output.js';
 

@@ -1,4 +1,5 @@
 // A line of a server's journal. Steps are written by the run that holds the lock, and the rest by the server itself.
+import { hostname, userInfo } from 'node:os';
 import * as z from 'zod';
 
 export const JOURNAL_VERSION = 1;
@@ -26,5 +27,16 @@ export function parseEvent(line: string): JournalEvent | undefined {
     return eventSchema.safeParse(JSON.parse(line)).data;
   } catch {
     return undefined;
+  }
+}
+
+export function whoAmI(): string {
+  // In CI the machine's own user says nothing of who is behind a change.
+  const { GITHUB_ACTOR, GITLAB_USER_LOGIN } = process.env;
+  if (GITHUB_ACTOR ?? GITLAB_USER_LOGIN) return `${GITHUB_ACTOR ?? GITLAB_USER_LOGIN ?? ''} in CI`;
+  try {
+    return `${userInfo().username}@${hostname()}`;
+  } catch {
+    return `uid ${process.getuid?.() ?? 0}@${hostname()}`; // Containers often have no entry for the user.
   }
 }

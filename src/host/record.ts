@@ -4,7 +4,7 @@ import { PgsteadyError } from '../errors.js';
 import { LIMITS } from '../postgres/catalogue.js';
 import { renderSettings } from '../postgres/conf-file.js';
 import { hostName } from '../spec/fields.js';
-import { sshSchema } from '../spec/machine.js';
+import { type Ssh, sshSchema } from '../spec/machine.js';
 
 export const RECORD_VERSION = 1;
 
@@ -111,7 +111,7 @@ export function parseRecord(text: string, file: string): HeldRecord {
   return { server, record };
 }
 
-export function isNewer(a: ClusterRecord, b: ClusterRecord): boolean {
+function isNewer(a: ClusterRecord, b: ClusterRecord): boolean {
   return (a.promotion.epoch - b.promotion.epoch || a.serial - b.serial) > 0;
 }
 
@@ -134,4 +134,16 @@ export function recordFiles({ server, record }: HeldRecord): { record: string; p
     peers: peers.join(''),
     promotion: `${renderSettings({ 'pgsteady.promotion': String(record.promotion.epoch) }).join('')}\n`,
   };
+}
+
+type Reach = z.output<typeof reach>;
+
+/** Keys and known hosts belong to a workstation, and stay out of the record. */
+export function recordedSsh({ user, port, jump }: Ssh): Reach {
+  return { user, port, jump };
+}
+
+/** A machine that has left the spec is reached as the record says, with the spec's key and known hosts. */
+export function sshFromRecord(recorded: Reach, { privateKey, knownHosts, hostKeys }: Ssh): Ssh {
+  return { ...recorded, privateKey, knownHosts, hostKeys };
 }

@@ -1,7 +1,7 @@
 // Matches the members that the records name with the servers of the spec.
-import { type ClusterRecord, type Member, newestRecord } from '../host/record.js';
+import { type ClusterRecord, type Member, newestRecord, sshFromRecord } from '../host/record.js';
 import { memoized } from '../memo.js';
-import { machineOf } from '../spec/machine.js';
+import { placeOf } from '../spec/machine.js';
 import type { Server, Spec } from '../spec/spec.js';
 import type { ObservedServer } from './state.js';
 
@@ -9,7 +9,7 @@ const indexOf = memoized((servers: readonly ObservedServer[]) => {
   const by = (key: (observed: ObservedServer) => string | undefined): Map<string | undefined, Server> =>
     new Map(servers.toReversed().map((observed) => [key(observed), observed.server]));
   return {
-    place: by(({ server }) => `${machineOf(server)} ${server.dataDir}`),
+    place: by(({ server }) => placeOf(server)),
     name: by(({ server }) => server.name),
     record: by((observed) => (observed.seen ? observed.record?.server : undefined)),
   };
@@ -17,21 +17,19 @@ const indexOf = memoized((servers: readonly ObservedServer[]) => {
 
 /** The server that a member is now: the one in the same place, whatever its key, or else the one of the same name. */
 export function serverFor(member: Member, servers: readonly ObservedServer[]): Server | undefined {
-  const machine = machineOf({ ...member, local: member.host === 'local' });
+  const where = placeOf({ ...member, local: member.host === 'local' });
   const { place, name, record } = indexOf(servers);
   // A host may have been given another name, and a local directory may have been moved with its record.
-  return place.get(`${machine} ${member.dataDir}`) ?? name.get(member.name) ?? record.get(member.name);
+  return place.get(where) ?? name.get(member.name) ?? record.get(member.name);
 }
 
-/** A member that has left the spec is reached as the record says, with the spec's key and known hosts. */
 export function formerServer(spec: Spec, member: Member): Server {
   const { name, host, address, dataDir, promotable, priority } = member;
-  const { privateKey, knownHosts, hostKeys } = spec.ssh;
   return {
     ...{ name, host, address, dataDir, promotable, priority },
     local: host === 'local',
     port: member.ports[0] ?? 5432,
-    ssh: { ...member.ssh, privateKey, knownHosts, hostKeys },
+    ssh: sshFromRecord(member.ssh, spec.ssh),
     delayMs: 0,
     maintenance: false,
     settings: {},

@@ -42,8 +42,6 @@ export async function runProbe(
       ADDRESSES: addresses.join(' '),
     },
   );
-  if (probe.has('no-systemd'))
-    throw new HostError('unsupported', `${server.host} does not run systemd, which pgsteady needs.`);
   const instance = probe.get('instance');
   if (instance !== undefined)
     connection.layout = debianLayout(server, layout.major, instance, probe.has('config-in-data'));

@@ -24,6 +24,8 @@ export async function sectionsFrom(
   const output = await Promise.race([answer, stuck]).finally(() => deadline.abort());
   const probe = new Map([...output.matchAll(/\0([^\0]*)\0([^\0]*)/g)].map(([, name = '', text = '']) => [name, text]));
   if (!probe.has('end')) throw new HostError('unreadable', `The answer from ${hostName} was cut short.`);
+  if (probe.has('no-systemd'))
+    throw new HostError('unsupported', `${hostName} does not run systemd, which pgsteady needs.`);
   return probe;
 }
 

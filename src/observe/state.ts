@@ -209,3 +209,7 @@ export function clusterData(observed: ObservedServer): ClusterData | undefined {
 export function liveState(observed: ObservedServer): LiveState | undefined {
   return observed.seen ? observed.live : undefined;
 }
+
+export function writablePrimaries({ servers }: Observation): ObservedServer[] {
+  return servers.filter((observed) => liveState(observed)?.inRecovery === false);
+}

@@ -1,15 +1,14 @@
 // An observation with no server contacted: of the cluster that a spec would have built, as the planner itself builds it.
-import { assumedAccess } from '../access/plan/catalogs.js';
+import { assumedAccess } from '../access/plan/assumed.js';
 import { assumedBackups, blankBackupFacts, settledBackupFacts } from '../backup/plan/assumed.js';
 import { PgsteadyError } from '../errors.js';
 import { assumedFailover, assumedWitnesses } from '../failover/plan/assumed.js';
-import { layoutsOf, passwordFile } from '../host/layout.js';
-import type { Layout } from '../host/layout.js';
+import { type Layout, layoutsOf, passwordFile } from '../host/layout.js';
 import { formerServer } from '../observe/members.js';
 import type { ClusterData, LiveState, Observation, SeenServer } from '../observe/state.js';
 import { assumedProxies } from '../routing/plan/assumed.js';
-import { packagesOf } from '../software/observe/software.js';
-import { machineOf } from '../spec/machine.js';
+import { USUAL_MAJOR, assumedSoftware, assumedVersion } from '../software/plan/assumed.js';
+import { machineOf, placeOf } from '../spec/machine.js';
 import { type Server, type Spec, addressesIn } from '../spec/spec.js';
 import { assumedTls, blankTlsFacts } from '../tls/plan/assumed.js';
 import { heldBy } from '../tls/plan/settings.js';
@@ -21,7 +20,6 @@ import type { Plan } from './plan.js';
 import { plan, runbook } from './runbook.js';
 
 /** Where a local spec names no version. */
-const USUAL_MAJOR = 17;
 const SYSTEM_ID = '0';
 
 function emptyServers(spec: Spec, major: number, addresses: Record<string, string[]>): SeenServer[] {
@@ -42,11 +40,6 @@ function emptyServers(spec: Spec, major: number, addresses: Record<string, strin
     const layout = layouts.get(server.name);
     return layout ? empty(server, layout) : [];
   });
-}
-
-/** With no pin, it is some version that is not known. */
-function versionOf({ postgres }: Spec): string {
-  return postgres.minorVersion ?? `${postgres.version ?? USUAL_MAJOR}.x`;
 }
 
 function blankObservation(spec: Spec, servers: SeenServer[], major: number, now: number): Observation {
@@ -77,7 +70,7 @@ function liveOf(draft: Draft, node: Node, now: number): LiveState {
       now,
       startedAt: 0,
       loadedAt: 0,
-      version: versionOf(draft.spec),
+      version: assumedVersion(draft.spec),
       catalogue: draft.catalogue,
       inForce: node.inForce,
     },
@@ -99,7 +92,6 @@ function built(
   if (refusal || !draft.record)
     throw new PgsteadyError(`No cluster can match the base spec: ${refusal?.message ?? ''}`);
   const record = { ...draft.record, systemId: SYSTEM_ID };
-  const pinned = spec.postgres.minorVersion !== undefined;
   const stepsOf = new Map(empty.map(({ server }) => [server.name, [] as Plan['steps']]));
   for (const step of build.steps) stepsOf.get(step.server)?.push(step);
   const servers = empty.map((seen): SeenServer => {
@@ -127,14 +119,10 @@ function built(
       notifier: notifierFor(spec),
       tls: heldBy(draft, seen.server),
       failover: seen.failover && assumedFailover(seen.failover.layout, draft, node),
-      software: { version: versionOf(spec), replaced: false, packages: packagesOf(spec), holds: pinned, held: pinned },
+      software: assumedSoftware(spec),
     };
   });
   return { servers, build, draft };
-}
-
-function placeOf(server: Server): string {
-  return `${machineOf(server)} ${server.dataDir}`;
 }
 
 function assumedObservation(spec: Spec, base: Spec | undefined, now: number): Observation {

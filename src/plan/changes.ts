@@ -1,11 +1,9 @@
 // What differs between a server's configuration and another, in the terms that a reviewer reads.
 import type { ServerConfig } from '../host/files.js';
-import { memoized } from '../memo.js';
 import { type Settings, needsRestart } from '../postgres/catalogue.js';
 import { renderHbaRule } from '../postgres/hba.js';
-import { parseConninfo } from '../postgres/quote.js';
 import { displayValue, sameValue } from '../postgres/values.js';
-import { HIDDEN_CHANGE, holdsPassword, masked } from '../spec/secrets.js';
+import { HIDDEN_CHANGE, holdsPassword, masked } from '../spec/masking.js';
 import type { Draft } from './draft.js';
 import type { Node } from './node.js';
 import type { Change } from './plan.js';
@@ -88,20 +86,4 @@ export function configChanges(draft: Draft, node: Node, config: ServerConfig, re
     ...lineChanges('hba', written.hba, config.hba),
     ...lineChanges('ident', written.ident, config.ident),
   ];
-}
-
-/** Whether loading `settings` makes a standby drop its connection and dial again. */
-export function relinks({ inForce }: Node, settings: Settings): boolean {
-  return ['primary_conninfo', 'primary_slot_name'].some((name) => (inForce[name] ?? '') !== (settings[name] ?? ''));
-}
-
-/** Whom a server with these settings dials, and under what name. */
-export const linkIn = memoized(({ primary_conninfo: link = '', cluster_name: cluster }: Settings) => {
-  const { host = '', port = '', application_name: name = cluster || 'walreceiver' } = parseConninfo(link);
-  return { hosts: host.split(','), ports: port.split(',').map(Number), name: link ? name : undefined };
-});
-
-/** The name under which a standby streams now, which after a rename is not its own. */
-export function streamingName({ inForce }: Node): string | undefined {
-  return linkIn(inForce).name;
 }

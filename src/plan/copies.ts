@@ -10,11 +10,11 @@ import { linkSecurity } from '../tls/plan/settings.js';
 import { configure, limitsIn } from './configure.js';
 import type { Draft } from './draft.js';
 import { withdrawGuarantee } from './durability.js';
+import { keepsWalSinceFork, walIsGone } from './kept-wal.js';
 import { highest } from './limits.js';
 import { type Node, isSlow } from './node.js';
 import type { CloneSource } from './plan.js';
 import { foreignSlotsInUse, updateRecord } from './record.js';
-import { keepsWalSinceFork, walIsGone } from './retention.js';
 import { ensureSlot, hasSlot } from './slots.js';
 
 /** An empty cluster, and the WAL that a clone streams. */

@@ -1,7 +1,8 @@
 // The configuration that the spec asks of one server.
 import { withRepmgrLoaded } from '../failover/spec/spec.js';
 import type { Settings } from '../postgres/catalogue.js';
-import { REPLICATION_ROLE, applicationName, renderQuorum, slotName } from '../postgres/names.js';
+import { REPLICATION_ROLE, applicationName, slotName } from '../postgres/names.js';
+import { renderQuorum } from '../postgres/quorum.js';
 import { conninfo } from '../postgres/quote.js';
 import type { Machine } from '../spec/machine.js';
 import type { Spec, Synchronous } from '../spec/spec.js';

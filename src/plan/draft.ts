@@ -1,16 +1,16 @@
 import { type BackupDraft, backupDraftOf } from '../backup/plan/state.js';
 import { withElections } from '../failover/observe/election.js';
 import { type FailoverDraft, electionsIn } from '../failover/plan/state.js';
-import { type ClusterRecord, type Member, newestRecord } from '../host/record.js';
-import { serverFor } from '../observe/members.js';
-import { type Observation, clusterData, liveState } from '../observe/state.js';
+import type { ClusterRecord, Member } from '../host/record.js';
+import { recordAmong, serverFor } from '../observe/members.js';
+import { type Observation, clusterData, liveState, writablePrimaries } from '../observe/state.js';
 import { type Catalogue, type Limits, type Settings, shippedCatalogue } from '../postgres/catalogue.js';
 import { type RoutingDraft, routingDraftOf } from '../routing/plan/state.js';
 import { emptySoftwareDraft } from '../software/plan/state.js';
 import type { Spec } from '../spec/spec.js';
 import { shortHash } from '../text.js';
 import { type TlsDraft, tlsDraftOf } from '../tls/plan/state.js';
-import { emptyAccessCache } from './hba.js';
+import { emptyHbaCache } from './hba.js';
 import { type Node, nodeOf } from './node.js';
 import type { Change, Impact, Notice, Operation, Plan, PlanOptions, Step } from './plan.js';
 import { positionOf, topologyOf } from './topology.js';
@@ -61,7 +61,7 @@ export class Draft {
   record?: ClusterRecord;
   /** Settings are replaced and never edited, so what is worked out from them holds for the whole plan. */
   readonly derived = { limits: new Map<Settings, Limits>(), restartSettings: new Map<Settings, Settings>() };
-  access = emptyAccessCache();
+  hba = emptyHbaCache();
   readonly backups: BackupDraft;
   readonly routing: RoutingDraft;
   readonly software = emptySoftwareDraft();
@@ -90,7 +90,7 @@ export class Draft {
     this.byName = new Map(this.nodes.map((node) => [node.name, node]));
     const records = this.nodes.flatMap(({ seen }) => seen?.record?.record ?? []);
     this.adopting = records.length === 0 && this.nodes.some(({ hasData }) => hasData);
-    const newest = newestRecord(records.filter(({ cluster }) => cluster === spec.name));
+    const newest = recordAmong(spec, observation.servers);
     this.found = this.record =
       newest && underCurrentNames(withElections(newest, electionsIn(observation)), observation);
     this.members = new Map(this.found?.members.map((member) => [member.name, member]));
@@ -131,7 +131,7 @@ export class Draft {
   retire(node: Node): void {
     Object.assign(node, { retired: true, running: false, streamsFrom: undefined });
     this.staying = undefined;
-    this.access = emptyAccessCache();
+    this.hba = emptyHbaCache();
   }
 
   find(name: string | undefined): Node | undefined {
@@ -211,7 +211,7 @@ export class Draft {
     const before = this.nodes.map(positionOf);
     try {
       write(this);
-      const writers = this.observation.servers.filter((observed) => liveState(observed)?.inRecovery === false);
+      const writers = writablePrimaries(this.observation);
       if (this.wasUnbuilt || writers.length === 1) this.refuseAll(this.rejections.splice(0));
       refusals.push(...this.rejections);
       const topology = topologyOf(this, before, this.leader !== undefined);

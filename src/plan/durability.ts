@@ -1,12 +1,13 @@
 // Changes what the primary's commits wait for, and keeps the record's promise about them true.
 import { isDeepStrictEqual } from 'node:util';
-import { type Quorum, applicationName, isListed, parseQuorum, renderQuorum } from '../postgres/names.js';
+import { applicationName } from '../postgres/names.js';
+import { type Quorum, isListed, parseQuorum, renderQuorum } from '../postgres/quorum.js';
 import { canonicalValue, sameValue } from '../postgres/values.js';
 import { countOf, listOf } from '../text.js';
-import { streamingName } from './changes.js';
 import { configure } from './configure.js';
 import { desiredCommitRule, quorumFor } from './desired.js';
 import type { Draft } from './draft.js';
+import { streamingName } from './links.js';
 import { type CommitRule, namesOf } from './node.js';
 import { activeQuorum, confirmers, gateFor } from './quorum.js';
 import { updateRecord } from './record.js';

@@ -1,5 +1,5 @@
 // What someone should know before consenting to a failover. Each gives no line if it does not apply.
-import { isListed, parseQuorum } from '../postgres/names.js';
+import { isListed, parseQuorum } from '../postgres/quorum.js';
 import { formatBytes } from '../postgres/units.js';
 import { listOf } from '../text.js';
 import { desiredCommitRule } from './desired.js';

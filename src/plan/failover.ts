@@ -1,5 +1,5 @@
 // Promotes a standby when the primary is gone, and says what that may cost.
-import { waiveLease } from '../failover/plan/pause.js';
+import { waiveLease } from '../failover/plan/majority.js';
 import { holdsAllOf } from '../postgres/wal.js';
 import { listOf } from '../text.js';
 import { configure } from './configure.js';
@@ -10,10 +10,10 @@ import { aheadNote, fenceNote, stallNote, strandedNote, twinTimelineNote, unseen
 import { canFence, fence, isUnheld } from './fencing.js';
 import { promotionLimits } from './limits.js';
 import { type Node, isCoveredBy, isSilent, lineOf, namesOf, timelineOf } from './node.js';
+import { readyForPromotion } from './promotion-limits.js';
 import { promotionPatch, recordWrite } from './record.js';
 import { ensureSlot } from './slots.js';
 import { upstreamOf } from './standbys.js';
-import { readyForPromotion } from './takeover-limits.js';
 
 /** The old primary writes no more, and the target has replayed its last record. */
 function holdsEverything(old: Node, target: Node): boolean {

@@ -5,8 +5,9 @@ import { hbaToken, renderHbaRule, singleHost } from '../postgres/hba.js';
 import { REPLICATION_ROLE } from '../postgres/names.js';
 import { proxyHbaLines } from '../routing/plan/server-hba.js';
 import { machineOf } from '../spec/machine.js';
+import { listOf } from '../text.js';
 import type { Draft } from './draft.js';
-import type { Node } from './node.js';
+import { type Node, namesOf } from './node.js';
 
 /** What one host resolves the members' addresses to. A name is resolved there, since hba would need reverse DNS. */
 type Addresses = Readonly<Record<string, string[]>>;
@@ -20,14 +21,14 @@ interface Reach {
 }
 
 /** Every member's rules name every other, so they are worked out once, until one leaves. */
-export interface AccessCache {
+export interface HbaCache {
   reach: Map<Addresses, Reach>;
   lines: Map<Node, readonly string[]>;
 }
 
 const NO_ADDRESSES: Addresses = {};
 
-export function emptyAccessCache(): AccessCache {
+export function emptyHbaCache(): HbaCache {
   return { reach: new Map(), lines: new Map() };
 }
 
@@ -38,7 +39,7 @@ function replicationRule(network: string): string {
 
 function reachFrom(draft: Draft, { seen }: Node): Reach {
   const addresses = seen?.host.addresses ?? NO_ADDRESSES;
-  const known = draft.access.reach.get(addresses);
+  const known = draft.hba.reach.get(addresses);
   if (known) return known;
   const [machines, members, unresolved] = [new Map<string, string[]>(), new Map<string, number>(), [] as Node[]];
   for (const peer of draft.nodes.filter(({ retired }) => !retired)) {
@@ -52,7 +53,7 @@ function reachFrom(draft: Draft, { seen }: Node): Reach {
     .sort()
     .map((network) => ({ line: replicationRule(network), machines: machines.get(network) ?? [] }));
   const reach = { rules, members, unresolved };
-  draft.access.reach.set(addresses, reach);
+  draft.hba.reach.set(addresses, reach);
   return reach;
 }
 
@@ -62,7 +63,7 @@ export function unresolvedPeers(draft: Draft, node: Node): Node[] {
 
 /** pgsteady's come first, so that no rule of the user's can shut it or replication out. */
 export function hbaLines(draft: Draft, node: Node): readonly string[] {
-  const known = draft.access.lines.get(node);
+  const known = draft.hba.lines.get(node);
   if (known) return known;
   const { rules, members } = reachFrom(draft, node);
   const own = machineOf(node.server);
@@ -75,11 +76,25 @@ export function hbaLines(draft: Draft, node: Node): readonly string[] {
     ...proxyHbaLines(draft, node),
     ...draft.spec.postgres.hba.map(renderHbaRule),
   );
-  draft.access.lines.set(node, lines);
+  draft.hba.lines.set(node, lines);
   return lines;
 }
 
 export function identLines({ spec }: Draft, node: Node): string[] {
   const owner = node.seen?.host.owner ?? 'postgres';
   return [...(owner === 'postgres' ? [] : [`pgsteady ${hbaToken(owner)} postgres`]), ...spec.postgres.ident];
+}
+
+/** A server whose rules would leave a peer out is not configured at all. */
+export function checkAddresses(draft: Draft): void {
+  const unresolved = draft.nodes
+    .filter((node) => node.managed && !node.leaving)
+    .flatMap((node) => {
+      const peers = unresolvedPeers(draft, node).filter((peer) => peer.seen && !peer.leaving);
+      if (peers.length === 0) return [];
+      const addresses = listOf(peers.map(({ server }) => server.address));
+      const message = `${node.name} cannot resolve ${addresses}. Give ${listOf(namesOf(peers))} an \`address\` that the other servers can dial.`;
+      return { message, server: node.name };
+    });
+  draft.refuseAll(unresolved);
 }

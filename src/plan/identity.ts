@@ -1,9 +1,9 @@
 // Whether these servers are this cluster, and can be used as the spec says. Nothing is planned until they are.
 import type { SeenServer } from '../observe/state.js';
 import { sameSpelling } from '../postgres/encodings.js';
+import { missingSoftware } from '../software/plan/install.js';
 import { machineOf } from '../spec/machine.js';
 import { settingFault } from '../spec/setting-rules.js';
-import { listOf } from '../text.js';
 import type { Draft } from './draft.js';
 import { type Node, isSilent } from './node.js';
 
@@ -59,7 +59,6 @@ function dataFault(draft: Draft, { server }: Node, { data, record, host }: SeenS
 
 function resourceFault(draft: Draft, node: Node, { host, running }: SeenServer): string | undefined {
   const { server } = node;
-  const { packages } = draft.spec.postgres;
   if (!node.managed || node.leaving) return undefined;
   if (host.portUser !== undefined && !(running && draft.portOf(node) === server.port)) {
     return `Port ${server.port} on ${server.host} is taken by ${host.portUser}. Free it, or choose another port.`;
@@ -67,13 +66,7 @@ function resourceFault(draft: Draft, node: Node, { host, running }: SeenServer):
   if (host.walDirProblem !== undefined && node.seen?.data.kind !== 'unfinished') {
     return `The walDir ${server.walDir ?? ''} on ${server.host} ${host.walDirProblem}. Empty it, or choose another.`;
   }
-  if (host.installed) return undefined;
-  if (packages === 'preinstalled') {
-    return `${server.host} has no PostgreSQL ${host.major}, and postgres.packages is preinstalled. Install postgresql-${host.major}, or change that key.`;
-  }
-  const offered = host.offered ?? [];
-  if (packages !== 'distribution' || offered.length === 0 || offered.includes(host.major)) return undefined;
-  return `The distribution on ${server.host} has PostgreSQL ${listOf(offered.map(String))}, not ${host.major}. Choose that version, or set postgres.packages to pgdg.`;
+  return missingSoftware(draft, node, host);
 }
 
 function clusterFaults(draft: Draft): string[] {

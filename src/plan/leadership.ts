@@ -30,7 +30,7 @@ function isStale({ spec, found, record, options }: Draft): boolean {
   return found?.primary === spec.primary || failedOverElsewhere;
 }
 
-function adopt(draft: Draft, node: Node): void {
+function recordObservedPromotion(draft: Draft, node: Node): void {
   const timeline = Math.max(...draft.nodes.map(timelineOf));
   updateRecord(
     draft,
@@ -122,7 +122,7 @@ function leadWithWritable(draft: Draft, writers: Node[]): void {
   if (!node.writable) return node === holder ? leadWithNoWriter(draft) : leadStopped(draft, node, true);
   takeAsPrimary(draft, node);
   if (calledOff && contenders.length === 1) reinstate(draft, node, promotion.kind === 'failover' ? holder : undefined);
-  else if (node !== holder || contenders.length > 1) adopt(draft, node);
+  else if (node !== holder || contenders.length > 1) recordObservedPromotion(draft, node);
   if (node.fenced && node.managed) reinstate(draft, node, undefined);
 }
 
@@ -135,7 +135,7 @@ function leadStopped(draft: Draft, node: Node, unrecorded: boolean): void {
     );
   }
   takeAsPrimary(draft, node);
-  if (unrecorded) adopt(draft, node);
+  if (unrecorded) recordObservedPromotion(draft, node);
   startPrimary(draft, node);
 }
 

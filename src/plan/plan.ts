@@ -6,7 +6,7 @@ import type { FailoverOperation } from '../failover/plan/state.js';
 import type { ServerConfig } from '../host/files.js';
 import type { ClusterRecord } from '../host/record.js';
 import type { Limits, Settings } from '../postgres/catalogue.js';
-import type { Quorum } from '../postgres/names.js';
+import type { Quorum } from '../postgres/quorum.js';
 import type { Lsn } from '../postgres/wal.js';
 import type { ClientCare, RoutingOperation } from '../routing/plan/state.js';
 import type { SoftwareOperation } from '../software/plan/state.js';

@@ -1,8 +1,9 @@
 // Questions about who confirms the primary's commits, as the draft stands.
 import { memoized } from '../memo.js';
-import { type Quorum, applicationName, isListed, parseQuorum } from '../postgres/names.js';
-import { streamingName } from './changes.js';
+import { applicationName } from '../postgres/names.js';
+import { type Quorum, isListed, parseQuorum } from '../postgres/quorum.js';
 import type { Draft } from './draft.js';
+import { streamingName } from './links.js';
 import type { CommitRule, Node } from './node.js';
 import type { QuorumGate } from './plan.js';
 

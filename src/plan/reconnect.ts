@@ -3,8 +3,8 @@ import { clusterData } from '../observe/state.js';
 import { applicationName } from '../postgres/names.js';
 import { hasDiverged } from '../postgres/wal.js';
 import { listOf } from '../text.js';
-import { linkIn } from './changes.js';
 import type { Draft } from './draft.js';
+import { linkIn } from './links.js';
 import { type Node, isSlow, namesOf } from './node.js';
 import { upstreamOf } from './standbys.js';
 

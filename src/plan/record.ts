@@ -1,7 +1,8 @@
 // Keeps the record on every server up to date with the draft.
 import { isDeepStrictEqual } from 'node:util';
+import { isFormerSlot } from '../adopt/plan/slots.js';
 import { witnessOnRecord } from '../failover/plan/state.js';
-import { type ClusterRecord, type Member, type Promotion, RECORD_VERSION } from '../host/record.js';
+import { type ClusterRecord, type Member, type Promotion, RECORD_VERSION, recordedSsh } from '../host/record.js';
 import type { Slot } from '../observe/state.js';
 import { isOurSlot } from '../postgres/names.js';
 import { proxiesOnRecord } from '../routing/plan/state.js';
@@ -18,10 +19,6 @@ export type RecordPatch = Partial<
 /** A subscription makes one for each table, for as long as its first copy takes. */
 const TABLE_SYNC_SLOT = /^pg_\d+_sync_/;
 
-export function isFormerSlot({ record }: Node, { name, physical }: Slot): boolean {
-  return physical && (record?.formerSlots?.includes(name) ?? false);
-}
-
 export function foreignSlotsInUse(node: Node): string[] {
   const isForeign = (slot: Slot): boolean => !isOurSlot(slot) && !isFormerSlot(node, slot);
   return [...node.slots.values()].filter((slot) => slot.active && isForeign(slot)).map(({ name }) => name);
@@ -35,14 +32,13 @@ function slotsToRecord(primary: Node, recorded: string[]): string[] {
 
 function memberOf(draft: Draft, node: Node): Member {
   const { name, host, address, dataDir, promotable, priority, ssh } = node.server;
-  const reach = { user: ssh.user, port: ssh.port, jump: ssh.jump };
   return {
     name,
     host,
     address,
     ports: portsOf(draft, node),
     dataDir,
-    ssh: reach,
+    ssh: recordedSsh(ssh),
     built: node.built,
     promotable,
     priority,

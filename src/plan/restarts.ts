@@ -1,6 +1,7 @@
 // Restarts, one server at a time. The order follows from one rule of PostgreSQL's: each of five limits must be at least
 // as high on a standby as in the WAL that it replays. With less, it pauses replay or does not start.
-import { blockLossOfMajority, pauseFailover } from '../failover/plan/pause.js';
+import { blockLossOfMajority } from '../failover/plan/majority.js';
+import { pauseFailover } from '../failover/plan/pause.js';
 import type { Limits, Settings } from '../postgres/catalogue.js';
 import { careFor } from '../routing/plan/clients.js';
 import { newerProgramsFor } from '../software/plan/minor.js';
@@ -18,7 +19,7 @@ function desiredLimits(draft: Draft, node: Node): Limits {
 }
 
 /** What a restart to `target` would change, or that the user has asked for one. */
-function dueFor(draft: Draft, node: Node, target: Settings): string[] {
+export function dueFor(draft: Draft, node: Node, target: Settings): string[] {
   const names = differingNames(draft, restartSettings(draft, node.inForce), target);
   if (node.walDir !== node.server.walDir) names.push('walDir');
   names.push(...newerProgramsFor(draft, node));
@@ -172,15 +173,6 @@ export function refuseMoreThanRestart(draft: Draft, wanted: Node): void {
   const [leaver] = draft.nodes.filter(({ leaving }) => leaving);
   const change = wanted !== draft.primary ? `makes ${wanted.name} the primary` : leaver && `removes ${leaver.name}`;
   if (change) draft.refuse(undefined, `The spec also ${change}. Apply it first, or put that back.`);
-}
-
-/** A takeover restarts nothing. */
-export function leaveRestartsForLater(draft: Draft): void {
-  for (const node of draft.nodes.filter(({ managed, running }) => managed && running)) {
-    const due = dueFor(draft, node, restartTarget(draft, node));
-    if (due.length > 0)
-      draft.warn(node, `${node.name} needs a restart for ${listOf(due)}, which is left to the next apply.`);
-  }
 }
 
 export function leaveRestartToUser(draft: Draft, { due }: PrimaryRestart): void {

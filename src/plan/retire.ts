@@ -1,11 +1,11 @@
 // Removes the members that have left the spec. Their data stays where it is.
 import { removeFailover } from '../failover/plan/runbook.js';
-import { isListed } from '../postgres/names.js';
+import { isListed } from '../postgres/quorum.js';
+import { listOf } from '../text.js';
 import type { Draft } from './draft.js';
 import type { Node } from './node.js';
 import { activeQuorum, confirmingName } from './quorum.js';
 import { foreignSlotsInUse } from './record.js';
-import { listOf } from '../text.js';
 
 function stillNeeded(draft: Draft, node: Node): string | undefined {
   const quorum = activeQuorum(draft);

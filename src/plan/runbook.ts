@@ -1,7 +1,7 @@
 // The order of every change, from top to bottom. Each line adds steps only for what differs, so the same order builds a
 // cluster, changes it, repairs it, and finishes a run that was killed.
 import { alignAccess } from '../access/plan/runbook.js';
-import { adopt, finishAdoption, guardAdopted } from '../adopt/plan/adopt.js';
+import { adopt, finishAdoption, guardAdopted, leaveRestartsForLater } from '../adopt/plan/adopt.js';
 import { mayStopPrimary, startArchiving } from '../backup/plan/archiving.js';
 import { clockIn } from '../backup/plan/health.js';
 import { finishBackups } from '../backup/plan/runbook.js';
@@ -16,8 +16,9 @@ import type { Spec } from '../spec/spec.js';
 import { retireRoots } from '../tls/plan/certificates.js';
 import { installNotifiers } from '../watch/plan/notify.js';
 import { advise } from './advice.js';
-import { buildPrimary, checkAddresses, prepareHosts, shareCredentials } from './build.js';
+import { buildPrimary } from './build.js';
 import { configure } from './configure.js';
+import { shareCredentials } from './credentials.js';
 import { Draft } from './draft.js';
 import {
   applyCommitRule,
@@ -26,13 +27,14 @@ import {
   relieveStall,
   requireCommitRule,
 } from './durability.js';
+import { checkAddresses } from './hba.js';
 import { checkIdentity } from './identity.js';
 import { establishPrimary, wantedPrimary } from './leadership.js';
 import type { Plan, PlanOptions } from './plan.js';
+import { prepareHosts } from './prepare.js';
 import { updateMembers } from './record.js';
 import {
   leaveRestartToUser,
-  leaveRestartsForLater,
   primaryRestart,
   refuseMoreThanRestart,
   restartPrimaryInPlace,

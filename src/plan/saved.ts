@@ -1,10 +1,8 @@
 // A plan that was reviewed, as a file, and whether a later plan is still that one.
 import { createHash } from 'node:crypto';
-import { readFileSync } from 'node:fs';
 import * as z from 'zod';
-import { PgsteadyError, messageOf } from '../errors.js';
 import type { Observation } from '../observe/state.js';
-import { maskedCommand, redact, withoutSecrets } from '../spec/secrets.js';
+import { maskedCommand, redact, withoutSecrets } from '../spec/masking.js';
 import type { Spec } from '../spec/spec.js';
 import { planJson, planSchema, stepSchema } from './json.js';
 import type { Plan } from './plan.js';
@@ -70,22 +68,4 @@ export function planId({ cluster, spec, steps }: SavedPlan): string {
   return hash(
     JSON.stringify([cluster, spec, steps.map(({ server, action, reason }) => [server, action, reason])]),
   ).slice(0, 16);
-}
-
-export function readSavedPlan(file: string): SavedPlan {
-  let json: unknown;
-  try {
-    json = JSON.parse(readFileSync(file, 'utf8').replace(/^\uFEFF/, ''));
-  } catch (error) {
-    throw new PgsteadyError(
-      `Cannot read the plan ${file}: ${error instanceof SyntaxError ? 'it is not JSON' : messageOf(error)}. ${LEFT_IN_CONFIG}`,
-    );
-  }
-  const head = z.object({ format: z.literal('pgsteady-plan'), version: z.number() }).safeParse(json).data;
-  if (!head) throw new PgsteadyError(`${file} is not a saved plan. Make one with \`pgsteady plan --out\`.`);
-  if (head.version > SAVED_PLAN_VERSION)
-    throw new PgsteadyError(`${file} has format ${head.version}, from a newer pgsteady. Upgrade pgsteady.`);
-  const { data, error } = savedPlanSchema.safeParse(json);
-  if (!data) throw new PgsteadyError(`${file} is damaged at ${error.issues[0]?.path.join('.') ?? ''}.`);
-  return data;
 }

@@ -1,8 +1,8 @@
 // Each standby has one slot, on the server that it streams from.
+import { dropFormerSlot, isFormerSlot } from '../adopt/plan/slots.js';
 import { isOurSlot, slotName } from '../postgres/names.js';
 import type { Draft } from './draft.js';
 import { type Node, isSlow } from './node.js';
-import { isFormerSlot } from './record.js';
 
 export function hasSlot(standby: Node, upstream: Node): boolean {
   return upstream.slots.get(slotName(standby.name))?.lost === false;
@@ -40,16 +40,7 @@ export function dropUnusedSlots(draft: Draft): void {
   for (const node of draft.nodes.filter(({ running, retired }) => running && !retired)) {
     for (const slot of node.slots.values()) {
       if (isFormerSlot(node, slot)) {
-        const needed = draft.standbys.some(
-          ({ follows, inForce }) => !follows || inForce.primary_slot_name === slot.name,
-        );
-        if (needed || !node.managed) continue;
-        draft.add(
-          node,
-          { action: 'drop-slot', slot: slot.name },
-          { reason: `the standby that used ${slot.name} has a new slot` },
-        );
-        node.slots.delete(slot.name);
+        dropFormerSlot(draft, node, slot);
         continue;
       }
       if (!isOurSlot(slot)) {

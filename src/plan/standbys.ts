@@ -1,16 +1,17 @@
 // Gets every standby running and streaming from its upstream.
-import { isListed, slotName } from '../postgres/names.js';
-import { relinks } from './changes.js';
+import { slotName } from '../postgres/names.js';
+import { isListed } from '../postgres/quorum.js';
 import { configure, limitsIn, restartTarget, startUp } from './configure.js';
 import { type Copy, copyNeededBy, makeCopies } from './copies.js';
 import { linkSettings } from './desired.js';
 import type { Draft } from './draft.js';
 import { applyCommitRule } from './durability.js';
+import { doubtWal } from './kept-wal.js';
 import { highest, leastLimits, standbysShortOf } from './limits.js';
+import { relinks } from './links.js';
 import { type Node, isSlow } from './node.js';
 import { activeQuorum, quorumWithout } from './quorum.js';
 import { expectReconnections } from './reconnect.js';
-import { doubtWal } from './retention.js';
 import { ensureSlot, hasSlot } from './slots.js';
 
 /** Where `node` streams from while `primary` is the primary, which need not be the spec's. */

@@ -1,15 +1,15 @@
 // Starts a primary that is stopped, once enough members can say that it was not replaced.
-import { waiveLease } from '../failover/plan/pause.js';
+import { waiveLease } from '../failover/plan/majority.js';
 import { clusterData } from '../observe/state.js';
 import { limitsFrom } from '../postgres/catalogue.js';
 import { listOf } from '../text.js';
 import { limitsIn, restartTarget, startUp } from './configure.js';
 import type { Draft } from './draft.js';
 import { majorityOf, votersOf } from './fencing.js';
+import { standbysShortOf } from './limits.js';
 import { type Node, namesOf } from './node.js';
 import { expectReconnections } from './reconnect.js';
 import { latestPromotion } from './record.js';
-import { standbysShortOf } from './limits.js';
 
 /** The same question as the boot check asks, put to the records rather than to the running servers. */
 export function startPrimary(draft: Draft, node: Node): void {

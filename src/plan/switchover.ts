@@ -2,7 +2,8 @@
 import { mayStopPrimary } from '../backup/plan/archiving.js';
 import { pauseFailover } from '../failover/plan/pause.js';
 import { clusterData } from '../observe/state.js';
-import { applicationName, isListed, parseQuorum } from '../postgres/names.js';
+import { applicationName } from '../postgres/names.js';
+import { isListed, parseQuorum } from '../postgres/quorum.js';
 import { formatBytes } from '../postgres/units.js';
 import { careFor } from '../routing/plan/clients.js';
 import { upgradeBeforeStart } from '../software/plan/minor.js';

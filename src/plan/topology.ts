@@ -1,5 +1,5 @@
 // Who streams from whom, before a plan and after it.
-import { isListed } from '../postgres/names.js';
+import { isListed } from '../postgres/quorum.js';
 import { withUnit } from '../postgres/units.js';
 import type { Draft } from './draft.js';
 import type { Node } from './node.js';

@@ -1,6 +1,4 @@
-import { memoized } from '../memo.js';
 import { shortHash } from '../text.js';
-import { quoteIdentifier } from './quote.js';
 
 export const REPLICATION_ROLE = 'pgsteady_replication';
 export const POOLER_ROLE = 'pgsteady_pooler';
@@ -33,34 +31,4 @@ export function isOurSlot(slot: { name: string; physical: boolean }): boolean {
 /** The server rewrites anything but printable ASCII in application_name, and `*` would match every standby. */
 export function applicationName(server: string): string {
   return /^[ -~]+$/.test(server) && server !== '*' ? server.slice(0, NAME_BYTES) : plainName(server, NAME_BYTES);
-}
-
-export interface Quorum {
-  method: 'any' | 'first';
-  count: number;
-  standbys: string[];
-}
-
-/** The value of synchronous_standby_names, from a quorum of server names. */
-export function renderQuorum(quorum: Quorum | undefined): string {
-  if (!quorum) return '';
-  const names = quorum.standbys.map((server) => quoteIdentifier(applicationName(server)));
-  return `${quorum.method.toUpperCase()} ${quorum.count} (${names.join(', ')})`;
-}
-
-/** The quorum, of application names, that a value of synchronous_standby_names asks for. */
-export function parseQuorum(text: string): Quorum | undefined {
-  if (text.trim() === '') return undefined;
-  const [, method = 'first', count = '1', list = text] = /^\s*(any|first)?\s*(\d+)\s*\((.*)\)\s*$/is.exec(text) ?? [];
-  const standbys = [...list.matchAll(/"((?:[^"]|"")*)"|[^\s,"]+/g)].map(
-    ([bare, quoted]) => quoted?.replaceAll('""', '"') ?? bare,
-  );
-  return { method: method.toLowerCase() === 'any' ? 'any' : 'first', count: Number(count), standbys };
-}
-
-const listedNames = memoized(({ standbys }: Quorum) => new Set(standbys.map((name) => name.toLowerCase())));
-
-export function isListed(quorum: Quorum, server: string): boolean {
-  const names = listedNames(quorum);
-  return names.has('*') || names.has(applicationName(server).toLowerCase());
 }

@@ -4,7 +4,7 @@ import { LogRequest, LogSeverity } from '@pulumi/pulumi/proto/engine_pb.js';
 import type { Progress } from '../apply/context.js';
 import type { Step } from '../plan/plan.js';
 import { printable, progressBar } from '../report/terminal.js';
-import { redact } from '../spec/secrets.js';
+import { redact } from '../spec/masking.js';
 
 /** Messages to the user, through the engine. They arrive in order. */
 export class Engine {

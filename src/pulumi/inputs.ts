@@ -1,12 +1,12 @@
 // The resource's inputs: as a program gives them, and as Check stores them.
 import { PgsteadyError } from '../errors.js';
 import { type SpecSource, loadSpecFile } from '../spec/load.js';
+import { holdsPassword } from '../spec/masking.js';
 import { parseSpec } from '../spec/parse.js';
 import { SpecError } from '../spec/problem.js';
-import { holdsPassword } from '../spec/secrets.js';
+import { SECRET_KEYS, asSecret, inlineSource, isSecret, revealAll } from '../spec/pulumi-values.js';
 import { isContainer } from '../spec/shape.js';
 import type { Spec } from '../spec/spec.js';
-import { SECRET_KEYS, asSecret, isSecret, inlineSource, revealAll } from '../spec/stored.js';
 
 export type Properties = Record<string, unknown>;
 

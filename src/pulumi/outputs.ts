@@ -1,8 +1,8 @@
 import { isIPv6 } from 'node:net';
 import type { Connections } from '../host/connection.js';
 import { sshLogin } from '../host/ssh-login.js';
-import type { Observation, ObservedServer } from '../observe/state.js';
-import { type ServerStatus, statusOf, writablePrimaries } from '../report/status.js';
+import { type Observation, type ObservedServer, writablePrimaries } from '../observe/state.js';
+import { type ServerStatus, statusOf } from '../report/status.js';
 import type { ProxyKind } from '../routing/spec/spec.js';
 import type { StackConfig } from '../spec/secrets.js';
 import type { Spec } from '../spec/spec.js';

@@ -3,20 +3,22 @@ import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { type Run, apply, assertReviewed } from '../apply/apply.js';
 import { consentTokens } from '../apply/consent.js';
+import { readSavedPlan } from '../apply/read-plan.js';
 import { PgsteadyError } from '../errors.js';
 import { withConnections } from '../host/connection.js';
 import { observe } from '../observe/observe.js';
 import { planDestroy } from '../plan/destroy.js';
 import type { Plan, PlanOptions } from '../plan/plan.js';
 import { plan } from '../plan/runbook.js';
-import { readSavedPlan, savePlan } from '../plan/saved.js';
+import { savePlan } from '../plan/saved.js';
 import { assertCurrent } from '../plan/staleness.js';
 import { noticeText, planText } from '../report/plan-text.js';
+import { placeOf } from '../spec/machine.js';
+import { redact } from '../spec/masking.js';
 import { parseSpec } from '../spec/parse.js';
-import { machineOf } from '../spec/machine.js';
-import { type StackConfig, redact } from '../spec/secrets.js';
+import { asSecret, revealAll, secretsIn } from '../spec/pulumi-values.js';
+import type { StackConfig } from '../spec/secrets.js';
 import type { Spec } from '../spec/spec.js';
-import { asSecret, revealAll, secretsIn } from '../spec/stored.js';
 import type { DeclaredPlaces } from './declared.js';
 import type { Engine } from './engine.js';
 import { type Properties, checkKnownPart, hasUnknown, sourceOf, storedInputs, storedSpec } from './inputs.js';
@@ -40,7 +42,7 @@ export interface Existing {
 }
 
 function places({ servers }: Spec): string[] {
-  return servers.map((server) => `${machineOf(server)} ${server.dataDir}`);
+  return servers.map(placeOf);
 }
 
 function refusalsText({ refusals }: Plan): string {

@@ -3,7 +3,7 @@ import { countOf, indent } from '../text.js';
 import { changeGroups, serversText } from './changes.js';
 import { printable, table } from './terminal.js';
 
-export function summaryOf({ cluster, steps, refusals }: Plan): string {
+function summaryOf({ cluster, steps, refusals }: Plan): string {
   if (steps.length === 0) return `${cluster}: ${refusals.length > 0 ? 'refused' : 'nothing to do'}`;
   const count = (impact: Step['impact']): number => steps.filter((step) => step.impact === impact).length;
   const pauses = count('write-pause');

@@ -1,4 +1,4 @@
-import { type Observation, type ObservedServer, clusterData, liveState } from '../observe/state.js';
+import { type Observation, type ObservedServer, clusterData, liveState, writablePrimaries } from '../observe/state.js';
 import { applicationName } from '../postgres/names.js';
 import { formatBytes } from '../postgres/units.js';
 import { printable, table } from './terminal.js';
@@ -35,10 +35,6 @@ function roleOf(observed: ObservedServer): ServerStatus['role'] {
   const data = clusterData(observed);
   if (!data) return observed.seen && observed.data.kind === 'empty' ? 'empty' : 'unknown';
   return (liveState(observed)?.inRecovery ?? data.fenced) ? 'standby' : 'primary';
-}
-
-export function writablePrimaries({ servers }: Observation): ObservedServer[] {
-  return servers.filter((observed) => liveState(observed)?.inRecovery === false);
 }
 
 export function statusOf(observation: Observation): ServerStatus[] {

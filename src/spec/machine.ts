@@ -70,3 +70,8 @@ export function resolveMachine(given: z.output<typeof machineSchema>, common: Ss
 export const machineOf = memoized(({ host, ssh, local }: Pick<Machine, 'host' | 'ssh' | 'local'>): string =>
   local ? 'local' : `${host.toLowerCase()} ${ssh.port ?? 22} ${ssh.jump ?? ''}`,
 );
+
+/** What makes two servers the same one, whatever they are named. */
+export function placeOf(server: Pick<Machine, 'host' | 'ssh' | 'local'> & { dataDir: string }): string {
+  return `${machineOf(server)} ${server.dataDir}`;
+}

@@ -5,6 +5,7 @@ import { failoverProblems } from '../failover/spec/rules.js';
 import { parseHbaRule } from '../postgres/hba.js';
 import { applicationName } from '../postgres/names.js';
 import { routingProblems } from '../routing/spec/rules.js';
+import { softwareProblems } from '../software/spec/rules.js';
 import { countOf, listOf } from '../text.js';
 import { tlsProblems } from '../tls/spec/rules.js';
 import { machineOf } from './machine.js';
@@ -108,33 +109,6 @@ function* quorumRules(spec: Spec): Problems {
 
 function* hostRules(document: SpecDocument, spec: Spec): Problems {
   const remote = spec.servers.find((server) => !server.local);
-  const { version, packages, repository } = spec.postgres;
-  if (remote && version === undefined) {
-    yield {
-      path: ['postgres', 'version'],
-      cause: 'Servers on SSH hosts need a major version.',
-      hint: 'Add `version: 17` under `postgres`.',
-    };
-  }
-  const { minorVersion } = spec.postgres;
-  if (minorVersion !== undefined && Number.parseInt(minorVersion) !== version) {
-    yield {
-      path: ['postgres', 'minorVersion'],
-      cause:
-        version === undefined
-          ? 'A minor version needs `postgres.version`.'
-          : `${minorVersion} is not a version of PostgreSQL ${version}.`,
-      hint: 'Make the two agree. pgsteady does not upgrade major versions.',
-    };
-  }
-  if (repository && packages !== 'pgdg') {
-    yield {
-      path: ['postgres', 'repository'],
-      inKey: true,
-      cause: 'Only `packages: pgdg` uses a repository.',
-      hint: 'Set that, or remove this.',
-    };
-  }
   for (const [name, server] of Object.entries(document.servers)) {
     const at = (key: string): Path => ['servers', name, key];
     if (server.host !== 'local') {
@@ -225,6 +199,7 @@ export function ruleProblems(document: SpecDocument, spec: Spec): Problem[] {
   return [
     ...primaryRules(spec),
     ...nameRules(spec),
+    ...softwareProblems(spec),
     ...hostRules(document, spec),
     ...collisionRules(spec),
     ...topologyRules(spec),

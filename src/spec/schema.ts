@@ -6,6 +6,7 @@ import { failoverSchema, location } from '../failover/spec/schema.js';
 import { HBA_METHODS, HBA_TYPES } from '../postgres/hba.js';
 import { parseQuantity } from '../postgres/units.js';
 import { loadBalancerSchema, poolerSchema } from '../routing/spec/schema.js';
+import { softwareFields } from '../software/spec/schema.js';
 import { keyPairSchema, tlsSchema } from '../tls/spec/schema.js';
 import { notifySchema } from '../watch/spec/schema.js';
 import {
@@ -72,33 +73,7 @@ const postgres = z.strictObject({
   version: integer(15, 18)
     .optional()
     .describe('The major version. SSH hosts need it. A new `local` cluster takes the newest one installed.'),
-  minorVersion: text(/^\d+\.\d+$/, fault('This is not a minor version.', 'Give both numbers, such as "17.10".'))
-    .optional()
-    .describe('Pins the minor version, such as `17.10`. A change is a rolling update.'),
-  packages: choice(['distribution', 'pgdg', 'preinstalled'])
-    .default('distribution')
-    .describe('Where an SSH host gets PostgreSQL. `local` always uses what is installed.'),
-  extraPackages: z
-    .array(
-      text(
-        /^[a-z\d][a-z\d+.-]*[a-z\d]$/,
-        fault('This is not the name of a package.', 'Give a name such as postgresql-17-cron.'),
-      ),
-    )
-    .default([])
-    .describe('More packages for every server on an SSH host, such as those of extensions.'),
-  repository: z
-    .strictObject({
-      url: text(
-        /^(?:https?|file):\/[\w.:/~%+-]+$/,
-        fault('This is not a repository URL.', 'Give an http, https or file URL.'),
-      ).describe('The mirror, which has the suite `CODENAME-pgdg`.'),
-      key: text()
-        .optional()
-        .describe("A file with the mirror's ASCII-armoured public key. By default, PGDG's own key."),
-    })
-    .optional()
-    .describe('With `packages: pgdg`, a mirror to use in place of the PGDG repository.'),
+  ...softwareFields,
   port: port().default(5432).describe('The port of every server that has none of its own.'),
   initdb: z
     .strictObject({

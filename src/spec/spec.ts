@@ -4,7 +4,7 @@ import { type BackupKeys, resolveBackupKeys } from '../backup/spec/spec.js';
 import { DEFAULT_LOCATION, type Failover, resolveFailover } from '../failover/spec/spec.js';
 import type { Settings } from '../postgres/catalogue.js';
 import { type HbaRule, hbaToken, parseHbaRule } from '../postgres/hba.js';
-import type { Quorum } from '../postgres/names.js';
+import type { Quorum } from '../postgres/quorum.js';
 import { parseQuantity } from '../postgres/units.js';
 import { type RoutingKeys, resolveRoutingKeys } from '../routing/spec/spec.js';
 import { type KeyPair, type Tls, resolvePair, resolveTls } from '../tls/spec/spec.js';

@@ -3,7 +3,8 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { parseRecord, recordFiles } from '../../src/host/record.ts';
-import { planId, readSavedPlan } from '../../src/plan/saved.ts';
+import { planId } from '../../src/plan/saved.ts';
+import { readSavedPlan } from '../../src/apply/read-plan.ts';
 import { storedSpec } from '../../src/pulumi/inputs.ts';
 import { ROOT } from '../support/process.ts';
 

@@ -1,15 +1,9 @@
 import type { Context } from '../../apply/context.js';
-import { PgsteadyError } from '../../errors.js';
+import { derivedPasswordFrom } from '../../apply/credentials.js';
 import { quoteIdentifier, quoteLiteral } from '../../postgres/quote.js';
-import { derivedPassword, scramVerifier } from '../../postgres/scram.js';
+import { scramVerifier } from '../../postgres/scram.js';
 import { revealPassword } from '../observe/observe.js';
 import type { AccessOperation } from '../plan/work.js';
-
-export async function derivedPasswordFrom(context: Context, server: string, role: string): Promise<string> {
-  const password = await context.control(server).readPassword();
-  if (password === undefined) throw new PgsteadyError(`${server} no longer has the replication password.`);
-  return derivedPassword(password, role);
-}
 
 /** Only a verifier leaves the workstation. */
 export async function changeCatalog(

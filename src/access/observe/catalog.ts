@@ -3,7 +3,7 @@ import { messageOf } from '../../errors.js';
 import type { Host } from '../../host/host.js';
 import { type SqlSession, openSql } from '../../host/sql.js';
 import type { Settings } from '../../postgres/catalogue.js';
-import { LOOKUP_IS_SOUND } from '../spec/lookup.js';
+import { LOOKUP_IS_SOUND } from '../../routing/spec/lookup.js';
 import type { Extension } from '../spec/spec.js';
 import type { AvailableVersion, Catalog, Contents, FoundDatabase, FoundRole } from './state.js';
 

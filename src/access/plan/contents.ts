@@ -5,10 +5,10 @@ import { namesOf } from '../../plan/node.js';
 import { quoteIdentifier, quoteLiteral } from '../../postgres/quote.js';
 import { splitList } from '../../postgres/values.js';
 import { looksUpInEachDatabase } from '../../routing/plan/state.js';
+import { CREATE_LOOKUP, letPoolerConnect } from '../../routing/spec/lookup.js';
 import { formatPath } from '../../spec/problem.js';
 import { listOf } from '../../text.js';
 import type { Catalog, Contents, FoundDatabase } from '../observe/state.js';
-import { CREATE_LOOKUP, letPoolerConnect } from '../spec/lookup.js';
 import { type Database, type Extension, present } from '../spec/spec.js';
 import { Work } from './work.js';
 

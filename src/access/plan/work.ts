@@ -4,8 +4,8 @@ import type { Change } from '../../plan/plan.js';
 import type { Settings } from '../../postgres/catalogue.js';
 import { quoteIdentifier, quoteLiteral } from '../../postgres/quote.js';
 import { isQuotedList, sameValue, splitList } from '../../postgres/values.js';
+import { holdsPassword, masked } from '../../spec/masking.js';
 import { type Path, formatPath } from '../../spec/problem.js';
-import { holdsPassword, masked } from '../../spec/secrets.js';
 import type { Role } from '../spec/spec.js';
 
 /** Statements that run in one transaction. */

@@ -1,7 +1,7 @@
 // The roles and databases of a running cluster, as a spec has to give them in order to leave them as they are.
 import type { Settings } from '../../postgres/catalogue.js';
+import { holdsPassword } from '../../spec/masking.js';
 import type { SpecInput } from '../../spec/schema.js';
-import { holdsPassword } from '../../spec/secrets.js';
 import type { Catalog, FoundDatabase, FoundRole } from '../observe/state.js';
 import { ROLE_FLAGS, type RoleFlag, USUAL_ATTRIBUTES } from '../spec/spec.js';
 

@@ -1,11 +1,13 @@
 // Takes over a running cluster that pgsteady did not build. Nothing is restarted, copied or promoted for that.
 import { registrationsOf } from '../../failover/plan/members.js';
 import { clusterData } from '../../observe/state.js';
-import { addPrepareStep } from '../../plan/build.js';
-import { streamingName } from '../../plan/changes.js';
+import { restartTarget } from '../../plan/configure.js';
 import type { Draft } from '../../plan/draft.js';
+import { streamingName } from '../../plan/links.js';
 import { type Node, namesOf, timelineOf } from '../../plan/node.js';
+import { addPrepareStep } from '../../plan/prepare.js';
 import { recordWrite, updateRecord } from '../../plan/record.js';
+import { dueFor } from '../../plan/restarts.js';
 import { listOf } from '../../text.js';
 import { hasOwnTls } from '../../tls/plan/settings.js';
 import { linkSecurityOf, managerOf, unsuitability } from '../observe/stranger.js';
@@ -121,4 +123,13 @@ export function guardAdopted(draft: Draft): void {
 
 export function finishAdoption(draft: Draft): void {
   if (draft.record?.adoption === 'begun') updateRecord(draft, 'the takeover is complete', { adoption: 'done' });
+}
+
+/** A takeover restarts nothing. */
+export function leaveRestartsForLater(draft: Draft): void {
+  for (const node of draft.nodes.filter(({ managed, running }) => managed && running)) {
+    const due = dueFor(draft, node, restartTarget(draft, node));
+    if (due.length > 0)
+      draft.warn(node, `${node.name} needs a restart for ${listOf(due)}, which is left to the next apply.`);
+  }
 }

@@ -1,7 +1,7 @@
 // Makes one cluster of the servers that were found: who streams from whom, and what each is called.
 import { isIP } from 'node:net';
 import { PgsteadyError } from '../../errors.js';
-import { parseQuorum } from '../../postgres/names.js';
+import { parseQuorum } from '../../postgres/quorum.js';
 import { parseConninfo } from '../../postgres/quote.js';
 import { listOf } from '../../text.js';
 import type { FoundServer } from '../observe/discover.js';

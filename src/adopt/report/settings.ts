@@ -2,7 +2,7 @@
 import { defaultSettings } from '../../plan/desired.js';
 import { type Catalogue, isLimit } from '../../postgres/catalogue.js';
 import { sameValue } from '../../postgres/values.js';
-import { holdsPassword } from '../../spec/secrets.js';
+import { holdsPassword } from '../../spec/masking.js';
 import { type Member, shown } from './members.js';
 
 export type SettingValues = Record<string, string>;

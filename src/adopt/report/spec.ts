@@ -5,12 +5,12 @@ import { importedFailover, importedPolicy } from '../../failover/report/imported
 import { shippedCatalogue } from '../../postgres/catalogue.js';
 import { activeLines } from '../../postgres/conf-file.js';
 import { parseHbaRule, renderHbaRule } from '../../postgres/hba.js';
-import { parseQuorum } from '../../postgres/names.js';
+import { parseQuorum } from '../../postgres/quorum.js';
 import { printable } from '../../report/terminal.js';
+import { masked } from '../../spec/masking.js';
 import { parseSpec } from '../../spec/parse.js';
 import { SpecError, formatPath } from '../../spec/problem.js';
 import type { SpecInput } from '../../spec/schema.js';
-import { masked } from '../../spec/secrets.js';
 import { isContainer } from '../../spec/shape.js';
 import { listOf } from '../../text.js';
 import type { FoundServer } from '../observe/discover.js';

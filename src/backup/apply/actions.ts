@@ -1,9 +1,9 @@
 // What each action of archiving and backups does.
 import { type Context, isRecoverable } from '../../apply/context.js';
-import { allSettled } from '../../apply/record.js';
 import { PgsteadyError } from '../../errors.js';
 import { fileInputs } from '../../host/files.js';
 import type { OperationOf, Step } from '../../plan/plan.js';
+import { allSettled } from '../../promises.js';
 import { backupScripts } from '../host/scripts.js';
 import { retentionFile } from '../host/site.js';
 import { parseInfo } from '../observe/info.js';

@@ -1,5 +1,5 @@
 import type { Context } from '../../apply/context.js';
-import { whoAmI } from '../../apply/lock.js';
+import { whoAmI } from '../../host/journal.js';
 import type { Step } from '../../plan/plan.js';
 import { backupScripts } from '../host/scripts.js';
 import { type JobListener, explaining, listeningTo } from './jobs.js';

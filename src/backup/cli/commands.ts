@@ -1,16 +1,14 @@
 // `pgsteady backup run`, `list` and `drill`.
-import { whoAmI } from '../../apply/lock.js';
 import { type Flags, print, printAside } from '../../cli/output.js';
 import { type Target, targetOf } from '../../cli/target.js';
 import { PgsteadyError, messageOf } from '../../errors.js';
 import { type Connections, withConnections } from '../../host/connection.js';
 import { shellOn } from '../../host/host.js';
-import { type JournalEvent, parseEvent } from '../../host/journal.js';
+import { type JournalEvent, parseEvent, whoAmI } from '../../host/journal.js';
 import { layoutInputs } from '../../host/layout.js';
 import { observe } from '../../observe/observe.js';
 import { runProbe } from '../../observe/probe.js';
-import { liveState } from '../../observe/state.js';
-import { writablePrimaries } from '../../report/status.js';
+import { liveState, writablePrimaries } from '../../observe/state.js';
 import { printable, progressBar } from '../../report/terminal.js';
 import type { Server } from '../../spec/spec.js';
 import { type JobListener, explaining, listeningTo } from '../apply/jobs.js';

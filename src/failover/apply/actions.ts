@@ -1,6 +1,5 @@
-import { derivedPasswordFrom } from '../../access/apply/actions.js';
 import type { Context } from '../../apply/context.js';
-import { allSettled } from '../../apply/record.js';
+import { derivedPasswordFrom } from '../../apply/credentials.js';
 import { type Files, fileInputs } from '../../host/files.js';
 import { layoutInputs } from '../../host/layout.js';
 import type { Inputs } from '../../host/shell.js';
@@ -8,12 +7,13 @@ import type { OperationOf } from '../../plan/plan.js';
 import { REPMGR_ROLE } from '../../postgres/names.js';
 import { quoteLiteral } from '../../postgres/quote.js';
 import { scramVerifier } from '../../postgres/scram.js';
+import { allSettled } from '../../promises.js';
 import { installPackages } from '../../software/apply/packages.js';
 import { repmgrPasswordLine } from '../host/files.js';
 import { failoverLayout, repmgrPasswordFile, unitFile, witnessLayout } from '../host/layout.js';
 import { failoverScripts } from '../host/scripts.js';
 import type { FailoverOperation } from '../plan/state.js';
-import { REPMGR_DATABASE } from '../spec/spec.js';
+import { REPMGR_DATABASE, repmgrPackage } from '../spec/spec.js';
 
 function memberInputs(context: Context, files: Files, password: string): Inputs {
   const [first = ''] = Object.keys(files);
@@ -52,7 +52,7 @@ async function makeWitness(
   if (install)
     await installPackages(context, witness.name, shell, [
       `postgresql-${layout.major}`,
-      `postgresql-${layout.major}-repmgr`,
+      repmgrPackage(layout.major),
       'procps',
     ]);
   const password = await derivedPasswordFrom(context, primary, REPMGR_ROLE);

@@ -20,7 +20,7 @@ import guard from './scripts/guard.pl';
 import rejoin from './scripts/rejoin.sh';
 import tend from './scripts/tend.pl';
 
-export const CLUSTER_FILE_VERSION = 1;
+const CLUSTER_FILE_VERSION = 1;
 
 /** A member, as the scripts on another know it. */
 export interface Peer {

@@ -2,8 +2,9 @@
 import { PgsteadyError } from '../../errors.js';
 import type { Connections } from '../../host/connection.js';
 import type { Files } from '../../host/files.js';
-import { type Host, HostError, shellOn } from '../../host/host.js';
+import { type Host, shellOn } from '../../host/host.js';
 import { type Layout, layoutInputs } from '../../host/layout.js';
+import { sshFromRecord } from '../../host/record.js';
 import { openSql } from '../../host/sql.js';
 import { recordAmong } from '../../observe/members.js';
 import { derivedPasswordOn } from '../../observe/passwords.js';
@@ -133,8 +134,6 @@ export async function observeWitnesses(
         failoverScripts.probeWitness,
         inputs,
       );
-      if (probe.has('no-systemd'))
-        throw new HostError('unsupported', `${witness.host} does not run systemd, which pgsteady needs.`);
       const keeper = (await servers).filter((observed) => observed.seen).find(({ live }) => live?.roleReady);
       const facts = failoverFactsOf(spec, probe, layout, derivedPasswordOn(keeper, REPMGR_ROLE));
       return {
@@ -151,8 +150,7 @@ export async function observeWitnesses(
   const former = servers.then((seen) => {
     const recorded = recordAmong(spec, seen)?.witness;
     if (!recorded || recorded.host === own?.host || recorded.address === own?.address) return undefined;
-    const { privateKey, knownHosts, hostKeys } = spec.ssh;
-    const ssh = { ...recorded.ssh, privateKey, knownHosts, hostKeys };
+    const ssh = sshFromRecord(recorded.ssh, spec.ssh);
     return look({ ...recorded, ssh, name: recorded.host, local: false, port: 0, location: DEFAULT_LOCATION }, true);
   });
   return (await Promise.all([own && look(own, false), former])).filter((observed) => observed !== undefined);

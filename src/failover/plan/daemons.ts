@@ -5,12 +5,13 @@ import { type Node, isSlow } from '../../plan/node.js';
 import type { Change } from '../../plan/plan.js';
 import { updateRecord } from '../../plan/record.js';
 import { parseConfFile } from '../../postgres/conf-file.js';
-import { maskedCommand } from '../../spec/secrets.js';
+import { maskedCommand } from '../../spec/masking.js';
 import { serverFiles, witnessFiles } from '../host/files.js';
 import { witnessLayout } from '../host/layout.js';
 import type { FailoverFacts, Registration } from '../observe/members.js';
 import { takesReload } from '../spec/settings.js';
 import type { Failover } from '../spec/spec.js';
+import { hasMajority } from './majority.js';
 import { type Member, memberNetworks, peersSeenFrom } from './members.js';
 import { registrationSql } from './register.js';
 import { filesOn, witnessOf } from './state.js';
@@ -97,17 +98,6 @@ export function configureServer(
     { reason, changes, parallel: !isPrimary },
   );
   draft.failover.files.set(node, files);
-}
-
-/** Whether a majority of the voters runs, not counting `without`. */
-export function hasMajority(draft: Draft, members: readonly Member[], without?: Node): boolean {
-  const voters = members.filter(({ peer }) => peer.votes);
-  const witness = witnessOf(draft);
-  const witnessRuns =
-    witness !== undefined && (witness.facts?.guarded === true || draft.failover.files.has(witness.witness));
-  return (
-    voters.filter(({ node }) => (node ? node.running && node !== without : witnessRuns)).length * 2 > voters.length
-  );
 }
 
 export function configureWitness(

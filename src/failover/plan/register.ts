@@ -1,6 +1,6 @@
 // repmgr's role, database and records, on the primary.
 import { isDeepStrictEqual } from 'node:util';
-import { catalogOf } from '../../access/plan/runbook.js';
+import { catalogOf } from '../../access/plan/catalog.js';
 import { alignRoles } from '../../access/plan/roles.js';
 import { repmgrRole } from '../../access/spec/service-roles.js';
 import type { Draft } from '../../plan/draft.js';

@@ -3,10 +3,10 @@ import type { Draft } from '../../plan/draft.js';
 import { type Node, namesOf } from '../../plan/node.js';
 import { splitList } from '../../postgres/values.js';
 import { listOf } from '../../text.js';
-import type { Peer } from '../host/files.js';
 import { witnessLayout } from '../host/layout.js';
-import { configureServer, configureWitness, hasMajority } from './daemons.js';
-import { type Member, membersOf, peersOn, registrationsOf } from './members.js';
+import { configureServer, configureWitness } from './daemons.js';
+import { hasMajority, refuseTwoMajorities } from './majority.js';
+import { membersOf, registrationsOf } from './members.js';
 import { provideRepmgr, register } from './register.js';
 import { isGuarded } from './state.js';
 
@@ -44,21 +44,6 @@ export function removeWitnesses(draft: Draft, all = false): void {
 /** For a new cluster, before any standby is copied: one with a delay would otherwise lack the records for as long. */
 export function seedRepmgr(draft: Draft): void {
   if (draft.spec.failover && draft.wasUnbuilt && provideRepmgr(draft)) register(draft, membersOf(draft));
-}
-
-/** A voter that is away keeps the old list. A majority of that overlaps one of the new only if the two differ by one. */
-function refuseTwoMajorities(draft: Draft, members: readonly Member[]): void {
-  const ids = (peers: readonly Peer[]): number[] => peers.filter(({ votes }) => votes).map(({ id }) => id);
-  const [was, is] = [ids(peersOn(draft.primary)), ids(members.map(({ peer }) => peer))];
-  const changes = was.filter((id) => !is.includes(id)).length + is.filter((id) => !was.includes(id)).length;
-  const away = members.flatMap(({ node, peer }) =>
-    node && was.includes(peer.id) && !(node.managed && node.running) ? node.name : [],
-  );
-  if (was.length > 0 && changes > 1 && away.length > 0)
-    draft.refuse(
-      undefined,
-      `While ${listOf(away)} cannot be told, the voters can change only one at a time: there could be two majorities.`,
-    );
 }
 
 /** Before the restarts, only a cluster that is guarded already is seen to: its voters may be about to change. */

@@ -1,6 +1,6 @@
 // Automatic failover as the steps planned so far will leave it.
 import type { Files } from '../../host/files.js';
-import type { ClusterRecord } from '../../host/record.js';
+import { type ClusterRecord, recordedSsh } from '../../host/record.js';
 import type { Observation } from '../../observe/state.js';
 import type { Draft } from '../../plan/draft.js';
 import type { Node } from '../../plan/node.js';
@@ -73,7 +73,7 @@ export function witnessOnRecord({ observation, failover }: Draft): ClusterRecord
     witness && {
       host: witness.host,
       address: witness.address,
-      ssh: { user: witness.ssh.user, port: witness.ssh.port, jump: witness.ssh.jump },
+      ssh: recordedSsh(witness.ssh),
     }
   );
 }

@@ -54,3 +54,7 @@ export function withRepmgrLoaded(libraries = ''): string {
   const list = splitList(name, libraries);
   return list.includes('repmgr') ? libraries : joinList(name, [...list, 'repmgr']);
 }
+
+export function repmgrPackage(major: number): string {
+  return `postgresql-${major}-repmgr`;
+}

@@ -1,5 +1,5 @@
-import { derivedPasswordFrom } from '../../access/apply/actions.js';
 import type { Context } from '../../apply/context.js';
+import { derivedPasswordFrom } from '../../apply/credentials.js';
 import { fileInputs } from '../../host/files.js';
 import type { OperationOf } from '../../plan/plan.js';
 import { installPackages } from '../../software/apply/packages.js';

@@ -2,11 +2,11 @@
 // itself when this run goes silent.
 import { createInterface } from 'node:readline';
 import type { Context } from '../../apply/context.js';
-import { allSettled } from '../../apply/record.js';
 import { PgsteadyError, messageOf } from '../../errors.js';
 import { type Host, startScript } from '../../host/host.js';
-import { routeId } from '../host/route.js';
+import { allSettled } from '../../promises.js';
 import { proxyInputs, proxyLayout } from '../host/layout.js';
+import { routeId } from '../host/route.js';
 import { routingScripts } from '../host/scripts.js';
 import type { ClientCare } from '../plan/state.js';
 import type { Proxy } from '../spec/spec.js';

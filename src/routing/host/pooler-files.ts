@@ -1,7 +1,7 @@
 // PgBouncer's configuration and unit.
-import { LOOKUP_QUERY } from '../../access/spec/lookup.js';
 import { type Files, managedFile } from '../../host/files.js';
 import { POOLER_ROLE } from '../../postgres/names.js';
+import { LOOKUP_QUERY } from '../spec/lookup.js';
 import type { Pooler } from '../spec/spec.js';
 import type { ProxyLayout } from './layout.js';
 import type { Route } from './route.js';

@@ -2,8 +2,8 @@
 import { PgsteadyError } from '../../errors.js';
 import type { Connections } from '../../host/connection.js';
 import type { Files } from '../../host/files.js';
-import { HostError, shellOn } from '../../host/host.js';
-import type { RecordedProxy } from '../../host/record.js';
+import { shellOn } from '../../host/host.js';
+import { type RecordedProxy, sshFromRecord } from '../../host/record.js';
 import { recordAmong } from '../../observe/members.js';
 import { derivedPasswordOn } from '../../observe/passwords.js';
 import { type Probe, line, sectionsFrom, sectionsUnder } from '../../observe/sections.js';
@@ -76,8 +76,8 @@ function factsOf(spec: Spec, proxy: Proxy, probe: Probe, servers: readonly Obser
   };
 }
 
-function formerProxy({ ssh: { privateKey, knownHosts, hostKeys } }: Spec, { ssh, ...proxy }: RecordedProxy): Proxy {
-  return { ...proxy, name: proxy.host, local: false, ssh: { ...ssh, privateKey, knownHosts, hostKeys } };
+function formerProxy(spec: Spec, { ssh, ...proxy }: RecordedProxy): Proxy {
+  return { ...proxy, name: proxy.host, local: false, ssh: sshFromRecord(ssh, spec.ssh) };
 }
 
 /** The spec's are looked at while the servers are. */
@@ -96,8 +96,6 @@ export async function observeProxies(
         ...proxyInputs(proxyLayout(spec.name, proxy.kind)),
         PORTS,
       });
-      if (probe.has('no-systemd'))
-        throw new HostError('unsupported', `${proxy.host} does not run systemd, which pgsteady needs.`);
       return { proxy, leaving, facts: factsOf(spec, proxy, probe, await servers) };
     } catch (error) {
       if (!(error instanceof PgsteadyError)) throw error;

@@ -2,7 +2,7 @@
 import type { Files } from '../../host/files.js';
 import type { Change } from '../../plan/plan.js';
 import { activeLines } from '../../postgres/conf-file.js';
-import { masked } from '../../spec/secrets.js';
+import { masked } from '../../spec/masking.js';
 import type { Spec } from '../../spec/spec.js';
 import { PROXY_KEYS, type Proxy, listenPorts } from '../spec/spec.js';
 

@@ -1,10 +1,10 @@
 // Installs, configures and removes poolers and balancers.
+import { catalogOf } from '../../access/plan/catalog.js';
 import { membershipsOf } from '../../access/plan/roles.js';
-import { catalogOf } from '../../access/plan/runbook.js';
 import type { Files } from '../../host/files.js';
 import { portsOf } from '../../plan/desired.js';
 import type { Draft } from '../../plan/draft.js';
-import { emptyAccessCache } from '../../plan/hba.js';
+import { emptyHbaCache } from '../../plan/hba.js';
 import { namesOf } from '../../plan/node.js';
 import { updateRecord } from '../../plan/record.js';
 import { renderHbaRule } from '../../postgres/hba.js';
@@ -12,9 +12,9 @@ import { listOf } from '../../text.js';
 import { hasOwnTls, heldBy, rootsToVerify } from '../../tls/plan/settings.js';
 import type { BalancerDesign } from '../host/balancer-files.js';
 import { filesOf } from '../host/files.js';
+import { proxyLayout } from '../host/layout.js';
 import type { PoolerDesign } from '../host/pooler-files.js';
 import { type Route, routeId } from '../host/route.js';
-import { proxyLayout } from '../host/layout.js';
 import type { ProxyFacts } from '../observe/proxies.js';
 import { PROXY_KEYS, type Proxy, listenPorts } from '../spec/spec.js';
 import { needsRestart, proxyChanges } from './changes.js';
@@ -166,7 +166,7 @@ export function removeProxies(draft: Draft, all = false): void {
       draft.add(proxy, { action: 'remove-proxy', proxy }, { reason, impact: facts.serving ? 'write-pause' : 'none' });
     }
     draft.routing.removed.add(proxy);
-    draft.access = emptyAccessCache();
+    draft.hba = emptyHbaCache();
     draft.routing.serving.delete(proxy);
     draft.routing.verifying.delete(proxy);
   }

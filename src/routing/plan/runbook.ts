@@ -1,7 +1,7 @@
 // Where poolers and balancers come into a plan.
-import { provideServiceRoles } from '../../access/plan/runbook.js';
 import type { Draft } from '../../plan/draft.js';
 import { provideCertificates } from '../../tls/plan/certificates.js';
+import { provideServiceRoles } from './logins.js';
 import { configureProxies, installProxies } from './proxies.js';
 
 /** Says whether the proxies can be configured in this plan. */

@@ -1,6 +1,6 @@
 // Poolers and balancers as the steps planned so far will leave them.
 import type { Files } from '../../host/files.js';
-import type { RecordedProxy } from '../../host/record.js';
+import { type RecordedProxy, recordedSsh } from '../../host/record.js';
 import type { Observation } from '../../observe/state.js';
 import type { Draft } from '../../plan/draft.js';
 import type { BalancerDesign } from '../host/balancer-files.js';
@@ -68,7 +68,7 @@ export function proxiesOnRecord({ observation: { proxies = [] }, routing }: Draf
       kind,
       host,
       address,
-      ssh: { user: ssh.user, port: ssh.port, jump: ssh.jump },
+      ssh: recordedSsh(ssh),
     }));
   return recorded.length > 0 ? recorded : undefined;
 }

@@ -1,6 +1,5 @@
 // How the proxies are, for `status` and `check`.
-import type { Observation } from '../../observe/state.js';
-import { writablePrimaries } from '../../report/status.js';
+import { type Observation, writablePrimaries } from '../../observe/state.js';
 import { routeId } from '../host/route.js';
 import type { ProxyKind } from '../spec/spec.js';
 

@@ -1,5 +1,6 @@
 // The programs that a server has, and those that it runs.
 import { extensionsOf } from '../../access/spec/spec.js';
+import { repmgrPackage } from '../../failover/spec/spec.js';
 import type { ProbePart } from '../../observe/probe.js';
 import { type Probe, line } from '../../observe/sections.js';
 import type { Spec } from '../../spec/spec.js';
@@ -37,9 +38,7 @@ export function softwareProbe(spec: Spec): ProbePart {
 
 /** What every server needs besides PostgreSQL itself. */
 export function packagesOf({ postgres, failover }: Spec): string[] {
-  return [
-    ...new Set([...postgres.extraPackages, ...(failover ? [`postgresql-${postgres.version ?? ''}-repmgr`] : [])]),
-  ];
+  return [...new Set([...postgres.extraPackages, ...(failover ? [repmgrPackage(postgres.version ?? 0)] : [])])];
 }
 
 export function softwareOf(probe: Probe, major: number): SoftwareFacts {

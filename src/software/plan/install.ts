@@ -1,5 +1,6 @@
 // Installs PostgreSQL on new hosts, and the extra packages everywhere.
 import { extensionsOf } from '../../access/spec/spec.js';
+import type { SeenServer } from '../../observe/state.js';
 import type { Draft } from '../../plan/draft.js';
 import type { Node } from '../../plan/node.js';
 import type { Change } from '../../plan/plan.js';
@@ -18,6 +19,18 @@ export function refusePin(draft: Draft, node: Node, offered: string[]): void {
 /** An index that has nothing later may only be out of date. */
 export function isWithdrawn(minor: string, offered: string[] = []): boolean {
   return !offered.includes(minor) && offered.some((version) => compareVersions(version, minor) > 0);
+}
+
+/** Why PostgreSQL is not on this host and cannot be installed there, if so. */
+export function missingSoftware({ spec }: Draft, { server }: Node, host: SeenServer['host']): string | undefined {
+  const { packages } = spec.postgres;
+  if (host.installed) return undefined;
+  if (packages === 'preinstalled') {
+    return `${server.host} has no PostgreSQL ${host.major}, and postgres.packages is preinstalled. Install postgresql-${host.major}, or change that key.`;
+  }
+  const offered = host.offered ?? [];
+  if (packages !== 'distribution' || offered.length === 0 || offered.includes(host.major)) return undefined;
+  return `The distribution on ${server.host} has PostgreSQL ${listOf(offered.map(String))}, not ${host.major}. Choose that version, or set postgres.packages to pgdg.`;
 }
 
 /** The version for a server that has no data yet. */

@@ -1,8 +1,8 @@
 import { isIP } from 'node:net';
 import type { Context } from '../../apply/context.js';
-import { allSettled } from '../../apply/record.js';
 import type { Inputs } from '../../host/shell.js';
 import type { OperationOf } from '../../plan/plan.js';
+import { allSettled } from '../../promises.js';
 import { proxyLayout } from '../../routing/host/layout.js';
 import { revealSecret } from '../../spec/secrets.js';
 import { tlsScripts } from '../host/scripts.js';

@@ -23,7 +23,7 @@ function readable(pem = ''): X509Certificate[] {
   }
 }
 
-export function isSignedBy(certificate: X509Certificate, issuer: X509Certificate): boolean {
+function isSignedBy(certificate: X509Certificate, issuer: X509Certificate): boolean {
   return (
     (issuer.ca || issuer.fingerprint256 === certificate.fingerprint256) &&
     certificate.checkIssued(issuer) &&

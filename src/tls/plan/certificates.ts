@@ -11,7 +11,7 @@ import { hasOwnTls, heldBy, tlsMode } from './settings.js';
 import { NEW_AUTHORITY, type Place } from './state.js';
 
 const DAY_MS = 86_400_000;
-export const RENEWAL_MS = 30 * DAY_MS;
+const RENEWAL_MS = 30 * DAY_MS;
 
 interface Party {
   holder: Server | Proxy;

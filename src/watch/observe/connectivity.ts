@@ -11,7 +11,7 @@ import type { Spec } from '../../spec/spec.js';
 import { linesOf } from '../../text.js';
 import script from '../host/scripts/connectivity.sh';
 
-export const WORKSTATION = 'this machine';
+const WORKSTATION = 'this machine';
 
 export interface Link {
   from: string;

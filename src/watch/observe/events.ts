@@ -12,7 +12,7 @@ export interface ClusterEvent extends Omit<JournalEvent, 'version'> {
 }
 
 /** A step's start is shown only if it has no end, and a run's lines, which every server has, only once. */
-export function mergeEvents(lines: readonly JournalEvent[], underWay: boolean): ClusterEvent[] {
+function mergeEvents(lines: readonly JournalEvent[], underWay: boolean): ClusterEvent[] {
   const once = new Map(
     lines.map((event, index) => [event.action === 'apply' ? `${event.run ?? ''} ${event.outcome}` : index, event]),
   );

@@ -1,6 +1,6 @@
 import type { Draft } from '../../plan/draft.js';
 import type { Change } from '../../plan/plan.js';
-import { HIDDEN_CHANGE, maskedCommand } from '../../spec/secrets.js';
+import { HIDDEN_CHANGE, maskedCommand } from '../../spec/masking.js';
 import { notifierFor, notifyIn } from '../host/notifier.js';
 
 export interface NotifyOperation {

@@ -1,34 +1,16 @@
 // What `check` looks for.
-import { backupFindings, clockIn, repositoryIn } from '../../backup/plan/health.js';
-import { failoverLine, failoverStatus, survivesPrimary } from '../../failover/report/health.js';
-import { type Observation, type SeenServer, liveState } from '../../observe/state.js';
-import { isListed, parseQuorum, slotName } from '../../postgres/names.js';
-import { type ServerStatus, statusOf, writablePrimaries } from '../../report/status.js';
-import { proxyStatuses } from '../../routing/report/health.js';
+import { backupChecks } from '../../backup/report/checks.js';
+import { failoverChecks } from '../../failover/report/checks.js';
+import { type Observation, liveState, writablePrimaries } from '../../observe/state.js';
+import { slotName } from '../../postgres/names.js';
+import { isListed, parseQuorum } from '../../postgres/quorum.js';
+import { statusOf } from '../../report/status.js';
+import { proxyChecks } from '../../routing/report/checks.js';
 import type { Spec } from '../../spec/spec.js';
 import { countOf, listOf } from '../../text.js';
-import { type Level, type Measure, type Threshold, levelOf } from './thresholds.js';
-
-export interface Result {
-  check: string;
-  level: Level;
-  message: string;
-  server?: string;
-  value?: number;
-}
-
-export type Thresholds = Record<Measure, Threshold>;
-type Results = Generator<Result>;
-
-interface Subject {
-  spec: Spec;
-  observation: Observation;
-  statuses: ServerStatus[];
-  /** The spec's servers that are seen, and not in maintenance. */
-  watched: SeenServer[];
-  measure(check: Measure, server: string | undefined, value: number, words: (shown: string) => string): Result;
-  thresholds: Thresholds;
-}
+import { certificateChecks } from '../../tls/report/checks.js';
+import type { Result, Results, Subject, Thresholds } from './result.js';
+import { levelOf } from './thresholds.js';
 
 function* roles({ spec, observation, statuses }: Subject): Results {
   const primaries = writablePrimaries(observation).map(({ server }) => server.name);
@@ -148,77 +130,6 @@ function* resources(subject: Subject): Results {
   }
 }
 
-function* backups(subject: Subject): Results {
-  const { spec, observation, thresholds, watched } = subject;
-  for (const { kind, message, server } of backupFindings(spec, observation))
-    yield { check: kind, level: kind === 'backup' ? 'warning' : 'critical', server, message };
-  for (const { server, backup } of watched.filter(({ live }) => spec.archive && live?.inRecovery === false))
-    yield subject.measure(
-      'archive-backlog',
-      server.name,
-      backup?.queue?.count ?? 0,
-      (count) => `${count} WAL files wait to be archived`,
-    );
-  const repository = repositoryIn(observation);
-  if (!spec.backup || repository.kind === 'failed' || repository.kind === 'unknown') return;
-  const last = repository.kind === 'read' ? repository.backups.at(-1) : undefined;
-  if (!last) {
-    yield { check: 'backup-age', level: 'critical', message: 'there is no backup' };
-    return;
-  }
-  const age = Math.max(0, Math.round(((clockIn(observation) ?? last.ended) - last.ended) / 1000));
-  const result = subject.measure('backup-age', undefined, age, (time) => `the last backup is ${time} old`);
-  // A schedule says by itself when a backup is overdue.
-  const scheduled =
-    spec.backup.schedules.some(({ type }) => type !== 'drill') && !spec.servers.some(({ local }) => local);
-  yield scheduled && !thresholds['backup-age'].given ? { ...result, level: 'ok' } : result;
-}
-
-function* certificates(subject: Subject): Results {
-  const { watched, observation } = subject;
-  const inUse = [
-    ...watched
-      .filter(({ tls, written }) => written?.settings.ssl_cert_file === `${tls?.directory ?? ''}/server.pem`)
-      .map(({ server, tls }) => [server.name, tls] as const),
-    ...(observation.proxies ?? [])
-      .filter(({ facts }) => facts?.files['pgbouncer.ini']?.includes('/tls/server.pem'))
-      .map(({ proxy, facts }) => [proxy.name, facts?.tls] as const),
-  ];
-  for (const [name, tls] of inUse) {
-    const left = Math.max(0, Math.round(((tls?.certificate?.expires ?? 0) - (observation.tls?.now ?? 0)) / 1000));
-    yield subject.measure(
-      'certificate-expiry',
-      name,
-      left,
-      (time) => `the certificate of ${name} ${left > 0 ? `expires in ${time}` : 'has expired, or is gone'}`,
-    );
-  }
-}
-
-function* proxies({ observation }: Subject): Results {
-  const statuses = proxyStatuses(observation);
-  for (const { kind, host, healthy, state } of statuses) {
-    const hasSpare = statuses.some((other) => other.kind === kind && other.healthy);
-    yield {
-      check: kind,
-      level: healthy ? 'ok' : hasSpare ? 'warning' : 'critical',
-      server: host,
-      message: `the ${kind} on ${host} ${state}`,
-    };
-  }
-}
-
-function* failover({ spec, observation }: Subject): Results {
-  const status = failoverStatus(spec, observation);
-  if (!status) return;
-  const level = status.faults.some(({ critical }) => critical)
-    ? 'critical'
-    : status.faults.length > 0 || !survivesPrimary(status)
-      ? 'warning'
-      : 'ok';
-  yield { check: 'failover', level, value: status.votes, message: failoverLine(status) };
-}
-
 export function checkCluster(spec: Spec, observation: Observation, thresholds: Thresholds): Result[] {
   const subject: Subject = {
     ...{ spec, observation, thresholds, statuses: statusOf(observation) },
@@ -231,7 +142,6 @@ export function checkCluster(spec: Spec, observation: Observation, thresholds: T
       message: words(thresholds[check].show(value)),
     }),
   };
-  return [roles, quorum, standbys, slots, resources, backups, certificates, proxies, failover].flatMap((check) => [
-    ...check(subject),
-  ]);
+  const capabilities = [backupChecks, certificateChecks, proxyChecks, failoverChecks];
+  return [roles, quorum, standbys, slots, resources, ...capabilities].flatMap((check) => [...check(subject)]);
 }

@@ -1,7 +1,6 @@
 // The output of a Nagios plugin: a line with the verdict and the figures, and then a line for each problem.
-import { printable, table } from '../../report/terminal.js';
-import type { Link } from '../observe/connectivity.js';
-import type { Result, Thresholds } from './checks.js';
+import { printable } from '../../report/terminal.js';
+import type { Result, Thresholds } from './result.js';
 import type { Level, Measure } from './thresholds.js';
 
 export const EXIT_CODES = { ok: 0, warning: 1, critical: 2, unknown: 3 };
@@ -41,38 +40,4 @@ export function nagiosText(cluster: string, results: readonly Result[], threshol
   );
   const lines = problems.map(({ level, check, message }) => nagiosLine(`${level.toUpperCase()} ${check}: ${message}`));
   return [figures ? `${head} | ${figures}` : head, ...lines, ''].join('\n');
-}
-
-export function linkResults(links: readonly Link[]): Result[] {
-  const broken = links.filter(({ needed, result }) => needed && result !== 'ok');
-  if (broken.length === 0) return [{ check: 'connectivity', level: 'ok', message: 'every link that is needed works' }];
-  return broken.map(({ from, to, protocol, result }) => ({
-    ...{ check: 'connectivity', server: to, level: result.startsWith('open') ? 'warning' : 'critical' },
-    message: `${from} to ${to} (${protocol}): ${result}`,
-  }));
-}
-
-/** A table for each protocol, with a row for each end that dials. */
-export function linkTables(links: readonly Link[]): string {
-  const tables = (['ssh', 'postgres'] as const).flatMap((protocol) => {
-    const own = links.filter((link) => link.protocol === protocol);
-    const cells = new Map(own.map((link) => [`${link.from}\0${link.to}`, link]));
-    const ends = (side: 'from' | 'to'): string[] => [...new Set(own.map((link) => link[side]))];
-    const columns = ends('to').sort((a, b) => a.localeCompare(b, 'en', { numeric: true }));
-    const cell = (link: Link | undefined): string =>
-      !link
-        ? '-'
-        : link.result === 'ok'
-          ? 'ok'
-          : link.result.startsWith('open')
-            ? 'open'
-            : link.needed
-              ? 'FAILS'
-              : 'closed';
-    const rows = ends('from').map((from) => [from, ...columns.map((to) => cell(cells.get(`${from}\0${to}`)))]);
-    return own.length === 0
-      ? []
-      : `\n${table([[protocol === 'ssh' ? 'SSH to' : 'PostgreSQL to', ...columns], ...rows]).join('\n')}\n`;
-  });
-  return printable(tables.join(''));
 }

@@ -4,7 +4,7 @@ import { fault, text } from '../../spec/fields.js';
 import { didYouMean } from '../../text.js';
 
 // prettier-ignore
-export const EVENT_ACTIONS = [
+const EVENT_ACTIONS = [
   'apply', 'adopt', 'install', 'prepare', 'initdb', 'record', 'credentials', 'configure', 'start', 'restart', 'stop',
   'create-slot', 'drop-slot', 'clone', 'rewind', 'switchover', 'failover', 'fence', 'reinstate', 'purge', 'notify',
   'prepare-backup', 'configure-backup', 'remove-backup', 'create-stanza', 'verify-archive', 'close-gap', 'retention',

@@ -1,0 +1,29 @@
+// What `check` says of archiving and backups.
+import type { Results, Subject } from '../../watch/report/result.js';
+import { backupFindings, clockIn, repositoryIn } from '../plan/health.js';
+
+export function* backupChecks(subject: Subject): Results {
+  const { spec, observation, thresholds, watched } = subject;
+  for (const { kind, message, server } of backupFindings(spec, observation))
+    yield { check: kind, level: kind === 'backup' ? 'warning' : 'critical', server, message };
+  for (const { server, backup } of watched.filter(({ live }) => spec.archive && live?.inRecovery === false))
+    yield subject.measure(
+      'archive-backlog',
+      server.name,
+      backup?.queue?.count ?? 0,
+      (count) => `${count} WAL files wait to be archived`,
+    );
+  const repository = repositoryIn(observation);
+  if (!spec.backup || repository.kind === 'failed' || repository.kind === 'unknown') return;
+  const last = repository.kind === 'read' ? repository.backups.at(-1) : undefined;
+  if (!last) {
+    yield { check: 'backup-age', level: 'critical', message: 'there is no backup' };
+    return;
+  }
+  const age = Math.max(0, Math.round(((clockIn(observation) ?? last.ended) - last.ended) / 1000));
+  const result = subject.measure('backup-age', undefined, age, (time) => `the last backup is ${time} old`);
+  // A schedule says by itself when a backup is overdue.
+  const scheduled =
+    spec.backup.schedules.some(({ type }) => type !== 'drill') && !spec.servers.some(({ local }) => local);
+  yield scheduled && !thresholds['backup-age'].given ? { ...result, level: 'ok' } : result;
+}

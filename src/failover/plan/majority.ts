@@ -1,0 +1,59 @@
+// The guards never pause, so a plan must leave the primary its majority.
+import type { Draft } from '../../plan/draft.js';
+import type { Node } from '../../plan/node.js';
+import { listOf } from '../../text.js';
+import type { Peer } from '../host/files.js';
+import { type Member, membersOf, peersOn } from './members.js';
+import { isGuarded, witnessOf } from './state.js';
+
+/** Whether a majority of the voters runs, not counting `without`. */
+export function hasMajority(draft: Draft, members: readonly Member[], without?: Node): boolean {
+  const voters = members.filter(({ peer }) => peer.votes);
+  const witness = witnessOf(draft);
+  const witnessRuns =
+    witness !== undefined && (witness.facts?.guarded === true || draft.failover.files.has(witness.witness));
+  return (
+    voters.filter(({ node }) => (node ? node.running && node !== without : witnessRuns)).length * 2 > voters.length
+  );
+}
+
+/** Refuses the restart of a standby without which the primary would stop. Says whether it did. */
+export function blockLossOfMajority(draft: Draft, node: Node): boolean {
+  if (!draft.spec.failover || !isGuarded(draft, draft.primary)) return false;
+  const members = membersOf(draft);
+  if (!hasMajority(draft, members) || hasMajority(draft, members, node)) return false;
+  draft.block(
+    node,
+    `${node.name} is not restarted: without its vote ${draft.primary.name} has no majority, and would stop. Bring the other voters back first.`,
+  );
+  return true;
+}
+
+/** For a server that is about to start as the primary, or to be promoted. */
+export function waiveLease(draft: Draft, node: Node): void {
+  if (!isGuarded(draft, node)) return;
+  const members = membersOf(draft).map((member) =>
+    member.node === node ? { ...member, node: { ...node, running: true } } : member,
+  );
+  if (!hasMajority(draft, members))
+    draft.add(
+      node,
+      { action: 'waive-lease' },
+      { reason: 'too few voters run, so it takes writes with no lease until it first gets one' },
+    );
+}
+
+/** A voter that is away keeps the old list. A majority of that overlaps one of the new only if the two differ by one. */
+export function refuseTwoMajorities(draft: Draft, members: readonly Member[]): void {
+  const ids = (peers: readonly Peer[]): number[] => peers.filter(({ votes }) => votes).map(({ id }) => id);
+  const [was, is] = [ids(peersOn(draft.primary)), ids(members.map(({ peer }) => peer))];
+  const changes = was.filter((id) => !is.includes(id)).length + is.filter((id) => !was.includes(id)).length;
+  const away = members.flatMap(({ node, peer }) =>
+    node && was.includes(peer.id) && !(node.managed && node.running) ? node.name : [],
+  );
+  if (was.length > 0 && changes > 1 && away.length > 0)
+    draft.refuse(
+      undefined,
+      `While ${listOf(away)} cannot be told, the voters can change only one at a time: there could be two majorities.`,
+    );
+}

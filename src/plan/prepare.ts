@@ -1,0 +1,21 @@
+// Makes hosts ready for a server.
+import { installSoftware } from '../software/plan/install.js';
+import { provideCertificates } from '../tls/plan/certificates.js';
+import type { Draft } from './draft.js';
+import type { Node } from './node.js';
+
+/** Installs packages on these nodes, has their servers start at boot, and gives them certificates. `urgent` leaves out what can wait. */
+export function prepareHosts(draft: Draft, nodes: Node[], urgent = false): void {
+  installSoftware(draft, nodes, urgent);
+  for (const node of nodes)
+    if (node.managed && !node.prepared && !(node.leaving && node.seen?.record)) addPrepareStep(draft, node);
+  if (!urgent) provideCertificates(draft);
+}
+
+export function addPrepareStep(draft: Draft, node: Node): void {
+  const reason = node.server.local
+    ? "make pgsteady's directory beside the data"
+    : 'start at boot, behind the boot check';
+  draft.add(node, { action: 'prepare' }, { reason, parallel: true });
+  node.prepared = true;
+}

@@ -1,0 +1,34 @@
+// The syntax of synchronous_standby_names.
+import { memoized } from '../memo.js';
+import { applicationName } from './names.js';
+import { quoteIdentifier } from './quote.js';
+
+export interface Quorum {
+  method: 'any' | 'first';
+  count: number;
+  standbys: string[];
+}
+
+/** The value of synchronous_standby_names, from a quorum of server names. */
+export function renderQuorum(quorum: Quorum | undefined): string {
+  if (!quorum) return '';
+  const names = quorum.standbys.map((server) => quoteIdentifier(applicationName(server)));
+  return `${quorum.method.toUpperCase()} ${quorum.count} (${names.join(', ')})`;
+}
+
+/** The quorum, of application names, that a value of synchronous_standby_names asks for. */
+export function parseQuorum(text: string): Quorum | undefined {
+  if (text.trim() === '') return undefined;
+  const [, method = 'first', count = '1', list = text] = /^\s*(any|first)?\s*(\d+)\s*\((.*)\)\s*$/is.exec(text) ?? [];
+  const standbys = [...list.matchAll(/"((?:[^"]|"")*)"|[^\s,"]+/g)].map(
+    ([bare, quoted]) => quoted?.replaceAll('""', '"') ?? bare,
+  );
+  return { method: method.toLowerCase() === 'any' ? 'any' : 'first', count: Number(count), standbys };
+}
+
+const listedNames = memoized(({ standbys }: Quorum) => new Set(standbys.map((name) => name.toLowerCase())));
+
+export function isListed(quorum: Quorum, server: string): boolean {
+  const names = listedNames(quorum);
+  return names.has('*') || names.has(applicationName(server).toLowerCase());
+}
