@@ -1,6 +1,7 @@
 // Warnings that hold up no step.
 import { accessSpecWarnings } from '../access/spec/rules.js';
 import { adviseOnBackups, backupSpecWarnings } from '../backup/plan/advice.js';
+import { adviseOnFailover } from '../failover/plan/pause.js';
 import { failoverSpecWarnings } from '../failover/spec/rules.js';
 import { type HbaRule, hides, renderHbaRule } from '../postgres/hba.js';
 import { parseBoolean } from '../postgres/values.js';
@@ -45,6 +46,7 @@ export function advise(draft: Draft): void {
   for (const message of specWarnings(draft.spec)) draft.warn(undefined, message);
   adviseOnBackups(draft);
   adviseOnRouting(draft);
+  adviseOnFailover(draft);
   for (const node of draft.standbys.filter(({ managed, running }) => managed && running)) {
     if (node.paused) draft.warn(node, `Replay is paused on ${node.name}.`);
     else if (!node.streamsFrom && !isSlow(node))

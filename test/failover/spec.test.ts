@@ -52,3 +52,11 @@ test('plan --base pauses the daemons round a switchover, and tells the guards of
     }),
   ).toMatch(/configure-failover .*remove-failover stop/);
 });
+
+test('a plan says that a long copy holds off an automatic failover', () => {
+  const base = { ...documentWith(3), failover: { manager: 'repmgr' } };
+  const warns = (edit) =>
+    planOfEdit(base, edit).warnings.some(({ message }) => message.includes('no automatic failover'));
+  expect(warns(({ servers }) => (servers.db4 = { host: 'host4.invalid' }))).toBe(true);
+  expect(warns(({ postgres }) => (postgres.settings.work_mem = '8MB'))).toBe(false);
+});

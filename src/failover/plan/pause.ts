@@ -29,3 +29,15 @@ export function resumeFailover(draft: Draft): void {
     { reason: draft.failover.paused ? 'let every repmgrd go on' : 'repmgrd is paused, so there would be no failover' },
   );
 }
+
+const LONG_ACTIONS = new Set(['clone', 'clone-backup', 'backup']);
+
+/** A run holds the locks to its end, which a copy or a backup can put off for hours. */
+export function adviseOnFailover(draft: Draft): void {
+  const wasGuarded = draft.nodes.some(({ seen }) => seen?.failover?.guarded);
+  if (draft.spec.failover && wasGuarded && draft.steps.some(({ operation }) => LONG_ACTIONS.has(operation.action)))
+    draft.warn(
+      undefined,
+      'There is no automatic failover until this apply ends, and it copies or backs up all of the data.',
+    );
+}
