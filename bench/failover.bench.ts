@@ -48,12 +48,12 @@ test('from a cut link to the next commit', async (context) => {
   const peer = await patroni(cluster, 5435, hosts, cluster.host('store'));
   await query(hosts[0], 5435, 'create table gaps (id serial)');
   for (const [timings, settings] of Object.entries({
-    'its defaults': 'ttl=30',
-    'its fastest': 'ttl=20 -s loop_wait=1 -s retry_timeout=3',
+    'its defaults': { ttl: 30, loop_wait: 10, retry_timeout: 10 },
+    'its fastest': { ttl: 20, loop_wait: 1, retry_timeout: 3 },
   })) {
-    await peer.configure(`-s postgresql.use_pg_rewind=true -s ${settings}`);
+    await peer.configure(settings);
     const times = [];
-    for (let round = 0; round < Math.min(ROUNDS, 2); round++) {
+    for (let round = 0; round < Math.min(ROUNDS, 3); round++) {
       await until('Patroni to settle', peer.ready, 120_000);
       const host = await peer.leader();
       times.push(await outage(host, besides(host), 5435));

@@ -138,7 +138,16 @@ export async function patroni(cluster, port, hosts = cluster.network.all, storeH
   return {
     port,
     setSynchronous: (on) => control(`edit-config --force -s synchronous_mode=${(synchronous = on) && 'quorum'}`),
-    configure: (options) => control(`edit-config --force ${options}`),
+    /** Each member takes the settings up in its next loop, and saves them then. */
+    configure: async (settings) => {
+      const options = Object.entries(settings).map(([name, value]) => `-s ${name}=${value}`);
+      await control(`edit-config --force -s postgresql.use_pg_rewind=true ${options.join(' ')}`);
+      for (const host of hosts)
+        await until(`Patroni on ${host.name} to take its settings`, async () => {
+          const saved = JSON.parse(await host.sh('cat /var/lib/postgresql/patroni/patroni.dynamic.json'));
+          return Object.entries(settings).every(([name, value]) => saved[name] === value);
+        });
+    },
     leader: async () => cluster.host((await members()).find(({ role }) => role === 'leader').name),
     ready: async () => {
       const role = synchronous ? 'quorum_standby' : 'replica';
