@@ -1,7 +1,7 @@
 // Once the faults are healed, applying brings the cluster to the spec, and then the plan is empty.
 import { heal } from './faults.js';
 import { commitsFlow } from './model/commits.js';
-import { LIMIT_NAMES } from './model/settings.js';
+import { LIMIT_NAMES, valueOf } from './model/settings.js';
 import { holds, tip } from './model/wal.js';
 import type { Operator } from './operator.js';
 
@@ -38,7 +38,9 @@ function* serverDifferences(operator: Operator, server) {
   if (!machine.postmaster || !primary.postmaster) return yield 'is stopped, or its primary is';
   const { settings } = machine.postmaster.config;
   const wanted = { max_wal_senders: '32', ...spec.postgres.settings };
-  for (const name of EDITED_SETTINGS) if (settings[name] !== wanted[name]) yield `has ${name} = ${settings[name]}`;
+  // A line that gives the default stays in the file until the next restart.
+  for (const name of EDITED_SETTINGS)
+    if (valueOf(settings, name) !== valueOf(wanted, name)) yield `has ${name} = ${settings[name]}`;
   if (machine.postmaster.config.port !== server.port) yield 'is on another port';
   if (machine.data.slots.size !== world.standbysOf(machine).length) yield 'has a slot that no standby uses';
   yield* machine === primary ? primaryDifferences(operator, primary) : standbyDifferences(operator, server, primary);

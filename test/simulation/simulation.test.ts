@@ -28,6 +28,7 @@ test('random histories keep the promises', async () => {
 // A change to the generator gives these seeds other histories: write them as scripts first.
 test.each([
   [3115, 'an unfenced primary is not adopted over its stopped successor'],
+  [3231, 'a limit that is left written at its default needs no restart'],
   [7290, 'a delayed clone of a clone keeps its limits'],
   [7745, 'no standby stands in for a primary that could not take over again'],
   [12006, 'a failover that is tried again still warns of a twin timeline'],

@@ -36,9 +36,10 @@ export function afterReload(running, file) {
   return settings;
 }
 
+export const valueOf = (settings, name) => settings[name] ?? DEFAULTS[name]?.toString();
+
 export function pendingRestart(running, file) {
-  const value = (settings, name) => settings[name] ?? DEFAULTS[name]?.toString();
-  return [...READ_AT_START].filter((name) => value(running, name) !== value(file, name));
+  return [...READ_AT_START].filter((name) => valueOf(running, name) !== valueOf(file, name));
 }
 
 function parseLink(conninfo: string | undefined, slot: string | undefined) {
