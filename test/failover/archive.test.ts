@@ -1,8 +1,8 @@
 // A standby that is cut off asks its archive for WAL again and again, and a slow answer leaves it no idle moment.
 import { expect, test } from 'vitest';
-import { backedUp, backupsIn, sharedDirectory } from '../support/backups.ts';
+import { backedUp, backupsIn, declareBackup, sharedDirectory } from '../support/backups.ts';
 import { built, isFull } from '../support/cluster.ts';
-import { guarded, survive } from '../support/failover.ts';
+import { guarded, primaryAmong, survive, whole } from '../support/failover.ts';
 import { until } from '../support/process.ts';
 
 const slowArchive = (directory) => ({
@@ -32,6 +32,26 @@ test.runIf(isFull)('nor an automatic one', async (context) => {
   const cluster = await guarded(context, 'trixie', { edit: ({ spec }) => (spec.archive = slowArchive('/var/tmp')) });
   await survive(cluster, 'PostgreSQL is killed');
   expect(await cluster.onEach('show wal_retrieve_retry_interval')).toEqual(['100ms', '100ms', '100ms']);
+});
+
+test.runIf(isFull)('nor does a repository host that is lost with the primary', async (context) => {
+  const cluster = await guarded(context, 'trixie', {
+    more: ['vault'],
+    edit: (cluster) => declareBackup(cluster, { repository: { host: cluster.host('vault').address } }),
+  });
+  await whole(cluster);
+  const writer = await cluster.writer();
+  await Promise.all(['db1', 'vault'].map((name) => cluster.host(name).powerOff()));
+  const primary = await primaryAmong(cluster, ['db2', 'db3']);
+  await writer.verify(primary);
+
+  await cluster.host('vault').boot();
+  const segment = await cluster.value(primary, 'select pg_walfile_name(pg_switch_wal())');
+  await until(
+    'the archive to catch up',
+    () => cluster.value(primary, 'select last_archived_wal >= $1 from pg_stat_archiver', [segment]),
+    120_000,
+  );
 });
 
 test('a backup works straight after a promotion, while its checkpoint is still spread out', async (context) => {
