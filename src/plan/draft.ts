@@ -171,6 +171,10 @@ export class Draft {
     this.steps.push({ action: operation.action, server: node.name, reason, impact, changes, operation, parallel });
   }
 
+  hasStep(action: Operation['action']): boolean {
+    return this.steps.some((step) => step.action === action);
+  }
+
   warn(node: Node | undefined, message: string, token?: string): void {
     if (!this.warnings.some((notice) => notice.message === message))
       this.warnings.push({ message, server: node?.name, token });

@@ -30,12 +30,12 @@ export function resumeFailover(draft: Draft): void {
   );
 }
 
-const LONG_ACTIONS = new Set(['clone', 'clone-backup', 'backup']);
+const LONG_ACTIONS = ['clone', 'clone-backup', 'backup'] as const;
 
 /** A run holds the locks to its end, which a copy or a backup can put off for hours. */
 export function adviseOnFailover(draft: Draft): void {
   const wasGuarded = draft.nodes.some(({ seen }) => seen?.failover?.guarded);
-  if (draft.spec.failover && wasGuarded && draft.steps.some(({ operation }) => LONG_ACTIONS.has(operation.action)))
+  if (draft.spec.failover && wasGuarded && LONG_ACTIONS.some((action) => draft.hasStep(action)))
     draft.warn(
       undefined,
       'There is no automatic failover until this apply ends, and it copies or backs up all of the data.',
