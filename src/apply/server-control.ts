@@ -28,6 +28,7 @@ import { renderSettings } from '../postgres/conf-file.js';
 import { REPLICATION_ROLE } from '../postgres/names.js';
 import { conninfo, quoteLiteral } from '../postgres/quote.js';
 import { scramVerifier } from '../postgres/scram.js';
+import { sessionOptions } from '../postgres/sessions.js';
 import { parseBoolean } from '../postgres/values.js';
 import type { Lsn } from '../postgres/wal.js';
 import { RESTART_POLICY } from '../software/host/scripts.js';
@@ -93,13 +94,14 @@ export class HostedServer implements ServerControl {
   }
 
   private sourceOf({ address, port, security }: CloneSource): string {
-    const passfile = passwordFile(this.connection.layout);
+    const { layout } = this.connection;
     return conninfo({
       host: address,
       port: String(port),
       user: REPLICATION_ROLE,
       dbname: 'postgres',
-      passfile,
+      passfile: passwordFile(layout),
+      options: sessionOptions(layout.major),
       connect_timeout: '10',
       // The next run, which may be a failover, waits for a copy to end. By default, one from a dead host takes two hours.
       keepalives_idle: '10',
@@ -147,7 +149,7 @@ export class HostedServer implements ServerControl {
   async execute(statements: readonly string[], database?: string): Promise<void> {
     const { host, layout, server } = this.connection;
     const text = statements.join(';\n');
-    const sql = await openSql(host, layout.dataDir, database);
+    const sql = await openSql(host, layout, database);
     try {
       this.locks.assertHeld(server.name);
       // Anything else is left for the user's audit log.

@@ -24,7 +24,7 @@ export class Connection {
   ) {}
 
   sql(): Promise<SqlSession> {
-    const open = (): Promise<SqlSession> => openSql(this.host, this.layout.dataDir);
+    const open = (): Promise<SqlSession> => openSql(this.host, this.layout);
     this.session = this.session ? this.session.then((session) => (session.closed ? open() : session), open) : open();
     return this.session;
   }

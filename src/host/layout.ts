@@ -1,6 +1,7 @@
 // Where a server's files are. An SSH host gets Debian's layout; a local server keeps everything in or beside its data.
 import { join } from 'node:path';
 import { plainName } from '../postgres/names.js';
+import { superuserSessionOptions } from '../postgres/sessions.js';
 import { machineOf } from '../spec/machine.js';
 import { type Server, type Spec, instanceName } from '../spec/spec.js';
 import { shortHash } from '../text.js';
@@ -95,6 +96,7 @@ export function layoutInputs(layout: Layout): Inputs {
     STATE_DIR: layout.stateDir,
     WORK_DIR: `${layout.stateDir}/work`,
     LOG_FILE: layout.logFile,
+    SESSION_OPTIONS: superuserSessionOptions(layout.major),
     UNIT: name && `postgresql@${name}.service`,
     DROP_IN_FILE: name && `/etc/systemd/system/postgresql@${name}.service.d/pgsteady.conf`,
     BOOT_PASS: name && `/run/postgresql/${name}.boot-pass`,

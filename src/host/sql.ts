@@ -1,22 +1,11 @@
 import { Duplex } from 'node:stream';
 import pg from 'pg';
 import { PgsteadyError, messageOf } from '../errors.js';
+import { superuserSessionOptions } from '../postgres/sessions.js';
 import { type Host, watch } from './host.js';
+import type { Layout } from './layout.js';
 
 const CONNECT_TIMEOUT_MS = 10_000;
-
-/** pgsteady's own statements never wait for a standby, and no setting of the user's can break them. */
-const SESSION_SETTINGS = {
-  synchronous_commit: 'local',
-  statement_timeout: '0',
-  lock_timeout: '10s',
-  idle_session_timeout: '0',
-  default_transaction_read_only: 'off',
-  default_transaction_isolation: String.raw`read\ committed`,
-  search_path: 'pg_catalog',
-  role: 'none',
-  jit: 'off',
-};
 
 function adviceIn(error: unknown): string {
   return error instanceof pg.DatabaseError
@@ -31,7 +20,10 @@ export interface SqlSession {
   close(): void;
 }
 
-export async function openSql(host: Host, dataDir: string, database = 'postgres'): Promise<SqlSession> {
+/** Enough to find a running server, and to know which settings it has. */
+export type SqlTarget = Pick<Layout, 'dataDir' | 'major'>;
+
+export async function openSql(host: Host, { dataDir, major }: SqlTarget, database = 'postgres'): Promise<SqlSession> {
   const script = watch(host.relay.connect(dataDir));
   let closed = false;
   const stream = new Duplex({
@@ -64,9 +56,7 @@ export async function openSql(host: Host, dataDir: string, database = 'postgres'
     ssl: false,
     application_name: 'pgsteady',
     connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
-    options: Object.entries(SESSION_SETTINGS)
-      .map(([name, value]) => `-c ${name}=${value}`)
-      .join(' '),
+    options: superuserSessionOptions(major),
   });
   client.on('error', () => close());
 

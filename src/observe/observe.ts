@@ -50,7 +50,7 @@ async function look(spec: Spec, connections: Connections, server: Server, extras
       failoverProbe(spec),
     ]),
     connection.sql().then(queryLive).catch(messageOf),
-    spec.failover && askRepmgr(connection.host, connection.layout.dataDir),
+    spec.failover && askRepmgr(connection.host, connection.layout),
     extras.vitals
       ? connection
           .sql()

@@ -1,7 +1,7 @@
 // Reads roles and databases from one server. Passwords are tried here, against what is stored, so none is sent.
 import { messageOf } from '../../errors.js';
 import type { Host } from '../../host/host.js';
-import { type SqlSession, openSql } from '../../host/sql.js';
+import { type SqlSession, type SqlTarget, openSql } from '../../host/sql.js';
 import type { Settings } from '../../postgres/catalogue.js';
 import { LOOKUP_IS_SOUND } from '../../routing/spec/lookup.js';
 import type { Extension } from '../spec/spec.js';
@@ -94,14 +94,14 @@ export async function readCatalog(
 /** Fills in the `contents` of each. */
 export async function readContents(
   host: Host,
-  dataDir: string,
+  server: SqlTarget,
   databases: readonly FoundDatabase[],
   pooled = false,
 ): Promise<void> {
   // In a new session, most of a query's time goes on the catalogs that it is the first to read.
   const query = `${CONTENTS}, ${pooled ? LOOKUP_IS_SOUND : 'false'} as "hasLookup"`;
   const read = async (name: string): Promise<Contents | undefined> => {
-    const sql = await openSql(host, dataDir, name);
+    const sql = await openSql(host, server, name);
     return (await sql.query<Contents>(query).finally(() => sql.close()))[0];
   };
   const queue = [...databases];

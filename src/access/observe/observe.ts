@@ -47,7 +47,7 @@ async function catalogOn(
     (name) => catalog.databases.get(name) ?? [],
   );
   await Promise.all([
-    readContents(connection.host, connection.layout.dataDir, databases, pooled),
+    readContents(connection.host, connection.layout, databases, pooled),
     ...[...passwords].map(async ([name, password]) => {
       const role = catalog.roles.get(name);
       if (role) role.passwordFits = await verifierAccepts(verifiers.get(name) ?? '', password);

@@ -5,7 +5,7 @@ import { PgsteadyError, messageOf } from '../../errors.js';
 import { REGISTRATIONS, type Registration } from '../../failover/observe/members.js';
 import { type Host, shellOn } from '../../host/host.js';
 import { STATE_ROOT } from '../../host/layout.js';
-import { openSql } from '../../host/sql.js';
+import { type SqlTarget, openSql } from '../../host/sql.js';
 import { line, sectionsFrom, sectionsUnder } from '../../observe/sections.js';
 import type { Machine } from '../../spec/machine.js';
 import { linesOf, listOf } from '../../text.js';
@@ -76,7 +76,7 @@ const QUERY = `
 const OLDEST_MAJOR = 15;
 
 async function ask(host: Host, dataDir: string, label: string): Promise<Answer> {
-  const sql = await openSql(host, dataDir).catch((error: unknown) => {
+  const sql = await openSql(host, { dataDir, major: OLDEST_MAJOR }).catch((error: unknown) => {
     throw new PgsteadyError(
       `pgsteady cannot log in to ${label}: ${messageOf(error)}\nIt needs the owner of the data to get in as postgres by socket with no password, and hot_standby on a standby.`,
     );
@@ -97,26 +97,26 @@ async function ask(host: Host, dataDir: string, label: string): Promise<Answer> 
   }
 }
 
-async function catalogOn(host: Host, dataDir: string): Promise<Catalog> {
-  const sql = await openSql(host, dataDir);
+async function catalogOn(host: Host, server: SqlTarget): Promise<Catalog> {
+  const sql = await openSql(host, server);
   const { catalog } = await readCatalog(sql, { passwords: [], dropping: [], extensions: [] }).finally(() =>
     sql.close(),
   );
   await readContents(
     host,
-    dataDir,
+    server,
     [...catalog.databases.values()].filter(({ name }) => !/^template[01]$/.test(name)),
   );
   return catalog;
 }
 
-async function repmgrOn(host: Host, dataDir: string, catalog: Catalog | undefined): Promise<FoundServer['repmgr']> {
+async function repmgrOn(host: Host, server: SqlTarget, catalog: Catalog | undefined): Promise<FoundServer['repmgr']> {
   const { name: database } =
     [...(catalog?.databases.values() ?? [])].find(
       ({ contents }) => typeof contents === 'object' && contents.extensions.some(({ name }) => name === 'repmgr'),
     ) ?? {};
   if (database === undefined) return undefined;
-  const sql = await openSql(host, dataDir, database);
+  const sql = await openSql(host, server, database);
   const [answer] = await sql
     .query<{ rows: Registration[] }>(`select ${REGISTRATIONS} as rows`)
     .finally(() => sql.close());
@@ -156,7 +156,8 @@ export async function discover(
     MAJOR: answer.major,
     UPSTREAM: answer.receiver?.host,
   });
-  const catalog = answer.inRecovery ? undefined : await catalogOn(host, chosen.dataDir);
+  const server = { dataDir: chosen.dataDir, major: answer.major };
+  const catalog = answer.inRecovery ? undefined : await catalogOn(host, server);
   const preloaded = answer.settings.find(({ name }) => name === 'shared_preload_libraries')?.value ?? '';
   return {
     ...{ ...answer, ...chosen, label, machine, hostName: line(found, 'hostname'), hba: line(probe, 'hba') },
@@ -166,7 +167,7 @@ export async function discover(
     stranger: strangerOf(probe) ?? {},
     managed: probe.has('managed'),
     catalog,
-    repmgr: /\brepmgr\b/.test(preloaded) ? await repmgrOn(host, chosen.dataDir, catalog) : undefined,
+    repmgr: /\brepmgr\b/.test(preloaded) ? await repmgrOn(host, server, catalog) : undefined,
     extraPackages: linesOf(line(probe, 'extra-packages')),
     proxies: linesOf(line(probe, 'proxies')),
   };

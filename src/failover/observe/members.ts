@@ -70,9 +70,9 @@ const DAEMON = `
   select ${REGISTRATIONS} as registered, coalesce(repmgr.repmgrd_is_paused(), false) as paused, repmgr.get_upstream_node_id() as watches,
     exists (select from repmgr.voting_term, pg_available_extensions where name = 'repmgr' and installed_version = default_version) as current`;
 
-export async function askRepmgr(host: Host, dataDir: string): Promise<DaemonFacts | undefined> {
+export async function askRepmgr(host: Host, layout: Layout): Promise<DaemonFacts | undefined> {
   try {
-    const sql = await openSql(host, dataDir, REPMGR_DATABASE);
+    const sql = await openSql(host, layout, REPMGR_DATABASE);
     return (await sql.query<DaemonFacts>(DAEMON).finally(() => sql.close()))[0];
   } catch (error) {
     if (!(error instanceof PgsteadyError)) throw error;

@@ -1,0 +1,33 @@
+// What pgsteady's own sessions set as they log in, which outranks the files and any setting of a role or a database.
+
+function asOptions(settings: Readonly<Record<string, string>>): string {
+  return Object.entries(settings)
+    .map(([name, value]) => `-c ${name}=${value}`)
+    .join(' ');
+}
+
+/** For libpq's `options`, or PGOPTIONS, under any role. These sessions never wait for a standby. */
+export function sessionOptions(major: number): string {
+  return asOptions({
+    synchronous_commit: 'local',
+    statement_timeout: '0',
+    lock_timeout: '10s',
+    idle_session_timeout: '0',
+    idle_in_transaction_session_timeout: '0',
+    // An older server refuses a login that names it.
+    ...(major >= 17 && { transaction_timeout: '0' }),
+    default_transaction_read_only: 'off',
+    default_transaction_isolation: String.raw`read\ committed`,
+    standard_conforming_strings: 'on',
+    exit_on_error: 'off',
+    local_preload_libraries: '',
+    search_path: 'pg_catalog',
+    role: 'none',
+    jit: 'off',
+  });
+}
+
+/** A superuser can also keep out a library that does not load. */
+export function superuserSessionOptions(major: number): string {
+  return `${sessionOptions(major)} ${asOptions({ session_preload_libraries: '' })}`;
+}
