@@ -55,7 +55,7 @@ finish_data_dir() {
     move_up "$WAL_DIR"
     ln -sfn "$WAL_DIR" "$DATA_DIR/pg_wal"
   fi
-  sync "$DATA_DIR" ${WAL_DIR:+"$WAL_DIR"}
+  fsync "$DATA_DIR" ${WAL_DIR:+"$WAL_DIR"}
   rm "$WORK_DIR/unfinished"
-  sync "$WORK_DIR"
+  fsync "$WORK_DIR"
 }

@@ -68,12 +68,27 @@ require_room() {
     fail "$1 was not copied to $2: that takes $((needed / 1024)) MB, and $((free / 1024)) MB is free. Make room there."
 }
 
+# Makes these files and directories durable. sync(1) flushes every file system on macOS, and with Ubuntu's coreutils.
+fsync() {
+  # shellcheck disable=SC2016 # perl's variables
+  perl -MIO::Handle -e 'for (@ARGV) { my $file; open $file, "<", $_ and $file->sync or die "$_ cannot be synced: $!\n" }' -- "$@"
+}
+
+fsync_tree() {
+  local path paths=()
+  while IFS= read -r -d '' path; do
+    paths+=("$path")
+    [ ${#paths[@]} -lt 500 ] || { fsync "${paths[@]}" && paths=(); } || return
+  done < <(find "$1/" ! -type l -print0)
+  fsync ${paths[@]+"${paths[@]}"}
+}
+
 # Replaces file $1 with the text $2, whole or not at all, and durably.
 put_file() {
   (umask "${3:-022}" && printf '%s' "$2" >"$1.new")
-  sync "$1.new"
+  fsync "$1.new"
   mv -f "$1.new" "$1"
-  sync "${1%/*}"
+  fsync "${1%/*}"
 }
 
 # Holds the step lock until the script ends, so that the next run waits for it, and stops a run that lost the lock.

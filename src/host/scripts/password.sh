@@ -5,6 +5,6 @@ if [ -n "$PGPASS" ]; then
   put_file "$STATE_DIR/pgpass.next" "$PGPASS" 077
   give_to_owner "$STATE_DIR/pgpass.next"
   mv -f "$STATE_DIR/pgpass.next" "$STATE_DIR/pgpass"
-  sync "$STATE_DIR"
+  fsync "$STATE_DIR"
 fi
 cat "$STATE_DIR/pgpass" 2>/dev/null || :

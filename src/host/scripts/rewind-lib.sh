@@ -5,7 +5,7 @@
 rewind() {
   "$BIN_DIR/psql" -XAtw -d "$SOURCE" -c select >/dev/null
   cp -pR "$DATA_DIR/pg_wal/." "$1/"
-  find "$1/" -exec sync {} +
+  fsync_tree "$1"
   put_file "$WORK_DIR/unfinished" ''
   case $("$BIN_DIR/pg_controldata" -D "$DATA_DIR") in
     *'cluster state:'*' shut down'*) ;;
@@ -24,7 +24,7 @@ rewind() {
   forget_copied_config "$DATA_DIR"
   write_fence
   rm "$WORK_DIR/unfinished"
-  sync "$WORK_DIR"
+  fsync "$WORK_DIR"
 }
 
 rewind_server() {

@@ -58,7 +58,7 @@ start_server() {
 # With standby.signal in its data directory, a server cannot start as a primary, whoever starts it.
 write_fence() {
   : >"$DATA_DIR/standby.signal"
-  sync "$DATA_DIR/standby.signal" "$DATA_DIR"
+  fsync "$DATA_DIR/standby.signal" "$DATA_DIR"
 }
 
 set_start_at_boot() {

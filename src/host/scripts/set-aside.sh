@@ -50,5 +50,5 @@ if [ -d "$WAL_DIR" ] && [ -n "$(ls -A "$WAL_DIR")" ] && drop_root test -O "$WAL_
   move_directory "$WAL_DIR" "$WAL_DIR$suffix"
 fi
 [ ! -d "$DATA_DIR" ] || move_directory "$DATA_DIR" "$DATA_DIR$suffix"
-sync "${DATA_DIR%/*}"
+fsync "${DATA_DIR%/*}"
 rm -f "$WORK_DIR/unfinished"

@@ -31,7 +31,7 @@ move_wal() {
     find "$target/" -mindepth 1 -delete
     return 1
   }
-  find "$target/" -exec sync {} +
+  fsync_tree "$target"
   if [ -L "$current" ]; then
     rm "$current"
   else
@@ -39,7 +39,7 @@ move_wal() {
     mv "$current" "$old"
   fi
   if [ -n "$WAL_DIR" ]; then ln -s "$WAL_DIR" "$current"; else mv "$target" "$current"; fi
-  sync "$DATA_DIR"
+  fsync "$DATA_DIR"
   rm "$WORK_DIR/moving-wal"
   find "$old/" -mindepth 1 -delete
   rmdir "$old" 2>/dev/null || :

@@ -2,7 +2,7 @@
 # shellcheck shell=bash
 lift_fence() {
   rm -f "$DATA_DIR/standby.signal"
-  sync "$DATA_DIR"
+  fsync "$DATA_DIR"
 }
 begin_step
 as_owner lift_fence

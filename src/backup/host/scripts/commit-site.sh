@@ -12,7 +12,7 @@ if [ -z "$DISCARD" ]; then
     [ ! -f "$file" ] || [ "$file" = "$staged/settings" ] || mv -f "$file" "$SITE/${file#"$staged"/}"
   done
   mv -f "$staged/settings" "$SITE/"
-  sync "$SITE" "$SITE"/{conf.d,peers}
+  fsync "$SITE" "$SITE"/{conf.d,peers}
   authorize "$SITE"
 fi
 rm -rf "$staged"

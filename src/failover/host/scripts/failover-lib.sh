@@ -13,7 +13,7 @@ write_files() {
   (umask 077 && printf '%s' "$PGPASS" >"$PASSWORD_FILE.$$")
   give_to_owner "$PASSWORD_FILE.$$"
   mv -f "$PASSWORD_FILE.$$" "$PASSWORD_FILE"
-  sync "$PASSWORD_FILE"
+  fsync "$PASSWORD_FILE"
   # So that a bare `repmgr cluster show` works.
   [ -e /etc/repmgr.conf ] || ln -sfn "$STATE_DIR/failover/repmgr.conf" /etc/repmgr.conf
 }

@@ -5,5 +5,5 @@ put_file "$SCRATCH/server.pem" "${PRIVATE_KEY:-$(cat "$TLS_DIR/next.key")}"$'\n'
 give_to_owner "$SCRATCH/server.pem"
 mv -f "$SCRATCH/server.pem" "$TLS_DIR/server.pem"
 rm -f "$TLS_DIR/next.key"
-sync "$TLS_DIR"
+fsync "$TLS_DIR"
 reload_holder
