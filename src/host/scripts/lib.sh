@@ -35,9 +35,20 @@ give_to_owner() {
   [ "$EUID" != 0 ] || chown -h postgres: "$@"
 }
 
+# Servers that share a directory make it side by side, so it appears under its name only once it has its owner.
+make_dir_for_owner() {
+  local made
+  mkdir -p "$(dirname "$1")"
+  made=$(mktemp -d "$1.XXXXXX")
+  give_to_owner "$made"
+  # shellcheck disable=SC2016 # perl's variables
+  perl -e '-d $ARGV[1] || rename($ARGV[0], $ARGV[1]) || -d $ARGV[1] or die "$ARGV[1]: $!\n"' "$made" "$1"
+  [ ! -e "$made" ] || rmdir "$made"
+}
+
 make_private_dir() {
   # Where postgres may make the parents, as under /var/lib/postgresql, Debian's tools expect it to own them.
-  drop_root mkdir -p "$1" 2>/dev/null || mkdir -p "$1"
+  drop_root mkdir -p "$1" 2>/dev/null || [ -d "$1" ] || make_dir_for_owner "$1"
   give_to_owner "$1/"
   drop_root chmod 700 "$1"
 }
