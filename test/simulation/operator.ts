@@ -1,5 +1,5 @@
 // The person at the workstation: edits the spec, reads plans, gives consent, and applies.
-import { assertReviewed, hasComeDue } from '../../src/apply/apply.js';
+import { assertReviewed, hasComeDue } from '../../src/apply/review.js';
 import { runSteps } from '../../src/apply/run-steps.js';
 import { PgsteadyError, explain } from '../../src/errors.js';
 import { newestRecord } from '../../src/host/record.js';
