@@ -26,7 +26,14 @@ export const FAULTS = {
 
 export function inflict(world: World, machine: Machine, fault: keyof typeof FAULTS) {
   world.note(`${machine.host} ${fault}`);
+  world.referee.conduct.disturbed();
   FAULTS[fault](world, machine);
+}
+
+export function cut(world: World, machine: Machine, other: Machine) {
+  world.note(`${machine.host} is cut off from ${other.host}`);
+  world.referee.conduct.disturbed();
+  world.cuts.push([machine, other]);
 }
 
 export function randomFault(world: World) {
@@ -34,8 +41,7 @@ export function randomFault(world: World) {
   const machine = random.pick(writers.length > 0 && random.chance(0.4) ? writers : machines);
   const other = random.pick(machines);
   if (other === machine || random.chance(0.8)) return inflict(world, machine, random.pick(Object.keys(FAULTS)));
-  world.note(`${machine.host} is cut off from ${other.host}`);
-  world.cuts.push([machine, other]);
+  cut(world, machine, other);
 }
 
 /** Enough WAL to outrun wal_keep_size, and the second time maxRetainedWal. */
@@ -50,7 +56,8 @@ export function bulkLoad(world: World) {
 
 export function heal(world: World, machines = world.machines) {
   world.note(`power and network return to ${machines.map(({ host }) => host).join(', ')}`);
-  world.cuts = world.cuts.filter((cut) => !cut.some((machine) => machines.includes(machine)));
+  world.referee.conduct.disturbed();
+  world.cuts = world.cuts.filter((pair) => !pair.some((machine) => machines.includes(machine)));
   for (const machine of machines) {
     machine.reachable = true;
     if (!machine.powered) boot(world, machine);

@@ -7,9 +7,21 @@ import { World } from './model/world.js';
 import { type Mutation, Operator } from './operator.js';
 import { Random } from './random.js';
 
-function randomTrouble(random: Random, probability: number) {
+/** A plan may be read for minutes, while servers go and come back. */
+function timePasses(world: World) {
+  const { random } = world;
+  world.note('  the plan is still being read');
+  if (random.chance(0.5)) heal(world);
+  else randomFault(world);
+  if (random.chance(0.5)) world.write();
+  world.settle(random.pick([100, 60_000]));
+}
+
+function randomTrouble(world: World, probability: number) {
+  const { random } = world;
   const moment = () => (random.chance(probability) ? 1 + random.below(random.pick([6, 16, 32])) : undefined);
-  return { killAt: moment(), faultAt: moment() };
+  const duringReview = random.chance(probability / 2) ? () => timePasses(world) : undefined;
+  return { killAt: moment(), faultAt: moment(), duringReview };
 }
 
 /** Someone whose primary is gone is likely to name another. */
@@ -46,7 +58,7 @@ async function episode(operator: Operator, stormy: boolean) {
   await operator.apply({
     consents: random.chance(0.85),
     calm: random.chance(0.8),
-    trouble: randomTrouble(random, stormy ? 0.6 : 0.3),
+    trouble: randomTrouble(world, stormy ? 0.6 : 0.3),
   });
 }
 
@@ -81,7 +93,7 @@ export async function play(seed: number, documentFor, script, mutation?: Mutatio
 export function runHistory(seed: number, mutation?: Mutation) {
   const script = async (operator: Operator) => {
     const { random, referee } = operator.world;
-    await operator.apply({ trouble: randomTrouble(random, 0.05) });
+    await operator.apply({ trouble: randomTrouble(operator.world, 0.05) });
     const stormy = random.chance(0.3);
     for (let left = 1 + random.below(stormy ? 7 : 3); left > 0 && !referee.over; left--)
       await episode(operator, stormy);

@@ -1,18 +1,19 @@
 // The person at the workstation: edits the spec, reads plans, gives consent, and applies.
-import { assertReviewed, hasComeDue } from '../../src/apply/review.js';
-import { runSteps } from '../../src/apply/run-steps.js';
+import { Runner } from '../../src/apply/runner.js';
 import { PgsteadyError, explain } from '../../src/errors.js';
 import { newestRecord } from '../../src/host/record.js';
 import { plan } from '../../src/plan/runbook.js';
 import { noCounts } from './counts.js';
 import { edited, parsed } from './edits.js';
-import { commitsFlow } from './model/commits.js';
-import { observe } from './model/observation.js';
+import { Killed, ModelFleet, type Trouble } from './fleet.js';
 import type { World } from './model/world.js';
-import { Killed, Run, type Trouble } from './run.js';
 
-/** As in `apply`. */
-const MAX_ROUNDS = 3;
+/** Ends a run at its review, to run it again with these notices' tokens. */
+class Consenting extends Error {
+  constructor(readonly notices) {
+    super();
+  }
+}
 
 /** Faults that a test plants, to show that the simulation notices them. */
 export interface Mutation {
@@ -67,81 +68,94 @@ export class Operator {
 
   private planFor(observation, options) {
     // Comparing costs as much as planning, so only a sample is compared.
-    if (!this.world.random.chance(0.02)) return plan(this.spec, observation, options);
-    const before = withoutCatalogues([this.spec, observation]);
+    const before = this.world.random.chance(0.02) && withoutCatalogues([this.spec, observation]);
     const result = plan(this.spec, observation, options);
-    if (withoutCatalogues([this.spec, observation]) !== before) this.world.referee.broken('planning changes its input');
-    return result;
+    if (before && withoutCatalogues([this.spec, observation]) !== before)
+      this.world.referee.broken('planning changes its input');
+    return { ...result, steps: this.mutation.steps?.(result.steps) ?? result.steps };
   }
 
-  /** Plans, and plans again with each token that it is willing to give. */
-  private review(observation, options, consents: boolean) {
+  /** The notices of a plan whose tokens the operator is willing to give, and has not yet. */
+  private offersIn({ refusals, warnings }, allow: string[], machineOf) {
+    return [...refusals, ...warnings].filter(({ token, server }) => {
+      if (!token || allow.includes(token)) return false;
+      // This one asks the operator to vouch for a fact.
+      return !token.startsWith('start:') || this.world.referee.isLeader(machineOf(server));
+    });
+  }
+
+  /** Tells the referee all that the operator has read and agreed to. */
+  private approve(reviewed, given, machineOf, calm: boolean) {
     const { world } = this;
-    const machineOf = (name) =>
-      world.machine(observation.servers.find(({ server }) => server.name === name).server.host);
-    const given = [];
-    for (;;) {
-      const result = this.planFor(observation, options);
-      const offers = [...result.refusals, ...result.warnings].filter(({ token, server }) => {
-        if (!consents || !token || options.allow.includes(token)) return false;
-        // This one asks the operator to vouch for a fact.
-        return !token.startsWith('start:') || world.referee.isLeader(machineOf(server));
-      });
-      given.push(...offers);
-      options.allow.push(...offers.map(({ token }) => token));
-      if (offers.length > 0) continue;
-      for (const { token, message, server } of result.steps.length > 0 ? given : []) {
-        const [act] = token.split(':');
-        world.note(`  consents to ${token}: ${message.replaceAll('\n', ' ')}`);
-        world.referee.consented(act, message, machineOf(server), machineOf);
-      }
-      return result;
+    for (const { token, message, server } of reviewed.steps.length > 0 ? given : []) {
+      world.note(`  consents to ${token}: ${message.replaceAll('\n', ' ')}`);
+      world.referee.consented(token.split(':')[0], message, machineOf(server), machineOf);
     }
+    for (const { message } of reviewed.refusals) world.note(`  refused: ${message}`);
+    for (const { message } of reviewed.warnings) world.note(`  warning: ${message}`);
+    world.referee.conduct.reviewed(reviewed, calm);
   }
 
-  private count({ action }) {
-    this.counts.steps++;
-    if (`${action}s` in this.counts) this.counts[`${action}s`]++;
+  private progress(fleet: ModelFleet, trouble: Trouble, done: string[]) {
+    const { world, counts } = this;
+    return {
+      started: (step) => {
+        fleet.killed ||= trouble.killBefore?.(step) ?? false;
+        fleet.requireLife();
+        trouble.beforeStep?.(step);
+        world.note(`    ${step.action} ${step.server} [${step.impact}]: ${step.reason}`);
+        world.referee.conduct.stepBegins(step);
+      },
+      advanced: () => undefined,
+      ended: ({ action, server }, outcome) => {
+        if (outcome !== 'done') return;
+        done.push(`${action} ${server}`);
+        counts.steps++;
+        if (`${action}s` in counts) counts[`${action}s`]++;
+      },
+      note: () => undefined,
+    };
   }
 
-  private async converge(run: Run, options, first, observed, calm: boolean) {
-    const { world, spec, mutation } = this;
-    const [writer, ...rivals] = world.writers;
-    const flowing =
-      calm && writer && world.referee.isLeader(writer) && rivals.length === 0 && commitsFlow(world, writer);
-    const pauses = first.steps.some(({ impact }) => impact === 'write-pause');
-    if (flowing && !pauses) world.referee.mustFlow = writer;
-    let [remaining, observation] = [first, observed];
-    for (let round = 0; remaining.steps.length > 0; round++) {
-      if (round === MAX_ROUNDS) throw new PgsteadyError('The servers keep drifting from the spec.');
-      const steps = mutation.steps?.(remaining.steps) ?? remaining.steps;
-      await runSteps(
-        run.context(spec, observation, (step) => this.count(step)),
-        steps,
-      );
-      if (run.killed) throw new Killed();
-      world.settle(100);
-      observation = observe(world, spec);
-      remaining = this.planFor(observation, { allow: options.allow });
-      if (options.restart || hasComeDue(remaining, first)) break;
-      assertReviewed(remaining.steps, [], 'The plan was carried out, and the servers now need');
-    }
-    return remaining;
-  }
-
-  /** With nothing going wrong during a run, only what no observation shows can excuse its failure. */
-  private judgeFailure({ message }: Error) {
-    const { cuts, referee } = this.world;
-    // No limit waits for a server while it is out of the spec.
-    const missedLimit =
-      message.includes('Replay is paused') && [...referee.dropped].some((gone) => gone.postmaster?.paused);
-    const foreseeable = cuts.length === 0 && !missedLimit && !message.includes('could not access file');
-    if (foreseeable || message.includes('keep drifting')) referee.broken(`an undisturbed apply fails: ${message}`);
-  }
-
-  /** Gives the plan that was reviewed, and the error that the run ended with. A `calm` world has settled. */
-  async apply({ consents = true, calm = true, restart = undefined, trouble = {} as Trouble } = {}) {
+  /** One run of the real runner, with the tokens of the notices in `given`. */
+  private async run(given, { consents, calm, restart, trouble, allow: typed }) {
     const { world, spec } = this;
+    const { referee } = world;
+    const fleet = new ModelFleet(world, spec, trouble, this.mutation.Control);
+    const allow = [...typed, ...given.map(({ token }) => token)];
+    const result = { given, done: [], events: fleet.events };
+    let seen;
+    const machineOf = (name) => world.machine(seen.servers.find(({ server }) => server.name === name).server.host);
+    const job = {
+      spec,
+      options: { allow, restart },
+      planner: (_spec, observation, options) => this.planFor((seen = observation), options),
+      review: (reviewed) => {
+        const offers = consents ? this.offersIn(reviewed, allow, machineOf) : [];
+        if (offers.length > 0) throw new Consenting(offers);
+        result.reviewed = reviewed;
+        referee.beginApply(seen);
+        this.approve(reviewed, given, machineOf, calm);
+        trouble.duringReview?.();
+      },
+      progress: this.progress(fleet, trouble, result.done),
+    };
+    try {
+      return { ...(await new Runner(job, fleet).toEnd()), ...result };
+    } catch (error) {
+      return { ...result, error };
+    } finally {
+      // Whatever the run has left in flight does nothing more.
+      fleet.killed = true;
+    }
+  }
+
+  /**
+   * Gives the runner's outcome or its `error`, the plan that was `reviewed`, the notices whose tokens were `given`, and
+   * the steps that were `done`. A `calm` world has settled.
+   */
+  async apply({ consents = true, calm = true, restart = undefined, trouble = {} as Trouble, allow = [] } = {}) {
+    const { world } = this;
     const { referee } = world;
     if (calm) world.settle(30_000);
     world.now += 1000;
@@ -149,24 +163,17 @@ export class Operator {
     while (world.machines.some(({ postmaster }) => postmaster?.promoting) && world.tick());
     world.note(restart ? 'restart' : 'apply');
     this.counts.applies++;
-    const options = { allow: [], restart };
-    const observation = observe(world, spec);
-    referee.beginApply(observation);
-    const reviewed = this.review(observation, options, consents);
-    for (const { message } of reviewed.refusals) world.note(`  refused: ${message}`);
-    for (const { message } of reviewed.warnings) world.note(`  warning: ${message}`);
-    const run = new Run(world, trouble, this.mutation.Control);
-    try {
-      return { reviewed, remaining: await this.converge(run, options, reviewed, observation, calm) };
-    } catch (error) {
-      if (error instanceof Killed) this.counts.kills++;
-      else if (error instanceof PgsteadyError) world.note(`  failed: ${error.message.replaceAll(/\s*\n\s*/g, ' ')}`);
-      else referee.broken(`pgsteady throws ${explain(error)}`);
-      if (calm && !run.disturbed && error instanceof PgsteadyError) this.judgeFailure(error);
-      return { reviewed, error };
-    } finally {
-      run.killed = true;
-      referee.mustFlow = undefined;
-    }
+    const options = { consents, calm, restart, trouble, allow };
+    let result = await this.run([], options);
+    while (result.error instanceof Consenting)
+      result = await this.run([...result.given, ...result.error.notices], options);
+    const { error } = result;
+    if (error instanceof Killed) this.counts.kills++;
+    else if (error instanceof PgsteadyError) {
+      world.note(`  failed: ${error.message.replaceAll(/\s*\n\s*/g, ' ')}`);
+      referee.conduct.failed(error);
+    } else if (error) referee.broken(`pgsteady throws ${explain(error)}`);
+    referee.conduct.ended();
+    return result;
   }
 }

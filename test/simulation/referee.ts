@@ -1,5 +1,5 @@
 // Holds the model to the promises as things happen. It knows what the operator was told, and nothing else of the plan.
-import { commitsFlow } from './model/commits.js';
+import { Conduct } from './conduct.js';
 import type { Machine } from './model/machine.js';
 import { type WalRecord, holds, tip } from './model/wal.js';
 import type { World } from './model/world.js';
@@ -18,8 +18,7 @@ export class Referee {
   /** The hosts in the spec, and those that any spec has dropped: a server that has left is owed nothing. */
   members = new Set<Machine>();
   readonly dropped = new Set<Machine>();
-  /** Set during an apply that has promised not to stall this primary. */
-  mustFlow?: Machine;
+  readonly conduct: Conduct;
 
   /** The server that last got the right to take writes, and the WAL that it had. */
   private leader?: { machine: Machine; wal: WalRecord[] };
@@ -36,7 +35,9 @@ export class Referee {
   /** Those of which a failover said that nothing would hold them back. */
   private readonly unheld = new Set<Machine>();
 
-  constructor(private readonly world: World) {}
+  constructor(private readonly world: World) {
+    this.conduct = new Conduct(world);
+  }
 
   get over() {
     return this.violation !== undefined || this.endedAt !== undefined;
@@ -144,10 +145,5 @@ export class Referee {
 
   leftDown(machine: Machine) {
     this.broken(`a failed restart of ${machine.host} is not undone`);
-  }
-
-  checkFlow() {
-    if (this.mustFlow && !commitsFlow(this.world, this.mustFlow))
-      this.broken(`writes stall on ${this.mustFlow.host}, and no step is a write pause`);
   }
 }

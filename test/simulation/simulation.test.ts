@@ -1,16 +1,19 @@
 import { expect, test } from 'vitest';
-import { runHistory } from './history.js';
+import { documentOf } from './edits.js';
+import { play, runHistory } from './history.js';
 import { ModelControl } from './model/control.js';
 import { noCounts } from './counts.js';
 
 const HISTORIES = 160;
 
-async function firstViolation(mutation) {
-  for (let seed = 1; seed <= HISTORIES; seed++) {
-    const { violation } = await runHistory(seed, mutation);
-    if (violation) return violation;
-  }
-  return 'none';
+/** The promise that is broken when a cluster of three is edited so, with a fault planted in pgsteady. */
+async function violationAfter(edit, mutation) {
+  const script = async (operator) => {
+    await operator.apply();
+    operator.edit(edit);
+    await operator.apply();
+  };
+  return (await play(1, () => documentOf(3), script, mutation)).violation;
 }
 
 test('random histories keep the promises', async () => {
@@ -69,10 +72,10 @@ test('a seed always gives the same history', async () => {
 test('a reversed restart order is caught', async () => {
   const steps = (planned) => {
     const restarts = planned.filter(({ action }) => action === 'restart');
-    const rises = restarts.some(({ reason }) => /standbys go first, because .* rises?/.test(reason));
-    return rises ? planned.map((step) => (step.action === 'restart' ? restarts.pop() : step)) : planned;
+    return planned.map((step) => (step.action === 'restart' ? restarts.pop() : step));
   };
-  expect(await firstViolation({ steps })).toMatch(/^a standby (pauses replay|does not start)/);
+  const raise = ({ postgres }) => (postgres.settings.max_connections = 400);
+  expect(await violationAfter(raise, { steps })).toMatch(/^a standby pauses replay/);
 });
 
 test('a promotion without fencing is caught', async () => {
@@ -81,5 +84,6 @@ test('a promotion without fencing is caught', async () => {
       return this.machine.lastReplayed.start;
     }
   }
-  expect(await firstViolation({ Control: NeverFences })).toMatch(/^two servers accept writes/);
+  const switchOver = (document) => (document.primary = 'db2');
+  expect(await violationAfter(switchOver, { Control: NeverFences })).toMatch(/^two servers accept writes/);
 });

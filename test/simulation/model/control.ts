@@ -80,7 +80,7 @@ export class ModelControl {
     // A new copy that a reboot has started has no last good configuration.
     const [previous, wasRunning] = [machine.files, machine.postmaster !== undefined && !machine.filesPredateData];
     stop(world, machine);
-    world.referee.checkFlow();
+    world.referee.conduct.checkFlow();
     machine.files = config;
     machine.filesPredateData = false;
     if (!machine.data.standbySignal && !asPrimary) {

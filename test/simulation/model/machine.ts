@@ -56,6 +56,8 @@ export class Machine {
   /** As on Debian, the files are outside the data directory, and outlive a clone or a rewind. */
   files?: { settings; hba: string[]; ident: string[] };
   filesPredateData = false;
+  /** Held by a run. */
+  lock?: { server: string; holder: string };
   record?;
   password?: string;
   data?: Data;

@@ -117,6 +117,7 @@ function look(world: World, server) {
     prepared: machine.startsAtBoot,
     passwordPrint: machine.password,
     written: machine.files && { ...machine.files, origins: {}, tampered: [] },
+    busy: machine.lock?.holder,
     running: live !== undefined,
     live,
   };
