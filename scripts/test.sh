@@ -8,6 +8,7 @@ export PGSTEADY_TEST_SUITE=$1
 shift
 need_npm_packages
 need_postgres
+npx tsx scripts/download-postgres.ts
 need_commands pgbackrest pgbackrest openssl openssl
 need_pulumi
 want_actionlint

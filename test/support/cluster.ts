@@ -5,14 +5,18 @@ import { join } from 'node:path';
 import pg from 'pg';
 import { expect, onTestFinished } from 'vitest';
 import { stringify } from 'yaml';
+import { hasEmbeddedPostgres } from '../../scripts/embedded-postgres.ts';
 import { localInstallations } from '../../src/host/local.ts';
 import { MAJOR, TREES, TestNetwork } from './hosts.ts';
+import { installOtherVersion } from './other-versions.ts';
 import { CLI, isRoot, must, scratchDirectory, start, until } from './process.ts';
 import { schemaErrors } from './schemas.ts';
+import { isFull } from './suite.ts';
 import { Writer } from './writer.ts';
 
-export const isFull = process.env.PGSTEADY_TEST_SUITE !== 'quick';
+export { isFull };
 export const hasHosts = TREES !== undefined;
+const LOCAL_MAJOR = Number(process.env.PGSTEADY_TEST_MAJOR) || undefined;
 
 /** Where a scenario runs: where it says in `npm test`, and everywhere that it can in `npm run test:full`. */
 export function targets(...quick) {
@@ -44,12 +48,21 @@ export class TestCluster {
   places = {};
   private writers = [];
 
-  /** `names` have a place; the first `count` of them are in the spec. */
-  static async create(target, { count = 3, names = ['db1', 'db2', 'db3', 'db4'].slice(0, count), layers } = {}) {
+  /**
+   * `names` have a place; the first `count` of them are in the spec. Local servers are of the newest version on this
+   * machine, or else of `major`, within the limits that other-versions.ts gives.
+   */
+  static async create(
+    target,
+    { count = 3, names = ['db1', 'db2', 'db3', 'db4'].slice(0, count), layers, major = LOCAL_MAJOR } = {},
+  ) {
     const cluster = new TestCluster();
     const network = (cluster.network = target === 'local' ? undefined : await TestNetwork.boot(target, names, layers));
-    cluster.major = network ? MAJOR[network.all[0].release] : [...localInstallations().keys()][0];
-    cluster.binDir = network ? `/usr/lib/postgresql/${cluster.major}/bin` : localInstallations().get(cluster.major);
+    const installed = localInstallations();
+    cluster.major = network ? MAJOR[network.all[0].release] : (major ?? [...installed.keys()][0]);
+    cluster.binDir = network
+      ? `/usr/lib/postgresql/${cluster.major}/bin`
+      : (installed.get(cluster.major) ?? installOtherVersion(cluster.major, cluster.directory));
     for (const name of names) {
       cluster.places[name] = network
         ? { host: network.hosts[name].address }
@@ -109,9 +122,11 @@ export class TestCluster {
   /** Starts `pgsteady COMMAND SPEC ARGS` on the spec as it is now. */
   start(command, ...args) {
     this.save();
+    const path = this.network ? {} : { PATH: `${process.env.PATH}:${this.binDir}` };
     return start(process.execPath, [this.cli ?? CLI, ...[command].flat(), this.file, ...args], {
       cwd: this.directory,
       ...this.processOptions,
+      env: { ...path, ...this.processOptions?.env },
     });
   }
 
@@ -297,6 +312,7 @@ export function serversOf(steps, action) {
 /** A cluster that is not built yet, and is removed when the test ends. */
 export async function unbuilt(context, target, options?) {
   if (target !== 'local' && !hasHosts) context.skip('Test hosts need root, and `npm test`.');
+  if (options?.major && !hasEmbeddedPostgres) context.skip('Other versions of PostgreSQL need x86-64 Linux.');
   const cluster = await TestCluster.create(target, options);
   onTestFinished(() => cluster.destroy());
   return cluster;

@@ -1,0 +1,87 @@
+// The versions that no test host has. test/support/other-versions.ts says which programs are their own.
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { shippedCatalogue } from '../../src/postgres/catalogue.ts';
+import { built, isFull, serversOf } from '../support/cluster.ts';
+import { until } from '../support/process.ts';
+
+const onOtherVersions = test.runIf(isFull).for([16, 18]);
+
+onOtherVersions('PostgreSQL %i is built, changed, switched over and failed over', async (major, context) => {
+  const cluster = await built(context, 'local', {
+    major,
+    edit: (cluster) => {
+      cluster.processOptions = { env: { APP_PASSWORD: 'canary' } };
+      cluster.spec.roles = { staff: { login: false }, app: { password: { env: 'APP_PASSWORD' }, memberOf: ['staff'] } };
+      cluster.spec.databases = { shop: { owner: 'app', extensions: ['pg_trgm'] } };
+      cluster.spec.postgres.hba.push('hostssl shop app 127.0.0.1/32 scram-sha-256');
+      cluster.spec.archive = { directory: join(cluster.directory, 'wal') };
+    },
+  });
+  expect(await cluster.onEach("select current_setting('server_version_num')::int / 10000")).toEqual(
+    Array(3).fill(major),
+  );
+  expect(await cluster.senders('db1')).toEqual({ db2: 'quorum', db3: 'quorum' });
+  const ssl = { ca: (await cluster.run('ca')).stdout };
+  const app = { server: 'db1', user: 'app', password: 'canary', database: 'shop', ssl };
+  expect(await cluster.value(app, "select pg_has_role('staff', 'member') and 'word' % 'words'")).toBe(true);
+  await cluster.expectSettled();
+  const writer = await cluster.writer();
+
+  Object.assign(cluster.settings, { max_connections: 150, max_locks_per_transaction: 32, work_mem: '8MB' });
+  expect(serversOf(await cluster.apply(), 'restart')).toEqual(['db2', 'db3', 'db1', 'db2', 'db3']);
+  expect(
+    await cluster.onEach(`select concat_ws(' ', current_setting('max_connections'),
+      current_setting('max_locks_per_transaction'), current_setting('work_mem'))`),
+  ).toEqual(Array(3).fill('150 32 8MB'));
+
+  cluster.spec.primary = 'db2';
+  await cluster.apply();
+  expect(await cluster.senders('db2')).toEqual({ db1: 'quorum', db3: 'quorum' });
+  await writer.progresses();
+
+  await cluster.stop('db2', 'immediate');
+  for (const name of ['db1', 'db3'])
+    await until(`${name} to notice`, async () => !(await cluster.value(name, 'select pid from pg_stat_wal_receiver')));
+  cluster.spec.primary = await furthest(cluster, ['db1', 'db3']);
+  const { message, token } = await cluster.refusal();
+  expect(message).toContain('the synchronous quorum proves');
+  await cluster.apply('--allow', token);
+  expect(Object.values(await cluster.senders(cluster.spec.primary))).toEqual(['quorum', 'quorum']);
+  await writer.verify(cluster.spec.primary);
+  await cluster.expectSettled();
+
+  const segment = await cluster.value(cluster.spec.primary, 'select pg_walfile_name(pg_switch_wal() - 1)');
+  await until(`${segment} to be archived`, () =>
+    cluster.sh('db1', `find '${cluster.directory}/wal' -name '${segment}*'`),
+  );
+  await expect.poll(() => cluster.run('check')).toMatchObject({ code: 0 });
+});
+
+async function furthest(cluster, [first, second]) {
+  const received = await cluster.value(second, 'select pg_last_wal_receive_lsn()');
+  return (await cluster.value(first, 'select pg_last_wal_receive_lsn() >= $1', [received])) ? first : second;
+}
+
+onOtherVersions('the catalogue and the control file agree with a server of PostgreSQL %i', async (major, context) => {
+  const cluster = await built(context, 'local', {
+    major,
+    count: 1,
+    edit: ({ settings }) => (settings.max_connections = 77),
+  });
+  const names = await cluster.value('db1', 'select array(select lower(name) from pg_settings)');
+  expect(Object.keys(shippedCatalogue(major)).sort()).toEqual(names.sort());
+
+  const [{ system_identifier, checkpoint_lsn }] = await cluster.sql(
+    'db1',
+    'select * from pg_control_system(), pg_control_checkpoint()',
+  );
+  const control = await cluster.asOwner('db1', 'LC_ALL=C pg_controldata -D "$PGDATA"');
+  expect(control).not.toContain('WARNING');
+  expect(Object.fromEntries(control.split('\n').map((line) => line.split(/: +/)))).toMatchObject({
+    'Database system identifier': system_identifier,
+    'Latest checkpoint location': checkpoint_lsn,
+    'max_connections setting': '77',
+    'Bytes per WAL segment': String(16 * 2 ** 20),
+  });
+});
