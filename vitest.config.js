@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import process from 'node:process';
 import { defineConfig } from 'vitest/config';
+import { fastFiles } from './test/support/test-files.js';
 
 const scriptsAsText = {
   name: 'scripts-as-text',
@@ -14,7 +15,8 @@ const longRuns = { soak: 'test/**/*.soak.ts', bench: 'bench/*.bench.ts' };
 export default defineConfig({
   plugins: [scriptsAsText],
   test: {
-    include: [longRuns[suite] ?? 'test/**/*.test.ts'],
+    include: suite === 'fast' ? fastFiles() : [longRuns[suite] ?? 'test/**/*.test.ts'],
+    globalSetup: 'test/support/build-types.js',
     testTimeout: suite in longRuns ? 3_600_000 : 300_000,
     hookTimeout: 240_000,
     maxWorkers: suite === 'bench' ? 1 : 2,

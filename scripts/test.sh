@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Sets up and runs one suite: quick, full, soak or bench. Further arguments go to vitest.
+# Sets up and runs one suite: fast, quick, full, soak or bench. Further arguments go to vitest.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 # shellcheck source=scripts/setup.sh
@@ -7,13 +7,16 @@ cd "$(dirname "$0")/.."
 export PGSTEADY_TEST_SUITE=$1
 shift
 need_npm_packages
+# test/support/build-types.js adds the types, when a test that reads them is to run.
+npx tsx scripts/build.ts --no-types
+[ "$PGSTEADY_TEST_SUITE" != fast ] || exec npx vitest run "$@"
+
 need_postgres
 npx tsx scripts/download-postgres.ts
 need_commands pgbackrest pgbackrest openssl openssl
 need_pulumi
 want_actionlint
 [ "$PGSTEADY_TEST_SUITE" != full ] || fill_npm_cache
-npm run --silent build
 
 if [ "$EUID" != 0 ] || [ "$(uname)" != Linux ] || ! command -v apt-get >/dev/null; then
   echo 'The tests on SSH hosts are skipped: making the hosts takes root, on Debian.' >&2

@@ -1,52 +1,13 @@
 import { spawnSync } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, readFileSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, readFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { parse, stringify } from 'yaml';
 import { Actions } from '../support/actions.ts';
 import { isFull, unbuilt } from '../support/cluster.ts';
-import { CLI, ROOT, must, run, scratchDirectory } from '../support/process.ts';
+import { must, run } from '../support/process.ts';
+import { project } from '../support/project.ts';
 import { pulumiEnvironment } from '../support/pulumi.ts';
-
-/** A folder in which this checkout stands for the installed package. */
-function project() {
-  const directory = scratchDirectory();
-  onTestFinished(() => rmSync(directory, { recursive: true }));
-  const main = join(directory, 'main');
-  mkdirSync(join(main, 'node_modules/.bin'), { recursive: true });
-  symlinkSync(ROOT, join(main, 'node_modules/pgsteady'));
-  symlinkSync(CLI, join(main, 'node_modules/.bin/pgsteady'));
-  writeFileSync(join(main, 'package.json'), '{}');
-  return {
-    directory,
-    main,
-    pgsteady: (...args) => must(CLI, args, { cwd: main }),
-    read: (file) => readFileSync(join(main, file), 'utf8'),
-  };
-}
-
-test('scaffolds valid stacks, and keeps every file that is there', async () => {
-  const { main, pgsteady, read } = project();
-  writeFileSync(join(main, '.gitignore'), 'mine');
-  expect(await pgsteady('init')).toMatch(/created +Pulumi.yaml[^]*kept +.gitignore/);
-  for (const stack of ['staging', 'production'])
-    expect(await pgsteady('validate', `stacks/${stack}.yaml`)).toBe(`app-${stack}: the spec is valid (3 servers)\n`);
-  writeFileSync(join(main, 'stacks/base.yaml'), 'edited');
-  const program = read('Pulumi.yaml');
-  expect(await pgsteady('init', '--typescript')).not.toMatch(/created|updated/);
-  expect([read('.gitignore'), read('stacks/base.yaml'), read('Pulumi.yaml')]).toEqual(['mine', 'edited', program]);
-});
-
-test('joins a Pulumi project', async () => {
-  const { main, pgsteady, read } = project();
-  const before =
-    '# ours\nname: shop\nruntime:\n  name: nodejs # really\nplugins:\n  providers:\n    - name: other\n      path: ./other\n';
-  writeFileSync(join(main, 'Pulumi.yaml'), before);
-  expect(await pgsteady('init')).toContain("new Cluster('cluster'");
-  expect(read('Pulumi.yaml')).toBe(`${before}    - name: pgsteady\n      path: ./node_modules/pgsteady/plugin\n`);
-  expect(existsSync(join(main, 'index.ts'))).toBe(false);
-  expect(read('.github/workflows/pgsteady-apply.yml')).toContain("pulumi up --target '**::pgsteady:index:Cluster::**'");
-});
 
 test('the workflows pass actionlint, and give a fork no credential', async (context) => {
   if (spawnSync('actionlint', ['--version']).error && !process.env.CI) context.skip('actionlint is not installed.');

@@ -1,10 +1,8 @@
-// Quoting and the comparison of values, checked against what bash and a real server make of them.
-import { execFileSync } from 'node:child_process';
+// Quoting and the comparison of values, checked against what a real server makes of them.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { assignments } from '../../src/host/shell.ts';
 import { shippedCatalogue } from '../../src/postgres/catalogue.ts';
 import { parseConfFile, renderSettings } from '../../src/postgres/conf-file.ts';
 import { hbaToken } from '../../src/postgres/hba.ts';
@@ -13,13 +11,7 @@ import { parseQuorum, renderQuorum } from '../../src/postgres/quorum.ts';
 import { conninfo, parseConninfo, quoteIdentifier, quoteLiteral } from '../../src/postgres/quote.ts';
 import { parseValue } from '../../src/postgres/values.ts';
 import { TestCluster } from '../support/cluster.ts';
-
-const check = (arbitrary, test, numRuns = 300) =>
-  fc.assert(fc.asyncProperty(arbitrary, test), { seed: 15_18, numRuns });
-const awkward = fc.constantFrom(...`'"\\$\`#=,;%@+ (){}*?!é漢😀`, "''", '\\n', '$(x)');
-const word = fc.oneof(awkward, fc.constantFrom(...'abZ09_-'));
-const line = fc.string({ unit: word, minLength: 1 });
-const text = fc.string({ unit: fc.oneof({ arbitrary: word, weight: 6 }, fc.constantFrom('\n', '\r', '\t')) });
+import { check, line, text } from '../support/properties.ts';
 
 let cluster, client;
 const value = async (sql, values?) => Object.values((await client.query(sql, values)).rows[0])[0];
@@ -32,13 +24,6 @@ beforeAll(async () => {
   return () => client.end();
 });
 afterAll(() => cluster.destroy());
-
-test('text stays text in a shell', () =>
-  check(text, async (given) => {
-    expect(execFileSync('bash', ['-c', `${assignments({ X: given })}printf %s "$X"`], { encoding: 'utf8' })).toBe(
-      given,
-    );
-  }));
 
 test('text stays text in SQL', () =>
   check(fc.tuple(text, line, fc.boolean()), async ([given, name, conforming]) => {

@@ -1,0 +1,27 @@
+import { existsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { project } from '../support/project.ts';
+
+test('scaffolds valid stacks, and keeps every file that is there', async () => {
+  const { main, pgsteady, read } = project();
+  writeFileSync(join(main, '.gitignore'), 'mine');
+  expect(await pgsteady('init')).toMatch(/created +Pulumi.yaml[^]*kept +.gitignore/);
+  for (const stack of ['staging', 'production'])
+    expect(await pgsteady('validate', `stacks/${stack}.yaml`)).toBe(`app-${stack}: the spec is valid (3 servers)\n`);
+  writeFileSync(join(main, 'stacks/base.yaml'), 'edited');
+  const program = read('Pulumi.yaml');
+  expect(await pgsteady('init', '--typescript')).not.toMatch(/created|updated/);
+  expect([read('.gitignore'), read('stacks/base.yaml'), read('Pulumi.yaml')]).toEqual(['mine', 'edited', program]);
+});
+
+test('joins a Pulumi project', async () => {
+  const { main, pgsteady, read } = project();
+  const before =
+    '# ours\nname: shop\nruntime:\n  name: nodejs # really\nplugins:\n  providers:\n    - name: other\n      path: ./other\n';
+  writeFileSync(join(main, 'Pulumi.yaml'), before);
+  expect(await pgsteady('init')).toContain("new Cluster('cluster'");
+  expect(read('Pulumi.yaml')).toBe(`${before}    - name: pgsteady\n      path: ./node_modules/pgsteady/plugin\n`);
+  expect(existsSync(join(main, 'index.ts'))).toBe(false);
+  expect(read('.github/workflows/pgsteady-apply.yml')).toContain("pulumi up --target '**::pgsteady:index:Cluster::**'");
+});
