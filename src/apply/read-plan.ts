@@ -1,7 +1,14 @@
 import { readFileSync } from 'node:fs';
 import * as z from 'zod';
 import { PgsteadyError, messageOf } from '../errors.js';
-import { LEFT_IN_CONFIG, SAVED_PLAN_VERSION, type SavedPlan, savedPlanSchema } from '../plan/saved.js';
+import {
+  HASH_VERSION,
+  LEFT_IN_CONFIG,
+  SAVED_PLAN_VERSION,
+  type SavedPlan,
+  hashVersion,
+  savedPlanSchema,
+} from '../plan/saved.js';
 
 export function readSavedPlan(file: string): SavedPlan {
   let json: unknown;
@@ -18,5 +25,6 @@ export function readSavedPlan(file: string): SavedPlan {
     throw new PgsteadyError(`${file} has format ${head.version}, from a newer pgsteady. Upgrade pgsteady.`);
   const { data, error } = savedPlanSchema.safeParse(json);
   if (!data) throw new PgsteadyError(`${file} is damaged at ${error.issues[0]?.path.join('.') ?? ''}.`);
+  if (hashVersion(data) > HASH_VERSION) throw new PgsteadyError(`${file} is from a newer pgsteady. Upgrade pgsteady.`);
   return data;
 }

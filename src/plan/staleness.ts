@@ -3,9 +3,8 @@ import { PgsteadyError } from '../errors.js';
 import type { Observation } from '../observe/state.js';
 import { indent } from '../text.js';
 import { PLUMBING, disturbs } from './plan.js';
-import { LEFT_IN_CONFIG, type SavedPlan, planId } from './saved.js';
-
-type SavedStep = SavedPlan['steps'][number];
+import { type FreshPlan, LEFT_IN_CONFIG, type SavedPlan, type SavedStep, hashVersion, planId } from './saved.js';
+import { comparableSteps } from './version-1/steps.js';
 
 /** Traffic and the servers' own timers bring these about, or do them first. None changes what the spec says. */
 const HOUSEKEEPING = new Set(['record', 'verify-archive', 'close-gap', 'backup']);
@@ -31,8 +30,8 @@ function describe({ server, place, action, impact, changes, reason }: SavedStep,
   ].join('\n');
 }
 
-function differences(reviewed: SavedPlan, now: SavedPlan, withReasons = false): string[] {
-  const [was, is] = [reviewed, now].map(({ steps }) =>
+function differences(reviewed: SavedStep[], now: SavedStep[], withReasons = false): string[] {
+  const [was, is] = [reviewed, now].map((steps) =>
     steps.filter(({ action }) => !HOUSEKEEPING.has(action)).map((step) => describe(step, withReasons)),
   );
   if (!was || !is || was.join('\n') === is.join('\n')) return [];
@@ -43,7 +42,7 @@ function differences(reviewed: SavedPlan, now: SavedPlan, withReasons = false): 
 }
 
 /** What is left of an interrupted run is not always the tail of its steps, but it must change nothing more. */
-function beyondFinishing({ steps: reviewed }: SavedPlan, now: SavedPlan): string[] {
+function beyondFinishing(reviewed: SavedStep[], now: SavedStep[]): string[] {
   const names = new Set(reviewed.flatMap(({ changes }) => changes.map(({ name }) => name)));
   const made = new Set(reviewed.filter(({ action }) => MAKES_DATA.has(action)).map(({ server }) => server));
   const finishing = new Set(reviewed.flatMap(({ action }) => FINISHED_BY[action] ?? []));
@@ -53,7 +52,7 @@ function beyondFinishing({ steps: reviewed }: SavedPlan, now: SavedPlan): string
       reviewed.some((step) => step.server === server && step.action === action)) &&
     (made.has(server) ||
       changes.every(({ name, origin }) => names.has(name) || (PLUMBING.has(name) && origin === undefined)));
-  return now.steps.filter((step) => !isFinishing(step)).map((step) => `+ ${describe(step)}`);
+  return now.filter((step) => !isFinishing(step)).map((step) => `+ ${describe(step)}`);
 }
 
 /** Each run begins and ends with a line in the journal of every server, so the last line tells how the last run went. */
@@ -65,20 +64,21 @@ function wasInterrupted(reviewed: SavedPlan, { servers }: Observation): boolean 
 }
 
 /** Throws, with the difference, unless `now` may be carried out under the review that `reviewed` had. */
-export function assertCurrent(reviewed: SavedPlan, now: SavedPlan, observation: Observation): void {
+export function assertCurrent(reviewed: SavedPlan, now: FreshPlan, observation: Observation): void {
   if (reviewed.cluster !== now.cluster)
     throw new PgsteadyError(`The saved plan is for the cluster "${reviewed.cluster}", not "${now.cluster}".`);
   if (reviewed.systemId !== undefined && now.systemId !== undefined && reviewed.systemId !== now.systemId)
     throw new PgsteadyError(
       `The saved plan is for another cluster named "${now.cluster}", with the system identifier ${reviewed.systemId}.`,
     );
-  const sameSpec = reviewed.spec === now.spec;
+  const sameSpec = now.hasSpecOf(reviewed);
+  const [was, is] =
+    sameSpec && hashVersion(reviewed) === 1 ? comparableSteps(reviewed.steps, now.steps) : [reviewed.steps, now.steps];
   // A job that is run again after it has succeeded.
-  if (sameSpec && now.steps.length + now.refusals.length === 0) return;
-  const lines =
-    sameSpec && wasInterrupted(reviewed, observation) ? beyondFinishing(reviewed, now) : differences(reviewed, now);
-  if (lines.length === 0 && !sameSpec && now.steps.length > 0) {
-    const reasons = differences(reviewed, now, true);
+  if (sameSpec && is.length + now.refusals.length === 0) return;
+  const lines = sameSpec && wasInterrupted(reviewed, observation) ? beyondFinishing(was, is) : differences(was, is);
+  if (lines.length === 0 && !sameSpec && is.length > 0) {
+    const reasons = differences(was, is, true);
     lines.push(...(reasons.length > 0 ? reasons : ['The steps read the same, but carry out another spec.']));
   }
   if (lines.length === 0) return;
