@@ -84,12 +84,16 @@ want_actionlint() {
 
 # The tests install the package as a user would, and have no route out. So npm's cache must hold all that it takes.
 fill_npm_cache() (
+  # Inside the cache, so that it goes when that is cleaned.
+  filled=$(npm config get cache)/_cacache/pgsteady-filled-for
+  ! cmp -s package-lock.json "$filled" || exit 0
   scratch=$(mktemp -d)
   trap 'rm -rf "$scratch"' EXIT
   mkdir "$scratch"/{own,user}
   cp package.json package-lock.json "$scratch/own/"
   cd "$scratch/own" && npm ci --ignore-scripts --no-audit --no-fund --loglevel=error >&2
   cd "$scratch/user" && npm install --prefix . --ignore-scripts --no-audit --no-fund --loglevel=error "$scratch/own" --install-links >&2
+  cp "$scratch/own/package-lock.json" "$filled"
 )
 
 need_pulumi() {
