@@ -1,20 +1,15 @@
 // What goes wrong, and its repair.
 import { boot } from './model/boot.js';
-import { checkpoint, crash } from './model/lifecycle.js';
+import { checkpoint, crash, losePower } from './model/lifecycle.js';
 import type { Machine } from './model/machine.js';
 import { MB } from './model/wal.js';
 import type { World } from './model/world.js';
 
-function powerOff(machine: Machine) {
-  crash(machine);
-  machine.powered = false;
-}
-
 export const FAULTS = {
-  'loses power': (_world: World, machine: Machine) => powerOff(machine),
+  'loses power': (_world: World, machine: Machine) => losePower(machine),
   crashes: (_world: World, machine: Machine) => crash(machine),
   reboots: (world: World, machine: Machine) => {
-    powerOff(machine);
+    losePower(machine);
     boot(world, machine);
   },
   'is cut off from the workstation': (_world: World, machine: Machine) => (machine.reachable = false),
@@ -36,10 +31,20 @@ export function cut(world: World, machine: Machine, other: Machine) {
   world.cuts.push([machine, other]);
 }
 
+/** Every host loses power in the same moment, so that no standby has time to flush. All but one come back. */
+export function blackout(world: World, casualty: Machine) {
+  for (const machine of world.machines) inflict(world, machine, 'loses power');
+  heal(
+    world,
+    world.machines.filter((machine) => machine !== casualty),
+  );
+}
+
 export function randomFault(world: World) {
   const { random, machines, writers } = world;
   const machine = random.pick(writers.length > 0 && random.chance(0.4) ? writers : machines);
   const other = random.pick(machines);
+  if (random.chance(0.05)) return blackout(world, machine);
   if (other === machine || random.chance(0.8)) return inflict(world, machine, random.pick(Object.keys(FAULTS)));
   cut(world, machine, other);
 }

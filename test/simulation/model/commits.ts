@@ -16,12 +16,19 @@ export function synchronousStandbys(world: World, primary: Machine, evenCatching
 
 const waitsForReplay = ({ postmaster }: Machine) => postmaster.config.settings.synchronous_commit === 'remote_apply';
 
+/** How far a standby has got, by the measure that the primary's commits wait for. */
+function confirmedBy(standby: Machine, primary: Machine) {
+  const { written, flushed } = standby.postmaster.stream;
+  if (waitsForReplay(primary)) return standby.lastReplayed.end;
+  return primary.postmaster.config.settings.synchronous_commit === 'remote_write' ? written : flushed;
+}
+
 export function acknowledge(world: World, primary: Machine) {
   const { waiting, config } = primary.postmaster;
   if (waiting.length === 0) return;
   const positions = synchronousStandbys(world, primary)
     .filter((standby) => world.connects(standby, primary))
-    .map((standby) => (waitsForReplay(primary) ? standby.lastReplayed.end : standby.postmaster.stream.flushed))
+    .map((standby) => confirmedBy(standby, primary))
     .sort((a, b) => b - a);
   const confirmed = config.quorum ? (positions[config.quorum.count - 1] ?? 0) : Infinity;
   while (waiting[0]?.end <= confirmed) world.referee.acknowledged(primary, waiting.shift());

@@ -1,7 +1,7 @@
 // Starting, stopping, reloading and promoting a server, and its checkpoints.
 import type { Machine } from './machine.js';
 import { MISSING_LIBRARY, afterReload, interpret, shortfall } from './settings.js';
-import { receive } from './streaming.js';
+import { flush, receive } from './streaming.js';
 import { append, lastCheckpoint, segmentStart, tip } from './wal.js';
 import type { World } from './world.js';
 
@@ -73,10 +73,18 @@ export function start(world: World, machine: Machine) {
   return true;
 }
 
+/** The host's kernel outlives the server, and flushes what that had written. */
 export function crash(machine: Machine) {
+  if (machine.data) machine.data.unflushedFrom = undefined;
   if (machine.writable) machine.data.replayed = machine.data.wal.length;
   machine.postmaster = undefined;
   machine.asking = false;
+}
+
+export function losePower(machine: Machine) {
+  if (machine.data) machine.data.wal.length = machine.flushedLength;
+  crash(machine);
+  machine.powered = false;
 }
 
 /** A fast shutdown: waiting clients get no answer, and connected standbys get all of the WAL. */
@@ -85,8 +93,10 @@ export function stop(world: World, machine: Machine) {
     checkpoint(world, machine);
     machine.data.shutDown = machine.writable;
     for (const standby of world.standbysOf(machine)) {
-      if (world.connects(standby, machine)) receive(standby, Infinity);
-      if (world.connects(standby, machine)) standby.postmaster.stream = undefined;
+      if (!world.connects(standby, machine)) continue;
+      receive(standby, Infinity);
+      flush(standby);
+      standby.postmaster.stream = undefined;
     }
   }
   crash(machine);

@@ -4,6 +4,8 @@ import type { Wal, WalRecord } from './wal.js';
 
 export interface Data {
   wal: Wal;
+  /** A standby has written the records from this index on, and not flushed them. */
+  unflushedFrom?: number;
   /** WAL before this position has been removed. */
   oldest: number;
   /** Recovery starts here. */
@@ -27,7 +29,8 @@ export interface Stream {
   application: string;
   slot?: string;
   caughtUp: boolean;
-  /** The position that the sender has been told is flushed. */
+  /** The positions that the sender has been told are written, and flushed. */
+  written: number;
   flushed: number;
   silentSince?: number;
 }
@@ -64,6 +67,8 @@ export class Machine {
   unfinished = false;
   postmaster?: Postmaster;
   log = '';
+  /** Until these times, a standby is too busy or its disk too slow for each part of its work. */
+  readonly slowUntil = { receive: 0, flush: 0, replay: 0 };
 
   constructor(
     readonly host: string,
@@ -72,6 +77,15 @@ export class Machine {
 
   get writable() {
     return this.postmaster?.inRecovery === false;
+  }
+
+  /** How many records would outlast a power cut. */
+  get flushedLength() {
+    return Math.min(this.data.unflushedFrom ?? Infinity, this.data.wal.length);
+  }
+
+  get lastFlushed() {
+    return this.data.wal[this.flushedLength - 1];
   }
 
   get lastReplayed() {

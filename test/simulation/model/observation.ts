@@ -12,8 +12,8 @@ import type { World } from './world.js';
 export const MAJOR = 17;
 const SYSTEM_ID = '7000000000000000001';
 
-function positionOf(machine: Machine) {
-  return machine.postmaster.hasStreamed ? tip(machine.data.wal).end : machine.lastReplayed.end;
+export function positionOf(machine: Machine) {
+  return machine.postmaster.hasStreamed ? machine.lastFlushed.end : machine.lastReplayed.end;
 }
 
 function recoveryOf(world: World, machine: Machine) {

@@ -1,4 +1,4 @@
-// A standby dials its upstream, receives WAL and replays it. Each function says whether anything moved.
+// A standby dials its upstream, writes and flushes WAL, and replays it. Each function says whether anything moved.
 import type { Machine } from './machine.js';
 import { shortfall } from './settings.js';
 import { holds, sharedLength, tip } from './wal.js';
@@ -54,7 +54,8 @@ export function dial(world: World, standby: Machine) {
   if (standby.log) return false;
   const { application, slot } = link;
   const sender = upstream.postmaster;
-  postmaster.stream = { pid: world.nextPid++, upstream, sender, application, slot, caughtUp: false, flushed: 0 };
+  const progress = { caughtUp: false, written: 0, flushed: 0 };
+  postmaster.stream = { pid: world.nextPid++, upstream, sender, application, slot, ...progress };
   postmaster.hasStreamed = true;
   return true;
 }
@@ -83,14 +84,28 @@ export function receive(standby: Machine, most: number) {
       return true;
     }
   }
-  const before = stream.flushed;
-  for (let count = 0; count < most && data.wal.length < source.wal.length; count++) {
+  const before = stream.written;
+  // A standby passes on only what it has flushed.
+  const available = stream.upstream.flushedLength;
+  for (let count = 0; count < most && data.wal.length < available; count++) {
+    data.unflushedFrom = standby.flushedLength;
     data.wal.push(source.wal[data.wal.length]);
   }
-  stream.flushed = Math.min(tip(data.wal).end, tip(source.wal).end);
-  stream.caughtUp ||= data.wal.length >= source.wal.length;
-  source.slots.set(stream.slot, stream.flushed);
-  return stream.flushed !== before;
+  stream.written = Math.min(tip(data.wal).end, tip(source.wal).end);
+  stream.caughtUp ||= data.wal.length >= available;
+  return stream.written !== before;
+}
+
+/** Until this, what a standby has received is only in its host's memory. Its slot moves on with the flush. */
+export function flush(standby: Machine) {
+  const { data, postmaster } = standby;
+  const { stream } = postmaster;
+  const moved = data.unflushedFrom !== undefined;
+  data.unflushedFrom = undefined;
+  if (!stream || stream.silentSince !== undefined || stream.flushed === stream.written) return moved;
+  stream.flushed = stream.written;
+  stream.upstream.data.slots.set(stream.slot, stream.flushed);
+  return true;
 }
 
 /** Only commits are delayed, and a promotion ends the delay. */
@@ -102,7 +117,7 @@ export function isDelayed(world: World, { data, postmaster }: Machine) {
 export function replay(world: World, standby: Machine, most: number) {
   const { data, postmaster } = standby;
   const before = data.replayed;
-  const end = Math.min(data.wal.length, before + most);
+  const end = Math.min(standby.flushedLength, before + most);
   while (data.replayed < end && !postmaster.paused && !isDelayed(world, standby)) {
     const record = data.wal[data.replayed];
     if (record.kind === 'parameters') {

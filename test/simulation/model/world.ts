@@ -5,7 +5,7 @@ import { passesBootCheck } from './boot.js';
 import { acknowledge, commit } from './commits.js';
 import { finishPromotion, start } from './lifecycle.js';
 import { Machine } from './machine.js';
-import { dial, dropDeadStream, receive, replay } from './streaming.js';
+import { dial, dropDeadStream, flush, receive, replay } from './streaming.js';
 
 export class World {
   now = 1_000_000;
@@ -54,8 +54,11 @@ export class World {
     const { postmaster, data } = machine;
     let moved = dropDeadStream(this, machine);
     if (amount() > 0 && dial(this, machine)) moved = true;
-    if (postmaster.stream && postmaster.stream.silentSince === undefined && receive(machine, amount())) moved = true;
-    if (replay(this, machine, amount())) moved = true;
+    const can = (work) => this.now >= machine.slowUntil[work];
+    const hears = postmaster.stream && postmaster.stream.silentSince === undefined;
+    if (hears && can('receive') && receive(machine, amount())) moved = true;
+    if (can('flush') && amount() > 0 && flush(machine)) moved = true;
+    if (can('replay') && replay(this, machine, amount())) moved = true;
     if (!postmaster.promoting || data.replayed < data.wal.length || amount() === 0) return moved;
     finishPromotion(this, machine);
     return true;
