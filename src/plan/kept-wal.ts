@@ -45,10 +45,12 @@ function reasonToDoubt(draft: Draft, data: ClusterData, upstream: Node): string 
 
 /** Whether a standby can catch up may show only once it has dialled. Then no step may depend on it. */
 export function doubtWal(draft: Draft, node: Node, upstream: Node): void {
-  if (!node.unchecked || node.streamsFrom || isSlow(node)) return;
+  // What was checked against the old primary says nothing of what the target of a switchover keeps.
+  const data = node.unchecked ?? (node.copiedFrom || node.handedOver ? undefined : clusterData(node.observed));
+  if (!data || node.streamsFrom || isSlow(node)) return;
   const reason = upstreamLacksWal(node, upstream)
     ? 'it has to catch up from the archive'
-    : reasonToDoubt(draft, node.unchecked, upstream);
+    : reasonToDoubt(draft, data, upstream);
   if (!reason) return;
   node.mayLackWal = true;
   draft.warn(
