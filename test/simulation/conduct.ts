@@ -4,6 +4,10 @@ import type { Machine } from './model/machine.js';
 import type { World } from './model/world.js';
 
 const HARMLESS = ['none', 'reload'];
+const PAUSES = ['write-pause', 'destructive'];
+/** The failures that a partition between two servers can cause. */
+const NEEDS_A_LINK =
+  /does not stream from|could not connect|waiting for .* to (?:stream|catch up|keep up|replay|reach)/;
 const label = ({ action, server, impact }) => `${action} ${server} [${impact}]`;
 
 export class Conduct {
@@ -14,6 +18,12 @@ export class Conduct {
   /** Set during an apply that has promised not to stall this primary. */
   private mustFlow?: Machine;
 
+  /** A server that has started by itself since the review is no part of what the plan promised. */
+  private running = new Set();
+  private step?;
+  /** The servers that a partition has kept from their upstream or source, during this step. */
+  private readonly cutOff = new Set<Machine>();
+
   constructor(private readonly world: World) {}
 
   reviewed({ steps }, calm: boolean) {
@@ -22,8 +32,10 @@ export class Conduct {
     const flowing = writer && world.referee.isLeader(writer) && rivals.length === 0 && commitsFlow(world, writer);
     const pauses = steps.some(({ impact }) => impact === 'write-pause');
     this.approved = steps.map(label);
-    this.undisturbed = calm;
-    this.mustFlow = calm && flowing && !pauses ? writer : undefined;
+    this.running = new Set(world.machines.flatMap(({ postmaster }) => postmaster ?? []));
+    const slow = world.machines.some(({ slowUntil }) => Object.values(slowUntil).some((time) => time > world.now));
+    this.undisturbed = calm && !slow;
+    this.mustFlow = this.undisturbed && flowing && !pauses ? writer : undefined;
   }
 
   disturbed() {
@@ -31,16 +43,37 @@ export class Conduct {
     this.mustFlow = undefined;
   }
 
+  blocked(machine: Machine) {
+    this.cutOff.add(machine);
+  }
+
   stepBegins(step) {
+    if (!(step.parallel && this.step?.parallel)) this.cutOff.clear();
+    this.step = step;
     const index = this.approved.indexOf(label(step));
     if (index >= 0) this.approved.splice(index, 1);
     else if (step.action === 'initdb' || !HARMLESS.includes(step.impact))
       this.world.referee.broken(`a disruptive step runs unreviewed: ${label(step)}`);
   }
 
-  /** Runs one thing that pgsteady does to a server. */
-  watch(act) {
+  /** Runs one thing that pgsteady does to a server, and holds it to the impact that its step has declared. */
+  watch(machine: Machine, act) {
+    const { world, step } = this;
+    const { referee } = world;
+    const { postmaster } = machine;
+    // No one can know of a standby that has only just gone silent.
+    const flows = (writer: Machine) => commitsFlow(world, writer, true);
+    const flowing = world.writers.find((writer) => referee.isLeader(writer) && flows(writer));
     const result = act();
+    if (flowing && !flows(flowing) && !PAUSES.includes(step.impact))
+      referee.broken(`writes stall on ${flowing.host}, by a step that is no write pause: ${label(step)}`);
+    if (
+      this.running.has(postmaster) &&
+      machine.postmaster !== postmaster &&
+      this.undisturbed &&
+      HARMLESS.includes(step.impact)
+    )
+      referee.broken(`${machine.host} is stopped, by a step that claims to disturb nothing: ${label(step)}`);
     this.checkFlow();
     return result;
   }
@@ -50,15 +83,25 @@ export class Conduct {
       this.world.referee.broken(`writes stall on ${this.mustFlow.host}, and no step is a write pause`);
   }
 
+  /** Whether a partition has kept WAL from this server, or from one that it streams through. */
+  private isStarved(machine: Machine) {
+    const chain = new Set([machine]);
+    for (const link of chain) if (link.postmaster?.stream) chain.add(link.postmaster.stream.upstream);
+    return [...chain].some((link) => this.cutOff.has(link));
+  }
+
   /** With nothing going wrong during a run, only what no observation shows can excuse its failure. */
-  failed({ message }: Error) {
+  failed({ message }: Error, machineOf: (name: string) => Machine | undefined) {
     if (!this.undisturbed) return;
-    const { cuts, referee } = this.world;
+    const { referee } = this.world;
+    const named = message.match(/\w+/g).flatMap((word) => machineOf(word) ?? []);
+    const starved = NEEDS_A_LINK.test(message) && named.some((machine) => this.isStarved(machine));
     // No limit waits for a server while it is out of the spec.
     const missedLimit =
-      message.includes('Replay is paused') && [...referee.dropped].some((gone) => gone.postmaster?.paused);
-    const foreseeable = cuts.length === 0 && !missedLimit && !message.includes('could not access file');
-    if (foreseeable || message.includes('keep drifting')) referee.broken(`an undisturbed apply fails: ${message}`);
+      message.includes('Replay is paused') &&
+      named.some((gone) => referee.dropped.has(gone) && gone.postmaster?.paused);
+    if (!starved && !missedLimit && !message.includes('could not access file'))
+      referee.broken(`an undisturbed apply fails: ${message}`);
   }
 
   ended() {

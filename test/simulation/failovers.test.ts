@@ -1,8 +1,6 @@
 // Failovers and rejoins that the planner once got wrong.
 import { expect, test } from 'vitest';
-import { scripted } from './script.js';
-
-const promote = (name: string) => (document) => (document.primary = name);
+import { promote, scripted } from './script.js';
 
 test('a failover that was cut short does not wait to be as far as the fenced primary', () =>
   scripted(2, 'async', async ({ edit, applyUntil, fault, world }) => {

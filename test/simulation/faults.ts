@@ -65,6 +65,7 @@ export function heal(world: World, machines = world.machines) {
   world.cuts = world.cuts.filter((pair) => !pair.some((machine) => machines.includes(machine)));
   for (const machine of machines) {
     machine.reachable = true;
+    for (const work in machine.slowUntil) machine.slowUntil[work] = 0;
     if (!machine.powered) boot(world, machine);
   }
 }

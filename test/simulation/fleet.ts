@@ -28,6 +28,8 @@ export interface Trouble {
   afterCall?: (method: string, server: string) => void;
   /** For a scripted history: kill the run before the first step that this picks. */
   killBefore?: (step) => boolean;
+  /** For a scripted history: kill the run after the first control call that this picks. */
+  killAfter?: (method: string, server: string) => boolean;
 }
 
 function requireHost(machine: Machine) {
@@ -108,13 +110,13 @@ export class ModelFleet {
 
     if (server.maintenance) world.referee.broken(`${method} on ${server.name}, which is in maintenance`);
     if (!this.locked.has(machine)) world.referee.broken(`${method} on ${server.name}, which is not locked`);
-    const result = world.referee.conduct.watch(() => control[method](argument));
+    const result = world.referee.conduct.watch(machine, () => control[method](argument));
     if (world.random.chance(0.3)) world.write();
     if (world.random.chance(0.5)) world.stir();
     this.changes++;
     trouble.afterCall?.(method, server.name);
     if (this.changes === trouble.faultAt) randomFault(world);
-    if (this.changes === trouble.killAt) {
+    if (this.changes === trouble.killAt || trouble.killAfter?.(method, server.name)) {
       world.note(`    the run is killed after ${method} on ${server.name}`);
       this.killed = true;
     }

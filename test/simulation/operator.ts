@@ -27,6 +27,8 @@ export class Operator {
   readonly counts = noCounts();
   document;
   spec;
+  /** What the last plan was made from. */
+  private observation;
 
   constructor(
     readonly world: World,
@@ -66,6 +68,11 @@ export class Operator {
     return !newest || servers.some(({ host }) => informed.some((machine) => machine.host === host));
   }
 
+  private machineOf(name: string) {
+    const observed = this.observation.servers.find(({ server }) => server.name === name);
+    return observed && this.world.machine(observed.server.host);
+  }
+
   private planFor(observation, options) {
     // Comparing costs as much as planning, so only a sample is compared.
     const before = this.world.random.chance(0.02) && withoutCatalogues([this.spec, observation]);
@@ -76,17 +83,18 @@ export class Operator {
   }
 
   /** The notices of a plan whose tokens the operator is willing to give, and has not yet. */
-  private offersIn({ refusals, warnings }, allow: string[], machineOf) {
+  private offersIn({ refusals, warnings }, allow: string[]) {
     return [...refusals, ...warnings].filter(({ token, server }) => {
       if (!token || allow.includes(token)) return false;
       // This one asks the operator to vouch for a fact.
-      return !token.startsWith('start:') || this.world.referee.isLeader(machineOf(server));
+      return !token.startsWith('start:') || this.world.referee.isLeader(this.machineOf(server));
     });
   }
 
   /** Tells the referee all that the operator has read and agreed to. */
-  private approve(reviewed, given, machineOf, calm: boolean) {
+  private approve(reviewed, given, calm: boolean) {
     const { world } = this;
+    const machineOf = (name) => this.machineOf(name);
     for (const { token, message, server } of reviewed.steps.length > 0 ? given : []) {
       world.note(`  consents to ${token}: ${message.replaceAll('\n', ' ')}`);
       world.referee.consented(token.split(':')[0], message, machineOf(server), machineOf);
@@ -118,24 +126,23 @@ export class Operator {
   }
 
   /** One run of the real runner, with the tokens of the notices in `given`. */
-  private async run(given, { consents, calm, restart, trouble, allow: typed }) {
+  private async run(given, { consents, calm, restart, trouble, allow: typed, saved }) {
     const { world, spec } = this;
     const { referee } = world;
     const fleet = new ModelFleet(world, spec, trouble, this.mutation.Control);
     const allow = [...typed, ...given.map(({ token }) => token)];
     const result = { given, done: [], events: fleet.events };
-    let seen;
-    const machineOf = (name) => world.machine(seen.servers.find(({ server }) => server.name === name).server.host);
     const job = {
       spec,
       options: { allow, restart },
-      planner: (_spec, observation, options) => this.planFor((seen = observation), options),
+      saved: saved && { plan: saved, secrets: [] },
+      planner: (_spec, observation, options) => this.planFor((this.observation = observation), options),
       review: (reviewed) => {
-        const offers = consents ? this.offersIn(reviewed, allow, machineOf) : [];
+        const offers = consents ? this.offersIn(reviewed, allow) : [];
         if (offers.length > 0) throw new Consenting(offers);
         result.reviewed = reviewed;
-        referee.beginApply(seen);
-        this.approve(reviewed, given, machineOf, calm);
+        referee.beginApply(this.observation);
+        this.approve(reviewed, given, calm);
         trouble.duringReview?.();
       },
       progress: this.progress(fleet, trouble, result.done),
@@ -154,7 +161,7 @@ export class Operator {
    * Gives the runner's outcome or its `error`, the plan that was `reviewed`, the notices whose tokens were `given`, and
    * the steps that were `done`. A `calm` world has settled.
    */
-  async apply({ consents = true, calm = true, restart = undefined, trouble = {} as Trouble, allow = [] } = {}) {
+  async apply({ consents = true, calm = true, restart, trouble = {} as Trouble, allow = [], saved } = {}) {
     const { world } = this;
     const { referee } = world;
     if (calm) world.settle(30_000);
@@ -163,7 +170,7 @@ export class Operator {
     while (world.machines.some(({ postmaster }) => postmaster?.promoting) && world.tick());
     world.note(restart ? 'restart' : 'apply');
     this.counts.applies++;
-    const options = { consents, calm, restart, trouble, allow };
+    const options = { consents, calm, restart, trouble, allow, saved };
     let result = await this.run([], options);
     while (result.error instanceof Consenting)
       result = await this.run([...result.given, ...result.error.notices], options);
@@ -171,7 +178,7 @@ export class Operator {
     if (error instanceof Killed) this.counts.kills++;
     else if (error instanceof PgsteadyError) {
       world.note(`  failed: ${error.message.replaceAll(/\s*\n\s*/g, ' ')}`);
-      referee.conduct.failed(error);
+      referee.conduct.failed(error, (name) => this.machineOf(name));
     } else if (error) referee.broken(`pgsteady throws ${explain(error)}`);
     referee.conduct.ended();
     return result;

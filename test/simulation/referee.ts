@@ -3,6 +3,7 @@ import { Conduct } from './conduct.js';
 import type { Machine } from './model/machine.js';
 import { type WalRecord, holds, tip } from './model/wal.js';
 import type { World } from './model/world.js';
+import { Waiver } from './waiver.js';
 
 export class Referee {
   /** The first promise that was broken. */
@@ -22,12 +23,14 @@ export class Referee {
 
   /** The server that last got the right to take writes, and the WAL that it had. */
   private leader?: { machine: Machine; wal: WalRecord[] };
-  private lossyTarget?: Machine;
+  private seen: Machine[] = [];
+  private waiver?: Waiver;
   private warnedOfTwin = false;
   private leaderHidden = false;
   private hasFailedOver = false;
   private mayDiscard = new Set<Machine>();
-  /** Replaced primaries whose further commits may be lost. */
+  private mayRebuild = new Set<Machine>();
+  /** Replaced primaries of which the operator was told that their further commits may be lost. */
   private readonly doomed = new Set<Machine>();
   /** Primaries that could not be fenced, and whether the plan said that the boot check would hold each back. */
   private readonly unfenced = new Map<Machine, { heldAtBoot: boolean }>();
@@ -53,35 +56,49 @@ export class Referee {
   beginApply({ servers }) {
     const epoch = this.leader?.machine.record?.record.promotion.epoch ?? 0;
     this.leaderHidden = servers.every(({ record }) => (record?.record.promotion.epoch ?? 0) < epoch);
-    this.lossyTarget = undefined;
+    this.seen = servers.filter(({ seen }) => seen).map(({ server }) => this.world.machine(server.host));
+    this.waiver = undefined;
+    this.mayRebuild = new Set();
     this.warnedOfTwin = false;
     this.mayDiscard = new Set();
   }
 
   consented(act: string, message: string, about: Machine, machineOf: (name: string) => Machine) {
     if (/may hold acknowledged commits/.test(message)) this.mayDiscard.add(about);
+    if (act === 'rebuild') this.mayRebuild.add(about);
     // A failover without all of the servers can leave a promotion that the newest record does not know.
     this.hasFailedOver ||= act === 'failover';
     if (act === 'switchover' && !this.hasFailedOver)
       this.broken('the spec is taken for stale, though no one else has promoted a server');
-    if (act === 'fence') this.lead(about, true);
+    if (act === 'fence') this.chosen(about, /consent to stopping (.*), whose data/.exec(message)[1], machineOf);
     if (act !== 'failover' && act !== 'fence') return;
     this.warnedOfTwin ||= /starts a second timeline|data must be moved aside/.test(message);
-    if (/may be lost/.test(message)) this.lossyTarget = about;
+    const lossy = /may be lost/.test(message);
+    if (lossy) this.waiver = new Waiver(about, message, this.seen, machineOf);
     for (const [line, name] of message.matchAll(/^(\w+) .*may still take writes.*/gm)) {
       const machine = machineOf(name);
       if (line.includes('Nothing is sure to hold it back')) this.unheld.add(machine);
+      if (lossy) this.doomed.add(machine);
       const couldWrite = machine.data?.standbySignal === false;
       if (couldWrite) this.unfenced.set(machine, { heldAtBoot: line.includes('the boot check holds it back') });
     }
   }
 
-  private lead(machine: Machine, lossy: boolean) {
+  /** Of several primaries the operator keeps one, and gives up what the others have and may yet take. */
+  private chosen(machine: Machine, losers: string, machineOf: (name: string) => Machine) {
+    for (const name of losers.split(/, | and /)) this.doomed.add(machineOf(name));
+    this.lead(machine, () => undefined);
+  }
+
+  /** `objection` says why a commit may not be lost, if it may not. */
+  private lead(machine: Machine, objection = (_commit: WalRecord) => 'no one has consented to that') {
     const { wal } = machine.data;
-    const lost = this.owed.filter((record) => !holds(wal, record));
-    if (lost.length > 0 && !lossy) this.broken(`${machine.host} leads without ${lost.length} acknowledged commits`);
+    const reason = this.owed
+      .filter((record) => !holds(wal, record))
+      .map(objection)
+      .find(Boolean);
+    if (reason) this.broken(`${machine.host} leads without an acknowledged commit, though ${reason}`);
     this.owed = this.owed.filter((record) => holds(wal, record));
-    if (lossy) for (const other of this.world.machines) if (other.data?.standbySignal === false) this.doomed.add(other);
     this.doomed.delete(machine);
     this.leader = { machine, wal };
   }
@@ -94,7 +111,9 @@ export class Referee {
     if (replaced && this.leaderHidden && this.unheld.has(machine) && !this.unfenced.has(machine))
       this.endedAt ??= 'HiddenPromotion';
     if (promoted) for (const excused of [this.unfenced, this.unheld]) excused.delete(machine);
-    if (!replaced) this.lead(machine, promoted && this.lossyTarget === machine);
+    const waiver = promoted && this.waiver?.target === machine ? this.waiver : undefined;
+    if (waiver) this.waiver = undefined;
+    if (!replaced) this.lead(machine, waiver && ((commit) => waiver.objection(commit)));
     else if (!this.unfenced.has(machine)) this.broken(`${machine.host} takes writes again, though it was replaced`);
     const writers = this.world.writers.filter((writer) => !this.unfenced.has(writer));
     if (writers.length > 1) this.broken(`two servers accept writes: ${writers.map(({ host }) => host).join(' and ')}`);
@@ -132,9 +151,14 @@ export class Referee {
       this.broken(`a rewind of ${machine.host} discards acknowledged commits without consent`);
   }
 
+  settingAside(machine: Machine) {
+    if (machine.data && !machine.unfinished && !this.mayRebuild.has(machine))
+      this.broken(`the data of ${machine.host} is moved aside without consent`);
+  }
+
   initialised(machine: Machine) {
     if (this.leader) this.broken('initdb runs though the cluster has data');
-    this.lead(machine, false);
+    this.lead(machine);
   }
 
   /** A copy that boots before its first start has files that no plan meant for it. */

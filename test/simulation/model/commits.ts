@@ -40,11 +40,13 @@ export function commit(world: World, primary: Machine, bytes: number) {
 }
 
 /** Whether a commit would be acknowledged with no wait for a standby to connect, or for a delay to pass. */
-export function commitsFlow(world: World, primary: Machine) {
+export function commitsFlow(world: World, primary: Machine, evenUnheard = false) {
   if (!primary.writable) return false;
   const prompt = synchronousStandbys(world, primary, true).filter((standby) => {
     const { paused, config } = standby.postmaster;
-    return world.connects(standby, primary) && !(waitsForReplay(primary) && (paused || config.delayMs > 0));
+    return (
+      (evenUnheard || world.connects(standby, primary)) && !(waitsForReplay(primary) && (paused || config.delayMs > 0))
+    );
   });
   return prompt.length >= (primary.postmaster.config.quorum?.count ?? 0);
 }

@@ -60,6 +60,7 @@ export class ModelControl {
   }
 
   setAside() {
+    this.world.referee.settingAside(this.machine);
     stop(this.world, this.machine);
     this.machine.data = undefined;
     this.machine.unfinished = false;

@@ -68,7 +68,7 @@ export class Machine {
   postmaster?: Postmaster;
   log = '';
   /** Until these times, a standby is too busy or its disk too slow for each part of its work. */
-  readonly slowUntil = { receive: 0, flush: 0, replay: 0 };
+  readonly slowUntil = { receive: 0, flush: 0, replay: 0, promote: 0 };
 
   constructor(
     readonly host: string,

@@ -8,6 +8,7 @@ const RECEIVER_TIMEOUT_MS = 20_000;
 
 export function listens(world: World, client: Machine, address: string, port) {
   const server = world.at(address);
+  if (server && world.isCut(client, server)) world.referee.conduct.blocked(client);
   return server?.postmaster?.config.port === Number(port) && world.connects(client, server) ? server : undefined;
 }
 
@@ -66,6 +67,7 @@ export function dropDeadStream(world: World, standby: Machine) {
   const { stream } = postmaster;
   if (!stream) return false;
   const connected = world.connects(standby, stream.upstream);
+  if (world.isCut(standby, stream.upstream)) world.referee.conduct.blocked(standby);
   stream.silentSince = connected ? undefined : (stream.silentSince ?? world.now);
   const dead = connected
     ? stream.upstream.postmaster !== stream.sender

@@ -37,8 +37,12 @@ export class World {
     return this.machines.filter((machine) => machine.writable);
   }
 
+  isCut(a: Machine, b: Machine) {
+    return a !== b && this.cuts.some((cut) => cut.includes(a) && cut.includes(b));
+  }
+
   connects(a: Machine, b: Machine) {
-    return a.powered && b.powered && !this.cuts.some((cut) => cut.includes(a) && cut.includes(b));
+    return a.powered && b.powered && !this.isCut(a, b);
   }
 
   standbysOf({ postmaster }: Machine) {
@@ -59,7 +63,7 @@ export class World {
     if (hears && can('receive') && receive(machine, amount())) moved = true;
     if (can('flush') && amount() > 0 && flush(machine)) moved = true;
     if (can('replay') && replay(this, machine, amount())) moved = true;
-    if (!postmaster.promoting || data.replayed < data.wal.length || amount() === 0) return moved;
+    if (!postmaster.promoting || data.replayed < data.wal.length || !can('promote') || amount() === 0) return moved;
     finishPromotion(this, machine);
     return true;
   }
