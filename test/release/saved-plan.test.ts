@@ -83,6 +83,8 @@ describe('its steps', () => {
     step('app.invalid', 'configure-proxy', 'reload'),
     step('alpha', 'resume-failover'),
     step('beta', 'schedule'),
+    step('beta', 'renewal'),
+    step('app.invalid', 'certificate', 'reload'),
   ];
   const RENEWED = RENEWALS.toSpliced(2, 0, RELOAD);
 

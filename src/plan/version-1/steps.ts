@@ -6,18 +6,20 @@ import { masked, maskedCommand } from './masks.js';
 
 type SavedChange = SavedStep['changes'][number];
 
-/** A later release uses these to renew its own scripts and units on the hosts, and then they list no changes. */
-const RENEWING = new Set<string>([
+/** A later release uses these to renew its own scripts, units and certificates on the hosts, and then they list no changes. */
+const RENEWING = new Set([
   'prepare',
   'configure-backup',
   'schedule',
+  'renewal',
+  'certificate',
   'configure-proxy',
   'configure-failover',
   'pause-failover',
   'resume-failover',
   'record',
   'verify-archive',
-] satisfies Step['action'][]);
+]);
 
 function onlyRenews({ action, impact, changes }: SavedStep): boolean {
   return RENEWING.has(action) && !disturbs(impact) && changes.length === 0;
