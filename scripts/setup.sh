@@ -5,6 +5,8 @@ PULUMI_VERSION=3.245.0
 # The YAML language host that compiles against that engine.
 PULUMI_YAML_VERSION=1.36.0
 ACTIONLINT_VERSION=1.7.12
+# pgsteady 0.1.0.
+RELEASE_COMMIT=0b1d11103c3cac767fc289f535f1b8080fadfade
 CACHE=${XDG_CACHE_HOME:-$HOME/.cache}/pgsteady
 
 cannot_install() {
@@ -104,3 +106,26 @@ need_pulumi() {
     cannot_install Pulumi 'curl -fsSL https://get.pulumi.com | sh'
   export PATH=$root/bin:$PATH
 }
+
+# The tests of what a release promised run that release, as its own lock file builds it.
+want_release() {
+  local root=$CACHE/release-$RELEASE_COMMIT
+  if [ ! -d "$root" ]; then
+    # The tests that need it say what is missing.
+    git cat-file -e "$RELEASE_COMMIT^{commit}" 2>/dev/null || return 0
+    build_release "$root"
+  fi
+  export PGSTEADY_TEST_RELEASE=$root
+}
+
+build_release() (
+  echo "Building the release from its commit. This takes a minute, once." >&2
+  mkdir -p "$CACHE"
+  partial=$(mktemp -d "$1.XXXXXX")
+  trap 'rm -rf "$partial"' EXIT
+  git archive "$RELEASE_COMMIT" | tar -x -C "$partial"
+  cd "$partial" || exit
+  npm ci --ignore-scripts --prefer-offline --no-audit --no-fund --loglevel=error >&2
+  npm run --silent build >&2
+  [ -d "$1" ] || mv "$partial" "$1"
+)

@@ -16,6 +16,7 @@ npx tsx scripts/download-postgres.ts
 need_commands pgbackrest pgbackrest openssl openssl
 need_pulumi
 want_actionlint
+want_release
 [ "$PGSTEADY_TEST_SUITE" != full ] || fill_npm_cache
 
 if [ "$EUID" != 0 ] || [ "$(uname)" != Linux ] || ! command -v apt-get >/dev/null; then
