@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import process from 'node:process';
 import { defineConfig } from 'vitest/config';
-import { fastFiles } from './test/support/test-files.js';
+import { HostsFirst, fastFiles } from './test/support/test-files.js';
 
 const scriptsAsText = {
   name: 'scripts-as-text',
@@ -11,6 +12,9 @@ const scriptsAsText = {
 
 const suite = process.env.PGSTEADY_TEST_SUITE;
 const longRuns = { soak: 'test/**/*.soak.ts', bench: 'bench/*.bench.ts' };
+// A test on servers spends much of its time waiting, so those suites have a worker more than there are cores.
+const busyWorkers = Math.min(availableParallelism() + 1, 6);
+const workers = { bench: 1, soak: 2, fast: availableParallelism() };
 
 export default defineConfig({
   plugins: [scriptsAsText],
@@ -19,7 +23,8 @@ export default defineConfig({
     globalSetup: 'test/support/build-types.js',
     testTimeout: suite in longRuns ? 3_600_000 : 300_000,
     hookTimeout: 240_000,
-    maxWorkers: suite === 'bench' ? 1 : 2,
+    maxWorkers: workers[suite] ?? busyWorkers,
+    sequence: { sequencer: HostsFirst },
     expect: { requireAssertions: true, poll: { timeout: 60_000, interval: 50 } },
   },
 });

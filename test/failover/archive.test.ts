@@ -10,7 +10,7 @@ const slowArchive = (directory) => ({
   restoreCommand: `sleep 0.3; cp ${directory}/%f %p`,
 });
 
-test('a slow archive does not hold up a failover by hand', async (context) => {
+test.runIf(isFull)('a slow archive does not hold up a failover by hand', async (context) => {
   const cluster = await built(context, 'local');
   cluster.spec.archive = slowArchive(await sharedDirectory(cluster, 'wal'));
   await cluster.apply();

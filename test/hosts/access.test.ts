@@ -66,7 +66,7 @@ test.for(hostTargets('bookworm'))(
   },
 );
 
-test.for(hostTargets('trixie'))(
+test.for(hostTargets())(
   'works through a jump host, with no database port open, beside another cluster, on %s',
   async (target, context) => {
     const cluster = await unbuilt(context, target, { count: 2, names: ['db1', 'db2', 'gate'] });
@@ -93,26 +93,23 @@ test.for(hostTargets('trixie'))(
   },
 );
 
-test.for(hostTargets('trixie'))(
-  'a purge of %s hosts needs consent, and a stop outlasts a reboot',
-  async (target, context) => {
-    const cluster = await built(context, target, { count: 2 });
-    cluster.spec.onDelete = 'stop';
-    expect((await cluster.run('destroy', '--yes')).code).toBe(0);
-    await cluster.host('db2').powerOff();
-    await cluster.host('db2').boot();
-    await until('the boot to end', async () => (await cluster.sh('db2', 'systemctl list-jobs --no-legend')) === '');
-    expect([await cluster.role('db1'), await cluster.role('db2')]).toEqual(['down', 'down']);
-    await cluster.apply();
+test.for(hostTargets())('a purge of %s hosts needs consent, and a stop outlasts a reboot', async (target, context) => {
+  const cluster = await built(context, target, { count: 2 });
+  cluster.spec.onDelete = 'stop';
+  expect((await cluster.run('destroy', '--yes')).code).toBe(0);
+  await cluster.host('db2').powerOff();
+  await cluster.host('db2').boot();
+  await until('the boot to end', async () => (await cluster.sh('db2', 'systemctl list-jobs --no-legend')) === '');
+  expect([await cluster.role('db1'), await cluster.role('db2')]).toEqual(['down', 'down']);
+  await cluster.apply();
 
-    cluster.spec.onDelete = 'purge';
-    const { code, stdout } = await cluster.run('destroy', '--yes');
-    expect([code, await cluster.role('db1')]).toEqual([1, 'primary']);
-    const token = /--allow (purge:orders\/db1:db2@\w+)/.exec(stdout)[1];
-    expect((await cluster.run('destroy', '--yes', '--allow', token)).code).toBe(0);
-    for (const name of ['db1', 'db2'])
-      expect(
-        await cluster.sh(name, `pg_lsclusters -h; ls /var/lib/pgsteady /var/lib/postgresql/*/ | grep -v : || :`),
-      ).toBe('');
-  },
-);
+  cluster.spec.onDelete = 'purge';
+  const { code, stdout } = await cluster.run('destroy', '--yes');
+  expect([code, await cluster.role('db1')]).toEqual([1, 'primary']);
+  const token = /--allow (purge:orders\/db1:db2@\w+)/.exec(stdout)[1];
+  expect((await cluster.run('destroy', '--yes', '--allow', token)).code).toBe(0);
+  for (const name of ['db1', 'db2'])
+    expect(
+      await cluster.sh(name, `pg_lsclusters -h; ls /var/lib/pgsteady /var/lib/postgresql/*/ | grep -v : || :`),
+    ).toBe('');
+});

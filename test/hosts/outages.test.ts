@@ -90,7 +90,7 @@ test.for(hostTargets('trixie'))(
   },
 );
 
-test.for(hostTargets('bookworm'))(
+test.for(hostTargets())(
   'a re-imaged primary is a lost one, and a dead host can be removed, on %s',
   async (target, context) => {
     const cluster = await built(context, target);
@@ -126,7 +126,7 @@ test.for(hostTargets('bookworm'))(
   },
 );
 
-test.for(hostTargets('trixie'))(
+test.for(hostTargets())(
   'a connection that drops during a restart leaves the primary up, and frees the lock, on %s',
   async (target, context) => {
     const cluster = await built(context, target, { count: 2 });

@@ -96,7 +96,7 @@ test.runIf(isFull)('a build that is killed again and again resumes under its pla
   await cluster.expectSettled();
 });
 
-test('Pulumi takes a saved plan from its config', async (context) => {
+test.runIf(isFull)('Pulumi takes a saved plan from its config', async (context) => {
   const cluster = await unbuilt(context, 'local', { count: 1 });
   const stack = await TestStack.create(cluster);
   const file = await save(cluster);

@@ -1,10 +1,13 @@
 import { expect, test } from 'vitest';
 import { built, serversOf, targets } from '../support/cluster.ts';
+import { sharedCluster } from '../support/shared.ts';
+
+const twoServers = sharedCluster({ count: 2 });
 
 test.for(targets('local'))(
   'reloads a change, and returns a removed key to its default, on %s',
   async (target, context) => {
-    const cluster = await built(context, target, { count: 2 });
+    const cluster = await twoServers(context, target);
     const started = await cluster.startTimes();
 
     Object.assign(cluster.settings, { Work_Mem: '32MB', 'app.flag': 'blue', statement_timeout: '1min' });
@@ -127,7 +130,7 @@ test.for(targets('local'))('shows and undoes drift, on %s', async (target, conte
 });
 
 test.for(targets('local'))('no hba list locks out pgsteady or replication, on %s', async (target, context) => {
-  const cluster = await built(context, target, { count: 2 });
+  const cluster = await twoServers(context, target);
   const { postgres } = cluster.spec;
   postgres.hba = ['local all all reject', 'host replication all all reject', 'host all all all reject', cluster.trust];
   const { warnings } = await cluster.plan();
@@ -146,4 +149,5 @@ test.for(targets('local'))('no hba list locks out pgsteady or replication, on %s
   postgres.hba = ['host all all 10.0.0.0/8 scram-sha-256 nonsense=1'];
   expect(await cluster.fails()).toMatch(/rejects the new access rules. The old configuration is back[^]*nonsense/);
   expect(await cluster.onEach('select count(*)::int from pg_hba_file_rules where error is not null')).toEqual([0, 0]);
+  postgres.hba = [cluster.trust];
 });

@@ -1,11 +1,14 @@
 import { expect, test } from 'vitest';
 import { built, serversOf, stepsIn, targets } from '../support/cluster.ts';
 import { until } from '../support/process.ts';
+import { sharedCluster } from '../support/shared.ts';
+
+const threeServers = sharedCluster();
 
 test.for(targets('local'))(
   'a second run learns who holds the lock, and waits for what a dead one left running, on %s',
   async (target, context) => {
-    const cluster = await built(context, target);
+    const cluster = await threeServers(context, target);
     const writer = await cluster.writer();
     const release = await cluster.holdShutdown('db1');
     cluster.settings.max_connections = 90;
@@ -32,7 +35,8 @@ test.for(targets('local'))(
 );
 
 test.for(targets('local'))('Ctrl-C lets the step finish, and stops there, on %s', async (target, context) => {
-  const cluster = await built(context, target);
+  const cluster = await threeServers(context, target);
+  const before = await cluster.show('db1', 'max_connections');
   const release = await cluster.holdShutdown('db2');
   cluster.settings.max_connections = 110;
   // In a group of its own, which gets the signal as a terminal would send it.
@@ -40,18 +44,19 @@ test.for(targets('local'))('Ctrl-C lets the step finish, and stops there, on %s'
 
   const apply = cluster.start('apply', '--yes');
   await until('db2 to begin its shutdown', async () => (await cluster.role('db2')) === 'down');
+  cluster.processOptions = undefined;
   process.kill(-apply.child.pid, 'SIGINT');
   await apply.printed(/Stopping at the next safe point/);
   await release();
   expect(await apply.done).toMatchObject({ code: 1, stderr: expect.stringContaining('Interrupted at a safe point') });
-  expect(await cluster.onEach('show max_connections')).toEqual(['100', '110', '100']);
+  expect(await cluster.onEach('show max_connections')).toEqual([before, '110', before]);
   expect(serversOf(await cluster.apply(), 'restart')).toEqual(['db3', 'db1']);
 });
 
 test.for(targets('local'))(
   'finishes a switchover that was killed after the old primary stopped, on %s',
   async (target, context) => {
-    const cluster = await built(context, target);
+    const cluster = await threeServers(context, target);
     const writer = await cluster.writer();
     const release = await cluster.holdShutdown('db1');
     cluster.spec.primary = 'db2';

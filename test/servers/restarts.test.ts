@@ -2,6 +2,9 @@ import { join } from 'node:path';
 import pg from 'pg';
 import { expect, test } from 'vitest';
 import { built, freePort, serversOf, targets } from '../support/cluster.ts';
+import { sharedCluster } from '../support/shared.ts';
+
+const threeServers = sharedCluster();
 
 const PAUSES = 'recovery has paused|insufficient parameter settings';
 
@@ -53,7 +56,7 @@ test.for(targets('local'))('orders restarts by the direction of the change, on %
   await writer.verify('db1');
 });
 
-test.for(targets('local'))('leaves a delayed standby pending, and says until when, on %s', async (target, context) => {
+test.for(targets())('leaves a delayed standby pending, and says until when, on %s', async (target, context) => {
   const cluster = await built(context, target, {
     edit: ({ spec, servers }) => {
       spec.replication.synchronous.standbys = ['db1', 'db2'];
@@ -84,7 +87,7 @@ test.for(targets('local'))('leaves a delayed standby pending, and says until whe
   await cluster.expectSettled();
 });
 
-test.for(targets('bookworm'))(
+test.for(targets('local'))(
   'restarts the primary by a switchover, or leaves it to the user, on %s',
   async (target, context) => {
     const cluster = await built(context, target, { edit: ({ servers }) => (servers.db3.priority = 200) });
@@ -124,58 +127,8 @@ test.for(targets('bookworm'))(
   },
 );
 
-test.for(targets('local'))(
-  'leaves a server in maintenance as it is, and keeps the quorum, on %s',
-  async (target, context) => {
-    const cluster = await built(context, target);
-    const before = await cluster.startTimes();
-    cluster.servers.db3.maintenance = true;
-    Object.assign(cluster.settings, { max_connections: 110, work_mem: '5MB' });
-    expect(await cluster.fails()).toContain('db1 is not restarted: max_connections must first rise on db3');
-    expect(await cluster.onEach("select current_setting('max_connections') || current_setting('work_mem')")).toEqual([
-      '1005MB',
-      '1105MB',
-      '1004MB',
-    ]);
-    expect(await startedSince(cluster, before)).toEqual(['db2']);
-
-    await cluster.stop('db3');
-    cluster.settings.shared_buffers = '20MB';
-    expect(await cluster.fails()).toContain(
-      'db2 is not restarted: while db3 cannot confirm commits, every write would stall',
-    );
-    expect(await cluster.role('db3')).toBe('down');
-
-    cluster.servers.db3.maintenance = false;
-    await cluster.apply();
-    expect(await cluster.onEach('show max_connections')).toEqual(['110', '110', '110']);
-    await cluster.expectSettled();
-  },
-);
-
-test.for(targets('trixie'))('moves ports and WAL directories, on %s', async (target, context) => {
-  const cluster = await built(context, target);
-  const { servers } = cluster;
-  const ports = { db1: freePort(), db2: freePort() };
-  const writer = await cluster.writer([{ ...cluster.endpoint('db1'), port: ports.db1 }]);
-  const wal = (name) => join(cluster.network ? '/srv' : cluster.directory, `wal ${name}`);
-  const walOf = (name) => cluster.sh(name, `cd '${cluster.dataDir(name)}/pg_wal' && pwd -P`);
-
-  const before = await cluster.startTimes();
-  for (const name of ['db1', 'db2']) Object.assign(servers[name], { port: ports[name], walDir: wal(name) });
-  expect(await restartOrder(cluster, before)).toEqual(['db2', 'db1']);
-  expect([await walOf('db1'), await walOf('db2')]).toEqual([wal('db1'), wal('db2')]);
-  expect(await cluster.senders('db1')).toEqual({ db2: 'quorum', db3: 'quorum' });
-
-  delete servers.db1.walDir;
-  servers.db2.walDir = wal('second');
-  expect(await restartOrder(cluster)).toEqual(['db2', 'db1']);
-  expect([await walOf('db1'), await walOf('db2')]).toEqual([`${cluster.dataDir('db1')}/pg_wal`, wal('second')]);
-  await writer.verify('db1');
-});
-
 test.for(targets('local'))('undoes a change with which a server does not start, on %s', async (target, context) => {
-  const cluster = await built(context, target);
+  const cluster = await threeServers(context, target);
   const writer = await cluster.writer();
   const written = (name) => `select coalesce(max(setting), 'unset') from pg_file_settings where name = '${name}'`;
   let before = await cluster.startTimes();
@@ -206,7 +159,57 @@ test.for(targets('local'))('undoes a change with which a server does not start, 
   await cluster.expectSettled();
 });
 
-test.for(targets('local'))('undoes a restart after which no standby can connect, on %s', async (target, context) => {
+test.for(targets('local'))(
+  'leaves a server in maintenance as it is, and keeps the quorum, on %s',
+  async (target, context) => {
+    const cluster = await threeServers(context, target);
+    const before = await cluster.startTimes();
+    cluster.servers.db3.maintenance = true;
+    Object.assign(cluster.settings, { max_connections: 110, work_mem: '5MB' });
+    expect(await cluster.fails()).toContain('db1 is not restarted: max_connections must first rise on db3');
+    expect(await cluster.onEach("select current_setting('max_connections') || current_setting('work_mem')")).toEqual([
+      '1005MB',
+      '1105MB',
+      '1004MB',
+    ]);
+    expect(await startedSince(cluster, before)).toEqual(['db2']);
+
+    await cluster.stop('db3');
+    cluster.settings.shared_buffers = '20MB';
+    expect(await cluster.fails()).toContain(
+      'db2 is not restarted: while db3 cannot confirm commits, every write would stall',
+    );
+    expect(await cluster.role('db3')).toBe('down');
+
+    cluster.servers.db3.maintenance = false;
+    await cluster.apply();
+    expect(await cluster.onEach('show max_connections')).toEqual(['110', '110', '110']);
+    await cluster.expectSettled();
+  },
+);
+
+test.for(targets('local'))('moves ports and WAL directories, on %s', async (target, context) => {
+  const cluster = await threeServers(context, target);
+  const { servers } = cluster;
+  const ports = { db1: freePort(), db2: freePort() };
+  const writer = await cluster.writer([{ ...cluster.endpoint('db1'), port: ports.db1 }]);
+  const wal = (name) => join(cluster.network ? '/srv' : cluster.directory, `wal ${name}`);
+  const walOf = (name) => cluster.sh(name, `cd '${cluster.dataDir(name)}/pg_wal' && pwd -P`);
+
+  const before = await cluster.startTimes();
+  for (const name of ['db1', 'db2']) Object.assign(servers[name], { port: ports[name], walDir: wal(name) });
+  expect(await restartOrder(cluster, before)).toEqual(['db2', 'db1']);
+  expect([await walOf('db1'), await walOf('db2')]).toEqual([wal('db1'), wal('db2')]);
+  expect(await cluster.senders('db1')).toEqual({ db2: 'quorum', db3: 'quorum' });
+
+  delete servers.db1.walDir;
+  servers.db2.walDir = wal('second');
+  expect(await restartOrder(cluster)).toEqual(['db2', 'db1']);
+  expect([await walOf('db1'), await walOf('db2')]).toEqual([`${cluster.dataDir('db1')}/pg_wal`, wal('second')]);
+  await writer.verify('db1');
+});
+
+test.for(targets())('undoes a restart after which no standby can connect, on %s', async (target, context) => {
   const cluster = await built(context, target, { count: 2 });
   const writer = await cluster.writer();
   cluster.spec.rollout.timeout = '10s';

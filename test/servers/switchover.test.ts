@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { built, serversOf, targets } from '../support/cluster.ts';
 import { until } from '../support/process.ts';
 
-test.for(targets('local', 'trixie'))('switches over and back with no commit lost, on %s', async (target, context) => {
+test.for(targets('local'))('switches over and back with no commit lost, on %s', async (target, context) => {
   const cluster = await built(context, target);
   const writer = await cluster.writer();
 
@@ -99,7 +99,7 @@ test.for(targets('local'))(
   },
 );
 
-test.for(targets('local'))(
+test.for(targets())(
   'hands over between two servers, to a cascade, and away from a server that is removed, on %s',
   async (target, context) => {
     const cluster = await built(context, target, {

@@ -44,55 +44,52 @@ test.for(targets('local'))('adds, moves and removes standbys, on %s', async (tar
   await cluster.expectSettled();
 });
 
-test.for(targets('local'))(
-  'changes the synchronous rule, down to one server and back, on %s',
-  async (target, context) => {
-    const cluster = await built(context, target);
-    const { spec, servers, places } = cluster;
-    const writer = await cluster.writer();
-    const [started] = await cluster.startTimes();
-    const warnings = async () => (await cluster.plan()).warnings.map(({ message }) => message).join('\n');
+test.for(targets())('changes the synchronous rule, down to one server and back, on %s', async (target, context) => {
+  const cluster = await built(context, target);
+  const { spec, servers, places } = cluster;
+  const writer = await cluster.writer();
+  const [started] = await cluster.startTimes();
+  const warnings = async () => (await cluster.plan()).warnings.map(({ message }) => message).join('\n');
 
-    spec.replication.synchronous = { method: 'first', count: 2, standbys: ['db3', 'db2'], commit: 'remote_apply' };
-    Object.assign(servers.db3, { promotable: false, priority: 0 });
-    expect(await warnings()).toBe('');
-    await cluster.apply();
-    expect([await cluster.senders('db1'), await cluster.show('db1', 'synchronous_commit')]).toEqual([
-      { db2: 'sync', db3: 'sync' },
-      'remote_apply',
-    ]);
+  spec.replication.synchronous = { method: 'first', count: 2, standbys: ['db3', 'db2'], commit: 'remote_apply' };
+  Object.assign(servers.db3, { promotable: false, priority: 0 });
+  expect(await warnings()).toBe('');
+  await cluster.apply();
+  expect([await cluster.senders('db1'), await cluster.show('db1', 'synchronous_commit')]).toEqual([
+    { db2: 'sync', db3: 'sync' },
+    'remote_apply',
+  ]);
 
-    spec.replication.synchronous = { standbys: ['db2'], commit: 'remote_write' };
-    servers.db3.delay = '10min';
-    expect(await warnings()).toMatch(/waits for 1 standby, not 2[^]*from remote_apply to remote_write/);
-    await cluster.apply();
-    expect([(await cluster.senders('db1')).db2, await cluster.show('db3', 'recovery_min_apply_delay')]).toEqual([
-      'quorum',
-      '10min',
-    ]);
+  spec.replication.synchronous = { standbys: ['db2'], commit: 'remote_write' };
+  servers.db3.delay = '10min';
+  expect(await warnings()).toMatch(/waits for 1 standby, not 2[^]*from remote_apply to remote_write/);
+  await cluster.apply();
+  expect([(await cluster.senders('db1')).db2, await cluster.show('db3', 'recovery_min_apply_delay')]).toEqual([
+    'quorum',
+    '10min',
+  ]);
 
-    delete servers.db2;
-    delete servers.db3;
-    spec.replication.synchronous.standbys = ['db1'];
-    expect(await cluster.fails()).toContain('Each commit would wait for 1 standby, but the list has 0');
-    delete spec.replication.synchronous;
-    expect(await warnings()).toContain('Durability is weakened: replication becomes asynchronous');
-    await cluster.apply();
-    expect([await cluster.senders('db1'), await cluster.slots('db1')]).toEqual([{}, []]);
-    await writer.progresses();
-    await cluster.expectSettled();
+  delete servers.db2;
+  delete servers.db3;
+  spec.replication.synchronous.standbys = ['db1'];
+  expect(await cluster.fails()).toContain('Each commit would wait for 1 standby, but the list has 0');
+  delete spec.replication.synchronous;
+  expect(await warnings()).toContain('Durability is weakened: replication becomes asynchronous');
+  await cluster.apply();
+  expect([await cluster.senders('db1'), await cluster.slots('db1')]).toEqual([{}, []]);
+  await writer.progresses();
+  await cluster.expectSettled();
 
-    servers.db2 = places.db2;
-    spec.replication.synchronous = { standbys: ['db1', 'db2'] };
-    expect(serversOf(await cluster.apply(), 'clone')).toEqual([]);
-    expect(await cluster.senders('db1')).toEqual({ db2: 'quorum' });
-    expect((await cluster.startTimes())[0]).toBe(started);
-    await writer.verify('db1');
-    await cluster.expectSettled();
-  },
-);
+  servers.db2 = places.db2;
+  spec.replication.synchronous = { standbys: ['db1', 'db2'] };
+  expect(serversOf(await cluster.apply(), 'clone')).toEqual([]);
+  expect(await cluster.senders('db1')).toEqual({ db2: 'quorum' });
+  expect((await cluster.startTimes())[0]).toBe(started);
+  await writer.verify('db1');
+  await cluster.expectSettled();
+});
 
-test.for(targets('trixie'))('rebuilds a standby whose WAL is gone, with consent, on %s', async (target, context) => {
+test.for(targets('local'))('rebuilds a standby whose WAL is gone, with consent, on %s', async (target, context) => {
   const cluster = await built(context, target, {
     edit: ({ spec, settings }) => {
       spec.replication.maxRetainedWal = '32MB';

@@ -281,8 +281,20 @@ export class TestCluster {
     return writer;
   }
 
+  /** The first apply. It is synchronous with any one standby, unless `edit` says otherwise. */
+  async build(edit?) {
+    const standbys = Object.keys(this.servers);
+    if (standbys.length > 1) this.spec.replication.synchronous = { ...ANY_ONE, standbys };
+    edit?.(this);
+    await this.apply();
+  }
+
+  async stopWriters() {
+    await Promise.all(this.writers.splice(0).map((writer) => writer.stop()));
+  }
+
   async destroy() {
-    await Promise.all(this.writers.map((writer) => writer.stop()));
+    await this.stopWriters();
     await this.network?.destroy();
     for (const name of readdirSync(this.directory, { recursive: true }).filter((file) =>
       file.endsWith('/postmaster.pid'),
@@ -318,12 +330,9 @@ export async function unbuilt(context, target, options?) {
   return cluster;
 }
 
-/** A built cluster. It is synchronous with any one standby, unless `edit` says otherwise. */
+/** A built cluster, which is removed when the test ends. */
 export async function built(context, target, { edit, ...options } = {}) {
   const cluster = await unbuilt(context, target, options);
-  const standbys = Object.keys(cluster.servers);
-  if (standbys.length > 1) cluster.spec.replication.synchronous = { ...ANY_ONE, standbys };
-  edit?.(cluster);
-  await cluster.apply();
+  await cluster.build(edit);
   return cluster;
 }

@@ -1,7 +1,8 @@
-// Which files each suite runs.
+// Which test files a suite runs, and in what order.
 import { existsSync, readFileSync, readdirSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { BaseSequencer } from 'vitest/node';
 
 const TESTS = join(dirname(fileURLToPath(import.meta.url)), '..');
 
@@ -26,4 +27,13 @@ export function fastFiles() {
     .map((name) => join(TESTS, name))
     .filter((file) => !needsSetUp(file))
     .map((file) => relative(join(TESTS, '..'), file));
+}
+
+/** vitest starts with the biggest files, but those that boot hosts are short and take longest. One would end up alone. */
+export class HostsFirst extends BaseSequencer {
+  async sort(files) {
+    const bootsHosts = ({ moduleId }) => /'(?:bookworm|trixie)'|hostTargets\(/.test(readFileSync(moduleId, 'utf8'));
+    const sorted = await super.sort(files);
+    return [...sorted.filter(bootsHosts), ...sorted.filter((file) => !bootsHosts(file))];
+  }
 }

@@ -151,7 +151,7 @@ test('events are merged and passed on, and a notifier that fails stops nothing',
   expect((await cluster.run('events', '--kind', 'swichover')).stderr).toContain('Did you mean "switchover"?');
 });
 
-test.for(hostTargets('trixie'))(
+test.for(hostTargets())(
   'on %s, check shows who can reach whom, and a watch outlives a host',
   async (target, context) => {
     const cluster = await built(context, target);
