@@ -9,7 +9,7 @@ import { parseTime } from '../../spec/time.js';
 import { backupScripts } from '../host/scripts.js';
 import { catalogueOf, probeCatalogue } from '../observe/catalogue.js';
 import { readInputs } from '../observe/observe.js';
-import { chooseBackup, targetSettings } from '../plan/window.js';
+import { chooseBackup, damageWarning, targetSettings } from '../plan/window.js';
 import { MINUTE, formatTime } from '../spec/time-zone.js';
 import { explaining, listeningTo } from './jobs.js';
 import { listenerFor, runJob } from './run-job.js';
@@ -38,6 +38,8 @@ export async function restore(context: Context, step: Step, operation: Operation
   const toTheEnd = [target.time, target.lsn, target.xid, target.name].every((given) => given === undefined);
   if (operation.label === undefined) {
     context.progress.note(`restoring backup ${backup.label}, of ${formatTime(backup.ended)}`);
+    const damage = damageWarning(catalogue, reach);
+    if (damage !== undefined) context.progress.note(`warning: ${damage}`);
     if (toTheEnd && missing !== undefined)
       context.progress.note(`warning: the archive lacks ${missing}, so the restore ends at ${formatTime(until)}.`);
   }

@@ -65,10 +65,11 @@ export function runBackup(file: string | undefined, flags: Flags & { type: Backu
       throw new PgsteadyError(`${rival ? 'More than one' : 'No'} server is taking writes. See \`pgsteady status\`.`);
     const event = await runOn(connections, primary.server, `backup ${flags.type}`, backup);
     const label = String(event.facts?.backup ?? '');
+    const damaged = event.facts?.damaged === label;
     print(
       flags.format === 'json'
-        ? { version: 1, cluster: target.spec.name, label }
-        : `${target.spec.name}: backup ${label} is done\n`,
+        ? { version: 1, cluster: target.spec.name, label, damaged }
+        : `${target.spec.name}: backup ${label} is done${damaged ? ', and is damaged' : ''}\n`,
     );
     return 0;
   });

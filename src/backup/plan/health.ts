@@ -2,7 +2,6 @@
 import type { JournalEvent } from '../../host/journal.js';
 import { type Observation, type SeenServer, clusterData } from '../../observe/state.js';
 import type { Spec } from '../../spec/spec.js';
-import { countOf } from '../../text.js';
 import { explainFailure } from '../observe/failures.js';
 import type { BackupInfo, RepositoryState } from '../observe/info.js';
 import type { ServerBackupFacts } from '../observe/state.js';
@@ -18,6 +17,8 @@ export interface Finding {
   kind: 'repository' | 'archive' | 'gap' | 'backup' | 'drill';
   message: string;
   server?: string;
+  /** Data is at risk, and not only a job late. */
+  critical?: boolean;
 }
 
 type Equipped = SeenServer & { backup: ServerBackupFacts };
@@ -105,6 +106,16 @@ function failures(observation: Observation, backup: Backup, last: BackupInfo | u
   });
 }
 
+/** As long as job-backup.sh holds back the expiry. */
+function damage(backups: readonly BackupInfo[]): Finding[] {
+  const found = [backups.at(-1), backups.findLast(({ type }) => type === 'full')].find((backup) => backup?.damaged);
+  if (!found) return [];
+  const sound = backups.findLast(({ damaged }) => !damaged);
+  const fallback = sound ? `The last sound one is ${sound.label}` : 'No backup is sound';
+  const message = `Backup ${found.label} is damaged: it found pages with a bad checksum in the server's own files. ${fallback}, and nothing expires until a full one is. Repair the server, and take a full backup.`;
+  return [{ kind: 'backup', message, critical: true }];
+}
+
 export function backupFindings(spec: Spec, observation: Observation): Finding[] {
   const findings: Finding[] = [];
   const primary = primaryOf(observation);
@@ -130,9 +141,10 @@ export function backupFindings(spec: Spec, observation: Observation): Finding[] 
   const last = backups?.at(-1);
   if (repository.kind === 'failed')
     findings.push({ kind: 'repository', message: `The repository cannot be read: ${repository.message}` });
-  if (last?.damaged) {
-    const message = `Backup ${last.label} found pages with a bad checksum, so the cluster's own files are damaged. There ${backups?.length === 1 ? 'is' : 'are'} ${countOf(backups?.length ?? 0, 'backup')}: keep them.`;
-    findings.push({ kind: 'backup', message });
-  }
-  return [...findings, ...failures(observation, spec.backup, last), ...overdue(observation, spec.backup, backups)];
+  return [
+    ...findings,
+    ...damage(backups ?? []),
+    ...failures(observation, spec.backup, last),
+    ...overdue(observation, spec.backup, backups),
+  ];
 }

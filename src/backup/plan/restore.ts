@@ -13,7 +13,7 @@ import { removeSourceAccess } from './removal.js';
 import { hostDesign, hostParty, partyOf, serverDesign } from './site-design.js';
 import { addSiteSteps, obstacleTo, workFor } from './site-steps.js';
 import { setUpSites } from './sites.js';
-import { type Reach, chooseBackup, targetText } from './window.js';
+import { type Reach, chooseBackup, damageWarning, targetText, timelineOf } from './window.js';
 
 /** For the record, so that a later change to `restore` can be told from one that is left as it was. */
 export function restoreText({ repository, target }: Restore): string {
@@ -42,7 +42,10 @@ function reachFor(draft: Draft, restore: Restore): Reach | undefined {
   )
     draft.refuse(undefined, `${key}.encryptionKey is not what ${place} was made with.`);
   const reach = chooseBackup(catalogue, restore, draft.major);
-  return typeof reach === 'string' ? draft.refuse(undefined, reach) : reach;
+  if (typeof reach === 'string') return draft.refuse(undefined, reach);
+  const damage = damageWarning(catalogue, reach);
+  if (damage !== undefined) draft.warn(undefined, damage);
+  return reach;
 }
 
 function openSource(draft: Draft, node: Node, { repository }: Restore): void {
@@ -87,10 +90,18 @@ export function restorePrimary(draft: Draft, node: Node, restore: Restore, write
   removeSourceAccess(draft, node);
 }
 
+/** The archive is checked for gaps only since the last backup, so an earlier one must not be from before a promotion. */
+function lastSoundBackup(backups: readonly BackupInfo[]): BackupInfo | undefined {
+  const last = backups.at(-1);
+  if (!last?.damaged) return last;
+  return backups.findLast((backup) => !backup.damaged && timelineOf(backup) === timelineOf(last));
+}
+
 function obstacleToClone(draft: Draft, node: Node): string | undefined {
   const { repository } = draft.backups;
   if (repository.kind !== 'read' || repository.backups.length === 0)
     return repository.kind === 'failed' ? 'the repository cannot be read' : 'no backup is known yet';
+  if (!lastSoundBackup(repository.backups)) return 'the last backup is damaged';
   if (!isGapChecked(draft)) return 'the archive has not been checked for a gap since the last promotion';
   const { ready, renewed } = setUpSites(draft);
   return ready.has(node) && canArchive(draft) && !renewed.has(draft.primary)
@@ -103,7 +114,7 @@ export function backupToClone(draft: Draft, node: Node, upstream: Node): BackupI
   if (!node.server.cloneFromBackup) return undefined;
   const { repository } = draft.backups;
   const obstacle = obstacleToClone(draft, node);
-  if (obstacle === undefined && repository.kind === 'read') return repository.backups.at(-1);
+  if (obstacle === undefined && repository.kind === 'read') return lastSoundBackup(repository.backups);
   draft.warn(node, `${node.name} is cloned from ${upstream.name}, not from a backup: ${obstacle ?? ''}.`);
   return undefined;
 }

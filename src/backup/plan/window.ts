@@ -25,7 +25,7 @@ export interface Span {
   missing?: string;
 }
 
-function timelineOf({ firstSegment }: BackupInfo): number {
+export function timelineOf({ firstSegment }: BackupInfo): number {
   return parseSegmentName(firstSegment, 0).timeline;
 }
 
@@ -114,12 +114,30 @@ export function chooseBackup(
   }
   const instant = target.time === undefined ? undefined : parseTime(target.time)?.instant;
   const lsn = target.lsn === undefined ? undefined : parseLsn(target.lsn);
-  const chosen = usable.findLast(
+  const fitting = usable.filter(
     (reach) =>
       (instant === undefined || (earliestTime(reach) <= instant && instant <= reach.until + 1000)) &&
       (lsn === undefined || (reach.backup.endLsn <= lsn && lsn < reach.endLsn)),
   );
-  return chosen ?? outside(usable, target);
+  const last = fitting.at(-1);
+  if (!last) return outside(usable, target);
+  // With no position to stop at, an earlier backup will do only if its WAL goes as far.
+  const bounded = instant !== undefined || lsn !== undefined;
+  const sound = fitting.findLast(
+    (reach) => !reach.backup.damaged && (bounded || reach.lastSegment === last.lastSegment),
+  );
+  return sound ?? last;
+}
+
+/** What whoever restores this backup must know of damage in the repository, if anything. */
+export function damageWarning({ backups }: Catalogue, { backup }: Reach): string | undefined {
+  if (backup.damaged) {
+    const sound = backups.findLast(({ damaged }) => !damaged);
+    const way = sound ? `The last sound one is ${sound.label}: name it in restore.backup.` : 'No backup is sound.';
+    return `Backup ${backup.label} is damaged: it has pages with a bad checksum, and the restored cluster may have them too. ${way}`;
+  }
+  const next = backups[backups.indexOf(backup) + 1];
+  return next?.damaged ? `Backup ${next.label} is damaged, and is not used. ${backup.label} is sound.` : undefined;
 }
 
 /** The settings that make recovery follow the chosen timeline, and end at the target. */

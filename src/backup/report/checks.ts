@@ -4,8 +4,8 @@ import { backupFindings, clockIn, repositoryIn } from '../plan/health.js';
 
 export function* backupChecks(subject: Subject): Results {
   const { spec, observation, thresholds, watched } = subject;
-  for (const { kind, message, server } of backupFindings(spec, observation))
-    yield { check: kind, level: kind === 'backup' ? 'warning' : 'critical', server, message };
+  for (const { kind, message, server, critical = kind !== 'backup' } of backupFindings(spec, observation))
+    yield { check: kind, level: critical ? 'critical' : 'warning', server, message };
   for (const { server, backup } of watched.filter(({ live }) => spec.archive && live?.inRecovery === false))
     yield subject.measure(
       'archive-backlog',
@@ -15,9 +15,10 @@ export function* backupChecks(subject: Subject): Results {
     );
   const repository = repositoryIn(observation);
   if (!spec.backup || repository.kind === 'failed' || repository.kind === 'unknown') return;
-  const last = repository.kind === 'read' ? repository.backups.at(-1) : undefined;
+  const last = repository.kind === 'read' ? repository.backups.findLast(({ damaged }) => !damaged) : undefined;
   if (!last) {
-    yield { check: 'backup-age', level: 'critical', message: 'there is no backup' };
+    const taken = repository.kind === 'read' && repository.backups.length > 0;
+    yield { check: 'backup-age', level: 'critical', message: `there is no ${taken ? 'sound ' : ''}backup` };
     return;
   }
   const age = Math.max(0, Math.round(((clockIn(observation) ?? last.ended) - last.ended) / 1000));

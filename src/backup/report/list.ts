@@ -15,7 +15,7 @@ export interface BackupList {
   cluster: string;
   repository: string;
   timeline: number;
-  /** `restorable` is false for one that is off that timeline, or lacks its own WAL. */
+  /** `restorable` is false for one that is damaged, is off that timeline, or lacks its own WAL. */
   backups: (BackupJson & { restorable: boolean })[];
   window: { from: string; until: string }[];
   /** The last has no `until` if no backup has been taken since. */
@@ -23,7 +23,7 @@ export interface BackupList {
 }
 
 export function backupList(catalogue: Catalogue, { stanza, place }: Repository): BackupList {
-  const usable = reaches(catalogue, 'latest');
+  const usable = reaches(catalogue, 'latest').filter(({ backup }) => !backup.damaged);
   const spans = spansOf(usable);
   const iso = (time: number): string => new Date(time).toISOString();
   const gapAfter = ({ until, missing }: Span, next: Span | undefined): BackupList['gaps'] =>
@@ -56,9 +56,9 @@ function bar({ window, gaps, backups }: BackupList): string {
 export function backupListText(list: BackupList, zone: string): string {
   const time = (text: string): string => formatTime(Date.parse(text), zone);
   if (list.backups.length === 0) return printable(`${list.cluster}: no backups in ${list.repository}\n`);
-  const rows = list.backups.map(({ label, type, ended, timeline, bytes, storedBytes, restorable }) => [
+  const rows = list.backups.map(({ label, type, ended, timeline, bytes, storedBytes, restorable, damaged }) => [
     ...[label, type, time(ended), String(timeline), formatBytes(bytes), formatBytes(storedBytes)],
-    restorable ? '' : `does not lead to timeline ${list.timeline}`,
+    restorable ? '' : damaged ? 'DAMAGED: has pages with a bad checksum' : `does not lead to timeline ${list.timeline}`,
   ]);
   const spans = list.window.flatMap(({ from, until }, index) => {
     const gap = list.gaps[index];
@@ -72,7 +72,9 @@ export function backupListText(list: BackupList, zone: string): string {
     `${list.cluster}: backups in ${list.repository}`,
     indent(table([['LABEL', 'TYPE', 'ENDED', 'TIMELINE', 'SIZE', 'STORED'], ...rows]).join('\n')),
     indent(
-      spans.length > 0 ? [bar(list), ...table(spans)].join('\n') : 'Nothing can be restored on the latest timeline.',
+      spans.length > 0
+        ? [bar(list), ...table(spans)].join('\n')
+        : `Nothing ${list.backups.some(({ damaged }) => damaged) ? 'sound ' : ''}can be restored on the latest timeline.`,
     ),
   ];
   return printable(`${blocks.join('\n\n')}\n`);

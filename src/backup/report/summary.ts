@@ -5,9 +5,10 @@ import { formatBytes } from '../../postgres/units.js';
 import type { Spec } from '../../spec/spec.js';
 import type { BackupInfo } from '../observe/info.js';
 import { lastEvent, repositoryIn } from '../plan/health.js';
+import { timelineOf } from '../plan/window.js';
 import { formatTime } from '../spec/time-zone.js';
 
-export interface BackupJson extends Pick<BackupInfo, 'label' | 'type' | 'bytes' | 'storedBytes'> {
+export interface BackupJson extends Pick<BackupInfo, 'label' | 'type' | 'bytes' | 'storedBytes' | 'damaged'> {
   started: string;
   ended: string;
   timeline: number;
@@ -28,9 +29,17 @@ export interface BackupSummary {
   lastDrill?: DrillJson;
 }
 
-export function backupJson({ label, type, bytes, storedBytes, started, ended, firstSegment }: BackupInfo): BackupJson {
-  const times = { started: new Date(started).toISOString(), ended: new Date(ended).toISOString() };
-  return { label, type, ...times, timeline: Number.parseInt(firstSegment.slice(0, 8), 16), bytes, storedBytes };
+export function backupJson(backup: BackupInfo): BackupJson {
+  return {
+    label: backup.label,
+    type: backup.type,
+    started: new Date(backup.started).toISOString(),
+    ended: new Date(backup.ended).toISOString(),
+    timeline: timelineOf(backup),
+    bytes: backup.bytes,
+    storedBytes: backup.storedBytes,
+    damaged: backup.damaged,
+  };
 }
 
 export function drillJson({ time, server, outcome, facts }: JournalEvent): DrillJson {
@@ -62,7 +71,7 @@ export function drillText(
 export function summaryLines({ repository, lastBackup, lastDrill }: BackupSummary, zone?: string): string[] {
   const backup =
     lastBackup &&
-    `${lastBackup.label} (${lastBackup.type}, ${formatBytes(lastBackup.bytes)}), ${formatTime(Date.parse(lastBackup.ended), zone)}`;
+    `${lastBackup.label} (${lastBackup.type}, ${formatBytes(lastBackup.bytes)}${lastBackup.damaged ? ', DAMAGED' : ''}), ${formatTime(Date.parse(lastBackup.ended), zone)}`;
   return [
     `last backup  ${backup ?? 'none known'}, in ${repository}`,
     `last drill   ${lastDrill ? drillText(lastDrill, zone) : 'none'}`,

@@ -21,10 +21,33 @@ peer_options() {
   done
 }
 
+# Prints the label of the last backup if that is damaged, or else that of the last full one if that is.
+damaged_backup() {
+  # shellcheck disable=SC2016 # perl's variables
+  with_info '
+    my ($full) = grep { $_->{type} eq "full" } reverse @backups;
+    my ($damaged) = grep { $_ && $_->{error} } $backups[-1], $full;
+    print $damaged->{label} if $damaged'
+}
+
+# Whoever is told of failed backups must hear of this too.
+report_damage() {
+  local label message
+  label=$(damaged_backup)
+  [ -n "$label" ] || return 0
+  message="Backup $label is damaged: pgBackRest found invalid pages in the server's files. No backup expires until a full one is sound."
+  say "note: $message"
+  say "fact: damaged $label"
+  perl "$SITE/event" backup failed "$message"
+}
+
 # The arguments are pgBackRest's type, the primary, and the standby to read if there is one.
 run_backup() {
   peer_options "${@:2}"
   with_progress backup --type="$1" ${3:+--backup-standby} ${options[@]+"${options[@]}"}
+  local damaged
+  damaged=$(damaged_backup)
+  [ -n "$damaged" ] || with_progress expire
 }
 
 run_stanza_create() {
@@ -78,4 +101,5 @@ back_up() {
   # Of WAL that does not arrive, pgBackRest says only that it has waited.
   run_on "${REPOSITORY:-$standby}" run-backup "$type" "$ALIAS" ${standby:+"$standby"} ||
     fail "$(tail -n +2 "$WORK_DIR/archive-failing" 2>/dev/null)"
+  report_damage
 }

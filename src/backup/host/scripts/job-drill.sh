@@ -10,7 +10,8 @@ latest_backup() {
   # shellcheck disable=SC2016 # perl's variables
   with_info '
     my $last = $backups[-1] or die "There is no backup to restore yet.\n";
-    print join " ", $last->{label}, $last->{info}{size}, $last->{timestamp}{stop}, $stanza->{archive}[-1]{max}'
+    print join " ", $last->{label}, $last->{info}{size}, $last->{timestamp}{stop}, $stanza->{archive}[-1]{max},
+      $last->{error} ? "damaged" : ()'
 }
 
 check_copy() {
@@ -24,13 +25,14 @@ check_copy() {
 }
 
 drill() {
-  local latest label bytes ended last_segment began
+  local latest label bytes ended last_segment damaged began
   take_turn
   trap clear_scratch EXIT
   clear_scratch
   latest=$(latest_backup)
-  read -r label bytes ended last_segment <<<"$latest"
+  read -r label bytes ended last_segment damaged <<<"$latest"
   say "fact: backup $label"
+  [ -z "$damaged" ] || fail "Backup $label is damaged: pgBackRest found invalid pages when it was taken."
   require_room_for "$SCRATCH" "$bytes"
 
   began=$(now)

@@ -3,6 +3,8 @@
 export PATH=/usr/local/bin:/usr/bin:/bin:/opt/homebrew/bin
 export PGBACKREST_CONFIG=$SITE/pgbackrest.conf PGBACKREST_CONFIG_INCLUDE_PATH=$SITE/conf.d
 export PGBACKREST_STANZA=$STANZA PGBACKREST_CMD_SSH=$SITE/ssh
+# It would count a damaged backup towards the retention. The job expires, once it has seen that the new one is sound.
+export PGBACKREST_EXPIRE_AUTO=n
 if [ -n "$DATA_DIR" ]; then
   export PGBACKREST_PG1_PATH=$DATA_DIR PGBACKREST_PG1_USER=postgres
   # Asked of the running server, so that a change of port needs no change here.
