@@ -52,6 +52,12 @@ export function optionsIn(file: string | undefined): Record<string, string> {
   );
 }
 
+/** One value of a site's `settings`, which `assignments` wrote. */
+export function settingIn(settings: string | undefined, name: string): string | undefined {
+  const quoted = new RegExp(`^${name}='(.*)'$`, 'm').exec(settings ?? '')?.[1];
+  return quoted?.replaceAll(String.raw`'\''`, "'");
+}
+
 export function secretFileName(name: SecretName): string {
   return `conf.d/secret-${name}.conf`;
 }
@@ -134,6 +140,13 @@ export function walCommands({ archive, backup }: BackupKeys, site: string): { pu
   }
   const own = (command: string): string => `sh -c ${quoteShell(command)}`;
   return { push: own(archive?.command ?? ''), fetch: archive?.restoreCommand && own(archive.restoreCommand) };
+}
+
+/** The seconds for which a command of `walCommands` keeps WAL in `directory`, if it archives there. */
+export function keepIn(command: string | undefined, directory: string): number | undefined {
+  const [, rest = ''] = command?.split(` put ${word(directory)} `) ?? [];
+  const seconds = /^(\d+) %p$/.exec(rest)?.[1];
+  return seconds === undefined ? undefined : Number(seconds) || Infinity;
 }
 
 export function archiveSettingsFor(keys: BackupKeys, site: string): Record<string, string> {

@@ -12,7 +12,7 @@ import type { StackConfig } from '../../spec/secrets.js';
 import type { Server, Spec } from '../../spec/spec.js';
 import { linesOf, shortHash } from '../../text.js';
 import { backupScripts } from '../host/scripts.js';
-import { hostSite, secretFileName, secretIn } from '../host/site.js';
+import { destinationOf, hostSite, secretFileName, secretIn } from '../host/site.js';
 import { type Repository, SECRET_NAMES } from '../spec/spec.js';
 import { catalogueOf, probeCatalogue, repositoryStateOf } from './catalogue.js';
 import { secretsOf } from './secrets.js';
@@ -56,6 +56,8 @@ export function backupProbe(spec: Spec, server: Server, config: StackConfig): Pr
       STANZA: (backup ?? restore)?.repository.stanza,
       DECLARED: (archive ?? restore) !== undefined,
       READS: reads,
+      KEEP_SECONDS: archive?.keepSeconds,
+      DESTINATION: destinationOf(spec),
       TIME_ZONE: backup?.timeZone,
       SCRATCH: scratchOf(spec, server),
     },
@@ -119,6 +121,7 @@ export function serverBackupFacts(
     now: Number(now) * 1000,
     hasRestoreSite: probe.has('restore-site'),
     hasScratch: probe.has('has-scratch'),
+    hasOverageWal: probe.has('overage-wal'),
     unknownZone: probe.has('unknown-zone'),
     units: sectionsUnder(probe, 'unit:'),
     timers: timersOf(probe),

@@ -38,6 +38,8 @@ export interface ServerBackupFacts extends SiteFacts {
   hasRestoreSite: boolean;
   hasScratch: boolean;
   unknownZone: boolean;
+  /** A directory that it does not archive to yet has WAL that `archive.keep` would delete at once. */
+  hasOverageWal?: boolean;
   units: Files;
   timers: Record<string, TimerFacts>;
   /** Files that override a unit. */

@@ -3,7 +3,7 @@ import type { Draft } from '../../plan/draft.js';
 import { namesOf } from '../../plan/node.js';
 import { machineOf } from '../../spec/machine.js';
 import type { Spec } from '../../spec/spec.js';
-import { listOf } from '../../text.js';
+import { countOf, listOf } from '../../text.js';
 import { archivePlace } from '../spec/spec.js';
 import { isGapChecked } from './archiving.js';
 import { backupFindings } from './health.js';
@@ -17,6 +17,11 @@ export function backupSpecWarnings({ archive, backup, servers }: Spec): string[]
   if (archive?.command !== undefined && archive.restoreCommand === undefined)
     warnings.push(
       'Without archive.restoreCommand, standbys cannot fall back on the archive, and no gap in it can be found.',
+    );
+  const minutes = (archive?.keepSeconds ?? 0) / 60;
+  if (Number.isInteger(minutes) && minutes % 60 !== 0)
+    warnings.push(
+      `archive.keep is ${countOf(minutes, 'minute')}: the unit m is a minute, not a month. For ${countOf(minutes, 'month')}, write ${minutes * 31}d.`,
     );
   if (!backup) return warnings;
   if (backup.retention.full === undefined && backup.retention.days === undefined)

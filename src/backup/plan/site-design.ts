@@ -13,6 +13,7 @@ import { type Site, destinationOf, pgbackrestConf, repositoryAlias, serverSite, 
 import { scratchOf } from '../observe/observe.js';
 import type { ServerBackupFacts, SiteFacts } from '../observe/state.js';
 import { type Repository, SECRET_NAMES, type SecretName } from '../spec/spec.js';
+import { consentedArchive } from './keep.js';
 
 /** One end of the SSH connections between sites. Without `facts` it cannot be changed, and its peers keep what they have. */
 export interface Party {
@@ -137,7 +138,7 @@ export function serverDesign(
   const [workDir, remote, { local }] = [`${stateDir}/work`, repository?.host !== undefined, node.server];
   const tuning = backup ?? DEFAULT_TUNING;
   const isSource = repository?.key === 'restore.from.repository';
-  const { push, fetch } = walCommands(spec, party.site.directory);
+  const { push, fetch } = walCommands(consentedArchive(draft), party.site.directory);
   const readable = spec.servers.filter(({ delayMs }) => delayMs === 0).map(({ name }) => slotName(name));
   const settings = {
     ...{

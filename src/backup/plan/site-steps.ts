@@ -6,6 +6,7 @@ import { machineOf } from '../../spec/machine.js';
 import { listOf } from '../../text.js';
 import { RETENTION_FILE, authorizedLines, optionsIn, secretFileName } from '../host/site.js';
 import { type SecretName, archivePlace } from '../spec/spec.js';
+import { withKeepChange } from './keep.js';
 import type { PeerKey } from './operations.js';
 import type { SiteDesign } from './site-design.js';
 
@@ -146,6 +147,7 @@ export function addSiteSteps(draft: Draft, works: SiteWork[], owner?: string): v
         ? `renew ${listOf(differences)}`
         : `${isSource ? 'read-only access' : 'the way'} to ${place}${gate}`;
     const reachedBy = party.node && repository?.host && !isSource ? design.peers[0]?.alias : undefined;
+    const details = { reason, changes: changesOf(work), parallel: party.node !== undefined };
     draft.add(
       party.site,
       {
@@ -160,7 +162,7 @@ export function addSiteSteps(draft: Draft, works: SiteWork[], owner?: string): v
         owner,
         reachedBy,
       },
-      { reason, changes: changesOf(work), parallel: party.node !== undefined },
+      repository ? details : withKeepChange(draft, details),
     );
   }
 }

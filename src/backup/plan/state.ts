@@ -6,7 +6,9 @@ import type { Settings } from '../../postgres/catalogue.js';
 import { parseBoolean } from '../../postgres/values.js';
 import { archiveSettingsFor, serverSite } from '../host/site.js';
 import type { RepositoryState } from '../observe/info.js';
+import type { BackupKeys } from '../spec/spec.js';
 import { repositoryIn } from './health.js';
+import { consentedArchive } from './keep.js';
 
 const ARCHIVE_SETTINGS = ['archive_command', 'archive_timeout', 'restore_command'];
 
@@ -15,6 +17,8 @@ export interface BackupDraft {
   /** Some server was found with a real archive command. */
   wasArchiving: boolean;
   started?: boolean;
+  /** Absent until `archive.keep` has been compared with the one in force. */
+  consented?: BackupKeys;
   /** Absent until the sites have been planned. */
   sites?: { ready: Set<Node>; renewed: Set<Node> };
   /** The machines that get pgBackRest in this plan. */
@@ -46,9 +50,10 @@ export function backupDraftOf(observation: Observation): BackupDraft {
   };
 }
 
-export function desiredArchiveSettings({ spec }: Draft, { name, seen }: Node): Settings {
+export function desiredArchiveSettings(draft: Draft, { name, seen }: Node): Settings {
   const stateDir = seen?.backup?.layout.stateDir;
-  return spec.archive && stateDir !== undefined ? archiveSettingsFor(spec, serverSite(name, stateDir).directory) : {};
+  if (!draft.spec.archive || stateDir === undefined) return {};
+  return archiveSettingsFor(consentedArchive(draft), serverSite(name, stateDir).directory);
 }
 
 /**

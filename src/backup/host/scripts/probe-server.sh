@@ -14,9 +14,20 @@ probe_timers() {
   section overrides && compgen -G "/etc/systemd/system/pgsteady-$INSTANCE-*.d/*.conf"
 }
 
+# A large archive is slow to go through, so this looks only at a directory that is about to be taken up.
+probe_overage_wal() {
+  [ -n "$KEEP_SECONDS" ] && ! grep -qsxF "$DESTINATION" "$STATE_DIR/work/archive-verified" || return 0
+  # shellcheck disable=SC2016 # perl's variables
+  perl -e '
+    my ($directory, $keep) = @ARGV;
+    opendir my $entries, $directory or exit;
+    print "\0overage-wal\0" if grep { /^[\dA-F]{24}/ && time - (stat "$directory/$_")[9] > $keep } readdir $entries' \
+    "$SHARED_PATH" "$KEEP_SECONDS"
+}
+
 [ ! -e "$STATE_DIR/restore" ] || section restore-site
 if [ -n "$DECLARED" ] || [ -e "$STATE_DIR/backup" ]; then
-  probe_site "$STATE_DIR/backup" || READS=
+  if probe_site "$STATE_DIR/backup"; then probe_overage_wal; else READS=; fi
   [ -z "$STATE_ROOT" ] || probe_timers
   [ -z "$STATE_ROOT" ] || [ ! -e /usr/share/zoneinfo/UTC ] || [ -e "/usr/share/zoneinfo/$TIME_ZONE" ] || section unknown-zone
   [ ! -d "${SCRATCH:-$DATA_DIR.drill}" ] || section has-scratch
