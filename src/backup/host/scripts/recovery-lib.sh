@@ -4,7 +4,9 @@
 unpack_backup() {
   local label=$1 directory=$2
   shift 2
-  with_progress restore --set="$label" --type=none --pg1-path="$directory" "$@"
+  # pgBackRest checks the backup against a timeline: the latest, unless it is given one, which --type=none does not allow.
+  # The settings that it writes are thrown away, and recovery follows the timeline that `recover` is given.
+  with_progress restore --set="$label" --type=default --target-timeline=current --pg1-path="$directory" "$@"
   forget_copied_config "$directory"
   rm -f "$directory/standby.signal"
   : >"$directory/recovery.signal"
