@@ -12,9 +12,16 @@ unpack_backup() {
   : >"$directory/recovery.signal"
 }
 
-# Without hot standby, recovery does not care what limits the source had. Subscriptions would eat the source's changes,
-# so there are no logical workers, and no library is preloaded that could schedule a job.
+control_value() {
+  "$BIN_DIR/pg_controldata" -D "$1" | sed -n "s/^$2: *//p"
+}
+
+# For the socket directory $1 and the data directory $2. Without hot standby, recovery does not care what limits the
+# source had. Subscriptions would eat the source's changes, and background workers run its jobs, so there are none.
 recovery_conf() {
+  local segment_mb prepared
+  segment_mb=$(($(control_value "$2" 'Bytes per WAL segment') / 1048576))
+  prepared=$(control_value "$2" 'max_prepared_xacts setting')
   cat <<CONF
 listen_addresses = ''
 unix_socket_directories = '$1'
@@ -24,11 +31,17 @@ hot_standby = off
 archive_mode = off
 autovacuum = off
 max_logical_replication_workers = 0
-max_prepared_transactions = 1000
+max_worker_processes = 0
+max_prepared_transactions = $((prepared > 1000 ? prepared : 1000))
 max_replication_slots = 1000
 max_locks_per_transaction = 256
+min_wal_size = $((2 * segment_mb))MB
+max_wal_size = $((segment_mb > 512 ? 2 * segment_mb : 1024))MB
+# Were it off at the end of recovery, the source's commit times would be deleted.
+track_commit_timestamp = $(control_value "$2" 'track_commit_timestamp setting')
 restore_command = 'bash "\$RECOVERY_SITE/recovery-fetch" %f %p'
 CONF
+  [ "$(cat "$2/PG_VERSION")" -lt 18 ] || echo 'max_active_replication_origins = 1000'
 }
 
 # Recovers directory $1 with the settings $2, and succeeds once it takes sessions, or has stopped at its target.
@@ -38,8 +51,7 @@ recover() {
   # A socket's path must be short.
   recovery=$(mktemp -d /tmp/pgsteady-recovery.XXXXXX)
   ln -sfn "$recovery" "$WORK_DIR/recovery"
-  { recovery_conf "$recovery" && printf '%s\n' "$2"; } >"$recovery/postgresql.conf"
-  [ "$(cat "$1/PG_VERSION")" -lt 18 ] || echo 'max_active_replication_origins = 1000' >>"$recovery/postgresql.conf"
+  { recovery_conf "$recovery" "$1" && printf '%s\n' "$2"; } >"$recovery/postgresql.conf"
   echo 'local all all trust' >"$recovery/pg_hba.conf"
   RECOVERY_SITE=$SITE RECOVERY_DIR=$recovery NEW_TABLESPACES=$3 \
     "$BIN_DIR/postgres" -D "$1" -c config_file="$recovery/postgresql.conf" >"$recovery/log" 2>&1 </dev/null 8>&- 9>&- &
