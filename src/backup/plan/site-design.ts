@@ -6,6 +6,7 @@ import type { Draft } from '../../plan/draft.js';
 import type { Node } from '../../plan/node.js';
 import { REPLICATION_ROLE, slotName, slotSuffix } from '../../postgres/names.js';
 import { conninfo } from '../../postgres/quote.js';
+import { superuserSessionOptions } from '../../postgres/sessions.js';
 import type { Machine } from '../../spec/machine.js';
 import type { Spec } from '../../spec/spec.js';
 import { installed } from '../host/scripts.js';
@@ -134,27 +135,29 @@ export function serverDesign(
 ): SiteDesign {
   const { spec } = draft;
   const { archive, backup } = spec;
-  const { stateDir, binDir, dataDir, instance } = facts.layout;
+  const { stateDir, binDir, dataDir, instance, major } = facts.layout;
   const [workDir, remote, { local }] = [`${stateDir}/work`, repository?.host !== undefined, node.server];
   const tuning = backup ?? DEFAULT_TUNING;
   const isSource = repository?.key === 'restore.from.repository';
   const { push, fetch } = walCommands(consentedArchive(draft), party.site.directory);
   const readable = spec.servers.filter(({ delayMs }) => delayMs === 0).map(({ name }) => slotName(name));
   const settings = {
-    ...{
-      STANZA: repository?.stanza,
-      REPOSITORY_ID: repository?.id,
-      REPOSITORY: repository?.host && repositoryAlias(repository),
-    },
-    ...{ ALIAS: party.alias, BIN_DIR: binDir, DATA_DIR: dataDir, WORK_DIR: workDir, READ_ONLY: isSource },
+    STANZA: repository?.stanza,
+    REPOSITORY_ID: repository?.id,
+    REPOSITORY: repository?.host && repositoryAlias(repository),
+    ALIAS: party.alias,
+    BIN_DIR: binDir,
+    DATA_DIR: dataDir,
+    WORK_DIR: workDir,
+    READ_ONLY: isSource,
+    SESSION_OPTIONS: superuserSessionOptions(major),
     ...(!isSource && {
-      ...{
-        PUSH_COMMAND: push,
-        FETCH_COMMAND: fetch,
-        DESTINATION: destinationOf(spec),
-        ARCHIVE_DIRECTORY: archive?.directory,
-      },
-      ...{ UNIT_PREFIX: instance && `pgsteady-${instance}`, PARALLELISM: tuning.parallelism },
+      PUSH_COMMAND: push,
+      FETCH_COMMAND: fetch,
+      DESTINATION: destinationOf(spec),
+      ARCHIVE_DIRECTORY: archive?.directory,
+      UNIT_PREFIX: instance && `pgsteady-${instance}`,
+      PARALLELISM: tuning.parallelism,
       STANDBYS: backup?.from === 'standby' && readable.join(' '),
       ...drillInputs(draft, node, facts),
     }),

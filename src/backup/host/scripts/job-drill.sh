@@ -15,12 +15,17 @@ latest_backup() {
 }
 
 check_copy() {
-  local answer
-  PGOPTIONS='-c statement_timeout=0 -c default_transaction_read_only=off' "$BIN_DIR/pg_amcheck" --all --install-missing \
-    --jobs="$PARALLELISM" -w -h "$recovery" -p "$(pid_file_line 4)" -U postgres >"$recovery/amcheck" 2>&1 ||
+  client pg_amcheck --all --install-missing --jobs="$PARALLELISM" >"$recovery/amcheck" 2>&1 ||
     fail "pg_amcheck finds the restored copy damaged:"$'\n'"$(head -n 8 "$recovery/amcheck")"
+  run_drill_check
+}
+
+# The query is the user's, and finds its tables as their own sessions would.
+run_drill_check() {
+  local answer
   [ -n "$DRILL_CHECK" ] || return 0
-  answer=$(sql "$DRILL_CHECK" "$DRILL_DATABASE" 2>&1) || fail "backup.drill.check failed: $answer"
+  answer=$(SESSION_OPTIONS=${SESSION_OPTIONS/-c search_path=pg_catalog/} sql "$DRILL_CHECK" "$DRILL_DATABASE" 2>"$recovery/check") ||
+    fail "backup.drill.check failed: $(cat "$recovery/check")"
   [ "${answer##*$'\n'}" = t ] || fail "backup.drill.check did not return true on the restored copy."
 }
 

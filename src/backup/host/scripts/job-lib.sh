@@ -5,11 +5,17 @@ say() {
   printf '%s\n' "$*" >&2 || :
 }
 
-# Asks the server that runs in DATA_DIR.
+# Runs a client program on the server that runs in DATA_DIR, out of the reach of users' settings.
+client() {
+  local program=$1
+  shift
+  PGOPTIONS="$SESSION_OPTIONS -c TimeZone=UTC" PGAPPNAME=pgsteady PGCLIENTENCODING=UTF8 PGCONNECT_TIMEOUT=60 \
+    "$BIN_DIR/$program" -w -h "$(pid_file_line 5)" -p "$(pid_file_line 4)" -U postgres "$@"
+}
+
+# Runs the query $1, in the database $2 if there is one.
 sql() {
-  PGOPTIONS='-c statement_timeout=0 -c synchronous_commit=local -c default_transaction_read_only=off -c TimeZone=UTC' \
-    PGAPPNAME=pgsteady PGDATABASE=${2:-postgres} PGCLIENTENCODING=UTF8 \
-    "$BIN_DIR/psql" -XAtqw -v ON_ERROR_STOP=1 -h "$(pid_file_line 5)" -p "$(pid_file_line 4)" -U postgres -c " $1"
+  PGDATABASE=${2:-postgres} client psql -XAtq -v ON_ERROR_STOP=1 -c " $1"
 }
 
 # Prints nothing for a server that does not answer.

@@ -7,6 +7,8 @@ export PGBACKREST_STANZA=$STANZA PGBACKREST_CMD_SSH=$SITE/ssh
 export PGBACKREST_EXPIRE_AUTO=n
 if [ -n "$DATA_DIR" ]; then
   export PGBACKREST_PG1_PATH=$DATA_DIR PGBACKREST_PG1_USER=postgres
+  # Its session is idle for as long as the files take to copy, and must outlast the users' timeouts.
+  export PGOPTIONS=$SESSION_OPTIONS
   # Asked of the running server, so that a change of port needs no change here.
   if { read -r _ && read -r _ && read -r _ && read -r port && read -r socket; } 2>/dev/null <"$DATA_DIR/postmaster.pid"; then
     export PGBACKREST_PG1_PORT=$port PGBACKREST_PG1_SOCKET_PATH=${socket:-/tmp}
