@@ -8,6 +8,7 @@ import gate from './scripts/gate.sh';
 import jobArchive from './scripts/job-archive.sh';
 import jobBackup from './scripts/job-backup.sh';
 import jobDrill from './scripts/job-drill.sh';
+import jobDrillCheck from './scripts/job-drill-check.sh';
 import jobLib from './scripts/job-lib.sh';
 import jobSchedule from './scripts/job-schedule.sh';
 import job from './scripts/job.sh';
@@ -37,7 +38,9 @@ function program(script: string): string {
 export const installed = {
   event,
   gate: program(gate),
-  job: program([lib, dataLib, jobLib, recoveryLib, jobBackup, jobArchive, jobDrill, jobSchedule, job].join('\n')),
+  job: program(
+    [lib, dataLib, jobLib, recoveryLib, jobBackup, jobArchive, jobDrill, jobDrillCheck, jobSchedule, job].join('\n'),
+  ),
   pgbackrest: program(pgbackrest),
   'recovery-fetch': program(recoveryFetch),
   ssh: program(ssh),

@@ -65,6 +65,7 @@ function drillInputs(draft: Draft, { name, server }: Node, { layout }: ServerBac
     SCRATCH: scratchOf(spec, server),
     DRILL_RANK: rank,
     FIRST_SERVER: rank === 'second' && conninfo({ host: address, port: String(port), ...login }),
+    CONFIG_DIR: layout.configDir,
     DRILL_CHECK: spec.backup?.drill.check,
     DRILL_DATABASE: spec.backup?.drill.database,
   };

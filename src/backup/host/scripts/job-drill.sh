@@ -14,23 +14,22 @@ latest_backup() {
       $last->{error} ? "damaged" : ()'
 }
 
-check_copy() {
-  client pg_amcheck --all --install-missing --jobs="$PARALLELISM" >"$recovery/amcheck" 2>&1 ||
-    fail "pg_amcheck finds the restored copy damaged:"$'\n'"$(head -n 8 "$recovery/amcheck")"
-  run_drill_check
-}
-
-# The query is the user's, and finds its tables as their own sessions would.
-run_drill_check() {
-  local answer
-  [ -n "$DRILL_CHECK" ] || return 0
-  answer=$(SESSION_OPTIONS=${SESSION_OPTIONS/-c search_path=pg_catalog/} sql "$DRILL_CHECK" "$DRILL_DATABASE" 2>"$recovery/check") ||
-    fail "backup.drill.check failed: $(cat "$recovery/check")"
-  [ "${answer##*$'\n'}" = t ] || fail "backup.drill.check did not return true on the restored copy."
+# Prints the setting that gives the copy in $1 this server's libraries, which some extensions cannot be queried without.
+# They start no worker there, and have none of their own settings, so one that needs those is found out first.
+preload_conf() {
+  local libraries
+  libraries=$("$BIN_DIR/postgres" -D "$CONFIG_DIR" -C shared_preload_libraries 2>/dev/null) || :
+  [ -n "$libraries" ] || return 0
+  if "$BIN_DIR/postgres" -D "$1" -c config_file=/dev/null -c shared_preload_libraries="$libraries" \
+    -c min_wal_size=2GB -c max_wal_size=2GB -C shared_memory_size >/dev/null 2>&1; then
+    sed "s/['\\]/&&/g; s/.*/shared_preload_libraries = '&'/" <<<"$libraries"
+  else
+    say "note: The copy runs without shared_preload_libraries, since $libraries cannot be loaded with default settings."
+  fi
 }
 
 drill() {
-  local latest label bytes ended last_segment damaged began
+  local latest label bytes ended last_segment damaged libraries began
   take_turn
   trap clear_scratch EXIT
   clear_scratch
@@ -42,7 +41,8 @@ drill() {
 
   began=$(now)
   unpack_backup "$label" "$SCRATCH/data" --tablespace-map-all="$SCRATCH/tablespaces"
-  recover "$SCRATCH/data" '' stop || recovery_failed
+  libraries=$(preload_conf "$SCRATCH/data")
+  recover "$SCRATCH/data" "$libraries" stop || recovery_failed
   say "fact: recoverySeconds $(seconds_since "$began")"
   if [ -e "$recovery/stopped-before" ]; then
     say "note: Replay stopped before a tablespace that is newer than the backup. The next backup lets a drill pass it."

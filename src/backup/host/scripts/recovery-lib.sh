@@ -30,6 +30,7 @@ ident_file = '/dev/null'
 hot_standby = off
 archive_mode = off
 autovacuum = off
+log_line_prefix = '%m %e '
 max_logical_replication_workers = 0
 max_worker_processes = 0
 max_prepared_transactions = $((prepared > 1000 ? prepared : 1000))
@@ -41,6 +42,8 @@ max_wal_size = $((segment_mb > 512 ? 2 * segment_mb : 1024))MB
 track_commit_timestamp = $(control_value "$2" 'track_commit_timestamp setting')
 restore_command = 'bash "\$RECOVERY_SITE/recovery-fetch" %f %p'
 CONF
+  # A trigger on login could shut pgsteady out.
+  [ "$(cat "$2/PG_VERSION")" -lt 17 ] || echo 'event_triggers = off'
   [ "$(cat "$2/PG_VERSION")" -lt 18 ] || echo 'max_active_replication_origins = 1000'
 }
 
