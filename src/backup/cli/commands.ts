@@ -11,6 +11,7 @@ import { runProbe } from '../../observe/probe.js';
 import { liveState, writablePrimaries } from '../../observe/state.js';
 import { printable, progressBar } from '../../report/terminal.js';
 import type { Server } from '../../spec/spec.js';
+import { listOf } from '../../text.js';
 import { type JobListener, explaining, listeningTo } from '../apply/jobs.js';
 import { backupScripts } from '../host/scripts.js';
 import { hostSite, serverSite } from '../host/site.js';
@@ -86,7 +87,7 @@ export function drill(file: string | undefined, flags: Flags): Promise<number> {
     const chosen = usable.find((observed) => liveState(observed)?.inRecovery !== false) ?? usable[0];
     if (!chosen)
       throw new PgsteadyError(
-        `${drillServers(spec).join(' and ')} cannot be reached, or is in maintenance. Set backup.drill.server.`,
+        `No server can run the drill: ${listOf(drillServers(spec))} ${candidates.length > 1 ? 'are' : 'is'} out of reach or in maintenance. See backup.drill.server.`,
       );
     const result = drillJson(await runOn(connections, chosen.server, 'drill', backup));
     const text = `${spec.name}: the drill ${drillText(result, backup.timeZone)}\n`;

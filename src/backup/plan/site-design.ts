@@ -52,22 +52,36 @@ export function hostParty(repository: Repository, site: Site, machine: Machine, 
 /** The first that is a standby runs the drills. They do not depend on the primary, so a switchover changes no file. */
 export function drillServers({ servers, backup }: Spec): string[] {
   if (backup?.drill.server !== undefined) return [backup.drill.server];
-  return servers.slice(0, 2).map(({ name }) => name);
+  return servers.map(({ name }) => name);
 }
 
-function drillInputs(draft: Draft, { name, server }: Node, { layout }: ServerBackupFacts): Inputs {
-  const { spec } = draft;
-  const [first = '', second] = drillServers(spec);
-  const rank = name === first ? (second === undefined ? 'only' : 'first') : name === second && 'second';
-  const { address, port } = draft.node(first).server;
-  const login = { user: REPLICATION_ROLE, dbname: 'postgres', passfile: passwordFile(layout), connect_timeout: '5' };
+export function mayDrill({ backup }: Spec, { name }: Node): boolean {
+  return backup !== undefined && (backup.drill.server ?? name) === name;
+}
+
+function drillInputs({ spec }: Draft, node: Node, { layout }: ServerBackupFacts): Inputs {
+  const { drill, schedules = [] } = spec.backup ?? {};
+  const takesTurns = drill?.server === undefined && schedules.some(({ type }) => type === 'drill');
+  const earlier = takesTurns
+    ? spec.servers.slice(
+        0,
+        spec.servers.findIndex(({ name }) => name === node.name),
+      )
+    : [];
   return {
-    SCRATCH: scratchOf(spec, server),
-    DRILL_RANK: rank,
-    FIRST_SERVER: rank === 'second' && conninfo({ host: address, port: String(port), ...login }),
+    SCRATCH: scratchOf(spec, node.server),
+    DRILLS: takesTurns ? 'in-turn' : mayDrill(spec, node) && 'always',
+    EARLIER_SERVERS: earlier.map(({ address, port }) => `${address}/${port}`).join(' '),
+    // No limit on a database's connections applies to a replication connection.
+    PEER_LOGIN: conninfo({
+      user: REPLICATION_ROLE,
+      replication: 'true',
+      passfile: passwordFile(layout),
+      connect_timeout: '5',
+    }),
     CONFIG_DIR: layout.configDir,
-    DRILL_CHECK: spec.backup?.drill.check,
-    DRILL_DATABASE: spec.backup?.drill.database,
+    DRILL_CHECK: drill?.check,
+    DRILL_DATABASE: drill?.database,
   };
 }
 
@@ -163,7 +177,7 @@ export function serverDesign(
       ...drillInputs(draft, node, facts),
     }),
   };
-  const drills = backup && !isSource && drillServers(spec).includes(node.name) ? [scratchOf(spec, node.server)] : [];
+  const drills = !isSource && mayDrill(spec, node) ? [scratchOf(spec, node.server)] : [];
   const archiveDirectory = isSource || archive?.directory === undefined ? [] : [archive.directory];
   const needsKeys = !local && peers.length > 0;
   return {

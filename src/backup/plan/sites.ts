@@ -4,7 +4,7 @@ import { type Node, namesOf } from '../../plan/node.js';
 import { listOf } from '../../text.js';
 import { destinationOf, hostSite } from '../host/site.js';
 import { archivePlace } from '../spec/spec.js';
-import { type SiteDesign, drillServers, hostDesign, hostParty, partyOf, serverDesign } from './site-design.js';
+import { type SiteDesign, hostDesign, hostParty, mayDrill, partyOf, serverDesign } from './site-design.js';
 import { type SiteWork, addSiteSteps, obstacleTo, workFor } from './site-steps.js';
 import type { BackupDraft } from './state.js';
 
@@ -86,7 +86,7 @@ function planSites(draft: Draft): Sites {
   const works = ownDesigns(draft).map(workFor);
   for (const { design, differences } of works) {
     const { node } = design.party;
-    const drills = node && draft.spec.backup && drillServers(draft.spec).includes(node.name);
+    const drills = node && mayDrill(draft.spec, node);
     if (drills && !node.seen?.backup?.hasScratch && differences.length === 0) differences.push("the drills' directory");
   }
   const nodesOf = (some: SiteWork[]): Node[] => some.flatMap(({ design }) => design.party.node ?? []);

@@ -55,14 +55,31 @@ scheduled_drill() {
   after=$(latest_backup) && [ "${before%% *}" != "${after%% *}" ] && recorded drill
 }
 
-# Prints "yes", "no", or nothing while that cannot be told. Drills go to the first server, or the second while the
-# first is the primary or has been away for half an hour.
+earlier_standby_is_up() {
+  local server answer
+  for server in $EARLIER_SERVERS; do
+    answer=$("$BIN_DIR/psql" -XAtw -h "${server%/*}" -p "${server##*/}" -d "$PEER_LOGIN" -c 'show in_hot_standby' 2>/dev/null) || :
+    [ "$answer" != on ] || return 0
+  done
+  return 1
+}
+
+standby_is_streaming() {
+  [ "$(sql "select count(*) > 0 from pg_replication_slots join pg_stat_replication on pid = active_pid
+             where state = 'streaming' and starts_with(slot_name, 'pgsteady_')")" = t ]
+}
+
+# Prints "yes", "no", or nothing while this server is down. A drill goes to the first standby that is up, and to the
+# primary only when it has none.
 is_drill_server() {
-  case $DRILL_RANK in
-    only) echo yes ;;
-    first) case $(role) in standby) echo yes ;; primary) echo no ;; esac ;;
-    second) "$BIN_DIR/psql" -XAtw -d "$FIRST_SERVER" -c "select case when pg_is_in_recovery() then 'no' else 'yes' end" 2>/dev/null ||
-      find "$WORK_DIR/due-drill" -mmin +30 -printf yes ;;
+  case $DRILLS in
+    always) echo yes ;;
+    in-turn)
+      case $(role) in
+        standby) if earlier_standby_is_up; then echo no; else echo yes; fi ;;
+        primary) if standby_is_streaming; then echo no; else echo yes; fi ;;
+      esac
+      ;;
     *) echo no ;;
   esac
 }
