@@ -28,6 +28,7 @@ import ssh from './scripts/ssh.sh';
 import stageSite from './scripts/stage-site.sh';
 import timers from './scripts/timers.sh';
 import wal from './scripts/wal.pl';
+import within from './scripts/within.pl';
 import writeRetention from './scripts/write-retention.sh';
 
 /** An installed script finds its inputs beside it, so that a staged copy of the site works too. */
@@ -45,6 +46,7 @@ export const installed = {
   'recovery-fetch': program(recoveryFetch),
   ssh: program(ssh),
   wal,
+  within,
 };
 
 export const backupScripts = {

@@ -13,7 +13,8 @@ import { installed } from '../host/scripts.js';
 import { type Site, destinationOf, pgbackrestConf, repositoryAlias, serverSite, walCommands } from '../host/site.js';
 import { scratchOf } from '../observe/observe.js';
 import type { ServerBackupFacts, SiteFacts } from '../observe/state.js';
-import { type Repository, SECRET_NAMES, type SecretName } from '../spec/spec.js';
+import { secondsInWords } from '../spec/durations.js';
+import { type Repository, SECRET_NAMES, type SecretName, drillSeconds } from '../spec/spec.js';
 import { consentedArchive } from './keep.js';
 
 /** One end of the SSH connections between sites. Without `facts` it cannot be changed, and its peers keep what they have. */
@@ -68,6 +69,7 @@ function drillInputs({ spec }: Draft, node: Node, { layout }: ServerBackupFacts)
         spec.servers.findIndex(({ name }) => name === node.name),
       )
     : [];
+  const seconds = drillSeconds(drill?.timeout);
   return {
     SCRATCH: scratchOf(spec, node.server),
     DRILLS: takesTurns ? 'in-turn' : mayDrill(spec, node) && 'always',
@@ -80,6 +82,9 @@ function drillInputs({ spec }: Draft, node: Node, { layout }: ServerBackupFacts)
       connect_timeout: '5',
     }),
     CONFIG_DIR: layout.configDir,
+    DRILL_SECONDS: seconds,
+    DRILL_TIME_LIMIT: secondsInWords(seconds),
+    DRILL_TIMEOUT_GIVEN: drill?.timeout !== undefined,
     DRILL_CHECK: drill?.check,
     DRILL_DATABASE: drill?.database,
   };
@@ -133,7 +138,7 @@ export function hostDesign(
         remote: false,
         local: false,
       }),
-      ...pick('pgbackrest', 'ssh', 'gate', 'job'),
+      ...pick('pgbackrest', 'ssh', 'gate', 'job', 'within'),
       ...peerFiles(peers),
     },
   };
@@ -186,6 +191,7 @@ export function serverDesign(
     directories: [...(repository && !remote ? ownDirectory(repository) : []), ...archiveDirectory, ...drills],
     files: {
       settings: assignments(settings),
+      ...pick('within'),
       ...(!isSource && pick('wal', 'event', 'job')),
       ...(repository && {
         'pgbackrest.conf': pgbackrestConf(repository, tuning, { workDir, remote, local }),

@@ -24,6 +24,8 @@ export const JOB_TYPES = [...BACKUP_TYPES, 'drill'] as const;
 export type BackupType = (typeof BACKUP_TYPES)[number];
 export type JobType = (typeof JOB_TYPES)[number];
 
+export const DEFAULT_DRILL_TIMEOUT = '12h';
+
 function age(unit: number, hint: string): z.ZodType<string, string> {
   return text().refine(
     (value) => {
@@ -127,6 +129,11 @@ export const backupSchema = z.strictObject({
         .describe('The scratch directory is made in this one. By default it is the data directory plus `.drill`.'),
       check: z.string().min(1).optional().describe('A query that must return true on the restored copy.'),
       database: text().default('postgres').describe('The database that `check` runs in.'),
+      timeout: duration()
+        .optional()
+        .describe(
+          `A drill that takes longer is stopped, and fails; 0 is no limit. By default ${DEFAULT_DRILL_TIMEOUT} for a scheduled drill, and none for \`backup drill\`.`,
+        ),
     })
     .prefault({})
     .describe('How a restore is rehearsed.'),

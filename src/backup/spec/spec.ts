@@ -6,7 +6,7 @@ import { type Machine, type Ssh, localPath, resolveMachine, resolveSecret } from
 import type { SpecDocument } from '../../spec/schema.js';
 import { shortHash } from '../../text.js';
 import { type Cron, parseCron } from './cron.js';
-import type { JobType, backupSchema, restoreSchema } from './schema.js';
+import { DEFAULT_DRILL_TIMEOUT, type JobType, type backupSchema, type restoreSchema } from './schema.js';
 import { DAY, zoneNamed } from './time-zone.js';
 
 type WrittenBackup = z.output<typeof backupSchema>;
@@ -90,6 +90,11 @@ function resolveRepository(key: Repository['key'], stanza: string, given: Writte
 
 function milliseconds(text: string): number {
   return parseQuantity(text, 'ms') ?? 0;
+}
+
+/** How long a drill may take, or 0 for no limit. */
+export function drillSeconds(timeout = DEFAULT_DRILL_TIMEOUT): number {
+  return Math.ceil(milliseconds(timeout) / 1000);
 }
 
 export function resolveBackupKeys({ name, ssh, archive, backup, restore }: SpecDocument): BackupKeys {

@@ -4,7 +4,7 @@
 # Runs the archive or restore command $1 as PostgreSQL would, for the file named $2 at the path $3.
 run_wal_command() {
   # shellcheck disable=SC2016 # perl's variables
-  (cd "$DATA_DIR" && perl -e '
+  (cd "$DATA_DIR" && within 120 "The command for $2 did not end in 120 s." perl -e '
     my %marks = ("%" => "%", f => $ARGV[1], p => $ARGV[2]);
     exec "sh", "-c", $ARGV[0] =~ s/%([%fp])/$marks{$1}/gr' "$@" >&2 </dev/null)
 }
@@ -22,7 +22,7 @@ archive_failures() {
 
 # Ends the current segment with the restore point $1, waits until PostgreSQL has archived it, and names it in `flushed`.
 flush_wal() {
-  local segment least failures deadline=$((SECONDS + ${TIMEOUT:-600}))
+  local segment least failures tell=$((SECONDS + 30)) deadline=$((SECONDS + ${TIMEOUT:-600}))
   least=$(archive_failures)
   segment=$(sql "select pg_walfile_name(pg_create_restore_point('$1') - 1)")
   sql 'select pg_switch_wal()' >/dev/null
@@ -31,6 +31,10 @@ flush_wal() {
     [ "$failures" -ge "$least" ] || least=0
     [ "$failures" -lt $((least + 3)) ] || fail "$segment was not archived:"$'\n'"$(tail -n +2 "$WORK_DIR/archive-failing")"
     [ $SECONDS -lt $deadline ] || fail "$segment was not archived in ${TIMEOUT:-600} s."
+    if [ $SECONDS -ge $tell ]; then
+      say "note: $segment still waits to be archived, for up to ${TIMEOUT:-600} s in all."
+      tell=$deadline
+    fi
     sleep 0.05
   done
   [ -z "$FETCH_COMMAND" ] || is_archived "$segment" ||
@@ -89,7 +93,7 @@ missing_from_repository() {
   [ -n "$backup" ] || return 0
   read -r id first end <<<"$backup"
   # shellcheck disable=SC2016 # perl's variables
-  "$SITE/pgbackrest" repo-ls "archive/$STANZA/$id" --recurse | with_lineage '
+  within 3600 'The repository gave no answer in 3600 s.' "$SITE/pgbackrest" repo-ls "archive/$STANZA/$id" --recurse | with_lineage '
     my ($first, $end) = @ARGV;
     my %archived = map { m{/(\w{24})-} ? ($1, 1) : () } <STDIN>;
     # After a failover that lost commits, the last backup may be of those.

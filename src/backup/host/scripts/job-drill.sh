@@ -28,9 +28,16 @@ preload_conf() {
   fi
 }
 
+# Nobody watches a drill that is `scheduled` ($1), and one that hangs would keep this server's backups waiting.
 drill() {
-  local latest label bytes ended last_segment damaged libraries began
+  local seconds=$DRILL_SECONDS
+  [ -n "$1" ] || [ -n "$DRILL_TIMEOUT_GIVEN" ] || seconds=0
   take_turn
+  within "$seconds" "The drill was stopped after $DRILL_TIME_LIMIT. To allow more, set backup.drill.timeout." "$SITE/job" run-drill
+}
+
+run_drill() {
+  local latest label bytes ended last_segment damaged libraries began
   trap clear_scratch EXIT
   clear_scratch
   latest=$(latest_backup)

@@ -24,10 +24,21 @@ role() {
   sql "select case when pg_is_in_recovery() then 'standby' else 'primary' end" 2>/dev/null || :
 }
 
-# One backup or drill at a time on a server.
-take_turn() {
+# Runs a program for at most $1 seconds. $2 says why it was stopped.
+within() {
+  perl "$SITE/within" "$@"
+}
+
+# One backup or drill at a time on a server. The turn lasts as long as this shell.
+try_turn() {
   exec 8>>"$WORK_DIR/jobs-lock"
-  perl -e 'flock(STDOUT, 2 | 4) or print(STDERR "note: It waited for another job.\n"), flock(STDOUT, 2)' >&8
+  perl -MFcntl=:flock -e 'exit !flock STDOUT, LOCK_EX | LOCK_NB' >&8
+}
+
+take_turn() {
+  ! try_turn || return 0
+  say "note: Another backup or drill is running on this server, and this job waits for it."
+  within 86400 'The other backup or drill has not ended in a day.' perl -MFcntl=:flock -e 'flock STDOUT, LOCK_EX' >&8
 }
 
 # Runs pgBackRest, and keeps of its log only the percentages, the new label, and the errors.
@@ -50,7 +61,7 @@ with_info() {
   local program=$1
   shift
   # shellcheck disable=SC2016 # perl's variables
-  "$SITE/pgbackrest" info --output=json --io-timeout=10 "$@" | perl -MJSON::PP -e '
+  within 300 'The repository gave no answer in 300 s.' "$SITE/pgbackrest" info --output=json --io-timeout=10 "$@" | perl -MJSON::PP -e '
     local $/;
     my $text = <STDIN>;
     our $stanza = eval { JSON::PP->new->decode($text)->[0] } or print(STDERR $text), exit 1;

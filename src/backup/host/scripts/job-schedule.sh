@@ -31,10 +31,7 @@ attempt() {
 }
 
 recorded() {
-  local limit=0
-  # A drill that hangs would keep this server's backups waiting.
-  [ "$1" != drill ] || limit=12h
-  WHO='a timer' perl "$SITE/event" "$1" run timeout $limit "$SITE/job" "$@"
+  WHO='a timer' perl "$SITE/event" "$1" run "$SITE/job" "$@"
 }
 
 # While the repository cannot be read, as after a power cut, the job stays due, and its failure is recorded once.
@@ -51,8 +48,8 @@ scheduled_backup() {
 scheduled_drill() {
   local before after
   before=$(latest_backup) || :
-  ! recorded drill || return 0
-  after=$(latest_backup) && [ "${before%% *}" != "${after%% *}" ] && recorded drill
+  ! recorded drill scheduled || return 0
+  after=$(latest_backup) && [ "${before%% *}" != "${after%% *}" ] && recorded drill scheduled
 }
 
 earlier_standby_is_up() {
@@ -104,7 +101,7 @@ run_due_jobs() {
     esac
   elif [ -e "$SCRATCH/data" ]; then
     # What a drill leaves when the host loses power.
-    (take_turn && clear_scratch) 2>/dev/null
+    (! try_turn || clear_scratch) 2>/dev/null
   fi
   return $failed
 }

@@ -3,7 +3,8 @@ job=${1:-}
 shift || :
 case $job in
   backup) back_up "$@" ;;
-  drill) drill ;;
+  drill) drill "${1:-}" ;;
+  run-drill) run_drill ;;
   create-stanza) create_stanza ;;
   verify-archive) verify_archive "$@" ;;
   flush-wal) flush_wal "$1" ;;

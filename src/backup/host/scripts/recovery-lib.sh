@@ -47,23 +47,36 @@ CONF
   [ "$(cat "$2/PG_VERSION")" -lt 18 ] || echo 'max_active_replication_origins = 1000'
 }
 
+# Fails once the disk of directory $1 is down to $2 kB, or recovery is stuck: it logs each segment, and a long replay.
+require_progress() {
+  [ "$(free_kilobytes "$1")" -gt "$2" ] || fail "Recovery was stopped, since the disk of $1 is nearly full."
+  [ -z "$(find "$recovery/log" -mmin +60)" ] ||
+    fail "Recovery was stopped, since it has made no progress for an hour. Its log ends:"$'\n'"$(tail -n 4 "$recovery/log")"
+}
+
 # Recovers directory $1 with the settings $2, and succeeds once it takes sessions, or has stopped at its target.
 # $3 says what to do about a new tablespace: see recovery-fetch.sh.
 recover() {
-  local status='' looks=0
+  local status='' looks=0 reserve
   # A socket's path must be short.
   recovery=$(mktemp -d /tmp/pgsteady-recovery.XXXXXX)
   ln -sfn "$recovery" "$WORK_DIR/recovery"
   { recovery_conf "$recovery" "$1" && printf '%s\n' "$2"; } >"$recovery/postgresql.conf"
   echo 'local all all trust' >"$recovery/pg_hba.conf"
-  RECOVERY_SITE=$SITE RECOVERY_DIR=$recovery NEW_TABLESPACES=$3 \
-    "$BIN_DIR/postgres" -D "$1" -c config_file="$recovery/postgresql.conf" >"$recovery/log" 2>&1 </dev/null 8>&- 9>&- &
+  # A drill shares its disk with a live server.
+  reserve=$(($(free_kilobytes "$1") / 4))
+  [ $reserve -lt 524288 ] || reserve=524288
+  (
+    # Closed by a redirection of the command itself, the locks would stay open under bash 3.2.
+    exec 8>&- 9>&-
+    export RECOVERY_SITE=$SITE RECOVERY_DIR=$recovery NEW_TABLESPACES=$3
+    exec "$BIN_DIR/postgres" -D "$1" -c config_file="$recovery/postgresql.conf" >"$recovery/log" 2>&1 </dev/null
+  ) &
   postmaster=$!
   while kill -0 $postmaster 2>/dev/null; do
     status=$(sed -n 8p "$1/postmaster.pid" 2>/dev/null) || :
     [[ $status != ready* ]] || return 0
-    # A drill shares its disk with a live server.
-    [ $((++looks % 20)) != 0 ] || [ "$(free_kilobytes "$1")" -gt 524288 ] || fail "Recovery was stopped, since the disk of $1 is nearly full."
+    [ $((++looks % 20)) != 0 ] || require_progress "$1" $reserve
     sleep 0.05
   done
   grep -q 'shutdown at recovery target' "$recovery/log"
@@ -83,10 +96,13 @@ require_replayed() {
 
 # Also ends a recovery in directory $1 that a killed run has left.
 end_recovery() {
-  local pid
+  local pid deadline=$((SECONDS + 60))
   if pid=$(DATA_DIR=$1 postmaster_pid); then
-    kill -QUIT "$pid"
-    while DATA_DIR=$1 is_running; do sleep 0.05; done
+    kill -QUIT "$pid" 2>/dev/null || :
+    while DATA_DIR=$1 is_running; do
+      [ $SECONDS -lt $deadline ] || fail "The recovery in $1, process $pid, has not stopped in 60 s."
+      sleep 0.05
+    done
   fi
   case $(readlink "$WORK_DIR/recovery") in /tmp/pgsteady-recovery.??????) rm -rf "$(readlink "$WORK_DIR/recovery")" ;; esac
   rm -f "$WORK_DIR/recovery"

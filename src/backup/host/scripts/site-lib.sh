@@ -18,7 +18,10 @@ authorize_peers() {
 # Two servers on a host share the file.
 authorize() {
   if [ -n "$LOCAL" ] || ! id postgres >/dev/null 2>&1; then return; fi
-  { flock 7 && as_owner authorize_peers "$1"; } 7</var/lib/pgsteady
+  {
+    flock -w 60 7 || fail "Another process has kept /var/lib/pgsteady locked for 60 s."
+    as_owner authorize_peers "$1"
+  } 7</var/lib/pgsteady
 }
 
 # Writes the inputs NAME_1, TEXT_1 and so on, up to COUNT, into the directory $1.
