@@ -47,16 +47,14 @@ export async function restore(context: Context, step: Step, operation: Operation
     const script = control.run(
       backupScripts.restore,
       {
-        ...{
-          PURPOSE: 'restore',
-          LABEL: backup.label,
-          BYTES: backup.bytes,
-          LAST_SEGMENT: lastSegment,
-          AS_STANDBY: false,
-        },
+        PURPOSE: 'restore',
+        LABEL: backup.label,
+        LAST_SEGMENT: lastSegment,
+        AS_STANDBY: false,
         TARGET_CONF: renderSettings(targetSettings(target, reach)).join('\n'),
         QUIET_SINCE: instant !== undefined && missing === undefined && formatTime(instant - LONGEST_QUIET_MS),
-        ...{ BACKUP_END: formatTime(backup.ended), TO_THE_END: toTheEnd },
+        BACKUP_END: formatTime(backup.ended),
+        TO_THE_END: toTheEnd,
       },
       listeningTo(listenerFor(context, step)),
     );
@@ -68,7 +66,7 @@ export async function restore(context: Context, step: Step, operation: Operation
 export async function cloneFromBackup(
   context: Context,
   step: Step,
-  { label, bytes, primary, aside }: OperationOf<'clone-backup'>,
+  { label, primary, aside }: OperationOf<'clone-backup'>,
 ): Promise<void> {
   const control = context.control(step.server);
   const point = `pgsteady-${randomUUID()}`;
@@ -78,7 +76,6 @@ export async function cloneFromBackup(
   const inputs = {
     PURPOSE: 'backup',
     LABEL: label,
-    BYTES: bytes,
     AS_STANDBY: true,
     TARGET_CONF: target,
     QUIET_SINCE: false,

@@ -22,6 +22,7 @@ import recoveryFetch from './scripts/recovery-fetch.sh';
 import recoveryLib from './scripts/recovery-lib.sh';
 import removeSite from './scripts/remove-site.sh';
 import restore from './scripts/restore.sh';
+import room from './scripts/room.pl';
 import runJob from './scripts/run-job.sh';
 import siteLib from './scripts/site-lib.sh';
 import ssh from './scripts/ssh.sh';
@@ -44,6 +45,7 @@ export const installed = {
   ),
   pgbackrest: program(pgbackrest),
   'recovery-fetch': program(recoveryFetch),
+  room,
   ssh: program(ssh),
   wal,
   within,

@@ -195,7 +195,7 @@ export function serverDesign(
       ...(!isSource && pick('wal', 'event', 'job')),
       ...(repository && {
         'pgbackrest.conf': pgbackrestConf(repository, tuning, { workDir, remote, local }),
-        ...pick('pgbackrest', 'recovery-fetch'),
+        ...pick('pgbackrest', 'recovery-fetch', 'room'),
       }),
       ...(needsKeys && pick('ssh', 'gate')),
       ...peerFiles(peers),

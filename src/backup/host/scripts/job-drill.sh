@@ -10,7 +10,7 @@ latest_backup() {
   # shellcheck disable=SC2016 # perl's variables
   with_info '
     my $last = $backups[-1] or die "There is no backup to restore yet.\n";
-    print join " ", $last->{label}, $last->{info}{size}, $last->{timestamp}{stop}, $stanza->{archive}[-1]{max},
+    print join " ", $last->{label}, $last->{timestamp}{stop}, $stanza->{archive}[-1]{max},
       $last->{error} ? "damaged" : ()'
 }
 
@@ -37,14 +37,14 @@ drill() {
 }
 
 run_drill() {
-  local latest label bytes ended last_segment damaged libraries began
+  local latest label ended last_segment damaged libraries began
   trap clear_scratch EXIT
   clear_scratch
   latest=$(latest_backup)
-  read -r label bytes ended last_segment damaged <<<"$latest"
+  read -r label ended last_segment damaged <<<"$latest"
   say "fact: backup $label"
   [ -z "$damaged" ] || fail "Backup $label is damaged: pgBackRest found invalid pages when it was taken."
-  require_room_for "$SCRATCH" "$bytes"
+  require_room_for "$label" "$SCRATCH" "$SCRATCH" "$SCRATCH"
 
   began=$(now)
   unpack_backup "$label" "$SCRATCH/data" --tablespace-map-all="$SCRATCH/tablespaces"

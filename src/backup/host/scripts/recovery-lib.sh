@@ -108,9 +108,7 @@ end_recovery() {
   rm -f "$WORK_DIR/recovery"
 }
 
-# Fails unless the directory $1 has room for $2 bytes and the WAL that recovery keeps.
+# The arguments are those of room.pl.
 require_room_for() {
-  local needed=$(($2 * 11 / 10 / 1048576 + 1024)) free
-  free=$(($(free_kilobytes "$1") / 1024))
-  [ $needed -le $free ] || fail "The restore needs about $needed MB in $1, and $free MB is free. Nothing was written."
+  within 600 'The repository gave no answer in 600 s.' perl "$SITE/room" "$@"
 }

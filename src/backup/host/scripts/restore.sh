@@ -43,7 +43,9 @@ restore() {
   local places
   SITE=$STATE_DIR/$PURPOSE partial=$DATA_DIR/.pgsteady-partial
   trap discard_partial EXIT
-  require_room_for "$DATA_DIR" "$BYTES"
+  # What an earlier attempt left in the tablespaces takes room too.
+  release_tablespaces
+  require_room_for "$LABEL" "$DATA_DIR" "${WAL_DIR:-$DATA_DIR}"
   # shellcheck disable=SC2016 # perl's variables
   places=$(with_info 'print "$_->{destination}\n" for @{ $backups[0]{tablespace} || [] }' --set="$LABEL")
   claim_tablespaces "$(grep ^/ <<<"$places")"
