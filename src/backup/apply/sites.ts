@@ -57,8 +57,14 @@ export async function configureSite(context: Context, operation: OperationOf<'co
   const shell = await shellOf(context, site);
   const common = { SITE: site.directory, LOCAL: context.spec.servers.some(({ local }) => local) };
   const info = await shell.run(backupScripts.stageSite, {
-    ...{ ...common, ...fileInputs(files), KEEP: keep.join(' '), DIRECTORIES: directories.join('\n') },
-    ...{ STANZA: repository?.stanza, REPOSITORY_ID: repository?.id, PATIENCE: PATIENCE_SECONDS },
+    ...common,
+    ...fileInputs(files),
+    KEEP: keep.join(' '),
+    DIRECTORIES: directories.join('\n'),
+    STANZA: repository?.stanza,
+    REPOSITORY_ID: repository?.id,
+    PATIENCE: PATIENCE_SECONDS,
+    HAS_SETTINGS: context.spec.backup?.settings !== undefined,
   });
   const objection = repository && objectionTo(parseInfo(info, repository), repository, owner);
   const commit = { ...common, DISCARD: objection !== undefined, REACHED_BY: objection === undefined && reachedBy };

@@ -5,6 +5,7 @@ import { STATE_ROOT } from '../../host/layout.js';
 import { quoteShell } from '../../host/shell.js';
 import type { Machine } from '../../spec/machine.js';
 import { shortHash } from '../../text.js';
+import { optionValue } from '../spec/settings.js';
 import type { Backup, BackupKeys, Repository, Retention, SecretName } from '../spec/spec.js';
 
 export interface Site {
@@ -41,9 +42,15 @@ export function authorizedLines({ directory }: Site, files: Files): string[] {
   });
 }
 
-function confFile(options: Record<string, string | number | false | undefined>): string {
+type Options = Record<string, string | number | false | undefined>;
+
+function confSection(heading: string, options: Options): string[] {
   const set = Object.entries(options).filter(([, value]) => value !== undefined && value !== false);
-  return managedFile(['[global]', ...set.map(([name, value]) => `${name}=${String(value)}`)]);
+  return [`[${heading}]`, ...set.map(([name, value]) => `${name}=${String(value)}`)];
+}
+
+function confFile(options: Options): string {
+  return managedFile(confSection('global', options));
 }
 
 export function optionsIn(file: string | undefined): Record<string, string> {
@@ -92,7 +99,7 @@ export function repositoryAlias({ id }: Repository): string {
 /** `workDir` is one that postgres may write to. Behind a repository host, only that host knows the place and the keys. */
 export function pgbackrestConf(
   repository: Repository,
-  tuning: Pick<Backup, 'compression' | 'parallelism'>,
+  tuning: Pick<Backup, 'compression' | 'parallelism' | 'settings'>,
   { workDir, remote, local }: { workDir: string; remote: boolean; local: boolean },
 ): string {
   const { path, s3, secrets } = repository;
@@ -111,7 +118,11 @@ export function pgbackrestConf(
           'repo1-storage-ca-file': s3.caFile,
         }),
       };
-  return confFile({
+  const given = Object.entries(repository.key === 'backup.repository' ? (tuning.settings ?? {}) : {});
+  const { 'archive-async': asynchronous, ...settings } = Object.fromEntries(
+    given.map(([name, value]) => [name, optionValue(name, value)]),
+  );
+  const general = confSection('global', {
     ...place,
     // Most of a cluster's files are tiny, and each would cost a request or a sync.
     'repo1-bundle': 'y',
@@ -121,7 +132,14 @@ export function pgbackrestConf(
     'lock-path': `${workDir}/pgbackrest-locks`,
     // On a host, Debian rotates the logs in pgBackRest's own directory.
     'log-level-file': local && 'off',
+    ...settings,
   });
+  // Only for pushing: a standby and a drill on one server would take each other's WAL from the spool.
+  const pushing = confSection('global:archive-push', {
+    'archive-async': asynchronous,
+    'spool-path': `${workDir}/pgbackrest-spool-${repository.id}`,
+  });
+  return managedFile(asynchronous === undefined ? general : [...general, ...pushing]);
 }
 
 function word(text: string): string {

@@ -4,6 +4,7 @@ import { type Path, type Problem, unknownServer } from '../../spec/problem.js';
 import type { SpecDocument } from '../../spec/schema.js';
 import type { Spec } from '../../spec/spec.js';
 import { listOf } from '../../text.js';
+import { optionFault } from './settings.js';
 import type { Repository } from './spec.js';
 
 type Problems = Generator<Problem>;
@@ -81,6 +82,10 @@ function* backupRules({ backup: written }: SpecDocument, spec: Spec): Problems {
   yield* repositoryRules(spec, written.repository, backup.repository);
   if (backup.retention.full !== undefined && backup.retention.days !== undefined)
     yield misplaced(['backup', 'retention', 'age'], 'Full backups are kept by count or by age.', 'Remove one.');
+  for (const name of Object.keys(backup.settings ?? {})) {
+    const fault = optionFault(name);
+    if (fault) yield misplaced(['backup', 'settings', name], fault.cause, fault.hint);
+  }
   const { server, directory } = backup.drill;
   if (server !== undefined && !servers.some(({ name }) => name === server))
     yield unknownServer(spec, ['backup', 'drill', 'server'], server);

@@ -17,6 +17,7 @@ import {
 import { machineSchema } from '../../spec/machine.js';
 import { parseTime } from '../../spec/time.js';
 import { parseCron } from './cron.js';
+import { TUNING_OPTIONS } from './settings.js';
 import { DAY, zoneNamed } from './time-zone.js';
 
 export const BACKUP_TYPES = ['full', 'differential', 'incremental'] as const;
@@ -102,6 +103,16 @@ export const backupSchema = z.strictObject({
     .describe('What is kept after each backup. By default, everything.'),
   compression: choice(['zst', 'lz4', 'gz', 'bz2', 'none']).default('zst').describe('For backups and WAL.'),
   parallelism: integer(1, 999).default(2).describe('How many processes copy files in a backup or a restore.'),
+  settings: z
+    .record(
+      z.string(),
+      z.union(
+        [z.boolean(), z.number(), text()],
+        fault('This is not a value of an option.', 'Give one line of text, a number or a boolean.'),
+      ),
+    )
+    .optional()
+    .describe(`Options of pgBackRest, out of these: ${TUNING_OPTIONS.map((name) => `\`${name}\``).join(', ')}.`),
   from: choice(['primary', 'standby'])
     .default('primary')
     .describe('Which server is read. With `standby`, the primary is read only if none is streaming.'),

@@ -49,7 +49,10 @@ export interface Schedule {
   cron: Cron;
 }
 
-export interface Backup extends Pick<WrittenBackup, 'compression' | 'parallelism' | 'from' | 'timeZone' | 'drill'> {
+export interface Backup extends Pick<
+  WrittenBackup,
+  'compression' | 'parallelism' | 'settings' | 'from' | 'timeZone' | 'drill'
+> {
   repository: Repository;
   retention: Retention;
   schedules: Schedule[];

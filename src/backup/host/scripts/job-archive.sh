@@ -1,10 +1,11 @@
 # Proves that WAL arrives in the archive, and repairs what a promotion has left out of it.
 # shellcheck shell=bash
 
-# Runs the archive or restore command $1 as PostgreSQL would, for the file named $2 at the path $3.
+# Runs the archive or restore command $1 as PostgreSQL would, for the file named $2 at the path $3. Asynchronous
+# archiving would take only what PostgreSQL has queued.
 run_wal_command() {
   # shellcheck disable=SC2016 # perl's variables
-  (cd "$DATA_DIR" && within 120 "The command for $2 did not end in 120 s." perl -e '
+  (cd "$DATA_DIR" && PGBACKREST_ARCHIVE_ASYNC=n within 120 "The command for $2 did not end in 120 s." perl -e '
     my %marks = ("%" => "%", f => $ARGV[1], p => $ARGV[2]);
     exec "sh", "-c", $ARGV[0] =~ s/%([%fp])/$marks{$1}/gr' "$@" >&2 </dev/null)
 }

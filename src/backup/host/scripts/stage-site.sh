@@ -17,4 +17,12 @@ while IFS= read -r directory; do
     fail "$directory is not a directory that the owner of the data can write to."
   fi
 done <<<"$DIRECTORIES"
-[ -z "$STANZA" ] || READ_WITH=$staged read_repository info --output=json || :
+[ -n "$STANZA" ] || exit 0
+
+# pgBackRest reads only the options of the command that it is given, and does so for its help too.
+for command in ${HAS_SETTINGS:+backup archive-push restore}; do
+  problem=$({ drop_root "$staged/pgbackrest" help "$command" 2>&1 </dev/null || :; } | grep -E 'ERROR: |WARN: .*invalid option') || continue
+  rm -rf "$staged"
+  fail "pgBackRest does not take backup.settings, so what was there stays in use: $problem"
+done
+READ_WITH=$staged read_repository info --output=json || :
