@@ -111,6 +111,7 @@ export function pgbackrestConf(
         ...(s3 && {
           'repo1-type': 's3',
           'repo1-s3-bucket': s3.bucket,
+          'repo1-s3-key-type': s3.instanceRole && 'auto',
           'repo1-s3-region': s3.region,
           'repo1-s3-endpoint': s3.endpoint,
           'repo1-s3-uri-style': s3.uriStyle,

@@ -2,12 +2,16 @@
 import { linesOf } from '../../text.js';
 import type { Repository } from '../spec/spec.js';
 
-function causeOf(text: string, { key, place, host, stanza }: Repository): string | undefined {
+function causeOf(text: string, { key, place, host, stanza, s3 }: Repository): string | undefined {
   const versions = /expected value '([^']+)' for greeting key 'version' but got '([^']+)'/.exec(text);
   if (versions)
     return `pgBackRest is ${versions[1] ?? ''} on one host and ${versions[2] ?? ''} on the other. It must be the same on all.`;
-  if (/InvalidAccessKeyId|SignatureDoesNotMatch|AccessDenied|failed with 403/.test(text))
-    return `${place} refuses the credentials. Check ${key}.s3.accessKey and secretKey, and what they may do.`;
+  if (/InvalidAccessKeyId|SignatureDoesNotMatch|AccessDenied|failed with 403/.test(text)) {
+    const check = s3?.instanceRole
+      ? "what the instance's role may do"
+      : `${key}.s3.accessKey and secretKey, and what they may do`;
+    return `${place} refuses the credentials. Check ${check}.`;
+  }
   if (text.includes('NoSuchBucket')) return `The bucket of ${place} does not exist.`;
   if (/unable to verify certificate|unable to find hostname/.test(text))
     return `The certificate of the endpoint of ${place} is not trusted. Check ${key}.s3.endpoint and caFile.`;

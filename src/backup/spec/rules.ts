@@ -30,6 +30,15 @@ function* outsideServers(spec: Spec, path: Path, directory: string | undefined):
   if (clash) yield { path, cause: `It is inside ${clash}, which belongs to a server.`, hint: 'Choose another place.' };
 }
 
+function* credentialRules(at: Path, s3: NonNullable<WrittenRepository['s3']>): Problems {
+  for (const key of ['accessKey', 'secretKey'] as const) {
+    if (s3.instanceRole && s3[key] !== undefined)
+      yield misplaced([...at, key], 'With `instanceRole`, no key is used.', 'Remove one of the two.');
+    if (!s3.instanceRole && s3[key] === undefined)
+      yield misplaced(at, `\`${key}\` is missing.`, 'Give `accessKey` and `secretKey`, or `instanceRole: true`.');
+  }
+}
+
 function* repositoryRules(spec: Spec, written: WrittenRepository, repository: Repository): Problems {
   const at = repository.key.split('.');
   if (written.host === undefined && written.path === undefined && written.s3 === undefined)
@@ -42,7 +51,8 @@ function* repositoryRules(spec: Spec, written: WrittenRepository, repository: Re
     yield { path: [...at, 'path'], cause: 'A prefix in a bucket must be absolute.', hint: 'Start it with /.' };
   else yield* absolute(spec, [...at, 'path'], written.path);
   yield* absolute(spec, [...at, 's3', 'caFile'], written.s3?.caFile);
-  if (!written.s3) yield* outsideServers(spec, [...at, 'path'], repository.path);
+  if (written.s3) yield* credentialRules([...at, 's3'], written.s3);
+  else yield* outsideServers(spec, [...at, 'path'], repository.path);
 }
 
 function* archiveRules({ archive, backup }: SpecDocument, spec: Spec): Problems {

@@ -72,8 +72,11 @@ const repository = z.strictObject({
         .default('host')
         .describe('Whether the bucket goes in the host name or the path.'),
       caFile: text().optional().describe("A file on the servers with the endpoint's CA. By default, the system's CAs."),
-      accessKey: secret.describe('The id of the access key.'),
-      secretKey: secret.describe('The secret of the access key.'),
+      accessKey: secret.optional().describe('The id of the access key.'),
+      secretKey: secret.optional().describe('The secret of the access key.'),
+      instanceRole: flag()
+        .optional()
+        .describe("In place of the keys: use the role of the instance, the repository host's or else each server's."),
     })
     .optional()
     .describe('Keeps the repository in S3, or in a store with its protocol.'),

@@ -79,6 +79,7 @@ function resolveRepository(key: Repository['key'], stanza: string, given: Writte
     port: given.s3.port,
     uriStyle: given.s3.uriStyle,
     caFile: given.s3.caFile && localPath(given.s3.caFile),
+    instanceRole: given.s3.instanceRole,
   };
   const secrets = [given.encryptionKey, given.s3?.accessKey, given.s3?.secretKey];
   return {
