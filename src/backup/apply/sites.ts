@@ -20,10 +20,14 @@ export function shellOf(context: Context, { name, machine }: Site): Promise<Shel
 
 export async function prepareSite(
   context: Context,
-  { site, install, keysFor }: OperationOf<'prepare-backup'>,
+  { site, install, version, keysFor }: OperationOf<'prepare-backup'>,
 ): Promise<void> {
   const shell = await shellOf(context, site);
   if (install) await installPackages(context, site.name, shell, ['pgbackrest', 'logrotate']);
+  if (install && version !== undefined) {
+    const WHY = context.spec.backup?.version === version ? 'which backup.version names' : 'which the other hosts have';
+    await shell.run(backupScripts.installVersion, { VERSION: version, WHY });
+  }
   await shell.run(backupScripts.makeKeys, { SITE: site.directory, PEERS: keysFor.join(' ') });
 }
 

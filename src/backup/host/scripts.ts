@@ -2,9 +2,12 @@
 import dataLib from '../../host/scripts/data-lib.sh';
 import lib from '../../host/scripts/lib.sh';
 import event from '../../host/scripts/event.pl';
+import aptLib from '../../software/host/scripts/apt-lib.sh';
 import catalogue from './scripts/catalogue.sh';
 import commitSite from './scripts/commit-site.sh';
 import gate from './scripts/gate.sh';
+import holdLib from './scripts/hold-lib.sh';
+import installVersion from './scripts/install-version.sh';
 import jobArchive from './scripts/job-archive.sh';
 import jobBackup from './scripts/job-backup.sh';
 import jobDrill from './scripts/job-drill.sh';
@@ -52,12 +55,13 @@ export const installed = {
 };
 
 export const backupScripts = {
-  catalogue: readLib + probeSite + catalogue,
-  commitSite: siteLib + commitSite,
+  catalogue: holdLib + readLib + probeSite + catalogue,
+  commitSite: holdLib + siteLib + commitSite,
+  installVersion: aptLib + installVersion,
   makeKeys,
-  probeHost: readLib + probeSite + probeHost,
-  probeServer: readLib + probeSite + probeServer,
-  removeSite: siteLib + removeSite,
+  probeHost: holdLib + readLib + probeSite + probeHost,
+  probeServer: holdLib + readLib + probeSite + probeServer,
+  removeSite: holdLib + siteLib + removeSite,
   restore: dataLib + jobLib + recoveryLib + restore,
   runJob,
   stageSite: siteLib + readLib + stageSite,

@@ -17,6 +17,8 @@ export interface Site {
 }
 
 export const RETENTION_FILE = 'conf.d/retention.conf';
+/** See hold-lib.sh. */
+export const HOLD_FILE = 'holds-pgbackrest';
 
 const SECRET_OPTIONS: Record<SecretName, string> = {
   encryptionKey: 'repo1-cipher-pass',

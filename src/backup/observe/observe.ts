@@ -80,6 +80,7 @@ function siteFactsOf(probe: Probe, host: Host, repository: Repository | undefine
       (name) => name in values && values[name] !== secretIn(all[secretFileName(name)], name),
     ),
     pgbackrest: /^pgBackRest (\S+)/.exec(line(probe, 'pgbackrest'))?.[1],
+    holdLifted: probe.has('hold-lifted'),
     hostKeys: host.hostKeys,
     sshdPort: host.sshdPort,
     repository: repository ? repositoryStateOf(probe, repository) : probe.has('info') ? HUNG : { kind: 'unknown' },

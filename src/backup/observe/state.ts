@@ -18,6 +18,8 @@ export interface SiteFacts {
   staleSecrets: SecretName[];
   /** The installed version. */
   pgbackrest?: string;
+  /** The site holds the package against upgrades, and someone has undone that. */
+  holdLifted?: boolean;
   hostKeys: readonly string[];
   sshdPort?: number;
   repository: RepositoryState;

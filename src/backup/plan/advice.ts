@@ -62,6 +62,7 @@ export function adviseOnBackups(draft: Draft): void {
   for (const { kind, message, server } of backupFindings(spec, observation)) {
     const cured =
       (kind === 'gap' && backups.checked !== undefined && isGapChecked(draft)) ||
+      (kind === 'version' && backups.installed.size > 0) ||
       (kind === 'archive' && backups.proven) ||
       (kind === 'repository' && backups.repository.kind !== 'failed');
     if (!cured) draft.warn(draft.find(server), message);

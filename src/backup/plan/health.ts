@@ -8,13 +8,14 @@ import type { ServerBackupFacts } from '../observe/state.js';
 import { BACKUP_TYPES } from '../spec/schema.js';
 import { type Backup, type Schedule, archivePlace } from '../spec/spec.js';
 import { DAY, MINUTE, formatTime, nextRun } from '../spec/time-zone.js';
+import { mixedVersions } from './versions.js';
 
 /** WAL that has waited this long is stalled, even if no command has failed. */
 const STALL_MS = 5 * MINUTE;
 const GRACE_MS = 60 * MINUTE;
 
 export interface Finding {
-  kind: 'repository' | 'archive' | 'gap' | 'backup' | 'drill';
+  kind: 'repository' | 'archive' | 'gap' | 'backup' | 'drill' | 'version';
   message: string;
   server?: string;
   /** Data is at risk, and not only a job late. */
@@ -141,6 +142,8 @@ export function backupFindings(spec: Spec, observation: Observation): Finding[] 
   const last = backups?.at(-1);
   if (repository.kind === 'failed')
     findings.push({ kind: 'repository', message: `The repository cannot be read: ${repository.message}` });
+  const mixed = mixedVersions(spec, observation);
+  if (mixed) findings.push({ kind: 'version', ...mixed });
   return [
     ...findings,
     ...damage(backups ?? []),

@@ -12,7 +12,7 @@ export interface PeerKey {
 }
 
 export type BackupOperation =
-  | { action: 'prepare-backup'; site: Site; install: boolean; keysFor: string[] }
+  | { action: 'prepare-backup'; site: Site; install: boolean; version?: string; keysFor: string[] }
   | {
       action: 'configure-backup';
       site: Site;

@@ -61,7 +61,7 @@ function openSource(draft: Draft, node: Node, { repository }: Restore): void {
   const works = [
     ...(host && hostFacts ? [hostDesign(draft, host, hostFacts, repository, [party])] : []),
     serverDesign(draft, party, node, own, repository, host ? [host] : []),
-  ].map(workFor);
+  ].map((design) => workFor(design));
   const obstacle = obstacleTo(draft, works);
   if (obstacle !== undefined) draft.refuse(undefined, obstacle);
   addSiteSteps(draft, works);

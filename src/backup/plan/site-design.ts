@@ -16,6 +16,7 @@ import type { ServerBackupFacts, SiteFacts } from '../observe/state.js';
 import { secondsInWords } from '../spec/durations.js';
 import { type Repository, SECRET_NAMES, type SecretName, drillSeconds } from '../spec/spec.js';
 import { consentedArchive } from './keep.js';
+import { holdFiles } from './versions.js';
 
 /** One end of the SSH connections between sites. Without `facts` it cannot be changed, and its peers keep what they have. */
 export interface Party {
@@ -138,6 +139,7 @@ export function hostDesign(
         remote: false,
         local: false,
       }),
+      ...holdFiles(spec, repository),
       ...pick('pgbackrest', 'ssh', 'gate', 'job', 'within'),
       ...peerFiles(peers),
     },
@@ -191,6 +193,7 @@ export function serverDesign(
     directories: [...(repository && !remote ? ownDirectory(repository) : []), ...archiveDirectory, ...drills],
     files: {
       settings: assignments(settings),
+      ...holdFiles(spec, repository),
       ...pick('within'),
       ...(!isSource && pick('wal', 'event', 'job')),
       ...(repository && {

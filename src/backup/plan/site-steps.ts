@@ -4,11 +4,12 @@ import type { Draft } from '../../plan/draft.js';
 import type { Change } from '../../plan/plan.js';
 import { machineOf } from '../../spec/machine.js';
 import { listOf } from '../../text.js';
-import { RETENTION_FILE, authorizedLines, optionsIn, secretFileName } from '../host/site.js';
+import { HOLD_FILE, RETENTION_FILE, authorizedLines, optionsIn, secretFileName } from '../host/site.js';
 import { type SecretName, archivePlace } from '../spec/spec.js';
 import { withKeepChange } from './keep.js';
 import type { PeerKey } from './operations.js';
 import type { SiteDesign } from './site-design.js';
+import { installsPackages, versionMismatch } from './versions.js';
 
 export interface SiteWork {
   design: SiteDesign;
@@ -27,6 +28,7 @@ const PARTS: [pattern: RegExp, words: string][] = [
   [/^pgbackrest\.conf$/, "pgBackRest's options"],
   [/^settings$/, "the jobs' settings"],
   [/^peers\//, 'its peers'],
+  [/^holds-/, 'the hold on the version of pgBackRest'],
   [/^/, "pgsteady's scripts"],
 ];
 
@@ -34,7 +36,8 @@ function isAuthorized({ party: { site }, facts }: SiteDesign, files: Files): boo
   return authorizedLines(site, files).sort().join() === facts.authorized.toSorted().join();
 }
 
-export function workFor(design: SiteDesign): SiteWork {
+/** `version` is the one that the spec gives for pgBackRest. */
+export function workFor(design: SiteDesign, version?: string): SiteWork {
   const { party, facts, peers, needsKeys, secrets, repository } = design;
   const files = { ...design.files };
   const keys: PeerKey[] = [];
@@ -58,7 +61,10 @@ export function workFor(design: SiteDesign): SiteWork {
   const names = [...new Set([...Object.keys(files), ...Object.keys(facts.files)])].filter(
     (name) => !kept.includes(name),
   );
-  const changed = names.filter((name) => files[name] !== facts.files[name]);
+  const otherVersion = version !== undefined && facts.pgbackrest !== version;
+  // apt lifts the hold from whatever it installs.
+  const unheld = facts.holdLifted === true || otherVersion;
+  const changed = names.filter((name) => files[name] !== facts.files[name] || (name === HOLD_FILE && unheld));
   const lacksDirectory = design.directories.some((directory) =>
     directory === repository?.path ? !facts.sharedPath.exists : false,
   );
@@ -75,7 +81,8 @@ export function workFor(design: SiteDesign): SiteWork {
       ...secrets.map(secretFileName),
       ...aliases.flatMap((alias) => [`keys/${alias}`, `keys/${alias}.pub`]),
     ],
-    renewsAccess: newSecrets.length > 0 || changed.includes('pgbackrest.conf') || changed.includes('pgbackrest'),
+    renewsAccess:
+      otherVersion || newSecrets.length > 0 || changed.includes('pgbackrest.conf') || changed.includes('pgbackrest'),
   };
 }
 
@@ -111,31 +118,49 @@ export function obstacleTo(draft: Draft, works: SiteWork[]): string | undefined 
     return 'This machine has no pgBackRest. Install it: sudo apt-get install pgbackrest, or brew install pgbackrest.';
   if (lacking && draft.spec.postgres.packages === 'preinstalled')
     return `${lacking.machine.host} has no pgBackRest, and postgres.packages is preinstalled. Install it, or change that key.`;
-  const [first, ...rest] = designs.filter(({ facts, needsKeys }) => needsKeys && facts.pgbackrest !== undefined);
-  const other = rest.find(({ facts }) => facts.pgbackrest !== first?.facts.pgbackrest);
-  if (!first || !other) return undefined;
-  return `pgBackRest is ${first.facts.pgbackrest ?? ''} on ${first.party.site.name} and ${other.facts.pgbackrest ?? ''} on ${other.party.site.name}. It must be the same on all.`;
+  const pinned = pinnedVersion(draft, works);
+  if (pinned === undefined) {
+    const talking = designs.filter(({ needsKeys }) => needsKeys);
+    return versionMismatch(talking.map(({ party, facts }) => ({ name: party.site.name, version: facts.pgbackrest })));
+  }
+  const other = designs.find(({ facts }) => facts.pgbackrest !== pinned);
+  if (!other || installsPackages(draft.spec)) return undefined;
+  return `backup.version is ${pinned}, and ${other.party.site.name} has ${other.facts.pgbackrest ?? ''}, which pgsteady does not install there. Install it, or change the key.`;
 }
 
-/** The repository host must come first in `works`: the servers test their way to it. `owner` is as in the operation. */
-export function addSiteSteps(draft: Draft, works: SiteWork[], owner?: string): void {
+/** The repository host of a restore's source is another cluster's, and its version is not this spec's to change. */
+function pinnedVersion({ spec }: Draft, works: SiteWork[]): string | undefined {
+  return works.some(({ design }) => design.repository?.key === 'backup.repository') ? spec.backup?.version : undefined;
+}
+
+function addPreparations(draft: Draft, works: SiteWork[]): void {
   const installing = draft.backups.installed;
+  const pinned = pinnedVersion(draft, works);
+  const ofPeers = works.find(({ design }) => design.needsKeys && design.facts.pgbackrest)?.design.facts.pgbackrest;
   for (const { design, newKeys } of works) {
     const { site, machine } = design.party;
-    const install = design.repository !== undefined && !design.facts.pgbackrest && !installing.has(machineOf(machine));
+    const before = design.facts.pgbackrest;
+    const isDue = before === undefined || (pinned !== undefined && before !== pinned);
+    const install = design.repository !== undefined && isDue && !installing.has(machineOf(machine));
     if (install) installing.add(machineOf(machine));
     if (!install && newKeys.length === 0) continue;
     const peers = design.peers.filter(({ alias }) => newKeys.includes(alias)).map((peer) => peer.site.name);
     const parts = [
-      ...(install ? ['install pgBackRest'] : []),
+      ...(install ? [pinned === undefined ? 'install pgBackRest' : `install pgBackRest ${pinned}`] : []),
       ...(peers.length > 0 ? [`make a restricted SSH key for ${peers.length > 4 ? 'each peer' : listOf(peers)}`] : []),
     ];
+    const changes: Change[] = install && before ? [{ kind: 'package', name: 'pgBackRest', before, after: pinned }] : [];
     draft.add(
       site,
-      { action: 'prepare-backup', site, install, keysFor: newKeys },
-      { reason: parts.join('; '), parallel: true },
+      { action: 'prepare-backup', site, install, version: pinned ?? ofPeers, keysFor: newKeys },
+      { reason: parts.join('; '), changes, parallel: true },
     );
   }
+}
+
+/** The repository host must come first in `works`: the servers test their way to it. `owner` is as in the operation. */
+export function addSiteSteps(draft: Draft, works: SiteWork[], owner?: string): void {
+  addPreparations(draft, works);
   for (const work of works.filter(({ differences }) => differences.length > 0)) {
     const { design, files, keys, keep, newSecrets, differences } = work;
     const { party, repository, directories, facts } = design;

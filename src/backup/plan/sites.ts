@@ -83,7 +83,7 @@ function mayStartAfresh(draft: Draft): boolean {
 }
 
 function planSites(draft: Draft): Sites {
-  const works = ownDesigns(draft).map(workFor);
+  const works = ownDesigns(draft).map((design) => workFor(design, draft.spec.backup?.version));
   for (const { design, differences } of works) {
     const { node } = design.party;
     const drills = node && mayDrill(draft.spec, node);
@@ -92,7 +92,8 @@ function planSites(draft: Draft): Sites {
   const nodesOf = (some: SiteWork[]): Node[] => some.flatMap(({ design }) => design.party.node ?? []);
   const due = works.filter(({ differences }) => differences.length > 0);
   const renewed = due.filter(({ renewsAccess }) => renewsAccess);
-  const fault = repositoryFault(draft, works) ?? (due.length > 0 ? obstacleTo(draft, works) : undefined);
+  const needsWork = works.some(({ differences, renewsAccess }) => differences.length > 0 || renewsAccess);
+  const fault = repositoryFault(draft, works) ?? (needsWork ? obstacleTo(draft, works) : undefined);
   if (fault !== undefined && draft.wasUnbuilt) draft.refuse(undefined, fault);
   if (fault !== undefined) draft.block(undefined, fault);
   if (fault !== undefined || !mayStartAfresh(draft)) return { ready: new Set(), renewed: new Set() };

@@ -5,7 +5,12 @@ import { backupFindings, clockIn, repositoryIn } from '../plan/health.js';
 export function* backupChecks(subject: Subject): Results {
   const { spec, observation, thresholds, watched } = subject;
   for (const { kind, message, server, critical = kind !== 'backup' } of backupFindings(spec, observation))
-    yield { check: kind, level: critical ? 'critical' : 'warning', server, message };
+    yield {
+      check: kind === 'version' ? 'repository' : kind,
+      level: critical ? 'critical' : 'warning',
+      server,
+      message,
+    };
   for (const { server, backup } of watched.filter(({ live }) => spec.archive && live?.inRecovery === false))
     yield subject.measure(
       'archive-backlog',

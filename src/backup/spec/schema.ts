@@ -104,6 +104,11 @@ export const backupSchema = z.strictObject({
     })
     .optional()
     .describe('What is kept after each backup. By default, everything.'),
+  version: z
+    .string(fault('This is not a version of pgBackRest.', "Write it in quotes, as '2.55.1'."))
+    .regex(/^\d+\.\d+(?:\.\d+)?$/, fault('This is not a version of pgBackRest.', "Write it as '2.55.1'."))
+    .optional()
+    .describe('The version of pgBackRest to install and hold on every host. By default, the one that they have.'),
   compression: choice(['zst', 'lz4', 'gz', 'bz2', 'none']).default('zst').describe('For backups and WAL.'),
   parallelism: integer(1, 999).default(2).describe('How many processes copy files in a backup or a restore.'),
   settings: z

@@ -51,7 +51,7 @@ export interface Schedule {
 
 export interface Backup extends Pick<
   WrittenBackup,
-  'compression' | 'parallelism' | 'settings' | 'from' | 'timeZone' | 'drill'
+  'compression' | 'version' | 'parallelism' | 'settings' | 'from' | 'timeZone' | 'drill'
 > {
   repository: Repository;
   retention: Retention;

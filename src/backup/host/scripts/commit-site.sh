@@ -3,6 +3,7 @@
 begin_step
 staged=$SITE.new
 if [ -z "$DISCARD" ]; then
+  if [ -e "$staged/holds-pgbackrest" ]; then hold_package; else release_package "$SITE"; fi
   mkdir -p "$SITE"/{conf.d,peers,keys}
   for file in "$SITE"/* "$SITE"/{conf.d,peers,keys}/*; do
     [ ! -f "$file" ] || [ -e "$staged/${file#"$SITE"/}" ] || rm "$file"

@@ -22,6 +22,7 @@ probe_site() {
   site_sections site "$1"
   section authorized && grep -sF " pgsteady:$1:" ~postgres/.ssh/authorized_keys
   [ -z "$STANZA" ] || { section pgbackrest && PATH=$PATH:/opt/homebrew/bin pgbackrest version 2>/dev/null; }
+  [ ! -e "$1/holds-pgbackrest" ] || [ "$(package_selection)" != install ] || section hold-lifted
   if [ -n "$SHARED_PATH" ] && ! shared_path_answers; then
     section info && echo 'ERROR: [042]: no answer in 5 s'
     return 1

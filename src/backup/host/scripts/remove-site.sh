@@ -3,6 +3,8 @@
 begin_step
 rm -f "$SITE"/peers/*.pub
 authorize "$SITE"
+release_package "$SITE"
+rm -f "$SITE/holds-pgbackrest"
 [ -z "$KEEP_CONFIG" ] || exit 0
 rm -rf "$SITE" "$SITE.new" "$SITE.work"
 if [ -n "$OWN_SERVER" ]; then
