@@ -87,6 +87,7 @@ export function dataDirectoryOf(probe: Probe, { dataDir, walDir }: Layout): Data
     position: Math.max(control.checkpoint + 1, history.at(-1)?.lsn ?? 0, lastRecord ? parseLsn(lastRecord) + 1 : 0),
     endUnknown: lastRecord === undefined && !control.shutDown,
     hasUnlogged: probe.has('unlogged'),
+    segmentBytes: control.segmentBytes,
     oldestWal: segment('oldest-segment').start,
     walDir: probe.has('wal-in-place') ? walDir : line(probe, 'wal-link') || undefined,
   };

@@ -126,6 +126,7 @@ export interface ClusterData extends WalLine {
   endUnknown?: boolean;
   /** It has unlogged tables or sequences. Known only on a primary. */
   hasUnlogged?: boolean;
+  segmentBytes?: number;
   /** Where the oldest WAL segment that it holds starts. */
   oldestWal: Lsn;
   /** Absent when the WAL is inside the data directory. */

@@ -1,4 +1,5 @@
 // The configuration that the spec asks of one server.
+import { defaultWalSizes } from '../backup/plan/wal-size.js';
 import { withRepmgrLoaded } from '../failover/spec/spec.js';
 import type { Settings } from '../postgres/catalogue.js';
 import { REPLICATION_ROLE, applicationName, slotName } from '../postgres/names.js';
@@ -45,6 +46,7 @@ function settingsFromSpec(draft: Draft, node: Node): Settings {
   const { server } = node;
   return {
     ...defaultSettings(spec.name, spec.servers.length, server),
+    ...defaultWalSizes(draft),
     ...spec.postgres.settings,
     ...server.settings,
     ...(spec.failover && {

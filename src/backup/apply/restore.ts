@@ -5,16 +5,31 @@ import { makeFirstData } from '../../apply/first-data.js';
 import { PgsteadyError } from '../../errors.js';
 import type { OperationOf, Step } from '../../plan/plan.js';
 import { renderSettings } from '../../postgres/conf-file.js';
+import { formatBytes } from '../../postgres/units.js';
+import type { Server, Spec } from '../../spec/spec.js';
 import { parseTime } from '../../spec/time.js';
+import { listOf } from '../../text.js';
 import { backupScripts } from '../host/scripts.js';
 import { catalogueOf, probeCatalogue } from '../observe/catalogue.js';
 import { readInputs } from '../observe/observe.js';
+import { walSizesFor } from '../plan/wal-size.js';
 import { chooseBackup, damageWarning, targetSettings } from '../plan/window.js';
 import { MINUTE, formatTime } from '../spec/time-zone.js';
 import { explaining, listeningTo } from './jobs.js';
 import { listenerFor, runJob } from './run-job.js';
 
 const LONGEST_QUIET_MS = 15 * MINUTE;
+
+/** A plan that could not read the repository did not know the size of its segments. */
+function requireWalSizes({ postgres }: Spec, server: Server, segmentBytes: number): void {
+  const declared = { ...postgres.settings, ...server.settings };
+  const lacking = Object.entries(walSizesFor(segmentBytes)).filter(([name]) => !(name in declared));
+  if (lacking.length === 0) return;
+  const lines = listOf(lacking.map(([name, value]) => `\`${name}: ${value}\``));
+  throw new PgsteadyError(
+    `The backup has WAL segments of ${formatBytes(segmentBytes)}, so the server would not start. Add ${lines} to postgres.settings.\nNo data was written.`,
+  );
+}
 
 export async function restore(context: Context, step: Step, operation: OperationOf<'restore'>): Promise<void> {
   const { restore: wanted, servers } = context.spec;
@@ -37,6 +52,7 @@ export async function restore(context: Context, step: Step, operation: Operation
   const instant = parseTime(target.time ?? '')?.instant;
   const toTheEnd = [target.time, target.lsn, target.xid, target.name].every((given) => given === undefined);
   if (operation.label === undefined) {
+    requireWalSizes(context.spec, server, catalogue.segmentBytes);
     context.progress.note(`restoring backup ${backup.label}, of ${formatTime(backup.ended)}`);
     const damage = damageWarning(catalogue, reach);
     if (damage !== undefined) context.progress.note(`warning: ${damage}`);
