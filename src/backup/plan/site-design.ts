@@ -64,17 +64,14 @@ export function mayDrill({ backup }: Spec, { name }: Node): boolean {
 function drillInputs({ spec }: Draft, node: Node, { layout }: ServerBackupFacts): Inputs {
   const { drill, schedules = [] } = spec.backup ?? {};
   const takesTurns = drill?.server === undefined && schedules.some(({ type }) => type === 'drill');
-  const earlier = takesTurns
-    ? spec.servers.slice(
-        0,
-        spec.servers.findIndex(({ name }) => name === node.name),
-      )
-    : [];
+  const order = takesTurns ? spec.servers.map(({ address, port }) => `${address}/${port}`) : [];
+  const rank = takesTurns ? spec.servers.findIndex(({ name }) => name === node.name) : 0;
   const seconds = drillSeconds(drill?.timeout);
   return {
     SCRATCH: scratchOf(spec, node.server),
     DRILLS: takesTurns ? 'in-turn' : mayDrill(spec, node) && 'always',
-    EARLIER_SERVERS: earlier.map(({ address, port }) => `${address}/${port}`).join(' '),
+    EARLIER_SERVERS: order.slice(0, rank).join(' '),
+    LATER_SERVERS: order.slice(rank + 1).join(' '),
     // No limit on a database's connections applies to a replication connection.
     PEER_LOGIN: conninfo({
       user: REPLICATION_ROLE,

@@ -52,18 +52,14 @@ scheduled_drill() {
   after=$(latest_backup) && [ "${before%% *}" != "${after%% *}" ] && recorded drill scheduled
 }
 
-earlier_standby_is_up() {
+# Whether any of the servers in $1, each as ADDRESS/PORT, answers as a standby.
+has_standby() {
   local server answer
-  for server in $EARLIER_SERVERS; do
+  for server in $1; do
     answer=$("$BIN_DIR/psql" -XAtw -h "${server%/*}" -p "${server##*/}" -d "$PEER_LOGIN" -c 'show in_hot_standby' 2>/dev/null) || :
     [ "$answer" != on ] || return 0
   done
   return 1
-}
-
-standby_is_streaming() {
-  [ "$(sql "select count(*) > 0 from pg_replication_slots join pg_stat_replication on pid = active_pid
-             where state = 'streaming' and starts_with(slot_name, 'pgsteady_')")" = t ]
 }
 
 # Prints "yes", "no", or nothing while this server is down. A drill goes to the first standby that is up, and to the
@@ -73,8 +69,8 @@ is_drill_server() {
     always) echo yes ;;
     in-turn)
       case $(role) in
-        standby) if earlier_standby_is_up; then echo no; else echo yes; fi ;;
-        primary) if standby_is_streaming; then echo no; else echo yes; fi ;;
+        standby) if has_standby "$EARLIER_SERVERS"; then echo no; else echo yes; fi ;;
+        primary) if has_standby "$EARLIER_SERVERS $LATER_SERVERS"; then echo no; else echo yes; fi ;;
       esac
       ;;
     *) echo no ;;
