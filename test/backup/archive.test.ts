@@ -34,6 +34,27 @@ test('a directory is archived to with no restart, pruned, never overwritten, and
   await archiveNow(cluster, 'db1');
   expect([old, 'notes.txt'].map((name) => existsSync(join(directory, name)))).toEqual([false, true]);
 
+  const recent = await archiveNow(cluster, 'db1');
+  const tenMinutesAgo = Date.now() / 1000 - 600;
+  const pruneNow = async () => {
+    for (const name of [recent, '../db1.pgsteady/work/archive-pruned'].filter((name) =>
+      existsSync(join(directory, name)),
+    ))
+      utimesSync(join(directory, name), tenMinutesAgo, tenMinutesAgo);
+    await archiveNow(cluster, 'db1');
+    return existsSync(join(directory, recent));
+  };
+  Object.assign(cluster.spec.archive, { keep: '1m', timeout: '6min' });
+  const shorter = await cluster.refusal();
+  expect(shorter.message).toContain('older than 1 minute. So far it is kept for 1 hour.');
+  await cluster.fails();
+  await expect.poll(() => cluster.show('db1', 'archive_timeout')).toBe('6min');
+  expect(await pruneNow()).toBe(true);
+  await cluster.apply('--allow', shorter.token);
+  expect(await pruneNow()).toBe(false);
+  cluster.spec.archive.keep = '1h';
+  await cluster.apply();
+
   renameSync(directory, `${directory}.unmounted`);
   mkdirSync(directory, { mode: 0o777 });
   await endSegment(cluster, 'db1');
@@ -114,4 +135,9 @@ test('a command that fails is undone, and one that works feeds a standby whose W
     false,
   ]);
   await cluster.expectSettled();
+
+  // The directory has not been pruned so far, though no server says so.
+  utimesSync(join(directory, needed), 1e9, 1e9);
+  cluster.spec.archive = { directory, keep: '30d' };
+  expect((await cluster.refusal()).message).toContain('older than 30 days. So far it is kept for ever.');
 });

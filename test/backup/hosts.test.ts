@@ -232,3 +232,60 @@ test.runIf(isFull)(
     await cluster.expectSettled();
   },
 );
+
+test.runIf(isFull)('a drill goes to the first standby that is up, and to a primary that has none', async (context) => {
+  const cluster = await backedUp(context, 'trixie', {
+    count: 3,
+    backup: { schedules: YEARLY, settings: { 'archive-async': true } },
+    edit: ({ spec }) => (spec.replication = {}),
+  });
+  await cluster.sql('db1', 'alter database postgres connection limit 0');
+  await cluster.caughtUp('db2', 'db1');
+  const drillOn = async (...servers) => {
+    await fire(cluster, servers, 'drill');
+    const events = await Promise.all(servers.map((server) => timerEvents(cluster, server, 'drill')));
+    return events.flat().map(({ server, outcome }) => `${server} ${outcome}`);
+  };
+  expect(await drillOn('db1', 'db2', 'db3')).toEqual(['db2 done']);
+  await cluster.host('db2').powerOff();
+  expect(await drillOn('db1', 'db3')).toEqual(['db3 done']);
+  await cluster.host('db3').cutOff();
+  expect(await drillOn('db1')).toEqual(['db1 done']);
+});
+
+test.runIf(isFull)(
+  'pgBackRest is held to one version, and backup.version brings a stray host back',
+  async (context) => {
+    const cluster = await backedUp(context, 'trixie', { count: 1 });
+    const holds = () => Promise.all(['db1', 'repo'].map((host) => cluster.sh(host, 'apt-mark showhold')));
+    const versionOn = async (host) => (await cluster.sh(host, 'pgbackrest version')).split(' ')[1];
+    const version = await versionOn('repo');
+    expect(await holds()).toEqual(['pgbackrest', 'pgbackrest']);
+    await cluster.sh('repo', 'apt-mark unhold pgbackrest');
+    await cluster.apply();
+    expect(await holds()).toEqual(['pgbackrest', 'pgbackrest']);
+
+    // The hosts can get only one version, so the other is a package that only says its number.
+    await cluster.sh(
+      'db1',
+      `cd /tmp; mkdir -p stray/DEBIAN stray/usr/bin
+     printf 'Package: pgbackrest\\nVersion: 2.99-1\\nArchitecture: all\\nMaintainer: test\\nDescription: test\\n' >stray/DEBIAN/control
+     printf '#!/bin/sh\\necho pgBackRest 2.99\\n' >stray/usr/bin/pgbackrest; chmod +x stray/usr/bin/pgbackrest
+     dpkg-deb --build stray; dpkg --install stray.deb`,
+    );
+    expect(await cluster.run('check')).toMatchObject({ code: 2, stdout: expect.stringContaining('and 2.99 on db1') });
+    cluster.spec.backup.version = '2.99';
+    expect(await cluster.fails()).toContain(
+      `apt does not offer pgBackRest 2.99, which backup.version names. It has ${version}`,
+    );
+    cluster.spec.backup.version = version;
+    await cluster.apply();
+    expect([await versionOn('db1'), await holds()]).toEqual([version, ['pgbackrest', 'pgbackrest']]);
+    await backupJson(cluster, 'run');
+    await cluster.expectSettled();
+
+    delete cluster.spec.backup;
+    await cluster.apply();
+    expect(await cluster.sh('db1', 'apt-mark showhold')).toBe('');
+  },
+);

@@ -14,7 +14,7 @@ import {
   warningsOf,
 } from '../support/backups.ts';
 import { built, isFull, serversOf, targets, unbuilt } from '../support/cluster.ts';
-import { must } from '../support/process.ts';
+import { must, until } from '../support/process.ts';
 
 const filesIn = (directory, pattern) =>
   readdirSync(directory, { recursive: true })
@@ -204,3 +204,38 @@ test("a drill maps tablespaces into its scratch directory, and stops before one 
   });
   expect(await files()).toBe(before);
 });
+
+test.runIf(isFull)(
+  'archives asynchronously, fills a gap all the same, and takes no value that pgBackRest would not',
+  async (context) => {
+    const cluster = await backedUp(context, 'local', {
+      backup: { settings: { 'archive-async': true, 'compress-level': 1 } },
+    });
+    const { path } = cluster.spec.backup.repository;
+    const archiverOfDb1 = await cluster.value(
+      'db1',
+      "select pid from pg_stat_activity where backend_type = 'archiver'",
+    );
+    const isArchived = (segment) => filesIn(path, new RegExp(`${segment}-`)).length === 1;
+    const segment = await archiveNow(cluster, 'db1');
+    expect(isArchived(segment)).toBe(true);
+    expect(filesIn(cluster.stateDir('db1'), new RegExp(`spool.*/${segment}.ok$`))).toHaveLength(1);
+
+    cluster.spec.backup.settings['buffer-size'] = 3;
+    expect(await cluster.fails()).toMatch(/does not take backup.settings.*'3' is not allowed for 'buffer-size'/);
+    delete cluster.spec.backup.settings['buffer-size'];
+    expect(await backupJson(cluster, 'drill')).toMatchObject({ outcome: 'done' });
+    await cluster.expectSettled();
+
+    await cluster.sh('db1', `kill -STOP ${archiverOfDb1}`);
+    const queued = await endSegment(cluster, 'db1');
+    await cluster.sql('db1', 'create table items ()');
+    await cluster.sh('db1', `kill -KILL $(head -n 1 '${cluster.dataDir('db1')}/postmaster.pid') ${archiverOfDb1}`);
+    cluster.spec.primary = 'db2';
+    cluster.spec.replication = {};
+    const { token } = await until('a failover to be offered', () => cluster.refusal());
+    expect(isArchived(queued)).toBe(false);
+    await cluster.run('apply', '--yes', '--allow', token);
+    expect([isArchived(queued), (await backupsIn(cluster)).length]).toEqual([true, 1]);
+  },
+);

@@ -3,29 +3,21 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import {
-  KEY,
   archiveNow,
   backedUp,
   backupJson,
   backupsIn,
   declareBackup,
   pastLastBackup,
+  restoring,
   timeOn,
   warningsOf,
 } from '../support/backups.ts';
-import { isFull, serversOf, unbuilt } from '../support/cluster.ts';
+import { built, isFull, serversOf, unbuilt } from '../support/cluster.ts';
 import { CLI, ROOT, must, run, until } from '../support/process.ts';
 
 const rowsOf = (cluster, server = 'db1') => cluster.value(server, 'select array(select id from items order by 1)');
 const fingerprint = (path) => must('find', [path, '-printf', '%p %s %T@\n']);
-
-async function restoring(context, source, restore = {}, count = 1) {
-  const cluster = await unbuilt(context, 'local', { count });
-  cluster.processOptions = { env: { BACKUP_KEY: KEY } };
-  cluster.spec.name = 'orders-restored';
-  cluster.spec.restore = { from: { name: 'orders', repository: source.spec.backup.repository }, ...restore };
-  return cluster;
-}
 
 /** Row 1 is in the backup, rows 2 and 3 are on timeline 1, and row 4 on timeline 2. The cluster is then purged. */
 async function history(context) {
@@ -167,3 +159,69 @@ test("the restore runbook's commands work as written", async (context) => {
   expect(await cluster.value('db1', 'select id from items')).toBe(1);
   expect(await source.value('db1', 'select id from items')).toBe(1);
 });
+
+test.runIf(isFull)('a cluster with segments of 64 MB is drilled, cloned and restored', async (context) => {
+  const source = await built(context, 'local', {
+    count: 1,
+    names: ['db1', 'db2'],
+    edit: ({ settings }) => Object.assign(settings, { min_wal_size: '128MB', track_commit_timestamp: 'on' }),
+  });
+  await source.stop('db1');
+  await source.asOwner('db1', 'pg_resetwal --wal-segsize=64 "$PGDATA"');
+  declareBackup(source);
+  await source.apply();
+  await source.sql('db1', 'create table items as select 1 as id');
+  await archiveNow(source, 'db1');
+  expect(await backupJson(source, 'drill')).toMatchObject({ outcome: 'done' });
+
+  source.servers.db2 = { ...source.places.db2, cloneFrom: { backup: 'latest' } };
+  expect(serversOf(await source.apply(), 'clone-backup')).toEqual(['db2']);
+  expect(await rowsOf(source, 'db2')).toEqual([1]);
+
+  const copy = await restoring(context, source);
+  copy.settings.track_commit_timestamp = 'on';
+  await copy.apply();
+  expect([await rowsOf(copy), await copy.show('db1', 'wal_segment_size')]).toEqual([[1], '64MB']);
+  const committed = 'select pg_xact_commit_timestamp(xmin)::text from items';
+  expect(await copy.value('db1', committed)).toBe(await source.value('db1', committed));
+  delete copy.spec.restore;
+  await copy.expectSettled();
+});
+
+test.runIf(isFull)(
+  'a backup that is off the latest timeline is restored on its own, with its tablespace on a disk of its own',
+  async (context) => {
+    const cluster = await backedUp(context, 'trixie', {
+      names: ['db1', 'db2', 'db3'],
+      edit: ({ spec }) => (spec.replication = {}),
+    });
+    await cluster.sql('db2', 'select pg_promote()');
+    await archiveNow(cluster, 'db2');
+    await cluster.stop('db2');
+    await cluster.sh('db1', 'install -d -o postgres /srv/space');
+    await cluster.sql('db1', "create tablespace space location '/srv/space'");
+    await cluster.sql(
+      'db1',
+      `create table items with (fillfactor = 10) tablespace space as
+         select id, repeat('x', 700) from generate_series(1, 25000) as id`,
+    );
+    await backupJson(cluster, 'run', '--type', 'full');
+
+    const mount = (path, size) =>
+      cluster.sh('db3', `mkdir -p ${path}; mount -t tmpfs -o size=${size},uid=$(id -u postgres) tmpfs ${path}`);
+    await mount('/srv/data', '160M');
+    await mount('/srv/space', '100M');
+    const { repository } = cluster.spec.backup;
+    Object.assign(cluster.spec, {
+      name: 'restored',
+      primary: 'db3',
+      servers: { db3: { ...cluster.places.db3, dataDir: '/srv/data/restored' } },
+      backup: undefined,
+      restore: { from: { name: 'orders', repository }, target: { timeline: 'current' } },
+    });
+    expect(await cluster.fails()).toMatch(/needs about 2\d\d MB in \/srv\/space, and 100 MB is free/);
+    await cluster.sh('db3', 'mount -o remount,size=300M /srv/space');
+    await cluster.apply();
+    expect(await cluster.value('db3', 'select count(*)::int from items')).toBe(25_000);
+  },
+);

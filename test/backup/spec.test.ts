@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { expiredBy } from '../../src/backup/plan/expiry.ts';
 import { parseSpec } from '../../src/spec/parse.ts';
+import { documentWith, planOfEdit } from '../support/specs.ts';
 
 const BASE = 'name: orders\nprimary: db1\npostgres: { version: 17 }\nservers: { db1: { host: one.invalid } }\n';
 const backup = (keys) => `backup: { repository: { path: /srv/backups }, ${keys} }`;
@@ -22,6 +23,16 @@ test.for([
   [backup('retention: { full: 2, age: 30d }'), 'by count or by age'],
   [backup('retention: { age: 36h }'), 'whole number of days'],
   [backup('drill: { server: db2 }'), 'No server is named "db2"'],
+  [backup('drill: { timeout: soon }'), 'backup.drill.timeout\n  This is not a duration'],
+  [backup('version: 2.50'), 'Write it in quotes'],
+  [backup('settings: { archive-push-queue-max: 1GB }'), 'throws WAL away'],
+  [backup('settings: { repo1-retention-archive: 1 }'), 'Use `backup.retention`'],
+  [backup('settings: { expire-auto: y }'), 'Use `backup.retention`'],
+  [backup('settings: { repo1-path: /elsewhere }'), '"repo1-path" is not among the options'],
+  [backup('settings: { archive-asinc: y }'), 'Did you mean "archive-async"?'],
+  [backup('settings: { io-timeout: "60\\nrepo1-retention-full=1" }'), 'backup.settings.io-timeout'],
+  ['backup: { repository: { s3: { bucket: b, accessKey: { env: A } } } }', '`secretKey` is missing'],
+  ['backup: { repository: { s3: { bucket: b, instanceRole: true, accessKey: { env: A } } } }', 'no key is used'],
   ['backup: { repository: {} }', 'has no place'],
   ['backup: { repository: { path: backups } }', 'must be absolute'],
   ['backup: { repository: { path: /var/lib/postgresql/17/orders/backups } }', 'belongs to a server'],
@@ -52,4 +63,37 @@ test('retention by age keeps the last full backup that is too old, and a count t
   expect([expired({}), expired({ full: 3 }), expired({ days: 15 })]).toEqual([[], [], []]);
   expect([expired({ full: 2 }), expired({ days: 5 })]).toEqual([0, 1].map(() => ['aF', 'aF_1D', 'aF_2I']));
   expect(expired({ differential: 2 })).toEqual(['aF_1D', 'aF_2I']);
+});
+
+// Only the files are looked at: to use the role, pgBackRest would dial the cloud's metadata address.
+test('an instance role is configured with no key', () => {
+  const { steps } = planOfEdit(documentWith(2), (document) => {
+    document.backup = { repository: { s3: { bucket: 'backups', instanceRole: true } } };
+  });
+  const sites = steps.filter(({ action }) => action === 'configure-backup').map(({ operation }) => operation);
+  expect(sites.map(({ files, secrets }) => [files['pgbackrest.conf'].match(/^repo1-s3-key.*/gm), secrets])).toEqual([
+    [['repo1-s3-key-type=auto'], []],
+    [['repo1-s3-key-type=auto'], []],
+  ]);
+});
+
+test.for([
+  ['7d', '36h', 'older than 36 hours. So far it is kept for 7 days.'],
+  [undefined, '30d', 'older than 30 days. So far it is kept for ever.'],
+  ['7d', '30d', undefined],
+  ['7d', undefined, undefined],
+])('archive.keep from %s to %s', ([before, after, refusal]) => {
+  const base = { ...documentWith(2), archive: { directory: "/mnt/it's 100% wal", keep: before } };
+  const { refusals } = planOfEdit(base, ({ archive }) => (archive.keep = after));
+  expect(refusals.map(({ message }) => message)).toEqual(refusal ? [expect.stringContaining(refusal)] : []);
+});
+
+test('a plan gives archive.keep in words, and warns that m is no month', () => {
+  const { steps, warnings } = planOfEdit(documentWith(2), (document) => {
+    document.archive = { directory: '/mnt/wal', keep: '3m' };
+  });
+  expect(steps.find(({ action }) => action === 'configure-backup').reason).toContain('WAL is kept for 3 minutes');
+  expect(warnings.map(({ message }) => message)).toContain(
+    'archive.keep is 3 minutes: the unit m is a minute, not a month. For 3 months, write 93d.',
+  );
 });

@@ -2,7 +2,7 @@
 import { chmodSync, chownSync, mkdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { built } from './cluster.ts';
+import { built, unbuilt } from './cluster.ts';
 import { isRoot, must, until } from './process.ts';
 
 export const KEY = 'canary-key-5f0c1d';
@@ -91,4 +91,13 @@ export function timeOn(cluster, server) {
 /** The repository's times are whole seconds, so a target must be in a later one than the backup's end. */
 export function pastLastBackup(cluster) {
   return until('the next second', async () => Date.now() / 1000 > (await backupsIn(cluster)).at(-1).timestamp.stop + 1);
+}
+
+/** A local cluster that is to be restored from the repository of `source`. */
+export async function restoring(context, source, restore = {}, count = 1) {
+  const cluster = await unbuilt(context, 'local', { count });
+  cluster.processOptions = { env: { BACKUP_KEY: KEY } };
+  cluster.spec.name = 'orders-restored';
+  cluster.spec.restore = { from: { name: 'orders', repository: source.spec.backup.repository }, ...restore };
+  return cluster;
 }
