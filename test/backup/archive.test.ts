@@ -11,7 +11,7 @@ import {
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { archiveNow, endSegment, sharedDirectory, warningsOf } from '../support/backups.ts';
-import { built, serversOf } from '../support/cluster.ts';
+import { built, isFull, serversOf } from '../support/cluster.ts';
 import { until } from '../support/process.ts';
 
 const segmentsIn = (directory) => readdirSync(directory).filter((name) => /^[\dA-F]{24}$/.test(name));
@@ -94,50 +94,55 @@ test('a directory is archived to with no restart, pruned, never overwritten, and
   await cluster.expectSettled();
 });
 
-test('a command that fails is undone, and one that works feeds a standby whose WAL is gone', async (context) => {
-  const cluster = await built(context, 'local', {
-    count: 2,
-    edit: ({ spec, settings }) => {
-      spec.replication = { maxRetainedWal: '16MB' };
-      Object.assign(settings, { wal_keep_size: 0, max_wal_size: '32MB', min_wal_size: '32MB' });
-    },
-  });
-  const directory = await sharedDirectory(cluster, 'wal');
-  cluster.spec.archive = { command: `cp %p '${directory}/missing/%f'`, restoreCommand: `cp '${directory}/%f' %p` };
-  expect(await cluster.fails()).toMatch(/was not archived:[^]*No such file or directory[^]*old configuration is back/);
-  expect(await cluster.onEach("select setting from pg_settings where name = 'archive_command'")).toEqual([
-    '/bin/true',
-    '/bin/true',
-  ]);
+test.runIf(isFull)(
+  'a command that fails is undone, and one that works feeds a standby whose WAL is gone',
+  async (context) => {
+    const cluster = await built(context, 'local', {
+      count: 2,
+      edit: ({ spec, settings }) => {
+        spec.replication = { maxRetainedWal: '16MB' };
+        Object.assign(settings, { wal_keep_size: 0, max_wal_size: '32MB', min_wal_size: '32MB' });
+      },
+    });
+    const directory = await sharedDirectory(cluster, 'wal');
+    cluster.spec.archive = { command: `cp %p '${directory}/missing/%f'`, restoreCommand: `cp '${directory}/%f' %p` };
+    expect(await cluster.fails()).toMatch(
+      /was not archived:[^]*No such file or directory[^]*old configuration is back/,
+    );
+    expect(await cluster.onEach("select setting from pg_settings where name = 'archive_command'")).toEqual([
+      '/bin/true',
+      '/bin/true',
+    ]);
 
-  cluster.spec.archive.command = `test ! -e '${directory}/%f' && cp %p '${directory}/%f'`;
-  await cluster.apply();
-  await cluster.caughtUp('db2', 'db1');
-  await cluster.stop('db2');
-  await cluster.sql('db1', 'create table late as select 7 as id');
-  const needed = await archiveNow(cluster, 'db1');
-  await until('the segment to be removed', async () => {
-    await archiveNow(cluster, 'db1');
-    await cluster.sql('db1', 'checkpoint');
-    return !existsSync(join(cluster.dataDir('db1'), 'pg_wal', needed));
-  });
-  expect(serversOf(await cluster.apply(), 'clone')).toEqual([]);
-  await expect.poll(() => cluster.senders('db1')).toEqual({ db2: 'async' });
-  expect(await cluster.value('db2', 'select id from late')).toBe(7);
-  await cluster.expectSettled();
+    cluster.spec.archive.command = `test ! -e '${directory}/%f' && cp %p '${directory}/%f'`;
+    await cluster.apply();
+    await cluster.caughtUp('db2', 'db1');
+    await cluster.stop('db2');
+    await cluster.sql('db1', 'create table late as select 7 as id');
+    const needed = await archiveNow(cluster, 'db1');
+    await until('the segment to be removed', async () => {
+      await archiveNow(cluster, 'db1');
+      await cluster.sql('db1', 'checkpoint');
+      return !existsSync(join(cluster.dataDir('db1'), 'pg_wal', needed));
+    });
+    expect(serversOf(await cluster.apply(), 'clone')).toEqual([]);
+    await expect.poll(() => cluster.senders('db1')).toEqual({ db2: 'async' });
+    expect(await cluster.value('db2', 'select id from late')).toBe(7);
+    await cluster.expectSettled();
 
-  delete cluster.spec.archive;
-  expect(await warningsOf(cluster)).toContain('archiving stops');
-  await cluster.apply();
-  expect(await cluster.show('db1', 'archive_command')).toBe('/bin/true');
-  expect([segmentsIn(directory).includes(needed), existsSync(`${cluster.stateDir('db1')}/backup`)]).toEqual([
-    true,
-    false,
-  ]);
-  await cluster.expectSettled();
+    delete cluster.spec.archive;
+    expect(await warningsOf(cluster)).toContain('archiving stops');
+    await cluster.apply();
+    expect(await cluster.show('db1', 'archive_command')).toBe('/bin/true');
+    expect([segmentsIn(directory).includes(needed), existsSync(`${cluster.stateDir('db1')}/backup`)]).toEqual([
+      true,
+      false,
+    ]);
+    await cluster.expectSettled();
 
-  // The directory has not been pruned so far, though no server says so.
-  utimesSync(join(directory, needed), 1e9, 1e9);
-  cluster.spec.archive = { directory, keep: '30d' };
-  expect((await cluster.refusal()).message).toContain('older than 30 days. So far it is kept for ever.');
-});
+    // The directory has not been pruned so far, though no server says so.
+    utimesSync(join(directory, needed), 1e9, 1e9);
+    cluster.spec.archive = { directory, keep: '30d' };
+    expect((await cluster.refusal()).message).toContain('older than 30 days. So far it is kept for ever.');
+  },
+);

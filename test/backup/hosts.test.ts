@@ -68,6 +68,7 @@ test.for(hostTargets('trixie'))(
       [{ outcome: 'done' }],
     ]);
 
+    if (!isFull) return;
     await cluster.sh('db1', 'systemctl disable --now pgsteady-orders-full.timer');
     await cluster.sh(
       'db2',

@@ -74,7 +74,7 @@ test('backs up, lists, drills, and notices damage', async (context) => {
   expect(await must('ps', ['-Ao', 'args'])).not.toContain(`${cluster.dataDir('db2')}.drill`);
 });
 
-test('guards the repository: its key, its owner, its retention and its existence', async (context) => {
+test.runIf(isFull)('guards the repository: its key, its owner, its retention and its existence', async (context) => {
   const cluster = await backedUp(context, 'local', { count: 1 });
   const { backup } = cluster.spec;
   const { path } = backup.repository;
@@ -130,7 +130,7 @@ test('guards the repository: its key, its owner, its retention and its existence
   expect(await labels()).toContain(before[1]);
 });
 
-test.for(targets('local'))(
+test.for(targets())(
   'spares the primary on %s: backups read a standby, and a clone reads the backup',
   async (target, context) => {
     const cluster = await backedUp(context, target, {
@@ -185,25 +185,28 @@ test.runIf(isFull)('a failover that leaves a gap which cannot be filled takes a 
   expect(await backupJson(cluster, 'list')).toMatchObject({ window: [{}, {}], gaps: [{ missing: lost }] });
 });
 
-test("a drill maps tablespaces into its scratch directory, and stops before one that would be the live server's", async (context) => {
-  const cluster = await built(context, 'local', { count: 1 });
-  const [first, second] = [await sharedDirectory(cluster, 'first'), await sharedDirectory(cluster, 'second')];
-  await cluster.sql('db1', `create tablespace first location '${first}'`);
-  await cluster.sql('db1', 'create table early tablespace first as select 1 as id');
-  declareBackup(cluster, { drill: { check: 'select count(*) = 1 from early' } });
-  await cluster.apply();
-  await cluster.sql('db1', `create tablespace second location '${second}'`);
-  await cluster.sql('db1', 'create table late tablespace second as select 1 as id');
-  await archiveNow(cluster, 'db1');
-  await cluster.sql('db1', 'insert into late values (2); insert into early values (2); checkpoint');
-  const files = () => must('find', [first, second, '-type', 'f', '-printf', '%p %T@\n']);
-  const before = await files();
-  expect(await backupCommand(cluster, 'drill')).toMatchObject({
-    code: 0,
-    stderr: expect.stringContaining('stopped before a tablespace'),
-  });
-  expect(await files()).toBe(before);
-});
+test.runIf(isFull)(
+  "a drill maps tablespaces into its scratch directory, and stops before one that would be the live server's",
+  async (context) => {
+    const cluster = await built(context, 'local', { count: 1 });
+    const [first, second] = [await sharedDirectory(cluster, 'first'), await sharedDirectory(cluster, 'second')];
+    await cluster.sql('db1', `create tablespace first location '${first}'`);
+    await cluster.sql('db1', 'create table early tablespace first as select 1 as id');
+    declareBackup(cluster, { drill: { check: 'select count(*) = 1 from early' } });
+    await cluster.apply();
+    await cluster.sql('db1', `create tablespace second location '${second}'`);
+    await cluster.sql('db1', 'create table late tablespace second as select 1 as id');
+    await archiveNow(cluster, 'db1');
+    await cluster.sql('db1', 'insert into late values (2); insert into early values (2); checkpoint');
+    const files = () => must('find', [first, second, '-type', 'f', '-printf', '%p %T@\n']);
+    const before = await files();
+    expect(await backupCommand(cluster, 'drill')).toMatchObject({
+      code: 0,
+      stderr: expect.stringContaining('stopped before a tablespace'),
+    });
+    expect(await files()).toBe(before);
+  },
+);
 
 test.runIf(isFull)(
   'archives asynchronously, fills a gap all the same, and takes no value that pgBackRest would not',

@@ -88,18 +88,17 @@ test('restores to each kind of target, with the source gone and its repository u
   await cluster.expectSettled();
   expect(await warningsOf(cluster)).toContain('`restore` does nothing here');
 
+  expect(await fingerprint(path)).toBe(before);
+  if (!isFull) return;
+
   const cases = [
     [{}, [1, 2, 3, 4]],
     [{ backup: label, target: { xid, inclusive: false } }, [1]],
-    ...(isFull
-      ? [
-          [{ target: { time: quiet } }, [1, 2, 3, 4]],
-          [{ target: { lsn } }, [1, 2]],
-          [{ backup: label, target: { xid } }, [1, 2]],
-          [{ backup: label, target: { name: 'two' } }, [1, 2]],
-          [{ target: { timeline: 1 } }, [1, 2, 3]],
-        ]
-      : []),
+    [{ target: { time: quiet } }, [1, 2, 3, 4]],
+    [{ target: { lsn } }, [1, 2]],
+    [{ backup: label, target: { xid } }, [1, 2]],
+    [{ backup: label, target: { name: 'two' } }, [1, 2]],
+    [{ target: { timeline: 1 } }, [1, 2, 3]],
   ];
   for (const [restore, rows] of cases) {
     const copy = await restoring(context, source, restore);
@@ -129,7 +128,7 @@ test.runIf(isFull)('a restore lets no one in while it runs, and is finished afte
   await cluster.expectSettled();
 });
 
-test("the restore runbook's commands work as written", async (context) => {
+test.runIf(isFull)("the restore runbook's commands work as written", async (context) => {
   const page = readFileSync(join(ROOT, 'docs/restore.md'), 'utf8');
   const blocks = (language) =>
     [...page.matchAll(new RegExp(`\`\`\`${language}\n([^]*?)\`\`\``, 'g'))].map(([, text]) => text);

@@ -27,7 +27,7 @@ async function startS3(directory) {
   return { stop, s3: { bucket: 'backups', endpoint: 'localhost', port, uriStyle: 'path', caFile, ...keys } };
 }
 
-test('backs up to S3 and restores from it, and names what is wrong when it cannot', async (context) => {
+test.runIf(isFull)('backs up to S3 and restores from it, and names what is wrong when it cannot', async (context) => {
   const cluster = await built(context, 'local', { count: 1 });
   const { s3, stop } = await startS3(cluster.directory);
   const env = { S3_KEY: 'CANARYACCESSKEY', S3_SECRET: 'S3RVER', BACKUP_KEY: KEY };
@@ -63,8 +63,6 @@ test('backs up to S3 and restores from it, and names what is wrong when it canno
   await copy.apply();
   expect(await copy.value('db1', 'select id from items')).toBe(1);
 
-  // pgBackRest keeps trying for most of a minute.
-  if (!isFull) return;
   await stop();
   expect((await backupCommand(cluster, 'run')).output).toContain('s3://backups/pgbackrest cannot be reached');
   expect(await warningsOf(cluster)).toMatch(/The repository cannot be read[^]*The last backup failed/);
