@@ -1,10 +1,13 @@
-import { credentials } from '@grpc/grpc-js';
+import { Metadata, credentials } from '@grpc/grpc-js';
 import { EngineClient } from '@pulumi/pulumi/proto/engine_grpc_pb.js';
 import { LogRequest, LogSeverity } from '@pulumi/pulumi/proto/engine_pb.js';
 import type { Progress } from '../apply/context.js';
 import type { Step } from '../plan/plan.js';
 import { printable, progressBar } from '../report/terminal.js';
 import { redact } from '../spec/masking.js';
+
+/** Each call ends by waiting for its messages, and so would wait for ever on an engine that is frozen. */
+const LOG_TIMEOUT_MS = 60_000;
 
 /** Messages to the user, through the engine. They arrive in order. */
 export class Engine {
@@ -59,6 +62,9 @@ export class Engine {
     request.setSeverity(severity);
     request.setMessage(printable(redact(message, this.secrets)));
     request.setEphemeral(ephemeral);
-    this.sent = this.sent.then(() => new Promise((resolve) => client.log(request, resolve)));
+    const deadline = Date.now() + LOG_TIMEOUT_MS;
+    this.sent = this.sent.then(
+      () => new Promise((resolve) => client.log(request, new Metadata(), { deadline }, resolve)),
+    );
   }
 }

@@ -77,11 +77,27 @@ function withSecrets(value: unknown, key = ''): unknown {
   return Object.fromEntries(entries.map(([name, item]) => [name, withSecrets(item, name)]));
 }
 
+/** `ignoreChanges: ['*']` hands back all of the stored inputs, in place of the program's. */
+export function programInputs(news: Properties): Properties {
+  if (news.stateVersion === undefined) return news;
+  return news.specFile === undefined ? (news.spec as Properties) : { specFile: news.specFile };
+}
+
+/** The first release kept an inline spec only under `spec`. */
+export function hidesSpecKeys(stored: Properties): boolean {
+  return stored.stateVersion === STATE_VERSION && stored.specFile === undefined && stored.name === undefined;
+}
+
+/** `ignoreChanges` looks for the keys of an inline spec where the program gave them, so they are stored there too. */
+export function withSpecKeys(stored: Properties): Properties {
+  return hidesSpecKeys(stored) ? { ...(stored.spec as Properties), ...stored } : stored;
+}
+
 /** The whole spec goes into the state, so that `destroy` needs no file. Its relative paths stay relative. */
 export function storedInputs(news: Properties, { document, specFile }: ReturnType<typeof sourceOf>): Properties {
   if (specFile !== undefined) return { stateVersion: STATE_VERSION, specFile, spec: withSecrets(document) };
   const inline = Object.fromEntries(Object.entries(news).filter(([key]) => !key.startsWith('__')));
-  return { stateVersion: STATE_VERSION, spec: withSecrets(inline) };
+  return withSpecKeys({ stateVersion: STATE_VERSION, spec: withSecrets(inline) });
 }
 
 /** Undefined for inputs that Check could not resolve, because some were unknown. */

@@ -21,7 +21,17 @@ import type { StackConfig } from '../spec/secrets.js';
 import type { Spec } from '../spec/spec.js';
 import type { DeclaredPlaces } from './declared.js';
 import type { Engine } from './engine.js';
-import { type Properties, checkKnownPart, hasUnknown, sourceOf, storedInputs, storedSpec } from './inputs.js';
+import { assertIgnored, hintOnMissingKeys } from './ignore-changes.js';
+import {
+  type Properties,
+  checkKnownPart,
+  hasUnknown,
+  programInputs,
+  sourceOf,
+  storedInputs,
+  storedSpec,
+} from './inputs.js';
+import { saferOnDelete } from './on-delete.js';
 import { type OutputSources, outputsOf } from './outputs.js';
 import type { ClusterOutputs } from './types.js';
 
@@ -74,6 +84,16 @@ export class Provider {
   }
 
   async check(urn: string, olds: Properties, news: Properties): Promise<Properties> {
+    try {
+      return await this.planInputs(urn, olds, programInputs(news));
+    } catch (error) {
+      const hint = hintOnMissingKeys(olds, programInputs(news));
+      if (hint !== undefined) this.engine.warn(urn, hint);
+      throw error;
+    }
+  }
+
+  private async planInputs(urn: string, olds: Properties, news: Properties): Promise<Properties> {
     this.noteSecrets(news);
     if (hasUnknown(news)) {
       checkKnownPart(news);
@@ -105,8 +125,9 @@ export class Provider {
   }
 
   /** The keys that differ. Never a replacement: no change of inputs may stop a cluster. */
-  diff(urn: string, { inputs, outputs }: Existing, news: Properties): string[] {
+  diff(urn: string, { inputs, outputs }: Existing, news: Properties, ignored: readonly string[]): string[] {
     if (news.stateVersion === undefined) return ['spec'];
+    assertIgnored(ignored, inputs, news);
     const { primary, pendingSteps = [] } = revealAll(outputs) as Partial<ClusterOutputs>;
     // A refresh compares the inputs of the last `up`, whose steps are done, and so goes by what Read has found.
     const steps = this.plans.get(urn)?.steps ?? pendingSteps;
@@ -184,12 +205,18 @@ export class Provider {
 
   /** Renaming or replacing the resource ends with a Delete on the same servers, which must do nothing. */
   async delete(urn: string, { id, inputs }: Existing): Promise<void> {
-    const spec = this.specOf(inputs);
-    if (spec.onDelete === 'retain' || places(spec).some((place) => this.declared.has(place))) {
-      const why = spec.onDelete === 'retain' ? 'onDelete is retain' : 'The program still declares these servers';
-      this.engine.info(urn, `${why}, so the cluster is left running.`);
+    const applied = this.specOf(inputs);
+    if (places(applied).some((place) => this.declared.has(place))) {
+      this.engine.info(urn, 'The program still declares these servers, so the cluster is left running.');
       return;
     }
+    const { onDelete, note } = saferOnDelete(applied.onDelete, revealAll(inputs.specFile));
+    if (note !== undefined) this.engine.warn(urn, note);
+    if (onDelete === 'retain') {
+      this.engine.info(urn, 'onDelete is retain, so the cluster is left running.');
+      return;
+    }
+    const spec = { ...applied, onDelete };
     const review = (planned: Plan): void => {
       if (planned.refusals.length > 0) throw new PgsteadyError(refusalsText(planned));
       this.engine.info(urn, planText(planned));

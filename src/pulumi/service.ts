@@ -16,7 +16,7 @@ import { PgsteadyError, explain } from '../errors.js';
 import { redact } from '../spec/masking.js';
 import { VERSION } from '../version.js';
 import type { Engine } from './engine.js';
-import type { Properties } from './inputs.js';
+import { type Properties, withSpecKeys } from './inputs.js';
 import { packageSchema } from './package-schema.js';
 import { PartlyCreated, type Provider } from './provider.js';
 
@@ -122,7 +122,7 @@ export function serviceOf(provider: Provider, engine: Engine, calls: Calls): Unt
         inputs: decode(request.getOldInputs()),
         outputs: decode(request.getOlds()),
       };
-      const keys = provider.diff(request.getUrn(), existing, decode(request.getNews()));
+      const keys = provider.diff(request.getUrn(), existing, decode(request.getNews()), request.getIgnorechangesList());
       const { DIFF_NONE, DIFF_SOME } = proto.DiffResponse.DiffChanges;
       return new proto.DiffResponse().setChanges(keys.length > 0 ? DIFF_SOME : DIFF_NONE).setDiffsList(keys);
     }),
@@ -152,7 +152,10 @@ export function serviceOf(provider: Provider, engine: Engine, calls: Calls): Unt
         outputs: decode(request.getProperties()),
       };
       const outputs = await provider.read(request.getUrn(), existing);
-      return new proto.ReadResponse().setId(existing.id).setInputs(request.getInputs()).setProperties(encode(outputs));
+      return new proto.ReadResponse()
+        .setId(existing.id)
+        .setInputs(encode(withSpecKeys(existing.inputs)))
+        .setProperties(encode(outputs));
     }),
     delete: unary(async (request: proto.DeleteRequest) => {
       const existing = {
