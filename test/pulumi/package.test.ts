@@ -2,6 +2,7 @@
 import { mkdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { isFull } from '../support/cluster.ts';
 import { ROOT, must, run, scratchDirectory } from '../support/process.ts';
 
 const PROGRAM = `
@@ -28,7 +29,7 @@ export function component(host: pulumi.Input<string>, big: pulumi.Output<boolean
 }
 `;
 
-test('has its types, its command and its plugin', async () => {
+test.runIf(isFull)('has its types, its command and its plugin', async () => {
   const project = scratchDirectory();
   onTestFinished(() => rmSync(project, { recursive: true }));
   const installed = join(project, 'node_modules/pgsteady');

@@ -55,7 +55,7 @@ test('a spec that depends on another resource previews, and then builds', async 
   expect(await second.role('db1')).toBe('primary');
 });
 
-test.for(hostTargets('trixie'))(
+test.for(hostTargets())(
   'takes a Pulumi secret, keeps it out of the state, and serves the command line, on %s',
   async (target, context) => {
     const cluster = await unbuilt(context, target, { count: 1 });

@@ -1,6 +1,6 @@
 import { readFileSync, readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { ANY_ONE, built, hostTargets, unbuilt } from '../support/cluster.ts';
+import { ANY_ONE, built, hostTargets, isFull, unbuilt } from '../support/cluster.ts';
 import { CLI, must, run, until } from '../support/process.ts';
 import { TestStack } from '../support/pulumi.ts';
 
@@ -72,18 +72,21 @@ test('no rename, replacement, new plugin version or change of inputs stops the c
   program.resources = { renamed: program.resources.cluster };
   expect(await survives()).toMatch(/1 created[^]*1 deleted/);
   const urn = 'urn:pulumi:test::postgres-clusters::pgsteady:index:Cluster::renamed';
-  expect(await survives('--replace', urn)).toContain('1 replaced');
   program.resources.renamed.options = { deleteBeforeReplace: true };
   expect(await survives('--replace', urn)).toContain('1 replaced');
 
-  program.resources.renamed.options = { version: '9.9.9' };
-  program.plugins = { providers: [{ ...program.plugins.providers[0], version: '9.9.9' }] };
-  await stack.ok('config', 'set', 'pgsteady:anything', 'new');
-  expect(await survives()).not.toContain('replace');
-  // The old version's process gets the Delete, before any Create.
-  program.resources.renamed.options = { version: '9.9.10', deleteBeforeReplace: true };
-  program.plugins.providers.unshift({ ...program.plugins.providers[0], version: '9.9.10' });
-  expect(await survives('--replace', urn)).toContain('1 replaced');
+  if (isFull) {
+    program.resources.renamed.options = {};
+    expect(await survives('--replace', urn)).toContain('1 replaced');
+    program.resources.renamed.options = { version: '9.9.9' };
+    program.plugins = { providers: [{ ...program.plugins.providers[0], version: '9.9.9' }] };
+    await stack.ok('config', 'set', 'pgsteady:anything', 'new');
+    expect(await survives()).not.toContain('replace');
+    // The old version's process gets the Delete, before any Create.
+    program.resources.renamed.options = { version: '9.9.10', deleteBeforeReplace: true };
+    program.plugins.providers.unshift({ ...program.plugins.providers[0], version: '9.9.10' });
+    expect(await survives('--replace', urn)).toContain('1 replaced');
+  }
   program.resources.renamed.properties = cluster.spec;
   expect(await survives()).not.toContain('replace');
 
@@ -95,37 +98,40 @@ test('no rename, replacement, new plugin version or change of inputs stops the c
   expect(await cluster.role('db1')).toBe('down');
 });
 
-test('outputs follow a failover that leaves work refused, and a stale stack does not undo one', async (context) => {
-  const cluster = await unbuilt(context, 'local', { count: 2 });
-  cluster.spec.postgres.hba.push('host all nobody all ldap ldapserver=localhost ldapbasedn=x ldapbindpasswd=hunter2');
-  const stack = await TestStack.create(cluster);
-  const failOver = async (from, to) => {
-    await cluster.stop(to);
-    await cluster.sql(from, `create table only_on_${from} ()`);
-    await cluster.stop(from, 'immediate');
-    cluster.spec.primary = to;
-    return (await cluster.refusal()).token;
-  };
-  expect((await stack.up('--diff')) + (await stack.ok('stack', 'export'))).not.toContain('hunter2');
+test.runIf(isFull)(
+  'outputs follow a failover that leaves work refused, and a stale stack does not undo one',
+  async (context) => {
+    const cluster = await unbuilt(context, 'local', { count: 2 });
+    cluster.spec.postgres.hba.push('host all nobody all ldap ldapserver=localhost ldapbasedn=x ldapbindpasswd=hunter2');
+    const stack = await TestStack.create(cluster);
+    const failOver = async (from, to) => {
+      await cluster.stop(to);
+      await cluster.sql(from, `create table only_on_${from} ()`);
+      await cluster.stop(from, 'immediate');
+      cluster.spec.primary = to;
+      return (await cluster.refusal()).token;
+    };
+    expect((await stack.up('--diff')) + (await stack.ok('stack', 'export'))).not.toContain('hunter2');
 
-  stack.env.PGSTEADY_ALLOW = await failOver('db1', 'db2');
-  expect(await stack.up()).toContain('still to do: db1 cannot follow');
-  expect([(await stack.outputs()).primary, await cluster.role('db2')]).toEqual(['db2', 'primary']);
-  stack.env.PGSTEADY_ALLOW = /rewind:\S+/.exec(await stack.fails('preview'))[0];
-  await stack.up();
+    stack.env.PGSTEADY_ALLOW = await failOver('db1', 'db2');
+    expect(await stack.up()).toContain('still to do: db1 cannot follow');
+    expect([(await stack.outputs()).primary, await cluster.role('db2')]).toEqual(['db2', 'primary']);
+    stack.env.PGSTEADY_ALLOW = /rewind:\S+/.exec(await stack.fails('preview'))[0];
+    await stack.up();
 
-  // From another checkout.
-  await cluster.run('apply', '--yes', '--allow', await failOver('db2', 'db1'));
-  await cluster.apply('--allow', (await cluster.refusal()).token);
-  cluster.spec.primary = 'db2';
-  cluster.processOptions = { env: stack.env };
-  const stale = 'The spec names db2 as the primary, but db1 has been promoted since';
-  expect((await cluster.run('plan', '--stack', 'test')).stdout).toContain(stale);
-  expect(await stack.up()).toContain(stale);
-  expect([(await stack.outputs()).primary, await cluster.role('db1')]).toEqual(['db1', 'primary']);
-});
+    // From another checkout.
+    await cluster.run('apply', '--yes', '--allow', await failOver('db2', 'db1'));
+    await cluster.apply('--allow', (await cluster.refusal()).token);
+    cluster.spec.primary = 'db2';
+    cluster.processOptions = { env: stack.env };
+    const stale = 'The spec names db2 as the primary, but db1 has been promoted since';
+    expect((await cluster.run('plan', '--stack', 'test')).stdout).toContain(stale);
+    expect(await stack.up()).toContain(stale);
+    expect([(await stack.outputs()).primary, await cluster.role('db1')]).toEqual(['db1', 'primary']);
+  },
+);
 
-test('an up that fails, or whose engine is killed, is finished by the next', async (context) => {
+test.runIf(isFull)('an up that fails, or whose engine is killed, is finished by the next', async (context) => {
   const cluster = await unbuilt(context, 'local', { count: 2 });
   const stack = await TestStack.create(cluster);
   cluster.servers.db2.settings = { timezone: 'Mars/Olympus' };
