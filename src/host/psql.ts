@@ -8,6 +8,8 @@ export function runPsql({ host, layout }: Connection, args: readonly string[]): 
   const inputs = assignments({ DATA_DIR: layout.dataDir, BIN_DIR: layout.binDir });
   return host.interactive([
     'bash',
+    // bash reads ~/.bashrc even for a command, when it takes itself to be run by sshd.
+    '--norc',
     '-c',
     `USER_LC_ALL=$LC_ALL USER_DIR=$PWD\n${inputs}${lib}${script}`,
     'psql',

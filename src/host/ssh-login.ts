@@ -17,8 +17,11 @@ export interface Login {
   privateKey?: string;
 }
 
+/** A `Match exec` in the user's configuration can run anything. */
+const TIMEOUT_MS = 30_000;
+
 async function run(program: string, args: string[]): Promise<string> {
-  return (await promisify(execFile)(program, args, { env: environmentWithoutPulumi() })).stdout;
+  return (await promisify(execFile)(program, args, { env: environmentWithoutPulumi(), timeout: TIMEOUT_MS })).stdout;
 }
 
 async function knownKey({ host, port }: Login, files: string[]): Promise<string | undefined> {

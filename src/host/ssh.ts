@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { type ChildProcess, spawn } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -7,10 +7,11 @@ import type { Machine, Ssh } from '../spec/machine.js';
 import type { StackConfig } from '../spec/secrets.js';
 import { linesOf } from '../text.js';
 import { type Host, HostError } from './host.js';
-import { environmentWithoutPulumi, runInTerminal } from './local.js';
+import { environmentWithoutPulumi } from './local.js';
 import { RELAY_COMMAND, Relay } from './relay.js';
 import { quoteShell } from './shell.js';
 import { writeSshConfig } from './ssh-config.js';
+import { runSession } from './ssh-session.js';
 
 /** Plain sh, since nothing is known of the host yet. Its arguments are the relay's command. */
 const GREETING = [
@@ -56,16 +57,29 @@ export function loginOptions({ user, port, jump }: Ssh): string[] {
   return [...(user ? ['-l', user] : []), ...(port ? ['-p', String(port)] : []), ...(jump ? ['-J', jump] : [])];
 }
 
-/** sshd drops some logins when ten arrive at once, as they do at the jump host of a large cluster. */
+/**
+ * sshd drops some logins when ten arrive at once, as they do at the jump host of a large cluster. From OpenSSH 9.5 on,
+ * ssh names the stage only if the connection is reset, and not if it is closed.
+ */
 function wasTurnedAway(stderr: string): boolean {
-  return (
-    stderr.includes('kex_exchange_identification') && !/^ssh: |open failed|Permission denied|Host key/m.test(stderr)
-  );
+  const dropped = /kex_exchange_identification|^Connection (?:closed|reset) by \S+ port \d+/m.test(stderr);
+  return dropped && !/^ssh: |open failed|Permission denied|Host key|timed out/m.test(stderr);
+}
+
+/** A jump's ssh, or a ProxyCommand, shares the streams and would keep them open. */
+function endWithHelpers({ pid }: ChildProcess): void {
+  try {
+    if (pid !== undefined) process.kill(-pid, 'SIGKILL');
+  } catch {
+    // They have ended already.
+  }
 }
 
 async function logIn(machine: Machine, args: string[], attempt = 1): Promise<{ relay: Relay; greeting: string[] }> {
   const master = spawn('ssh', args, { env: environmentWithoutPulumi(), detached: true });
-  const timer = setTimeout(() => master.kill(), GREETING_TIMEOUT_MS);
+  const patience = AbortSignal.timeout(GREETING_TIMEOUT_MS);
+  const giveUp = (): void => endWithHelpers(master);
+  patience.addEventListener('abort', giveUp);
   // A host that has gone silent must not keep pgsteady from ending.
   master.stdin.on('finish', () => master.kill());
   const lost = (): HostError => new HostError('unreachable', `The connection to ${machine.host} was lost.`);
@@ -73,12 +87,18 @@ async function logIn(machine: Machine, args: string[], attempt = 1): Promise<{ r
     .catch(() => {
       throw new HostError('login', 'The OpenSSH client, ssh, is not installed on this machine.');
     })
-    .finally(() => clearTimeout(timer));
+    .finally(() => patience.removeEventListener('abort', giveUp));
   const greeting = /pgsteady-host\|(.*)\n/.exec(stdout)?.[1]?.split('|') ?? [];
   if (relay) return { relay, greeting };
   const [, system, systemName = ''] = greeting;
   if (system !== undefined && system !== 'debian' && system !== 'ubuntu')
     throw new HostError('unsupported', `${machine.host} runs ${systemName}. pgsteady supports Debian and Ubuntu.`);
+  if (patience.aborted) {
+    throw new HostError(
+      'unreachable',
+      `${machine.host} cannot be reached (the login has not finished after ${GREETING_TIMEOUT_MS / 1000} s).`,
+    );
+  }
   if (attempt === ATTEMPTS || !wasTurnedAway(stderr)) throw diagnose(machine, stderr);
   await sleep(attempt * (100 + 200 * Math.random()));
   return logIn(machine, args, attempt + 1);
@@ -115,9 +135,8 @@ export async function connectSsh(machine: Machine, config: StackConfig): Promise
       interactive: (argv) => {
         // If the shared connection is gone, a session must fail rather than dial again without the options above.
         const shared = ['-F', '/dev/null', '-o', 'ProxyCommand=false', '-o', 'LogLevel=ERROR', '-e', 'none'];
-        const terminal = process.stdin.isTTY && process.stdout.isTTY ? '-t' : '-T';
-        const args = command([...shared, terminal], uid === '0' ? argv : ['sudo', '-n', '--', ...argv]);
-        return runInTerminal('ssh', args, environmentWithoutPulumi());
+        const sudo = uid === '0' ? [] : ['sudo', '-n', '--'];
+        return runSession(argv, (terminal, remote) => command([...shared, terminal], ['exec', ...sudo, ...remote]));
       },
       close: () => {
         relay.close();
