@@ -6,10 +6,12 @@ import { layoutInputs } from '../../host/layout.js';
 import type { Inputs } from '../../host/shell.js';
 import { type Observation, liveState } from '../../observe/state.js';
 import { REPLICATION_ROLE } from '../../postgres/names.js';
+import { sessionOptions } from '../../postgres/sessions.js';
 import type { Machine } from '../../spec/machine.js';
 import type { Spec } from '../../spec/spec.js';
 import { linesOf } from '../../text.js';
 import script from '../host/scripts/connectivity.sh';
+import dial from '../host/scripts/dial.pl';
 
 const WORKSTATION = 'this machine';
 
@@ -39,7 +41,7 @@ async function endsOf(spec: Spec, { servers }: Observation, connections: Connect
     const end = { name: server.name, machine: server, port: Number(liveState(observed)?.inForce.port ?? server.port) };
     if (!observed.seen) return { ...end, problem: observed.message };
     const { host, layout } = await connections.to(server);
-    return { ...end, host, inputs: layoutInputs(layout) };
+    return { ...end, host, inputs: { ...layoutInputs(layout), SESSION_OPTIONS: sessionOptions(layout.major) } };
   });
   const machine = spec.backup?.repository.host;
   const repository =
@@ -75,7 +77,9 @@ async function linksFrom({ backup }: Spec, from: End, ends: End[]): Promise<Link
   const TARGETS = targets
     .map(({ to, protocol, port }, index) => `${index} ${protocol} ${to.machine.address} ${port ?? ''}`)
     .join('\n');
-  const lines = linesOf(await shellOn(from.host).run(script, { ...from.inputs, TARGETS, ROLE: REPLICATION_ROLE }));
+  const lines = linesOf(
+    await shellOn(from.host).run(script, { ...from.inputs, TARGETS, DIAL: dial, ROLE: REPLICATION_ROLE }),
+  );
   const results = new Map(lines.map((line) => [Number.parseInt(line), line.replace(/^\d+ /, '')]));
   return targets.map(({ to, protocol, needed }, index) => ({
     from: from.name,
