@@ -33,6 +33,17 @@ test.runIf(isFull).for(['bookworm', 'trixie'])(
     Object.assign(cluster.spec.postgres, { packages: 'pgdg', repository: { url: 'file:/srv/pgdg' } });
     expect((await cluster.plan()).steps[0].reason).toContain('whether it is on offer is checked first');
 
+    // None of these is an entry that apt goes by.
+    const entry = `deb file:/srv/pgdg ${target}-pgdg main`;
+    await cluster.sh(
+      'db1',
+      `cd /etc/apt/sources.list.d
+      echo '# ${entry}' >commented.list
+      echo '${entry}' >pgdg.list.save
+      echo 'deb file:/srv/pgdg former-pgdg main' >former-release.list
+      printf '%s\\n' 'Types: deb' 'URIs: file:/srv/pgdg' 'Suites: ${target}-pgdg' 'Components: main' 'Enabled: no' >off.sources`,
+    );
+
     // By default only PGDG's own key is trusted, and that did not sign this repository.
     expect(await cluster.fails()).toContain(`file:/srv/pgdg offers no postgresql-${cluster.major}`);
     expect(await cluster.sh('db1', 'cat /etc/apt/keyrings/pgsteady-pgdg.asc')).toContain('BEGIN PGP PUBLIC KEY BLOCK');
@@ -42,5 +53,15 @@ test.runIf(isFull).for(['bookworm', 'trixie'])(
     expect(await cluster.sh('db1', `dpkg-query -W postgresql-${cluster.major}`)).toMatch(/\+pgdg1$/);
     expect(await cluster.role('db1')).toBe('primary');
     await cluster.expectSettled();
+
+    // An entry of the user's own takes over, since apt refuses two with different keys.
+    await cluster.sh(
+      'db1',
+      `cp /etc/apt/keyrings/pgsteady-pgdg.asc /etc/apt/keyrings/own.asc
+      sed -i 's|Enabled: no|Signed-By: /etc/apt/keyrings/own.asc|' /etc/apt/sources.list.d/off.sources`,
+    );
+    cluster.spec.postgres.extraPackages = [`postgresql-${cluster.major}-cron`];
+    await cluster.apply();
+    expect(await cluster.sh('db1', `apt-cache madison postgresql-${cluster.major}`)).toContain(`${target}-pgdg`);
   },
 );

@@ -23,7 +23,16 @@ function sourceInputs({ postgres: { packages, repository } }: Spec): Inputs {
 }
 
 async function runApt(context: Context, name: string, shell: Shell, script: string, inputs: Inputs): Promise<void> {
-  const output = await shell.run(script, { MAJOR: context.spec.postgres.version, RESTART_POLICY, ...inputs });
+  const onStderr = (line: string): boolean => {
+    const isWait = line.startsWith('waiting: ');
+    if (isWait) context.progress.note(`${name} waits ${line.slice('waiting: '.length)}`);
+    return isWait;
+  };
+  const output = await shell.run(
+    script,
+    { MAJOR: context.spec.postgres.version, RESTART_POLICY, ...inputs },
+    { onStderr },
+  );
   for (const line of linesOf(output)) context.progress.note(`warning: on ${name}, ${line.replace(/^warning: /, '')}`);
 }
 

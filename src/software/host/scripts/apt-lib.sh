@@ -1,19 +1,41 @@
-# Lines that start with "warning:" are passed on to the user.
+# Lines that start with "warning:", or on standard error with "waiting:", are passed on to the user.
 # shellcheck shell=bash
 export DEBIAN_FRONTEND=noninteractive NEEDRESTART_SUSPEND=1
+LOCK_PATIENCE=300
+
+# Runs one of apt's programs, and prints its output once it has ended, so that a lost connection cannot cut dpkg short.
+# Unattended upgrades may hold any of apt's and dpkg's locks. apt itself would wait for only one, and in silence.
+when_unlocked() {
+  local output holder status deadline=$((SECONDS + LOCK_PATIENCE)) announced=
+  while :; do
+    status=0
+    output=$("$@" 2>&1 </dev/null 9>&-) || status=$?
+    holder=$(grep -m 1 -E '^E: Could not get lock|^dpkg: error: .* (is|was) locked by another process' <<<"$output") || break
+    if [ "$status" = 0 ] || [ "$SECONDS" -ge "$deadline" ]; then break; fi
+    [ -n "$announced" ] || echo "waiting: up to $LOCK_PATIENCE s for another program to finish with apt (${holder#E: })" >&2 || :
+    announced=1
+    sleep 1
+  done
+  printf '%s\n' "$output"
+  return "$status"
+}
 
 refresh() {
   local output
-  output=$(apt-get update -qq -o APT::Update::Error-Mode=any 2>&1) ||
+  output=$(when_unlocked apt-get update -qq -o APT::Update::Error-Mode=any) ||
     echo "warning: the package index could not be refreshed: $(echo "$output" | head -n 1)" || :
 }
 
 install() {
   local output
-  # Output is held back, so that dpkg is not cut short by a lost connection.
-  output=$(apt-get install -qq --no-install-recommends --no-remove -o DPkg::Lock::Timeout=300 \
-    -o Dpkg::Options::=--force-confdef -o Dpkg::Options::=--force-confold "$@" 2>&1 </dev/null 9>&-) ||
+  output=$(when_unlocked apt-get install -qq --no-install-recommends --no-remove -o DPkg::Lock::Timeout=0 \
+    -o Dpkg::Options::=--force-confdef -o Dpkg::Options::=--force-confold "$@") ||
     fail "apt-get could not install $*:"$'\n'"$(echo "$output" | tail -n 8)"
+}
+
+mark() {
+  local output
+  output=$(when_unlocked apt-mark "$@") || fail "apt-mark could not $*:"$'\n'"$output"
 }
 
 is_installed() {

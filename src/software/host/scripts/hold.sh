@@ -4,8 +4,8 @@ begin_step
 mapfile -t packages < <(server_packages)
 if [ -n "$HELD" ]; then
   : >"$STATE_DIR/holds-packages"
-  apt-mark hold "${packages[@]}" >/dev/null
+  mark hold "${packages[@]}"
 else
-  apt-mark unhold "${packages[@]}" >/dev/null
+  mark unhold "${packages[@]}"
   rm -f "$STATE_DIR/holds-packages"
 fi

@@ -2,6 +2,17 @@
 # The distribution's IDLE_UNITS are neither started nor enabled, and CLIENT asks for some version of psql.
 # shellcheck shell=bash
 
+# Whether apt has an entry for the suite $1 of REPOSITORY_URL, by any protocol. Only apt knows which files it reads, and
+# which of their entries are commented out or disabled.
+has_entry_for() {
+  local place=${REPOSITORY_URL#*:} uri
+  # shellcheck disable=SC2016 # apt expands it
+  for uri in $(apt-get indextargets --no-release-info --format '$(REPO_URI)' "Release: $1"); do
+    [ "${uri#*:}" != "${place%/}/" ] || return 0
+  done
+  return 1
+}
+
 add_pgdg() {
   local shipped=/usr/share/postgresql-common/pgdg/apt.postgresql.org codename
   install postgresql-common ca-certificates
@@ -9,14 +20,15 @@ add_pgdg() {
   [ -n "$REPOSITORY_KEY" ] || REPOSITORY_KEY=$(cat "$shipped.asc" 2>/dev/null || sed -n '/^-----BEGIN PGP/,/^-----END PGP/p' "$shipped.sh")
   codename=$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release | tr -d '"')
   # A second entry for the same repository, with another key, would break apt.
-  if ! grep -rqsF --exclude=pgsteady-pgdg.list "${REPOSITORY_URL#*://}" /etc/apt/sources.list /etc/apt/sources.list.d; then
+  rm -f /etc/apt/sources.list.d/pgsteady-pgdg.list
+  if ! has_entry_for "$codename-pgdg"; then
     mkdir -p /etc/apt/keyrings
     put_file /etc/apt/keyrings/pgsteady-pgdg.asc "$REPOSITORY_KEY"$'\n'
     put_file /etc/apt/sources.list.d/pgsteady-pgdg.list \
       "deb [signed-by=/etc/apt/keyrings/pgsteady-pgdg.asc] $REPOSITORY_URL $codename-pgdg main"$'\n'
   fi
   local output
-  output=$(apt-get update -qq 2>&1) || :
+  output=$(when_unlocked apt-get update -qq) || :
   case $(apt-cache madison "postgresql-$MAJOR") in
     *" $codename-pgdg/"*) ;;
     *) fail "$REPOSITORY_URL offers no postgresql-$MAJOR for $codename:"$'\n'"$(echo "$output" | grep -F "$codename-pgdg" | head -n 4)" ;;
