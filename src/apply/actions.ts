@@ -32,7 +32,8 @@ export async function perform(context: Context, step: Step): Promise<void> {
       return changeSoftware(context, server, operation);
     case 'trust':
     case 'certificate':
-      return changeTls(context, operation);
+    case 'renewal':
+      return changeTls(context, server, operation);
     case 'roles':
     case 'database':
     case 'extensions':

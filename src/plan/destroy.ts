@@ -6,6 +6,7 @@ import { type Observation, clusterData } from '../observe/state.js';
 import { removeProxies } from '../routing/plan/proxies.js';
 import type { Spec } from '../spec/spec.js';
 import { listOf } from '../text.js';
+import { stopRenewal } from '../tls/plan/renewal.js';
 import { Draft } from './draft.js';
 import { type Node, namesOf } from './node.js';
 import type { Plan, PlanOptions } from './plan.js';
@@ -24,6 +25,7 @@ function stopServices(draft: Draft, nodes: Node[]): void {
   for (const node of nodes) removeFailover(draft, node, 'the cluster is stopping');
   removeWitnesses(draft, true);
   dismantleBackups(draft, nodes);
+  for (const node of nodes) stopRenewal(draft, node);
 }
 
 function destroy(draft: Draft): void {

@@ -2,6 +2,7 @@
 import { removeFailover } from '../failover/plan/runbook.js';
 import { isListed } from '../postgres/quorum.js';
 import { listOf } from '../text.js';
+import { stopRenewal } from '../tls/plan/renewal.js';
 import type { Draft } from './draft.js';
 import type { Node } from './node.js';
 import { activeQuorum, confirmingName } from './quorum.js';
@@ -35,6 +36,7 @@ export function retireFormerMembers(draft: Draft, insist: boolean): void {
     } else if (observed.record && node.hasData) {
       const reason = `it has left the spec, and stays stopped after a reboot; its data is kept in ${server.dataDir}`;
       removeFailover(draft, node, 'it has left the spec');
+      stopRenewal(draft, node);
       draft.add(node, { action: 'stop' }, { reason, impact: node.running ? 'standby-restart' : 'none' });
     }
     draft.retire(node);

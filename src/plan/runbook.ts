@@ -14,6 +14,7 @@ import { provideProxies } from '../routing/plan/runbook.js';
 import { fetchMinorVersion, holdPackages } from '../software/plan/minor.js';
 import type { Spec } from '../spec/spec.js';
 import { retireRoots } from '../tls/plan/certificates.js';
+import { alignRenewals } from '../tls/plan/renewal.js';
 import { installNotifiers } from '../watch/plan/notify.js';
 import { advise } from './advice.js';
 import { buildPrimary } from './build.js';
@@ -110,6 +111,7 @@ export function runbook(draft: Draft): void {
   dropUnusedSlots(draft);
   alignFailover(draft, 'last');
   retireRoots(draft);
+  alignRenewals(draft);
 
   // 6. Write down what a failover may rely on.
   recordGuarantee(draft, 'write down the members, the primary, and who holds or reads its commits', {

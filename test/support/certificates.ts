@@ -1,9 +1,9 @@
 // A CA of the test's own.
 import { X509Certificate } from 'node:crypto';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { appendFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { join } from 'node:path';
-import { must } from './process.ts';
+import { must, until } from './process.ts';
 
 /** Makes NAME.crt and NAME.key. With no `issuer` it is a root, and with no `hosts` a CA. */
 export async function issue(directory, name, { issuer, hosts, days = 90 } = {}) {
@@ -57,4 +57,30 @@ export async function certificateOf(cluster, target, ca) {
   const { raw } = client.connection.stream.getPeerCertificate();
   await client.end();
   return new X509Certificate(raw);
+}
+
+const LINK = "select substring(conninfo from 'sslmode=(\\S+)') from pg_stat_wal_receiver where status = 'streaming'";
+
+/** Has every standby dial again, which is when a certificate counts. Gives how each then verifies its upstream. */
+export async function links(cluster) {
+  const standbys = Object.keys(cluster.servers).filter((name) => name !== cluster.spec.primary);
+  const modes = [];
+  for (const name of standbys) {
+    await cluster.sql(name, 'select pg_terminate_backend(pid, 5000) from pg_stat_wal_receiver');
+    modes.push(await until(`${name} to stream`, () => cluster.value(name, LINK), 20_000));
+  }
+  return [...new Set(modes)].join();
+}
+
+/** Has the spec provide a certificate for each server, from an intermediate of a new root. */
+export async function provide(cluster, name = 'root') {
+  const root = await issue(cluster.directory, name);
+  const issuer = await issue(cluster.directory, `${name}-intermediate`, { issuer: root });
+  for (const server of Object.keys(cluster.servers)) {
+    const leaf = await issue(cluster.directory, server, { issuer, hosts: [cluster.endpoint(server).host] });
+    appendFileSync(leaf.certificate, issuer.pem);
+    cluster.servers[server].tls = leaf.pair;
+  }
+  cluster.spec.tls = { mode: 'provided', ca: `${name}.crt` };
+  return { root, issuer };
 }

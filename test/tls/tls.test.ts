@@ -1,35 +1,10 @@
-import { appendFileSync, readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { certificateOf, issue } from '../support/certificates.ts';
-import { built, serversOf, targets } from '../support/cluster.ts';
-import { until } from '../support/process.ts';
+import { certificateOf, issue, links, provide } from '../support/certificates.ts';
+import { built, isFull, serversOf, targets } from '../support/cluster.ts';
 
-const LINK = "select substring(conninfo from 'sslmode=(\\S+)') from pg_stat_wal_receiver where status = 'streaming'";
 const ENCRYPTED = 'select array(select ssl from pg_stat_replication join pg_stat_ssl using (pid))';
-
-/** Has every standby dial again, which is when a certificate counts. Gives how each then verifies its upstream. */
-async function links(cluster) {
-  const standbys = Object.keys(cluster.servers).filter((name) => name !== cluster.spec.primary);
-  const modes = [];
-  for (const name of standbys) {
-    await cluster.sql(name, 'select pg_terminate_backend(pid, 5000) from pg_stat_wal_receiver');
-    modes.push(await until(`${name} to stream`, () => cluster.value(name, LINK), 20_000));
-  }
-  return [...new Set(modes)].join();
-}
-
-async function provide(cluster, name = 'root') {
-  const root = await issue(cluster.directory, name);
-  const issuer = await issue(cluster.directory, `${name}-intermediate`, { issuer: root });
-  for (const server of Object.keys(cluster.servers)) {
-    const leaf = await issue(cluster.directory, server, { issuer, hosts: [cluster.endpoint(server).host] });
-    appendFileSync(leaf.certificate, issuer.pem);
-    cluster.servers[server].tls = leaf.pair;
-  }
-  cluster.spec.tls = { mode: 'provided', ca: `${name}.crt` };
-  return { root, issuer };
-}
 
 function stopProviding(cluster, mode) {
   for (const server of Object.values(cluster.servers)) delete server.tls;
@@ -79,7 +54,7 @@ test.for(targets('local'))('a running cluster on %s moves between the modes of T
   await writer.verify('db1');
 });
 
-test('a certificate is renewed 30 days ahead, by a reload, and check watches it', async (context) => {
+test.runIf(isFull)('a certificate is renewed 30 days ahead, by a reload, and check watches it', async (context) => {
   const cluster = await built(context, 'local', { count: 2 });
   const directory = `${cluster.stateDir('db1')}/tls`;
   const authority = { certificate: `${directory}/authority.pem`, key: `${directory}/authority.pem` };

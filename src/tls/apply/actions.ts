@@ -1,18 +1,17 @@
-import { isIP } from 'node:net';
+import { posix } from 'node:path';
 import type { Context } from '../../apply/context.js';
+import { fileInputs } from '../../host/files.js';
 import type { Inputs } from '../../host/shell.js';
 import type { OperationOf } from '../../plan/plan.js';
 import { allSettled } from '../../promises.js';
 import { proxyLayout } from '../../routing/host/layout.js';
 import { revealSecret } from '../../spec/secrets.js';
+import { AUTHORITY_DAYS } from '../host/lifetimes.js';
+import { nameInputs, renewalPaths } from '../host/renewal.js';
 import { tlsScripts } from '../host/scripts.js';
 import { parseCertificates } from '../observe/certificates.js';
 import { parseKey, readCertificates } from '../observe/provided.js';
 import { NEW_AUTHORITY, type Place, type TlsOperation } from '../plan/state.js';
-
-/** Clients hold the CA's certificate, so it is made to outlast the cluster. */
-const AUTHORITY_DAYS = 30 * 365;
-const CERTIFICATE_DAYS = 2 * 365;
 
 async function runAt(
   context: Context,
@@ -27,7 +26,7 @@ async function runAt(
 }
 
 async function trust(context: Context, { authority, places }: OperationOf<'trust'>): Promise<void> {
-  const inputs = { RENEW: authority?.make, SUBJECT: `/O=pgsteady/CN=${context.spec.name} CA`, DAYS: AUTHORITY_DAYS };
+  const inputs = { CHANGE: authority?.change, SUBJECT: `/O=pgsteady/CN=${context.spec.name} CA`, DAYS: AUTHORITY_DAYS };
   const withKey = authority ? await runAt(context, authority.keptBy, tlsScripts.authority, inputs) : '';
   const certificate = parseCertificates(withKey).join('');
   await allSettled(
@@ -44,11 +43,10 @@ async function trust(context: Context, { authority, places }: OperationOf<'trust
 
 async function certificate(context: Context, { place, source }: OperationOf<'certificate'>): Promise<void> {
   if ('signer' in source) {
-    const { signer, names } = source;
-    // A common name has room for 64 characters. Clients go by the alternative names.
-    const REQUEST = await runAt(context, place, tlsScripts.request, { SUBJECT: `/CN=${names[0]?.slice(0, 64) ?? ''}` });
-    const NAMES = names.map((name) => `${isIP(name) ? 'IP' : 'DNS'}:${name}`).join(', ');
-    const CERTIFICATE = await runAt(context, signer, tlsScripts.sign, { REQUEST, NAMES, DAYS: CERTIFICATE_DAYS });
+    const { signer, names, days } = source;
+    const inputs = { ...nameInputs(names), DAYS: days };
+    const REQUEST = await runAt(context, place, tlsScripts.request, inputs);
+    const CERTIFICATE = await runAt(context, signer, tlsScripts.sign, { ...inputs, REQUEST });
     await runAt(context, place, tlsScripts.certificate, { CERTIFICATE, PRIVATE_KEY: '' });
     return;
   }
@@ -59,6 +57,22 @@ async function certificate(context: Context, { place, source }: OperationOf<'cer
   });
 }
 
-export function changeTls(context: Context, operation: TlsOperation): Promise<void> {
-  return operation.action === 'trust' ? trust(context, operation) : certificate(context, operation);
+async function renewal(context: Context, server: string, { directory, files }: OperationOf<'renewal'>): Promise<void> {
+  const paths = renewalPaths(directory);
+  await context.control(server).run(tlsScripts.renewal, {
+    ...fileInputs(files),
+    PATHS: Object.values(paths).join('\n'),
+    TIMER: posix.basename(paths.timer),
+  });
+}
+
+export function changeTls(context: Context, server: string, operation: TlsOperation): Promise<void> {
+  switch (operation.action) {
+    case 'trust':
+      return trust(context, operation);
+    case 'certificate':
+      return certificate(context, operation);
+    case 'renewal':
+      return renewal(context, server, operation);
+  }
 }

@@ -1,6 +1,8 @@
 import authority from './scripts/authority.sh';
 import certificate from './scripts/certificate.sh';
 import probe from './scripts/probe.sh';
+import renew from './scripts/renew.sh';
+import renewal from './scripts/renewal.sh';
 import request from './scripts/request.sh';
 import sign from './scripts/sign.sh';
 import lib from './scripts/tls-lib.sh';
@@ -10,6 +12,8 @@ export const tlsScripts = {
   authority: lib + authority,
   certificate: lib + certificate,
   probe,
+  renew: lib + renew,
+  renewal,
   request: lib + request,
   sign: lib + sign,
   trust: lib + trust,

@@ -3,6 +3,7 @@ import { X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
 import type { ProbePart } from '../../observe/probe.js';
 import type { Probe } from '../../observe/sections.js';
+import { linesOf } from '../../text.js';
 import { tlsScripts } from '../host/scripts.js';
 import type { CertificateFacts, TlsFacts } from './state.js';
 
@@ -62,14 +63,25 @@ export function factsOf(
   };
 }
 
+function renewalOf(probe: Probe): TlsFacts['renewal'] {
+  const files = [...probe]
+    .filter(([name]) => name.startsWith('renewal:'))
+    .map(([name, text]) => [name.slice('renewal:'.length), text] as const);
+  if (files.length === 0) return undefined;
+  const timer = linesOf(probe.get('renewal-timer') ?? '').sort();
+  return { files: Object.fromEntries(files), running: timer.join() === 'ActiveState=active,UnitFileState=enabled' };
+}
+
 export function tlsFactsOf(probe: Probe, stateDir: string, names: string[]): TlsFacts {
   const trusted = readable(probe.get('tls/trust.crt'));
   const [authority] = readable(probe.get('tls/authority.pem'));
   return {
     directory: `${stateDir}/tls`,
     authority: authority?.toString(),
-    certificate: factsOf(readable(probe.get('tls/server.pem')), authority ? [...trusted, authority] : trusted, names),
+    authorityExpires: authority && Date.parse(authority.validTo),
+    certificate: factsOf(readable(probe.get('tls/server.pem')), authority ? [authority, ...trusted] : trusted, names),
     trust: trusted.map(String),
     clientCa: probe.get('tls/clients.crt'),
+    renewal: renewalOf(probe),
   };
 }

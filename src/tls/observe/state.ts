@@ -1,4 +1,6 @@
 // Certificates, as seen. A root is known by its PEM text.
+import type { Files } from '../../host/files.js';
+
 export interface CertificateFacts {
   print: string;
   /** Those of the names that the spec asks for which it is good for. */
@@ -13,9 +15,13 @@ export interface TlsFacts {
   directory: string;
   /** The cluster's own CA, if this server has it with its key. */
   authority?: string;
+  /** When that ends, in milliseconds. */
+  authorityExpires?: number;
   certificate?: CertificateFacts;
   trust: string[];
   clientCa?: string;
+  /** What a server has of the timer that renews its certificate. The files are by path. */
+  renewal?: { files: Files; running: boolean };
 }
 
 export interface ProvidedCertificate {

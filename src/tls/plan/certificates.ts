@@ -5,13 +5,15 @@ import type { Change } from '../../plan/plan.js';
 import type { Proxy } from '../../routing/spec/spec.js';
 import type { Server } from '../../spec/spec.js';
 import { countOf, listOf, shortHash } from '../../text.js';
+import { APPLY_RENEWED_DAYS, LONG_AHEAD_DAYS, PLAN_AHEAD_DAYS, SELF_RENEWED_DAYS } from '../host/lifetimes.js';
 import type { CertificateFacts, TlsFacts } from '../observe/state.js';
 import { holderId, namesFor, pairFor } from '../spec/spec.js';
 import { hasOwnTls, heldBy, tlsMode } from './settings.js';
 import { NEW_AUTHORITY, type Place } from './state.js';
 
 const DAY_MS = 86_400_000;
-const RENEWAL_MS = 30 * DAY_MS;
+const RENEWAL_MS = PLAN_AHEAD_DAYS * DAY_MS;
+const EARLY_RENEWAL_MS = LONG_AHEAD_DAYS * DAY_MS;
 
 interface Party {
   holder: Server | Proxy;
@@ -59,13 +61,21 @@ function rootsInUse(parties: readonly Party[]): string[] {
   return parties.flatMap(({ held }) => (blind ? (held?.trust ?? []) : (held?.certificate?.root ?? [])));
 }
 
+/** When the CA ends, if that is soon enough to extend it. */
+function nearEndOf(draft: Draft, keeper: Party | undefined): string | undefined {
+  const expires = keeper?.held?.authorityExpires ?? Infinity;
+  return expires - (draft.observation.tls?.now ?? 0) < EARLY_RENEWAL_MS ? day(expires) : undefined;
+}
+
 /** With `pruning`, roots that nothing needs are taken away. Gives the roots that certificates are to come from. */
 function alignTrust(draft: Draft, parties: Party[], pruning: boolean): string[] {
   const { roots: provided = [], clientCa } = draft.observation.tls ?? {};
   const managed = tlsMode(draft) === 'managed';
   const keeper = managed ? keeperOf(parties) : undefined;
   const maker = managed && !keeper ? parties.find(({ ready, place }) => ready && !place.proxy) : undefined;
-  const authority = maker ? NEW_AUTHORITY : keeper?.held?.authority;
+  const nearEnd = nearEndOf(draft, keeper);
+  const change = maker ? 'make' : nearEnd === undefined ? undefined : 'extend';
+  const authority = change ? NEW_AUTHORITY : keeper?.held?.authority;
   const wanted = authority === undefined ? provided : [authority];
   if (wanted.length === 0) return [];
   const needed = new Set([...wanted, ...rootsInUse(parties)]);
@@ -90,22 +100,37 @@ function alignTrust(draft: Draft, parties: Party[], pruning: boolean): string[] 
         before: held.clientCa && shortHash(held.clientCa),
         after: shortHash(newClients),
       });
-    Object.assign(held, { trust: roots }, keepsAuthority && { authority }, newClients && { clientCa });
+    held.trust = roots;
+    if (newClients) held.clientCa = clientCa;
+    if (keepsAuthority) {
+      held.authority = authority;
+      held.authorityExpires = undefined;
+    }
     return { party, place: { ...place, roots, keepsAuthority, clientCa: newClients } };
   });
   const [first] = due;
   if (!first) return wanted;
   const [who, signer] = [names(due.map(({ party }) => party)), maker ?? keeper];
-  const reason = maker
-    ? `make the cluster's CA, which ${who} will trust`
-    : pruning
-      ? `on ${who}, trust no root that is out of use`
-      : `on ${who}, trust ${managed ? "the cluster's CA" : 'tls.ca'}${changes.length > 0 ? ' and tls.clientCa' : ''}`;
+  const trusted = managed ? "the cluster's CA" : 'tls.ca';
+  const reasons = {
+    make: `make the cluster's CA, which ${who} will trust`,
+    extend: `extend the cluster's CA, which ends on ${nearEnd ?? ''}, under the same key`,
+    prune: `on ${who}, trust no root that is out of use`,
+    add: `on ${who}, trust ${trusted}${changes.length > 0 ? ' and tls.clientCa' : ''}`,
+  };
+  const reason = reasons[change ?? (pruning ? 'prune' : 'add')];
+  if (nearEnd !== undefined) {
+    changes.push({ kind: 'tls', name: 'root', before: `until ${nearEnd}`, after: 'extended' });
+    draft.warn(
+      undefined,
+      `The root that clients hold works until ${nearEnd}. After this apply, give them the new one from \`pgsteady ca\`.`,
+    );
+  }
   draft.add(
     first.place,
     {
       action: 'trust',
-      authority: signer && { keptBy: signer.place, make: maker !== undefined },
+      authority: signer && { keptBy: signer.place, change },
       places: due.map(({ place }) => place),
     },
     { reason, changes },
@@ -113,30 +138,42 @@ function alignTrust(draft: Draft, parties: Party[], pruning: boolean): string[] 
   return wanted;
 }
 
-function renewalReason(
+/** Why the certificate is not one that the cluster's CA would give, if so. */
+function unfitness(
   found: CertificateFacts | undefined,
   root: string | undefined,
   wanted: string[],
-  now: number,
 ): string | undefined {
   if (!found) return `for ${wanted[0] ?? ''}, from the cluster's CA`;
   if (found.root !== root) return "from the cluster's CA, in place of another's";
   const lacking = wanted.filter((name) => !found.names.includes(name));
-  if (lacking.length > 0) return `it must also name ${listOf(lacking)}`;
-  return found.expires - now < RENEWAL_MS ? `it expires on ${day(found.expires)}` : undefined;
+  return lacking.length > 0 ? `it must also name ${listOf(lacking)}` : undefined;
 }
 
-function alignCertificate(
-  draft: Draft,
-  parties: Party[],
-  { holder, place, held }: Party,
-  signer: Party | undefined,
-): void {
+/** One that is renewed `early` is good as it is, so a reviewer has no change to weigh. */
+function renewalOf(
+  { held, place }: Party,
+  root: string | undefined,
+  wanted: string[],
+  now: number,
+): { reason: string; early?: boolean } | undefined {
+  const fault = unfitness(held?.certificate, root, wanted);
+  if (fault !== undefined) return { reason: fault };
+  const expires = held?.certificate?.expires ?? Infinity;
+  if (expires - now < RENEWAL_MS) return { reason: `it expires on ${day(expires)}` };
+  if (place.proxy && expires - now < EARLY_RENEWAL_MS)
+    return { reason: 'one for ten years, since a pooler cannot renew its own', early: true };
+  return undefined;
+}
+
+function alignCertificate(draft: Draft, parties: Party[], party: Party, signer: Party | undefined): void {
+  const { holder, place, held } = party;
   const { spec, observation } = draft;
   const [wanted, pair, now] = [namesFor(spec, holder), pairFor(spec, holder), observation.tls?.now ?? 0];
   const { facts: given, missingKey } = observation.tls?.provided.get(holderId(holder)) ?? {};
   const found = held?.certificate;
-  const source = signer ? { signer: signer.place, names: wanted } : pair;
+  const days = place.proxy || holder.local ? APPLY_RENEWED_DAYS : SELF_RENEWED_DAYS;
+  const source = signer ? { signer: signer.place, names: wanted, days } : pair;
   const next = signer ? { print: '', names: wanted, expires: Infinity, root: signer.held?.authority } : given;
   if (!held || !source || !next) return;
   if (given && pair) {
@@ -156,12 +193,10 @@ function alignCertificate(
         `${pair.key}.certificate expires on ${day(given.expires)}. From then on, no standby can connect.`,
       );
   }
-  const reason = signer
-    ? renewalReason(found, next.root, wanted, now)
-    : found?.print === next.print
-      ? undefined
-      : `install ${pair?.key ?? ''}.certificate`;
-  if (reason === undefined) return;
+  const installation =
+    found?.print === next.print ? undefined : { reason: `install ${pair?.key ?? ''}.certificate`, early: false };
+  const due = signer ? renewalOf(party, next.root, wanted, now) : installation;
+  if (!due) return;
   if (missingKey !== undefined) return draft[draft.wasUnbuilt ? 'reject' : 'block'](undefined, missingKey);
   const movesRoot = !place.proxy && found?.root !== undefined && found.root !== next.root;
   const unaware = movesRoot
@@ -182,9 +217,9 @@ function alignCertificate(
     place,
     { action: 'certificate', place, source },
     {
-      reason,
+      reason: due.reason,
       impact: found ? 'reload' : 'none',
-      changes: found || !signer ? [{ kind: 'tls', name: 'certificate', before, after }] : [],
+      changes: (found && !due.early) || !signer ? [{ kind: 'tls', name: 'certificate', before, after }] : [],
       parallel: true,
     },
   );

@@ -22,7 +22,7 @@ export function heldBy({ tls }: Draft, holder: Server | Proxy): TlsFacts | undef
   return tls.held.get(holderId(holder));
 }
 
-function offersOurs(draft: Draft, { server, inForce }: Node): boolean {
+export function offersOurs(draft: Draft, { server, inForce }: Node): boolean {
   const held = heldBy(draft, server);
   return (
     held?.certificate !== undefined &&

@@ -1,4 +1,5 @@
 // Certificates as the steps planned so far will leave them.
+import type { Files } from '../../host/files.js';
 import type { Observation } from '../../observe/state.js';
 import type { Proxy } from '../../routing/spec/spec.js';
 import type { TlsFacts } from '../observe/state.js';
@@ -17,11 +18,13 @@ export interface Place {
 export type TlsOperation =
   | {
       action: 'trust';
-      /** The server that has the cluster's CA, or with `make` gets a new one. */
-      authority?: { keptBy: Place; make: boolean };
+      /** The server that has the cluster's CA, and what it does to that first. */
+      authority?: { keptBy: Place; change?: 'make' | 'extend' };
       places: (Place & { roots: string[]; keepsAuthority: boolean; clientCa?: string })[];
     }
-  | { action: 'certificate'; place: Place; source: { signer: Place; names: string[] } | KeyPair };
+  | { action: 'certificate'; place: Place; source: { signer: Place; names: string[]; days: number } | KeyPair }
+  /** With no files, the timer is removed. */
+  | { action: 'renewal'; directory: string; files: Files };
 
 export interface TlsDraft {
   /** By `holderId`, for those that can be seen. */

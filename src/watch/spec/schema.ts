@@ -11,7 +11,7 @@ const EVENT_ACTIONS = [
   'schedule', 'restore', 'clone-backup', 'backup', 'drill', 'archive', 'fetch', 'upgrade', 'hold', 'trust',
   'certificate', 'roles', 'database', 'extensions', 'drop', 'install-proxy', 'configure-proxy', 'remove-proxy',
   'register', 'configure-failover', 'witness', 'pause-failover', 'resume-failover', 'remove-failover', 'rejoin',
-  'waive-lease',
+  'waive-lease', 'renewal',
 ] as const;
 
 export type EventAction = (typeof EVENT_ACTIONS)[number];

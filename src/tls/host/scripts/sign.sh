@@ -1,8 +1,4 @@
-# Prints a certificate for REQUEST, good for the NAMES.
+# Prints a certificate for REQUEST.
 # shellcheck shell=bash
 begin_tls_step
-sign "$REQUEST" "basicConstraints = critical, CA:FALSE
-keyUsage = critical, digitalSignature
-extendedKeyUsage = serverAuth
-authorityKeyIdentifier = keyid
-subjectAltName = $NAMES" -cert ../authority.pem -keyfile ../authority.pem -days "$DAYS"
+sign_for_server "$REQUEST"

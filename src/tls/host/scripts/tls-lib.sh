@@ -42,3 +42,21 @@ reload_holder() {
     kill -HUP "$pid"
   fi
 }
+
+# Prints a certificate from the cluster's CA for the request $1, good for the NAMES and for DAYS.
+sign_for_server() {
+  sign "$1" "basicConstraints = critical, CA:FALSE
+keyUsage = critical, digitalSignature
+extendedKeyUsage = serverAuth
+authorityKeyIdentifier = keyid
+subjectAltName = $NAMES" -cert ../authority.pem -keyfile ../authority.pem -days "$DAYS"
+}
+
+# Has new sessions use the key $1 and the certificate $2. Open ones are not affected.
+put_into_use() {
+  put_file "$SCRATCH/server.pem" "$1"$'\n'"$2" 077
+  give_to_owner "$SCRATCH/server.pem"
+  mv -f "$SCRATCH/server.pem" "$TLS_DIR/server.pem"
+  fsync "$TLS_DIR"
+  reload_holder
+}
