@@ -10,6 +10,7 @@ import serviceLib from '../../host/scripts/service-lib.sh';
 import { assignments, quoteShell } from '../../host/shell.js';
 import { renderSettings } from '../../postgres/conf-file.js';
 import { REPMGR_ROLE } from '../../postgres/names.js';
+import { superuserSessionOptions } from '../../postgres/sessions.js';
 import type { Synchronous } from '../../spec/spec.js';
 import type { Failover } from '../spec/spec.js';
 import { failoverLayout, unitFile } from './layout.js';
@@ -115,6 +116,7 @@ function memberFiles(layout: Layout, failover: Failover, self: Peer, members: re
     detectSeconds,
     rejoins,
     historyDays,
+    sessionOptions: superuserSessionOptions(layout.major),
     members,
   };
   const settings = repmgrSettings(layout, failover, self, unit);

@@ -44,6 +44,13 @@ our ($LEASE_LOCK, $WANTED_LOCK) = ('1885828965, 1', '1885828965, 2');
 
 sub member_named { (grep { $_->{name} eq $_[0] } @MEMBERS)[0] }
 
+# "a", "a and b", "a, b and c".
+sub list_of {
+  my @items = @_;
+  my $last = pop @items;
+  return @items ? join(', ', @items) . " and $last" : $last;
+}
+
 sub is_alive { $_[0] > 0 && read_file("/proc/$_[0]/stat") =~ /\) [^Z]/ }
 
 sub postmaster () {
@@ -83,7 +90,8 @@ sub open_session {
   if (!$pid) {
     open STDIN, '<&', $theirs and open STDOUT, '>&', $theirs and open STDERR, '>', '/dev/null' or POSIX::_exit(1);
     $ENV{HOME} = (getpwnam 'postgres')[7];
-    $ENV{PGOPTIONS} = "-c synchronous_commit=local -c standard_conforming_strings=on -c statement_timeout=0 -c idle_session_timeout=0 $options";
+    # The last value of a setting counts. Whoever asks decides how long to wait for a lock.
+    $ENV{PGOPTIONS} = "$CLUSTER->{sessionOptions} -c lock_timeout=0 $options";
     exec as_owner "$CLUSTER->{binDir}/psql", '-XAtqw', '-v', 'ON_ERROR_STOP=1', '-d', $link or POSIX::_exit(1);
   }
   return { pid => $pid, socket => $ours, received => '' };

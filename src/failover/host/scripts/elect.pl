@@ -20,7 +20,19 @@ sub refuse {
   exit 1;
 }
 
-sub names { join ', ', map { $_->{name} } @_ }
+sub names { list_of map { $_->{name} } @_ }
+
+# These members' names, and then the words that go with one of them or with several.
+sub sentence {
+  my ($for_one, $for_several, @members) = @_;
+  return names(@members) . ' ' . (@members == 1 ? $for_one : $for_several);
+}
+
+sub too_few_voters {
+  my $needed = "and it takes $MAJORITY";
+  return "no voter can be reached that has given up on the primary, $needed" if !@_;
+  return 'of the voters, only ' . sentence('can be reached and has', 'can be reached and have', @_) . " given up on the primary, $needed";
+}
 
 sub answering { grep { $_->{state} && $_->{session}{socket} } @MEMBERS }
 
@@ -51,7 +63,7 @@ sub take_locks {
     my @locked = grep { $_->{votes} && $_->{state}{locked} } answering;
     my $unheard = grep { !$_->{state} && $_->{session}{socket} && $_->{name} ne $old } @MEMBERS;
     last if @locked >= $MAJORITY && (!$unheard || now > $start + 1.2);
-    refuse 'of the voters, only ' . (names(@locked) || 'none') . ' can be reached and have given up on the primary' if now > $start + 4;
+    refuse too_few_voters @locked if now > $start + 4;
     # A primary that is still starting gives way when asked, so it is asked only if this could succeed.
     my @standbys = grep { $_->{state}{standby} || $_->{witness} } answering;
     my $is_hopeful = grep({ $_->{votes} } @standbys) >= $MAJORITY && proves((member_named($old) // {})->{quorum}, @standbys);
@@ -129,15 +141,15 @@ sub validate {
   my @servers = grep { !$_->{witness} } answering;
   refuse 'an apply is under way' if grep { $_->{state}{paused} } @servers;
   my @serving = grep { !$_->{state}{standby} } @servers;
-  refuse names(@serving) . ' is a primary' if @serving;
+  refuse sentence 'is a primary', 'are primaries', @serving if @serving;
   my $timeline = $SELF->{state}{timeline};
   my @later = grep { $_->{state}{timeline} > $timeline } @servers;
-  refuse names(@later) . ' has followed a later promotion' if @later;
+  refuse sentence('has', 'have', @later) . ' followed a later promotion' if @later;
   my ($latest) = sort { $b->{epoch} <=> $a->{epoch} } map { promotion_in @{ $_->{state} }{qw(record note)} } answering;
   my $old = replaced $latest, $timeline;
   my $quorum = quorum_of $old, $latest;
   my $proves = sub { proves $quorum, @_ };
-  my $unproven = $quorum && "too few of @{ $quorum->{standbys} } can show that it has every acknowledged commit";
+  my $unproven = $quorum && 'too few of ' . list_of(@{ $quorum->{standbys} }) . ' can show that it has every acknowledged commit';
   refuse $unproven if !$proves->(@servers);
 
   my $promotion = { version => 1, epoch => $latest->{epoch} + 1, server => $SELF->{name}, from => { server => $old, timeline => $timeline } };

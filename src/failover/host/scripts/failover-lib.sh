@@ -19,13 +19,17 @@ write_files() {
 }
 
 ask() {
-  drop_root "$BIN_DIR/psql" -XAtqw -v ON_ERROR_STOP=1 -h "$(pid_file_line 5)" -p "$(pid_file_line 4)" -U postgres -d "${2:-repmgr}" <<<"$1"
+  local status=0
+  PGOPTIONS=$SESSION_OPTIONS drop_root timeout 60 "$BIN_DIR/psql" -XAtqw -v ON_ERROR_STOP=1 \
+    -h "$(pid_file_line 5)" -p "$(pid_file_line 4)" -U postgres -d "${2:-repmgr}" <<<"$1" || status=$?
+  [ "$status" != 124 ] || echo "PostgreSQL has not answered after a minute." >&2
+  return "$status"
 }
 
 # Waits until repmgrd watches the member $1, or with no argument just runs.
 await_daemon() {
-  local tries
-  for ((tries = 0; tries < 200; tries++)); do
+  local deadline=$((SECONDS + 30))
+  while [ "$SECONDS" -lt "$deadline" ]; do
     [ "$(ask "select repmgr.repmgrd_is_running() ${1:+and repmgr.get_upstream_node_id() = $1}" 2>/dev/null)" != t ] || return 0
     sleep 0.1
   done

@@ -11,7 +11,10 @@ our ($CLUSTER, @MEMBERS, $SELF, $STATE, $JSON);
 
 my ($command, $argument) = @ARGV;
 open my $turn, '>>', "$STATE/work/follow-lock" or die "$STATE/work/follow-lock: $!\n";
+$SIG{ALRM} = sub { die "Another change of what this member follows has not ended after a minute.\n" };
+alarm 60;
 flock $turn, LOCK_EX;
+alarm 0;
 
 sub note {
   my ($promotion) = @_;

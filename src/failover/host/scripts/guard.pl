@@ -21,7 +21,7 @@ if ($ARGV[0] eq 'try') {
   await_answers 5, @sessions;
   my @silent = map { $sessions[$_]{answer} ? () : $voters[$_]{name} } 0 .. $#voters;
   close_session $_ for @sessions;
-  @voters - @silent >= $needed or die "This server cannot log in to @silent, and would stop for want of a majority.\n";
+  @voters - @silent >= $needed or die 'This server cannot log in to ' . list_of(@silent) . ", and would stop for want of a majority.\n";
   exit;
 }
 
