@@ -3,6 +3,7 @@ import type { Connections } from '../../host/connection.js';
 import { recordAmong } from '../../observe/members.js';
 import { derivedPasswordOn } from '../../observe/passwords.js';
 import { type ObservedServer, type SeenServer, liveState } from '../../observe/state.js';
+import { PROXY_DATABASE } from '../../postgres/names.js';
 import { verifierAccepts } from '../../postgres/scram.js';
 import type { Secret } from '../../spec/fields.js';
 import { type StackConfig, revealSecret } from '../../spec/secrets.js';
@@ -43,7 +44,7 @@ async function catalogOn(
   const names = present(spec.databases)
     .filter(({ schemas, extensions }) => pooled || schemas.length + extensions.length > 0)
     .map(({ name }) => name);
-  const databases = [...new Set([...names, ...(pooled ? ['postgres'] : [])])].flatMap(
+  const databases = [...new Set([...names, ...(pooled ? ['postgres', PROXY_DATABASE] : [])])].flatMap(
     (name) => catalog.databases.get(name) ?? [],
   );
   await Promise.all([

@@ -43,7 +43,7 @@ export function poolerFiles(
       auth_user: POOLER_ROLE,
       auth_query: LOOKUP_QUERY,
     },
-    ...(hasAuthDatabase(version) && { auth_dbname: 'postgres' }),
+    ...(hasAuthDatabase(version) && { auth_dbname: routes[0]?.database ?? 'postgres' }),
     ...(certified && {
       client_tls_sslmode: 'prefer',
       client_tls_cert_file: pair,

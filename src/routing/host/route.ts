@@ -6,6 +6,10 @@ export interface Route {
   readable: boolean;
   /** The file of roots to verify it with. */
   roots?: string;
+  /** Its major version. */
+  major: number;
+  /** Where the proxy's own sessions log in. */
+  database: string;
 }
 
 export function routeId({ address, port }: Pick<Route, 'address' | 'port'>): string {

@@ -2,6 +2,7 @@
 import { type Files, managedFile } from '../../host/files.js';
 import { SCOUT_ROLE } from '../../postgres/names.js';
 import { conninfo } from '../../postgres/quote.js';
+import { sessionOptions } from '../../postgres/sessions.js';
 import type { ProxyLayout } from './layout.js';
 import { type Route, routeId } from './route.js';
 import common from './scripts/common.pl';
@@ -50,14 +51,17 @@ export function scoutFiles(
 ): Files {
   const { kind, directory, runtime, scoutUnit, socketUnit } = layout;
   const rows = routes.map((route) => {
-    const { address, port, readable, roots } = route;
+    const { address, port, readable, roots, major, database } = route;
     const link = conninfo({
-      ...{ host: address, port: String(port), user: SCOUT_ROLE, dbname: 'postgres', passfile: `${directory}/pgpass` },
-      ...{
-        application_name: 'pgsteady-scout',
-        connect_timeout: '3',
-        ...(roots && { sslmode: 'verify-full', sslrootcert: roots }),
-      },
+      host: address,
+      port: String(port),
+      user: SCOUT_ROLE,
+      dbname: database,
+      passfile: `${directory}/pgpass`,
+      application_name: 'pgsteady-scout',
+      connect_timeout: '3',
+      options: sessionOptions(major),
+      ...(roots && { sslmode: 'verify-full', sslrootcert: roots }),
     });
     return ['server', routeId(route), address, port, Number(readable), link];
   });

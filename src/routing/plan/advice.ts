@@ -4,6 +4,7 @@ import { present } from '../../access/spec/spec.js';
 import type { Draft } from '../../plan/draft.js';
 import { shippedCatalogue } from '../../postgres/catalogue.js';
 import { isEverywhere } from '../../postgres/hba.js';
+import { PROXY_DATABASE } from '../../postgres/names.js';
 import { canonicalValue } from '../../postgres/values.js';
 import type { Spec } from '../../spec/spec.js';
 import { countOf } from '../../text.js';
@@ -99,7 +100,8 @@ export function adviseOnRouting(draft: Draft): void {
     );
   const declared = new Set(draft.spec.databases.map(({ name }) => name));
   const others = [...(draft.observation.access?.catalog?.databases.values() ?? [])].filter(
-    ({ name, isTemplate }) => !isTemplate && !['postgres', 'repmgr'].includes(name) && !declared.has(name),
+    ({ name, isTemplate }) =>
+      !isTemplate && !['postgres', 'repmgr', PROXY_DATABASE].includes(name) && !declared.has(name),
   );
   if (others.length > 0 && looksUpInEachDatabase(draft))
     draft.warn(

@@ -6,6 +6,7 @@ import { type Role, USUAL_ATTRIBUTES } from '../../access/spec/spec.js';
 import type { Draft } from '../../plan/draft.js';
 import { REPMGR_ROLE, SCOUT_ROLE } from '../../postgres/names.js';
 import { CREATE_LOOKUP, letPoolerConnect } from '../spec/lookup.js';
+import { provideProxyDatabase } from './own-database.js';
 
 /** Says whether poolers and balancers can log in afterwards. A role that is no longer needed loses its login. */
 export function provideServiceRoles(draft: Draft): boolean {
@@ -29,5 +30,6 @@ export function provideServiceRoles(draft: Draft): boolean {
       { reason: 'the function by which the pooler checks passwords' },
     );
   }
+  provideProxyDatabase(draft);
   return true;
 }

@@ -18,6 +18,7 @@ import { type Route, routeId } from '../host/route.js';
 import type { ProxyFacts } from '../observe/proxies.js';
 import { PROXY_KEYS, type Proxy, listenPorts } from '../spec/spec.js';
 import { needsRestart, proxyChanges } from './changes.js';
+import { proxyDatabase } from './own-database.js';
 import { poolerRules } from './pooler-hba.js';
 import { networksOf, rulesOfBalancer } from './server-hba.js';
 import { verifiesIn } from './state.js';
@@ -94,7 +95,8 @@ function routesOf(draft: Draft, proxy: Proxy): Route[] {
     .flatMap((node) => {
       const { address, delayMs } = node.server;
       const roots = rootsToVerify(draft, proxy, [node], draft.routing.verifying.has(proxy));
-      return portsOf(draft, node).map((port) => ({ address, port, readable: delayMs === 0, roots }));
+      const route = { address, readable: delayMs === 0, roots, major: draft.major, database: proxyDatabase(draft) };
+      return portsOf(draft, node).map((port) => ({ ...route, port }));
     });
 }
 

@@ -6,6 +6,7 @@ import { renderHbaRule, singleHost } from '../../postgres/hba.js';
 import { POOLER_ROLE, SCOUT_ROLE } from '../../postgres/names.js';
 import type { Proxy } from '../spec/spec.js';
 import { type BalancerRules, balancerRules } from './balancer-hba.js';
+import { scoutDatabases } from './own-database.js';
 import { poolerRules } from './pooler-hba.js';
 
 const LOOPBACK = '127.0.0.1/32';
@@ -40,11 +41,12 @@ export function proxyHbaLines(draft: Draft, node: Node): string[] {
     method: 'scram-sha-256',
     options: [],
   });
+  const scoutRules = scoutDatabases(draft).map((database) => own(database, SCOUT_ROLE));
   const lines = proxies.flatMap((proxy) => {
     const rules =
       proxy.kind === 'pooler' ? [own('all', POOLER_ROLE), ...admitted] : rulesOfBalancer(draft, proxy, node).passed;
     return networksOf(proxy, node).flatMap((address) =>
-      [own('postgres', SCOUT_ROLE), ...rules].map((rule) => renderHbaRule({ ...rule, address })),
+      [...scoutRules, ...rules].map((rule) => renderHbaRule({ ...rule, address })),
     );
   });
   // A later rule that goes by the address would take every client of a balancer for the balancer itself.

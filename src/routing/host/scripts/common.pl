@@ -6,6 +6,7 @@ use IO::Socket::UNIX;
 
 our ($DIRECTORY, %SETTING, @SERVERS);
 $DIRECTORY = __FILE__ =~ s{/[^/]*$}{}r;
+my $CONSOLE_SECONDS = 10;
 $SIG{PIPE} = 'IGNORE';
 $| = 1;
 
@@ -36,13 +37,24 @@ sub try_hold {
   return flock($lock, LOCK_EX | LOCK_NB) ? $lock : undef;
 }
 
+# A console that has stopped accepting would otherwise keep the caller waiting, once its queue is full.
+sub connect_to {
+  my ($program, $path) = @_;
+  return IO::Socket::UNIX->new(Peer => $path, Timeout => $CONSOLE_SECONDS) // die "$program is not running: $!\n";
+}
+
+sub await_bytes {
+  my ($socket, $deadline) = @_;
+  vec(my $readable = '', fileno $socket, 1) = 1;
+  my $left = $deadline - now;
+  return $left > 0 && select($readable, undef, undef, $left) > 0;
+}
+
 sub read_exactly {
   my ($socket, $length, $deadline) = @_;
   my $bytes = '';
   while (length $bytes < $length) {
-    vec(my $readable = '', fileno $socket, 1) = 1;
-    my $left = $deadline - now;
-    $left > 0 && select($readable, undef, undef, $left) > 0 or die "no answer\n";
+    await_bytes $socket, $deadline or die "no answer\n";
     sysread $socket, $bytes, $length - length $bytes, length $bytes or die "the console has closed\n";
   }
   return $bytes;
@@ -51,8 +63,8 @@ sub read_exactly {
 # Sends one command to PgBouncer, which lets its own user in with no password, and gives the rows as maps.
 sub pgbouncer {
   my ($command, $seconds) = @_;
-  my $deadline = now + ($seconds // 10);
-  my $socket = IO::Socket::UNIX->new("$SETTING{run}/.s.PGSQL.$SETTING{ports}") or die "PgBouncer is not running: $!\n";
+  my $deadline = now + ($seconds // $CONSOLE_SECONDS);
+  my $socket = connect_to 'PgBouncer', "$SETTING{run}/.s.PGSQL.$SETTING{ports}";
   my (@columns, @rows);
   for my $message (['', pack('N', 3 << 16) . "user\0pgbouncer\0database\0pgbouncer\0\0"], ['Q', "$command\0"]) {
     syswrite $socket, $message->[0] . pack('N', 4 + length $message->[1]) . $message->[1];
@@ -78,10 +90,15 @@ sub pgbouncer {
 }
 
 sub haproxy {
-  my $socket = IO::Socket::UNIX->new("$SETTING{run}/admin") or die "HAProxy is not running: $!\n";
-  print $socket "$_[0]\n";
-  local $/;
-  return <$socket> // '';
+  my ($command) = @_;
+  my $deadline = now + $CONSOLE_SECONDS;
+  my $socket = connect_to 'HAProxy', "$SETTING{run}/admin";
+  syswrite $socket, "$command\n";
+  my $answer = '';
+  while (await_bytes $socket, $deadline) {
+    sysread $socket, $answer, 65536, length $answer or return $answer;
+  }
+  die "HAProxy has not answered after $CONSOLE_SECONDS s.\n";
 }
 
 # Says whether the pooler had to be pointed anywhere new.
