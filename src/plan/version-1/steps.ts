@@ -19,6 +19,9 @@ const RENEWING = new Set([
   'resume-failover',
   'record',
   'verify-archive',
+  'witness',
+  'certificate',
+  'renewal',
 ]);
 
 function onlyRenews({ action, impact, changes }: SavedStep): boolean {
