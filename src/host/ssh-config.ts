@@ -54,7 +54,8 @@ export function writeSshConfig(ssh: Ssh, config: StackConfig, directory: string)
     'ForwardAgent no',
     'ForwardX11 no',
     'RemoteCommand none',
-    'LogLevel ERROR',
+    // At any quieter level, a recent ssh ends without a word when sshd closes the connection.
+    'LogLevel INFO',
     ...(ssh.knownHosts ? [`UserKnownHostsFile ${quotePath(ssh.knownHosts)}`] : []),
     ...(ssh.privateKey
       ? [`IdentityFile ${quotePath(identityFile(ssh.privateKey, config, directory))}`, 'IdentitiesOnly yes']

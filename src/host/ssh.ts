@@ -25,7 +25,10 @@ const GREETING_TIMEOUT_MS = 30_000;
 const ATTEMPTS = 6;
 
 function diagnose({ host, ssh }: Machine, stderr: string): HostError {
-  const detail = linesOf(stderr).at(-1)?.trim() ?? 'no answer';
+  const detail =
+    linesOf(stderr)
+      .findLast((line) => !line.startsWith('Warning: Permanently added'))
+      ?.trim() ?? 'no answer';
   const knownHosts = ssh.knownHosts ?? '~/.ssh/known_hosts';
   if (/IDENTIFICATION HAS CHANGED|REVOKED HOST KEY/.test(stderr)) {
     const whose = /Host key for (\S+) has changed/.exec(stderr)?.[1] ?? host;
