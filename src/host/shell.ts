@@ -12,3 +12,8 @@ export function assignments(inputs: Inputs): string {
     .map(([name, value]) => `${name}=${quoteShell(value === undefined || value === false ? '' : String(value))}\n`)
     .join('');
 }
+
+/** Defines a shell function that runs a perl program, so that the program can have a file of its own. */
+export function perlFunction(name: string, program: string): string {
+  return `${name}() {\n  perl -e ${quoteShell(program)} -- "$@"\n}\n`;
+}

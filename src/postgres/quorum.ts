@@ -3,6 +3,9 @@ import { memoized } from '../memo.js';
 import { applicationName } from './names.js';
 import { quoteIdentifier } from './quote.js';
 
+/** The settings that say what a commit waits for. */
+export const COMMIT_SETTINGS = ['synchronous_standby_names', 'synchronous_commit'];
+
 export interface Quorum {
   method: 'any' | 'first';
   count: number;

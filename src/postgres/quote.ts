@@ -7,6 +7,17 @@ export function quoteLiteral(text: string): string {
   return `E'${text.replaceAll('\\', '\\\\').replaceAll("'", "''")}'`;
 }
 
+export type SqlValue = string | string[];
+
+/** A statement of pgsteady's own, with its parameters written in. */
+export function withLiterals(statement: string, values: readonly SqlValue[]): string {
+  const element = (text: string): string => `"${text.replace(/["\\]/g, '\\$&')}"`;
+  return statement.replace(/\$(\d+)/g, (_mark, number: string) => {
+    const value = values[Number(number) - 1] ?? '';
+    return quoteLiteral(typeof value === 'string' ? value : `{${value.map(element).join(',')}}`);
+  });
+}
+
 /** A value in postgresql.conf. */
 export function quoteSetting(text: string): string {
   const escaped = text.replaceAll('\\', '\\\\').replaceAll("'", "''").replaceAll('\n', '\\n').replaceAll('\r', '\\r');

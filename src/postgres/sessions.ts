@@ -1,8 +1,12 @@
 // What pgsteady's own sessions set as they log in, which outranks the files and any setting of a role or a database.
+import type { Settings } from './catalogue.js';
 
-function asOptions(settings: Readonly<Record<string, string>>): string {
+/** A library that these name and that does not load is fatal to every login, though the server takes the value. */
+const LOADED_AT_LOGIN = ['session_preload_libraries', 'local_preload_libraries'];
+
+function asOptions(settings: Settings): string {
   return Object.entries(settings)
-    .map(([name, value]) => `-c ${name}=${value}`)
+    .map(([name, value]) => `-c ${name}=${value.replace(/[\\\s]/g, '\\$&')}`)
     .join(' ');
 }
 
@@ -17,7 +21,7 @@ export function sessionOptions(major: number): string {
     // An older server refuses a login that names it.
     ...(major >= 17 && { transaction_timeout: '0' }),
     default_transaction_read_only: 'off',
-    default_transaction_isolation: String.raw`read\ committed`,
+    default_transaction_isolation: 'read committed',
     standard_conforming_strings: 'on',
     exit_on_error: 'off',
     local_preload_libraries: '',
@@ -30,4 +34,13 @@ export function sessionOptions(major: number): string {
 /** A superuser can also keep out a library that does not load. */
 export function superuserSessionOptions(major: number): string {
   return `${sessionOptions(major)} ${asOptions({ session_preload_libraries: '' })}`;
+}
+
+/** For a superuser's login that loads what these settings would have every login load. Undefined if that is nothing. */
+export function trialLoginOptions(major: number, settings: Settings): string | undefined {
+  if (!LOADED_AT_LOGIN.some((name) => settings[name])) return undefined;
+  const loading = Object.entries(settings).filter(([name]) =>
+    [...LOADED_AT_LOGIN, 'dynamic_library_path'].includes(name),
+  );
+  return `${superuserSessionOptions(major)} ${asOptions(Object.fromEntries(loading))}`;
 }

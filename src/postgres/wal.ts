@@ -60,3 +60,22 @@ export function hasDiverged(server: WalLine, primary: WalLine): boolean {
 export function holdsAllOf(holder: WalLine, other: WalLine): boolean {
   return !hasDiverged(other, holder) && (other.timeline < holder.timeline || other.position <= holder.position);
 }
+
+export const PAGE_BYTES = 8192;
+const LONG_PAGE_HEADER_BYTES = 40;
+
+/** Where the record on a line of pg_waldump's starts, and a position that it does not reach beyond. */
+export function parseWalDump(line: string, segmentBytes: number): { start: Lsn; endsBy: Lsn } | undefined {
+  const [, bytes, lsn] = /\(rec\/tot\): *\d+\/ *(\d+),.*? lsn: ([\dA-F]+\/[\dA-F]+)/.exec(line) ?? [];
+  if (lsn === undefined) return undefined;
+  const start = parseLsn(lsn);
+  const headers = (Math.ceil(Number(bytes) / (PAGE_BYTES - LONG_PAGE_HEADER_BYTES)) + 1) * LONG_PAGE_HEADER_BYTES;
+  const end = start + Number(bytes) + headers;
+  // A switch takes up the rest of its segment.
+  return { start, endsBy: line.includes('desc: SWITCH') ? Math.ceil(end / segmentBytes) * segmentBytes : end };
+}
+
+/** WAL is sent up to the end of a record, or else up to the end of a page. */
+export function mayEndMidRecord(position: Lsn): boolean {
+  return position % PAGE_BYTES === 0;
+}
