@@ -75,6 +75,7 @@ export function unitDropIn({ dataDir, walDir, debianDir, stateDir }: Layout): st
     '',
     '[Service]',
     'Type=notify',
+    'NotifyAccess=all',
     'User=postgres',
     'PIDFile=',
     'ExecStart=',
@@ -82,6 +83,8 @@ export function unitDropIn({ dataDir, walDir, debianDir, stateDir }: Layout): st
     'ExecStop=',
     'KillMode=mixed',
     'KillSignal=SIGINT',
+    // Debian's unit kills a shutdown after an hour, and a crash recovery follows.
+    'TimeoutStopSec=24h',
     // PostgreSQL recovers by itself when the kernel kills a backend. By default, systemd would stop it for good.
     'OOMPolicy=continue',
     'Environment=PG_OOM_ADJUST_FILE=/proc/self/oom_score_adj',

@@ -2,9 +2,7 @@
 # shellcheck shell=bash
 
 clone() {
-  local places
-  places=$("$BIN_DIR/psql" -XAtw -d "$SOURCE" -c "select place from pg_tablespace, pg_tablespace_location(oid) as place where place like '/%'")
-  claim_tablespaces "$places"
+  claim_tablespaces "$TABLESPACES"
   "$BIN_DIR/pg_basebackup" --dbname="$SOURCE" --no-password --pgdata="$DATA_DIR/.pgsteady-partial" \
     --checkpoint=fast --wal-method=stream --no-manifest --progress \
     ${SLOT:+"--slot=$SLOT"} ${WAL_DIR:+"--waldir=$WAL_DIR/.pgsteady-partial"}

@@ -1,24 +1,36 @@
 # Checks, installs and restores configuration files. Every function here runs as the owner.
 # shellcheck shell=bash
 
-# Lets the server's own binary judge the settings $1. Asking for shared_memory_size makes it load the preloaded
-# libraries and weigh settings against each other, which it will only do in a directory that no server is using.
-check_settings() {
-  local scratch=$WORK_DIR/check verdict file
+# Prints why the server would not start with the settings $1, and then fails. A reload takes much that a start does not.
+objection_to() {
+  local scratch=$WORK_DIR/check code=0
   rm -rf "$scratch"
-  mkdir -p "$scratch/global"
+  mkdir -p "$scratch"/{global,pg_dynshmem,pg_stat_tmp}
   chmod 700 "$scratch"
   cp "$DATA_DIR/PG_VERSION" "$scratch/"
   cp "$DATA_DIR/global/pg_control" "$scratch/global/"
-  printf '%s' "$1" >"$scratch/postgresql.conf"
-  if ! verdict=$(cd "$scratch" && "$BIN_DIR/postgres" -D . -C shared_memory_size -c log_destination=stderr 2>&1); then
-    fail "PostgreSQL rejects the new settings, so they were not installed:"$'\n'"$verdict"
-  fi
+  printf '%s' "$1" | try_settings "$BIN_DIR" "$DATA_DIR" "$scratch" 2>&1 || code=$?
   rm -rf "$scratch"
-  while IFS= read -r file; do
-    [ -z "$file" ] || (cd "$DATA_DIR" && [ -r "$file" ]) ||
-      fail "The new settings were not installed: they need $file, which PostgreSQL cannot read."
-  done <<<"$REQUIRED_FILES"
+  return $code
+}
+
+reject_settings() {
+  fail "PostgreSQL rejects the new settings, so they were not installed:"$'\n'"$1"
+}
+
+# Runs the query $1 in a session with the options $2.
+ask_with() {
+  PGOPTIONS="$2 -c statement_timeout=10s -c client_min_messages=error" PGCONNECT_TIMEOUT=10 \
+    "$BIN_DIR/psql" -XAtw -h "$(pid_file_line 5)" -p "$(pid_file_line 4)" -U postgres -d postgres -c "$1" 2>&1
+}
+
+# Logs in with the options $1, and prints why that fails, if they can be the cause.
+try_login() {
+  local answer
+  answer=$(ask_with select "$1") && return
+  case $answer in *'too many clients'* | *'database system is'*) return ;; esac
+  printf '%s\n' "$answer"
+  return 1
 }
 
 # Copies the files that are about to be replaced to directory $1. The last 20 copies are kept.

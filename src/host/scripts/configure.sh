@@ -2,20 +2,46 @@
 # shellcheck shell=bash
 
 ask() {
-  PGOPTIONS='-c statement_timeout=10s -c idle_session_timeout=0 -c client_min_messages=error' \
-    "$BIN_DIR/psql" -XAtw -h "$(pid_file_line 5)" -p "$(pid_file_line 4)" -U postgres -d postgres -c "$1" 2>&1
+  ask_with "$1" "$SESSION_OPTIONS"
+}
+
+# A fault that the present settings have too, such as a log directory that is gone, must not hold up a failover.
+check_change() {
+  local objection
+  objection=$(objection_to "$SETTINGS_CONF") ||
+    [ "$objection" = "$(objection_to "$(cat "$CONFIG_DIR/pgsteady.conf" 2>/dev/null)")" ] ||
+    reject_settings "$objection"
+  [ -n "$LOGIN_OPTIONS" ] && is_running || return 0
+  objection=$(try_login "$LOGIN_OPTIONS") || [ "$objection" = "$(try_login '')" ] ||
+    fail "PostgreSQL would take no session with the new settings, so they were not installed:"$'\n'"$objection"
+}
+
+# Waits until the server has read its files later than at $1.
+await_reload() {
+  local answer
+  for _ in $(seq 100); do
+    if answer=$(ask 'select pg_conf_load_time()'); then
+      [ "$answer" = "$1" ] || return 0
+    else
+      case $answer in *'too many clients'* | *'database system is'*) return 0 ;; esac
+      [ -z "$1" ] || break
+    fi
+    sleep 0.02
+  done
+  printf '%s\n' "$answer"
+  return 1
 }
 
 configure() {
-  local backup pid before answer
-  check_settings "$SETTINGS_CONF"
+  local backup pid before problem
+  check_change
   backup=$(backup_name)
   back_up_config "$backup"
-  install_config "$SETTINGS_CONF"
+  keeping_seal install_config "$SETTINGS_CONF"
   pid=$(postmaster_pid) || return 0
 
   undo() {
-    restore_config "$backup"
+    keeping_seal restore_config "$backup"
     kill -HUP "$pid"
     fail "$1 The old configuration is back."$'\n'"$2"
   }
@@ -29,16 +55,8 @@ configure() {
   case $before in *$'\n'*) undo "PostgreSQL rejects the new access rules." "${before#*$'\n'}" ;; esac
 
   kill -HUP "$pid"
-  for _ in $(seq 100); do
-    if answer=$(ask 'select pg_conf_load_time()'); then
-      [ "$answer" = "$before" ] || return 0
-    else
-      case $answer in *'too many clients'* | *'database system is'*) return 0 ;; esac
-      [ -z "$before" ] || break
-    fi
-    sleep 0.02
-  done
-  undo "PostgreSQL takes no new session with the new configuration." "$answer"
+  problem=$(await_reload "$before") || undo "PostgreSQL takes no new session with the new configuration." "$problem"
+  seal_if_standby
 }
 
 begin_step

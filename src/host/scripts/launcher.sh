@@ -6,6 +6,7 @@ trap 'exit 0' INT TERM
 
 say() {
   echo "boot check: $*"
+  [ -z "${NOTIFY_SOCKET:-}" ] || systemd-notify --status="boot check: $*"
   echo "$(date -u '+%F %T UTC') pgsteady boot check: $*" >>"$LOG_FILE"
 }
 
@@ -60,10 +61,17 @@ objection() {
     echo "only $agreeing of $voters voters agree that this is still the primary (no answer from$silent). pgsteady plan says how to start it anyway"
 }
 
+# The host's boot waits for this unit, so it counts as started after a while, even if the server still waits for its
+# peers or replays WAL. The helper is no child of the postmaster, which would take its end for a crash.
+release_boot_later() {
+  [ -z "${NOTIFY_SOCKET:-}" ] || ({ sleep 15 && systemd-notify --ready; } >/dev/null 2>&1 &)
+}
+
 if [ -e "$WORK_DIR/unfinished" ]; then
   say "the data directory is half made. Apply the spec to rebuild it."
   exit 1
 fi
+release_boot_later
 last=
 while [ -e "$DATA_DIR/PG_VERSION" ] && [ ! -e "$DATA_DIR/standby.signal" ] && [ ! -e "$BOOT_PASS" ]; do
   reason=$(objection)
@@ -74,4 +82,5 @@ while [ -e "$DATA_DIR/PG_VERSION" ] && [ ! -e "$DATA_DIR/standby.signal" ] && [ 
   last=$reason
   sleep 1
 done
+[ -z "$last" ] || say "passed."
 exec "$BIN_DIR/postgres" -D "$DATA_DIR" -c config_file="$CONFIG_DIR/postgresql.conf" >>"$LOG_FILE" 2>&1

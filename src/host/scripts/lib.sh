@@ -31,6 +31,12 @@ as_owner() {
   { printf '%s\n' "$inputs" && declare -f && printf '%q ' "$@"; } | drop_root bash -euo pipefail -c 'eval "$(cat)"'
 }
 
+# Runs a program that may outlive this script, and must not keep its locks. In bash 3.2, `9>&-` only moves one elsewhere.
+without_open_files() {
+  # shellcheck disable=SC2016 # perl's variables
+  perl -e 'use POSIX (); POSIX::close($_) for 3 .. 255; exec @ARGV or die "$ARGV[0]: $!\n"' -- "$@"
+}
+
 give_to_owner() {
   [ "$EUID" != 0 ] || chown -h postgres: "$@"
 }

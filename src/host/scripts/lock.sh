@@ -13,8 +13,9 @@ exec perl -e '
     if ($tries == 30) { print "held ", scalar <$lock>; exit }
     select undef, undef, undef, 0.05;
   }
-  truncate $lock, 0;
-  syswrite $lock, "$holder\n";
+  # Written over the last holder, which takes no new block of a disk that may be full.
+  syswrite $lock, "$holder\n" or die "$dir/lock: $!\n";
+  truncate $lock, length "$holder\n";
   open my $step, ">>", "$dir/step-lock" or die "$dir/step-lock: $!\n";
   open my $journal, ">>", "$dir/journal.jsonl" or die "$dir/journal.jsonl: $!\n";
   my ($waiting, $pending, $heard) = (1, "", time);

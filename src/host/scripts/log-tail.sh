@@ -1,2 +1,2 @@
 # shellcheck shell=bash
-drop_root tail -n 5 "$LOG_FILE" 2>/dev/null || :
+as_owner server_log read "$LOG_FILE" "$DATA_DIR" 2>/dev/null || :

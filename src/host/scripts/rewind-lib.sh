@@ -2,6 +2,58 @@
 # While the `unfinished` marker is there the server will not start, and the next plan clones it instead.
 # shellcheck shell=bash
 
+# The server's own restore command holds back for two seconds, in case streaming is about to work.
+fetch_from_archive() {
+  local command=${OWN_RESTORE_COMMAND//'%p'/pg_wal/RECOVERYXLOG}
+  [ -n "$command" ] || return 1
+  command=${command//'%f'/$1}
+  for _ in 1 2 3 4; do
+    ! (cd "$DATA_DIR" && sh -c "${command//'%%'/%}") || return 0
+    sleep 1
+  done
+  return 1
+}
+
+fetch_from_source() {
+  "$BIN_DIR/psql" -XAtw -v ON_ERROR_STOP=1 -d "$SOURCE" -c "
+      select encode(pg_read_binary_file(path, start, 1048576, false), 'hex')
+        from text('pg_wal/$1') as path, generate_series(0, (pg_stat_file(path, false)).size - 1, 1048576) as start" |
+    perl -ne 'chomp; print pack "H*", $_' >"$DATA_DIR/pg_wal/RECOVERYXLOG"
+}
+
+# pg_rewind reads back to the last checkpoint before the fork, and this server's own checkpoints may have removed that.
+run_pg_rewind() {
+  local own
+  own=$("$BIN_DIR/postgres" -D "$DATA_DIR" -c config_file="$CONFIG_DIR/postgresql.conf" -C restore_command 2>/dev/null) || own=
+  # shellcheck disable=SC2016 # pg_rewind's shell expands them
+  put_file "$WORK_DIR/rewind.conf" 'restore_command = '\''bash -o pipefail -c "$FETCH_WAL" - %f'\'
+  FETCH_WAL="$(declare -f fetch_from_archive fetch_from_source)"$'\n''fetch_from_archive "$1" || fetch_from_source "$1"' \
+    OWN_RESTORE_COMMAND=$own BIN_DIR=$BIN_DIR DATA_DIR=$DATA_DIR SOURCE=$SOURCE \
+    "$BIN_DIR/pg_rewind" --target-pgdata="$DATA_DIR" --source-server="$SOURCE" --no-ensure-shutdown \
+    --restore-target-wal --config-file="$WORK_DIR/rewind.conf"
+}
+
+# pg_rewind sees through the source's links, and then stops at one here, such as `log` or a certificate.
+take_links_out() {
+  local path
+  rm -rf "$WORK_DIR/rewind-links"
+  mkdir "$WORK_DIR/rewind-links"
+  for path in "$DATA_DIR"/*; do
+    # What is behind a link to one of PostgreSQL's own directories is data, and must be rewound where it is.
+    case ${path##*/} in pg_log | pg_stat_tmp) ;; base | global | pg_*) continue ;; esac
+    [ ! -L "$path" ] || mv -f "$path" "$WORK_DIR/rewind-links/"
+  done
+}
+
+put_links_back() {
+  local path
+  for path in "$WORK_DIR"/rewind-links/*; do
+    [ -L "$path" ] || continue
+    rm -rf "${DATA_DIR:?}/${path##*/}"
+    mv "$path" "$DATA_DIR/"
+  done
+}
+
 rewind() {
   "$BIN_DIR/psql" -XAtw -d "$SOURCE" -c select >/dev/null
   cp -pR "$DATA_DIR/pg_wal/." "$1/"
@@ -20,7 +72,9 @@ rewind() {
       write_fence
       ;;
   esac
-  "$BIN_DIR/pg_rewind" --target-pgdata="$DATA_DIR" --source-server="$SOURCE" --no-ensure-shutdown
+  take_links_out
+  run_pg_rewind || { put_links_back && return 1; }
+  put_links_back
   forget_copied_config "$DATA_DIR"
   write_fence
   rm "$WORK_DIR/unfinished"

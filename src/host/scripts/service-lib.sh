@@ -43,15 +43,27 @@ stop_server() {
 
 start_with_pg_ctl() {
   # pg_ctl passes -D and -l through a shell, so the paths go by other ways.
-  PGDATA=$DATA_DIR "$BIN_DIR/pg_ctl" start --silent --timeout="$TIMEOUT" </dev/null >>"$LOG_FILE" 2>&1 9>&-
+  PGDATA=$DATA_DIR without_open_files "$BIN_DIR/pg_ctl" start --silent --timeout="$TIMEOUT" </dev/null >>"$LOG_FILE" 2>&1
+}
+
+# Waits up to $1 seconds for a running server to take connections.
+await_ready() {
+  local deadline=$((SECONDS + $1))
+  until grep -qs '^ready' "$DATA_DIR/postmaster.pid"; do
+    is_running && [ $SECONDS -lt $deadline ] || return 1
+    sleep 0.1
+  done
 }
 
 start_server() {
+  local began=$SECONDS
   if [ -n "$UNIT" ]; then
     # Not `start`: systemd may not have noticed yet that the last postmaster is gone.
-    timeout "$TIMEOUT" systemctl restart "$UNIT" 2>/dev/null 9>&-
+    timeout "$TIMEOUT" systemctl restart "$UNIT" 2>/dev/null || return
+    # The launcher does not keep systemd waiting through a long recovery.
+    await_ready $((began + TIMEOUT - SECONDS))
   else
-    as_owner start_with_pg_ctl 9>&-
+    as_owner start_with_pg_ctl
   fi
 }
 

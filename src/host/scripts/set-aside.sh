@@ -51,4 +51,4 @@ if [ -d "$WAL_DIR" ] && [ -n "$(ls -A "$WAL_DIR")" ] && drop_root test -O "$WAL_
 fi
 [ ! -d "$DATA_DIR" ] || move_directory "$DATA_DIR" "$DATA_DIR$suffix"
 fsync "${DATA_DIR%/*}"
-rm -f "$WORK_DIR/unfinished"
+rm -f "$WORK_DIR"/{unfinished,start-failed}

@@ -3,9 +3,11 @@
 # shellcheck shell=bash
 
 stage_config() {
-  check_settings "$SETTINGS_CONF"
+  local objection
+  rm -f "$WORK_DIR/start-failed"
+  objection=$(objection_to "$SETTINGS_CONF") || reject_settings "$objection"
   back_up_config "$1"
-  install_config "$SETTINGS_CONF"
+  keeping_seal install_config "$SETTINGS_CONF"
 }
 
 fall_back() {
@@ -45,12 +47,12 @@ move_wal() {
   rmdir "$old" 2>/dev/null || :
 }
 
-log_size() {
-  wc -c 2>/dev/null <"$LOG_FILE" || echo 0
+log_since_mark() {
+  as_owner server_log read "$LOG_FILE" "$DATA_DIR" "$mark" 2>&1 || :
 }
 
-log_since() {
-  tail -c "+$(($1 + 1))" "$LOG_FILE" | tail -n 12
+fail_still_starting() {
+  fail "PostgreSQL is still starting after $TIMEOUT s, and goes on by itself. Its log says:"$'\n'"$(log_since_mark)"
 }
 
 write_pass() {
@@ -66,7 +68,7 @@ if [ -n "$GATED" ]; then
   # Clients are held back only now that the slow checks are done. With no word, nothing is stopped.
   echo staged || :
   read -r -t "$TIMEOUT" word || word=
-  [ "$word" = go ] || { as_owner restore_config "$backup" && fail "The restart was called off."; }
+  [ "$word" = go ] || { as_owner keeping_seal restore_config "$backup" && fail "The restart was called off."; }
 fi
 if [ -n "$MOVE_WAL" ] && [ -n "$WAL_DIR" ]; then make_private_dir "$WAL_DIR"; fi
 if [ -n "$UNIT" ] && [ -n "$AS_PRIMARY" ]; then
@@ -75,23 +77,40 @@ if [ -n "$UNIT" ] && [ -n "$AS_PRIMARY" ]; then
   as_owner write_pass
 fi
 
+mark=$(as_owner server_log mark "$LOG_FILE" "$DATA_DIR")
+if [ -n "$KEEP_RECOVERY" ] && pid=$(postmaster_pid); then
+  kill -HUP "$pid"
+  ! await_ready "$TIMEOUT" || exit 0
+  ! is_running || fail_still_starting
+fi
+
+# A server that was running has had what loads at login tried by a reload.
+! is_running || LOGIN_OPTIONS=''
 # A slow shutdown is waited for: giving up on it would leave the server down when it ends.
 TIMEOUT=86400 signal_and_wait INT >/dev/null
 problem=
 if [ -n "$MOVE_WAL" ]; then problem=$(as_owner move_wal 2>&1) || problem="The WAL could not be moved: $problem"; fi
-offset=$(as_owner log_size)
-if start_server; then
+if ! start_server; then
+  ! is_running || fail_still_starting
+  reasons=$(log_since_mark)
+elif [ -n "$LOGIN_OPTIONS" ] && ! reasons=$(as_owner try_login "$LOGIN_OPTIONS"); then
+  stop_server INT
+  as_owner keeping_seal restore_config "$backup"
+  fail "PostgreSQL takes no session with the new settings, so it is stopped again:"$'\n'"$reasons"
+else
+  as_owner seal_if_standby
   [ -z "$problem" ] || fail "$problem"$'\n'"The server is running, with its WAL where it was."
   exit 0
 fi
 
-reasons=$(as_owner log_since "$offset" 2>&1) || :
-! is_running || fail "PostgreSQL is still starting after $TIMEOUT s. Its log says:"$'\n'"$reasons"
 if [ -z "$FALLBACK_CONF" ]; then
   outcome='It is stopped.'
-elif as_owner fall_back "$backup" && start_server; then
+elif as_owner keeping_seal fall_back "$backup" && start_server; then
   outcome='It is running again, with its last good configuration.'
+elif is_running; then
+  outcome='It is starting again, with its last good configuration.'
 else
   outcome='It does not start with its previous configuration either, and is stopped.'
+  as_owner put_file "$WORK_DIR/start-failed" "$reasons" || :
 fi
 fail "PostgreSQL did not start. $outcome Its log says:"$'\n'"$reasons"

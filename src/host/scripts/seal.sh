@@ -1,0 +1,3 @@
+# shellcheck shell=bash
+begin_step
+as_owner seal_config

@@ -1,0 +1,3 @@
+# Fails if a login with LOGIN_OPTIONS does.
+# shellcheck shell=bash
+problem=$(as_owner try_login "$LOGIN_OPTIONS") || fail "$problem"
