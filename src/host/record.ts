@@ -74,10 +74,12 @@ const recordSchema = z.object({
       commit: z.enum(['on', 'remote_write', 'remote_apply']),
     })
     .optional(),
-  /** Other people's slots on the primary that an apply has seen in use. A failover strands them. */
+  /** Other people's slots on the primary: the logical ones, and those that an apply has seen in use. A failover strands them. */
   foreignSlots: z.array(z.string()),
   /** The slots that the standbys used before the cluster was adopted, until they are dropped. */
   formerSlots: z.array(z.string()).optional(),
+  /** Members with WAL that a primary wrote after it was put back. Their positions hide that, so they need a clone. */
+  astray: z.array(z.string()).optional(),
   members: z.array(member),
   proxies: z.array(proxy).optional(),
   witness: proxy.omit({ kind: true }).optional(),

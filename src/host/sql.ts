@@ -1,11 +1,13 @@
 import { Duplex } from 'node:stream';
 import pg from 'pg';
 import { PgsteadyError, messageOf } from '../errors.js';
+import { type SqlValue, withLiterals } from '../postgres/quote.js';
 import { superuserSessionOptions } from '../postgres/sessions.js';
 import { type Host, watch } from './host.js';
 import type { Layout } from './layout.js';
 
 const CONNECT_TIMEOUT_MS = 10_000;
+const TOO_MANY_CONNECTIONS = '53300';
 
 function adviceIn(error: unknown): string {
   return error instanceof pg.DatabaseError
@@ -15,15 +17,38 @@ function adviceIn(error: unknown): string {
 
 /** A session as `postgres`, through the server's socket. */
 export interface SqlSession {
-  query<Row>(text: string, values?: unknown[], timeoutMs?: number): Promise<Row[]>;
+  query<Row>(text: string, values?: SqlValue[], timeoutMs?: number): Promise<Row[]>;
   readonly closed: boolean;
+  /** No connection was free, reserved ones included, so this is a WAL sender's. */
+  readonly overflow: boolean;
   close(): void;
 }
 
 /** Enough to find a running server, and to know which settings it has. */
 export type SqlTarget = Pick<Layout, 'dataDir' | 'major'>;
 
-export async function openSql(host: Host, { dataDir, major }: SqlTarget, database = 'postgres'): Promise<SqlSession> {
+function hasNoFreeConnection(error: unknown): boolean {
+  return error instanceof Error && error.cause instanceof pg.DatabaseError && error.cause.code === TOO_MANY_CONNECTIONS;
+}
+
+/** WAL senders have connections of their own, and can run SQL, so a server that is full can still be worked on. */
+export async function openSql(host: Host, server: SqlTarget, database = 'postgres'): Promise<SqlSession> {
+  try {
+    return await logIn(host, server, database, false);
+  } catch (error) {
+    if (!hasNoFreeConnection(error)) throw error;
+    return logIn(host, server, database, true).catch(() => {
+      throw error;
+    });
+  }
+}
+
+async function logIn(
+  host: Host,
+  { dataDir, major }: SqlTarget,
+  database: string,
+  overflow: boolean,
+): Promise<SqlSession> {
   const script = watch(host.relay.connect(dataDir));
   let closed = false;
   const stream = new Duplex({
@@ -57,6 +82,7 @@ export async function openSql(host: Host, { dataDir, major }: SqlTarget, databas
     application_name: 'pgsteady',
     connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
     options: superuserSessionOptions(major),
+    ...(overflow && { replication: 'database' }),
   });
   client.on('error', () => close());
 
@@ -67,10 +93,13 @@ export async function openSql(host: Host, { dataDir, major }: SqlTarget, databas
     throw failure(error);
   });
   return {
-    async query<Row>(text: string, values?: unknown[], timeoutMs = 30_000): Promise<Row[]> {
+    overflow,
+    async query<Row>(text: string, values?: SqlValue[], timeoutMs = 30_000): Promise<Row[]> {
       const timer = setTimeout(() => close(new Error(`PostgreSQL gave no answer in ${timeoutMs / 1000} s`)), timeoutMs);
       try {
-        return (await client.query(text, values)).rows as Row[];
+        // A WAL sender takes no bound parameters.
+        const result = overflow && values ? client.query(withLiterals(text, values)) : client.query(text, values);
+        return (await result).rows as Row[];
       } catch (error) {
         throw failure(error);
       } finally {

@@ -1,7 +1,8 @@
 // What a running server says about itself, in one query.
 import type { SqlSession } from '../host/sql.js';
-import type { SettingDefinition } from '../postgres/catalogue.js';
+import { FILE_LOCATIONS, type SettingDefinition, type Settings } from '../postgres/catalogue.js';
 import { REPLICATION_ROLE } from '../postgres/names.js';
+import type { SqlValue } from '../postgres/quote.js';
 import { verifierAccepts } from '../postgres/scram.js';
 import type { LiveState, Replication } from './state.js';
 
@@ -32,11 +33,12 @@ const REPLICATION = `(
     'senders', array(
       select json_build_object('application', application_name, 'state', state, 'syncState', sync_state,
                                'flush', coalesce(flush_lsn - '0/0', 0), 'replay', coalesce(replay_lsn - '0/0', 0))
-        from pg_stat_replication),
+        from pg_stat_replication where (application_name, state) <> ('pgsteady', 'startup')),
     'slots', array(
       select json_build_object('name', slot_name, 'physical', slot_type = 'physical', 'active', active,
-                               'lost', restart_lsn is null or wal_status = 'lost', 'restart', restart_lsn - '0/0')
-        from pg_replication_slots where not temporary order by slot_name)))
+                               'lost', restart_lsn is null or wal_status = 'lost', 'restart', restart_lsn - '0/0',
+                               'synced', nullif(to_jsonb(slot) -> 'synced', 'false'))
+        from pg_replication_slots as slot where not temporary order by slot_name)))
   from pg_is_in_recovery() as standby)`;
 
 const EVERYTHING = `
@@ -58,6 +60,11 @@ const EVERYTHING = `
         and coalesce(rolvaliduntil, 'infinity') = 'infinity'
         and (select bool_and(has_function_privilege(pg_authid.oid, name, 'execute')) from unnest($2::text[]) as name)
     ) as verifier,
+    (select count(*)::int from pg_prepared_xacts) as "preparedTransactions",
+    (select count(*)::int from pg_replication_origin_status) as "replicationOrigins",
+    (select datconnlimit from pg_database where datname = 'postgres') as "connectionLimit",
+    (select coalesce(json_object_agg(lower(option_name), option_value), '{}')
+       from pg_db_role_setting, pg_options_to_table(setconfig) where setrole = 0 and setdatabase = 0) as "forAllRoles",
     array(select distinct datcollate::text from pg_database where datcollversion is not null) as "versionedLocales"`;
 
 interface SettingRow extends SettingDefinition {
@@ -67,7 +74,21 @@ interface SettingRow extends SettingDefinition {
   pending?: boolean;
 }
 
-export interface LiveRow extends Pick<LiveState, 'now' | 'startedAt' | 'version' | 'files' | 'versionedLocales'> {
+type AsAnswered = Pick<
+  LiveState,
+  | 'now'
+  | 'startedAt'
+  | 'version'
+  | 'files'
+  | 'versionedLocales'
+  | 'preparedTransactions'
+  | 'replicationOrigins'
+  | 'forAllRoles'
+  | 'connectionsFull'
+>;
+
+export interface LiveRow extends AsAnswered {
+  connectionLimit: number;
   replication: Replication;
   loadedAt: number;
   settings: SettingRow[];
@@ -80,7 +101,7 @@ const MASKING_SOURCES = new Set(['client', 'session', 'user', 'database', 'datab
 /** A server that takes longer than this over a question that touches no table is frozen. */
 const POLL_TIMEOUT_MS = 5000;
 
-async function oneRow<Row>(sql: SqlSession, text: string, values?: unknown[], timeoutMs?: number): Promise<Row> {
+async function oneRow<Row>(sql: SqlSession, text: string, values?: SqlValue[], timeoutMs?: number): Promise<Row> {
   const [row] = await sql.query<Row>(text, values, timeoutMs);
   if (row === undefined) throw new Error('A query of one row returned none.');
   return row;
@@ -95,13 +116,15 @@ export function queryReplay(sql: SqlSession): Promise<Pick<Replication, 'inRecov
   return oneRow(sql, text, [], POLL_TIMEOUT_MS);
 }
 
-export function queryLive(sql: SqlSession): Promise<LiveRow> {
-  return oneRow(sql, EVERYTHING, [REPLICATION_ROLE, REWIND_FUNCTIONS]);
+export async function queryLive(sql: SqlSession): Promise<LiveRow> {
+  const row = await oneRow<LiveRow>(sql, EVERYTHING, [REPLICATION_ROLE, REWIND_FUNCTIONS]);
+  return { ...row, connectionsFull: sql.overflow };
 }
 
-export async function querySize(sql: SqlSession): Promise<number> {
-  const text = 'select sum(pg_database_size(oid))::float8 as bytes from pg_database';
-  return (await oneRow<{ bytes: number }>(sql, text)).bytes;
+/** Those from the short options too, such as -p, which only the server can name. */
+export function commandLineIn({ settings }: LiveRow): Settings {
+  const given = settings.filter(({ name, source }) => source === 'command line' && !FILE_LOCATIONS.has(name));
+  return Object.fromEntries(given.map(({ name, value = '' }) => [name, value]));
 }
 
 /** A server that was started by hand may have its port, and more, from outside its files. */
@@ -111,11 +134,12 @@ function isGiven({ name, source }: SettingRow): boolean {
 
 /** `changedAt` is when a configuration file last changed, in seconds on the same clock as the server's. */
 export async function liveStateOf(row: LiveRow, changedAt: number, password: string | undefined): Promise<LiveState> {
-  const { replication, loadedAt, settings, verifier, ...rest } = row;
+  const { replication, loadedAt, settings, verifier, connectionLimit, ...rest } = row;
   const names = (test: (setting: SettingRow) => boolean): string[] => settings.filter(test).map(({ name }) => name);
   return {
     ...replication,
     ...rest,
+    connectionLimit: connectionLimit < 0 ? undefined : connectionLimit,
     catalogue: Object.fromEntries(settings.map((setting) => [setting.name, setting])),
     inForce: Object.fromEntries(settings.filter(isGiven).map(({ name, value = '' }) => [name, value])),
     masked: names(({ source = '' }) => MASKING_SOURCES.has(source)),
@@ -124,4 +148,9 @@ export async function liveStateOf(row: LiveRow, changedAt: number, password: str
     loaded: changedAt <= loadedAt,
     roleReady: verifier !== null && password !== undefined && (await verifierAccepts(verifier, password)),
   };
+}
+
+/** The ways out for a server on which every connection is taken. */
+export function freeingConnections(server: string): string {
+  return `Raise max_connections and apply, or restart it with \`pgsteady restart\`, or end sessions through \`pgsteady psql SPEC ${server} -- replication=database\`.`;
 }

@@ -9,6 +9,7 @@ import type { Connections } from '../host/connection.js';
 import { passwordIn } from '../host/files.js';
 import { HostError } from '../host/host.js';
 import { parseEvent } from '../host/journal.js';
+import { parseCommandLine } from '../postgres/command-line.js';
 import { REPMGR_ROLE } from '../postgres/names.js';
 import { derivedPassword } from '../postgres/scram.js';
 import { observeProxies } from '../routing/observe/proxies.js';
@@ -18,10 +19,12 @@ import { TLS_PROBE, tlsFactsOf } from '../tls/observe/certificates.js';
 import { observeTls } from '../tls/observe/provided.js';
 import { namesFor } from '../tls/spec/spec.js';
 import { queryVitals } from '../watch/observe/vitals.js';
-import { liveStateOf, queryLive, querySize } from './live.js';
+import { disksAt, queryFootprint } from './disks.js';
+import { commandLineIn, liveStateOf, queryLive } from './live.js';
 import { formerServer, recordAmong, serverFor } from './members.js';
 import { notePassword } from './passwords.js';
-import { dataDirectoryOf, hostFactsOf, isPrepared, recordOf, runProbe } from './probe.js';
+import { UNLOGGED_PROBE, dataDirectoryOf, hostFactsOf, isPrepared, recordOf, runProbe } from './probe.js';
+import { markStandbysAhead } from './standbys-ahead.js';
 import { type Observation, type ObservedServer, type SeenServer, liveState } from './state.js';
 import { lastChangeOf, writtenConfigOf } from './written.js';
 
@@ -30,8 +33,14 @@ const MOST_LOOKS = 4;
 
 interface Extras {
   vitals?: boolean;
-  /** False leaves out roles and databases, which only a plan needs. */
+  /** Adds the size of the databases to the vitals, which takes a look at every file. */
+  size?: boolean;
+  /** False leaves out what only a plan needs, such as roles and databases. */
   catalog?: boolean;
+}
+
+function mayHandOver({ primary, rollout }: Spec, { name }: Server): boolean {
+  return name !== primary || rollout.primaryRestart === 'switchover';
 }
 
 /** One command and one query, side by side. */
@@ -48,13 +57,14 @@ async function look(spec: Spec, connections: Connections, server: Server, extras
       softwareProbe(spec),
       TLS_PROBE,
       failoverProbe(spec),
+      ...(extras.catalog !== false && mayHandOver(spec, server) ? [UNLOGGED_PROBE] : []),
     ]),
     connection.sql().then(queryLive).catch(messageOf),
     spec.failover && askRepmgr(connection.host, connection.layout),
     extras.vitals
       ? connection
           .sql()
-          .then(queryVitals)
+          .then((sql) => queryVitals(sql, extras.size))
           .catch(() => undefined)
       : undefined,
   ]);
@@ -73,6 +83,12 @@ async function look(spec: Spec, connections: Connections, server: Server, extras
     prepared: isPrepared(probe, layout),
     passwordPrint: password && createHash('sha256').update(password).digest('hex'),
     written: writtenConfigOf(probe, layout),
+    configEdited: probe.has('config-edited'),
+    commandLine: {
+      ...parseCommandLine(probe.get('command-line') ?? '', layout.major),
+      ...(typeof row !== 'string' && commandLineIn(row)),
+    },
+    startFailure: probe.get('work/start-failed'),
     running: probe.has('running') || live !== undefined,
     live,
     sqlError: typeof row === 'string' && probe.has('running') ? row : undefined,
@@ -123,16 +139,24 @@ function hasJustStarted(observed: ObservedServer): boolean {
 }
 
 /** The size takes a look at every file, so it is not asked of a healthy cluster, and a failure to give it is no fault. */
-async function addSize(connections: Connections, servers: ObservedServer[]): Promise<void> {
-  const states = servers.filter(({ seen }) => seen).map(liveState);
+async function addFootprint(connections: Connections, servers: ObservedServer[]): Promise<void> {
   const source = servers.find((observed) => liveState(observed)?.inRecovery === false) ?? servers.find(liveState);
   const live = source && liveState(source);
-  if (!live || states.every((state) => state === live || state?.receiver?.streaming)) return;
-  const connection = await connections.to(source.server);
-  live.sizeBytes = await connection
-    .sql()
-    .then(querySize)
-    .catch(() => undefined);
+  const needy = servers
+    .filter((observed) => observed.seen)
+    .filter((observed) => observed !== source && !observed.live?.receiver?.streaming);
+  if (!live || needy.length === 0) return;
+  try {
+    live.footprint = await queryFootprint(await (await connections.to(source.server)).sql());
+    const places = Object.keys(live.footprint.tablespaces);
+    await Promise.all(
+      needy.map(
+        async ({ server, host }) => (host.tablespaceDisks = await disksAt(await connections.to(server), places)),
+      ),
+    );
+  } catch (error) {
+    if (!(error instanceof PgsteadyError)) throw error;
+  }
 }
 
 /** Looks at every server at once, and then at any member that the spec no longer names. */
@@ -147,7 +171,11 @@ async function observeServers(spec: Spec, connections: Connections, extras: Extr
   }
   const members = recordAmong(spec, servers)?.members ?? [];
   const former = members.filter((member) => !serverFor(member, servers)).map((member) => formerServer(spec, member));
-  const [leaving] = await Promise.all([all(former), addSize(connections, servers)]);
+  const [leaving] = await Promise.all([
+    all(former),
+    extras.catalog !== false && addFootprint(connections, servers),
+    markStandbysAhead(connections, servers),
+  ]);
   return [...servers, ...leaving];
 }
 

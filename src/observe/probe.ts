@@ -5,21 +5,25 @@ import { launcher, pgCtlConf, unitDropIn } from '../host/files.js';
 import { HostError, shellOn } from '../host/host.js';
 import { type Layout, STATE_ROOT, configRoot, debianLayout, layoutInputs, passwordFile } from '../host/layout.js';
 import { type HeldRecord, parseRecord, recordFiles } from '../host/record.js';
-import script from '../host/scripts/probe.sh';
+import { scripts } from '../host/scripts.js';
+import unloggedScript from '../host/scripts/probe-unlogged.sh';
 import type { Inputs } from '../host/shell.js';
 import { activeLines } from '../postgres/conf-file.js';
 import { parseControlFile } from '../postgres/control-file.js';
-import { parseHistory, parseLsn, parseSegmentName } from '../postgres/wal.js';
+import { parseHistory, parseSegmentName, parseWalDump } from '../postgres/wal.js';
 import { RESTART_POLICY } from '../software/host/scripts.js';
 import { linesOf } from '../text.js';
+import { parseDisks } from './disks.js';
 import { type Probe, line, sectionsFrom } from './sections.js';
-import type { DataDirectory, Disk, HostFacts } from './state.js';
+import type { DataDirectory, HostFacts, Slot } from './state.js';
 
 /** What a capability adds to the probe of a server. Its script runs last, and can use the probe's variables. */
 export interface ProbePart {
   script: string;
   inputs: Inputs;
 }
+
+export const UNLOGGED_PROBE: ProbePart = { script: unloggedScript, inputs: {} };
 
 export async function runProbe(
   connection: Connection,
@@ -30,7 +34,7 @@ export async function runProbe(
   const probe = await sectionsFrom(
     shellOn(connection.host),
     server.host,
-    script + parts.map((part) => part.script).join(''),
+    scripts.probe + parts.map((part) => part.script).join(''),
     {
       ...parts.reduce((inputs, part) => ({ ...inputs, ...part.inputs }), {}),
       ...layoutInputs(layout),
@@ -39,6 +43,7 @@ export async function runProbe(
       INSTANCE: layout.instance,
       SPARE_INSTANCE: connection.spareInstance,
       PORT: server.port,
+      OWN_ADDRESS: addresses.length > 0 && server.address,
       ADDRESSES: addresses.join(' '),
     },
   );
@@ -46,6 +51,13 @@ export async function runProbe(
   if (instance !== undefined)
     connection.layout = debianLayout(server, layout.major, instance, probe.has('config-in-data'));
   return probe;
+}
+
+function storedSlotsOf(probe: Probe): Slot[] {
+  return linesOf(line(probe, 'stored-slots')).map((row) => {
+    const [kind, name = ''] = row.split(' ');
+    return { name, physical: kind === 'physical', active: false, lost: false };
+  });
 }
 
 export function dataDirectoryOf(probe: Probe, { dataDir, walDir }: Layout): DataDirectory {
@@ -59,10 +71,17 @@ export function dataDirectoryOf(probe: Probe, { dataDir, walDir }: Layout): Data
   }
   if (probe.has('work/unfinished')) return { kind: 'unfinished' };
   if (!state.startsWith('full')) return { kind: 'empty' };
-  if (!probe.has('major')) return { kind: 'foreign', entry: state.slice('full '.length) };
+  // Such a directory is known to be a standby of ours, so a rebuild can be offered.
+  const wasStandby =
+    ['record.json', 'standby-signal', 'binaries'].every((name) => probe.has(name)) && !probe.has('running');
+  if (!probe.has('major'))
+    return wasStandby
+      ? { kind: 'damaged', cause: 'PG_VERSION is gone' }
+      : { kind: 'foreign', entry: state.slice('full '.length) };
   const control = parseControlFile(line(probe, 'control'));
   if (!control) {
     const reason = linesOf(line(probe, 'control'))[0] ?? 'no output';
+    if (wasStandby) return { kind: 'damaged', cause: `pg_controldata fails on it: ${reason}` };
     throw unreadable(
       `it holds a cluster of PostgreSQL ${line(probe, 'major')}, and pg_controldata fails on it (${reason}).`,
     );
@@ -74,7 +93,7 @@ export function dataDirectoryOf(probe: Probe, { dataDir, walDir }: Layout): Data
   const history = parseHistory(
     probe.get(`history:${timeline.toString(16).toUpperCase().padStart(8, '0')}.history`) ?? '',
   );
-  const lastRecord = /lsn: ([\dA-F]+\/[\dA-F]+)/.exec(line(probe, 'last-record'))?.[1];
+  const lastRecord = parseWalDump(line(probe, 'last-record'), control.segmentBytes);
   return {
     kind: 'cluster',
     major: Number(line(probe, 'major')),
@@ -84,7 +103,10 @@ export function dataDirectoryOf(probe: Probe, { dataDir, walDir }: Layout): Data
     limits: control.limits,
     timeline,
     history,
-    position: Math.max(control.checkpoint + 1, history.at(-1)?.lsn ?? 0, lastRecord ? parseLsn(lastRecord) + 1 : 0),
+    position: Math.max(control.checkpoint + 1, history.at(-1)?.lsn ?? 0, lastRecord ? lastRecord.start + 1 : 0),
+    endsBy: lastRecord?.endsBy,
+    segmentBytes: control.segmentBytes,
+    storedSlots: probe.has('stored-slots') ? storedSlotsOf(probe) : undefined,
     endUnknown: lastRecord === undefined && !control.shutDown,
     hasUnlogged: probe.has('unlogged'),
     segmentBytes: control.segmentBytes,
@@ -121,16 +143,8 @@ function walDirProblem(probe: Probe, { walDir }: Layout): string | undefined {
   return state.startsWith('full') ? `is not empty (it holds ${state.slice('full '.length)})` : undefined;
 }
 
-function disksOf(probe: Probe): Disk[] {
-  return [...line(probe, 'disk').matchAll(/\n(.*?)\s+\d+\s+(\d+)\s+(\d+)\s/g)].map(([, device = '', used, free]) => ({
-    device,
-    freeBytes: Number(free) * 1024,
-    totalBytes: (Number(used) + Number(free)) * 1024,
-  }));
-}
-
 export function hostFactsOf(probe: Probe, { layout, server }: Connection): HostFacts {
-  const [disk = { device: '', freeBytes: 0, totalBytes: 0 }, walDisk] = disksOf(probe);
+  const [disk = { device: '', freeBytes: 0, totalBytes: 0 }, walDisk] = parseDisks(line(probe, 'disk'));
   const lines = (name: string): string[] | undefined => (probe.has(name) ? linesOf(line(probe, name)) : undefined);
   const addresses = linesOf(line(probe, 'addresses')).map((row) => row.split(' '));
   const halfInstalled = /^(?:half-|unpacked|triggers-)/.test(line(probe, 'package'));
@@ -148,6 +162,7 @@ export function hostFactsOf(probe: Probe, { layout, server }: Connection): HostF
     portUser: portUser(probe, layout, server.port),
     walDirProblem: walDirProblem(probe, layout),
     addresses: Object.fromEntries(addresses.map(([name = '', ...found]) => [name, [...new Set(found)].sort()])),
+    ownsAddress: probe.has('owns-address'),
     passwordFile: passwordFile(layout),
     neighbours: neighboursOf(probe),
   };

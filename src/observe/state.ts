@@ -50,6 +50,14 @@ export interface SeenServer {
   passwordPrint?: string;
   /** Absent until pgsteady has configured the server. */
   written?: WrittenConfig;
+  /** Someone else has changed a configuration file since pgsteady last vouched for them, if only for a while. */
+  configEdited?: boolean;
+  /** The settings that its postmaster has, or last had, as arguments. */
+  commandLine?: Settings;
+  /** What its log said when it last failed to start, with its previous configuration too. */
+  startFailure?: string;
+  /** The primary whose timeline it is on, and which has lost WAL that this standby holds. */
+  aheadOf?: string;
   /** A postmaster is there. It may not be answering. */
   running: boolean;
   live?: LiveState;
@@ -78,6 +86,13 @@ export interface Disk {
   totalBytes: number;
 }
 
+/** The bytes of a cluster's tables. */
+export interface Footprint {
+  dataBytes: number;
+  /** Those outside the data directory, by their place. */
+  tablespaces: Record<string, number>;
+}
+
 export interface HostFacts {
   /** The major version of the programs that pgsteady would run. */
   major: number;
@@ -93,6 +108,8 @@ export interface HostFacts {
   locales?: string[];
   disk: Disk;
   walDisk?: Disk;
+  /** By the place of each tablespace. Known only while the server may need a copy. */
+  tablespaceDisks?: Record<string, Disk>;
   configDir: string;
   /** What else has the spec's port, if anything does. The server itself counts. */
   portUser?: string;
@@ -100,6 +117,8 @@ export interface HostFacts {
   walDirProblem?: string;
   /** What each peer's address resolves to here. */
   addresses: Record<string, string[]>;
+  /** Whether the server's `address` is one of this host's. Behind address translation it is not. */
+  ownsAddress?: boolean;
   passwordFile: string;
   /** The records of the other servers on this host. Known only for a server with no data. */
   neighbours: HeldRecord[];
@@ -110,6 +129,8 @@ export type DataDirectory =
   /** An interrupted initdb, clone or rewind of our own. */
   | { kind: 'unfinished' }
   | { kind: 'foreign'; entry: string }
+  /** A stopped standby of our own, whose state cannot be read. */
+  | { kind: 'damaged'; cause: string }
   | ClusterData;
 
 export interface ClusterData extends WalLine {
@@ -124,7 +145,12 @@ export interface ClusterData extends WalLine {
   limits: Limits;
   /** Its WAL could not be read to the end, so it may go beyond `position`. */
   endUnknown?: boolean;
-  /** It has unlogged tables or sequences. Known only on a primary. */
+  /** On a stopped server, a position that its WAL does not reach beyond. */
+  endsBy?: Lsn;
+  segmentBytes?: number;
+  /** Known only on a server that takes no sessions. */
+  storedSlots?: Slot[];
+  /** It has unlogged tables or sequences. Known only on a primary that may be about to hand over. */
   hasUnlogged?: boolean;
   segmentBytes?: number;
   /** Where the oldest WAL segment that it holds starts. */
@@ -147,6 +173,8 @@ export interface Slot {
   /** It no longer keeps WAL. */
   lost: boolean;
   restart?: Lsn;
+  /** A logical slot that this standby keeps in step with its primary's. */
+  synced?: boolean;
 }
 
 export interface Sender {
@@ -198,7 +226,15 @@ export interface LiveState extends Replication {
   /** The replication role is as it should be, and takes this server's password. */
   roleReady: boolean;
   /** Asked of one server, and only while another may need a copy. */
-  sizeBytes?: number;
+  footprint?: Footprint;
+  /** Every connection is taken, the reserved ones too. */
+  connectionsFull?: boolean;
+  preparedTransactions?: number;
+  replicationOrigins?: number;
+  /** What ALTER ROLE ALL has set for every session. */
+  forAllRoles?: Settings;
+  /** That of the database `postgres`, if it has one. */
+  connectionLimit?: number;
   /** The locales of databases whose sort order depends on the host's libraries. */
   versionedLocales: string[];
 }

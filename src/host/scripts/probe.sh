@@ -67,7 +67,7 @@ last_wal_record() {
 probe_data() {
   local control newest='' oldest='' file
   file_section major "$DATA_DIR/PG_VERSION"
-  file_section standby-signal "$DATA_DIR/standby.signal"
+  file_section command-line "$DATA_DIR/postmaster.opts"
   file_section auto-conf "$DATA_DIR/postgresql.auto.conf"
   control=$("$BIN_DIR/pg_controldata" -D "$DATA_DIR" 2>&1)
   section control && printf '%s' "$control"
@@ -82,13 +82,12 @@ probe_data() {
   section newest-segment && printf '%s' "$newest"
   section oldest-segment && printf '%s' "$oldest"
   for file in "$DATA_DIR"/pg_wal/*.history; do file_section "history:${file##*/}" "$file"; done
-  if [ ! -e "$DATA_DIR/standby.signal" ]; then
-    for file in "$DATA_DIR"/{base,pg_tblspc/*/*}/*/*_init; do [ -e "$file" ] && section unlogged && break; done
-  fi
+  seal_is_intact || section config-edited
   if is_running; then
     section running
     case $(<"$DATA_DIR/postmaster.pid") in *$'\n'ready*) return ;; esac
   fi
+  section stored-slots && stored_slots "$DATA_DIR"
   if [ -n "$newest" ]; then
     section last-record && last_wal_record "$newest" "$control"
   fi
@@ -129,28 +128,7 @@ if [ -n "$STATE_ROOT" ]; then
 fi
 
 # The locks come first: a step that ends during the probe may have changed what it has read.
-# shellcheck disable=SC2016 # perl's variables
-perl -e '
-  use Fcntl ":flock";
-  use Socket qw(:DEFAULT :addrinfo);
-  my ($dir, $port, $names) = @ARGV;
-  for my $address (INADDR_ANY, INADDR_LOOPBACK) {
-    socket my $socket, PF_INET, SOCK_STREAM, 0;
-    setsockopt $socket, SOL_SOCKET, SO_REUSEADDR, 1;
-    print "\0port-taken\0" unless bind $socket, sockaddr_in($port, $address);
-  }
-  my ($lock, $step, $peers);
-  if (open $lock, "<", "$dir/lock" and !flock $lock, LOCK_SH | LOCK_NB) { print "\0lock-holder\0", scalar <$lock> }
-  if (open $step, "<", "$dir/step-lock" and !flock $step, LOCK_EX | LOCK_NB) { print "\0step-running\0" }
-  close $_ for $lock, $step;
-  # Members that have left the spec keep their access until they are stopped.
-  my %names = map { $_ => 1 } split " ", $names;
-  if (open $peers, "<", "$dir/peers") { $names{(split /,/, (split /\t/)[1])[0]} = 1 while <$peers> }
-  print "\0addresses\0";
-  for my $name (grep { !/^[\d.]+$|:/ } keys %names) {
-    my (undef, @found) = getaddrinfo($name, "", { socktype => SOCK_STREAM });
-    print join(" ", $name, map { (getnameinfo($_->{addr}, NI_NUMERICHOST, NIx_NOSERV))[1] } @found), "\n";
-  }' "$STATE_DIR" "$PORT" "$ADDRESSES" || exit 1
+probe_host "$STATE_DIR" "$PORT" "$OWN_ADDRESS" "$ADDRESSES" || exit 1
 
 [ ! -x "$BIN_DIR/postgres" ] || section binaries
 section machine && uname -sm
@@ -159,9 +137,10 @@ section data-dir
 if [ -e "$DATA_DIR/PG_VERSION" ]; then echo full PG_VERSION; else directory_state "$DATA_DIR"; fi
 [ -z "$WAL_DIR" ] || { section wal-dir && directory_state "$WAL_DIR"; }
 section disk && df -Pk "$(nearest_existing "$DATA_DIR")" "$DATA_DIR/pg_wal/" 2>/dev/null
+file_section standby-signal "$DATA_DIR/standby.signal"
 if [ -e "$DATA_DIR/PG_VERSION" ]; then probe_data; else probe_new_host; fi
 
-for name in record.json peers promotion.conf pgpass data-directory notify work/unfinished work/moving-wal; do
+for name in record.json peers promotion.conf pgpass data-directory notify work/unfinished work/moving-wal work/start-failed; do
   file_section "$name" "$STATE_DIR/$name"
 done
 section last-event && tail -n 1 "$STATE_DIR/journal.jsonl" 2>/dev/null
@@ -169,7 +148,5 @@ section last-event && tail -n 1 "$STATE_DIR/journal.jsonl" 2>/dev/null
 for name in postgresql.conf pgsteady.conf pg_hba.conf pg_ident.conf; do file_section "$name" "$CONFIG_DIR/$name"; done
 for file in "$CONFIG_DIR"/conf.d/*.conf; do file_section "conf.d/${file##*/}" "$file"; done
 
-# When a file last changed in any way: a backup that is moved into place keeps its time of modification.
 section changed-at
-set -- "$CONFIG_DIR"/{postgresql,pgsteady,pg_hba,pg_ident}.conf "$CONFIG_DIR"/conf.d{,/*.conf} "$DATA_DIR/postgresql.auto.conf"
-if [ -d /proc/self ]; then stat -L -c %.6Z "$@"; else stat -L -f %Fc "$@"; fi 2>/dev/null
+change_times "$CONFIG_DIR"/{postgresql,pgsteady,pg_hba,pg_ident}.conf "$CONFIG_DIR"/conf.d{,/*.conf} "$DATA_DIR/postgresql.auto.conf"

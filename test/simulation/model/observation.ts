@@ -84,7 +84,7 @@ function liveOf(world: World, machine: Machine) {
     pendingRestart: pendingRestart(config.settings, machine.files.settings),
     loaded: true,
     roleReady: machine.password !== undefined && machine.lastReplayed.password === machine.password,
-    sizeBytes: 1e7,
+    footprint: { dataBytes: 1e7, tablespaces: {} },
     versionedLocales: [],
   });
 }
