@@ -9,6 +9,7 @@ import { adviseOnRouting, routingSpecWarnings } from '../routing/plan/advice.js'
 import type { Spec } from '../spec/spec.js';
 import type { Draft } from './draft.js';
 import { isSlow } from './node.js';
+import { reportOverrides } from './overrides.js';
 
 const OWN_RULE: HbaRule = { type: 'local', databases: ['all'], users: ['postgres'], method: 'peer', options: [] };
 
@@ -32,8 +33,14 @@ export function specWarnings(spec: Spec): string[] {
     return rule.type === 'hostssl' && isPlain ? `${never} while TLS is off.` : [];
   });
   const unsafe = ['fsync', 'full_page_writes'].filter((name) => isSet(name, false));
+  const syncsNothing =
+    isSet('sync_replication_slots', true) &&
+    !(isSet('hot_standby_feedback', true) && postgres.settings.wal_level?.toLowerCase() === 'logical');
   return [
     ...hba,
+    ...(syncsNothing
+      ? ['sync_replication_slots syncs nothing without hot_standby_feedback: on and wal_level: logical.']
+      : []),
     ...unsafe.map((name) => `With ${name} off, a power cut can corrupt the data and lose acknowledged commits.`),
     ...backupSpecWarnings(spec),
     ...accessSpecWarnings(spec),
@@ -44,6 +51,7 @@ export function specWarnings(spec: Spec): string[] {
 
 export function advise(draft: Draft): void {
   for (const message of specWarnings(draft.spec)) draft.warn(undefined, message);
+  reportOverrides(draft);
   adviseOnBackups(draft);
   adviseOnRouting(draft);
   adviseOnFailover(draft);

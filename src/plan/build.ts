@@ -3,10 +3,11 @@ import { restorePrimary, restoreText } from '../backup/plan/restore.js';
 import { refuseBuildOverBackups } from '../backup/plan/sites.js';
 import { listOf } from '../text.js';
 import { restartTarget, startUp } from './configure.js';
+import { PRIMARY, ROLLOUT } from './dependencies.js';
 import { commitRuleOf } from './desired.js';
 import type { Draft } from './draft.js';
 import { hasLocale } from './identity.js';
-import { namesOf } from './node.js';
+import { namesOf, whyLeftAlone } from './node.js';
 import { prepareHosts } from './prepare.js';
 import { recordWrite } from './record.js';
 
@@ -22,7 +23,7 @@ export function buildPrimary(draft: Draft): void {
     );
   }
   if (!seen || !node.managed)
-    return draft.refuse(node, `${node.name} is in maintenance, so the cluster cannot be built on it.`);
+    return draft.refuse(node, `${node.name} ${whyLeftAlone(node)}, so the cluster cannot be built on it.`);
   refuseBuildOverBackups(draft);
   const { encoding, locale = hasLocale(seen, 'C.UTF-8') ? 'C.UTF-8' : 'C' } = spec.postgres.initdb;
 
@@ -44,5 +45,5 @@ export function buildPrimary(draft: Draft): void {
   node.commitRule = commitRuleOf(undefined, { ...spec.postgres.settings, ...node.server.settings });
   const { startup, changes } = startUp(draft, node, restartTarget(draft, node));
   node.writable = true;
-  draft.add(node, { action: 'start', startup }, { reason: 'as the primary', changes });
+  draft.add(node, { action: 'start', startup }, { reason: 'as the primary', changes, part: PRIMARY, needs: [ROLLOUT] });
 }

@@ -1,11 +1,13 @@
 // What differs between a server's configuration and another, in the terms that a reviewer reads.
 import type { ServerConfig } from '../host/files.js';
+import { clusterData } from '../observe/state.js';
 import { type Settings, needsRestart } from '../postgres/catalogue.js';
 import { renderHbaRule } from '../postgres/hba.js';
 import { displayValue, sameValue } from '../postgres/values.js';
 import { HIDDEN_CHANGE, holdsPassword, masked } from '../spec/masking.js';
 import type { Draft } from './draft.js';
 import type { Node } from './node.js';
+import { COMMAND_LINE, overriddenOn } from './overrides.js';
 import type { Change } from './plan.js';
 
 export function differingNames({ catalogue }: Draft, a: Settings, b: Settings): string[] {
@@ -56,11 +58,14 @@ export function configChanges(draft: Draft, node: Node, config: ServerConfig, re
       ...node.server.settings,
       ...(delay && { recovery_min_apply_delay: delay }),
     };
-    const settings = Object.keys(chosen).map((name) => ({
-      ...settingChange(draft, name, undefined, chosen[name]),
-      before: undefined,
-      restart: false,
-    }));
+    // A rewind or a rebuild replaces the files of a server that had settings before.
+    const had = clusterData(node.observed) && node.seen?.written?.settings;
+    const settings = Object.keys(chosen)
+      .filter((name) => !had || !sameValue(draft.catalogue, name, had[name], chosen[name]))
+      .map((name) => {
+        const change = settingChange(draft, name, had?.[name], chosen[name]);
+        return { ...change, before: had && change.before, restart: false };
+      });
     // A new standby gets the rules that the cluster has, or that the primary's step shows.
     if (!draft.wasUnbuilt) return settings;
     return [
@@ -77,12 +82,21 @@ export function configChanges(draft: Draft, node: Node, config: ServerConfig, re
   const due = differingNames(draft, inForce, config.settings).filter((name) =>
     needsRestart(draft.catalogue, name) ? restarting : !node.loaded && name in inForce,
   );
-  const settings = [...new Set([...names, ...due])].map((name) => ({
-    ...settingChange(draft, name, (due.includes(name) ? inForce : before)[name], config.settings[name]),
-    origin: written.origins[name],
+  const overridden = restarting ? overriddenOn(draft, node, config.settings) : [];
+  const overrides = overridden.map((name) => ({
+    ...settingChange(draft, name, node.commandLine[name], config.settings[name]),
+    restart: true,
+    origin: COMMAND_LINE,
   }));
+  const settings = [...new Set([...names, ...due])]
+    .filter((name) => !overridden.includes(name))
+    .map((name) => ({
+      ...settingChange(draft, name, (due.includes(name) ? inForce : before)[name], config.settings[name]),
+      origin: written.origins[name],
+    }));
   return [
     ...settings,
+    ...overrides,
     ...lineChanges('hba', written.hba, config.hba),
     ...lineChanges('ident', written.ident, config.ident),
   ];

@@ -154,6 +154,6 @@ export function startUp(
   const fallback =
     node.written && configOf(draft, node, leastLimits ? withLimits(draft, lastGood, leastLimits) : lastGood).settings;
   install(draft, node, config, true);
-  Object.assign(node, { running: true, paused: false, staged: false, walDir: node.server.walDir });
+  Object.assign(node, { commandLine: {}, running: true, paused: false, staged: false, walDir: node.server.walDir });
   return { startup: { config, fallback, moveWal, asPrimary: draft.isPrimary(node) }, changes };
 }

@@ -5,6 +5,7 @@ import type { Settings } from '../postgres/catalogue.js';
 import { REPLICATION_ROLE, applicationName, slotName } from '../postgres/names.js';
 import { renderQuorum } from '../postgres/quorum.js';
 import { conninfo } from '../postgres/quote.js';
+import { parseBoolean } from '../postgres/values.js';
 import type { Machine } from '../spec/machine.js';
 import type { Spec, Synchronous } from '../spec/spec.js';
 import { linkSecurity } from '../tls/plan/settings.js';
@@ -81,6 +82,8 @@ export function linkSettings(draft: Draft, node: Node, upstreams: readonly Node[
       host: targets.map(({ upstream }) => upstream.server.address).join(','),
       port: targets.map(({ port }) => port).join(','),
       user: REPLICATION_ROLE,
+      // Only the worker that syncs slots needs a database.
+      ...(parseBoolean(desiredSettings(draft, node).sync_replication_slots ?? '') && { dbname: 'postgres' }),
       passfile: node.seen?.host.passwordFile ?? '',
       application_name: applicationName(node.name),
       connect_timeout: '5',

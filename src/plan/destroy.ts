@@ -86,5 +86,6 @@ function destroy(draft: Draft): void {
 
 /** With `owner`, nothing is done unless the servers still name that owner. */
 export function planDestroy(spec: Spec, observation: Observation, options: PlanOptions = {}): Plan {
-  return new Draft(spec, observation, options).finish(destroy);
+  // Each step counts on all before it, so none follows a failure.
+  return new Draft(spec, observation, options).finish(options.failed ? () => undefined : destroy);
 }

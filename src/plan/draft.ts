@@ -10,6 +10,7 @@ import { emptySoftwareDraft } from '../software/plan/state.js';
 import type { Spec } from '../spec/spec.js';
 import { shortHash } from '../text.js';
 import { type TlsDraft, tlsDraftOf } from '../tls/plan/state.js';
+import { PRIMARY, type Part, ROLLOUT } from './dependencies.js';
 import { emptyHbaCache } from './hba.js';
 import { type Node, nodeOf } from './node.js';
 import type { Change, Impact, Notice, Operation, Plan, PlanOptions, Step } from './plan.js';
@@ -27,6 +28,8 @@ export interface StepDetails {
   impact?: Impact;
   changes?: Change[];
   parallel?: boolean;
+  part?: Part;
+  needs?: Part[];
 }
 
 /** The record with every server under the name that it has in the spec now. */
@@ -47,6 +50,7 @@ function underCurrentNames(record: ClusterRecord, observation: Observation): Clu
       primary: now(synchronous.primary),
       standbys: synchronous.standbys.map(now),
     },
+    astray: record.astray?.map(now),
     members: record.members.map((member) => ({ ...member, name: now(member.name) })),
   };
 }
@@ -74,6 +78,7 @@ export class Draft {
   private readonly members: Map<string, Member>;
   private staying?: Node[];
   private readonly steps: Step[] = [];
+  private readonly heldUp = new Set<Part>();
   private readonly warnings: Notice[] = [];
   private readonly refusals: Notice[] = [];
   private readonly rejections: Notice[] = [];
@@ -162,13 +167,22 @@ export class Draft {
     );
   }
 
-  /** `node` may also be a machine with no server. */
-  add(
-    node: { name: string },
-    operation: Operation,
-    { reason, impact = 'none', changes = [], parallel }: StepDetails,
-  ): void {
-    this.steps.push({ action: operation.action, server: node.name, reason, impact, changes, operation, parallel });
+  /** `node` may also be a machine with no server. A step that needs what is held up is left out, and held up too. */
+  add(node: { name: string }, operation: Operation, details: StepDetails): void {
+    const { reason, impact = 'none', changes = [], parallel, part = ROLLOUT } = details;
+    const needs = [PRIMARY, ...(details.needs ?? [])];
+    if ([part, ...needs].some((needed) => this.isHeldUp(needed))) return this.holdUp(part);
+    const { action } = operation;
+    this.steps.push({ action, server: node.name, reason, impact, changes, operation, parallel, part, needs });
+  }
+
+  /** For a part of the work that is refused, or has failed. */
+  holdUp(part: Part): void {
+    this.heldUp.add(part);
+  }
+
+  isHeldUp(part: Part): boolean {
+    return this.heldUp.has(part);
   }
 
   hasStep(action: Operation['action']): boolean {

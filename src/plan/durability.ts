@@ -1,7 +1,7 @@
 // Changes what the primary's commits wait for, and keeps the record's promise about them true.
 import { isDeepStrictEqual } from 'node:util';
 import { applicationName } from '../postgres/names.js';
-import { type Quorum, isListed, parseQuorum, renderQuorum } from '../postgres/quorum.js';
+import { COMMIT_SETTINGS, type Quorum, isListed, parseQuorum, renderQuorum } from '../postgres/quorum.js';
 import { canonicalValue, sameValue } from '../postgres/values.js';
 import { countOf, listOf } from '../text.js';
 import { configure } from './configure.js';
@@ -9,6 +9,7 @@ import { desiredCommitRule, quorumFor } from './desired.js';
 import type { Draft } from './draft.js';
 import { streamingName } from './links.js';
 import { type CommitRule, namesOf } from './node.js';
+import { overriddenForAllRoles, overriddenOn } from './overrides.js';
 import { activeQuorum, confirmers, gateFor } from './quorum.js';
 import { updateRecord } from './record.js';
 
@@ -38,6 +39,26 @@ export function warnIfWeaker(draft: Draft, before: CommitRule, after: CommitRule
 /** From here until `recordGuarantee`, a failover can prove nothing. */
 export function withdrawGuarantee(draft: Draft, reason: string): void {
   if (draft.record?.synchronous) updateRecord(draft, reason, { synchronous: undefined });
+}
+
+/** Whether the primary's commits wait as its files say. Its arguments, and ALTER ROLE ALL, outrank those. */
+function filesDecideCommits(draft: Draft): boolean {
+  const { primary } = draft;
+  const overridden = [
+    ...overriddenOn(draft, primary, primary.written?.settings ?? {}),
+    ...overriddenForAllRoles(draft),
+  ];
+  return !COMMIT_SETTINGS.some((name) => overridden.includes(name));
+}
+
+/** A primary whose rule may have been another for a while may have commits that no standby has. */
+export function withdrawDoubtfulGuarantee(draft: Draft): void {
+  const { primary, record } = draft;
+  if (record?.synchronous?.primary === primary.name && (primary.seen?.configEdited || !filesDecideCommits(draft)))
+    withdrawGuarantee(
+      draft,
+      `${primary.name} was configured by someone else, so no failover may rely on the synchronous list yet`,
+    );
 }
 
 /** A standby that is about to stream under a new name is listed under both until it does. */
@@ -92,7 +113,12 @@ export function requireCommitRule(draft: Draft): void {
   }
   const active = activeQuorum(draft);
   // A standby that the workstation cannot reach may still be streaming.
-  const senders = primary.seen?.live?.senders.filter(({ syncState }) => syncState === 'sync' || syncState === 'quorum');
+  const stopped = draft.standbys
+    .filter(({ seen, running }) => seen?.live && !running)
+    .map(({ name }) => applicationName(name));
+  const senders = primary.seen?.live?.senders.filter(
+    ({ syncState, application }) => (syncState === 'sync' || syncState === 'quorum') && !stopped.includes(application),
+  );
   if (active && !isMet(draft, active) && (senders?.length ?? 0) < active.count) {
     draft.warn(
       primary,
@@ -107,7 +133,8 @@ export function recordGuarantee(draft: Draft, reason: string, patch: { primary?:
   const listed = quorumFor(draft.spec, primary);
   const promise = listed && { ...listed, primary: primary.name };
   const quorum = activeQuorum(draft);
-  const inForce = sameRule(draft, primary.commitRule, desiredCommitRule(draft, primary));
+  const canVouch = filesDecideCommits(draft) && (primary.managed || !primary.seen?.configEdited);
+  const inForce = canVouch && sameRule(draft, primary.commitRule, desiredCommitRule(draft, primary));
   if (inForce && isDeepStrictEqual(record?.synchronous, promise)) return updateRecord(draft, reason, patch);
   if (inForce && quorum && isMet(draft, quorum)) {
     const gate = gateFor(draft, quorum, confirmers(draft, quorum));

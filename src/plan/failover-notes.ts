@@ -3,9 +3,22 @@ import { isListed, parseQuorum } from '../postgres/quorum.js';
 import { formatBytes } from '../postgres/units.js';
 import { listOf } from '../text.js';
 import { desiredCommitRule } from './desired.js';
+import { hasReadableFiles } from './disproof.js';
 import type { Draft } from './draft.js';
 import { canFence } from './fencing.js';
 import { type Node, lineOf } from './node.js';
+
+/** `gap` is why nothing is proven. With `complete`, the old primary is stopped and the target has all of its WAL. */
+export function lossNote(old: Node | undefined, target: Node, gap: string | undefined, complete: boolean): string[] {
+  if (gap !== undefined) return [`Commits that ${old?.name ?? 'the old primary'} acknowledged may be lost: ${gap}.`];
+  if (complete) return [`Nothing is lost: ${target.name} has all of its WAL.`];
+  const proof = `Nothing acknowledged is lost: the synchronous quorum proves that ${target.name} has it, except from sessions that lowered synchronous_commit or cancelled the wait.`;
+  if (!old || hasReadableFiles(old)) return [proof];
+  return [
+    proof,
+    `That rests on the synchronous list that the last apply recorded, since the files of ${old.name} cannot be read. It does not hold if someone has changed the list or synchronous_commit there by hand.`,
+  ];
+}
 
 export function aheadNote(target: Node, ahead: Node[]): string[] {
   return ahead.map((node) => {
@@ -61,10 +74,7 @@ export function twinTimelineNote(draft: Draft, old: Node | undefined, target: No
   ];
 }
 
-export function strandedNote({ found }: Draft): string[] {
-  const slots = found?.foreignSlots ?? [];
-  if (slots.length === 0) return [];
-  return [
-    `Slots are not replicated, so whatever reads ${listOf(slots)} (seen in use by an earlier apply) is stranded.`,
-  ];
+export function strandedNote(old: Node | undefined, slots: string[]): string[] {
+  const source = old?.hasData ? '' : ' (seen in use by an earlier apply)';
+  return slots.length === 0 ? [] : [`Slots are not replicated, so whatever reads ${listOf(slots)}${source} is stranded.`];
 }

@@ -4,16 +4,28 @@ import { holdsAllOf } from '../postgres/wal.js';
 import { listOf } from '../text.js';
 import { configure } from './configure.js';
 import { commitRuleOf, desiredCommitRule } from './desired.js';
+import { PRIMARY, ROLLOUT } from './dependencies.js';
+import { disproofBy } from './disproof.js';
 import type { Draft } from './draft.js';
 import { warnIfWeaker } from './durability.js';
-import { aheadNote, fenceNote, stallNote, strandedNote, twinTimelineNote, unseenNote } from './failover-notes.js';
+import {
+  aheadNote,
+  fenceNote,
+  lossNote,
+  stallNote,
+  strandedNote,
+  twinTimelineNote,
+  unseenNote,
+} from './failover-notes.js';
 import { canFence, fence, isUnheld } from './fencing.js';
+import { slotsOfLostPrimary, strandedBy } from './foreign-slots.js';
 import { promotionLimits } from './limits.js';
-import { type Node, isCoveredBy, isSilent, lineOf, namesOf, timelineOf } from './node.js';
+import { type Node, isCoveredBy, isSilent, lineOf, namesOf, timelineOf, leaveAlone, whyLeftAlone } from './node.js';
 import { readyForPromotion } from './promotion-limits.js';
 import { promotionPatch, recordWrite } from './record.js';
 import { ensureSlot } from './slots.js';
 import { upstreamOf } from './standbys.js';
+import { type Unfitness, isAstray } from './unfit-primary.js';
 
 /** The old primary writes no more, and the target has replayed its last record. */
 function holdsEverything(old: Node, target: Node): boolean {
@@ -37,6 +49,8 @@ export function canFinishSwitchover({ record }: Draft, old: Node, target: Node):
 function proofGap(draft: Draft, old: Node | undefined, covered: Node[]): string | undefined {
   const promised = draft.record?.synchronous;
   if (!promised || promised.primary !== old?.name) return 'no synchronous quorum is on record for it';
+  const disproof = disproofBy(draft, old);
+  if (disproof !== undefined) return disproof;
   if (promised.commit === 'remote_write')
     return 'with `commit: remote_write` a standby confirms what it has not flushed';
   // A standby that was away when the list was relaxed still holds the old record.
@@ -65,11 +79,11 @@ function refuseIfServing(draft: Draft, old: Node | undefined, lastTimeline = Inf
   }
 }
 
-function refuseUnlessGone(draft: Draft, old: Node | undefined, target: Node): void {
-  refuseIfServing(draft, old);
+function refuseUnlessGone(draft: Draft, old: Node | undefined, target: Node, willStop: boolean): void {
+  if (!willStop) refuseIfServing(draft, old);
   // The last promotion may never have been carried out.
   const before = draft.found?.promotion.from;
-  refuseIfServing(draft, draft.find(before?.server), before?.timeline);
+  if (!willStop || before?.server !== old?.name) refuseIfServing(draft, draft.find(before?.server), before?.timeline);
   if (old === target && !old.fenced) {
     const standbys = draft.nodes.filter((node) => node.fenced && node.server.promotable && !node.leaving);
     const best = standbys.filter((node) => standbys.every((other) => holdsAllOf(lineOf(node), lineOf(other))));
@@ -83,7 +97,7 @@ function refuseUnlessGone(draft: Draft, old: Node | undefined, target: Node): vo
   // An earlier primary may be the best copy, if what was to replace it is only a standby.
   if (!target.managed || !(target.fenced || (target.hasData && old?.fenced))) {
     const why = !target.managed
-      ? 'cannot be reached, does not answer or is in maintenance'
+      ? whyLeftAlone(target)
       : target.hasData
         ? 'is an earlier primary, not a standby'
         : 'holds no data';
@@ -92,6 +106,11 @@ function refuseUnlessGone(draft: Draft, old: Node | undefined, target: Node): vo
       `There is no primary, and ${target.name} cannot take over: it ${why}. Set \`primary\` to another server.`,
     );
   }
+  if (isAstray(draft, target))
+    draft.refuse(
+      target,
+      `${target.name} cannot take over: it needs a rebuild first. Set \`primary\` to another server.`,
+    );
   const delay = target.inForce.recovery_min_apply_delay;
   if (target.paused || Number.parseInt(delay ?? '0') > 0) {
     draft.refuse(
@@ -101,56 +120,63 @@ function refuseUnlessGone(draft: Draft, old: Node | undefined, target: Node): vo
   }
 }
 
-export function failOver(draft: Draft, old: Node | undefined, target: Node): void {
-  refuseUnlessGone(draft, old, target);
-  const siblings = draft.nodes.filter((node) => node !== target && node.managed && node.fenced);
-  const seenStandbys = draft.nodes.filter((node) => node !== target && node !== old && node.fenced);
-  const ahead = seenStandbys.filter((node) => !holdsAllOf(lineOf(target), lineOf(node)));
+/** Those that have followed a primary since it was put back, or may have. */
+function setAstray(draft: Draft, ahead: Node[]): string[] {
+  const astray = draft.nodes.filter((node) => node.hasData && !node.leaving && !ahead.includes(node));
+  for (const node of astray) leaveAlone(node, 'needs a rebuild');
+  return namesOf(astray);
+}
+
+/** With `unfit`, the old primary may still run, and is stopped for this. */
+export function failOver(draft: Draft, old: Node | undefined, target: Node, unfit?: Unfitness): void {
+  const willStop = unfit !== undefined && old?.seen?.running === true;
+  refuseUnlessGone(draft, old, target, willStop);
+  const astray = unfit?.ahead ? setAstray(draft, unfit.ahead) : (draft.found?.astray ?? []);
+  const standbys = draft.nodes.filter((node) => node !== target && node.fenced && !astray.includes(node.name));
+  const siblings = standbys.filter(({ managed }) => managed);
+  // Positions move for as long as the old primary runs. The step compares them once it has stopped.
+  const isMoving = (node: Node): boolean => willStop && node.running;
+  const ahead = standbys.filter((node) => node !== old && !isMoving(node) && !holdsAllOf(lineOf(target), lineOf(node)));
   // What a standby with a backlog has on disk is not known until it has replayed it.
   const covered = siblings.filter(
-    (node) => isCoveredBy(node, lineOf(target)) && !node.paused && node.seen?.live?.recovery !== 'delayed',
+    (node) =>
+      (isMoving(node) || isCoveredBy(node, lineOf(target))) && !node.paused && node.seen?.live?.recovery !== 'delayed',
   );
-  const complete = old !== undefined && old !== target && holdsEverything(old, target);
-  const gap = complete ? undefined : proofGap(draft, old, [target, ...covered]);
+  const complete = old !== undefined && old !== target && !unfit?.ahead && holdsEverything(old, target);
+  const gap = unfit?.ahead
+    ? 'whatever it has written since it lost its WAL is on no other server'
+    : complete
+      ? undefined
+      : proofGap(draft, old, [target, ...covered]);
+  const stranded = strandedBy(target, slotsOfLostPrimary(old, draft.found?.foreignSlots));
   const unheld = old !== undefined && isUnheld(draft, old, [target, ...siblings]);
   const oldName = old?.name ?? 'the old primary';
 
   const resumed = old !== undefined && canFinishSwitchover(draft, old, target);
   if (!resumed) {
-    const loss =
-      gap !== undefined
-        ? `Commits that ${oldName} acknowledged may be lost: ${gap}.`
-        : complete
-          ? `Nothing is lost: ${target.name} has all of its WAL.`
-          : `Nothing acknowledged is lost: the synchronous quorum proves that ${target.name} has it, except from sessions that lowered synchronous_commit or cancelled the wait.`;
     const notes = [
-      loss,
+      ...lossNote(old, target, gap, complete),
       ...aheadNote(target, ahead),
       ...fenceNote(old, unheld),
       ...unseenNote(draft, old),
       ...stallNote(draft, target, covered),
       ...twinTimelineNote(draft, old, target),
-      ...strandedNote(draft),
+      ...strandedNote(old, stranded),
     ];
     const state = [
       lineOf(target).timeline,
-      lineOf(target).position,
+      !willStop && lineOf(target).position,
       gap === undefined,
       namesOf(ahead),
       old && canFence(old),
-      draft.found?.foreignSlots,
+      stranded,
     ];
     const { token, granted } = draft.consent('failover', old && old !== target ? [old, target] : [target], state);
     const restart = old?.hasData && !old.fenced ? ` (To start ${old.name} again instead, put \`primary\` back.)` : '';
-    if (!granted)
-      draft.refuse(
-        target,
-        [
-          `${oldName} is not serving, so making ${target.name} the primary is a failover, which needs consent.${restart}`,
-          ...notes,
-        ].join('\n'),
-        token,
-      );
+    const lead = unfit
+      ? `${unfit.fact} Making ${target.name} the primary is a failover, which fences ${oldName} and needs consent.`
+      : `${oldName} is not serving, so making ${target.name} the primary is a failover, which needs consent.${restart}`;
+    if (!granted) draft.refuse(target, [lead, ...notes].join('\n'), token);
     for (const note of notes) draft.warn(target, note);
   }
 
@@ -169,10 +195,10 @@ export function failOver(draft: Draft, old: Node | undefined, target: Node): voi
     limits: promotionLimits(draft, target),
     unheld: unheld || undefined,
   } as const;
-  const patch = promotionPatch(draft, promotion);
+  const patch = { ...promotionPatch(draft, promotion), astray };
   const running = [target, ...siblings].filter((node) => node.running);
   const unlessStreaming =
-    old && !old.running
+    old && !old.running && !willStop
       ? { standbys: namesOf(running), from: old.name, address: old.server.address, port: draft.portOf(old) }
       : undefined;
   draft.add(
@@ -209,8 +235,10 @@ export function failOver(draft: Draft, old: Node | undefined, target: Node): voi
     {
       reason: resumed
         ? `finish the switchover: ${oldName} is stopped, and ${target.name} has all of its WAL`
-        : `promote it in place of ${oldName}`,
+        : `promote it in place of ${oldName}${stranded.length > 0 ? `; this strands the slot ${listOf(stranded)}` : ''}`,
       impact: lossless ? 'write-pause' : 'destructive',
+      part: PRIMARY,
+      needs: [ROLLOUT],
     },
   );
   for (const node of [...siblings, target]) node.settling = false;

@@ -34,7 +34,7 @@ export function isUnheld(draft: Draft, old: Node, told: Node[]): boolean {
 /** Lower limits may have been written for a restart that was left to the user. A standby does not start with them. */
 function restoreLimits(draft: Draft, node: Node): void {
   const [{ written }, control] = [node, controlLimits(node)];
-  if (!written || !control) return;
+  if (!written || !control || node.leftAloneBecause !== undefined) return;
   const own = limitsIn(draft, written.settings);
   if (LIMITS.every((name) => own[name] >= control[name])) return;
   const config = {

@@ -1,5 +1,7 @@
 // Whether these servers are this cluster, and can be used as the spec says. Nothing is planned until they are.
+import type { HostProblem } from '../host/host.js';
 import type { SeenServer } from '../observe/state.js';
+import { freeingConnections } from '../observe/live.js';
 import { sameSpelling } from '../postgres/encodings.js';
 import { missingSoftware } from '../software/plan/install.js';
 import { machineOf } from '../spec/machine.js';
@@ -98,6 +100,8 @@ function aliasFault(draft: Draft, node: Node, { record }: SeenServer): string | 
   return `${node.name} and ${twin.name} have the same record, so one is the other, or a copy of its disk. Give ${node.name} a host of its own with no data.`;
 }
 
+const SHUT_OUT: HostProblem[] = ['host-key', 'login', 'sudo'];
+
 function reportUnusable(draft: Draft): void {
   for (const node of draft.nodes) {
     const { observed, name, server } = node;
@@ -105,11 +109,18 @@ function reportUnusable(draft: Draft): void {
     else if (observed.seen) {
       if (isSilent(observed))
         draft.warn(node, `${name} is running but does not answer (${observed.sqlError ?? ''}), and is left as it is.`);
+      if (observed.live?.connectionsFull)
+        draft.warn(node, `${name} has no free connections. ${freeingConnections(name)}`);
       if (observed.busy)
         draft.warn(undefined, `A run by ${observed.busy} is under way, so this plan may be out of date.`);
     } else if (node.leaving) continue;
     else if (observed.problem === 'unreachable' && node.built)
       draft.warn(node, `${observed.message} ${name} is left as it is.`);
+    else if (SHUT_OUT.includes(observed.problem) && node.built && name !== draft.found?.promotion.server)
+      draft.warn(
+        node,
+        `${observed.message}\nUntil then ${name} is treated as unreachable: it is not checked, changed or counted on.`,
+      );
     else draft.block(node, observed.message);
   }
 }

@@ -66,7 +66,7 @@ function forkOf({ history }: WalLine, primary: WalLine): Lsn {
 }
 
 /** A rewind begins with a checkpoint on the primary, which removes whatever no slot or setting keeps. */
-export function keepsWalSinceFork(draft: Draft, node: Node, data: WalLine, line: ClusterData): boolean {
+function keepsWalSinceFork(draft: Draft, node: Node, data: WalLine, line: ClusterData): boolean {
   const { primary } = draft;
   const fork = forkOf(data, line);
   const within = (name: string): boolean => line.position - fork <= sizeOf(draft, primary, name);
@@ -74,4 +74,13 @@ export function keepsWalSinceFork(draft: Draft, node: Node, data: WalLine, line:
   const slot = primary.slots.get(slotName(node.name));
   const held = slot?.lost === false && (slot.restart ?? Infinity) <= fork;
   return fork >= line.oldestWal && (within('wal_keep_size') || (held && within('max_slot_wal_keep_size')));
+}
+
+export function canRewind(draft: Draft, node: Node, data: ClusterData, line: ClusterData): boolean {
+  // Rewinding from a later timeline would leave its history file behind, to be followed.
+  if (data.timeline >= line.timeline) return false;
+  // Only its own WAL says which pages it has changed since the fork, and its checkpoints may have removed some.
+  if (data.oldestWal > forkOf(data, line) && !node.inForce.restore_command) return false;
+  // A rewound server also replays all of the primary's WAL since the fork, and does not start without it.
+  return keepsWalSinceFork(draft, node, data, line);
 }

@@ -13,6 +13,7 @@ import { type Node, isSilent, namesOf, timelineOf } from './node.js';
 import { latestPromotion, promotionPatch, updateRecord } from './record.js';
 import { hasBeenPrimary, isPending, reinstate } from './reinstate.js';
 import { startPrimary } from './start-primary.js';
+import { leadToFailover, unfitnessOf } from './unfit-primary.js';
 
 /** Servers on a timeline that neither the record nor `primary` accounts for. */
 function beyond(draft: Draft, primary: Node | undefined): Node[] {
@@ -165,8 +166,33 @@ function leadWithNoWriter(draft: Draft): void {
   failOver(draft, incumbent, wanted);
 }
 
+/** Says whether it has failed over. */
+function replaceUnfitPrimary(draft: Draft): boolean {
+  const promotion = latestPromotion(draft);
+  const recorded = draft.find(promotion.server);
+  const pending = isPending(promotion, recorded);
+  const incumbent = pending ? draft.find(promotion.from?.server) : recorded;
+  const unfit = incumbent && unfitnessOf(draft, incumbent);
+  const rivals = [...beyond(draft, recorded), ...draft.nodes.filter(({ writable }) => writable)];
+  if (!unfit || rivals.some((node) => node !== incumbent && (node.writable || !node.fenced))) return false;
+
+  const wanted = draft.node(draft.spec.primary);
+  if (wanted === incumbent || (isStale(draft) && !pending) || unfit.ahead?.includes(wanted) === false) {
+    leadToFailover(draft, incumbent, unfit);
+    return false;
+  }
+  if (incumbent.seen?.running && !canFence(incumbent))
+    draft.refuse(
+      incumbent,
+      `${unfit.fact} It still runs, and cannot be fenced while it is in maintenance. Take \`maintenance\` out, and the plan offers to fence it and fail over.`,
+    );
+  failOver(draft, incumbent, wanted, unfit);
+  return true;
+}
+
 /** Afterwards the draft has one primary, and it is running. */
 export function establishPrimary(draft: Draft): void {
+  if (replaceUnfitPrimary(draft)) return;
   // A server that could be a primary, and does not answer, may be taking writes.
   const suspects = draft.nodes.filter(({ seen, fenced, hasData }) => seen && isSilent(seen) && hasData && !fenced);
   const writers = draft.nodes.filter(({ writable }) => writable);

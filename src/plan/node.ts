@@ -15,13 +15,16 @@ export interface CommitRule {
 /** One server as it will be once the steps planned so far have run. */
 export interface Node {
   readonly name: string;
-  readonly server: Server;
+  /** As the spec has it, but with its recorded address for as long as a new one is in doubt. */
+  server: Server;
   readonly observed: ObservedServer;
   readonly seen?: SeenServer;
   /** The record names it, and the spec no longer does. */
   readonly leaving: boolean;
   /** This plan may change it. */
   managed: boolean;
+  /** Why not, where the server is seen and answers. It follows the server's name in a sentence. */
+  leftAloneBecause?: string;
   /** It has left the cluster. */
   retired: boolean;
   prepared: boolean;
@@ -41,6 +44,8 @@ export interface Node {
   inForce: Settings;
   /** What `desiredSettings` gives, which nearly every question about the node starts from. */
   desired?: Settings;
+  /** Its arguments, which outrank its files until it restarts. */
+  commandLine: Settings;
   written?: WrittenConfig;
   loaded: boolean;
   walDir?: string;
@@ -109,6 +114,7 @@ export function nodeOf(observed: ObservedServer, leaving: boolean): Node {
     running: live !== undefined,
     writable: live?.inRecovery === false,
     inForce: seen && data ? inForceOf(seen) : {},
+    commandLine: (live && seen.commandLine) ?? {},
     written: data && seen?.written,
     loaded: live?.loaded ?? true,
     walDir: data ? data.walDir : server.walDir,
@@ -117,6 +123,23 @@ export function nodeOf(observed: ObservedServer, leaving: boolean): Node {
     slots: new Map(live?.slots.map((slot) => [slot.name, slot])),
     record: seen?.recordIntact && seen.record?.server === server.name ? seen.record.record : undefined,
   };
+}
+
+/** A standby that is replaying WAL, and takes no sessions until it has got far enough. */
+export function isRecovering({ seen }: Node): boolean {
+  return seen !== undefined && !seen.live && /database system is (?:starting up|not yet)/.test(seen.sqlError ?? '');
+}
+
+export function leaveAlone(node: Node, because: string): void {
+  node.managed = false;
+  node.leftAloneBecause ??= because;
+}
+
+/** What keeps the plan from changing a server, to follow its name in a sentence. */
+export function whyLeftAlone({ server, seen, leftAloneBecause }: Node): string {
+  if (server.maintenance) return 'is in maintenance';
+  if (!seen) return 'cannot be reached';
+  return leftAloneBecause ?? (isSilent(seen) ? `does not answer (${seen.sqlError ?? ''})` : 'is left as it is');
 }
 
 /** A delayed or paused standby may not stream for a long time, so nothing ever waits for it. */

@@ -12,6 +12,7 @@ import type { ClientCare, RoutingOperation } from '../routing/plan/state.js';
 import type { SoftwareOperation } from '../software/plan/state.js';
 import type { TlsOperation } from '../tls/plan/state.js';
 import type { NotifyOperation } from '../watch/plan/notify.js';
+import type { Part } from './dependencies.js';
 
 export const IMPACTS = ['none', 'reload', 'standby-restart', 'write-pause', 'destructive'] as const;
 export type Impact = (typeof IMPACTS)[number];
@@ -62,6 +63,9 @@ export interface Step {
   impact: Impact;
   changes: Change[];
   operation: Operation;
+  /** The part of the work that it belongs to, and the others without which it must not run. */
+  part: Part;
+  needs: Part[];
   /** May run beside its neighbours of the same action. */
   parallel?: boolean;
 }
@@ -108,6 +112,10 @@ export interface PlanOptions {
   allow?: readonly string[];
   /** Restart these servers even if nothing asks for it, and the primary even under `primaryRestart: manual`. */
   restart?: readonly string[];
+  /** Move this standby's data aside, and clone it again. */
+  rebuild?: string;
+  /** The steps that have failed earlier in this run. */
+  failed?: readonly Step[];
   /** Record this Pulumi resource as the one that may delete the cluster. */
   owner?: string;
   /** The `primary` that the caller last applied. Another checkout may have failed over since. */
@@ -138,6 +146,8 @@ export interface Startup {
   fallback?: Settings;
   moveWal: boolean;
   asPrimary: boolean;
+  /** It is replaying WAL and takes no sessions yet. It is waited for, since a restart would begin that again. */
+  keepRecovery?: boolean;
 }
 
 export interface CloneSource extends Source {
@@ -165,6 +175,8 @@ export type Operation =
       write: RecordWrite;
       /** The record promises that these standbys hold every commit, so wait until they do. */
       confirm?: QuorumGate;
+      /** Then vouch for the primary's files again, which someone else had changed. */
+      seal?: boolean;
       /** Stop if one of these servers has begun to stream from the primary that is being replaced. */
       unlessStreaming?: { standbys: string[]; from: string; address: string; port: number };
     }
@@ -186,6 +198,8 @@ export type Operation =
       /** Wait until the standby's control file allows these. */
       lowering?: Limits;
       upstream?: string;
+      /** A standby that gets the primary's WAL can restart from a new checkpoint of the primary's. */
+      freshCheckpoint?: boolean;
       /** Wait until these stream from it again. */
       followers: string[];
       clients?: ClientCare;
@@ -193,7 +207,14 @@ export type Operation =
   | { action: 'create-slot'; slot: string; replace: boolean; awaitReceiptBy?: string }
   | { action: 'drop-slot'; slot: string }
   | { action: 'clone'; source: CloneSource; aside?: string }
-  | { action: 'rewind'; source: CloneSource; walCopy: string; aside: string }
+  | {
+      action: 'rewind';
+      source: CloneSource;
+      walCopy: string;
+      aside: string;
+      /** That of the source's database `postgres`, which could shut pg_rewind out. */
+      connectionLimit?: number;
+    }
   | {
       action: 'switchover';
       from: string;

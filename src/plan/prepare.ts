@@ -1,6 +1,7 @@
 // Makes hosts ready for a server.
 import { installSoftware } from '../software/plan/install.js';
 import { provideCertificates } from '../tls/plan/certificates.js';
+import { serverPart } from './dependencies.js';
 import type { Draft } from './draft.js';
 import type { Node } from './node.js';
 
@@ -16,6 +17,6 @@ export function addPrepareStep(draft: Draft, node: Node): void {
   const reason = node.server.local
     ? "make pgsteady's directory beside the data"
     : 'start at boot, behind the boot check';
-  draft.add(node, { action: 'prepare' }, { reason, parallel: true });
+  draft.add(node, { action: 'prepare' }, { reason, parallel: true, part: serverPart(node) });
   node.prepared = true;
 }

@@ -1,34 +1,21 @@
 // Keeps the record on every server up to date with the draft.
 import { isDeepStrictEqual } from 'node:util';
-import { isFormerSlot } from '../adopt/plan/slots.js';
 import { witnessOnRecord } from '../failover/plan/state.js';
 import { type ClusterRecord, type Member, type Promotion, RECORD_VERSION, recordedSsh } from '../host/record.js';
-import type { Slot } from '../observe/state.js';
-import { isOurSlot } from '../postgres/names.js';
 import { proxiesOnRecord } from '../routing/plan/state.js';
 import { listOf } from '../text.js';
 import { portsOf } from './desired.js';
 import type { Draft } from './draft.js';
+import { slotsToRecord } from './foreign-slots.js';
 import { type Node, namesOf } from './node.js';
 import type { QuorumGate, RecordWrite } from './plan.js';
 
 export type RecordPatch = Partial<
-  Pick<ClusterRecord, 'primary' | 'promotion' | 'synchronous' | 'initdb' | 'restored' | 'formerSlots' | 'adoption'>
+  Pick<
+    ClusterRecord,
+    'primary' | 'promotion' | 'synchronous' | 'initdb' | 'restored' | 'formerSlots' | 'adoption' | 'astray'
+  >
 >;
-
-/** A subscription makes one for each table, for as long as its first copy takes. */
-const TABLE_SYNC_SLOT = /^pg_\d+_sync_/;
-
-export function foreignSlotsInUse(node: Node): string[] {
-  const isForeign = (slot: Slot): boolean => !isOurSlot(slot) && !isFormerSlot(node, slot);
-  return [...node.slots.values()].filter((slot) => slot.active && isForeign(slot)).map(({ name }) => name);
-}
-
-/** A slot stays on record while it exists, so that a consumer which comes and goes is not a change each time. */
-function slotsToRecord(primary: Node, recorded: string[]): string[] {
-  const lasting = foreignSlotsInUse(primary).filter((name) => !TABLE_SYNC_SLOT.test(name));
-  return [...primary.slots.keys()].filter((name) => lasting.includes(name) || recorded.includes(name));
-}
 
 function memberOf(draft: Draft, node: Node): Member {
   const { name, host, address, dataDir, promotable, priority, ssh } = node.server;
@@ -53,6 +40,9 @@ function nextRecord(draft: Draft, patch: RecordPatch): ClusterRecord {
   const formerSlots = (patch.formerSlots ?? record?.formerSlots)?.filter((name) =>
     draft.nodes.some(({ running, built, slots }) => (built && !running) || slots.has(name)),
   );
+  const astray = (patch.astray ?? record?.astray)?.filter((name) =>
+    members.some((node) => node.name === name && !node.copiedFrom),
+  );
   const next: ClusterRecord = {
     version: RECORD_VERSION,
     cluster: spec.name,
@@ -70,6 +60,7 @@ function nextRecord(draft: Draft, patch: RecordPatch): ClusterRecord {
       ? slotsToRecord(primary, recordedSlots).filter((name) => !patch.formerSlots?.includes(name))
       : recordedSlots,
     formerSlots: formerSlots?.length ? formerSlots : undefined,
+    astray: astray?.length ? astray : undefined,
     members: members.map((node) => memberOf(draft, node)),
     proxies: proxiesOnRecord(draft),
     witness: witnessOnRecord(draft),
@@ -114,7 +105,8 @@ export function updateRecord(draft: Draft, reason: string, patch: RecordPatch = 
   const [first] = servers;
   const held = [...new Set(servers.map(({ record }) => record))];
   if (!first || held.every((record) => isDeepStrictEqual({ ...record, serial: next.serial }, next))) return;
-  draft.add(first, { action: 'record', write: recordWrite(draft, patch), confirm }, { reason });
+  const seal = confirm && draft.primary.seen?.configEdited;
+  draft.add(first, { action: 'record', write: recordWrite(draft, patch), confirm, seal }, { reason });
 }
 
 export function latestPromotion({ record, spec }: Draft): Promotion {

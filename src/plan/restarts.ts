@@ -7,12 +7,14 @@ import { careFor } from '../routing/plan/clients.js';
 import { newerProgramsFor } from '../software/plan/minor.js';
 import { listOf } from '../text.js';
 import { differingNames } from './changes.js';
-import { configure, limitsIn, restartSettings, restartTarget, startUp } from './configure.js';
+import { configOf, configure, limitsIn, restartSettings, restartTarget, startUp } from './configure.js';
 import type { Draft } from './draft.js';
 import { above, controlLimits, highest, limitsInForce, standbysBelow, standbysShortOf } from './limits.js';
 import { type Node, isSlow, namesOf } from './node.js';
+import { overriddenOn } from './overrides.js';
 import { activeQuorum, confirmingName, quorumWithout } from './quorum.js';
 import { blockUnfollowedRestart } from './reconnect.js';
+import { getsNewWal } from './slots.js';
 
 function desiredLimits(draft: Draft, node: Node): Limits {
   return limitsIn(draft, restartTarget(draft, node));
@@ -21,6 +23,10 @@ function desiredLimits(draft: Draft, node: Node): Limits {
 /** What a restart to `target` would change, or that the user has asked for one. */
 export function dueFor(draft: Draft, node: Node, target: Settings): string[] {
   const names = differingNames(draft, restartSettings(draft, node.inForce), target);
+  if (Object.keys(node.commandLine).length > 0)
+    names.push(
+      ...overriddenOn(draft, node, configOf(draft, node, target).settings).filter((name) => !names.includes(name)),
+    );
   if (node.walDir !== node.server.walDir) names.push('walDir');
   names.push(...newerProgramsFor(draft, node));
   return names.length === 0 && draft.options.restart?.includes(node.name) && !node.restarted
@@ -88,6 +94,7 @@ function restartStandby(draft: Draft, node: Node, limits: Limits, why: string): 
       keep: quorum?.gate,
       lowering,
       upstream,
+      freshCheckpoint: upstream !== undefined && draft.primary.managed && getsNewWal(draft, node),
       followers: followersOf(draft, node),
       clients,
     },
@@ -167,9 +174,9 @@ export function primaryRestart(draft: Draft): PrimaryRestart | undefined {
   return undefined;
 }
 
-/** Someone who asks for a restart has not asked for a switchover or a removal that is waiting in the spec. */
-export function refuseMoreThanRestart(draft: Draft, wanted: Node): void {
-  if (!draft.options.restart) return;
+/** Someone who asks for a restart or a rebuild has not asked for a switchover or a removal that is waiting in the spec. */
+export function refuseMoreThanAsked(draft: Draft, wanted: Node): void {
+  if (!draft.options.restart && draft.options.rebuild === undefined) return;
   const [leaver] = draft.nodes.filter(({ leaving }) => leaving);
   const change = wanted !== draft.primary ? `makes ${wanted.name} the primary` : leaver && `removes ${leaver.name}`;
   if (change) draft.refuse(undefined, `The spec also ${change}. Apply it first, or put that back.`);

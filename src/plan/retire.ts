@@ -3,16 +3,21 @@ import { removeFailover } from '../failover/plan/runbook.js';
 import { isListed } from '../postgres/quorum.js';
 import { listOf } from '../text.js';
 import { stopRenewal } from '../tls/plan/renewal.js';
+import { serverPart } from './dependencies.js';
 import type { Draft } from './draft.js';
+import { foreignSlotsInUse } from './foreign-slots.js';
 import type { Node } from './node.js';
 import { activeQuorum, confirmingName } from './quorum.js';
-import { foreignSlotsInUse } from './record.js';
 
 function stillNeeded(draft: Draft, node: Node): string | undefined {
   const quorum = activeQuorum(draft);
   if (quorum && [node.name, confirmingName(node)].some((name) => isListed(quorum, name)))
     return 'the synchronous list still names it';
   if (!draft.nodes.some(({ managed, leaving }) => managed && !leaving)) return 'no other member can record that';
+  const replacement = draft.standbys.find(
+    (other) => !other.leaving && !other.server.maintenance && (!other.built || draft.isHeldUp(serverPart(other))),
+  );
+  if (replacement && node.running) return `${replacement.name}, which may be its replacement, does not work yet`;
   const follower = draft.standbys.find((other) => other.streamsFrom === node && !other.leaving);
   return follower && `${follower.name} still streams from it`;
 }

@@ -16,10 +16,12 @@ import type { Spec } from '../spec/spec.js';
 import { retireRoots } from '../tls/plan/certificates.js';
 import { alignRenewals } from '../tls/plan/renewal.js';
 import { installNotifiers } from '../watch/plan/notify.js';
+import { holdDoubtfulAddresses } from './addresses.js';
 import { advise } from './advice.js';
 import { buildPrimary } from './build.js';
 import { configure } from './configure.js';
 import { shareCredentials } from './credentials.js';
+import { holdUpFailedWork } from './dependencies.js';
 import { Draft } from './draft.js';
 import {
   applyCommitRule,
@@ -27,6 +29,7 @@ import {
   recordGuarantee,
   relieveStall,
   requireCommitRule,
+  withdrawDoubtfulGuarantee,
 } from './durability.js';
 import { checkAddresses } from './hba.js';
 import { checkIdentity } from './identity.js';
@@ -34,10 +37,11 @@ import { establishPrimary, wantedPrimary } from './leadership.js';
 import type { Plan, PlanOptions } from './plan.js';
 import { prepareHosts } from './prepare.js';
 import { updateMembers } from './record.js';
+import { refuseImpossibleRebuild } from './repair.js';
 import {
   leaveRestartToUser,
   primaryRestart,
-  refuseMoreThanRestart,
+  refuseMoreThanAsked,
   restartPrimaryInPlace,
   restartRemainingStandbys,
   restartStandbysFirst,
@@ -45,12 +49,18 @@ import {
 import { retireFormerMembers } from './retire.js';
 import { dropUnusedSlots } from './slots.js';
 import { attachStandbys } from './standbys.js';
+import { keepSettingsThatStoredStateNeeds } from './stored-state.js';
 import { refuseSwitchover, standIn, standInObstacle, switchOver, unfitness } from './switchover.js';
+import { leaveFullDisksAlone } from './unfit-primary.js';
 
 export function runbook(draft: Draft): void {
   // 1. Touch nothing unless the servers are this cluster's, and fit for the spec.
+  holdUpFailedWork(draft);
   checkIdentity(draft);
   checkAddresses(draft);
+  holdDoubtfulAddresses(draft);
+  leaveFullDisksAlone(draft);
+  keepSettingsThatStoredStateNeeds(draft);
 
   // 2. Have exactly one primary. A failover comes before anything slow, since no one can write until it is done.
   if (draft.adopting) adopt(draft);
@@ -63,8 +73,10 @@ export function runbook(draft: Draft): void {
     );
     establishPrimary(draft);
   }
+  withdrawDoubtfulGuarantee(draft);
   const wanted = wantedPrimary(draft);
-  refuseMoreThanRestart(draft, wanted);
+  refuseMoreThanAsked(draft, wanted);
+  refuseImpossibleRebuild(draft);
   if (wanted !== draft.primary) refuseSwitchover(draft, wanted, unfitness(draft, wanted));
   relieveStall(draft);
 

@@ -1,6 +1,7 @@
 // Each standby has one slot, on the server that it streams from.
 import { dropFormerSlot, isFormerSlot } from '../adopt/plan/slots.js';
 import { isOurSlot, slotName } from '../postgres/names.js';
+import { ROLLOUT } from './dependencies.js';
 import type { Draft } from './draft.js';
 import { type Node, isSlow } from './node.js';
 
@@ -43,6 +44,7 @@ export function dropUnusedSlots(draft: Draft): void {
         dropFormerSlot(draft, node, slot);
         continue;
       }
+      if (slot.synced && node.fenced) continue;
       if (!isOurSlot(slot)) {
         const cost =
           slot.active || slot.lost ? '' : ' It is not in use, and keeps WAL up to replication.maxRetainedWal.';
@@ -55,7 +57,11 @@ export function dropUnusedSlots(draft: Draft): void {
       const unexplained = !owner && draft.standbys.some(({ follows }) => !follows);
       if (needed || unexplained || !node.managed) continue;
       const reason = owner ? `${owner.name} no longer streams from ${node.name}` : `no server uses ${slot.name}`;
-      draft.add(node, { action: 'drop-slot', slot: slot.name }, { reason });
+      draft.add(
+        node,
+        { action: 'drop-slot', slot: slot.name },
+        { reason, part: `the slot ${slot.name}`, needs: [ROLLOUT] },
+      );
     }
   }
 }

@@ -1,17 +1,21 @@
 // Gets every standby running and streaming from its upstream.
 import { slotName } from '../postgres/names.js';
 import { isListed } from '../postgres/quorum.js';
-import { configure, limitsIn, restartTarget, startUp } from './configure.js';
-import { type Copy, copyNeededBy, makeCopies } from './copies.js';
+import { differingNames } from './changes.js';
+import { configure, limitsIn, restartSettings, restartTarget, startUp } from './configure.js';
+import { makeCopies } from './copies.js';
+import { ROLLOUT, serverPart } from './dependencies.js';
 import { linkSettings } from './desired.js';
 import type { Draft } from './draft.js';
 import { applyCommitRule } from './durability.js';
 import { doubtWal } from './kept-wal.js';
-import { highest, leastLimits, standbysShortOf } from './limits.js';
+import { above, highest, leastLimits, limitsInForce, standbysShortOf } from './limits.js';
 import { relinks } from './links.js';
-import { type Node, isSlow } from './node.js';
+import { type Node, isRecovering, isSlow } from './node.js';
 import { activeQuorum, quorumWithout } from './quorum.js';
 import { expectReconnections } from './reconnect.js';
+import { type Copy, copyNeededBy } from './repair.js';
+import { blockClonesWithoutRoom } from './room.js';
 import { ensureSlot, hasSlot } from './slots.js';
 
 /** Where `node` streams from while `primary` is the primary, which need not be the spec's. */
@@ -21,16 +25,36 @@ export function upstreamOf(draft: Draft, node: Node, primary: Node): Node {
   return (direct ? undefined : draft.find(node.server.upstream)) ?? primary;
 }
 
+function isRestartDue(draft: Draft): boolean {
+  const { primary } = draft;
+  return differingNames(draft, restartSettings(draft, primary.inForce), restartTarget(draft, primary)).length > 0;
+}
+
 function startStandby(draft: Draft, node: Node, upstream: Node, reason: string): void {
   const desired = limitsIn(draft, restartTarget(draft, node));
   const least = leastLimits(draft, node);
   const impact = node.running ? 'standby-restart' : 'none';
-  const { startup, changes } = startUp(draft, node, restartTarget(draft, node, highest(desired, least)), least);
+  // Any restart that it needs comes later, once it has got to where it can resume from.
+  const keepRecovery = isRecovering(node) && !!node.written && above(least, limitsInForce(draft, node)).length === 0;
+  const atStart = keepRecovery
+    ? restartSettings(draft, node.inForce)
+    : restartTarget(draft, node, highest(desired, least));
+  const { startup, changes } = startUp(draft, node, atStart, least);
   node.streamsFrom = upstream.running && !isSlow(node) ? upstream : undefined;
   draft.add(
     node,
-    { action: 'start', startup, upstream: node.streamsFrom?.name },
-    { reason, impact, changes, parallel: impact === 'none' },
+    { action: 'start', startup: { ...startup, keepRecovery }, upstream: node.streamsFrom?.name },
+    {
+      reason: keepRecovery
+        ? `it is replaying WAL, which is not interrupted; wait until it streams from ${upstream.name}`
+        : reason,
+      impact,
+      changes,
+      parallel: impact === 'none',
+      // If it fails with settings that are new to the cluster, they must go no further.
+      part: changes.some(({ restart }) => restart) || isRestartDue(draft) ? ROLLOUT : serverPart(node),
+      needs: [ROLLOUT],
+    },
   );
   expectReconnections(draft, node);
 }
@@ -83,7 +107,7 @@ function unusableSource({ primary }: Draft, { node, upstream, kind }: Copy): Nod
 
 function attachLevel(draft: Draft, level: Node[]): void {
   const upstream = (node: Node): Node => upstreamOf(draft, node, draft.primary);
-  const copies: Copy[] = [];
+  const wanted: Copy[] = [];
   const ready: Node[] = [];
   for (const node of level.filter(({ managed }) => managed)) {
     const need = copyNeededBy(draft, node, upstream(node));
@@ -95,8 +119,11 @@ function attachLevel(draft: Draft, level: Node[]): void {
       );
     if (need === 'blocked' || sourceDown) node.managed = false;
     else if (need === 'none') ready.push(node);
-    else copies.push(need);
+    else wanted.push(need);
   }
+  const clones = wanted.filter(({ kind }) => kind === 'clone').map(({ node }) => node);
+  for (const node of blockClonesWithoutRoom(draft, clones)) node.managed = false;
+  const copies = wanted.filter(({ node }) => node.managed);
   // Those that commits may be waiting for come first, and those that must first leave the list come last.
   const leavers = ready.filter((node) => leavesQuorum(draft, node, upstream(node)));
   const rank = (node: Node): number => (node.handedOver ? 0 : node.running ? 1 : 2);

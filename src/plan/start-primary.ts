@@ -4,19 +4,18 @@ import { clusterData } from '../observe/state.js';
 import { limitsFrom } from '../postgres/catalogue.js';
 import { listOf } from '../text.js';
 import { limitsIn, restartTarget, startUp } from './configure.js';
+import { PRIMARY, ROLLOUT } from './dependencies.js';
 import type { Draft } from './draft.js';
 import { majorityOf, votersOf } from './fencing.js';
 import { standbysShortOf } from './limits.js';
-import { type Node, namesOf } from './node.js';
+import { type Node, namesOf, whyLeftAlone } from './node.js';
 import { expectReconnections } from './reconnect.js';
 import { latestPromotion } from './record.js';
 
 /** The same question as the boot check asks, put to the records rather than to the running servers. */
 export function startPrimary(draft: Draft, node: Node): void {
   if (!node.managed) {
-    const why = node.server.maintenance
-      ? 'is stopped, and in maintenance'
-      : `does not answer (${node.seen?.sqlError ?? ''})`;
+    const why = node.server.maintenance ? 'is stopped, and in maintenance' : whyLeftAlone(node);
     draft.refuse(node, `The primary, ${node.name}, ${why}. Nothing can be planned without it.`);
   }
   const voters = votersOf(draft, node);
@@ -47,7 +46,12 @@ export function startPrimary(draft: Draft, node: Node): void {
   draft.add(
     node,
     { action: 'start', startup },
-    { reason: 'the primary is stopped, and no other server has been promoted', changes },
+    {
+      reason: 'the primary is stopped, and no other server has been promoted',
+      changes,
+      part: PRIMARY,
+      needs: [ROLLOUT],
+    },
   );
   expectReconnections(draft, node);
 }

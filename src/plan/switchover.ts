@@ -9,13 +9,15 @@ import { careFor } from '../routing/plan/clients.js';
 import { upgradeBeforeStart } from '../software/plan/minor.js';
 import { listOf } from '../text.js';
 import { configOf, configure, limitsIn, restartTarget } from './configure.js';
+import { PRIMARY, ROLLOUT } from './dependencies.js';
 import { desiredCommitRule } from './desired.js';
 import type { Draft } from './draft.js';
 import { warnIfWeaker } from './durability.js';
+import { foreignSlotsInUse, strandedBy } from './foreign-slots.js';
 import { above, controlLimits, highest, limitsInForce, promotionLimits, standbysBelow } from './limits.js';
-import { type Node, isSlow, namesOf } from './node.js';
+import { type Node, isSlow, namesOf, whyLeftAlone } from './node.js';
 import { confirmers } from './quorum.js';
-import { contingentWrite, foreignSlotsInUse, promotionPatch, recordWrite } from './record.js';
+import { contingentWrite, promotionPatch, recordWrite } from './record.js';
 import { ensureSlot, getsNewWal } from './slots.js';
 import { attachStandbys, upstreamOf } from './standbys.js';
 
@@ -23,8 +25,8 @@ import { attachStandbys, upstreamOf } from './standbys.js';
 export function unfitness(draft: Draft, target: Node): string | undefined {
   const { primary, spec } = draft;
   const live = target.seen?.live;
-  if (!primary.managed) return `${primary.name} is in maintenance`;
-  if (!target.managed) return 'it cannot be reached, does not answer or is in maintenance';
+  if (!primary.managed) return `${primary.name} ${whyLeftAlone(primary)}`;
+  if (!target.managed) return `it ${whyLeftAlone(target)}`;
   if (live?.recovery === 'paused') {
     const lacking = above(highest(controlLimits(target)), limitsInForce(draft, target));
     // Resuming such a pause shuts the server down.
@@ -79,6 +81,8 @@ export function refuseSwitchover(draft: Draft, target: Node, why: string | undef
 export function standInObstacle(draft: Draft, lowering: string[]): string | undefined {
   // A standby cannot run with less than its primary, so no switchover can bring a limit down.
   if (lowering.length > 0) return `${listOf(lowering)} can fall only on a primary`;
+  const slots = foreignSlotsInUse(draft.primary);
+  if (slots.length > 0) return `that would strand whatever reads the slot ${listOf(slots)}`;
   return hasUnloggedTables(draft) ? 'that would empty its unlogged tables' : undefined;
 }
 
@@ -109,9 +113,9 @@ function requireConsentToLosses(draft: Draft, target: Node): void {
     if (!granted) draft.refuse(old, fact, token);
     draft.warn(old, fact);
   };
-  const slots = foreignSlotsInUse(old);
+  const slots = strandedBy(target, foreignSlotsInUse(old));
   if (slots.length > 0) {
-    const fact = `The slot ${listOf(slots)} is in use on ${old.name}, and slots are not replicated: a switchover strands whatever reads it.`;
+    const fact = `The slot ${listOf(slots)} is in use on ${old.name}, or may be again, and ${target.name} has no copy of it: a switchover strands whatever reads it.`;
     ask('strand', [slots, timeline], fact);
   }
   if (hasUnloggedTables(draft)) {
@@ -173,6 +177,8 @@ export function switchOver(draft: Draft, target: Node, why: string): void {
     {
       reason: `${why}: ${old.name} stops, and ${target.name} is promoted once it holds the last record; writes pause ${pause}${note}`,
       impact: 'write-pause',
+      part: PRIMARY,
+      needs: [ROLLOUT],
     },
   );
 

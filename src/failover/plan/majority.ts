@@ -17,14 +17,14 @@ export function hasMajority(draft: Draft, members: readonly Member[], without?: 
   );
 }
 
-/** Refuses the restart of a standby without which the primary would stop. Says whether it did. */
-export function blockLossOfMajority(draft: Draft, node: Node): boolean {
+/** Refuses to stop a standby without which the primary would stop. Says whether it did. */
+export function blockLossOfMajority(draft: Draft, node: Node, act = 'restarted'): boolean {
   if (!draft.spec.failover || !isGuarded(draft, draft.primary)) return false;
   const members = membersOf(draft);
   if (!hasMajority(draft, members) || hasMajority(draft, members, node)) return false;
   draft.block(
     node,
-    `${node.name} is not restarted: without its vote ${draft.primary.name} has no majority, and would stop. Bring the other voters back first.`,
+    `${node.name} is not ${act}: without its vote ${draft.primary.name} has no majority, and would stop. Bring the other voters back first.`,
   );
   return true;
 }

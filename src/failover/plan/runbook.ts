@@ -8,7 +8,7 @@ import { configureServer, configureWitness } from './daemons.js';
 import { hasMajority, refuseTwoMajorities } from './majority.js';
 import { membersOf, registrationsOf } from './members.js';
 import { provideRepmgr, register } from './register.js';
-import { isGuarded } from './state.js';
+import { isGuarded, witnessOf } from './state.js';
 
 function hasLibrary({ inForce }: Node): boolean {
   return splitList('shared_preload_libraries', inForce.shared_preload_libraries ?? '').includes('repmgr');
@@ -41,6 +41,18 @@ export function removeWitnesses(draft: Draft, all = false): void {
   }
 }
 
+/** The voters are one list, in which the new witness takes the old one's place. Says whether that has to wait. */
+function rejectUnreadyWitness(draft: Draft): boolean {
+  const next = witnessOf(draft);
+  const old = draft.observation.witnesses?.find(({ leaving, facts }) => leaving && facts?.guarded);
+  if (!next || next.facts || !old) return false;
+  draft.reject(
+    undefined,
+    `failover.witness: ${next.message ?? ''} The witness on ${old.witness.host} stays until its replacement can be set up.`,
+  );
+  return true;
+}
+
 /** For a new cluster, before any standby is copied: one with a delay would otherwise lack the records for as long. */
 export function seedRepmgr(draft: Draft): void {
   if (draft.spec.failover && draft.wasUnbuilt && provideRepmgr(draft)) register(draft, membersOf(draft));
@@ -59,6 +71,7 @@ export function alignFailover(draft: Draft, when: 'before restarts' | 'last'): v
     for (const node of nodes) removeFailover(draft, node, 'a failover is a reviewed change from now on');
     return removeWitnesses(draft);
   }
+  if (rejectUnreadyWitness(draft)) return;
   if (!primary.managed || (when !== 'last' && !isGuarded(draft, primary))) return;
   const waiting = nodes.filter((node) => node.running && !node.leaving && !hasLibrary(node));
   if (waiting.length > 0 && !isGuarded(draft, primary))
