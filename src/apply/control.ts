@@ -2,8 +2,9 @@
 import type { ServerConfig } from '../host/files.js';
 import type { Shell } from '../host/host.js';
 import type { ClusterRecord } from '../host/record.js';
-import type { DataDirectory, Replication } from '../observe/state.js';
+import type { DataDirectory, Disk, Footprint, Replication } from '../observe/state.js';
 import type { CloneSource, Startup } from '../plan/plan.js';
+import type { Settings } from '../postgres/catalogue.js';
 import type { Lsn } from '../postgres/wal.js';
 
 /** Each method is whole on the server: it runs to its end there even if the caller dies. `run` is for
@@ -19,7 +20,7 @@ export interface ServerControl extends Shell {
 
   initdb(encoding: string, locale: string): Promise<void>;
   /** Leaves a fenced copy with no configuration. */
-  clone(source: CloneSource, onProgress: (fraction: number) => void): Promise<void>;
+  clone(source: CloneSource & { tablespaces: string[] }, onProgress: (fraction: number) => void): Promise<void>;
   /** Stops the server, and leaves it fenced with no configuration; or, if this fails, unfinished. */
   rewind(source: CloneSource, walCopy: string): Promise<void>;
   /** Stops the server, and leaves its data directory empty. */
@@ -28,6 +29,8 @@ export interface ServerControl extends Shell {
 
   /** Checks and writes the files, and has a running server load them. A failure leaves the old ones. */
   configure(config: ServerConfig): Promise<void>;
+  /** Takes the files, as they are now, for pgsteady's own. */
+  sealConfig(): Promise<void>;
   /** Stops the server if it runs, and starts it with the new files; or, if that fails, with the fallback.
    * `beforeStop` runs once the files are checked. If it throws, nothing is stopped. */
   start(startup: Startup, beforeStop?: () => Promise<void>): Promise<void>;
@@ -48,5 +51,9 @@ export interface ServerControl extends Shell {
   /** The cheapest question there is, for polling inside a write pause. */
   replay(): Promise<{ inRecovery: boolean; replay: Lsn }>;
   data(): Promise<DataDirectory>;
+  footprint(): Promise<Footprint>;
+  disksAt(places: string[]): Promise<Record<string, Disk>>;
+  /** Throws if a login would fail with these settings of a role's or a database's. */
+  tryLogin(settings: Settings): Promise<void>;
   logTail(): Promise<string>;
 }

@@ -2,7 +2,7 @@
 import type { Replication, Sender } from '../observe/state.js';
 import type { QuorumGate } from '../plan/plan.js';
 import { applicationName } from '../postgres/names.js';
-import type { Lsn } from '../postgres/wal.js';
+import { type Lsn, PAGE_BYTES, mayEndMidRecord } from '../postgres/wal.js';
 import { countOf, listOf } from '../text.js';
 import type { Context } from './context.js';
 import { Hopeless, waitFor } from './wait.js';
@@ -61,14 +61,20 @@ export async function awaitCaughtUp(
 }
 
 /** Waits until the standby has replayed all that the primary has written by now. */
-export async function awaitReplayed(context: Context, standby: string, primary: string): Promise<void> {
+export async function awaitReplayed(
+  context: Context,
+  standby: string,
+  primary: string,
+  timeoutMs?: number,
+): Promise<void> {
   const { position } = await context.control(primary).replication();
   // The primary's last page may end in the middle of a record, which no standby can replay yet.
-  const target = position % 8192 === 0 ? position - 8192 : position;
+  const target = mayEndMidRecord(position) ? position - PAGE_BYTES : position;
   await waitFor(
     context,
     `${standby} to replay what ${primary} has written`,
     async () => (await replayOf(context, standby)) >= target,
+    { timeoutMs },
   );
 }
 

@@ -1,8 +1,9 @@
 // The steps that move the right to take writes.
-import { PgsteadyError, messageOf } from '../errors.js';
+import { PgsteadyError, followedBy } from '../errors.js';
 import type { OperationOf } from '../plan/plan.js';
 import { formatLsn } from '../postgres/wal.js';
 import { withPause } from '../routing/apply/clients.js';
+import { checkpointAhead } from './checkpoints.js';
 import { type Context, isRecoverable } from './context.js';
 import { awaitCaughtUp, awaitStreaming, hasSender } from './gates.js';
 import { writeRecords } from './record.js';
@@ -101,9 +102,9 @@ async function handOver(
       if (!(second instanceof PgsteadyError)) throw second;
       const state =
         stage === 'recording' ? `${from} was not stopped` : `${from} stays fenced, since it cannot safely return`;
-      throw new PgsteadyError(`${error.message}\n${state}: ${messageOf(second)}`);
+      throw followedBy(error, `${state}. On ${second.server ?? target}: ${second.message}`);
     }
-    throw new PgsteadyError(`${error.message}\n${target} was not promoted, and ${from} is the primary again.`);
+    throw followedBy(error, `${target} was not promoted, and ${from} is the primary again.`);
   }
 }
 
@@ -113,10 +114,9 @@ export async function switchover(
   operation: OperationOf<'switchover'>,
 ): Promise<void> {
   const { from, followers } = operation;
-  const [old, next] = [context.control(from), context.control(target)];
+  const next = context.control(target);
   await Promise.all([target, ...followers].map((standby) => awaitStreaming(context, standby, from)));
-  // The shutdown checkpoint is inside the pause, so it is left with next to nothing to write.
-  await old.checkpoint();
+  await checkpointAhead(context, from, [target, ...followers]);
   await Promise.all([target, ...followers].map((standby) => awaitCaughtUp(context, standby, from)));
   if ((await next.replication()).recovery === 'paused')
     throw new PgsteadyError(`Replay on ${target} has been paused. Nothing was stopped.`);

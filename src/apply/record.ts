@@ -17,9 +17,10 @@ export async function writeRecords(context: Context, { record, servers }: Record
 
 export async function record(
   context: Context,
-  { write, confirm, unlessStreaming }: OperationOf<'record'>,
+  { write, confirm, seal, unlessStreaming }: OperationOf<'record'>,
 ): Promise<void> {
   await awaitQuorum(context, confirm, true);
+  if (confirm && seal) await context.control(confirm.primary).sealConfig();
   for (const standby of unlessStreaming?.standbys ?? []) {
     const { receiver } = await context.control(standby).replication();
     if (receiver?.streaming && receiver.host === unlessStreaming?.address && receiver.port === unlessStreaming.port) {

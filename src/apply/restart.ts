@@ -4,6 +4,7 @@ import { PgsteadyError } from '../errors.js';
 import type { OperationOf, Startup } from '../plan/plan.js';
 import { LIMITS, isLimit } from '../postgres/catalogue.js';
 import { whileDrained, withPause } from '../routing/apply/clients.js';
+import { checkpointAhead } from './checkpoints.js';
 import type { Context } from './context.js';
 import { awaitCaughtUp, awaitQuorum, awaitReplayed, awaitStreaming } from './gates.js';
 import { Hopeless, waitFor } from './wait.js';
@@ -55,8 +56,10 @@ async function restartDrained(context: Context, server: string, operation: Opera
       return data.kind === 'cluster' && LIMITS.every((name) => data.limits[name] <= lowering[name]);
     });
   }
-  // It shortens the shutdown, and keeps a standby from replaying WAL that was written under higher limits.
-  await control.checkpoint();
+  // This also keeps a standby from replaying WAL that was written under higher limits.
+  if (startup.asPrimary) await checkpointAhead(context, server);
+  else if (operation.freshCheckpoint) await checkpointAhead(context, primary, [server]);
+  else await control.checkpoint();
   await awaitQuorum(context, keep);
   await stopAndStart(context, server, operation);
   const lost =

@@ -9,6 +9,7 @@ import type { Spec } from '../spec/spec.js';
 import { countOf } from '../text.js';
 import type { Context, Progress } from './context.js';
 import type { ServerControl } from './control.js';
+import { failureOf, optionsAfter, stepsLeft } from './failures.js';
 import type { Fleet } from './fleet.js';
 import { assertReviewed, hasComeDue } from './review.js';
 import { runSteps } from './run-steps.js';
@@ -86,18 +87,41 @@ export class Runner {
   /** Gives the plan that is left. */
   private async carryOut(applied: Plan): Promise<Plan> {
     const { options } = this.job;
-    let remaining = applied;
+    let [remaining, again] = [applied, options];
     for (let round = 0; remaining.steps.length > 0; round++) {
       if (round === MAX_ROUNDS)
         throw new PgsteadyError(`The servers keep drifting from the spec: ${remaining.steps[0]?.reason ?? ''}.`);
-      await runSteps(await this.context(), remaining.steps);
-      const again = { ...options, restart: undefined };
+      await this.runAllThatCan(remaining, again);
+      again = { ...options, restart: undefined, rebuild: undefined };
       remaining = await this.planUnderLock(await this.plan(again), again);
       // A restart of one server leaves what is due on the others.
       if (options.restart || hasComeDue(remaining, applied)) break;
       assertReviewed(remaining.steps, [], 'The plan was carried out, and the servers now need');
     }
     return remaining;
+  }
+
+  /** After a failure it plans again without that work, goes on with what does not need it, and throws at the end. */
+  private async runAllThatCan(plan: Plan, options: PlanOptions): Promise<void> {
+    const attempt = await runSteps(await this.context(), plan.steps);
+    let last: Plan | undefined;
+    for (let known = 0; known < attempt.failures.length;) {
+      known = attempt.failures.length;
+      try {
+        const without = optionsAfter(attempt, options);
+        last = await this.planUnderLock(await this.plan(without), without);
+        assertReviewed(last.steps, stepsLeft(plan.steps, attempt), 'To go on, the servers would need');
+        if (last.steps.length > 0) this.job.progress.note('a step has failed; going on with what does not need it');
+        const { done, failures } = await runSteps(await this.context(), last.steps);
+        attempt.done.push(...done);
+        attempt.failures.push(...failures);
+      } catch (error) {
+        // The failure that came first is the one to report.
+        if (!(error instanceof PgsteadyError)) throw error;
+        this.job.progress.note(error.message);
+      }
+    }
+    if (attempt.failures.length > 0) throw failureOf(plan, attempt, last);
   }
 
   private async plan(options: PlanOptions): Promise<Plan> {

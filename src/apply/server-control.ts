@@ -18,18 +18,18 @@ import { layoutInputs, passwordFile } from '../host/layout.js';
 import { type ClusterRecord, recordFiles } from '../host/record.js';
 import { scripts } from '../host/scripts.js';
 import type { Inputs } from '../host/shell.js';
-import { openSql } from '../host/sql.js';
+import { type SqlSession, openSql } from '../host/sql.js';
+import { disksAt, queryFootprint } from '../observe/disks.js';
 import { REWIND_FUNCTIONS, queryReplay, queryReplication } from '../observe/live.js';
 import { dataDirectoryOf, runProbe } from '../observe/probe.js';
-import type { DataDirectory, Replication } from '../observe/state.js';
+import type { DataDirectory, Disk, Footprint, Replication } from '../observe/state.js';
 import type { CloneSource, Startup } from '../plan/plan.js';
 import type { Settings } from '../postgres/catalogue.js';
 import { renderSettings } from '../postgres/conf-file.js';
 import { REPLICATION_ROLE } from '../postgres/names.js';
-import { conninfo, quoteLiteral } from '../postgres/quote.js';
+import { type SqlValue, conninfo, quoteLiteral } from '../postgres/quote.js';
 import { scramVerifier } from '../postgres/scram.js';
-import { sessionOptions } from '../postgres/sessions.js';
-import { parseBoolean } from '../postgres/values.js';
+import { sessionOptions, trialLoginOptions } from '../postgres/sessions.js';
 import type { Lsn } from '../postgres/wal.js';
 import { RESTART_POLICY } from '../software/host/scripts.js';
 import { mayHoldSecret } from '../spec/masking.js';
@@ -52,12 +52,6 @@ const SILENCE = [
   "pgaudit.log = 'none'",
 ];
 
-/** Files that the server needs at its next start, though a reload only complains of their absence. */
-function requiredFiles(settings: Settings): string[] {
-  if (!parseBoolean(settings.ssl ?? 'off')) return [];
-  return [settings.ssl_cert_file ?? 'server.crt', settings.ssl_key_file ?? 'server.key', settings.ssl_ca_file ?? ''];
-}
-
 /** A server on an SSH host under systemd, or on this machine under pg_ctl. */
 export class HostedServer implements ServerControl {
   constructor(
@@ -69,18 +63,34 @@ export class HostedServer implements ServerControl {
   private launch(script: string, inputs: Inputs = {}, options?: ScriptOptions): RunningScript {
     const { host, layout } = this.connection;
     const common = { RUN_ID: this.locks.runId, TIMEOUT: Math.max(1, Math.ceil(this.spec.rollout.timeoutMs / 1000)) };
-    return startScript(host, script, { ...layoutInputs(layout), ...common, ...inputs }, options);
+    const running = startScript(host, script, { ...layoutInputs(layout), ...common, ...inputs }, options);
+    running.finished.catch((error: unknown) => this.claim(error));
+    return running;
+  }
+
+  private claim(error: unknown): unknown {
+    if (error instanceof PgsteadyError) error.server ??= this.connection.server.name;
+    return error;
+  }
+
+  private async inSession<Result>(work: (sql: SqlSession) => Promise<Result>): Promise<Result> {
+    try {
+      return await work(await this.connection.sql());
+    } catch (error) {
+      throw this.claim(error);
+    }
   }
 
   async run(script: string, inputs?: Inputs, options?: ScriptOptions): Promise<string> {
     return outputOf(this.launch(script, inputs, options));
   }
 
-  private async change(text: string, values?: unknown[]): Promise<void> {
-    const sql = await this.connection.sql();
-    // A script checks the lock for itself; a statement cannot.
-    this.locks.assertHeld(this.connection.server.name);
-    await sql.query(text, values, this.spec.rollout.timeoutMs);
+  private async change(text: string, values?: SqlValue[]): Promise<void> {
+    await this.inSession((sql) => {
+      // A script checks the lock for itself; a statement cannot.
+      this.locks.assertHeld(this.connection.server.name);
+      return sql.query(text, values, this.spec.rollout.timeoutMs);
+    });
   }
 
   private configInputs({ settings, hba, ident }: ServerConfig): Inputs {
@@ -89,7 +99,7 @@ export class HostedServer implements ServerControl {
       SETTINGS_CONF: managedFile(renderSettings(settings)),
       HBA_CONF: managedFile(hba),
       IDENT_CONF: managedFile(ident),
-      REQUIRED_FILES: requiredFiles(settings).join('\n'),
+      LOGIN_OPTIONS: trialLoginOptions(this.connection.layout.major, settings),
     };
   }
 
@@ -164,13 +174,17 @@ export class HostedServer implements ServerControl {
     await this.run(scripts.initdb, { ENCODING: encoding, LOCALE: locale });
   }
 
-  async clone(source: CloneSource, onProgress: (fraction: number) => void): Promise<void> {
+  async clone(source: CloneSource & { tablespaces: string[] }, onProgress: (fraction: number) => void): Promise<void> {
     const onStderr = (line: string): boolean => {
       const percent = /kB \((\d+)%\)/.exec(line)?.[1];
       if (percent !== undefined) onProgress(Number(percent) / 100);
       return percent !== undefined || line === 'waiting for checkpoint';
     };
-    await this.run(scripts.clone, { SOURCE: this.sourceOf(source), SLOT: source.slot }, { onStderr });
+    await this.run(
+      scripts.clone,
+      { SOURCE: this.sourceOf(source), SLOT: source.slot, TABLESPACES: source.tablespaces.join('\n') },
+      { onStderr },
+    );
   }
 
   async rewind(source: CloneSource, walCopy: string): Promise<void> {
@@ -189,13 +203,19 @@ export class HostedServer implements ServerControl {
     await this.run(scripts.configure, this.configInputs(config));
   }
 
-  async start({ config, fallback, moveWal, asPrimary }: Startup, beforeStop?: () => Promise<void>): Promise<void> {
+  async sealConfig(): Promise<void> {
+    await this.run(scripts.seal);
+  }
+
+  async start(startup: Startup, beforeStop?: () => Promise<void>): Promise<void> {
+    const { config, fallback, moveWal, asPrimary, keepRecovery } = startup;
     this.connection.closeSql();
     const script = this.launch(scripts.start, {
       ...this.configInputs(config),
       FALLBACK_CONF: fallback && managedFile(renderSettings(fallback)),
       MOVE_WAL: moveWal,
       AS_PRIMARY: asPrimary,
+      KEEP_RECOVERY: keepRecovery,
       GATED: beforeStop !== undefined,
     });
     if (!beforeStop) script.stdin.end();
@@ -268,16 +288,29 @@ export class HostedServer implements ServerControl {
     }
   }
 
-  async replication(): Promise<Replication> {
-    return queryReplication(await this.connection.sql());
+  replication(): Promise<Replication> {
+    return this.inSession(queryReplication);
   }
 
-  async replay(): Promise<{ inRecovery: boolean; replay: Lsn }> {
-    return queryReplay(await this.connection.sql());
+  replay(): Promise<{ inRecovery: boolean; replay: Lsn }> {
+    return this.inSession(queryReplay);
   }
 
   async data(): Promise<DataDirectory> {
     return dataDirectoryOf(await runProbe(this.connection, []), this.connection.layout);
+  }
+
+  footprint(): Promise<Footprint> {
+    return this.inSession((sql) => queryFootprint(sql, this.spec.rollout.timeoutMs));
+  }
+
+  disksAt(places: string[]): Promise<Record<string, Disk>> {
+    return disksAt(this.connection, places);
+  }
+
+  async tryLogin(settings: Settings): Promise<void> {
+    const LOGIN_OPTIONS = trialLoginOptions(this.connection.layout.major, settings);
+    if (LOGIN_OPTIONS !== undefined) await this.run(scripts.tryLogin, { LOGIN_OPTIONS });
   }
 
   logTail(): Promise<string> {

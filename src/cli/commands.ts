@@ -87,7 +87,7 @@ async function change(
   target: Target,
   flags: Flags & { plan?: string },
   planner: Run['planner'],
-  restart?: string[],
+  request: Pick<PlanOptions, 'restart' | 'rebuild'> = {},
 ): Promise<number> {
   const { spec, config, secrets } = target;
   const saved = flags.plan === undefined ? undefined : { plan: readSavedPlan(flags.plan), secrets };
@@ -99,7 +99,7 @@ async function change(
     if (proposed.steps.length > 0 && !flags.yes) await confirm();
     stopOnSignals(controller);
   };
-  const options = { ...optionsOf(target, flags), restart };
+  const options = { ...optionsOf(target, flags), ...request };
   const { applied, remaining } = await withConnections(spec, config, (connections) =>
     apply({
       spec,
@@ -134,7 +134,15 @@ export function applySpec(file: string | undefined, flags: Flags & { plan?: stri
 
 export function restart(first: string | undefined, second: string | undefined, flags: Flags): Promise<number> {
   const { server, ...target } = targetAndServer(first, second, flags.stack);
-  return change(target, flags, plan, server === undefined ? target.spec.servers.map(({ name }) => name) : [server]);
+  return change(target, flags, plan, {
+    restart: server === undefined ? target.spec.servers.map(({ name }) => name) : [server],
+  });
+}
+
+export function rebuild(first: string | undefined, second: string | undefined, flags: Flags): Promise<number> {
+  const { server, ...target } = targetAndServer(first, second, flags.stack);
+  if (server === undefined) throw new PgsteadyError('Name the standby to rebuild: pgsteady rebuild SPEC SERVER.');
+  return change(target, flags, plan, { rebuild: server });
 }
 
 export function destroy(file: string | undefined, flags: Flags): Promise<number> {

@@ -116,6 +116,11 @@ command('restart', 'restart one server, or all, in a safe order')
   .addOption(yes())
   .addOption(allow())
   .action(exiting(commands.restart));
+command('rebuild', "move a standby's data aside, and clone it again")
+  .argument('[server]', 'the standby')
+  .addOption(yes())
+  .addOption(allow())
+  .action(exiting(commands.rebuild));
 
 const backup = program.command('backup').description('back up now, list the backups, or prove a restore');
 command('run', 'back up now', backup)

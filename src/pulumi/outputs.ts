@@ -54,7 +54,7 @@ export async function outputsOf(sources: OutputSources, pendingSteps: string[]):
     servers: Object.fromEntries(
       statuses.map(({ name, role, address, port }, index) => [
         name,
-        { role, address, port, connection: connections[index] },
+        { role: role === 'former-primary' ? 'unknown' : role, address, port, connection: connections[index] },
       ]),
     ),
     // Neither URL depends on which server is the primary, so a switchover changes nothing that applications hold.

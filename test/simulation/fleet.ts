@@ -11,7 +11,7 @@ import type { World } from './model/world.js';
 export class Killed extends Error {}
 
 const METHODS = Object.getOwnPropertyNames(ModelControl.prototype).filter((name) => name !== 'constructor');
-const QUESTIONS = new Set(['readPassword', 'replication', 'replay', 'data', 'logTail']);
+const QUESTIONS = new Set(['readPassword', 'replication', 'replay', 'data', 'footprint', 'disksAt', 'logTail']);
 
 /** Waits end sooner in real time if the clock jumps while nothing moves. */
 const IDLE_JUMP_MS = 3000;

@@ -152,6 +152,14 @@ export class ModelControl {
     return dataOf(this.machine);
   }
 
+  footprint() {
+    return { dataBytes: 1e7, tablespaces: {} };
+  }
+
+  disksAt() {
+    return {};
+  }
+
   logTail() {
     return this.machine.log;
   }
