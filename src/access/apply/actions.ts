@@ -1,16 +1,33 @@
-import type { Context } from '../../apply/context.js';
+import { type Context, isRecoverable } from '../../apply/context.js';
 import { derivedPasswordFrom } from '../../apply/credentials.js';
+import { PgsteadyError } from '../../errors.js';
 import { quoteIdentifier, quoteLiteral } from '../../postgres/quote.js';
 import { scramVerifier } from '../../postgres/scram.js';
 import { revealPassword } from '../observe/observe.js';
 import type { AccessOperation } from '../plan/work.js';
 
+async function tryLogins(context: Context, { trials, servers }: NonNullable<AccessOperation['logins']>): Promise<void> {
+  for (const { key, settings } of trials) {
+    for (const server of servers) {
+      try {
+        await context.control(server).tryLogin(settings);
+      } catch (error) {
+        if (!isRecoverable(error)) throw error;
+        throw new PgsteadyError(
+          `With ${key}, every such login to ${server} would fail, so nothing was changed:\n${error.message}`,
+        );
+      }
+    }
+  }
+}
+
 /** Only a verifier leaves the workstation. */
 export async function changeCatalog(
   context: Context,
   server: string,
-  { batches, passwords = [] }: AccessOperation,
+  { batches, logins, passwords = [] }: AccessOperation,
 ): Promise<void> {
+  if (logins) await tryLogins(context, logins);
   const rotations = await Promise.all(
     passwords.map(async ({ role, secret }) => {
       const password =

@@ -1,7 +1,9 @@
 // The schemas and extensions of one database.
+import { ROLLOUT } from '../../plan/dependencies.js';
 import { desiredSettings } from '../../plan/desired.js';
 import type { Draft } from '../../plan/draft.js';
 import { namesOf } from '../../plan/node.js';
+import type { Settings } from '../../postgres/catalogue.js';
 import { quoteIdentifier, quoteLiteral } from '../../postgres/quote.js';
 import { splitList } from '../../postgres/values.js';
 import { looksUpInEachDatabase } from '../../routing/plan/state.js';
@@ -10,7 +12,7 @@ import { formatPath } from '../../spec/problem.js';
 import { listOf } from '../../text.js';
 import type { Catalog, Contents, FoundDatabase } from '../observe/state.js';
 import { type Database, type Extension, present } from '../spec/spec.js';
-import { Work } from './work.js';
+import { Work, databasePart } from './work.js';
 
 const PRELOAD = 'shared_preload_libraries';
 const EMPTY: Contents = { schemas: [], extensions: [], hasLookup: false };
@@ -102,6 +104,17 @@ function alignExtension(
   if (moves) work.statements.push(`alter ${target} set schema ${quoteIdentifier(schema ?? '')}`);
 }
 
+/** Whether a new extension's library is to be loaded by a restart in this plan. */
+function needsRestart(draft: Draft, { extensions }: Database, contents: Contents): boolean {
+  const { primary } = draft;
+  const libraries = (settings: Settings | undefined): string[] => splitList(PRELOAD, settings?.[PRELOAD] ?? '');
+  const loaded = libraries(primary.seen?.live?.inForce);
+  const coming = libraries(primary.inForce).filter((library) => !loaded.includes(library));
+  return present(extensions).some(
+    ({ name }) => coming.includes(name) && !contents.extensions.some((found) => found.name === name),
+  );
+}
+
 export function alignContents(
   draft: Draft,
   database: Database,
@@ -133,5 +146,14 @@ export function alignContents(
     batches.push({ database: 'postgres', statements: [letPoolerConnect(name)] });
   }
   if (parts.length > 0)
-    draft.add(draft.primary, { action: 'extensions', batches }, { reason: parts.join('; '), changes: work.changes });
+    draft.add(
+      draft.primary,
+      { action: 'extensions', batches },
+      {
+        reason: parts.join('; '),
+        changes: work.changes,
+        part: databasePart(name),
+        needs: needsRestart(draft, database, contents) ? [ROLLOUT] : [],
+      },
+    );
 }

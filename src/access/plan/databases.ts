@@ -11,7 +11,7 @@ import { inDependencyOrder } from '../spec/graph.js';
 import { type Database, present } from '../spec/spec.js';
 import { alignContents } from './contents.js';
 import { rejectUnknownRole } from './roles.js';
-import { Work, alignSettings } from './work.js';
+import { Work, alignSettings, databasePart, loginsOf } from './work.js';
 
 function* faultsOf(draft: Draft, database: Database, catalog: Catalog): Generator<[key: string, cause: string]> {
   const { name, locale, template } = database;
@@ -71,8 +71,8 @@ function alignDatabase(draft: Draft, database: Database, found: FoundDatabase | 
   const batches = [...(found ? [] : [{ statements: [creation(database)] }]), { statements: work.statements }];
   draft.add(
     draft.primary,
-    { action: 'database', batches },
-    { reason: `${found ? 'change' : 'create'} ${name}`, changes: work.changes },
+    { action: 'database', batches, logins: loginsOf(draft, work) },
+    { reason: `${found ? 'change' : 'create'} ${name}`, changes: work.changes, part: databasePart(name) },
   );
 }
 
@@ -84,7 +84,6 @@ export function alignDatabases(draft: Draft, catalog: Catalog, missingRoles: Rea
   const sources = [...databases.values()].map(
     ({ name, template }) => [name, name === 'template1' ? [] : [template ?? 'template1']] as const,
   );
-  const skipped = new Set<string | undefined>();
   for (const database of inDependencyOrder(new Map(sources)).order.flatMap((name) => databases.get(name) ?? [])) {
     const { name, owner = 'postgres', template } = database;
     const faults = [...faultsOf(draft, database, catalog)];
@@ -92,8 +91,9 @@ export function alignDatabases(draft: Draft, catalog: Catalog, missingRoles: Rea
     const ownerless = !roles.has(owner) && !catalog.assumed;
     if (ownerless) rejectUnknownRole(draft, formatPath(['databases', name, 'owner']), owner, roles);
     const found = catalog.databases.get(name);
-    if (faults.length > 0 || ownerless || missingRoles.has(owner) || (!found && skipped.has(template ?? 'template1'))) {
-      skipped.add(name);
+    const lacksTemplate = !found && draft.isHeldUp(databasePart(template ?? 'template1'));
+    if (faults.length > 0 || ownerless || missingRoles.has(owner) || lacksTemplate) {
+      draft.holdUp(databasePart(name));
       continue;
     }
     alignDatabase(draft, database, found);

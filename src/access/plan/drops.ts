@@ -5,16 +5,24 @@ import { type Path, formatPath } from '../../spec/problem.js';
 import { listOf } from '../../text.js';
 import type { Catalog } from '../observe/state.js';
 import { present } from '../spec/spec.js';
-import { type Batch, mayDrop } from './work.js';
+import { type Batch, ROLES, databasePart, mayDrop } from './work.js';
+
+/** A role can be dropped only once its databases have been. */
+const DROPS = 'the drops';
 
 function addDrop(draft: Draft, path: Path, what: string, batch: Batch): void {
   const changes = [
     { kind: path[0] === 'roles' ? 'role' : 'database', name: formatPath(path), before: 'present' } as const,
   ];
+  // Any of the declared roles and databases may be what replaces it.
+  const needs = [ROLES, ...present(draft.spec.databases).map(({ name }) => databasePart(name))];
+  const heldUp = needs.find((part) => draft.isHeldUp(part));
+  if (heldUp !== undefined)
+    return draft.block(undefined, `${formatPath(path)} is not dropped while the work on ${heldUp} is held up.`);
   draft.add(
     draft.primary,
     { action: 'drop', batches: [batch] },
-    { reason: `drop ${what}`, impact: 'destructive', changes },
+    { reason: `drop ${what}`, impact: 'destructive', changes, part: DROPS, needs },
   );
 }
 

@@ -1,4 +1,5 @@
 // Brings the declared roles in line, in one transaction. Any other role is left alone.
+import { ROLLOUT } from '../../plan/dependencies.js';
 import type { Draft } from '../../plan/draft.js';
 import { quoteIdentifier, quoteLiteral } from '../../postgres/quote.js';
 import { formatPath } from '../../spec/problem.js';
@@ -6,7 +7,7 @@ import { countOf, didYouMean, listOf } from '../../text.js';
 import type { Catalog, FoundRole } from '../observe/state.js';
 import { inDependencyOrder } from '../spec/graph.js';
 import { ROLE_FLAGS, type Role, type RoleAttributes, type RoleFlag, USUAL_ATTRIBUTES } from '../spec/spec.js';
-import { Work, alignSettings } from './work.js';
+import { ROLES, Work, alignSettings, loginsOf } from './work.js';
 
 const FLAGS = Object.keys(ROLE_FLAGS) as RoleFlag[];
 
@@ -108,7 +109,11 @@ export function alignRoles(
   catalog: Catalog,
   afterwards: string[] = [],
 ): Set<string> {
-  const faulty = faultyRoles(draft, roles, catalog);
+  // The details of pgsteady's own roles are nothing that a reviewer chose, and its other steps count on them.
+  const isOwn = roles.every(({ name }) => name.startsWith('pgsteady_'));
+  const part = isOwn ? ROLLOUT : ROLES;
+  const hasFailed = !isOwn && draft.isHeldUp(ROLES);
+  const faulty = hasFailed ? new Set(roles.map(({ name }) => name)) : faultyRoles(draft, roles, catalog);
   const missing = new Set([...faulty].filter((name) => !catalog.roles.has(name)));
   const work = new Work('role');
   const [revokes, grants, created, changed]: [string[], string[], string[], string[]] = [[], [], [], []];
@@ -139,18 +144,18 @@ export function alignRoles(
   if (work.changes.length === 0) return missing;
   const phrase = (verb: string, names: string[]): string[] =>
     names.length === 0 ? [] : [`${verb} ${names.length > 4 ? countOf(names.length, 'role') : listOf(names)}`];
-  // The details of pgsteady's own roles are nothing that a reviewer chose.
-  const isOwn = roles.every(({ name }) => name.startsWith('pgsteady_'));
   draft.add(
     draft.primary,
     {
       action: 'roles',
       batches: [{ statements: [...work.statements, ...revokes, ...grants, ...afterwards] }],
+      logins: loginsOf(draft, work),
       passwords,
     },
     {
       reason: [...phrase('create', created), ...phrase('change', changed)].join('; '),
       changes: isOwn ? [] : work.changes,
+      part,
     },
   );
   return missing;

@@ -5,6 +5,7 @@ import { catalogOf } from './catalog.js';
 import { alignDatabases } from './databases.js';
 import { dropAbsent } from './drops.js';
 import { alignRoles } from './roles.js';
+import { ROLES } from './work.js';
 
 export function alignAccess(draft: Draft): void {
   const { spec, options, primary } = draft;
@@ -16,6 +17,8 @@ export function alignAccess(draft: Draft): void {
       : 'They are left as they are';
     return draft.warn(undefined, `No server can be asked about roles and databases yet. ${when}.`);
   }
-  alignDatabases(draft, catalog, alignRoles(draft, present(spec.roles), catalog));
+  const missingRoles = alignRoles(draft, present(spec.roles), catalog);
+  if (missingRoles.size > 0) draft.holdUp(ROLES);
+  alignDatabases(draft, catalog, missingRoles);
   dropAbsent(draft, catalog);
 }

@@ -1,5 +1,7 @@
 // What the steps for roles and databases share.
+import type { Part } from '../../plan/dependencies.js';
 import type { Draft } from '../../plan/draft.js';
+import { namesOf } from '../../plan/node.js';
 import type { Change } from '../../plan/plan.js';
 import type { Settings } from '../../postgres/catalogue.js';
 import { quoteIdentifier, quoteLiteral } from '../../postgres/quote.js';
@@ -15,9 +17,16 @@ export interface Batch {
   statements: string[];
 }
 
+export interface LoginTrial {
+  key: string;
+  settings: Settings;
+}
+
 export interface AccessOperation {
   action: 'roles' | 'database' | 'extensions' | 'drop';
   batches: Batch[];
+  /** Settings that every login of a role, or to a database, is to have. Each is first tried on `servers`. */
+  logins?: { trials: LoginTrial[]; servers: string[] };
   /** Set in the last batch. */
   passwords?: { role: string; secret: NonNullable<Role['password']> }[];
 }
@@ -25,6 +34,7 @@ export interface AccessOperation {
 export class Work {
   readonly changes: Change[] = [];
   readonly statements: string[] = [];
+  readonly trials: LoginTrial[] = [];
 
   constructor(private readonly kind: 'role' | 'database') {}
 
@@ -53,6 +63,7 @@ export function alignSettings(
   found: Settings,
   wanted: Settings | undefined,
 ): void {
+  const { length } = work.changes;
   for (const name of wanted ? new Set([...Object.keys(found), ...Object.keys(wanted)]) : []) {
     const [before, after] = [found[name] === '""' && isQuotedList(name) ? '' : found[name], wanted?.[name]];
     if (before !== undefined && after !== undefined && sameValue(catalogue, name, before, after)) continue;
@@ -63,6 +74,19 @@ export function alignSettings(
       `alter ${target} ${after === undefined ? `reset ${quoteIdentifier(name)}` : `set ${assignment(name, after)}`}`,
     );
   }
+  if (wanted && work.changes.length > length)
+    work.trials.push({ key: formatPath([...parent, 'settings']), settings: wanted });
+}
+
+/** Roles and databases reach the standbys too, which may lack a library that the primary has. */
+export function loginsOf({ nodes }: Draft, { trials }: Work): AccessOperation['logins'] {
+  return { trials, servers: namesOf(nodes.filter(({ managed, running }) => managed && running)) };
+}
+
+export const ROLES: Part = 'the roles';
+
+export function databasePart(name: string): Part {
+  return `the database ${name}`;
 }
 
 /** Says whether there is consent, and asks for it if not. `state` tells this object from a later one of its name. */
