@@ -2,6 +2,7 @@
 import { catalogOf } from '../../access/plan/catalog.js';
 import { membershipsOf } from '../../access/plan/roles.js';
 import type { Files } from '../../host/files.js';
+import { type Part, ROLLOUT } from '../../plan/dependencies.js';
 import { portsOf } from '../../plan/desired.js';
 import type { Draft } from '../../plan/draft.js';
 import { emptyHbaCache } from '../../plan/hba.js';
@@ -21,9 +22,13 @@ import { needsRestart, proxyChanges } from './changes.js';
 import { proxyDatabase } from './own-database.js';
 import { poolerRules } from './pooler-hba.js';
 import { networksOf, rulesOfBalancer } from './server-hba.js';
-import { verifiesIn } from './state.js';
+import { isRecorded, verifiesIn } from './state.js';
 
 const TITLES = { pooler: 'PgBouncer', balancer: 'HAProxy' };
+
+function proxyPart({ kind, host }: Proxy): Part {
+  return `the ${kind} on ${host}`;
+}
 
 function faultOf(draft: Draft, proxy: Proxy, { files, serving, taken }: ProxyFacts): string | undefined {
   const key = PROXY_KEYS[proxy.kind];
@@ -46,12 +51,11 @@ function faultOf(draft: Draft, proxy: Proxy, { files, serving, taken }: ProxyFac
 /** Those of the spec that can be worked on. The others are reported. */
 function usableProxies(draft: Draft): { proxy: Proxy; facts: ProxyFacts }[] {
   return (draft.observation.proxies ?? []).flatMap(({ proxy, facts, leaving, message = '' }) => {
-    if (leaving) return [];
+    if (leaving || draft.isHeldUp(proxyPart(proxy))) return [];
     const fault = facts && faultOf(draft, proxy, facts);
-    const known = draft.found?.proxies?.some(({ kind, host }) => kind === proxy.kind && host === proxy.host);
     if (fault !== undefined) draft.reject(undefined, fault);
     else if (facts) return { proxy, facts };
-    else if (known)
+    else if (isRecorded(draft, proxy))
       draft.warn(
         undefined,
         `${message} Its ${proxy.kind} is left as it is, and its clients may see errors in a restart.`,
@@ -83,7 +87,7 @@ export function installProxies(draft: Draft): void {
     draft.add(
       proxy,
       { action: 'install-proxy', proxy, program: !facts.installed, client: !facts.hasClient },
-      { reason: `${listOf(parts)} from the distribution`, parallel },
+      { reason: `${listOf(parts)} from the distribution`, parallel, part: proxyPart(proxy) },
     );
     draft.routing.installed.add(proxy);
   }
@@ -150,6 +154,8 @@ export function configureProxies(draft: Draft): void {
         reason: reasonFor(proxy, facts, before, restart, changed),
         impact: restart ? 'write-pause' : before ? 'reload' : 'none',
         changes: proxyChanges(spec, proxy, before ?? facts.files, files),
+        part: proxyPart(proxy),
+        needs: [ROLLOUT],
       },
     );
     routing.serving.set(proxy, files);
@@ -158,10 +164,29 @@ export function configureProxies(draft: Draft): void {
   }
 }
 
+/** A proxy of the spec's that does not serve, and that a leaving one's clients may have been told to use. */
+function missingReplacement(draft: Draft, { kind }: Proxy): Proxy | undefined {
+  const wanted = draft.observation.proxies?.filter(({ leaving }) => !leaving) ?? [];
+  const alike = wanted.filter(({ proxy }) => proxy.kind === kind);
+  const candidates = alike.length > 0 ? alike : wanted;
+  const idle = candidates.filter(({ proxy }) => !draft.routing.serving.has(proxy));
+  // One that has served, and is away now, replaces nothing while another serves.
+  return idle.find(({ proxy, facts }) => facts ?? (!isRecorded(draft, proxy) || idle.length === candidates.length))
+    ?.proxy;
+}
+
 /** With `all`, those that the spec has too. */
 export function removeProxies(draft: Draft, all = false): void {
   for (const { proxy, facts, message = '' } of draft.observation.proxies?.filter(({ leaving }) => leaving || all) ??
     []) {
+    const replacement = !all && facts?.serving && missingReplacement(draft, proxy);
+    if (replacement) {
+      draft.block(
+        undefined,
+        `The ${proxy.kind} on ${proxy.host} is not removed until ${proxyPart(replacement)} works.`,
+      );
+      continue;
+    }
     if (!facts) draft.warn(undefined, `${message} Its ${proxy.kind} is forgotten without being stopped.`);
     else if (Object.keys(facts.files).length > 0 || facts.tls.trust.length > 0) {
       const reason = `stop ${TITLES[proxy.kind]}, which ends its clients' sessions, and delete its files`;

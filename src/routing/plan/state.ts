@@ -60,10 +60,14 @@ export function looksUpInEachDatabase({ observation: { proxies = [] } }: Draft):
   );
 }
 
-/** One that leaves the spec stays on record until it has been removed. */
-export function proxiesOnRecord({ observation: { proxies = [] }, routing }: Draft): RecordedProxy[] | undefined {
-  const recorded = proxies
-    .filter(({ proxy }) => !routing.removed.has(proxy))
+export function isRecorded({ found }: Draft, proxy: Proxy): boolean {
+  return found?.proxies?.some(({ kind, host }) => kind === proxy.kind && host === proxy.host) ?? false;
+}
+
+/** One gets on record once it has been reached, and stays until it has been removed. */
+export function proxiesOnRecord(draft: Draft): RecordedProxy[] | undefined {
+  const recorded = (draft.observation.proxies ?? [])
+    .filter(({ proxy, facts }) => (facts ?? isRecorded(draft, proxy)) && !draft.routing.removed.has(proxy))
     .map(({ proxy: { kind, host, address, ssh } }) => ({
       kind,
       host,
