@@ -7,7 +7,7 @@ export interface ServerStatus {
   name: string;
   address: string;
   port: number;
-  role: 'primary' | 'standby' | 'empty' | 'unknown';
+  role: 'primary' | 'standby' | 'former-primary' | 'empty' | 'unknown';
   /** In words, for people. */
   state: string;
   timeline?: number;
@@ -24,6 +24,8 @@ export interface ServerStatus {
 function stateOf(observed: ObservedServer): string {
   if (!observed.seen) return observed.message;
   const { live, running, sqlError, data } = observed;
+  if (data.kind === 'damaged') return `damaged (${data.cause})`;
+  if (observed.aheadOf !== undefined) return `stuck, with WAL that ${observed.aheadOf} has lost`;
   if (!live) return running ? `not answering (${sqlError ?? ''})` : data.kind === 'cluster' ? 'stopped' : 'no data';
   if (!live.inRecovery) return 'running';
   if (live.recovery === 'paused') return 'replay paused';
@@ -31,10 +33,20 @@ function stateOf(observed: ObservedServer): string {
   return observed.server.delayMs > 0 ? `delayed, ${link}` : link;
 }
 
-function roleOf(observed: ObservedServer): ServerStatus['role'] {
+/** A server that is not taking writes is no primary once another is, or has gone on to a later timeline. */
+function wasReplaced(observed: ObservedServer, { servers }: Observation): boolean {
+  const timeline = clusterData(observed)?.timeline ?? 0;
+  const others = servers.filter((other) => other !== observed);
+  return others.some(
+    (other) => liveState(other)?.inRecovery === false || (clusterData(other)?.timeline ?? 0) > timeline,
+  );
+}
+
+function roleOf(observed: ObservedServer, observation: Observation): ServerStatus['role'] {
   const data = clusterData(observed);
   if (!data) return observed.seen && observed.data.kind === 'empty' ? 'empty' : 'unknown';
-  return (liveState(observed)?.inRecovery ?? data.fenced) ? 'standby' : 'primary';
+  if (liveState(observed)?.inRecovery ?? data.fenced) return 'standby';
+  return observed.seen && !observed.running && wasReplaced(observed, observation) ? 'former-primary' : 'primary';
 }
 
 export function statusOf(observation: Observation): ServerStatus[] {
@@ -59,7 +71,7 @@ export function statusOf(observation: Observation): ServerStatus[] {
       name,
       address,
       port: portOf(observed),
-      role: roleOf(observed),
+      role: roleOf(observed, observation),
       state: stateOf(observed),
       timeline: clusterData(observed)?.timeline,
       upstream: upstream?.server.name,

@@ -53,7 +53,7 @@ export function status(
     for (const signal of flags.watch ? ['SIGINT', 'SIGTERM'] : []) process.once(signal, () => stop.abort());
     process.stdout.once('error', () => stop.abort());
     do {
-      const observation = await observe(spec, connections, { vitals: true, catalog: false });
+      const observation = await observe(spec, connections, { vitals: true, size: true, catalog: false });
       const page = statusPage(spec, observation, flags.format);
       if (!flags.watch) {
         print(page);

@@ -28,6 +28,10 @@ export function installNotifiers(draft: Draft): void {
       .filter((name) => before[name] !== after[name])
       .map((name): Change => ({ kind: 'notify', name, before: before[name], after: after[name] }));
     const reason = notifier === undefined ? 'stop passing events on' : 'pass events to notify.command';
-    draft.add(node, { action: 'notify', notifier }, { reason, changes, parallel: true });
+    draft.add(
+      node,
+      { action: 'notify', notifier },
+      { reason, changes, parallel: true, part: `the events of ${node.name}` },
+    );
   }
 }

@@ -1,9 +1,11 @@
 // What `check` looks for.
 import { backupChecks } from '../../backup/report/checks.js';
 import { failoverChecks } from '../../failover/report/checks.js';
+import { freeingConnections } from '../../observe/live.js';
 import { type Observation, liveState, writablePrimaries } from '../../observe/state.js';
 import { slotName } from '../../postgres/names.js';
 import { isListed, parseQuorum } from '../../postgres/quorum.js';
+import { sameValue } from '../../postgres/values.js';
 import { statusOf } from '../../report/status.js';
 import { proxyChecks } from '../../routing/report/checks.js';
 import type { Spec } from '../../spec/spec.js';
@@ -19,6 +21,9 @@ function* roles({ spec, observation, statuses }: Subject): Results {
   const hidden = statuses.find(
     ({ name, role }) => role === 'unknown' && statuses.some(({ upstream }) => upstream === name),
   );
+  const silent = observation.servers
+    .filter((observed) => observed.seen)
+    .find(({ running, live, data }) => running && !live && data.kind === 'cluster' && !data.fenced);
   if (primaries.length > 1) yield { check, level: 'critical', message: `${listOf(primaries)} all take writes` };
   else if (primary === undefined && hidden)
     yield {
@@ -26,6 +31,13 @@ function* roles({ spec, observation, statuses }: Subject): Results {
       level: 'warning',
       server: hidden.name,
       message: `no primary can be seen, though standbys stream from ${hidden.name}`,
+    };
+  else if (primary === undefined && silent)
+    yield {
+      check,
+      level: 'critical',
+      server: silent.server.name,
+      message: `${silent.server.name} runs as the primary, and takes no session (${silent.sqlError ?? ''})`,
     };
   else if (primary === undefined) yield { check, level: 'critical', message: 'no server takes writes' };
   else if (primary !== spec.primary)
@@ -75,6 +87,10 @@ function* standbys(subject: Subject): Results {
   for (const [index, { name, maintenance, delayMs }] of spec.servers.entries()) {
     const [status, observed] = [statuses[index], observation.servers[index]];
     const live = observed && liveState(observed);
+    if (status && observed?.seen && observed.aheadOf !== undefined) {
+      yield { check: 'standbys', level: 'critical', server: name, message: `${name}: ${status.state}` };
+      continue;
+    }
     if (!status || maintenance || live?.inRecovery === false || (live && delayMs > 0)) continue;
     if (status.upstream === undefined || live?.recovery === 'paused')
       yield {
@@ -95,8 +111,8 @@ function* slots({ spec, watched }: Subject): Results {
     spec.servers.filter(({ delayMs, maintenance }) => delayMs > 0 || maintenance).map(({ name }) => slotName(name)),
   );
   for (const { server, live } of watched) {
-    for (const { name, active, lost } of live?.slots ?? []) {
-      if (active || (!lost && excused.has(name))) continue;
+    for (const { name, active, lost, synced } of live?.slots ?? []) {
+      if (active || (synced && live?.inRecovery && !lost) || (!lost && excused.has(name))) continue;
       const state = lost ? 'keeps no WAL, so its reader may be unable to catch up' : 'is not in use, and keeps WAL';
       yield {
         check: 'slots',
@@ -130,6 +146,33 @@ function* resources(subject: Subject): Results {
   }
 }
 
+function* connections({ watched }: Subject): Results {
+  for (const { server, live, vitals } of watched) {
+    const result = { check: 'connections', server: server.name };
+    const message = `${server.name} has no free connections, so new clients are turned away. ${freeingConnections(server.name)}`;
+    if (live?.connectionsFull || (vitals && vitals.freeConnections <= 0))
+      yield { ...result, level: 'critical', message };
+  }
+}
+
+function* settings({ watched }: Subject): Results {
+  for (const { server, live, written, commandLine = {}, vitals } of watched) {
+    const result = { check: 'settings', server: server.name };
+    for (const fault of vitals?.fatalAtStart ?? [])
+      yield { ...result, level: 'critical', message: `${server.name} would not start again: ${fault}` };
+    if (!live || !written) continue;
+    const overridden = Object.keys(commandLine).filter(
+      (name) => !sameValue(live.catalogue, name, commandLine[name], written.settings[name]),
+    );
+    if (overridden.length > 0)
+      yield {
+        ...result,
+        level: 'warning',
+        message: `${server.name} has ${listOf(overridden)} from its command line, and not as its files say`,
+      };
+  }
+}
+
 export function checkCluster(spec: Spec, observation: Observation, thresholds: Thresholds): Result[] {
   const subject: Subject = {
     ...{ spec, observation, thresholds, statuses: statusOf(observation) },
@@ -143,5 +186,7 @@ export function checkCluster(spec: Spec, observation: Observation, thresholds: T
     }),
   };
   const capabilities = [backupChecks, certificateChecks, proxyChecks, failoverChecks];
-  return [roles, quorum, standbys, slots, resources, ...capabilities].flatMap((check) => [...check(subject)]);
+  return [roles, quorum, standbys, slots, connections, settings, resources, ...capabilities].flatMap((check) => [
+    ...check(subject),
+  ]);
 }
