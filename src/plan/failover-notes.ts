@@ -76,5 +76,7 @@ export function twinTimelineNote(draft: Draft, old: Node | undefined, target: No
 
 export function strandedNote(old: Node | undefined, slots: string[]): string[] {
   const source = old?.hasData ? '' : ' (seen in use by an earlier apply)';
-  return slots.length === 0 ? [] : [`Slots are not replicated, so whatever reads ${listOf(slots)}${source} is stranded.`];
+  return slots.length === 0
+    ? []
+    : [`Slots are not replicated, so whatever reads ${listOf(slots)}${source} is stranded.`];
 }

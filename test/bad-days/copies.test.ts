@@ -3,46 +3,66 @@ import { expect, test } from 'vitest';
 import { asynchronous, smallDisk, writeWal } from '../support/bad-days.ts';
 import { built, hostTargets, isFull, serversOf, targets } from '../support/cluster.ts';
 
-test.for(targets('local'))("neither users' limits, nor links, nor WAL that is gone keep a server from being copied, on %s", async (target, context) => {
-  const cluster = await built(context, target, {
-    count: 1,
-    names: ['db1', 'db2'],
-    edit: (cluster) => {
-      const timeouts = ['idle_session_timeout', 'statement_timeout', ...(cluster.major >= 17 ? ['transaction_timeout'] : [])];
-      for (const name of timeouts) cluster.settings[name] = '20ms';
-      cluster.spec.databases = { postgres: { connectionLimit: 0 } };
-      cluster.places.db1.settings = { wal_keep_size: 0 };
-      // Only the tests' own sessions are spared.
-      const { connect } = cluster;
-      cluster.connect = (server) => connect.call(cluster, { server, options: timeouts.map((name) => `-c ${name}=0`).join(' ') });
-    },
-  });
-  cluster.servers.db2 = cluster.places.db2;
-  expect(serversOf(await cluster.apply(), 'clone')).toEqual(['db2']);
-  const logs = (name) => `${cluster.stateDir(name)}/work/logs`;
-  for (const name of ['db1', 'db2']) await cluster.asOwner(name, `mkdir '${logs(name)}'; echo ${name} >'${logs(name)}/old'; ln -s '${logs(name)}' "$PGDATA/log"`);
+test.for(targets('local'))(
+  "neither users' limits, nor links, nor WAL that is gone keep a server from being copied, on %s",
+  async (target, context) => {
+    const cluster = await built(context, target, {
+      count: 1,
+      names: ['db1', 'db2'],
+      edit: (cluster) => {
+        const timeouts = [
+          'idle_session_timeout',
+          'statement_timeout',
+          ...(cluster.major >= 17 ? ['transaction_timeout'] : []),
+        ];
+        for (const name of timeouts) cluster.settings[name] = '20ms';
+        cluster.spec.databases = { postgres: { connectionLimit: 0 } };
+        cluster.places.db1.settings = { wal_keep_size: 0 };
+        // Only the tests' own sessions are spared.
+        const { connect } = cluster;
+        cluster.connect = (server) =>
+          connect.call(cluster, { server, options: timeouts.map((name) => `-c ${name}=0`).join(' ') });
+      },
+    });
+    cluster.servers.db2 = cluster.places.db2;
+    expect(serversOf(await cluster.apply(), 'clone')).toEqual(['db2']);
+    const logs = (name) => `${cluster.stateDir(name)}/work/logs`;
+    for (const name of ['db1', 'db2'])
+      await cluster.asOwner(
+        name,
+        `mkdir '${logs(name)}'; echo ${name} >'${logs(name)}/old'; ln -s '${logs(name)}' "$PGDATA/log"`,
+      );
 
-  // The last checkpoint that both have is two segments before the fork, and db1 removes those as it stops.
-  await writeWal(cluster, 'db1', 40);
-  await cluster.caughtUp('db2', 'db1');
-  await cluster.stop('db2');
-  await cluster.sql('db1', 'create table lost ()');
-  await cluster.stop('db1');
-  cluster.spec.primary = 'db2';
-  await cluster.fails('--allow', (await cluster.refusal()).token);
-  const { code, output } = await cluster.run('apply', '--yes', '--allow', (await cluster.refusal()).token);
-  expect([code, output]).toEqual([0, expect.not.stringContaining('could not be rewound')]);
-  expect(await cluster.sh('db1', `cat '${cluster.dataDir('db1')}/log/old'; ls -d '${cluster.dataDir('db1')}'.aside* 2>/dev/null || :`)).toBe('db1');
-  expect(await cluster.onEach("select to_regclass('lost')")).toEqual([null, null]);
-  expect(await cluster.value('db2', "select datconnlimit from pg_database where datname = 'postgres'")).toBe(0);
-  await cluster.expectSettled();
-});
+    // The last checkpoint that both have is two segments before the fork, and db1 removes those as it stops.
+    await writeWal(cluster, 'db1', 40);
+    await cluster.caughtUp('db2', 'db1');
+    await cluster.stop('db2');
+    await cluster.sql('db1', 'create table lost ()');
+    await cluster.stop('db1');
+    cluster.spec.primary = 'db2';
+    await cluster.fails('--allow', (await cluster.refusal()).token);
+    const { code, output } = await cluster.run('apply', '--yes', '--allow', (await cluster.refusal()).token);
+    expect([code, output]).toEqual([0, expect.not.stringContaining('could not be rewound')]);
+    expect(
+      await cluster.sh(
+        'db1',
+        `cat '${cluster.dataDir('db1')}/log/old'; ls -d '${cluster.dataDir('db1')}'.aside* 2>/dev/null || :`,
+      ),
+    ).toBe('db1');
+    expect(await cluster.onEach("select to_regclass('lost')")).toEqual([null, null]);
+    expect(await cluster.value('db2', "select datconnlimit from pg_database where datname = 'postgres'")).toBe(0);
+    await cluster.expectSettled();
+  },
+);
 
 test.for(hostTargets())("a tablespace's bytes count against its own disk, on %s", async (target, context) => {
   const cluster = await built(context, target, { count: 1, names: ['db1', 'db2'], edit: asynchronous });
   await smallDisk(cluster, 'db1', '/srv/fast', 400);
   await cluster.sql('db1', "create tablespace fast location '/srv/fast'");
-  await cluster.sql('db1', "create table big (text text) with (fillfactor = 10) tablespace fast; insert into big select repeat('x', 700) from generate_series(1, 20000)");
+  await cluster.sql(
+    'db1',
+    "create table big (text text) with (fillfactor = 10) tablespace fast; insert into big select repeat('x', 700) from generate_series(1, 20000)",
+  );
   await cluster.sql('db1', 'checkpoint');
   await smallDisk(cluster, 'db2', '/var/lib/postgresql', 200);
   await smallDisk(cluster, 'db2', '/srv/fast', 100);

@@ -45,10 +45,14 @@ test('a database that cannot be created holds up its copies and the drops, and n
     shop: { schemas: ['sales'] },
   };
   const { token } = await cluster.refusal();
-  expect(await cluster.fails('--allow', token)).toMatch(/database on db1, failed[^]*LATIN1[^]*databases.old is not dropped/);
+  expect(await cluster.fails('--allow', token)).toMatch(
+    /database on db1, failed[^]*LATIN1[^]*databases.old is not dropped/,
+  );
   const databases = "select string_agg(datname, ' ' order by datname) from pg_database where not datistemplate";
   expect(await cluster.value('db1', databases)).toBe('old postgres shop');
-  expect(await cluster.value({ server: 'db1', database: 'shop' }, "select to_regnamespace('sales')::text")).toBe('sales');
+  expect(await cluster.value({ server: 'db1', database: 'shop' }, "select to_regnamespace('sales')::text")).toBe(
+    'sales',
+  );
   expect(await backupsIn(cluster)).toHaveLength(1);
 });
 
@@ -79,11 +83,16 @@ test.for(hostTargets())('nothing is removed before its replacement works, on %s'
 
   cluster.spec = structuredClone(sound);
   await cluster.apply();
-  await cluster.sh('db3', `rm /etc/ssh/ssh_host_*; ssh-keygen -q -t ed25519 -N '' -f /etc/ssh/ssh_host_ed25519_key; systemctl restart ssh`);
+  await cluster.sh(
+    'db3',
+    `rm /etc/ssh/ssh_host_*; ssh-keygen -q -t ed25519 -N '' -f /etc/ssh/ssh_host_ed25519_key; systemctl restart ssh`,
+  );
   cluster.settings.work_mem = '7MB';
   await cluster.apply();
   expect(await cluster.onEach('show work_mem')).toEqual(['7MB', '7MB', '4MB']);
-  expect(messagesOf((await cluster.plan()).warnings)).toMatch(/host key of .* has changed[^]*db3 is treated as unreachable/);
+  expect(messagesOf((await cluster.plan()).warnings)).toMatch(
+    /host key of .* has changed[^]*db3 is treated as unreachable/,
+  );
 });
 
 test.runIf(isFull)('initdb waits until every server can be seen', async (context) => {

@@ -31,29 +31,36 @@ test('a rule that was changed and changed back voids the proof, until the standb
   const { message, token } = await cluster.refusal();
   expect(message).toContain('may be lost: someone has changed the configuration files of db1');
   await cluster.fails('--allow', token);
-  expect(await cluster.value('db2', "select array[to_regclass('recovered'), to_regclass('lost')]::text")).toBe('{recovered,NULL}');
+  expect(await cluster.value('db2', "select array[to_regclass('recovered'), to_regclass('lost')]::text")).toBe(
+    '{recovered,NULL}',
+  );
   expect((await cluster.refusal()).token).toMatch(/^rewind:orders\/db1@/);
 });
 
-test.for(hostTargets())('files that could not be read at the failover are read before the rewind, on %s', async (target, context) => {
-  const cluster = await built(context, target);
-  await cluster.stop('db3');
-  await commitAlone(cluster, 'lost');
-  await cluster.host('db1').powerOff();
-  for (const name of ['db2', 'db3']) await cluster.sh(name, `systemctl restart postgresql@${cluster.major}-orders`);
-  await until('db3 to be as far', async () => (await cluster.role('db3')) === 'standby');
-  cluster.spec.primary = 'db2';
-  const { message, token } = await cluster.refusal();
-  expect(message).toMatch(/Nothing acknowledged is lost[^]*That rests on the synchronous list that the last apply recorded/);
-  await cluster.apply('--allow', token);
+test.for(hostTargets())(
+  'files that could not be read at the failover are read before the rewind, on %s',
+  async (target, context) => {
+    const cluster = await built(context, target);
+    await cluster.stop('db3');
+    await commitAlone(cluster, 'lost');
+    await cluster.host('db1').powerOff();
+    for (const name of ['db2', 'db3']) await cluster.sh(name, `systemctl restart postgresql@${cluster.major}-orders`);
+    await until('db3 to be as far', async () => (await cluster.role('db3')) === 'standby');
+    cluster.spec.primary = 'db2';
+    const { message, token } = await cluster.refusal();
+    expect(message).toMatch(
+      /Nothing acknowledged is lost[^]*That rests on the synchronous list that the last apply recorded/,
+    );
+    await cluster.apply('--allow', token);
 
-  await cluster.host('db1').boot();
-  expect(await cluster.fails()).toContain('The failover was taken for lossless, but someone has changed');
-  const rewind = await cluster.refusal();
-  expect(rewind.token).toMatch(/^rewind:orders\/db1@/);
-  expect(serversOf(await cluster.apply('--allow', rewind.token), 'rewind')).toEqual(['db1']);
-  await cluster.expectSettled();
-});
+    await cluster.host('db1').boot();
+    expect(await cluster.fails()).toContain('The failover was taken for lossless, but someone has changed');
+    const rewind = await cluster.refusal();
+    expect(rewind.token).toMatch(/^rewind:orders\/db1@/);
+    expect(serversOf(await cluster.apply('--allow', rewind.token), 'rewind')).toEqual(['db1']);
+    await cluster.expectSettled();
+  },
+);
 
 test('a value from the command line is seen, and a restart ends it', async (context) => {
   const cluster = await built(context, 'local', { count: 2, edit: ({ settings }) => (settings.fsync = 'on') });
@@ -62,7 +69,9 @@ test('a value from the command line is seen, and a restart ends it', async (cont
   await until('db2 to stream', async () => 'db2' in (await cluster.senders('db1')));
   expect(messagesOf((await health(cluster)).results)).toMatch(/db1 has fsync, .* from its command line/);
   const { changes } = (await cluster.plan()).steps.find(({ action }) => action === 'restart');
-  expect(changes).toContainEqual(expect.objectContaining({ name: 'fsync', before: 'off', after: 'on', origin: 'its command line' }));
+  expect(changes).toContainEqual(
+    expect.objectContaining({ name: 'fsync', before: 'off', after: 'on', origin: 'its command line' }),
+  );
 
   expect(serversOf(await cluster.apply(), 'restart')).toEqual(['db1']);
   const shown = ['fsync', 'synchronous_commit', 'log_line_prefix'].map((name) => cluster.show('db1', name));
@@ -85,5 +94,7 @@ test.runIf(isFull)('a primary that ran with no list on its command line proves n
   await cluster.sql('db1', 'create table lost ()');
   await crash(cluster, 'db1');
   cluster.spec.primary = 'db2';
-  expect((await cluster.refusal()).message).toMatch(/may be lost: .*synchronous_standby_names was set in its command line/);
+  expect((await cluster.refusal()).message).toMatch(
+    /may be lost: .*synchronous_standby_names was set in its command line/,
+  );
 });

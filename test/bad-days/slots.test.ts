@@ -28,7 +28,10 @@ test('an idle logical slot keeps its wal_level, needs consent to be stranded, an
 
   cluster.spec.primary = 'db2';
   const strand = await cluster.refusal();
-  expect([strand.token, strand.message]).toEqual([expect.stringMatching(/^strand:/), expect.stringContaining('poller')]);
+  expect([strand.token, strand.message]).toEqual([
+    expect.stringMatching(/^strand:/),
+    expect.stringContaining('poller'),
+  ]);
 
   // No apply has seen this one.
   await cluster.sql('db1', "commit prepared 'open'");
@@ -45,17 +48,25 @@ test('an idle logical slot keeps its wal_level, needs consent to be stranded, an
 test.runIf(isFull)('sync_replication_slots syncs a slot, which a switchover then does not strand', async (context) => {
   const cluster = await built(context, 'trixie', {
     count: 2,
-    edit: (cluster) => (logical(cluster), Object.assign(cluster.settings, { sync_replication_slots: 'on', hot_standby_feedback: 'on' })),
+    edit: (cluster) => (
+      logical(cluster),
+      Object.assign(cluster.settings, { sync_replication_slots: 'on', hot_standby_feedback: 'on' })
+    ),
   });
   await cluster.sql('db1', "select pg_create_logical_replication_slot('feed', 'test_decoding', failover => true)");
   await until('db2 to have the slot', async () => {
-    await cluster.sql('db1', "select pg_log_standby_snapshot(), (select count(*) from pg_logical_slot_get_changes('feed', null, null))");
+    await cluster.sql(
+      'db1',
+      "select pg_log_standby_snapshot(), (select count(*) from pg_logical_slot_get_changes('feed', null, null))",
+    );
     return cluster.value('db2', "select synced and not temporary from pg_replication_slots where slot_name = 'feed'");
   });
   cluster.spec.primary = 'db2';
   expect(serversOf(await cluster.apply(), 'switchover')).toEqual(['db2']);
   await cluster.sql('db2', 'create table items as select 1 as id');
-  expect(await cluster.value('db2', "select string_agg(data, '') from pg_logical_slot_get_changes('feed', null, null)")).toContain('public.items');
+  expect(
+    await cluster.value('db2', "select string_agg(data, '') from pg_logical_slot_get_changes('feed', null, null)"),
+  ).toContain('public.items');
 });
 
 test.runIf(isFull)('a rebuild names a slot that it strands, and needs consent for that', async (context) => {
@@ -65,8 +76,13 @@ test.runIf(isFull)('a rebuild names a slot that it strands, and needs consent fo
   await cluster.apply();
   await cluster.sql('db2', "select pg_create_physical_replication_slot('barman', true)");
   const wal = `${cluster.dataDir('db2')}.received`;
-  const receiver = cluster.sh('db2', `mkdir '${wal}'; '${cluster.binDir}/pg_receivewal' -n -h ${host} -p ${port} -U postgres -S barman -D '${wal}' || :`);
-  await until('the slot to be in use', () => cluster.value('db2', "select active from pg_replication_slots where slot_name = 'barman'"));
+  const receiver = cluster.sh(
+    'db2',
+    `mkdir '${wal}'; '${cluster.binDir}/pg_receivewal' -n -h ${host} -p ${port} -U postgres -S barman -D '${wal}' || :`,
+  );
+  await until('the slot to be in use', () =>
+    cluster.value('db2', "select active from pg_replication_slots where slot_name = 'barman'"),
+  );
 
   const { code, output } = await cluster.run('rebuild', 'db2', '--yes');
   expect([code, output]).toEqual([1, expect.stringContaining('Whatever reads the slot barman there is stranded')]);

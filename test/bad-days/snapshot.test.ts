@@ -22,7 +22,10 @@ async function failOver(cluster) {
   const { message, token } = await cluster.refusal();
   expect(message).toContain('which fences db1 and needs consent');
   await cluster.apply('--allow', token);
-  expect([await cluster.role('db1'), await cluster.value('db2', 'select count(*)::int from later')]).toEqual(['down', 20000]);
+  expect([await cluster.role('db1'), await cluster.value('db2', 'select count(*)::int from later')]).toEqual([
+    'down',
+    20000,
+  ]);
 
   // Its position is behind the fork, and still it cannot follow.
   const rebuild = await cluster.refusal();
@@ -51,7 +54,9 @@ test.runIf(isFull)('is seen after it has written past its standby, which can be 
   await putBack(cluster);
   await startByHand(cluster, 'db1');
   await cluster.sql('db1', "create table other as select repeat('x', id % 50) from generate_series(1, 60000) as id");
-  await until('db2 to receive that', () => cluster.value('db2', 'select pg_last_wal_receive_lsn() > pg_last_wal_replay_lsn()'));
+  await until('db2 to receive that', () =>
+    cluster.value('db2', 'select pg_last_wal_receive_lsn() > pg_last_wal_replay_lsn()'),
+  );
   expect(await cluster.fails()).toContain('db1, has lost WAL that db2 holds');
 
   const { code, output } = await cluster.run('rebuild', 'db2', '--yes');

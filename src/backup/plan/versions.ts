@@ -44,12 +44,10 @@ export function mixedVersions(
   const [machine, host] = [spec.backup?.repository.host, backups?.repositoryHost];
   const message = versionMismatch([
     ...(machine && host?.seen ? [{ name: machine.host, version: host.pgbackrest }] : []),
-    ...servers
-      .slice(0, spec.servers.length)
-      .map((observed) => ({
-        name: observed.server.name,
-        version: observed.seen ? observed.backup?.pgbackrest : undefined,
-      })),
+    ...servers.slice(0, spec.servers.length).map((observed) => ({
+      name: observed.server.name,
+      version: observed.seen ? observed.backup?.pgbackrest : undefined,
+    })),
   ]);
   return message === undefined ? undefined : { message, critical: hostsTalk(spec) };
 }
