@@ -2,6 +2,7 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { shippedCatalogue } from '../../src/postgres/catalogue.ts';
+import { startByHand, writeWal } from '../support/bad-days.ts';
 import { built, isFull, serversOf } from '../support/cluster.ts';
 import { until } from '../support/process.ts';
 
@@ -84,4 +85,26 @@ onOtherVersions('the catalogue and the control file agree with a server of Postg
     'max_connections setting': '77',
     'Bytes per WAL segment': String(16 * 2 ** 20),
   });
+});
+
+test.runIf(isFull)('a standby of PostgreSQL 18 streams again after its slot was invalidated', async (context) => {
+  const cluster = await built(context, 'local', {
+    major: 18,
+    count: 2,
+    edit: ({ spec, settings, directory }) => {
+      spec.replication = { maxRetainedWal: '32MB' };
+      settings.wal_keep_size = 0;
+      spec.archive = { directory: join(directory, 'wal') };
+    },
+  });
+  await cluster.stop('db2');
+  await until('the slot to be invalidated', async () => {
+    await writeWal(cluster, 'db1', 32);
+    await cluster.sql('db1', 'checkpoint');
+    return cluster.value('db1', "select wal_status = 'lost' from pg_replication_slots");
+  });
+  await startByHand(cluster, 'db2');
+  await until('db2 to stream', async () => 'db2' in (await cluster.senders('db1')));
+  expect(await cluster.value('db1', 'select active from pg_replication_slots')).toBe(true);
+  await cluster.expectSettled();
 });

@@ -13,6 +13,7 @@ import jobBackup from './scripts/job-backup.sh';
 import jobDrill from './scripts/job-drill.sh';
 import jobDrillCheck from './scripts/job-drill-check.sh';
 import jobLib from './scripts/job-lib.sh';
+import jobRenewSlot from './scripts/job-renew-slot.sh';
 import jobSchedule from './scripts/job-schedule.sh';
 import job from './scripts/job.sh';
 import makeKeys from './scripts/make-keys.sh';
@@ -44,7 +45,19 @@ export const installed = {
   event,
   gate: program(gate),
   job: program(
-    [lib, dataLib, jobLib, recoveryLib, jobBackup, jobArchive, jobDrill, jobDrillCheck, jobSchedule, job].join('\n'),
+    [
+      lib,
+      dataLib,
+      jobLib,
+      recoveryLib,
+      jobBackup,
+      jobArchive,
+      jobDrill,
+      jobDrillCheck,
+      jobRenewSlot,
+      jobSchedule,
+      job,
+    ].join('\n'),
   ),
   pgbackrest: program(pgbackrest),
   'recovery-fetch': program(recoveryFetch),

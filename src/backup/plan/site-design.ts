@@ -6,7 +6,7 @@ import type { Draft } from '../../plan/draft.js';
 import type { Node } from '../../plan/node.js';
 import { REPLICATION_ROLE, slotName, slotSuffix } from '../../postgres/names.js';
 import { conninfo } from '../../postgres/quote.js';
-import { superuserSessionOptions } from '../../postgres/sessions.js';
+import { sessionOptions, superuserSessionOptions } from '../../postgres/sessions.js';
 import type { Machine } from '../../spec/machine.js';
 import type { Spec } from '../../spec/spec.js';
 import { installed } from '../host/scripts.js';
@@ -171,6 +171,7 @@ export function serverDesign(
     READ_ONLY: isSource,
     SESSION_OPTIONS: superuserSessionOptions(major),
     ...(!isSource && {
+      REPLICATION_OPTIONS: sessionOptions(major),
       PUSH_COMMAND: push,
       FETCH_COMMAND: fetch,
       DESTINATION: destinationOf(spec),

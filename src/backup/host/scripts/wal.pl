@@ -46,6 +46,17 @@ sub run_within {
   return ($code, $text);
 }
 
+# A promotion waits for the restore command, which therefore waits for no other server.
+sub run_detached {
+  return if fork // 1;
+  require POSIX;
+  POSIX::setsid();
+  open STDIN, '<', '/dev/null';
+  open STDOUT, '>', '/dev/null';
+  open STDERR, '>', '/dev/null';
+  exec @_ or POSIX::_exit(1);
+}
+
 sub push_file {
   my ($name, @command) = @_;
   my ($code, $text) = run_within(text_of('postmaster.pid') =~ /^stopping/m ? 5 : 120, @command);
@@ -77,6 +88,11 @@ sub fetch_file {
     $state{ $code == 0 ? 'found' : $code == 1 ? $name : 'failed' } = time;
     # For the planner, which offers a rebuild only once the archive has been tried.
     $state{lacks} = $code == 1 ? $state{segment} : 'none' if $name !~ /\./;
+    my $is_at_end_of_archive = $code == 1 && $name !~ /\./;
+    if ($is_at_end_of_archive && text_of('PG_VERSION') >= 18 && !$within->('renewed', 30)) {
+      $state{renewed} = time;
+      run_detached("$site/job", 'renew-slot');
+    }
   }
   delete @state{ grep { /^[\dA-F]{8}/ && !$within->($_, 5) } keys %state };
   store "$work/archive-fetch", join ' ', %state;
