@@ -18,10 +18,10 @@ exec perl -e '
   truncate $lock, length "$holder\n";
   open my $step, ">>", "$dir/step-lock" or die "$dir/step-lock: $!\n";
   open my $journal, ">>", "$dir/journal.jsonl" or die "$dir/journal.jsonl: $!\n";
-  my ($waiting, $pending, $heard) = (1, "", time);
+  my ($waiting, $reminded, $pending, $heard) = (1, 0, "", time);
   while (time < $heard + $lease) {
     if ($waiting && flock $step, LOCK_EX | LOCK_NB) { close $step; $waiting = 0; print "locked\n" }
-    elsif ($waiting == 1) { $waiting = 2; print "waiting\n" }
+    elsif ($waiting && time >= $reminded + 30) { $reminded = time; print "waiting\n" }
     vec(my $readable = "", 0, 1) = 1;
     next if select($readable, undef, undef, $waiting ? 0.05 : 1) < 1;
     sysread STDIN, $pending, 65536, length $pending or exit;
