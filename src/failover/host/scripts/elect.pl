@@ -175,6 +175,14 @@ sub validate {
   ask_each sub { 'true' }, sub { remotely $_[0], 'link', $SELF->{id} }, grep { $_->{state} && $_->{session}{socket} } @followers;
 }
 
+# Other people's slots on the old primary, but for those of which this server has a synced copy.
+sub stranded_slots {
+  my ($session) = @_;
+  my $answer = ask $session, "array(select slot_name from pg_replication_slots where wal_status <> 'lost') as slots" or return;
+  my %is_here = map { $_ => 1 } @{ $answer->{slots} };
+  return grep { !$is_here{$_} } @{ eval { $JSON->decode(read_file "$STATE/record.json")->{foreignSlots} } // [] };
+}
+
 sub promote {
   my $session = open_session local_link 'repmgr';
   # Its own vote is part of its majority, so no rival may have that from here on.
@@ -190,10 +198,12 @@ sub promote {
   for (my $start = now; $answer && $answer->{standby} && now < $start + 600; sleep 0.01) { $answer = ask $session, 'pg_is_in_recovery() as standby' }
   $answer && !$answer->{standby} or refuse 'PostgreSQL has not carried the promotion out';
   ask $session, 'true', register_as_primary;
+  my @stranded = stranded_slots $session;
   close_session $session;
   unlink "$STATE/work/last-refusal";
   my $loss = $promotion->{lossless} ? 'no acknowledged commit is lost' : 'acknowledged commits may be lost';
-  record_event 'failover', 'done', "promoted in place of $promotion->{from}{server}; $loss";
+  my $strands = @stranded ? '; this strands the slot ' . list_of(@stranded) : '';
+  record_event 'failover', 'done', "promoted in place of $promotion->{from}{server}; $loss$strands";
 }
 
 $ARGV[0] eq 'promote' ? promote : validate;
