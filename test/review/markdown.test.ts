@@ -15,7 +15,7 @@ test('a plan for reviewers', () => {
     spec.servers.reports = { host: 'reports.invalid', upstream: 'db3' };
   });
   expect(planMarkdown(plan)).toMatchInlineSnapshot(`
-    "### ⚠️ orders: 16 steps, 3 restarts, 1 write pause
+    "### ⚠️ orders: 17 steps, 3 restarts, 1 write pause
 
     > [!WARNING]
     > **Warning:** No server was contacted: this is the plan for a healthy cluster that matches old.yaml. It cannot show drift, or whatever needs consent because of the servers' state.
@@ -42,6 +42,7 @@ test('a plan for reviewers', () => {
     | 14 | db2 | restart | **standby-restart** | standbys go first, because max\\_connections rises; db3 keeps the quorum |
     | 15 | db3 | restart | **standby-restart** | standbys go first, because max\\_connections rises; db2 keeps the quorum |
     | 16 | db1 | restart | **write-pause** | max\\_connections; writes pause for about a second, until the quorum is back |
+    | 17 | reports | renewal | none | a timer that renews its certificate, with no apply |
 
     \`\`\`mermaid
     flowchart LR

@@ -104,15 +104,16 @@ function alignExtension(
   if (moves) work.statements.push(`alter ${target} set schema ${quoteIdentifier(schema ?? '')}`);
 }
 
-/** Whether a new extension's library is to be loaded by a restart in this plan. */
-function needsRestart(draft: Draft, { extensions }: Database, contents: Contents): boolean {
+/** Whether a new extension may need a package that this plan installs, or a library that it loads by a restart. */
+function needsRollout(draft: Draft, { extensions }: Database, contents: Contents): boolean {
   const { primary } = draft;
   const libraries = (settings: Settings | undefined): string[] => splitList(PRELOAD, settings?.[PRELOAD] ?? '');
   const loaded = libraries(primary.seen?.live?.inForce);
   const coming = libraries(primary.inForce).filter((library) => !loaded.includes(library));
-  return present(extensions).some(
-    ({ name }) => coming.includes(name) && !contents.extensions.some((found) => found.name === name),
-  );
+  const installs = [...draft.software.installing].some(({ hasData, copiedFrom }) => hasData && !copiedFrom);
+  return present(extensions)
+    .filter(({ name }) => !contents.extensions.some((found) => found.name === name))
+    .some(({ name }) => installs || coming.includes(name));
 }
 
 export function alignContents(
@@ -153,7 +154,7 @@ export function alignContents(
         reason: parts.join('; '),
         changes: work.changes,
         part: databasePart(name),
-        needs: needsRestart(draft, database, contents) ? [ROLLOUT] : [],
+        needs: needsRollout(draft, database, contents) ? [ROLLOUT] : [],
       },
     );
 }

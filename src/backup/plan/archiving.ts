@@ -1,6 +1,7 @@
 // Turns archiving on and proves it, keeps the archive whole across promotions, and takes the first backup.
 import { clusterData } from '../../observe/state.js';
 import { configure } from '../../plan/configure.js';
+import { ROLLOUT } from '../../plan/dependencies.js';
 import type { Draft } from '../../plan/draft.js';
 import type { Node } from '../../plan/node.js';
 import { sameValue } from '../../postgres/values.js';
@@ -8,6 +9,7 @@ import { destinationOf } from '../host/site.js';
 import { archivePlace } from '../spec/spec.js';
 import { MINUTE } from '../spec/time-zone.js';
 import { stallOf } from './health.js';
+import { ARCHIVE, RETENTION } from './parts.js';
 import { setUpSites } from './sites.js';
 import { desiredArchiveSettings } from './state.js';
 
@@ -40,7 +42,11 @@ export function canArchive(draft: Draft): boolean {
 function createStanza(draft: Draft): boolean {
   const { spec, backups, primary } = draft;
   if (spec.archive?.directory !== undefined && !primary.seen?.backup?.sharedPath.hasStanza) {
-    draft.add(primary, { action: 'create-stanza' }, { reason: `mark ${archivePlace(spec)} as this cluster's` });
+    draft.add(
+      primary,
+      { action: 'create-stanza' },
+      { reason: `mark ${archivePlace(spec)} as this cluster's`, part: ARCHIVE },
+    );
     return true;
   }
   if (!spec.backup || backups.repository.kind === 'read') return false;
@@ -48,7 +54,11 @@ function createStanza(draft: Draft): boolean {
   if (backups.repository.kind === 'unknown' && backups.wasArchiving && !backups.sites?.renewed.has(primary))
     return false;
   const unless = backups.repository.kind === 'empty' ? '' : ', unless it is there';
-  draft.add(primary, { action: 'create-stanza' }, { reason: `start "${spec.name}" in ${archivePlace(spec)}${unless}` });
+  draft.add(
+    primary,
+    { action: 'create-stanza' },
+    { reason: `start "${spec.name}" in ${archivePlace(spec)}${unless}`, part: ARCHIVE },
+  );
   backups.repository = { kind: backups.repository.kind === 'empty' ? 'empty' : 'closed' };
   return true;
 }
@@ -82,7 +92,11 @@ export function startArchiving(draft: Draft): void {
     // Backups that are there already may be cut off from now by WAL that went elsewhere, or nowhere.
     const { kind } = backups.repository;
     const starts = spec.backup ? kind === 'empty' : !backups.wasArchiving || draft.adopting || isGapChecked(draft);
-    draft.add(primary, { action: 'verify-archive', starts, previous }, { reason: 'see a real segment arrive' });
+    draft.add(
+      primary,
+      { action: 'verify-archive', starts, previous },
+      { reason: 'see a real segment arrive', part: ARCHIVE, needs: [ROLLOUT] },
+    );
     backups.proven = primary;
     backups.checked = { timeline: starts ? primary.unchecked?.timeline : NaN };
   }
@@ -117,12 +131,20 @@ export function completeArchive(draft: Draft): void {
     draft.add(
       primary,
       { action: 'close-gap' },
-      { reason: `see a real segment arrive, and look for a gap in the archive: ${cure}` },
+      {
+        reason: `see a real segment arrive, and look for a gap in the archive: ${cure}`,
+        part: ARCHIVE,
+        needs: [ROLLOUT, RETENTION],
+      },
     );
     backups.checked = { timeline: primary.unchecked?.timeline };
   }
   if (!spec.backup || repository.kind === 'unknown' || (repository.kind === 'read' && repository.backups.length > 0))
     return;
   const unless = repository.kind === 'closed' ? ', unless there is one' : '';
-  draft.add(primary, { action: 'backup' }, { reason: `the first full backup${unless}` });
+  draft.add(
+    primary,
+    { action: 'backup' },
+    { reason: `the first full backup${unless}`, part: 'the first backup', needs: [ARCHIVE, RETENTION] },
+  );
 }

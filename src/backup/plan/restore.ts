@@ -1,4 +1,5 @@
 // Data from backups: a new cluster from another's, or a standby from its own.
+import { ROLLOUT } from '../../plan/dependencies.js';
 import type { Draft } from '../../plan/draft.js';
 import type { Node } from '../../plan/node.js';
 import type { RecordWrite } from '../../plan/plan.js';
@@ -64,7 +65,7 @@ function openSource(draft: Draft, node: Node, { repository }: Restore): void {
   ].map((design) => workFor(design));
   const obstacle = obstacleTo(draft, works);
   if (obstacle !== undefined) draft.refuse(undefined, obstacle);
-  addSiteSteps(draft, works);
+  addSiteSteps(draft, works, ROLLOUT);
 }
 
 /** Takes the place of initdb. */

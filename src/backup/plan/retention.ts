@@ -4,6 +4,7 @@ import { countOf, listOf } from '../../text.js';
 import { RETENTION_FILE, retentionFile, retentionIn } from '../host/site.js';
 import { expiredBy, retentionText } from './expiry.js';
 import { clockIn } from './health.js';
+import { ARCHIVE, RETENTION } from './parts.js';
 import { ownDesigns } from './sites.js';
 
 export function applyRetention(draft: Draft): void {
@@ -44,6 +45,8 @@ export function applyRetention(draft: Draft): void {
     {
       reason: `keep ${retentionText(retention)}${lost.length > 0 ? `; the next backup deletes ${names}` : gate}`,
       impact: lost.length > 0 ? 'destructive' : 'none',
+      part: RETENTION,
+      needs: [ARCHIVE],
       changes: [
         {
           kind: 'backup',

@@ -10,6 +10,7 @@ import { scheduleIn, unitPrefix, unitsFor } from '../host/units.js';
 import type { ServerBackupFacts } from '../observe/state.js';
 import { JOB_TYPES } from '../spec/schema.js';
 import { formatTime, nextRun } from '../spec/time-zone.js';
+import { ARCHIVE, RETENTION } from './parts.js';
 
 /** With no `now`, or no timers, there is no next run. */
 export function schedulesOf({ backup, servers }: Spec, now: number | undefined): PlannedSchedule[] {
@@ -54,7 +55,12 @@ export function setTimers(draft: Draft, node: Node, units: Files): void {
         : changes.length > 0
           ? `the ${listOf(changes.map(({ name }) => name))}`
           : listOf(drift);
-  draft.add(node, { action: 'schedule', units }, { reason, changes, parallel: true });
+  const needs = Object.keys(units).length === 0 ? [] : [ARCHIVE, RETENTION];
+  draft.add(
+    node,
+    { action: 'schedule', units },
+    { reason, changes, parallel: true, part: `the timers of ${node.name}`, needs },
+  );
 }
 
 export function installTimers(draft: Draft): void {

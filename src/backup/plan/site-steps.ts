@@ -1,5 +1,6 @@
 // The steps that bring sites in line with their designs.
 import type { Files } from '../../host/files.js';
+import type { Part } from '../../plan/dependencies.js';
 import type { Draft } from '../../plan/draft.js';
 import type { Change } from '../../plan/plan.js';
 import { machineOf } from '../../spec/machine.js';
@@ -133,7 +134,7 @@ function pinnedVersion({ spec }: Draft, works: SiteWork[]): string | undefined {
   return works.some(({ design }) => design.repository?.key === 'backup.repository') ? spec.backup?.version : undefined;
 }
 
-function addPreparations(draft: Draft, works: SiteWork[]): void {
+function addPreparations(draft: Draft, works: SiteWork[], part: Part): void {
   const installing = draft.backups.installed;
   const pinned = pinnedVersion(draft, works);
   const ofPeers = works.find(({ design }) => design.needsKeys && design.facts.pgbackrest)?.design.facts.pgbackrest;
@@ -153,14 +154,14 @@ function addPreparations(draft: Draft, works: SiteWork[]): void {
     draft.add(
       site,
       { action: 'prepare-backup', site, install, version: pinned ?? ofPeers, keysFor: newKeys },
-      { reason: parts.join('; '), changes, parallel: true },
+      { reason: parts.join('; '), changes, parallel: true, part },
     );
   }
 }
 
 /** The repository host must come first in `works`: the servers test their way to it. `owner` is as in the operation. */
-export function addSiteSteps(draft: Draft, works: SiteWork[], owner?: string): void {
-  addPreparations(draft, works);
+export function addSiteSteps(draft: Draft, works: SiteWork[], part: Part, owner?: string): void {
+  addPreparations(draft, works, part);
   for (const work of works.filter(({ differences }) => differences.length > 0)) {
     const { design, files, keys, keep, newSecrets, differences } = work;
     const { party, repository, directories, facts } = design;
@@ -172,7 +173,7 @@ export function addSiteSteps(draft: Draft, works: SiteWork[], owner?: string): v
         ? `renew ${listOf(differences)}`
         : `${isSource ? 'read-only access' : 'the way'} to ${place}${gate}`;
     const reachedBy = party.node && repository?.host && !isSource ? design.peers[0]?.alias : undefined;
-    const details = { reason, changes: changesOf(work), parallel: party.node !== undefined };
+    const details = { reason, changes: changesOf(work), parallel: party.node !== undefined, part };
     draft.add(
       party.site,
       {

@@ -4,6 +4,7 @@ import { type Node, namesOf } from '../../plan/node.js';
 import { listOf } from '../../text.js';
 import { destinationOf, hostSite } from '../host/site.js';
 import { archivePlace } from '../spec/spec.js';
+import { ARCHIVE } from './parts.js';
 import { type SiteDesign, hostDesign, hostParty, mayDrill, partyOf, serverDesign } from './site-design.js';
 import { type SiteWork, addSiteSteps, obstacleTo, workFor } from './site-steps.js';
 import type { BackupDraft } from './state.js';
@@ -83,6 +84,7 @@ function mayStartAfresh(draft: Draft): boolean {
 }
 
 function planSites(draft: Draft): Sites {
+  if (draft.isHeldUp(ARCHIVE)) return { ready: new Set(), renewed: new Set() };
   const works = ownDesigns(draft).map((design) => workFor(design, draft.spec.backup?.version));
   for (const { design, differences } of works) {
     const { node } = design.party;
@@ -109,7 +111,7 @@ function planSites(draft: Draft): Sites {
     }
     draft.backups.repository = { kind: 'unknown' };
   }
-  addSiteSteps(draft, works, isNewlyRestored(draft) ? 'none' : (draft.found?.systemId ?? 'none'));
+  addSiteSteps(draft, works, ARCHIVE, isNewlyRestored(draft) ? 'none' : (draft.found?.systemId ?? 'none'));
   const throughHost = renewed.some(({ design }) => !design.party.node);
   return { ready: new Set(nodesOf(works)), renewed: new Set(nodesOf(throughHost ? works : renewed)) };
 }

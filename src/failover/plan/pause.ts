@@ -26,7 +26,10 @@ export function resumeFailover(draft: Draft): void {
   draft.add(
     first,
     { action: 'resume-failover', servers: namesOf(nodes) },
-    { reason: draft.failover.paused ? 'let every repmgrd go on' : 'repmgrd is paused, so there would be no failover' },
+    {
+      reason: draft.failover.paused ? 'let every repmgrd go on' : 'repmgrd is paused, so there would be no failover',
+      part: 'the end of the pause',
+    },
   );
 }
 

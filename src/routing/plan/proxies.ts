@@ -2,7 +2,7 @@
 import { catalogOf } from '../../access/plan/catalog.js';
 import { membershipsOf } from '../../access/plan/roles.js';
 import type { Files } from '../../host/files.js';
-import { type Part, ROLLOUT } from '../../plan/dependencies.js';
+import { ROLLOUT } from '../../plan/dependencies.js';
 import { portsOf } from '../../plan/desired.js';
 import type { Draft } from '../../plan/draft.js';
 import { emptyHbaCache } from '../../plan/hba.js';
@@ -22,13 +22,9 @@ import { needsRestart, proxyChanges } from './changes.js';
 import { proxyDatabase } from './own-database.js';
 import { poolerRules } from './pooler-hba.js';
 import { networksOf, rulesOfBalancer } from './server-hba.js';
-import { isRecorded, verifiesIn } from './state.js';
+import { isRecorded, proxyPart, verifiesIn } from './state.js';
 
 const TITLES = { pooler: 'PgBouncer', balancer: 'HAProxy' };
-
-function proxyPart({ kind, host }: Proxy): Part {
-  return `the ${kind} on ${host}`;
-}
 
 function faultOf(draft: Draft, proxy: Proxy, { files, serving, taken }: ProxyFacts): string | undefined {
   const key = PROXY_KEYS[proxy.kind];

@@ -2,6 +2,7 @@
 import type { Files } from '../../host/files.js';
 import { type RecordedProxy, recordedSsh } from '../../host/record.js';
 import type { Observation } from '../../observe/state.js';
+import type { Part } from '../../plan/dependencies.js';
 import type { Draft } from '../../plan/draft.js';
 import type { BalancerDesign } from '../host/balancer-files.js';
 import { type PoolerDesign, hasAuthDatabase } from '../host/pooler-files.js';
@@ -17,6 +18,10 @@ export type RoutingOperation =
       primary: { name: string; id: string };
     }
   | { action: 'remove-proxy'; proxy: Proxy };
+
+export function proxyPart({ kind, host }: Proxy): Part {
+  return `the ${kind} on ${host}`;
+}
 
 /** What is done about clients while a server stops and starts. */
 export interface ClientCare {

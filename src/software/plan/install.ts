@@ -1,6 +1,7 @@
 // Installs PostgreSQL on new hosts, and the extra packages everywhere.
 import { extensionsOf } from '../../access/spec/spec.js';
 import type { SeenServer } from '../../observe/state.js';
+import { ROLLOUT, serverPart } from '../../plan/dependencies.js';
 import type { Draft } from '../../plan/draft.js';
 import type { Node } from '../../plan/node.js';
 import type { Change } from '../../plan/plan.js';
@@ -97,7 +98,8 @@ export function installSoftware(draft: Draft, nodes: readonly Node[], serverOnly
     draft.add(
       node,
       { action: 'install', packages, extensions, ...(server && version) },
-      { reason, changes, parallel: true },
+      // The spec may count on a package on every server that runs. A new one can join later.
+      { reason, changes, parallel: true, part: node.hasData || draft.wasUnbuilt ? ROLLOUT : serverPart(node) },
     );
   }
 }

@@ -1,4 +1,5 @@
 // Minor updates. Every host fetches the packages before anything stops, and each installs them just before its own restart.
+import { ROLLOUT } from '../../plan/dependencies.js';
 import type { Draft } from '../../plan/draft.js';
 import { type Node, namesOf } from '../../plan/node.js';
 import { machineOf } from '../../spec/machine.js';
@@ -92,6 +93,8 @@ export function holdPackages(draft: Draft): void {
         { action: 'hold', held },
         {
           reason: held ? 'keep other upgrades away from the pinned version' : 'let upgrades install new versions again',
+          part: `the hold on ${node.name}`,
+          needs: [ROLLOUT],
         },
       );
   }

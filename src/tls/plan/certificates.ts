@@ -1,7 +1,9 @@
 // Gives each server and pooler its certificate. Everyone trusts a root before any certificate depends on it, and
 // stops trusting it only once none does.
+import { ROLLOUT, serverPart } from '../../plan/dependencies.js';
 import type { Draft } from '../../plan/draft.js';
 import type { Change } from '../../plan/plan.js';
+import { proxyPart } from '../../routing/plan/state.js';
 import type { Proxy } from '../../routing/spec/spec.js';
 import type { Server } from '../../spec/spec.js';
 import { countOf, listOf, shortHash } from '../../text.js';
@@ -221,6 +223,8 @@ function alignCertificate(draft: Draft, parties: Party[], party: Party, signer: 
       impact: found ? 'reload' : 'none',
       changes: (found && !due.early) || !signer ? [{ kind: 'tls', name: 'certificate', before, after }] : [],
       parallel: true,
+      part: place.proxy ? proxyPart(place.proxy) : serverPart(holder),
+      needs: [ROLLOUT],
     },
   );
   held.certificate = next;

@@ -1,10 +1,15 @@
 // A server on an SSH host has a timer for as long as it uses a certificate of the cluster's CA.
 import { isDeepStrictEqual } from 'node:util';
+import { type Part, ROLLOUT } from '../../plan/dependencies.js';
 import type { Draft } from '../../plan/draft.js';
 import type { Node } from '../../plan/node.js';
 import { renewalFiles } from '../host/renewal.js';
 import { namesFor } from '../spec/spec.js';
 import { heldBy, offersOurs, tlsMode } from './settings.js';
+
+function renewalPart({ name }: Node): Part {
+  return `the renewal of ${name}'s certificate`;
+}
 
 export function stopRenewal(draft: Draft, node: Node): void {
   const held = heldBy(draft, node.server);
@@ -12,7 +17,7 @@ export function stopRenewal(draft: Draft, node: Node): void {
   draft.add(
     node,
     { action: 'renewal', directory: held.directory, files: {} },
-    { reason: 'stop the timer that renews its certificate', parallel: true },
+    { reason: 'stop the timer that renews its certificate', parallel: true, part: renewalPart(node), needs: [ROLLOUT] },
   );
   held.renewal = undefined;
 }
@@ -30,7 +35,11 @@ function alignRenewal(draft: Draft, node: Node): void {
   const reason = found
     ? `${found.running ? 'update' : 'start'} the timer that renews its certificate`
     : 'a timer that renews its certificate, with no apply';
-  draft.add(node, { action: 'renewal', directory: held.directory, files }, { reason, parallel: true });
+  draft.add(
+    node,
+    { action: 'renewal', directory: held.directory, files },
+    { reason, parallel: true, part: renewalPart(node), needs: [ROLLOUT] },
+  );
   held.renewal = { files, running: true };
 }
 
