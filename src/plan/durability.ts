@@ -12,6 +12,7 @@ import { type CommitRule, namesOf } from './node.js';
 import { overriddenForAllRoles, overriddenOn } from './overrides.js';
 import { activeQuorum, confirmers, gateFor } from './quorum.js';
 import { updateRecord } from './record.js';
+import { unreadyReplacement } from './retire.js';
 
 /** Weakest first. */
 const COMMIT_LEVELS = ['off', 'local', 'remote_write', 'on', 'remote_apply'];
@@ -75,13 +76,21 @@ export function listRenamedStandbys(draft: Draft): void {
   configure(draft, primary, `let ${listOf(namesOf(renamed))} confirm commits under a new name`);
 }
 
+/** A leaving standby that confirms commits keeps its place until its replacement works, unless writes stall anyway. */
+function keptForReplacement(draft: Draft): string | undefined {
+  const active = activeQuorum(draft);
+  const leaver = active && isMet(draft, active) ? confirmers(draft, active).find(({ leaving }) => leaving) : undefined;
+  const replacement = leaver && unreadyReplacement(draft);
+  return replacement && `${replacement.name}, which may be the replacement of ${leaver.name}, does not work yet`;
+}
+
 /** Gives the primary the spec's rule for commits, if enough standbys stream to meet it. Says whether it has it. */
 export function applyCommitRule(draft: Draft): boolean {
   const { primary } = draft;
   const rule = desiredCommitRule(draft, primary);
   if (sameRule(draft, primary.commitRule, rule)) return true;
   const quorum = parseQuorum(rule.names);
-  if (!primary.managed || !isMet(draft, quorum)) return false;
+  if (!primary.managed || !isMet(draft, quorum) || keptForReplacement(draft)) return false;
 
   withdrawGuarantee(draft, 'while the synchronous list changes, no failover may rely on the old one');
   if (primary.commitRule) warnIfWeaker(draft, primary.commitRule, rule);
@@ -108,8 +117,10 @@ export function requireCommitRule(draft: Draft): void {
     return `it needs ${countOf(quorum.count, 'standby')}, and ${listOf(namesOf(away)) || 'the rest'} cannot confirm`;
   };
   const wanted = parseQuorum(desiredCommitRule(draft, primary).names);
-  if (!applyCommitRule(draft) && primary.managed && wanted) {
-    draft.block(primary, `The synchronous list is not changed, because every write would stall: ${shortOf(wanted)}.`);
+  if (!applyCommitRule(draft) && primary.managed) {
+    const because =
+      wanted && !isMet(draft, wanted) ? `every write would stall: ${shortOf(wanted)}` : keptForReplacement(draft);
+    if (because) draft.block(primary, `The synchronous list is not changed, because ${because}.`);
   }
   const active = activeQuorum(draft);
   // A standby that the workstation cannot reach may still be streaming.

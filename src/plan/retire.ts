@@ -9,14 +9,19 @@ import { foreignSlotsInUse } from './foreign-slots.js';
 import type { Node } from './node.js';
 import { activeQuorum, confirmingName } from './quorum.js';
 
+/** A standby that is new or has failed a step may be meant to take the place of one that is leaving. */
+export function unreadyReplacement(draft: Draft): Node | undefined {
+  return draft.standbys.find(
+    (node) => !node.leaving && !node.server.maintenance && (!node.built || draft.isHeldUp(serverPart(node))),
+  );
+}
+
 function stillNeeded(draft: Draft, node: Node): string | undefined {
   const quorum = activeQuorum(draft);
   if (quorum && [node.name, confirmingName(node)].some((name) => isListed(quorum, name)))
     return 'the synchronous list still names it';
   if (!draft.nodes.some(({ managed, leaving }) => managed && !leaving)) return 'no other member can record that';
-  const replacement = draft.standbys.find(
-    (other) => !other.leaving && !other.server.maintenance && (!other.built || draft.isHeldUp(serverPart(other))),
-  );
+  const replacement = unreadyReplacement(draft);
   if (replacement && node.running) return `${replacement.name}, which may be its replacement, does not work yet`;
   const follower = draft.standbys.find((other) => other.streamsFrom === node && !other.leaving);
   return follower && `${follower.name} still streams from it`;
