@@ -109,7 +109,6 @@ export function dataDirectoryOf(probe: Probe, { dataDir, walDir }: Layout): Data
     storedSlots: probe.has('stored-slots') ? storedSlotsOf(probe) : undefined,
     endUnknown: lastRecord === undefined && !control.shutDown,
     hasUnlogged: probe.has('unlogged'),
-    segmentBytes: control.segmentBytes,
     oldestWal: segment('oldest-segment').start,
     walDir: probe.has('wal-in-place') ? walDir : line(probe, 'wal-link') || undefined,
   };

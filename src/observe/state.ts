@@ -152,7 +152,6 @@ export interface ClusterData extends WalLine {
   storedSlots?: Slot[];
   /** It has unlogged tables or sequences. Known only on a primary that may be about to hand over. */
   hasUnlogged?: boolean;
-  segmentBytes?: number;
   /** Where the oldest WAL segment that it holds starts. */
   oldestWal: Lsn;
   /** Absent when the WAL is inside the data directory. */

@@ -18,11 +18,10 @@ export function serverPart({ name }: Pick<Node, 'name'>): Part {
   return `the server ${name}`;
 }
 
-/** A standby that does not start with its previous configuration either says nothing against the new one. */
+/** A standby that does not start with proven settings either says nothing against the new one. */
 function partLostWith({ operation, part, server }: Step, draft: Draft): Part {
   const node = draft.find(server);
-  const isBroken =
-    operation.action === 'start' && !operation.startup.asPrimary && node?.seen?.startFailure !== undefined;
+  const isBroken = operation.action === 'start' && operation.fallbackIsProven && node?.seen?.startFailure !== undefined;
   return node && isBroken ? serverPart(node) : part;
 }
 

@@ -189,7 +189,13 @@ export type Operation =
       upstream?: string;
       previous?: ServerConfig;
     }
-  | { action: 'start'; startup: Startup; upstream?: string }
+  | {
+      action: 'start';
+      startup: Startup;
+      upstream?: string;
+      /** Its fallback has none of the settings that the primary is still to restart for. */
+      fallbackIsProven?: boolean;
+    }
   | {
       action: 'restart';
       startup: Startup;

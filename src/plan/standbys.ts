@@ -1,6 +1,8 @@
 // Gets every standby running and streaming from its upstream.
+import type { Settings } from '../postgres/catalogue.js';
 import { slotName } from '../postgres/names.js';
 import { isListed } from '../postgres/quorum.js';
+import { sameValue } from '../postgres/values.js';
 import { differingNames } from './changes.js';
 import { configure, limitsIn, restartSettings, restartTarget, startUp } from './configure.js';
 import { makeCopies } from './copies.js';
@@ -25,9 +27,15 @@ export function upstreamOf(draft: Draft, node: Node, primary: Node): Node {
   return (direct ? undefined : draft.find(node.server.upstream)) ?? primary;
 }
 
-function isRestartDue(draft: Draft): boolean {
+/** The settings of the spec with which the primary has not started yet. */
+function untriedSettings(draft: Draft): string[] {
   const { primary } = draft;
-  return differingNames(draft, restartSettings(draft, primary.inForce), restartTarget(draft, primary)).length > 0;
+  return differingNames(draft, restartSettings(draft, primary.inForce), restartTarget(draft, primary));
+}
+
+function isProven(draft: Draft, settings: Settings): boolean {
+  const { catalogue, primary } = draft;
+  return untriedSettings(draft).every((name) => sameValue(catalogue, name, settings[name], primary.inForce[name]));
 }
 
 function startStandby(draft: Draft, node: Node, upstream: Node, reason: string): void {
@@ -43,7 +51,12 @@ function startStandby(draft: Draft, node: Node, upstream: Node, reason: string):
   node.streamsFrom = upstream.running && !isSlow(node) ? upstream : undefined;
   draft.add(
     node,
-    { action: 'start', startup: { ...startup, keepRecovery }, upstream: node.streamsFrom?.name },
+    {
+      action: 'start',
+      startup: { ...startup, keepRecovery },
+      upstream: node.streamsFrom?.name,
+      fallbackIsProven: isProven(draft, startup.fallback ?? startup.config.settings),
+    },
     {
       reason: keepRecovery
         ? `it is replaying WAL, which is not interrupted; wait until it streams from ${upstream.name}`
@@ -52,7 +65,7 @@ function startStandby(draft: Draft, node: Node, upstream: Node, reason: string):
       changes,
       parallel: impact === 'none',
       // If it fails with settings that are new to the cluster, they must go no further.
-      part: changes.some(({ restart }) => restart) || isRestartDue(draft) ? ROLLOUT : serverPart(node),
+      part: changes.some(({ restart }) => restart) || untriedSettings(draft).length > 0 ? ROLLOUT : serverPart(node),
       needs: [ROLLOUT],
     },
   );
