@@ -64,7 +64,8 @@ test.for(hostTargets())('nothing is removed before its replacement works, on %s'
 
   cluster.spec.pooler.hosts = [nowhere];
   // The first apply must not leave a record that lets the second go ahead.
-  for (const _ of [1, 2]) expect(await cluster.fails()).toContain('is not removed until the pooler on');
+  for (const run of ['first', 'second'])
+    expect(await cluster.fails(), run).toContain('is not removed until the pooler on');
   expect(await cluster.value(through(cluster, 6432), 'select current_user::text')).toBe('app');
   cluster.spec = structuredClone(sound);
   await cluster.apply();

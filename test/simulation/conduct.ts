@@ -1,6 +1,7 @@
 // Holds one run to the plan that the operator reviewed: no surprise, no stall and no failure that could be foreseen.
+import { serverPart } from '../../src/plan/dependencies.js';
 import { commitsFlow } from './model/commits.js';
-import type { Machine } from './model/machine.js';
+import { DAMAGE, type Machine } from './model/machine.js';
 import type { World } from './model/world.js';
 
 const HARMLESS = ['none', 'reload'];
@@ -21,8 +22,11 @@ export class Conduct {
   /** A server that has started by itself since the review is no part of what the plan promised. */
   private running = new Set();
   private step?;
+  private failures = [];
   /** The servers that a partition has kept from their upstream or source, during this step. */
   private readonly cutOff = new Set<Machine>();
+  /** The same, during the steps of this run that have failed. */
+  private readonly cutOffInFailure = new Set<Machine>();
 
   constructor(private readonly world: World) {}
 
@@ -50,10 +54,18 @@ export class Conduct {
   stepBegins(step) {
     if (!(step.parallel && this.step?.parallel)) this.cutOff.clear();
     this.step = step;
+    const needed = this.failures.find(({ part }) => [step.part, ...step.needs].includes(part));
+    if (needed) this.world.referee.broken(`${label(step)} runs, though it needs ${label(needed)}, which has failed`);
     const index = this.approved.indexOf(label(step));
     if (index >= 0) this.approved.splice(index, 1);
     else if (step.action === 'initdb' || !HARMLESS.includes(step.impact))
       this.world.referee.broken(`a disruptive step runs unreviewed: ${label(step)}`);
+  }
+
+  /** A standby that will not start with any settings holds up only itself. */
+  stepFails(step, machine: Machine) {
+    for (const starved of this.cutOff) this.cutOffInFailure.add(starved);
+    this.failures.push(machine.data?.damaged ? { ...step, part: serverPart({ name: step.server }) } : step);
   }
 
   /** Runs one thing that pgsteady does to a server, and holds it to the impact that its step has declared. */
@@ -87,7 +99,7 @@ export class Conduct {
   private isStarved(machine: Machine) {
     const chain = new Set([machine]);
     for (const link of chain) if (link.postmaster?.stream) chain.add(link.postmaster.stream.upstream);
-    return [...chain].some((link) => this.cutOff.has(link));
+    return [...chain].some((link) => this.cutOffInFailure.has(link));
   }
 
   /** With nothing going wrong during a run, only what no observation shows can excuse its failure. */
@@ -100,12 +112,15 @@ export class Conduct {
     const missedLimit =
       message.includes('Replay is paused') &&
       named.some((gone) => referee.dropped.has(gone) && gone.postmaster?.paused);
-    if (!starved && !missedLimit && !message.includes('could not access file'))
+    const damaged = message.includes(DAMAGE) && named.some(({ data }) => data?.damaged);
+    if (!starved && !missedLimit && !damaged && !message.includes('could not access file'))
       referee.broken(`an undisturbed apply fails: ${message}`);
   }
 
   ended() {
     this.approved = [];
+    this.failures = [];
+    this.cutOffInFailure.clear();
     this.disturbed();
   }
 }

@@ -20,6 +20,8 @@ export interface Trouble {
   /** Each counts the control calls that change something, across the run. */
   killAt?: number;
   faultAt?: number;
+  /** That call fails, and does nothing. */
+  failAt?: number;
   /** Happens while the operator reads the plan, before any server is locked. */
   duringReview?: () => void;
   /** For a scripted history: happens before each step. */
@@ -110,6 +112,12 @@ export class ModelFleet {
 
     if (server.maintenance) world.referee.broken(`${method} on ${server.name}, which is in maintenance`);
     if (!this.locked.has(machine)) world.referee.broken(`${method} on ${server.name}, which is not locked`);
+    if (this.changes + 1 === trouble.failAt) {
+      this.changes++;
+      world.note(`    ${method} on ${server.name} fails`);
+      world.referee.conduct.disturbed();
+      throw new PgsteadyError('Input/output error');
+    }
     const result = world.referee.conduct.watch(machine, () => control[method](argument));
     if (world.random.chance(0.3)) world.write();
     if (world.random.chance(0.5)) world.stir();

@@ -21,7 +21,7 @@ function randomTrouble(world: World, probability: number) {
   const { random } = world;
   const moment = () => (random.chance(probability) ? 1 + random.below(random.pick([6, 16, 32])) : undefined);
   const duringReview = random.chance(probability / 2) ? () => timePasses(world) : undefined;
-  return { killAt: moment(), faultAt: moment(), duringReview };
+  return { killAt: moment(), faultAt: moment(), failAt: moment(), duringReview };
 }
 
 /** Someone whose primary is gone is likely to name another. */

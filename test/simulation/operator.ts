@@ -115,8 +115,9 @@ export class Operator {
         world.referee.conduct.stepBegins(step);
       },
       advanced: () => undefined,
-      ended: ({ action, server }, outcome) => {
-        if (outcome !== 'done') return;
+      ended: (step, outcome) => {
+        const { action, server } = step;
+        if (outcome !== 'done') return world.referee.conduct.stepFails(step, this.machineOf(server));
         done.push(`${action} ${server}`);
         counts.steps++;
         if (`${action}s` in counts) counts[`${action}s`]++;

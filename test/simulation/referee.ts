@@ -91,7 +91,10 @@ export class Referee {
   }
 
   /** `objection` says why a commit may not be lost, if it may not. */
-  private lead(machine: Machine, objection = (_commit: WalRecord) => 'no one has consented to that') {
+  private lead(
+    machine: Machine,
+    objection: (commit: WalRecord) => string | undefined = () => 'no one has consented to that',
+  ) {
     const { wal } = machine.data;
     const reason = this.owed
       .filter((record) => !holds(wal, record))

@@ -50,7 +50,7 @@ function wordsFor(operator: Operator) {
       return reviewed.refusals;
     },
     /** The plan alone. `alter` gets the observed servers by name, to add what the model does not have. */
-    preview: (alter = (_servers) => undefined, allow = []) => {
+    preview: (alter: (servers) => void = () => undefined, allow = []) => {
       const observation = observe(world, operator.spec);
       alter(Object.fromEntries(observation.servers.map((observed) => [observed.server.name, observed])));
       return plan(operator.spec, observation, { allow });

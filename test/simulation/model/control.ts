@@ -82,6 +82,7 @@ export class ModelControl {
     const [previous, wasRunning] = [machine.files, machine.postmaster !== undefined && !machine.filesPredateData];
     stop(world, machine);
     world.referee.conduct.checkFlow();
+    machine.data.startFailure = undefined;
     machine.files = config;
     machine.filesPredateData = false;
     if (!machine.data.standbySignal && !asPrimary) {
@@ -91,7 +92,9 @@ export class ModelControl {
     if (start(world, machine)) return;
     const { log } = machine;
     if (fallback) machine.files = { ...previous, settings: fallback };
-    if (!(fallback && start(world, machine)) && wasRunning) world.referee.leftDown(machine);
+    const isBack = fallback && start(world, machine);
+    if (!isBack && wasRunning) world.referee.leftDown(machine);
+    if (!isBack && fallback) machine.data.startFailure = log;
     throw new PgsteadyError(`PostgreSQL did not start: ${log}`);
   }
 

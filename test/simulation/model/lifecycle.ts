@@ -1,5 +1,5 @@
 // Starting, stopping, reloading and promoting a server, and its checkpoints.
-import type { Machine } from './machine.js';
+import { DAMAGE, type Machine } from './machine.js';
 import { MISSING_LIBRARY, afterReload, interpret, shortfall } from './settings.js';
 import { flush, receive } from './streaming.js';
 import { append, lastCheckpoint, segmentStart, tip } from './wal.js';
@@ -58,6 +58,7 @@ export function start(world: World, machine: Machine) {
   machine.asking = false;
   if (files.settings.shared_preload_libraries === MISSING_LIBRARY) return fail('could not access file');
   if (data.lacksWal) return fail('requested WAL segment has already been removed');
+  if (data.damaged) return fail(DAMAGE);
   const config = interpret(files.settings);
   const short = data.standbySignal && recoverToConsistency(machine, config.limits);
   if (short) {

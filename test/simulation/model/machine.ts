@@ -2,6 +2,8 @@
 import type { interpret } from './settings.js';
 import type { Wal, WalRecord } from './wal.js';
 
+export const DAMAGE = 'could not open directory "pg_xact"';
+
 export interface Data {
   wal: Wal;
   /** A standby has written the records from this index on, and not flushed them. */
@@ -19,6 +21,9 @@ export interface Data {
   slots: Map<string, number | undefined>;
   /** A rewind left it needing WAL that its source had removed. */
   lacksWal?: boolean;
+  /** It does not start, with any settings. */
+  damaged?: boolean;
+  startFailure?: string;
 }
 
 /** A WAL receiver and its sender. */

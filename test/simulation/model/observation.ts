@@ -118,6 +118,7 @@ function look(world: World, server) {
     passwordPrint: machine.password,
     written: machine.files && { ...machine.files, origins: {}, tampered: [] },
     busy: machine.lock?.holder,
+    startFailure: machine.data?.startFailure,
     running: live !== undefined,
     live,
   };
