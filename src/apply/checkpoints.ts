@@ -19,15 +19,36 @@ async function makeRestartpoint(context: Context, standby: string, primary: stri
   await context.control(standby).checkpoint();
 }
 
-/** Under load the first pass is slow, and leaves much behind it. Each further one is shorter. */
-export async function checkpointAhead(context: Context, primary: string, standbys: string[] = []): Promise<void> {
+async function checkpointAll(context: Context, primary: string, standbys: string[]): Promise<void> {
+  await context.control(primary).checkpoint();
+  await Promise.all(standbys.map((standby) => makeRestartpoint(context, standby, primary)));
+}
+
+/**
+ * Under load the first pass is slow, and leaves much behind it. Each further one is shorter. Says whether the last
+ * left next to nothing.
+ */
+export async function checkpointAhead(context: Context, primary: string, standbys: string[] = []): Promise<boolean> {
   const control = context.control(primary);
   let [{ position }, lastWritten] = [await control.replication(), Infinity];
   for (let pass = 0; pass < MOST_PASSES; pass++) {
-    await control.checkpoint();
-    await Promise.all(standbys.map((standby) => makeRestartpoint(context, standby, primary)));
+    await checkpointAll(context, primary, standbys);
     const written = (await control.replication()).position - position;
-    if (written < LITTLE_WAL_BYTES || written >= lastWritten) return;
+    if (written < LITTLE_WAL_BYTES) return true;
+    if (written >= lastWritten) break;
     [position, lastWritten] = [position + written, written];
   }
+  return false;
+}
+
+/**
+ * With archive_mode on, a shutdown also fills the rest of its WAL segment, sends that to the standbys, and begins the
+ * next, which each server may have to create. So the segment is nearly filled first, and a checkpoint that close to
+ * its end creates the next. A busy primary would be in another segment by the time that it stops.
+ */
+export async function prepareShutdown(context: Context, primary: string, standbys: string[] = []): Promise<void> {
+  const isQuiet = await checkpointAhead(context, primary, standbys);
+  if (!isQuiet) return;
+  await context.control(primary).fillWalSegment(LITTLE_WAL_BYTES / 2);
+  await checkpointAll(context, primary, standbys);
 }

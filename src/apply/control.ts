@@ -44,6 +44,8 @@ export interface ServerControl extends Shell {
   /** Asks for the promotion, and does not wait for it. */
   promote(): Promise<void>;
   checkpoint(): Promise<void>;
+  /** Writes WAL that means nothing, until about that much of the current segment is left. */
+  fillWalSegment(spareBytes: number): Promise<void>;
   createSlot(name: string): Promise<void>;
   dropSlot(name: string): Promise<void>;
 

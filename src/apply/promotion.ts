@@ -3,7 +3,7 @@ import { PgsteadyError, followedBy } from '../errors.js';
 import type { OperationOf } from '../plan/plan.js';
 import { formatLsn } from '../postgres/wal.js';
 import { withPause } from '../routing/apply/clients.js';
-import { checkpointAhead } from './checkpoints.js';
+import { prepareShutdown } from './checkpoints.js';
 import { type Context, isRecoverable } from './context.js';
 import { awaitCaughtUp, awaitStreaming, hasSender } from './gates.js';
 import { writeRecords } from './record.js';
@@ -116,7 +116,7 @@ export async function switchover(
   const { from, followers } = operation;
   const next = context.control(target);
   await Promise.all([target, ...followers].map((standby) => awaitStreaming(context, standby, from)));
-  await checkpointAhead(context, from, [target, ...followers]);
+  await prepareShutdown(context, from, [target, ...followers]);
   await Promise.all([target, ...followers].map((standby) => awaitCaughtUp(context, standby, from)));
   if ((await next.replication()).recovery === 'paused')
     throw new PgsteadyError(`Replay on ${target} has been paused. Nothing was stopped.`);

@@ -4,7 +4,7 @@ import { PgsteadyError } from '../errors.js';
 import type { OperationOf, Startup } from '../plan/plan.js';
 import { LIMITS, isLimit } from '../postgres/catalogue.js';
 import { whileDrained, withPause } from '../routing/apply/clients.js';
-import { checkpointAhead } from './checkpoints.js';
+import { checkpointAhead, prepareShutdown } from './checkpoints.js';
 import type { Context } from './context.js';
 import { awaitCaughtUp, awaitQuorum, awaitReplayed, awaitStreaming } from './gates.js';
 import { Hopeless, waitFor } from './wait.js';
@@ -57,7 +57,7 @@ async function restartDrained(context: Context, server: string, operation: Opera
     });
   }
   // This also keeps a standby from replaying WAL that was written under higher limits.
-  if (startup.asPrimary) await checkpointAhead(context, server);
+  if (startup.asPrimary) await prepareShutdown(context, server);
   else if (operation.freshCheckpoint) await checkpointAhead(context, primary, [server]);
   else await control.checkpoint();
   await awaitQuorum(context, keep);

@@ -263,6 +263,18 @@ export class HostedServer implements ServerControl {
     return this.change('checkpoint');
   }
 
+  fillWalSegment(spareBytes: number): Promise<void> {
+    // No logical consumer is sent the messages of a transaction that is rolled back.
+    return this.change(
+      `begin;
+       select count(pg_logical_emit_message(true, 'pgsteady', repeat(' ', 65000)))
+         from pg_control_init(),
+              lateral (select bytes_per_wal_segment - (pg_current_wal_insert_lsn() - '0/0') % bytes_per_wal_segment) as rest (bytes),
+              generate_series(1, (rest.bytes - ${spareBytes})::int / 65536);
+       rollback`,
+    );
+  }
+
   createSlot(name: string): Promise<void> {
     return this.change(
       `select pg_create_physical_replication_slot($1::name, true)

@@ -92,3 +92,16 @@ test.runIf(isFull)('a rebuild names a slot that it strands, and needs consent fo
   expect(await cluster.slots('db2')).toEqual([]);
   expect(messagesOf((await cluster.plan()).refusals)).toBe('');
 });
+
+test.runIf(isFull)('the WAL with which a restart fills its segment reaches no logical consumer', async (context) => {
+  const cluster = await built(context, 'local', { count: 1, edit: logical });
+  await cluster.sql('db1', "select pg_create_logical_replication_slot('feed', 'test_decoding')");
+  await cluster.sql('db1', 'select pg_switch_wal()');
+  await cluster.sql('db1', "select pg_logical_emit_message(true, 'own', 'seen')");
+  const segment = await cluster.value('db1', 'select pg_walfile_name(pg_current_wal_lsn())');
+  expect((await cluster.run('restart', '--yes')).code).toBe(0);
+  const lastRecord = await cluster.asOwner('db1', `pg_waldump "$PGDATA/pg_wal/${segment}" | tail -n 1`);
+  expect(lastRecord).toMatch(/lsn: 0\/0.[EF].....,.*SWITCH/);
+  const changes = "select array_agg(data) from pg_logical_slot_get_changes('feed', null, null) where data ~ '^message'";
+  expect(await cluster.value('db1', changes)).toEqual([expect.stringContaining('seen')]);
+});

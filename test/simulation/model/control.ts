@@ -129,6 +129,11 @@ export class ModelControl {
     checkpoint(this.world, this.#running());
   }
 
+  // The model's WAL has no segments.
+  fillWalSegment() {
+    this.#running();
+  }
+
   // The model has no archive.
   createSlot(name) {
     const { data } = this.#running();
