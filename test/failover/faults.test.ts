@@ -22,8 +22,10 @@ test.for(hostTargets('trixie'))(
   'three servers on %s fail over by themselves',
   { timeout: 600_000 },
   async (target, context) => {
-    const cluster = await guarded(context, target);
+    const cluster = await guarded(context, target, { edit: ({ settings }) => (settings.wal_level = 'logical') });
     await cluster.expectSettled();
+    await cluster.sql('db1', "select pg_create_logical_replication_slot('poller', 'pgoutput')");
+    await cluster.apply();
     expect(await repmgrRoles(cluster, 'db2')).toEqual({
       db1: 'primary * running',
       db2: 'standby running db1',
@@ -38,6 +40,7 @@ test.for(hostTargets('trixie'))(
     expect((await cluster.sql(elsewhere, sessions))[0].abandoned).toBeLessThan(before.abandoned + 2);
 
     for (const fault of FAULTS[target].slice(0, isFull ? undefined : 2)) await survive(cluster, fault);
+    expect((await cluster.run('events', '--kind', 'failover')).stdout).toContain('this strands the slot poller');
     const primary = await whole(cluster);
     expect((await repmgrRoles(cluster, 'db1'))[primary]).toBe('primary * running');
     for (const name of Object.keys(cluster.servers)) await cluster.asOwner(name, 'repmgr node check');

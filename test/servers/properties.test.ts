@@ -8,7 +8,7 @@ import { parseConfFile, renderSettings } from '../../src/postgres/conf-file.ts';
 import { hbaToken } from '../../src/postgres/hba.ts';
 import { applicationName, slotName } from '../../src/postgres/names.ts';
 import { parseQuorum, renderQuorum } from '../../src/postgres/quorum.ts';
-import { conninfo, parseConninfo, quoteIdentifier, quoteLiteral } from '../../src/postgres/quote.ts';
+import { conninfo, parseConninfo, quoteIdentifier, quoteLiteral, withLiterals } from '../../src/postgres/quote.ts';
 import { parseValue } from '../../src/postgres/values.ts';
 import { TestCluster } from '../support/cluster.ts';
 import { check, line, text } from '../support/properties.ts';
@@ -30,6 +30,13 @@ test('text stays text in SQL', () =>
     await client.query(`set standard_conforming_strings = ${conforming}`);
     const { rows } = await client.query(`select ${quoteLiteral(given)} as ${quoteIdentifier(name)}`);
     expect(rows).toEqual([{ [name]: given }]);
+  }));
+
+test('parameters that are written into a statement mean what bound ones do', () =>
+  check(fc.tuple(text, fc.array(text)), async (values) => {
+    const statement = 'select $1::text as one, $2::text[] as many';
+    const { rows } = await client.query(withLiterals(statement, values));
+    expect(rows).toEqual([{ one: values[0], many: values[1] }]);
   }));
 
 test('text stays text in a configuration file', () =>
