@@ -27,9 +27,10 @@ run_pg_rewind() {
   own=$("$BIN_DIR/postgres" -D "$DATA_DIR" -c config_file="$CONFIG_DIR/postgresql.conf" -C restore_command 2>/dev/null) || own=
   # shellcheck disable=SC2016 # pg_rewind's shell expands them
   put_file "$WORK_DIR/rewind.conf" 'restore_command = '\''bash -o pipefail -c "$FETCH_WAL" - %f'\'
-  FETCH_WAL="$(declare -f fetch_from_archive fetch_from_source)"$'\n''fetch_from_archive "$1" || fetch_from_source "$1"' \
-    OWN_RESTORE_COMMAND=$own BIN_DIR=$BIN_DIR DATA_DIR=$DATA_DIR SOURCE=$SOURCE \
-    "$BIN_DIR/pg_rewind" --target-pgdata="$DATA_DIR" --source-server="$SOURCE" --no-ensure-shutdown \
+  local -x BIN_DIR=$BIN_DIR DATA_DIR=$DATA_DIR SOURCE=$SOURCE OWN_RESTORE_COMMAND=$own FETCH_WAL
+  # shellcheck disable=SC2016 # likewise
+  FETCH_WAL="$(declare -f fetch_from_archive fetch_from_source)"$'\n''fetch_from_archive "$1" || fetch_from_source "$1"'
+  "$BIN_DIR/pg_rewind" --target-pgdata="$DATA_DIR" --source-server="$SOURCE" --no-ensure-shutdown \
     --restore-target-wal --config-file="$WORK_DIR/rewind.conf"
 }
 
