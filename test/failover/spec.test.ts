@@ -50,7 +50,7 @@ test('plan --base pauses the daemons round a switchover, and tells the guards of
       delete servers.db3;
       replication.synchronous.standbys.pop();
     }),
-  ).toMatch(/configure-failover .*remove-failover stop/);
+  ).toMatch(/configure-failover .*remove-failover renewal stop/);
 });
 
 test('a plan says that a long copy holds off an automatic failover', () => {

@@ -3,9 +3,15 @@
 
 # Prints why the server would not start with the settings $1, and then fails. A reload takes much that a start does not.
 objection_to() {
-  local scratch=$WORK_DIR/check code=0
+  local scratch=$WORK_DIR/check code=0 directory directories=()
   rm -rf "$scratch"
-  mkdir -p "$scratch"/{global,pg_dynshmem,pg_stat_tmp}
+  # It gets the directories that a start looks into, with nothing in them.
+  for directory in "$DATA_DIR"/{global,pg_*}/; do
+    directory=${directory%/}
+    directories+=("$scratch/${directory##*/}")
+  done
+  mkdir -p "${directories[@]}"
+  : >"$scratch/postgresql.auto.conf"
   chmod 700 "$scratch"
   cp "$DATA_DIR/PG_VERSION" "$scratch/"
   cp "$DATA_DIR/global/pg_control" "$scratch/global/"
