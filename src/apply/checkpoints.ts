@@ -6,22 +6,26 @@ import { awaitReplayed } from './gates.js';
 const MOST_PASSES = 4;
 /** It takes some tens of milliseconds to replay, or to write out the pages of. */
 const LITTLE_WAL_BYTES = 2 * 1024 ** 2;
-const REPLAY_PATIENCE_MS = 60_000;
+const REPLAY_STALL_MS = 3000;
 
-/** A restartpoint goes only as far as the last checkpoint that the standby has replayed. */
-async function makeRestartpoint(context: Context, standby: string, primary: string): Promise<void> {
+/** A restartpoint goes only as far as the last checkpoint that the standby has replayed. Says whether that is the latest. */
+async function makeRestartpoint(context: Context, standby: string, primary: string): Promise<boolean> {
+  let isLatest = true;
   try {
-    await awaitReplayed(context, standby, primary, Math.min(REPLAY_PATIENCE_MS, context.rollout.timeoutMs));
+    await awaitReplayed(context, standby, primary, REPLAY_STALL_MS);
   } catch (error) {
     // A query may be holding up its replay, and then only its start is slower.
     if (!isRecoverable(error)) throw error;
+    isLatest = false;
   }
   await context.control(standby).checkpoint();
+  return isLatest;
 }
 
-async function checkpointAll(context: Context, primary: string, standbys: string[]): Promise<void> {
+/** Says whether every standby has kept up. */
+async function checkpointAll(context: Context, primary: string, standbys: string[]): Promise<boolean> {
   await context.control(primary).checkpoint();
-  await Promise.all(standbys.map((standby) => makeRestartpoint(context, standby, primary)));
+  return (await Promise.all(standbys.map((standby) => makeRestartpoint(context, standby, primary)))).every(Boolean);
 }
 
 /**
@@ -32,7 +36,7 @@ export async function checkpointAhead(context: Context, primary: string, standby
   const control = context.control(primary);
   let [{ position }, lastWritten] = [await control.replication(), Infinity];
   for (let pass = 0; pass < MOST_PASSES; pass++) {
-    await checkpointAll(context, primary, standbys);
+    if (!(await checkpointAll(context, primary, standbys))) break;
     const written = (await control.replication()).position - position;
     if (written < LITTLE_WAL_BYTES) return true;
     if (written >= lastWritten) break;

@@ -60,22 +60,24 @@ export async function awaitCaughtUp(
   });
 }
 
-/** Waits until the standby has replayed all that the primary has written by now. */
+/** Waits until the standby has replayed all that the primary has written by now, or has got no further for `stallMs`. */
 export async function awaitReplayed(
   context: Context,
   standby: string,
   primary: string,
-  timeoutMs?: number,
+  stallMs = Infinity,
 ): Promise<void> {
+  const { clock } = context;
   const { position } = await context.control(primary).replication();
   // The primary's last page may end in the middle of a record, which no standby can replay yet.
   const target = mayEndMidRecord(position) ? position - PAGE_BYTES : position;
-  await waitFor(
-    context,
-    `${standby} to replay what ${primary} has written`,
-    async () => (await replayOf(context, standby)) >= target,
-    { timeoutMs },
-  );
+  let last = { replay: -1, at: clock.now() };
+  await waitFor(context, `${standby} to replay what ${primary} has written`, async () => {
+    const replay = await replayOf(context, standby);
+    if (replay !== last.replay) last = { replay, at: clock.now() };
+    if (replay < target && clock.now() - last.at > stallMs) throw new Hopeless(`Replay is held up on ${standby}.`);
+    return replay >= target;
+  });
 }
 
 /** With `holding`, they must also have flushed all that the primary has written by now. */
