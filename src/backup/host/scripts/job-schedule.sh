@@ -56,7 +56,7 @@ scheduled_drill() {
 has_standby() {
   local server answer
   for server in $1; do
-    answer=$("$BIN_DIR/psql" -XAtw -h "${server%/*}" -p "${server##*/}" -d "$PEER_LOGIN" -c 'show in_hot_standby' 2>/dev/null) || :
+    answer=$("$BIN_DIR/psql" -XAtw -h "${server%/*}" -p "${server##*/}" -d "$PEER_LOGIN" -c 'SHOW in_hot_standby' 2>/dev/null) || :
     [ "$answer" != on ] || return 0
   done
   return 1
