@@ -21,6 +21,11 @@ fetch_from_source() {
     perl -ne 'chomp; print pack "H*", $_' >"$DATA_DIR/pg_wal/RECOVERYXLOG"
 }
 
+fetch_wal() {
+  fetch_from_archive "$1" || fetch_from_source "$1" || return
+  mv "$DATA_DIR/pg_wal/RECOVERYXLOG" "$DATA_DIR/pg_wal/$1"
+}
+
 # pg_rewind reads back to the last checkpoint before the fork, and this server's own checkpoints may have removed that.
 run_pg_rewind() {
   local own
@@ -28,8 +33,7 @@ run_pg_rewind() {
   # shellcheck disable=SC2016 # pg_rewind's shell expands them
   put_file "$WORK_DIR/rewind.conf" 'restore_command = '\''bash -o pipefail -c "$FETCH_WAL" - %f'\'
   local -x BIN_DIR=$BIN_DIR DATA_DIR=$DATA_DIR SOURCE=$SOURCE OWN_RESTORE_COMMAND=$own FETCH_WAL
-  # shellcheck disable=SC2016 # likewise
-  FETCH_WAL="$(declare -f fetch_from_archive fetch_from_source)"$'\n''fetch_from_archive "$1" || fetch_from_source "$1"'
+  FETCH_WAL="$(declare -f fetch_from_archive fetch_from_source fetch_wal); fetch_wal \"\$1\""
   "$BIN_DIR/pg_rewind" --target-pgdata="$DATA_DIR" --source-server="$SOURCE" --no-ensure-shutdown \
     --restore-target-wal --config-file="$WORK_DIR/rewind.conf"
 }
