@@ -93,16 +93,18 @@ function requestedRebuild(draft: Draft, node: Node, upstream: Node): Copy | 'blo
   return rebuild(draft, copy, timelineOf(node), `${node.name} is to be rebuilt.`);
 }
 
-/** The start is tried again each time, since its cause may have been put right. */
-function offerRebuild(draft: Draft, node: Node, upstream: Node, state: unknown): Copy | 'none' {
-  const { token, granted } = draft.consent('rebuild', [node], state);
-  if (granted) return { node, upstream, kind: 'clone', because: 'it does not start' };
-  draft.warn(
-    node,
-    `${node.name} did not start when that was last tried. If its data is at fault, rebuild it, by this consent or by \`pgsteady rebuild\`. ${asideNote(node)}`,
-    token,
-  );
-  return 'none';
+/** Says whether there is consent. Without it the start is tried again, since its cause may have been put right. */
+export function offerRebuildAfterFailedStart(draft: Draft, node: Node): boolean {
+  const { unchecked: data, seen } = node;
+  if (!data || seen?.startFailure === undefined || seen.running) return false;
+  const { token, granted } = draft.consent('rebuild', [node], [data.timeline, data.position]);
+  if (!granted)
+    draft.warn(
+      node,
+      `${node.name} did not start when that was last tried. If its data is at fault, rebuild it, by this consent or by \`pgsteady rebuild\`. ${asideNote(node)}`,
+      token,
+    );
+  return granted;
 }
 
 function repairOf(draft: Draft, node: Node, upstream: Node): Copy | 'none' | 'blocked' {
@@ -131,8 +133,8 @@ function repairOf(draft: Draft, node: Node, upstream: Node): Copy | 'none' | 'bl
       `${node.name} cannot catch up: ${because}.`,
     );
   }
-  return node.seen?.startFailure !== undefined && !node.seen.running
-    ? offerRebuild(draft, node, upstream, state)
+  return offerRebuildAfterFailedStart(draft, node)
+    ? { node, upstream, kind: 'clone', because: 'it does not start' }
     : 'none';
 }
 

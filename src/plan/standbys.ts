@@ -16,7 +16,7 @@ import { relinks } from './links.js';
 import { type Node, isRecovering, isSlow } from './node.js';
 import { activeQuorum, quorumWithout } from './quorum.js';
 import { expectReconnections } from './reconnect.js';
-import { type Copy, copyNeededBy } from './repair.js';
+import { type Copy, copyNeededBy, offerRebuildAfterFailedStart } from './repair.js';
 import { blockClonesWithoutRoom } from './room.js';
 import { ensureSlot, hasSlot } from './slots.js';
 
@@ -122,6 +122,7 @@ function attachLevel(draft: Draft, level: Node[]): void {
   const upstream = (node: Node): Node => upstreamOf(draft, node, draft.primary);
   const wanted: Copy[] = [];
   const ready: Node[] = [];
+  for (const node of level) if (draft.isHeldUp(serverPart(node))) offerRebuildAfterFailedStart(draft, node);
   for (const node of level.filter(({ managed }) => managed)) {
     const need = copyNeededBy(draft, node, upstream(node));
     const sourceDown = typeof need === 'object' ? unusableSource(draft, need) : undefined;

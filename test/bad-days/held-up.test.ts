@@ -8,11 +8,11 @@ import { proxied, through } from '../support/proxies.ts';
 test('a standby that will not start holds up nothing else, and is rebuilt', async (context) => {
   const cluster = await built(context, 'local');
   await cluster.stop('db2');
-  await cluster.asOwner('db2', 'mv "$PGDATA/pg_xact" "$PGDATA/pg_xact.gone"');
+  await cluster.asOwner('db2', 'mv "$PGDATA/pg_twophase" "$PGDATA/pg_twophase.gone"');
   cluster.settings.work_mem = '7MB';
   cluster.spec.roles = { app: {} };
   const output = await cluster.fails();
-  expect(output).toMatch(/start on db2, failed[^]*FATAL[^]*pg_xact[^]*rebuild it/);
+  expect(output).toMatch(/start on db2, failed[^]*FATAL[^]*pg_twophase[^]*rebuild it/);
   expect(await cluster.show('db3', 'work_mem')).toBe('7MB');
   expect(await cluster.value('db1', "select to_regrole('app')::text")).toBe('app');
 
@@ -21,7 +21,7 @@ test('a standby that will not start holds up nothing else, and is rebuilt', asyn
   expect(steps.flatMap(({ changes }) => changes)).toEqual([]);
   expect(serversOf(await cluster.apply('--allow', token), 'clone')).toEqual(['db2']);
   expect(await cluster.senders('db1')).toEqual({ db2: 'quorum', db3: 'quorum' });
-  expect(await cluster.sh('db2', `ls -d '${cluster.dataDir('db2')}'.aside*/pg_xact.gone`)).not.toBe('');
+  expect(await cluster.sh('db2', `ls -d '${cluster.dataDir('db2')}'.aside*/pg_twophase.gone`)).not.toBe('');
 
   await cluster.stop('db3');
   await cluster.asOwner('db3', 'echo damaged >"$PGDATA/global/pg_control"');
