@@ -180,7 +180,8 @@ sub stranded_slots {
   my ($session) = @_;
   my $answer = ask $session, "array(select slot_name from pg_replication_slots where wal_status <> 'lost') as slots" or return;
   my %is_here = map { $_ => 1 } @{ $answer->{slots} };
-  return grep { !$is_here{$_} } @{ eval { $JSON->decode(read_file "$STATE/record.json")->{foreignSlots} } // [] };
+  my $recorded = eval { $JSON->decode(read_file "$STATE/record.json")->{foreignSlots} } // [];
+  return grep { !$is_here{$_} } @$recorded;
 }
 
 sub promote {
