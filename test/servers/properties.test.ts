@@ -11,7 +11,7 @@ import { parseQuorum, renderQuorum } from '../../src/postgres/quorum.ts';
 import { conninfo, parseConninfo, quoteIdentifier, quoteLiteral, withLiterals } from '../../src/postgres/quote.ts';
 import { parseValue } from '../../src/postgres/values.ts';
 import { TestCluster } from '../support/cluster.ts';
-import { check, line, text } from '../support/properties.ts';
+import { check, line, text, word } from '../support/properties.ts';
 
 let cluster, client;
 const value = async (sql, values?) => Object.values((await client.query(sql, values)).rows[0])[0];

@@ -23,7 +23,7 @@ async function offerUpdate(cluster, names) {
 /** Holds one of apt's locks, as another run of apt would, until the function that this gives is called. */
 async function holdLock(cluster, name, path) {
   const unit = `holds-${path.replaceAll('/', '-')}`;
-  const program = `open LOCK, ">>", shift; fcntl LOCK, F_SETLKW, pack "s x62", F_WRLCK or die; system "systemd-notify --ready"; sleep`;
+  const program = `open LOCK, ">>", shift; @lock = pack "s x62", F_WRLCK; fcntl LOCK, F_SETLKW, shift @lock or die; system "systemd-notify --ready"; sleep`;
   await cluster.sh(
     name,
     `systemd-run -q --unit=${unit} -p Type=notify -p NotifyAccess=all perl -MFcntl -e '${program}' ${path}`,

@@ -1,9 +1,19 @@
 // A cluster that fails over by itself, and the faults that it has to survive.
-import { expect } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
 import { built, serversOf } from './cluster.ts';
 import { until } from './process.ts';
 
 export const DETECT_SECONDS = 4;
+
+/** What the hosts did by themselves shows in no command's output. */
+async function printJournals(cluster) {
+  for (const host of cluster.network.all.filter(({ nspawn }) => nspawn)) {
+    host.freeze(false);
+    const { output } = await host.try(`journalctl -q -o short-precise -n 30 -u 'pgsteady-*'
+      tail -n 15 ${cluster.logFile(host.name)} ${cluster.stateDir(host.name)}/work/journal.jsonl`);
+    console.error(`On ${host.name}:\n${output}`);
+  }
+}
 
 /** With `witness`, a host of that name is one. */
 export async function guarded(
@@ -27,6 +37,7 @@ export async function guarded(
     },
   });
   for (const name of others) delete cluster.places[name];
+  onTestFinished(({ task }) => (task.result?.state === 'fail' ? printJournals(cluster) : undefined));
   return cluster;
 }
 
