@@ -20,6 +20,13 @@ objection_to() {
   return $code
 }
 
+# Whether the new settings are the present ones but for whom the server follows. That needs no trial, and a switchover
+# or a failover is waiting for it.
+only_relinks() {
+  local link='^primary_(conninfo|slot_name) ='
+  [ "$(printf '%s' "$SETTINGS_CONF" | grep -Ev "$link")" = "$(grep -Esv "$link" "$CONFIG_DIR/pgsteady.conf")" ]
+}
+
 reject_settings() {
   fail "PostgreSQL rejects the new settings, so they were not installed:"$'\n'"$1"
 }

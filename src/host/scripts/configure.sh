@@ -8,6 +8,7 @@ ask() {
 # A fault that the present settings have too, such as a log directory that is gone, must not hold up a failover.
 check_change() {
   local objection
+  ! only_relinks || return 0
   objection=$(objection_to "$SETTINGS_CONF") ||
     [ "$objection" = "$(objection_to "$(cat "$CONFIG_DIR/pgsteady.conf" 2>/dev/null)")" ] ||
     reject_settings "$objection"

@@ -5,7 +5,9 @@
 stage_config() {
   local objection
   rm -f "$WORK_DIR/start-failed"
-  objection=$(objection_to "$SETTINGS_CONF") || reject_settings "$objection"
+  if is_running || ! only_relinks; then
+    objection=$(objection_to "$SETTINGS_CONF") || reject_settings "$objection"
+  fi
   back_up_config "$1"
   keeping_seal install_config "$SETTINGS_CONF"
 }
