@@ -19,6 +19,9 @@ want_actionlint
 want_release
 [ "$PGSTEADY_TEST_SUITE" != full ] || fill_npm_cache
 
+# Node.js reads these at every start, which takes longer than the start itself. No test dials anything that they vouch for.
+unset NODE_EXTRA_CA_CERTS
+
 if [ "$EUID" != 0 ] || [ "$(uname)" != Linux ] || ! command -v apt-get >/dev/null; then
   echo 'The tests on SSH hosts are skipped: making the hosts takes root, on Debian.' >&2
   [ -z "${CI:-}" ] || { echo 'In CI no test may be skipped.' >&2 && exit 1; }
