@@ -3,7 +3,7 @@ import { PgsteadyError, followedBy } from '../errors.js';
 import type { OperationOf } from '../plan/plan.js';
 import { formatLsn } from '../postgres/wal.js';
 import { withPause } from '../routing/apply/clients.js';
-import { prepareShutdown } from './checkpoints.js';
+import { checkpointAhead, prepareShutdown } from './checkpoints.js';
 import { type Context, isRecoverable } from './context.js';
 import { awaitCaughtUp, awaitStreaming, hasSender } from './gates.js';
 import { writeRecords } from './record.js';
@@ -84,7 +84,7 @@ async function handOver(
   let stage: 'recording' | 'stopping' | 'promoting' = 'recording';
   try {
     await writeRecords(context, write);
-    await old.checkpoint();
+    await checkpointAhead(context, from);
     await beginPause();
     stage = 'stopping';
     const last = await old.demote();

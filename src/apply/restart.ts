@@ -38,8 +38,14 @@ async function stopAndStart(
   { startup, clients }: OperationOf<'restart'>,
 ): Promise<void> {
   const control = context.control(server);
-  if (!clients?.poolers.length) return control.start(startup);
-  return withPause(context, clients, (begin) => control.start(startup, begin));
+  if (!startup.asPrimary && !clients?.poolers.length) return control.start(startup);
+  return withPause(context, clients, (beginPause) =>
+    control.start(startup, async () => {
+      // Trying the new settings took a moment, in which clients have dirtied buffers again.
+      if (startup.asPrimary) await checkpointAhead(context, server);
+      await beginPause();
+    }),
+  );
 }
 
 export function restart(context: Context, server: string, operation: OperationOf<'restart'>): Promise<void> {

@@ -209,7 +209,6 @@ export class HostedServer implements ServerControl {
 
   async start(startup: Startup, beforeStop?: () => Promise<void>): Promise<void> {
     const { config, fallback, moveWal, asPrimary, keepRecovery } = startup;
-    this.connection.closeSql();
     const script = this.launch(scripts.start, {
       ...this.configInputs(config),
       FALLBACK_CONF: fallback && managedFile(renderSettings(fallback)),
@@ -218,14 +217,18 @@ export class HostedServer implements ServerControl {
       KEEP_RECOVERY: keepRecovery,
       GATED: beforeStop !== undefined,
     });
-    if (!beforeStop) script.stdin.end();
+    const letStop = (word?: string): void => {
+      this.connection.closeSql();
+      script.stdin.end(word);
+    };
+    if (!beforeStop) letStop();
     for await (const line of createInterface({ input: script.stdout })) {
       if (line !== 'staged') continue;
       await beforeStop?.().catch(async (error: unknown) => {
         await outputOf(script).catch(() => undefined);
         throw error;
       });
-      script.stdin.end('go\n');
+      letStop('go\n');
     }
     await script.finished;
   }
