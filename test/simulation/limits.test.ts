@@ -27,9 +27,16 @@ test('a delayed clone of a clone keeps its limits', () =>
   }));
 
 test('a standby is restarted with a lower limit only once it has replayed the fall', () =>
-  scripted(2, 'async', async ({ edit, apply, slow, limitsOf }) => {
+  scripted(2, 'async', async ({ edit, apply, slow, limitsOf, world }) => {
     edit(set({ max_connections: 50 }));
-    const { error } = await apply({ trouble: { duringReview: () => slow('h2', 'replay', 10_000) } });
+    const afterCall = (method, server) => {
+      if (method !== 'start' || server !== 'db1') return;
+      // With nothing left to replay it dials at once, and so streams the fall long before it replays that.
+      const { data } = world.machine('h2');
+      data.replayed = data.wal.length;
+      slow('h2', 'replay', 20_000);
+    };
+    const { error } = await apply({ trouble: { afterCall } });
     expect(error).toBeUndefined();
     expect(limitsOf('h2').max_connections).toBe(50);
   }));
@@ -126,4 +133,12 @@ test('no limit rises on the primary while a standby in maintenance lacks it', ()
     edit(set({ max_connections: 400 }), change('db2', { maintenance: true }));
     expect(textOf((await apply()).reviewed.refusals)).toContain('max_connections must first rise on db2');
     expect(limitsOf('h1').max_connections).toBe(100);
+  }));
+
+test('no switchover goes to a standby with higher limits than one in maintenance', () =>
+  scripted(3, 'async', async ({ edit, applyUntil, refused }) => {
+    edit(set({ max_connections: 400 }));
+    await applyUntil('restart', 'db3');
+    edit(promote('db2'), change('db3', { maintenance: true }));
+    expect(textOf(await refused())).toContain('it runs with higher limits than db3');
   }));

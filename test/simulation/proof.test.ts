@@ -134,3 +134,32 @@ test('a failover that loses commits names the standby that has them', () =>
     edit(promote('db2'));
     expect(textOf((await apply()).given)).toMatch(/db3 is further ahead by .*: consider `primary: db3`/);
   }));
+
+test("the old primary's files void the proof, if someone else has changed them", () =>
+  scripted(3, 'sync', async ({ edit, preview, fault, world }) => {
+    world.write();
+    fault('h1', 'crashes');
+    world.settle(100);
+    edit(promote('db2'));
+    expect(textOf(preview().refusals)).toContain(PROVEN);
+    expect(textOf(preview(({ db1 }) => (db1.configEdited = true)).refusals)).toContain(
+      `${AT_RISK}: someone has changed the configuration files of db1`,
+    );
+  }));
+
+test('a lossless failover proves nothing of what an earlier one left behind', () =>
+  scripted(4, 'sync', async ({ edit, apply, preview, fault, cut, heal, commit, world }) => {
+    cut('h1', 'h2');
+    cut('h1', 'h3');
+    expect(commit().isAcknowledged()).toBe(true);
+    fault('h1', 'loses power');
+    fault('h4', 'loses power');
+    edit(promote('db2'), commitRule({ standbys: ['db2', 'db3'] }));
+    expect(textOf((await apply()).given)).toContain(AT_RISK);
+    world.write();
+    fault('h2', 'crashes');
+    edit(promote('db3'));
+    expect(textOf((await apply()).given)).toContain(PROVEN);
+    heal();
+    expect(actsOf(preview().refusals)).toEqual(['rewind db1', 'rewind db4']);
+  }));

@@ -28,6 +28,15 @@ test('the restart of the only standby that can confirm is a write pause', () =>
     expect(first.reason).toContain('commits wait until it is back');
   }));
 
+test('the last standby that confirms is not restarted while another is away', () =>
+  scripted(3, 'sync', async ({ edit, apply, fault }) => {
+    fault('h3', 'loses power');
+    edit(set({ shared_buffers: '256MB' }));
+    const { reviewed, done } = await apply();
+    expect(textOf(reviewed.refusals)).toContain('db2 is not restarted: while db3 cannot confirm commits');
+    expect(done).not.toContain('restart db2');
+  }));
+
 test('no standby stands in for a primary that could not take over again', () =>
   scripted(3, 'sync', async ({ edit, apply, fault }) => {
     edit(commitRule({ standbys: ['db1', 'db2'] }), restartBy('switchover'));

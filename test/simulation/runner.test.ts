@@ -28,6 +28,16 @@ test('a restart that was warned of, and comes due during the run, is left for th
     expect(remaining.steps).toContainEqual(expect.objectContaining({ action: 'restart', server: 'db3' }));
   }));
 
+test('nor is it run in going on after a step that failed', () =>
+  scripted(3, 'async', async (words) => {
+    await leaveRestartDue(words);
+    words.fault('h2', 'crashes');
+    words.world.machine('h2').data.damaged = true;
+    const { error, done } = await words.apply({ trouble: { beforeStep: () => words.heal('h3') } });
+    expect(error?.message).toContain('start on db2, failed');
+    expect(done).not.toContain('restart db3');
+  }));
+
 test('a restart that someone else makes necessary during the run is not run', () =>
   scripted(2, 'async', async ({ edit, apply, fault, world }) => {
     edit(set({ work_mem: '8MB' }));
