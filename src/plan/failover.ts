@@ -242,6 +242,10 @@ export function failOver(draft: Draft, old: Node | undefined, target: Node, unfi
     },
   );
   for (const node of [...siblings, target]) node.settling = false;
+  // One that was looked at a moment after the target only seems to have more.
+  for (const node of siblings.filter(isMoving)) {
+    if (node.unchecked?.timeline === timeline) node.unchecked = { ...node.unchecked, position };
+  }
   Object.assign(target, { writable: true, fenced: false });
   target.unchecked &&= {
     ...target.unchecked,

@@ -163,3 +163,16 @@ test('a lossless failover proves nothing of what an earlier one left behind', ()
     heal();
     expect(actsOf(preview().refusals)).toEqual(['rewind db1', 'rewind db4']);
   }));
+
+test('while the primary still writes, a standby that was looked at last is not taken to have diverged', () =>
+  scripted(3, 'sync', async ({ edit, preview }) => {
+    edit(promote('db2'));
+    const asSeen = ({ db1, db3 }) => {
+      db1.host.disk.freeBytes = 0;
+      db3.data.position += 100;
+    };
+    const { steps } = preview(asSeen, [preview(asSeen).refusals[0].token]);
+    const actions = steps.map(({ action }) => action);
+    expect(actions).toContain('failover');
+    expect(actions).not.toContain('rewind');
+  }));
