@@ -1,5 +1,5 @@
 // Makes hosts ready for a server.
-import { installSoftware } from '../software/plan/install.js';
+import { installSoftware, partOfInstall } from '../software/plan/install.js';
 import { provideCertificates } from '../tls/plan/certificates.js';
 import { serverPart } from './dependencies.js';
 import type { Draft } from './draft.js';
@@ -17,6 +17,7 @@ export function addPrepareStep(draft: Draft, node: Node): void {
   const reason = node.server.local
     ? "make pgsteady's directory beside the data"
     : 'start at boot, behind the boot check';
-  draft.add(node, { action: 'prepare' }, { reason, parallel: true, part: serverPart(node) });
+  const needs = draft.software.installing.has(node) ? [partOfInstall(draft, node)] : [];
+  draft.add(node, { action: 'prepare' }, { reason, parallel: true, part: serverPart(node), needs });
   node.prepared = true;
 }

@@ -4,6 +4,7 @@ import { documentOf, serverOn } from './edits.js';
 import { inflict } from './faults.js';
 import { play } from './history.js';
 import { MISSING_LIBRARY } from './model/settings.js';
+import { scriptedFrom } from './script.js';
 
 const SEEDS = Array.from({ length: 25 }, (_, index) => index + 1);
 
@@ -92,4 +93,12 @@ test('a server is not removed while its replacement cannot be cloned', () =>
     await operator.apply();
     expect(listed()).toBe(before);
     expect(world.machine(leaving.replace('db', 'h')).postmaster?.stream?.upstream.host).toBe('h1');
+  }));
+
+test('a host on which the install has failed is not prepared, and the next run installs again', () =>
+  scriptedFrom(documentOf(1), async ({ apply, writers }) => {
+    const { error, done } = await apply({ trouble: { failAt: 1 } });
+    expect([error?.message, done]).toEqual([expect.stringContaining('install on db1, failed'), []]);
+    expect((await apply()).done).toContain('install db1');
+    expect(writers()).toEqual(['h1']);
   }));

@@ -1,7 +1,7 @@
 // Installs PostgreSQL on new hosts, and the extra packages everywhere.
 import { extensionsOf } from '../../access/spec/spec.js';
 import type { SeenServer } from '../../observe/state.js';
-import { ROLLOUT, serverPart } from '../../plan/dependencies.js';
+import { type Part, ROLLOUT, serverPart } from '../../plan/dependencies.js';
 import type { Draft } from '../../plan/draft.js';
 import type { Node } from '../../plan/node.js';
 import type { Change } from '../../plan/plan.js';
@@ -55,9 +55,15 @@ function versionFor(draft: Draft, node: Node): { minor?: string; orNewer?: boole
 /** A host that has PostgreSQL already takes the cluster's version only if no other server depends on the one that it has. */
 function needsServer(draft: Draft, node: Node, minor: string | undefined): boolean {
   const { host, software } = node.seen ?? {};
-  if (!host?.installed) return true;
+  if (!host?.installed) return !node.prepared || !node.hasData;
+  if (node.prepared) return false;
   const shared = host.neighbours.length > 0 || node.server.local || draft.spec.postgres.packages === 'preinstalled';
   return !shared && minor !== undefined && software?.version !== undefined && software.version !== minor;
+}
+
+/** The spec may count on a package on every server that runs. A new one can join later. */
+export function partOfInstall(draft: Draft, node: Node): Part {
+  return node.hasData || draft.wasUnbuilt ? ROLLOUT : serverPart(node);
 }
 
 /** Adds a step for each machine that lacks something. With `serverOnly` nothing else is asked for, as a failover is waiting. */
@@ -70,7 +76,7 @@ export function installSoftware(draft: Draft, nodes: readonly Node[], serverOnly
   )) {
     const machine = machineOf(node.server);
     const version = node.hasData ? {} : versionFor(draft, node);
-    const server = !node.prepared && needsServer(draft, node, version.minor);
+    const server = needsServer(draft, node, version.minor);
     const extra =
       node.server.local || node.leaving
         ? []
@@ -98,8 +104,7 @@ export function installSoftware(draft: Draft, nodes: readonly Node[], serverOnly
     draft.add(
       node,
       { action: 'install', packages, extensions, ...(server && version) },
-      // The spec may count on a package on every server that runs. A new one can join later.
-      { reason, changes, parallel: true, part: node.hasData || draft.wasUnbuilt ? ROLLOUT : serverPart(node) },
+      { reason, changes, parallel: true, part: partOfInstall(draft, node) },
     );
   }
 }
