@@ -10,8 +10,10 @@ const LEAST_DATA_BYTES = 1024 ** 2;
 
 /** Reads the output of `df -Pk`. */
 export function parseDisks(text: string): Disk[] {
-  return [...text.matchAll(/\n(.*?)\s+\d+\s+(\d+)\s+(\d+)\s/g)].map(([, device = '', used, free]) => ({
-    device,
+  const rows = [...text.matchAll(/\n(.*?)\s+\d+\s+(\d+)\s+(\d+)\s+\S+(.*)/g)];
+  return rows.map(([, device = '', used, free, mountPoint = '']) => ({
+    // A name such as tmpfs or overlay is that of many file systems.
+    device: device.includes('/') ? device : device + mountPoint,
     freeBytes: Number(free) * 1024,
     totalBytes: (Number(used) + Number(free)) * 1024,
   }));
