@@ -79,7 +79,9 @@ test.for(hostTargets())('nothing is removed before its replacement works, on %s'
 
   cluster.spec.servers = { db1: sound.servers.db1, db2: sound.servers.db2, db4: { host: nowhere } };
   cluster.spec.replication.synchronous.standbys = ['db1', 'db2', 'db4'];
-  expect(await cluster.fails()).toContain('db3 is not removed: db4, which may be its replacement, does not work yet');
+  expect(await cluster.fails()).toMatch(
+    /db4, which may be the replacement of db3, does not work yet[^]*db3 is not removed/,
+  );
   expect(await cluster.role('db3')).toBe('standby');
 
   cluster.spec = structuredClone(sound);

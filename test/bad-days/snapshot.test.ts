@@ -53,7 +53,11 @@ test.runIf(isFull)('is seen after it has written past its standby, which can be 
   const cluster = await built(context, 'local', { count: 2, edit: asynchronous });
   await putBack(cluster);
   await startByHand(cluster, 'db1');
-  await cluster.sql('db1', "create table other as select repeat('x', id % 50) from generate_series(1, 60000) as id");
+  // More than a segment, since the shutdown has taken db2 into the next.
+  await cluster.sql(
+    'db1',
+    "create table other as select repeat('x', 300 + id % 50) from generate_series(1, 60000) as id",
+  );
   await until('db2 to receive that', () =>
     cluster.value('db2', 'select pg_last_wal_receive_lsn() > pg_last_wal_replay_lsn()'),
   );
