@@ -19,8 +19,6 @@ add_pgdg() {
   # The distribution ships PGDG's key, so none is fetched. Older releases have it only inside the script.
   [ -n "$REPOSITORY_KEY" ] || REPOSITORY_KEY=$(cat "$shipped.asc" 2>/dev/null || sed -n '/^-----BEGIN PGP/,/^-----END PGP/p' "$shipped.sh")
   codename=$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release | tr -d '"')
-  # A second entry for the same repository, with another key, would break apt.
-  rm -f /etc/apt/sources.list.d/pgsteady-pgdg.list
   if ! has_entry_for "$codename-pgdg"; then
     mkdir -p /etc/apt/keyrings
     put_file /etc/apt/keyrings/pgsteady-pgdg.asc "$REPOSITORY_KEY"$'\n'
@@ -39,6 +37,8 @@ begin_step
 install_restart_policy
 mkdir -p /etc/postgresql-common/createcluster.d
 put_file /etc/postgresql-common/createcluster.d/pgsteady.conf $'create_main_cluster = false\n'
+# The user may have added an entry for the same repository since, and apt reads nothing while the two have other keys.
+[ -z "$REPOSITORY_URL" ] || rm -f /etc/apt/sources.list.d/pgsteady-pgdg.list
 refresh
 if [ -n "$REPOSITORY_URL" ]; then
   add_pgdg
