@@ -54,6 +54,15 @@ need_postgres() {
   fi
 }
 
+# For the machine's own PostgreSQL. Without it, one test of drills is skipped.
+want_pgaudit() {
+  local extensions
+  for extensions in /usr/share/postgresql/1[5-8]/extension; do
+    [ -e "$extensions/pgaudit.control" ] || [ ! -d "$extensions" ] ||
+      apt_install "postgresql-${extensions//[^0-9]/}-pgaudit" || :
+  done
+}
+
 download_pulumi() {
   node -e '
     const [root, version] = process.argv.slice(1);

@@ -17,7 +17,10 @@ need_commands pgbackrest pgbackrest openssl openssl
 need_pulumi
 want_actionlint
 want_release
-[ "$PGSTEADY_TEST_SUITE" != full ] || fill_npm_cache
+if [ "$PGSTEADY_TEST_SUITE" = full ]; then
+  want_pgaudit
+  fill_npm_cache
+fi
 
 # Node.js reads these at every start, which takes longer than the start itself. No test dials anything that they vouch for.
 unset NODE_EXTRA_CA_CERTS
