@@ -1,7 +1,8 @@
 // The steps that move the right to take writes.
 import { PgsteadyError, followedBy } from '../errors.js';
+import type { ServerConfig } from '../host/files.js';
 import type { OperationOf } from '../plan/plan.js';
-import { formatLsn } from '../postgres/wal.js';
+import { type Lsn, formatLsn } from '../postgres/wal.js';
 import { withPause } from '../routing/apply/clients.js';
 import { checkpointAhead, prepareShutdown } from './checkpoints.js';
 import { type Context, isRecoverable } from './context.js';
@@ -125,22 +126,49 @@ export async function switchover(
   await letFollowersMove(context, target, followers);
 }
 
+/** A position counts only once nothing more can arrive, and all that has arrived is replayed. */
+async function finalPosition(context: Context, server: string): Promise<Lsn> {
+  let position = 0;
+  await waitFor(context, `${server} to replay all of the WAL that it has`, async () => {
+    const { inRecovery, receiver, recovery, replay } = await context.control(server).replication();
+    position = replay;
+    return inRecovery && !receiver && recovery === 'waiting';
+  });
+  return position;
+}
+
+/** Has the target stream from another standby, as far as `position`. */
+async function fetchWal(
+  context: Context,
+  target: string,
+  position: Lsn,
+  { streaming, cutOff }: Record<'streaming' | 'cutOff', ServerConfig>,
+): Promise<void> {
+  const control = context.control(target);
+  await control.configure(streaming);
+  try {
+    const what = `${target} to fetch WAL up to ${formatLsn(position)}`;
+    await waitFor(context, what, async () => (await control.replay()).replay >= position);
+  } finally {
+    await control.configure(cutOff);
+  }
+}
+
 export async function failover(
   context: Context,
   target: string,
-  { write, atLeastAsFarAs, atLeast }: OperationOf<'failover'>,
+  { write, atLeastAsFarAs, atLeast, catchUp }: OperationOf<'failover'>,
 ): Promise<void> {
-  // A position counts only once nothing more can arrive, and all that has arrived is replayed.
-  const finalPosition = async (server: string): Promise<number> => {
-    let position = 0;
-    await waitFor(context, `${server} to replay all of the WAL that it has`, async () => {
-      const { inRecovery, receiver, recovery, replay } = await context.control(server).replication();
-      position = replay;
-      return inRecovery && !receiver && recovery === 'waiting';
-    });
-    return position;
-  };
-  const [own = 0, ...others] = await Promise.all([target, ...atLeastAsFarAs].map(finalPosition));
+  const [reached = 0, ...others] = await Promise.all(
+    [target, ...atLeastAsFarAs].map((server) => finalPosition(context, server)),
+  );
+  let own = reached;
+  const furthest = Math.max(...others);
+  const streaming = catchUp?.from[atLeastAsFarAs[others.indexOf(furthest)] ?? ''];
+  if (catchUp && streaming && furthest > own) {
+    await fetchWal(context, target, furthest, { streaming, cutOff: catchUp.cutOff });
+    own = await finalPosition(context, target);
+  }
   const ahead =
     atLeastAsFarAs.find((_name, index) => (others[index] ?? 0) > own) ??
     (atLeast > own ? 'a stopped server' : undefined);

@@ -1,9 +1,10 @@
 // Promotes a standby when the primary is gone, and says what that may cost.
 import { waiveLease } from '../failover/plan/majority.js';
+import type { ServerConfig } from '../host/files.js';
 import { holdsAllOf } from '../postgres/wal.js';
 import { listOf } from '../text.js';
-import { configure } from './configure.js';
-import { commitRuleOf, desiredCommitRule } from './desired.js';
+import { configOf, configure } from './configure.js';
+import { commitRuleOf, desiredCommitRule, linkSettings } from './desired.js';
 import { PRIMARY, ROLLOUT } from './dependencies.js';
 import { disproofBy } from './disproof.js';
 import type { Draft } from './draft.js';
@@ -20,6 +21,7 @@ import {
 import { canFence, fence, isUnheld } from './fencing.js';
 import { slotsOfLostPrimary, strandedBy } from './foreign-slots.js';
 import { promotionLimits } from './limits.js';
+import type { OperationOf } from './plan.js';
 import { type Node, isCoveredBy, isSilent, lineOf, namesOf, timelineOf, leaveAlone, whyLeftAlone } from './node.js';
 import { readyForPromotion } from './promotion-limits.js';
 import { promotionPatch, recordWrite } from './record.js';
@@ -127,6 +129,17 @@ function setAstray(draft: Draft, ahead: Node[]): string[] {
   return namesOf(astray);
 }
 
+/** A primary that dies as it is stopped may send its last WAL to any one of its standbys. */
+function catchUpFor(draft: Draft, target: Node, sources: Node[]): OperationOf<'failover'>['catchUp'] {
+  const cutOff = configOf(draft, target);
+  const streamingFrom = (source: Node): ServerConfig => {
+    // It has no slot there.
+    const { primary_conninfo = '' } = linkSettings(draft, target, [source]);
+    return { ...cutOff, settings: { ...cutOff.settings, primary_conninfo } };
+  };
+  return { from: Object.fromEntries(sources.map((source) => [source.name, streamingFrom(source)])), cutOff };
+}
+
 /** With `unfit`, the old primary may still run, and is stopped for this. */
 export function failOver(draft: Draft, old: Node | undefined, target: Node, unfit?: Unfitness): void {
   const willStop = unfit !== undefined && old?.seen?.running === true;
@@ -223,13 +236,15 @@ export function failOver(draft: Draft, old: Node | undefined, target: Node, unfi
 
   waiveLease(draft, target);
   const lossless = gap === undefined;
+  const compared = covered.filter((node) => node.running);
   const stopped = [...covered.filter((node) => !node.running), ...(complete ? [old] : [])];
   draft.add(
     target,
     {
       action: 'failover',
       write: recordWrite(draft, patch.promotion && { promotion: { ...patch.promotion, lossless } }),
-      atLeastAsFarAs: namesOf(covered.filter((node) => node.running)),
+      atLeastAsFarAs: namesOf(compared),
+      catchUp: willStop ? catchUpFor(draft, target, compared) : undefined,
       atLeast: Math.max(0, ...stopped.map((node) => lineOf(node).position)),
     },
     {

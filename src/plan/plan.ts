@@ -238,6 +238,8 @@ export type Operation =
       atLeastAsFarAs: string[];
       /** The furthest position, known from stopped servers, that the target must have replayed. */
       atLeast: Lsn;
+      /** Where the plan could not compare them: the target's files to stream from each of those, and from no one. */
+      catchUp?: { from: Record<string, ServerConfig>; cutOff: ServerConfig };
     }
   | { action: 'fence' }
   | { action: 'reinstate'; unpromoted?: { server: string; timeline: number }; write: RecordWrite; unfence: boolean }

@@ -24,8 +24,13 @@ test.for(hostTargets())('a primary with a full disk is fenced and replaced, on %
   delete cluster.servers.db1.maintenance;
   const { message, token } = await cluster.refusal();
   expect(message).toMatch(/The disk of db1 is full.*fences db1[^]*Nothing acknowledged is lost/);
+  // The last WAL reaches db3 alone.
+  await cluster.host('db2').cutOff([cluster.host('db1').address]);
+  await cluster.sql('db1', "select pg_terminate_backend(pid) from pg_stat_replication where application_name = 'db2'");
+  await cluster.sql('db1', "select pg_logical_emit_message(true, 'test', 'last')");
   await cluster.apply('--allow', token);
   expect([await cluster.role('db1'), await cluster.role('db2')]).toEqual(['down', 'primary']);
+  await cluster.host('db2').reconnect();
   await writer.verify('db2');
 
   await cluster.sh('db1', 'rm /var/lib/postgresql/ballast');
