@@ -11,6 +11,13 @@ import {
 } from '../support/backups.ts';
 import { isFull, serversOf } from '../support/cluster.ts';
 
+async function damageNewTable(cluster) {
+  await cluster.sql('db1', 'create table items as select generate_series(1, 100) as id');
+  await cluster.sql('db1', 'checkpoint');
+  const file = await cluster.value('db1', "select pg_relation_filepath('items')");
+  await cluster.asOwner('db1', `printf garbage! | dd of="$PGDATA/${file}" bs=1 seek=8000 conv=notrunc 2>/dev/null`);
+}
+
 test('a damaged backup expires no sound one, and is passed over until the server is repaired', async (context) => {
   const cluster = await backedUp(context, 'local', {
     count: 1,
@@ -21,10 +28,7 @@ test('a damaged backup expires no sound one, and is passed over until the server
   });
   const backups = async () => (await backupsIn(cluster)).map(({ label, error }) => ({ label, error }));
   const [sound] = await backups();
-  await cluster.sql('db1', 'create table items as select generate_series(1, 100) as id');
-  await cluster.sql('db1', 'checkpoint');
-  const file = await cluster.value('db1', "select pg_relation_filepath('items')");
-  await cluster.asOwner('db1', `printf garbage! | dd of="$PGDATA/${file}" bs=1 seek=8000 conv=notrunc 2>/dev/null`);
+  await damageNewTable(cluster);
 
   const { label, damaged } = await backupJson(cluster, 'run', '--type', 'full');
   expect([damaged, await backups()]).toEqual([true, [sound, { label, error: true }]]);
@@ -61,4 +65,22 @@ test('a damaged backup expires no sound one, and is passed over until the server
   await archiveNow(cluster, 'db1');
   const repaired = await backupJson(cluster, 'run', '--type', 'full');
   expect(await backups()).toEqual([{ label: repaired.label, error: false }]);
+});
+
+test.runIf(isFull)('a damaged backup does not count towards the retention', async (context) => {
+  const cluster = await backedUp(context, 'local', {
+    count: 1,
+    backup: { retention: { full: 2 } },
+    edit: ({ settings }) => (settings.autovacuum = 'off'),
+  });
+  const labels = async () => (await backupsIn(cluster)).map(({ label }) => label);
+  const backUp = async () => (await backupJson(cluster, 'run', '--type', 'full')).label;
+  const [first] = await labels();
+  await damageNewTable(cluster);
+  const damaged = await backUp();
+  await cluster.sql('db1', 'drop table items');
+  const second = await backUp();
+  expect(await labels()).toEqual([first, damaged, second]);
+  const third = await backUp();
+  expect(await labels()).toEqual([second, third]);
 });

@@ -41,13 +41,35 @@ report_damage() {
   perl "$SITE/event" backup failed "$message"
 }
 
+# Prints how many full backups it takes to meet the retention with sound ones, if a damaged one is among them.
+fulls_to_keep() {
+  # shellcheck disable=SC2016 # perl's variables
+  RETENTION=$(cat "$SITE/conf.d/retention.conf") with_info '
+    my ($amount) = $ENV{RETENTION} =~ /^repo1-retention-full=(\d+)/m or exit;
+    my $is_days = $ENV{RETENTION} =~ /^repo1-retention-full-type=time/m;
+    my ($kept, $sound) = (0, 0);
+    for my $full (grep { $_->{type} eq "full" } reverse @backups) {
+      $kept++;
+      next if $full->{error};
+      $sound++;
+      last if $is_days ? $full->{timestamp}{stop} < time - $amount * 86400 : $sound >= $amount;
+    }
+    print $kept if $kept > $sound'
+}
+
+expire_backups() {
+  local kept
+  kept=$(fulls_to_keep)
+  with_progress expire ${kept:+--repo1-retention-full-type=count --repo1-retention-full="$kept"}
+}
+
 # The arguments are pgBackRest's type, the primary, and the standby to read if there is one.
 run_backup() {
   peer_options "${@:2}"
   with_progress backup --type="$1" ${3:+--backup-standby} ${options[@]+"${options[@]}"}
   local damaged
   damaged=$(damaged_backup)
-  [ -n "$damaged" ] || with_progress expire
+  [ -n "$damaged" ] || expire_backups
 }
 
 run_stanza_create() {
