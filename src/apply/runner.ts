@@ -2,6 +2,7 @@
 import { PgsteadyError, messageOf } from '../errors.js';
 import { shellOn } from '../host/host.js';
 import type { Observation, SeenServer } from '../observe/state.js';
+import { isSilent } from '../plan/node.js';
 import type { Plan, PlanOptions } from '../plan/plan.js';
 import { type SavedPlan, savePlan } from '../plan/saved.js';
 import { assertCurrent } from '../plan/staleness.js';
@@ -98,7 +99,16 @@ export class Runner {
       if (options.restart || hasComeDue(remaining, applied)) break;
       assertReviewed(remaining.steps, [], 'The plan was carried out, and the servers now need');
     }
+    this.assertPrimaryAnswers(remaining);
     return remaining;
+  }
+
+  /** No run is a success that leaves the next one locked out. */
+  private assertPrimaryAnswers({ refusals }: Plan): void {
+    const primary = this.observation.servers.find(({ server }) => server.name === this.job.spec.primary);
+    const refusal = refusals.find(({ server }) => server === primary?.server.name);
+    if (refusal && primary?.seen && isSilent(primary))
+      throw new PgsteadyError(`The plan was carried out. ${refusal.message}`);
   }
 
   /** After a failure it plans again without that work, goes on with what does not need it, and throws at the end. */

@@ -31,9 +31,9 @@ export function sessionOptions(major: number): string {
   });
 }
 
-/** A superuser can also keep out a library that does not load. */
+/** A superuser can also keep out a library that does not load, and a limit that fails any query which sorts. */
 export function superuserSessionOptions(major: number): string {
-  return `${sessionOptions(major)} ${asOptions({ session_preload_libraries: '' })}`;
+  return `${sessionOptions(major)} ${asOptions({ session_preload_libraries: '', temp_file_limit: '-1' })}`;
 }
 
 /** For a superuser's login that loads what these settings would have every login load. Undefined if that is nothing. */

@@ -51,6 +51,8 @@ function derived(spec: Spec, name: string): Fault | undefined {
   return hint === undefined ? undefined : { inKey: true, cause: `pgsteady manages ${name} itself.`, hint };
 }
 
+const OWNER_MAY_WRITE = 0o200;
+
 function shutsOutStandbys({ servers }: Spec, addresses: string): boolean {
   const isLoopback = (address: string): boolean => /^(?:localhost|127\.[\d.]+|::1)$/i.test(address);
   const listed = addresses.match(/[^\s,"]+/g) ?? [];
@@ -74,6 +76,12 @@ function unworkable(spec: Spec, name: string, value: string): Fault | undefined 
     };
   if (name === 'unix_socket_directories' && !/^"?\//.test(value)) {
     return { cause: 'pgsteady logs in through the first socket directory.', hint: 'Start with an absolute path.' };
+  }
+  if (name === 'unix_socket_permissions' && (Number(value) & OWNER_MAY_WRITE) === 0) {
+    return {
+      cause: "pgsteady logs in through the socket, as the server's owner.",
+      hint: "Let the owner write, as '0700' does.",
+    };
   }
   if (name === 'listen_addresses' && standbys > 0 && shutsOutStandbys(spec, value)) {
     return { cause: 'The standbys could not connect.', hint: "Include the server's `address`, or remove it." };

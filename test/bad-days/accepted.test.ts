@@ -18,6 +18,8 @@ test.for(targets('local'))(
     };
     await refuses({ log_directory: '/nonexistent' }, /could not open log file "\/nonexistent/);
     await refuses({ log_filename: 'missing/server.log' }, /could not open log file ".*log\/missing/);
+    await refuses({ log_filename: 'server-%D.log' }, /could not open log file ".*log\/server-\d\d\//);
+    await refuses({ unix_socket_permissions: '0440' }, /logs in through the socket/);
     await refuses({ ssl_ciphers: 'NONSENSE' }, /could not set the .*cipher list/);
     await refuses({ local_preload_libraries: 'missing' }, /would take no session[^]*missing/);
     expect(await cluster.show('db1', 'log_directory')).toBe('log');
@@ -28,6 +30,12 @@ test.for(targets('local'))(
     // It passes every check, and the start fails after the log collector has taken the log over.
     await refuses({ unix_socket_directories: '/nonexistent' }, /running again[^]*FATAL: +could not create lock file/);
     await cluster.expectSettled();
+
+    // With these, no query that sorts much can run.
+    cluster.spec.postgres.settings = { ...sound, work_mem: '64kB', temp_file_limit: 0 };
+    await cluster.apply();
+    expect(await cluster.show('db1', 'temp_file_limit')).toBe('0');
+    cluster.spec.postgres.settings = { ...sound };
 
     cluster.spec.roles = { postgres: { superuser: true, settings: { session_preload_libraries: 'auto_explian' } } };
     cluster.spec.databases = { shop: { settings: { session_preload_libraries: 'auto_explian' } }, sound: {} };

@@ -18,12 +18,19 @@ sub quoted { my ($text) = @_; return $text =~ s/(['\\])/$1$1/gr }
 
 sub unquoted { my ($text) = @_; return $text =~ s/(['\\])\1/$1/gr }
 
+# An escape such as %D puts directories into the name too.
+sub trial_log_for {
+  my ($pattern) = @_;
+  my $directories = strftime($pattern, localtime) =~ s{[^/]*$}{}r;
+  return ($directories =~ s/%/%%/gr) . $TRIAL_LOG;
+}
+
 # A relative path counts from the real data directory, and the trial logs to a file of its own beside the real ones.
 sub trial_settings {
   my $text = join '', (map { "$_ = '$DEFAULT_PATHS{$_}'\n" } keys %DEFAULT_PATHS), <STDIN>;
   my $prefix = quoted($data_dir);
   $text =~ s{^((?:ssl_\w+_(?:file|dir)|log_directory) = ')(?=[^/'])}{$1$prefix/}gm;
-  $text =~ s{^(log_filename = '(?:.*/)?).*'$}{$1$TRIAL_LOG'}gm;
+  $text =~ s{^log_filename = '\K(.*)(?='$)}{trial_log_for($1)}gme;
   return $text;
 }
 
