@@ -21,7 +21,8 @@ export class Conduct {
 
   /** A server that has started by itself since the review is no part of what the plan promised. */
   private running = new Set();
-  private step?;
+  /** The steps that are under way side by side, the last to begin first. */
+  private batch = [];
   private failures = [];
   /** The servers that a partition has kept from their upstream or source, during this step. */
   private readonly cutOff = new Set<Machine>();
@@ -52,8 +53,11 @@ export class Conduct {
   }
 
   stepBegins(step) {
-    if (!(step.parallel && this.step?.parallel)) this.cutOff.clear();
-    this.step = step;
+    if (!(step.parallel && this.batch[0]?.parallel)) {
+      this.cutOff.clear();
+      this.batch = [];
+    }
+    this.batch.unshift(step);
     const needed = this.failures.find(({ part }) => [step.part, ...step.needs].includes(part));
     if (needed) this.world.referee.broken(`${label(step)} runs, though it needs ${label(needed)}, which has failed`);
     const index = this.approved.indexOf(label(step));
@@ -69,15 +73,18 @@ export class Conduct {
   }
 
   /** Runs one thing that pgsteady does to a server, and holds it to the impact that its step has declared. */
-  watch(machine: Machine, act) {
-    const { world, step } = this;
+  watch(machine: Machine, name: string, act) {
+    const { world, batch } = this;
+    const step = batch.find(({ server }) => server === name) ?? batch[0];
     const { referee } = world;
     const { postmaster } = machine;
     // No one can know of a standby that has only just gone silent.
     const flows = (writer: Machine) => commitsFlow(world, writer, true);
     const flowing = world.writers.find((writer) => referee.isLeader(writer) && flows(writer));
     const result = act();
-    if (flowing && !flows(flowing) && !PAUSES.includes(step.impact))
+    // A failover means to stall the primary that it replaces, should that be alive after all.
+    const isBeingReplaced = this.approved.some((next) => next.startsWith('failover '));
+    if (flowing && !flows(flowing) && !PAUSES.includes(step.impact) && !isBeingReplaced)
       referee.broken(`writes stall on ${flowing.host}, by a step that is no write pause: ${label(step)}`);
     if (
       this.running.has(postmaster) &&
@@ -107,7 +114,12 @@ export class Conduct {
     if (!this.undisturbed) return;
     const { referee } = this.world;
     const named = message.match(/\w+/g).flatMap((word) => machineOf(word) ?? []);
-    const starved = NEEDS_A_LINK.test(message) && named.some((machine) => this.isStarved(machine));
+    const [, awaited = '', primary] = /standbys? of (.*) to keep up with (\w+)/.exec(message) ?? [];
+    const isCutFromPrimary = (name) =>
+      this.world.cuts.some((pair) => pair.includes(machineOf(name)) && pair.includes(machineOf(primary)));
+    const starved =
+      (NEEDS_A_LINK.test(message) && named.some((machine) => this.isStarved(machine))) ||
+      awaited.split(/, | and /).some(isCutFromPrimary);
     // No limit waits for a server while it is out of the spec.
     const missedLimit =
       message.includes('Replay is paused') &&

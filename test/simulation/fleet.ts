@@ -118,7 +118,7 @@ export class ModelFleet {
       world.referee.conduct.disturbed();
       throw new PgsteadyError('Input/output error');
     }
-    const result = world.referee.conduct.watch(machine, () => control[method](argument));
+    const result = world.referee.conduct.watch(machine, server.name, () => control[method](argument));
     if (world.random.chance(0.3)) world.write();
     if (world.random.chance(0.5)) world.stir();
     this.changes++;

@@ -102,7 +102,8 @@ export class Referee {
       .find(Boolean);
     if (reason) this.broken(`${machine.host} leads without an acknowledged commit, though ${reason}`);
     this.owed = this.owed.filter((record) => holds(wal, record));
-    this.doomed.delete(machine);
+    // One that reboots while its replacement is under way is still to be replaced.
+    if (!this.waiver) this.doomed.delete(machine);
     this.leader = { machine, wal };
   }
 
