@@ -14,7 +14,7 @@ import { hbaLines, identLines } from './hba.js';
 import { relinks } from './links.js';
 import { type Node, isSlow } from './node.js';
 import type { Change, QuorumGate, Startup } from './plan.js';
-import { quorumWithout } from './quorum.js';
+import { mayConfirmAlone, quorumWithout } from './quorum.js';
 
 function pick(settings: Settings, test: (name: string) => boolean): Record<string, string> {
   const picked: Record<string, string> = {};
@@ -114,7 +114,8 @@ export function configure(draft: Draft, node: Node, reason?: string, gate?: Quor
   const upstream = redials && !isSlow(node) ? node.follows?.find(({ running }) => running) : undefined;
   const quorum = redials && node.follows?.length ? quorumWithout(draft, node) : undefined;
   const previous = upstream && node.streamsFrom && node.written;
-  const stall = quorum && !quorum.gate ? '; commits wait for the moment that it takes to reconnect' : '';
+  const confirmsAlone = quorum ? !quorum.gate : upstream !== undefined && mayConfirmAlone(draft, node);
+  const stall = confirmsAlone ? '; commits wait for the moment that it takes to reconnect' : '';
   draft.add(
     node,
     {

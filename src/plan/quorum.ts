@@ -3,7 +3,7 @@ import { memoized } from '../memo.js';
 import { applicationName } from '../postgres/names.js';
 import { type Quorum, isListed, parseQuorum } from '../postgres/quorum.js';
 import type { Draft } from './draft.js';
-import { streamingName } from './links.js';
+import { linkIn, streamingName } from './links.js';
 import type { CommitRule, Node } from './node.js';
 import type { QuorumGate } from './plan.js';
 
@@ -50,4 +50,14 @@ export function quorumWithout(draft: Draft, node: Node): QuorumWithout | undefin
   if (others.length >= quorum.count) return { gate: gateFor(draft, quorum, others), missing: [] };
   const absent = draft.standbys.filter((other) => isListed(quorum, other.name) && !present.includes(other));
   return { missing: others.length + absent.length >= quorum.count ? absent : [] };
+}
+
+/** A standby that is dialling the primary may attach by itself at any moment, and before any other. */
+export function mayConfirmAlone(draft: Draft, node: Node): boolean {
+  const { primary } = draft;
+  const quorum = activeQuorum(draft);
+  if (!quorum || !isListed(quorum, confirmingName(node))) return false;
+  const { hosts, ports } = linkIn(node.inForce);
+  const dialsPrimary = hosts.includes(primary.server.address) && ports.includes(draft.portOf(primary));
+  return dialsPrimary && confirmers(draft, quorum).length < quorum.count;
 }
