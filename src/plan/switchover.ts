@@ -62,7 +62,8 @@ function followersOf(draft: Draft, target: Node): Node[] {
 /** What stands in the way once the steps so far have run. */
 function obstacle(draft: Draft, target: Node): string | undefined {
   const old = draft.primary;
-  if (!target.managed || target.streamsFrom !== old) return `it is not streaming from ${old.name}`;
+  if (!target.managed || target.streamsFrom !== old)
+    return `it is not streaming from ${old.name}. Set \`primary\` to ${old.name} until an apply has put that right`;
   const low = standbysBelow(draft, limitsInForce(draft, target));
   if (low.length > 0) return `it runs with higher limits than ${listOf(namesOf(low))}, where replay would pause`;
   const quorum = parseQuorum(desiredCommitRule(draft, target).names);
