@@ -55,8 +55,8 @@ export async function runProbe(
 
 function storedSlotsOf(probe: Probe): Slot[] {
   return linesOf(line(probe, 'stored-slots')).map((row) => {
-    const [kind, name = ''] = row.split(' ');
-    return { name, physical: kind === 'physical', active: false, lost: false };
+    const [kind, name = '', restart] = row.split(' ');
+    return { name, physical: kind === 'physical', active: false, lost: false, restart: Number(restart) || undefined };
   });
 }
 

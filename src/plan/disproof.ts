@@ -1,9 +1,12 @@
 // The proof that a failover loses nothing rests on the record. The old primary's own files cannot add to it, since a
 // rule can be changed and changed back, but they can show that it does not hold.
+import { clusterData } from '../observe/state.js';
+import { slotName } from '../postgres/names.js';
 import { COMMIT_SETTINGS, parseQuorum, renderQuorum } from '../postgres/quorum.js';
 import { canonicalValue } from '../postgres/values.js';
+import { type Lsn, formatLsn, mayEndMidRecord } from '../postgres/wal.js';
 import type { Draft } from './draft.js';
-import type { Node } from './node.js';
+import { type Node, lineOf } from './node.js';
 
 const FLUSHING_LEVELS = ['on', 'remote_apply'];
 
@@ -11,8 +14,18 @@ export function hasReadableFiles({ seen }: Node): boolean {
   return seen?.data.kind === 'cluster' && seen.written !== undefined;
 }
 
-/** Why the files of a former primary, as they were found, void the proof. */
-export function disproofBy({ catalogue, found }: Draft, old: Node): string | undefined {
+/** ALTER ROLE ALL outranks the files, and every standby has a copy of what it has set. */
+function disproofInCatalog({ catalogue, nodes }: Draft): string | undefined {
+  const level = nodes
+    .map(({ seen }) => seen?.live?.forAllRoles?.synchronous_commit)
+    .find(
+      (set) =>
+        set !== undefined && !FLUSHING_LEVELS.includes(canonicalValue(catalogue, 'synchronous_commit', set) ?? ''),
+    );
+  return level && `ALTER ROLE ALL has set synchronous_commit to ${level}`;
+}
+
+function disproofInFiles({ catalogue, found }: Draft, old: Node): string | undefined {
   const { seen, name } = old;
   if (!seen?.written || !hasReadableFiles(old)) return undefined;
   const { written, commandLine = {} } = seen;
@@ -28,5 +41,27 @@ export function disproofBy({ catalogue, found }: Draft, old: Node): string | und
     return `${name} has the synchronous list ${renderQuorum(rule)}, which is weaker than the recorded one${origin ?? ''}`;
   if (seen.configEdited || written.tampered.length > 0)
     return `someone has changed the configuration files of ${name} since its synchronous list was recorded${origin ?? ''}`;
+  return undefined;
+}
+
+/** Why the rule for commits on a former primary may not have been the recorded one. */
+export function disproofBy(draft: Draft, old: Node): string | undefined {
+  return disproofInFiles(draft, old) ?? disproofInCatalog(draft);
+}
+
+/** Where a standby's WAL ends, if that can be told without replaying more of it. */
+export function finalPositionOf(node: Node): Lsn | undefined {
+  if (!node.running) return clusterData(node.observed)?.endsBy;
+  return node.seen?.live?.recovery === 'waiting' ? lineOf(node).position : undefined;
+}
+
+/** A slot shows what its standby had flushed by the old primary's last checkpoint. The new line of WAL forks at `fork`. */
+export function lossOfConfirmedWal(old: Node, standbys: Node[], fork: Lsn = Infinity): string | undefined {
+  const slots = clusterData(old.observed)?.storedSlots ?? [];
+  for (const { name } of standbys) {
+    const confirmed = slots.find((slot) => slot.name === slotName(name))?.restart ?? 0;
+    if (confirmed > fork && !mayEndMidRecord(confirmed))
+      return `${name} had confirmed WAL up to ${formatLsn(confirmed)}, and has lost some of that, as if its disk was put back`;
+  }
   return undefined;
 }

@@ -6,7 +6,7 @@ import { listOf } from '../text.js';
 import { configOf, configure } from './configure.js';
 import { commitRuleOf, desiredCommitRule, linkSettings } from './desired.js';
 import { PRIMARY, ROLLOUT } from './dependencies.js';
-import { disproofBy } from './disproof.js';
+import { disproofBy, finalPositionOf, lossOfConfirmedWal } from './disproof.js';
 import type { Draft } from './draft.js';
 import { warnIfWeaker } from './durability.js';
 import {
@@ -48,10 +48,11 @@ export function canFinishSwitchover({ record }: Draft, old: Node, target: Node):
  * Each acknowledged commit is on `count` of N listed standbys, so any N - count + 1 of them include one that has it,
  * and with those cut off no more can be acknowledged. Gives why that does not prove the failover lossless, if so.
  */
-function proofGap(draft: Draft, old: Node | undefined, covered: Node[]): string | undefined {
+function proofGap(draft: Draft, old: Node | undefined, target: Node, siblings: Node[]): string | undefined {
+  const covered = [target, ...siblings];
   const promised = draft.record?.synchronous;
   if (!promised || promised.primary !== old?.name) return 'no synchronous quorum is on record for it';
-  const disproof = disproofBy(draft, old);
+  const disproof = disproofBy(draft, old) ?? lossOfConfirmedWal(old, covered, finalPositionOf(target));
   if (disproof !== undefined) return disproof;
   if (promised.commit === 'remote_write')
     return 'with `commit: remote_write` a standby confirms what it has not flushed';
@@ -113,7 +114,8 @@ function refuseUnlessGone(draft: Draft, old: Node | undefined, target: Node, wil
       target,
       `${target.name} cannot take over: it needs a rebuild first. Set \`primary\` to another server.`,
     );
-  const delay = target.inForce.recovery_min_apply_delay;
+  // One that is stopped is started without its delay.
+  const delay = target.running ? target.inForce.recovery_min_apply_delay : undefined;
   if (target.paused || Number.parseInt(delay ?? '0') > 0) {
     draft.refuse(
       target,
@@ -160,7 +162,7 @@ export function failOver(draft: Draft, old: Node | undefined, target: Node, unfi
     ? 'whatever it has written since it lost its WAL is on no other server'
     : complete
       ? undefined
-      : proofGap(draft, old, [target, ...covered]);
+      : proofGap(draft, old, target, covered);
   const stranded = strandedBy(target, slotsOfLostPrimary(old, draft.found?.foreignSlots));
   const unheld = old !== undefined && isUnheld(draft, old, [target, ...siblings]);
   const oldName = old?.name ?? 'the old primary';

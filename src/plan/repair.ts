@@ -4,7 +4,7 @@ import { type ClusterData, clusterData } from '../observe/state.js';
 import { slotName } from '../postgres/names.js';
 import { formatLsn, hasDiverged } from '../postgres/wal.js';
 import { listOf } from '../text.js';
-import { disproofBy } from './disproof.js';
+import { disproofBy, lossOfConfirmedWal } from './disproof.js';
 import type { Draft } from './draft.js';
 import { foreignSlotsInUse } from './foreign-slots.js';
 import { canRewind, walIsGone } from './kept-wal.js';
@@ -51,7 +51,9 @@ function doubtOfRewind(draft: Draft, node: Node, data: ClusterData, line: Cluste
   if (foreignSlotsInUse(node).length > 0) return '';
   // The failover may have been made while the old primary's files could not be read.
   const old = draft.find(promotion.from?.server);
-  const disproof = old && timelineOf(old) === data.timeline ? disproofBy(draft, old) : undefined;
+  if (!old || timelineOf(old) !== data.timeline) return undefined;
+  const fork = line.history.find(({ timeline }) => timeline === data.timeline)?.lsn;
+  const disproof = disproofBy(draft, old) ?? lossOfConfirmedWal(old, draft.nodes, fork);
   return disproof && ` The failover was taken for lossless, but ${disproof}.`;
 }
 

@@ -98,3 +98,35 @@ test.runIf(isFull)('a primary that ran with no list on its command line proves n
     /may be lost: .*synchronous_standby_names was set in its command line/,
   );
 });
+
+test.runIf(isFull)('ALTER ROLE ALL voids the proof, though no apply has seen it', async (context) => {
+  const cluster = await built(context, 'local', { count: 2 });
+  await cluster.sql('db1', 'alter role all set synchronous_commit = local');
+  await cluster.stop('db2');
+  await cluster.sql('db1', 'create table lost ()');
+  await crash(cluster, 'db1');
+  await startByHand(cluster, 'db2');
+  cluster.spec.primary = 'db2';
+  expect((await cluster.refusal()).message).toContain(
+    'may be lost: ALTER ROLE ALL has set synchronous_commit to local',
+  );
+});
+
+test.runIf(isFull)('a standby that was put back to a snapshot proves nothing', async (context) => {
+  const cluster = await built(context, 'local', { count: 2 });
+  const dataDir = cluster.dataDir('db2');
+  await cluster.stop('db2');
+  await cluster.sh('db2', `cp -a '${dataDir}' '${dataDir}.snapshot'`);
+  await startByHand(cluster, 'db2');
+  await cluster.sql('db1', 'create table confirmed as select generate_series(1, 1000)');
+  await cluster.sql('db1', 'checkpoint');
+  await crash(cluster, 'db1');
+  await cluster.stop('db2');
+  await cluster.sh('db2', `rm -r '${dataDir}'; mv '${dataDir}.snapshot' '${dataDir}'`);
+  cluster.spec.primary = 'db2';
+  const { message, token } = await cluster.refusal();
+  expect(message).toContain('may be lost: db2 had confirmed WAL up to');
+  await cluster.fails('--allow', token);
+  expect(await cluster.value('db2', "select to_regclass('confirmed')")).toBe(null);
+  expect((await cluster.refusal()).token).toMatch(/^rewind:orders\/db1@/);
+});

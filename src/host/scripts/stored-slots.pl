@@ -1,4 +1,4 @@
-# Prints the kind and the name of each replication slot that a stopped server has on disk.
+# Prints the kind, the name and the restart position of each replication slot that a stopped server has on disk.
 use strict;
 use warnings;
 
@@ -6,7 +6,8 @@ my ($data_dir) = @ARGV;
 opendir my $slots, "$data_dir/pg_replslot" or exit;
 for my $name (sort grep { /^\w+$/ } readdir $slots) {
   open my $state, '<:raw', "$data_dir/pg_replslot/$name/state" or next;
-  read($state, my $start, 84) == 84 or next;
+  read($state, my $start, 104) == 104 or next;
   # A header of 16 bytes and the name come before the database, which only a logical slot has.
-  print unpack('x80 L', $start) ? 'logical' : 'physical', " $name\n";
+  my ($database, $restart) = unpack 'x80 L x12 Q', $start;
+  print $database ? 'logical' : 'physical', " $name $restart\n";
 }
