@@ -184,12 +184,14 @@ export async function failover(
 export async function reinstate(
   context: Context,
   server: string,
-  { unpromoted, write, unfence }: OperationOf<'reinstate'>,
+  { unpromoted, write, unfence, isStopped }: OperationOf<'reinstate'>,
 ): Promise<void> {
+  const control = context.control(server);
+  // A boot check that is waiting would pass during this step, and the step that starts the server would stop it again.
+  if (isStopped && !unfence) await control.stop(false);
   if (unpromoted) await stopUnpromoted(context, unpromoted.server, unpromoted.timeline);
   await writeRecords(context, write);
   if (!unfence) return;
-  const control = context.control(server);
   // If it came up as a standby in the meantime, it must not lose the file while it runs as one.
   const inRecovery = await control.replay().then(
     (state) => state.inRecovery,

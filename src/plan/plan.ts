@@ -242,7 +242,13 @@ export type Operation =
       catchUp?: { from: Record<string, ServerConfig>; cutOff: ServerConfig };
     }
   | { action: 'fence' }
-  | { action: 'reinstate'; unpromoted?: { server: string; timeline: number }; write: RecordWrite; unfence: boolean }
+  | {
+      action: 'reinstate';
+      unpromoted?: { server: string; timeline: number };
+      write: RecordWrite;
+      unfence: boolean;
+      isStopped: boolean;
+    }
   | { action: 'stop' }
   | { action: 'purge' };
 

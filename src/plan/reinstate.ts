@@ -37,10 +37,10 @@ export function reinstate(draft: Draft, node: Node, target: Node | undefined): v
   const stall = quorum && !quorum.gate ? '; commits wait until it is back' : '';
   draft.add(
     node,
-    { action: 'reinstate', unpromoted, write, unfence: node.fenced },
+    { action: 'reinstate', unpromoted, write, unfence: node.fenced, isStopped: !node.running },
     {
       reason: `a promotion was begun and not finished; ${node.name} stays the primary${check}${stall}`,
-      impact: stall ? 'write-pause' : target ? 'standby-restart' : 'none',
+      impact: stall ? 'write-pause' : target || (node.running && !node.writable) ? 'standby-restart' : 'none',
     },
   );
   for (const stopped of [target, node.writable ? undefined : node]) {

@@ -198,3 +198,25 @@ test('a failover is called off if the primary comes back before it is recorded',
     expect(error?.message).toContain('db2 streams from db1 again, so that is alive');
     expect(writers()).toEqual(['h1']);
   }));
+
+test('a primary whose boot check waits for its reinstatement is started once', () =>
+  scripted(3, 'async', async ({ edit, apply, applyUntil, fault, heal, writers }) => {
+    fault('h1', 'loses power');
+    edit(promote('db2'));
+    await applyUntil('failover');
+    heal();
+    edit(promote('db1'));
+    expect((await apply()).done.slice(0, 2)).toEqual(['reinstate db1', 'start db1']);
+    expect(writers()).toEqual(['h1']);
+  }));
+
+test('a stopped standby takes over without the delay that it had', () =>
+  scripted(2, 'async', async ({ edit, apply, fault, writers }) => {
+    edit(({ servers }) => (servers.db2.delay = '1h'));
+    await apply();
+    fault('h1', 'loses power');
+    fault('h2', 'crashes');
+    edit(promote('db2'), ({ servers }) => delete servers.db2.delay);
+    await apply();
+    expect(writers()).toEqual(['h2']);
+  }));
