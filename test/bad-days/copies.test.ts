@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { asynchronous, smallDisk, writeWal } from '../support/bad-days.ts';
 import { built, hostTargets, isFull, serversOf, targets } from '../support/cluster.ts';
 
-test.for(targets('local'))(
+test.for(targets())(
   "neither users' limits, nor links, nor WAL that is gone keep a server from being copied, on %s",
   async (target, context) => {
     const cluster = await built(context, target, {

@@ -54,13 +54,16 @@ test.runIf(isFull)('nor does a repository host that is lost with the primary', a
   );
 });
 
-test('a backup works straight after a promotion, while its checkpoint is still spread out', async (context) => {
-  const cluster = await backedUp(context, 'local', { edit: ({ spec }) => delete spec.replication.synchronous });
-  await cluster.sql('db1', 'create table dirty as select generate_series(1, 200000)');
-  await cluster.caughtUp('db2', 'db1');
-  await cluster.stop('db1', 'immediate');
-  await cluster.sql('db2', 'select pg_promote()');
-  expect(await cluster.value('db2', 'select timeline_id from pg_control_checkpoint()')).toBe(1);
-  expect(await cluster.run(['backup', 'run'])).toMatchObject({ code: 0 });
-  expect((await backupsIn(cluster)).at(-1).archive.start).toMatch(/^00000002/);
-});
+test.runIf(isFull)(
+  'a backup works straight after a promotion, while its checkpoint is still spread out',
+  async (context) => {
+    const cluster = await backedUp(context, 'local', { edit: ({ spec }) => delete spec.replication.synchronous });
+    await cluster.sql('db1', 'create table dirty as select generate_series(1, 200000)');
+    await cluster.caughtUp('db2', 'db1');
+    await cluster.stop('db1', 'immediate');
+    await cluster.sql('db2', 'select pg_promote()');
+    expect(await cluster.value('db2', 'select timeline_id from pg_control_checkpoint()')).toBe(1);
+    expect(await cluster.run(['backup', 'run'])).toMatchObject({ code: 0 });
+    expect((await backupsIn(cluster)).at(-1).archive.start).toMatch(/^00000002/);
+  },
+);

@@ -16,7 +16,7 @@ async function streamsNoMore(cluster, ...names) {
   }
 }
 
-test.for(hostTargets('bookworm'))(
+test.for(hostTargets())(
   'a cluster that lost power comes back by itself, and a lone primary needs consent, on %s',
   async (target, context) => {
     const cluster = await built(context, target);

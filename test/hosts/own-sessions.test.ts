@@ -8,7 +8,7 @@ import { application, proxied, serverBehind, through } from '../support/proxies.
 const LEASE_LOCK = '1885828965, 1';
 const SCOUTS = "from pg_stat_activity where usename = 'pgsteady_scout'";
 
-test.for(hostTargets('trixie'))(
+test.for(hostTargets())(
   "the proxies on %s find the primary in spite of users' timeouts, libraries and limits",
   async (target, context) => {
     const cluster = await proxied(context, target, ['pooler', 'loadBalancer'], { count: 2 });

@@ -25,7 +25,7 @@ const EDITS = {
   'events are passed on': ({ spec }) => (spec.notify = { command: 'true' }),
 };
 
-test.for(targets('local'))(
+test.for(targets())(
   'plan --base gives the steps that the %s servers would, with no secret',
   async (target, context) => {
     const cluster = await backedUp(context, target, { count: 3, names: ['db1', 'db2', 'db3', 'db4'] });

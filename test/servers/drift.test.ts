@@ -41,7 +41,7 @@ test.for(targets('local'))(
   },
 );
 
-test.for(targets('local'))('settles on values that the server rewrites, on %s', async (target, context) => {
+test.for(targets())('settles on values that the server rewrites, on %s', async (target, context) => {
   const cluster = await built(context, target, { count: 1 });
   Object.assign(cluster.settings, {
     DateStyle: 'german',

@@ -87,7 +87,7 @@ test.for(targets())('leaves a delayed standby pending, and says until when, on %
   await cluster.expectSettled();
 });
 
-test.for(targets('local'))(
+test.for(targets())(
   'restarts the primary by a switchover, or leaves it to the user, on %s',
   async (target, context) => {
     const cluster = await built(context, target, { edit: ({ servers }) => (servers.db3.priority = 200) });

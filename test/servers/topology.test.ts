@@ -89,7 +89,7 @@ test.for(targets())('changes the synchronous rule, down to one server and back, 
   await cluster.expectSettled();
 });
 
-test.for(targets('local'))('rebuilds a standby whose WAL is gone, with consent, on %s', async (target, context) => {
+test.for(targets())('rebuilds a standby whose WAL is gone, with consent, on %s', async (target, context) => {
   const cluster = await built(context, target, {
     edit: ({ spec, settings }) => {
       spec.replication.maxRetainedWal = '32MB';

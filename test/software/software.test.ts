@@ -89,7 +89,7 @@ test.for(hostTargets())('a minor update rolls through %s hosts, standbys first',
   expect(await cluster.sh('db1', 'apt-mark showhold')).toBe('');
 });
 
-test.for(hostTargets('bookworm'))(
+test.for(hostTargets())(
   "a new standby on %s takes a newer minor version once the cluster's is gone, and waits for apt's locks",
   async (target, context) => {
     const cluster = await built(context, target, { count: 1, names: ['db1', 'db2'] });

@@ -43,7 +43,7 @@ async function fire(cluster, name) {
   return (await cluster.host(name).try(`systemctl start "$(systemctl show -P Unit ${UNIT}.timer)"`)).code === 0;
 }
 
-test.for(hostTargets('trixie'))(
+test.for(hostTargets())(
   'servers on %s renew their own certificates, and a pooler gets ten years and no CA key',
   async (target, context) => {
     const cluster = await proxied(context, target, ['pooler'], { count: 2 });

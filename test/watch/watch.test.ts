@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import { backedUp, backupCommand, endSegment, sharedDirectory } from '../support/backups.ts';
 import { built, hostTargets } from '../support/cluster.ts';
 import { until } from '../support/process.ts';
+import { isFull } from '../support/suite.ts';
 
 const ROOMY = ['--disk-free', '0%,0%'];
 const check = (cluster, ...args) => cluster.run('check', ...ROOMY, ...args);
@@ -89,7 +90,7 @@ test('status draws the tree, and check judges it', async (context) => {
   expect((await check(cluster)).code).toBe(3);
 });
 
-test('events are merged and passed on, and a notifier that fails stops nothing', async (context) => {
+test.runIf(isFull)('events are merged and passed on, and a notifier that fails stops nothing', async (context) => {
   const cluster = await backedUp(context, 'local', { backup: { drill: { check: 'select false' } } });
   const inbox = join(await sharedDirectory(cluster, 'inbox'), 'events');
   cluster.spec.notify = { command: `cat >>'${inbox}'`, events: ['switchover', 'drill-failed', 'archive'] };
