@@ -200,13 +200,20 @@ test('a failover is called off if the primary comes back before it is recorded',
   }));
 
 test('a primary whose boot check waits for its reinstatement is started once', () =>
-  scripted(3, 'async', async ({ edit, apply, applyUntil, fault, heal, writers }) => {
+  scripted(3, 'async', async ({ edit, apply, applyUntil, fault, heal, writers, world }) => {
     fault('h1', 'loses power');
     edit(promote('db2'));
     await applyUntil('failover');
     heal();
     edit(promote('db1'));
-    expect((await apply()).done.slice(0, 2)).toEqual(['reinstate db1', 'start db1']);
+    let early;
+    const beforeStep = ({ action, server }) => {
+      if (action !== 'start' || server !== 'db1') return;
+      world.settle(5000);
+      early = writers();
+    };
+    expect((await apply({ trouble: { beforeStep } })).done.slice(0, 2)).toEqual(['reinstate db1', 'start db1']);
+    expect(early).toEqual([]);
     expect(writers()).toEqual(['h1']);
   }));
 
