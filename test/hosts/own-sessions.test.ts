@@ -1,6 +1,6 @@
 // What users set for their own sessions must not reach those of the guards, the scouts and the connectivity check.
 import { expect, test } from 'vitest';
-import { hostTargets } from '../support/cluster.ts';
+import { hostTargets, isFull } from '../support/cluster.ts';
 import { guarded, primaryAmong, whole } from '../support/failover.ts';
 import { until } from '../support/process.ts';
 import { application, proxied, serverBehind, through } from '../support/proxies.ts';
@@ -8,7 +8,7 @@ import { application, proxied, serverBehind, through } from '../support/proxies.
 const LEASE_LOCK = '1885828965, 1';
 const SCOUTS = "from pg_stat_activity where usename = 'pgsteady_scout'";
 
-test.for(hostTargets())(
+test.runIf(isFull).for(['bookworm', 'trixie'])(
   "the proxies on %s find the primary in spite of users' timeouts, libraries and limits",
   async (target, context) => {
     const cluster = await proxied(context, target, ['pooler', 'loadBalancer'], { count: 2 });

@@ -1,7 +1,7 @@
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { built, hostTargets, serversOf } from '../support/cluster.ts';
+import { built, hostTargets, isFull, serversOf } from '../support/cluster.ts';
 import { TREES } from '../support/hosts.ts';
 
 const RUNNING = "select split_part(current_setting('server_version'), ' ', 1)";
@@ -89,7 +89,7 @@ test.for(hostTargets())('a minor update rolls through %s hosts, standbys first',
   expect(await cluster.sh('db1', 'apt-mark showhold')).toBe('');
 });
 
-test.for(hostTargets())(
+test.runIf(isFull).for(['bookworm', 'trixie'])(
   "a new standby on %s takes a newer minor version once the cluster's is gone, and waits for apt's locks",
   async (target, context) => {
     const cluster = await built(context, target, { count: 1, names: ['db1', 'db2'] });
