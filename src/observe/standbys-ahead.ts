@@ -3,13 +3,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { Connections } from '../host/connection.js';
-import { mayEndMidRecord } from '../postgres/wal.js';
+import { type Lsn, PAGE_BYTES, mayEndMidRecord, segmentName } from '../postgres/wal.js';
 import { queryReplication } from './live.js';
 import { type ClusterData, type ObservedServer, type Replication, type SeenServer, clusterData } from './state.js';
 
 /** A standby that has WAL to replay gets further within a millisecond, unless its host is starved. */
 const STUCK_LOOKS = 10;
 const STUCK_LOOK_MS = 100;
+/** In a record's header, after its length and its transaction. */
+const BACK_POINTER_END = 16;
+const LONGEST_RECORD_BYTES = 1024 ** 3;
 
 type Copy = SeenServer & { data: ClusterData };
 
@@ -29,22 +32,42 @@ async function isBeyondEnd(connections: Connections, standby: Copy, primary: Cop
   return reached > ((await askAgain(connections, primary))?.position ?? Infinity);
 }
 
-function holdsUnreplayedRecord({ recovery, position, replay }: Replication): boolean {
-  return recovery !== 'delayed' && recovery !== 'paused' && position > replay && !mayEndMidRecord(position);
+function holdsUnreplayedWal({ recovery, position, replay }: Replication): boolean {
+  return recovery !== 'delayed' && recovery !== 'paused' && position > replay;
+}
+
+/** Whether the bytes at `position` are seen to be no record's header, which points back at the record before it. */
+async function lacksRecordAt(connections: Connections, { server, data }: Copy, position: Lsn): Promise<boolean> {
+  const { timeline, segmentBytes } = data;
+  const inPage = position % PAGE_BYTES;
+  if (segmentBytes === undefined || inPage === 0 || inPage + BACK_POINTER_END > PAGE_BYTES) return false;
+  const file = `pg_wal/${segmentName(timeline, position, segmentBytes)}`;
+  const offset = (position % segmentBytes) + BACK_POINTER_END - 8;
+  const text = `select encode(pg_read_binary_file($1, $2::bigint, 8), 'hex') as bytes`;
+  const [row] = await connections
+    .to(server)
+    .then((connection) => connection.sql())
+    .then((sql) => sql.query<{ bytes: string }>(text, [file, String(offset)]))
+    .catch(() => []);
+  if (row?.bytes.length !== 16) return false;
+  const distance = position - Number(Buffer.from(row.bytes, 'hex').readBigUInt64LE());
+  return distance <= 0 || distance > LONGEST_RECORD_BYTES || distance === position;
 }
 
 /** Once the primary has written past a standby's position, the standby receives records that do not follow its own. */
 async function rejectsNextRecord(connections: Connections, standby: Copy, primary: Copy): Promise<boolean> {
   const { live } = standby;
-  if (!live || !primary.live || live.recovery !== 'waiting' || !holdsUnreplayedRecord(live)) return false;
+  if (!live || !primary.live || !holdsUnreplayedWal(live)) return false;
   let waits = 0;
   for (let looks = 0; looks < STUCK_LOOKS; looks++) {
     const now = await askAgain(connections, standby);
-    if (now?.replay !== live.replay || !holdsUnreplayedRecord(now)) return false;
+    if (now?.replay !== live.replay || !holdsUnreplayedWal(now)) return false;
     if (now.recovery === 'waiting') waits++;
     await sleep(STUCK_LOOK_MS);
   }
-  return waits > STUCK_LOOKS / 2;
+  if (waits <= STUCK_LOOKS / 2) return false;
+  // One that was cut off in the middle of a record waits in the same way.
+  return !mayEndMidRecord(live.position) || lacksRecordAt(connections, standby, live.replay);
 }
 
 function onOneTimeline({ data: a }: Copy, { data: b }: Copy): boolean {
