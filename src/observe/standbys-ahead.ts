@@ -3,6 +3,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { Connections } from '../host/connection.js';
+import type { SqlSession } from '../host/sql.js';
 import { type Lsn, PAGE_BYTES, mayEndMidRecord, segmentName } from '../postgres/wal.js';
 import { queryReplication } from './live.js';
 import { type ClusterData, type ObservedServer, type Replication, type SeenServer, clusterData } from './state.js';
@@ -16,11 +17,16 @@ const LONGEST_RECORD_BYTES = 1024 ** 3;
 
 type Copy = SeenServer & { data: ClusterData };
 
-async function askAgain(connections: Connections, { server }: Copy): Promise<Replication | undefined> {
+/** Undefined if the server does not answer. */
+async function ask<Answer>(
+  connections: Connections,
+  { server }: Copy,
+  query: (sql: SqlSession) => Promise<Answer>,
+): Promise<Answer | undefined> {
   return connections
     .to(server)
     .then((connection) => connection.sql())
-    .then(queryReplication)
+    .then(query)
     .catch(() => undefined);
 }
 
@@ -29,7 +35,7 @@ async function isBeyondEnd(connections: Connections, standby: Copy, primary: Cop
   if (!primary.running) return reached > (primary.data.endsBy ?? Infinity);
   if (reached <= (primary.live?.position ?? Infinity)) return false;
   // The two were asked side by side, and a busy primary has moved on since.
-  return reached > ((await askAgain(connections, primary))?.position ?? Infinity);
+  return reached > ((await ask(connections, primary, queryReplication))?.position ?? Infinity);
 }
 
 function holdsUnreplayedWal({ recovery, position, replay }: Replication): boolean {
@@ -37,21 +43,18 @@ function holdsUnreplayedWal({ recovery, position, replay }: Replication): boolea
 }
 
 /** Whether the bytes at `position` are seen to be no record's header, which points back at the record before it. */
-async function lacksRecordAt(connections: Connections, { server, data }: Copy, position: Lsn): Promise<boolean> {
-  const { timeline, segmentBytes } = data;
+async function lacksRecordAt(connections: Connections, standby: Copy, position: Lsn): Promise<boolean> {
+  const { timeline, segmentBytes } = standby.data;
   const inPage = position % PAGE_BYTES;
   if (segmentBytes === undefined || inPage === 0 || inPage + BACK_POINTER_END > PAGE_BYTES) return false;
   const file = `pg_wal/${segmentName(timeline, position, segmentBytes)}`;
   const offset = (position % segmentBytes) + BACK_POINTER_END - 8;
   const text = `select encode(pg_read_binary_file($1, $2::bigint, 8), 'hex') as bytes`;
-  const [row] = await connections
-    .to(server)
-    .then((connection) => connection.sql())
-    .then((sql) => sql.query<{ bytes: string }>(text, [file, String(offset)]))
-    .catch(() => []);
-  if (row?.bytes.length !== 16) return false;
-  const distance = position - Number(Buffer.from(row.bytes, 'hex').readBigUInt64LE());
-  return distance <= 0 || distance > LONGEST_RECORD_BYTES || distance === position;
+  const rows = await ask(connections, standby, (sql) => sql.query<{ bytes: string }>(text, [file, String(offset)]));
+  const bytes = rows?.[0]?.bytes;
+  if (bytes?.length !== 16) return false;
+  const previous = Number(Buffer.from(bytes, 'hex').readBigUInt64LE());
+  return previous === 0 || previous >= position || position - previous > LONGEST_RECORD_BYTES;
 }
 
 /** Once the primary has written past a standby's position, the standby receives records that do not follow its own. */
@@ -60,7 +63,7 @@ async function rejectsNextRecord(connections: Connections, standby: Copy, primar
   if (!live || !primary.live || !holdsUnreplayedWal(live)) return false;
   let waits = 0;
   for (let looks = 0; looks < STUCK_LOOKS; looks++) {
-    const now = await askAgain(connections, standby);
+    const now = await ask(connections, standby, queryReplication);
     if (now?.replay !== live.replay || !holdsUnreplayedWal(now)) return false;
     if (now.recovery === 'waiting') waits++;
     await sleep(STUCK_LOOK_MS);
