@@ -2,9 +2,8 @@ import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { backedUp, backupCommand, endSegment, sharedDirectory } from '../support/backups.ts';
-import { built, hostTargets } from '../support/cluster.ts';
+import { built, hostTargets, isFull } from '../support/cluster.ts';
 import { until } from '../support/process.ts';
-import { isFull } from '../support/suite.ts';
 
 const ROOMY = ['--disk-free', '0%,0%'];
 const check = (cluster, ...args) => cluster.run('check', ...ROOMY, ...args);
