@@ -4,7 +4,7 @@ import { documentOf, serverOn } from './edits.js';
 import { inflict } from './faults.js';
 import { play } from './history.js';
 import { MISSING_LIBRARY } from './model/settings.js';
-import { scriptedFrom } from './script.js';
+import { scripted, scriptedFrom, textOf } from './script.js';
 
 const SEEDS = Array.from({ length: 25 }, (_, index) => index + 1);
 
@@ -101,4 +101,17 @@ test('a host on which the install has failed is not prepared, and the next run i
     expect([error?.message, done]).toEqual([expect.stringContaining('install on db1, failed'), []]);
     expect((await apply()).done).toContain('install db1');
     expect(writers()).toEqual(['h1']);
+  }));
+
+test('with no synchronous list, the refusal of a removal names the replacement that does not work', () =>
+  scripted(3, 'async', async ({ edit, apply, fault, upstreamOf }) => {
+    edit(({ servers }) => {
+      delete servers.db3;
+      servers.db4 = serverOn(4);
+    });
+    fault('h4', 'loses power');
+    expect(textOf((await apply()).reviewed.refusals)).toContain(
+      'db3 is not removed: db4, which may be its replacement, does not work yet',
+    );
+    expect(upstreamOf('h3')).toBe('h1');
   }));
