@@ -7,7 +7,7 @@ import { HostsFirst, fastFiles } from './test/support/test-files.js';
 const scriptsAsText = {
   name: 'scripts-as-text',
   load: (id) =>
-    /\.(?:sh|pl|txt)$/.test(id) ? `export default ${JSON.stringify(readFileSync(id, 'utf8'))};` : undefined,
+    /\.(?:sh|pl|pm|txt)$/.test(id) ? `export default ${JSON.stringify(readFileSync(id, 'utf8'))};` : undefined,
 };
 
 const suite = process.env.PGSTEADY_TEST_SUITE;

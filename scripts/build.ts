@@ -8,7 +8,7 @@ const common: BuildOptions = {
   platform: 'node',
   target: 'node20',
   format: 'cjs',
-  loader: { '.sh': 'text', '.pl': 'text' },
+  loader: { '.sh': 'text', '.pl': 'text', '.pm': 'text' },
   external: ['pg-native'],
   logLevel: 'warning',
 };

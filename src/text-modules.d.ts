@@ -9,6 +9,11 @@ declare module '*.pl' {
   export default text;
 }
 
+declare module '*.pm' {
+  const text: string;
+  export default text;
+}
+
 declare module '*.txt' {
   const text: string;
   export default text;

@@ -6,6 +6,7 @@ import type { DataDirectory, Disk, Footprint, Replication } from '../observe/sta
 import type { CloneSource, Startup } from '../plan/plan.js';
 import type { Settings } from '../postgres/catalogue.js';
 import type { Lsn } from '../postgres/wal.js';
+import type { Handover } from './handover-files.js';
 
 /** Each method is whole on the server: it runs to its end there even if the caller dies. `run` is for
  * a capability's own scripts, which get the server's layout and the lock. */
@@ -41,8 +42,10 @@ export interface ServerControl extends Shell {
   /** Fences the server and stops it, by force if need be. */
   fence(): Promise<void>;
   unfence(): Promise<void>;
-  /** Asks for the promotion, and does not wait for it. */
-  promote(): Promise<void>;
+  /** From here on, the source and the target end the switchover by themselves if this run goes away. */
+  openHandover(handover: Handover): Promise<void>;
+  /** Asks for the promotion, and does not wait for it. `beforehand` runs once all is ready. If it throws, none is sent. */
+  promote(beforehand?: () => Promise<void>): Promise<void>;
   checkpoint(): Promise<void>;
   /** Writes WAL that means nothing, until about that much of the current segment is left. */
   fillWalSegment(spareBytes: number): Promise<void>;

@@ -15,9 +15,9 @@ const HANDOVER_TIMEOUT_MS = 10_000;
 const FOLLOW_TIMEOUT_MS = 1000;
 const POLL_RETRIES = 3;
 
-async function promote(context: Context, server: string): Promise<void> {
+async function promote(context: Context, server: string, beforehand?: () => Promise<void>): Promise<void> {
   const control = context.control(server);
-  await control.promote();
+  await control.promote(beforehand);
   let failures = 0;
   const promoted = async (): Promise<boolean> => {
     try {
@@ -80,12 +80,10 @@ async function handOver(
   operation: OperationOf<'switchover'>,
   beginPause: () => Promise<void>,
 ): Promise<void> {
-  const { from, write } = operation;
+  const { from, write, followers, link, comeback, asStandby } = operation;
   const [old, next] = [context.control(from), context.control(target)];
-  let stage: 'recording' | 'stopping' | 'promoting' = 'recording';
-  try {
-    await writeRecords(context, write);
-    await checkpointAhead(context, from);
+  let stage = 'recording' as 'recording' | 'stopping' | 'promoting';
+  const stopOld = async (): Promise<void> => {
     await beginPause();
     stage = 'stopping';
     const last = await old.demote();
@@ -93,7 +91,16 @@ async function handOver(
     const what = `${target} to replay the last record of ${from}, at ${formatLsn(last)}`;
     await waitFor(context, what, async () => (await next.replay()).replay > last, { critical: true, timeoutMs });
     stage = 'promoting';
-    await promote(context, target);
+  };
+  try {
+    const { epoch } = write.record.promotion;
+    const handover = { epoch, source: from, target, followers, link, asPrimary: comeback.startup, asStandby };
+    // The source waits for the target's decision, so the target must be there to make one.
+    await next.openHandover(handover);
+    await old.openHandover(handover);
+    await writeRecords(context, write);
+    await checkpointAhead(context, from);
+    await promote(context, target, stopOld);
   } catch (error) {
     if (!(error instanceof PgsteadyError)) throw error;
     try {

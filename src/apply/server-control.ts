@@ -6,8 +6,6 @@ import {
   type ServerConfig,
   debianConf,
   launcher,
-  mainConf,
-  managedFile,
   passwordIn,
   passwordLine,
   pgCtlConf,
@@ -25,7 +23,6 @@ import { dataDirectoryOf, runProbe } from '../observe/probe.js';
 import type { DataDirectory, Disk, Footprint, Replication } from '../observe/state.js';
 import type { CloneSource, Startup } from '../plan/plan.js';
 import type { Settings } from '../postgres/catalogue.js';
-import { renderSettings } from '../postgres/conf-file.js';
 import { REPLICATION_ROLE } from '../postgres/names.js';
 import { type SqlValue, conninfo, quoteLiteral } from '../postgres/quote.js';
 import { scramVerifier } from '../postgres/scram.js';
@@ -35,6 +32,8 @@ import { RESTART_POLICY } from '../software/host/scripts.js';
 import { mayHoldSecret } from '../spec/masking.js';
 import type { Spec } from '../spec/spec.js';
 import type { ServerControl } from './control.js';
+import { type Handover, handoverInputs } from './handover-files.js';
+import { configInputs, startInputs } from './script-inputs.js';
 import type { Locks } from './lock.js';
 
 /** Every way in which a statement's text could reach the server's log or its statistics. */
@@ -60,10 +59,13 @@ export class HostedServer implements ServerControl {
     private readonly locks: Locks,
   ) {}
 
+  private commonInputs(): Inputs {
+    const TIMEOUT = Math.max(1, Math.ceil(this.spec.rollout.timeoutMs / 1000));
+    return { ...layoutInputs(this.connection.layout), RUN_ID: this.locks.runId, TIMEOUT };
+  }
+
   private launch(script: string, inputs: Inputs = {}, options?: ScriptOptions): RunningScript {
-    const { host, layout } = this.connection;
-    const common = { RUN_ID: this.locks.runId, TIMEOUT: Math.max(1, Math.ceil(this.spec.rollout.timeoutMs / 1000)) };
-    const running = startScript(host, script, { ...layoutInputs(layout), ...common, ...inputs }, options);
+    const running = startScript(this.connection.host, script, { ...this.commonInputs(), ...inputs }, options);
     running.finished.catch((error: unknown) => this.claim(error));
     return running;
   }
@@ -91,16 +93,6 @@ export class HostedServer implements ServerControl {
       this.locks.assertHeld(this.connection.server.name);
       return sql.query(text, values, this.spec.rollout.timeoutMs);
     });
-  }
-
-  private configInputs({ settings, hba, ident }: ServerConfig): Inputs {
-    return {
-      MAIN_CONF: mainConf(this.connection.layout),
-      SETTINGS_CONF: managedFile(renderSettings(settings)),
-      HBA_CONF: managedFile(hba),
-      IDENT_CONF: managedFile(ident),
-      LOGIN_OPTIONS: trialLoginOptions(this.connection.layout.major, settings),
-    };
   }
 
   private sourceOf({ address, port, security }: CloneSource): string {
@@ -200,7 +192,7 @@ export class HostedServer implements ServerControl {
   }
 
   async configure(config: ServerConfig): Promise<void> {
-    await this.run(scripts.configure, this.configInputs(config));
+    await this.run(scripts.configure, configInputs(this.connection.layout, config));
   }
 
   async sealConfig(): Promise<void> {
@@ -208,15 +200,8 @@ export class HostedServer implements ServerControl {
   }
 
   async start(startup: Startup, beforeStop?: () => Promise<void>): Promise<void> {
-    const { config, fallback, moveWal, asPrimary, keepRecovery } = startup;
-    const script = this.launch(scripts.start, {
-      ...this.configInputs(config),
-      FALLBACK_CONF: fallback && managedFile(renderSettings(fallback)),
-      MOVE_WAL: moveWal,
-      AS_PRIMARY: asPrimary,
-      KEEP_RECOVERY: keepRecovery,
-      GATED: beforeStop !== undefined,
-    });
+    const inputs = startInputs(this.connection.layout, startup);
+    const script = this.launch(scripts.start, { ...inputs, GATED: beforeStop !== undefined });
     const letStop = (word?: string): void => {
       this.connection.closeSql();
       script.stdin.end(word);
@@ -258,8 +243,23 @@ export class HostedServer implements ServerControl {
     await this.run(scripts.unfence);
   }
 
-  promote(): Promise<void> {
-    return this.change('select pg_promote(false) where pg_is_in_recovery()');
+  async openHandover(handover: Handover): Promise<void> {
+    const { server, layout } = this.connection;
+    await this.run(scripts.openHandover, handoverInputs(server.name, layout, this.commonInputs(), handover));
+  }
+
+  async promote(beforehand?: () => Promise<void>): Promise<void> {
+    const script = this.launch(scripts.promote, { GATED: beforehand !== undefined });
+    if (!beforehand) script.stdin.end();
+    for await (const line of createInterface({ input: script.stdout })) {
+      if (line === 'sent') return;
+      await beforehand?.().catch(async (error: unknown) => {
+        await outputOf(script).catch(() => undefined);
+        throw error;
+      });
+      script.stdin.end('go\n');
+    }
+    await script.finished;
   }
 
   checkpoint(): Promise<void> {

@@ -24,6 +24,8 @@ const member = z.object({
   built: z.boolean(),
   promotable: z.boolean(),
   priority: z.number(),
+  /** With automatic failover. It is not told itself, and must learn from the others that it may not be elected. */
+  maintenance: z.boolean().optional(),
 });
 
 const promotion = z.object({

@@ -1,4 +1,5 @@
 // Hands the primary's role to a standby, with no commit lost.
+import type { OperationOf } from './plan.js';
 import { mayStopPrimary } from '../backup/plan/archiving.js';
 import { pauseFailover } from '../failover/plan/pause.js';
 import { clusterData } from '../observe/state.js';
@@ -10,7 +11,7 @@ import { upgradeBeforeStart } from '../software/plan/minor.js';
 import { listOf } from '../text.js';
 import { configOf, configure, limitsIn, restartTarget } from './configure.js';
 import { PRIMARY, ROLLOUT } from './dependencies.js';
-import { desiredCommitRule } from './desired.js';
+import { desiredCommitRule, linkSettings } from './desired.js';
 import type { Draft } from './draft.js';
 import { warnIfWeaker } from './durability.js';
 import { foreignSlotsInUse, strandedBy } from './foreign-slots.js';
@@ -172,16 +173,22 @@ export function switchOver(draft: Draft, target: Node, why: string): void {
   const needsOld = quorum && followers.filter(({ name }) => isListed(quorum, name)).length < quorum.count;
   const pause = needsOld ? `for a second or two, until ${old.name} is back to confirm them` : 'for under a second';
   if (old.commitRule) warnIfWeaker(draft, old.commitRule, rule);
-  draft.add(
-    target,
-    { action: 'switchover', from: old.name, write, followers: namesOf(followers), comeback, clients },
-    {
-      reason: `${why}: ${old.name} stops, and ${target.name} is promoted once it holds the last record; writes pause ${pause}${note}`,
-      impact: 'write-pause',
-      part: PRIMARY,
-      needs: [ROLLOUT],
-    },
-  );
+  const link = linkSettings(draft, old, [target]).primary_conninfo ?? '';
+  const operation: OperationOf<'switchover'> = {
+    action: 'switchover',
+    from: old.name,
+    write,
+    followers: namesOf(followers),
+    comeback,
+    link,
+    clients,
+  };
+  draft.add(target, operation, {
+    reason: `${why}: ${old.name} stops, and ${target.name} is promoted once it holds the last record; writes pause ${pause}${note}`,
+    impact: 'write-pause',
+    part: PRIMARY,
+    needs: [ROLLOUT],
+  });
 
   for (const node of draft.nodes) {
     node.handedOver = node === old;
@@ -201,5 +208,7 @@ export function switchOver(draft: Draft, target: Node, why: string): void {
   draft.primary = target;
   // The old primary comes first: commits may be waiting for it.
   attachStandbys(draft);
+  const latest = old.running ? draft.lastOperation(old, 'start') : undefined;
+  operation.asStandby = latest?.startup;
   configure(draft, target, `a primary streams from no one, so forget ${old.name}`);
 }

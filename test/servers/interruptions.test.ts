@@ -68,6 +68,7 @@ test.for(targets('local'))(
     await release();
     expect(await cluster.role('db2')).toBe('standby');
 
+    // It waits for the two servers to end the first switchover.
     await cluster.apply();
     expect(await cluster.senders('db2')).toEqual({ db1: 'quorum', db3: 'quorum' });
     await writer.verify('db2');

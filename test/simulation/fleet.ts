@@ -100,6 +100,8 @@ export class ModelFleet {
     const model = new this.Control(this.world, this.world.machine(server.host), server.name);
     const control = {};
     for (const method of METHODS) control[method] = async (argument) => this.call(model, server, method, argument);
+    const { promote } = control;
+    control.promote = async (beforehand) => (await beforehand?.(), promote());
     return control;
   }
 

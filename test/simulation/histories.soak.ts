@@ -9,7 +9,7 @@ import { noCounts } from './counts.js';
 
 // Bundled, since vitest's module runner slows every call between modules.
 const outfile = join(ROOT, 'node_modules/.cache/pgsteady/history.cjs');
-const loader = { '.sh': 'text', '.pl': 'text' };
+const loader = { '.sh': 'text', '.pl': 'text', '.pm': 'text' };
 buildSync({ entryPoints: [join(ROOT, 'test/simulation/history.ts')], bundle: true, platform: 'node', loader, outfile });
 const { runHistory } = createRequire(import.meta.url)(outfile);
 

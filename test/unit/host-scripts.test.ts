@@ -7,7 +7,7 @@ import { ROOT } from '../support/process.ts';
 const SOURCE = join(ROOT, 'src');
 
 test('no script runs sync(1), which may flush every file system', () => {
-  const scripts = readdirSync(SOURCE, { recursive: true }).filter((name) => /\.(?:sh|pl)$/.test(name));
+  const scripts = readdirSync(SOURCE, { recursive: true }).filter((name) => /\.(?:sh|pl|pm)$/.test(name));
   const runsSync = /^[^#\n]*(?:^|[\s;&|('"])sync(?:$|[\s;'"])/m;
   expect(scripts.length).toBeGreaterThan(50);
   expect(scripts.filter((name) => runsSync.test(readFileSync(join(SOURCE, name), 'utf8')))).toEqual([]);

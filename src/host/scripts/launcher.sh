@@ -27,17 +27,21 @@ ask_all() {
 # With automatic failover, an election may be under way that no peer has heard of yet. The guard's lease rules that out.
 await_lease() {
   echo $$ >"$WORK_DIR/claim"
-  for _ in $(seq 40); do
+  for _ in $(seq 200); do
     ! grep -qs " $$\$" "/run/pgsteady-${STATE_DIR##*/}-guard/lease" || return 0
-    sleep 0.05
+    sleep 0.01
   done
-  rm -f "$WORK_DIR/claim"
   echo "its guard gets no lease from a majority of the voters. pgsteady plan says how to start it anyway"
 }
 
 # Prints why the server must not take writes yet, or nothing.
 objection() {
   local system timeline promotion name votes their_system their_timeline their_promotion voters=1 agreeing=1 silent=
+  # With a pass, a plan has made the case already. Only the lease is still needed.
+  if [ -e "$BOOT_PASS" ]; then
+    [ ! -e "$STATE_DIR/failover/guard.pl" ] || [ -e "$STATE_DIR/failover/alone" ] || await_lease
+    return
+  fi
   [ -r "$STATE_DIR/peers" ] || { echo "$STATE_DIR/peers is missing" && return; }
   system=$(LC_ALL=C "$BIN_DIR/pg_controldata" -D "$DATA_DIR" | sed -n 's/^Database system identifier: *//p')
   timeline=$(find "$DATA_DIR/pg_wal/" -maxdepth 1 -printf '%f\n' | grep -Ex '[0-9A-F]{24}' | sort | tail -n 1 | cut -c 1-8)
@@ -47,6 +51,7 @@ objection() {
     if [ "$their_system" != "$system" ] || [[ ! $their_timeline$their_promotion =~ ^[0-9]+$ ]]; then
       [ "$votes" = 0 ] || silent="$silent $name"
     elif [ "$their_promotion" -gt "${promotion:-0}" ] || [ "$their_timeline" -gt $((16#${timeline:-0})) ]; then
+      rm -f "$WORK_DIR/claim"
       echo "$name knows of a later promotion. Apply the spec to rejoin this server as a standby"
       return
     else
@@ -73,7 +78,7 @@ if [ -e "$WORK_DIR/unfinished" ]; then
 fi
 release_boot_later
 last=
-while [ -e "$DATA_DIR/PG_VERSION" ] && [ ! -e "$DATA_DIR/standby.signal" ] && [ ! -e "$BOOT_PASS" ]; do
+while [ -e "$DATA_DIR/PG_VERSION" ] && [ ! -e "$DATA_DIR/standby.signal" ]; do
   reason=$(objection)
   [ -n "$reason" ] || break
   [ "$reason" = "$last" ] || say "not starting: $reason."

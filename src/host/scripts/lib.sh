@@ -119,6 +119,11 @@ begin_step() {
   [ "$holder" = "$RUN_ID" ] || fail "Another run has taken over the lock."
 }
 
+# A run that starts, stops or promotes this server takes over from what would have ended an abandoned switchover.
+close_handover() {
+  rm -rf "$STATE_DIR/handover"
+}
+
 # Prints the postmaster's process id, if it is running. After a reboot the id in the file may be someone else's.
 postmaster_pid() {
   local pid status

@@ -145,6 +145,7 @@ for name in record.json peers promotion.conf pgpass data-directory notify work/u
 done
 section last-event && tail -n 1 "$STATE_DIR/journal.jsonl" 2>/dev/null
 [ ! -d "$STATE_DIR/work" ] || section work-dir
+[ ! -d "$STATE_DIR/handover" ] || section handover
 for name in postgresql.conf pgsteady.conf pg_hba.conf pg_ident.conf; do file_section "$name" "$CONFIG_DIR/$name"; done
 for file in "$CONFIG_DIR"/conf.d/*.conf; do file_section "conf.d/${file##*/}" "$file"; done
 

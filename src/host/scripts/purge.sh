@@ -19,6 +19,7 @@ if [ -d "$DATA_DIR" ] && [ -d "$WORK_DIR" ]; then
 fi
 rmdir "$DATA_DIR" ${WAL_DIR:+"$WAL_DIR"} 2>/dev/null || :
 if [ -n "$UNIT" ]; then
+  rm -f /etc/systemd/system{,/multi-user.target.wants}/"pgsteady-${STATE_DIR##*/}-handover.service"
   rm -rf "$DEBIAN_DIR" "$DROP_IN_FILE" "$LOG_FILE"
   rmdir "${DROP_IN_FILE%/*}" 2>/dev/null || :
   systemctl daemon-reload

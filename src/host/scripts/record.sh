@@ -10,3 +10,4 @@ if [ "$(cat "$STATE_DIR/promotion.conf" 2>/dev/null && echo .)" != "$PROMOTION_C
   [ -z "$noted" ] || [ "$noted" -gt "${PROMOTION_CONF//[!0-9]/}" ] || drop_root cp /dev/null "$WORK_DIR/promotion.conf"
   if pid=$(postmaster_pid); then kill -HUP "$pid"; fi
 fi
+if read -r _ epoch 2>/dev/null <"$STATE_DIR/handover/id" && [ "${PROMOTION_CONF//[!0-9]/}" -gt "$epoch" ]; then close_handover; fi

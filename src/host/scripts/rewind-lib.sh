@@ -59,6 +59,17 @@ put_links_back() {
   done
 }
 
+# A standby that was promoted by mistake would otherwise take up its own timeline again.
+forget_later_timelines() {
+  local timeline path name
+  timeline=$("$BIN_DIR/pg_controldata" -D "$DATA_DIR" | sed -n "s/^Min recovery ending loc's timeline: *//p")
+  [ "${timeline:-0}" -gt 0 ] || return 0
+  for path in "$DATA_DIR"/pg_wal/{,archive_status/}[0-9A-F]???????*; do
+    name=${path##*/}
+    [[ ${name:0:8} == *[!0-9A-F]* ]] || [ $((16#${name:0:8})) -le "$timeline" ] || rm -f "$path"
+  done
+}
+
 rewind() {
   "$BIN_DIR/psql" -XAtw -d "$SOURCE" -c select >/dev/null
   cp -pR "$DATA_DIR/pg_wal/." "$1/"
@@ -80,6 +91,7 @@ rewind() {
   take_links_out
   run_pg_rewind || { put_links_back && return 1; }
   put_links_back
+  forget_later_timelines
   forget_copied_config "$DATA_DIR"
   write_fence
   rm "$WORK_DIR/unfinished"

@@ -66,6 +66,7 @@ begin_step
 [ -z "$MOVE_WAL" ] || require_room "$DATA_DIR/pg_wal" "${WAL_DIR:-$DATA_DIR}"
 backup=$(backup_name)
 as_owner stage_config "$backup"
+[ -z "$RUN_ID" ] || close_handover
 if [ -n "$GATED" ]; then
   # Clients are held back only now that the slow checks are done. With no word, nothing is stopped.
   echo staged || :

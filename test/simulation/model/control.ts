@@ -120,6 +120,9 @@ export class ModelControl {
     this.machine.data.standbySignal = false;
   }
 
+  /** No watcher is modelled: these are the histories in which the next run gets there first. */
+  openHandover() {}
+
   promote() {
     const { postmaster } = this.#running();
     postmaster.promoting = postmaster.inRecovery;
