@@ -100,7 +100,7 @@ async function look(spec: Spec, connections: Connections, server: Server, extras
     software: softwareOf(probe, layout.major),
     failover: failoverFactsOf(spec, probe, layout, password && derivedPassword(password, REPMGR_ROLE), repmgr),
     tls: tlsFactsOf(probe, layout.stateDir, namesFor(spec, server)),
-    busy: holder ?? (probe.has('step-running') ? 'a run that has died' : undefined),
+    busy: holder ?? (probe.has('step-running') || probe.has('handover') ? 'a run that has died' : undefined),
   };
   return notePassword(seen, password);
 }

@@ -99,6 +99,7 @@ export function dataDirectoryOf(probe: Probe, { dataDir, walDir }: Layout): Data
     major: Number(line(probe, 'major')),
     systemId: control.systemId,
     fenced: probe.has('standby-signal'),
+    ...(line(probe, 'standby-signal') === 'promoted by hand' && { expelled: true }),
     shutDown: control.shutDown,
     limits: control.limits,
     timeline,

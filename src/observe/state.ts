@@ -139,6 +139,8 @@ export interface ClusterData extends WalLine {
   systemId: string;
   /** standby.signal is there: the server cannot start as a primary. */
   fenced: boolean;
+  /** It was promoted by hand, and its guard has fenced it for want of the lease. */
+  expelled?: boolean;
   /** Stopped cleanly as a primary. */
   shutDown: boolean;
   /** From the control file: a standby does not start with less. */

@@ -1,14 +1,13 @@
 // The proof that a failover loses nothing rests on the record. The old primary's own files cannot add to it, since a
 // rule can be changed and changed back, but they can show that it does not hold.
+import { lastHeardOf } from '../failover/plan/state.js';
 import { clusterData } from '../observe/state.js';
-import { slotName } from '../postgres/names.js';
-import { COMMIT_SETTINGS, parseQuorum, renderQuorum } from '../postgres/quorum.js';
+import { applicationName, slotName } from '../postgres/names.js';
+import { COMMIT_SETTINGS, FLUSHING_LEVELS, parseQuorum, renderQuorum } from '../postgres/quorum.js';
 import { canonicalValue } from '../postgres/values.js';
 import { type Lsn, formatLsn, mayEndMidRecord } from '../postgres/wal.js';
 import type { Draft } from './draft.js';
-import { type Node, lineOf } from './node.js';
-
-const FLUSHING_LEVELS = ['on', 'remote_apply'];
+import { type Node, lineOf, timelineOf } from './node.js';
 
 export function hasReadableFiles({ seen }: Node): boolean {
   return seen?.data.kind === 'cluster' && seen.written !== undefined;
@@ -44,9 +43,27 @@ function disproofInFiles({ catalogue, found }: Draft, old: Node): string | undef
   return undefined;
 }
 
+/** With automatic failover, the primary has told the members of the rule that it ran with. */
+function disproofByVoters(draft: Draft, old: Node): string | undefined {
+  const heard = lastHeardOf(draft, old);
+  const recorded = draft.found?.synchronous;
+  if (!heard || recorded?.primary !== old.name || heard.timeline < timelineOf(old)) return undefined;
+  const rule = parseQuorum(heard.names);
+  if (!rule || !FLUSHING_LEVELS.includes(heard.level))
+    return `as the voters last heard, commits on ${old.name} waited for no standby to flush them`;
+  const promised = recorded.standbys.map((name) => applicationName(name).toLowerCase());
+  if (rule.count < recorded.count || rule.standbys.some((name) => !promised.includes(name.toLowerCase())))
+    return `as the voters last heard, ${old.name} had the synchronous list ${heard.names}, which is weaker than the recorded one`;
+  const hasEarlierCommits = (node: Node): boolean =>
+    node !== old && (timelineOf(node) > heard.timeline || lineOf(node).position >= heard.since);
+  return draft.nodes.some(hasEarlierCommits)
+    ? undefined
+    : `the synchronous list of ${old.name} is known only from ${formatLsn(heard.since)} on, which no standby has reached`;
+}
+
 /** Why the rule for commits on a former primary may not have been the recorded one. */
 export function disproofBy(draft: Draft, old: Node): string | undefined {
-  return disproofInFiles(draft, old) ?? disproofInCatalog(draft);
+  return disproofInFiles(draft, old) ?? disproofInCatalog(draft) ?? disproofByVoters(draft, old);
 }
 
 /** Where a standby's WAL ends, if that can be told without replaying more of it. */

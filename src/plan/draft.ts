@@ -13,7 +13,7 @@ import { type TlsDraft, tlsDraftOf } from '../tls/plan/state.js';
 import { PRIMARY, type Part, ROLLOUT } from './dependencies.js';
 import { emptyHbaCache } from './hba.js';
 import { type Node, nodeOf } from './node.js';
-import type { Change, Impact, Notice, Operation, Plan, PlanOptions, Step } from './plan.js';
+import type { Change, Impact, Notice, Operation, OperationOf, Plan, PlanOptions, Step } from './plan.js';
 import { positionOf, topologyOf } from './topology.js';
 
 /** Thrown to end planning when nothing at all can safely be done. */
@@ -187,6 +187,11 @@ export class Draft {
 
   hasStep(action: Operation['action']): boolean {
     return this.steps.some((step) => step.action === action);
+  }
+
+  lastOperation<Action extends Operation['action']>({ name }: Node, action: Action): OperationOf<Action> | undefined {
+    const step = this.steps.findLast(({ server, action: its }) => server === name && its === action);
+    return step?.operation as OperationOf<Action> | undefined;
   }
 
   warn(node: Node | undefined, message: string, token?: string): void {

@@ -1,4 +1,5 @@
 // Promotes a standby when the primary is gone, and says what that may cost.
+import { holdsEveryCommit } from '../postgres/quorum.js';
 import { waiveLease } from '../failover/plan/majority.js';
 import type { ServerConfig } from '../host/files.js';
 import { holdsAllOf } from '../postgres/wal.js';
@@ -45,8 +46,8 @@ export function canFinishSwitchover({ record }: Draft, old: Node, target: Node):
 }
 
 /**
- * Each acknowledged commit is on `count` of N listed standbys, so any N - count + 1 of them include one that has it,
- * and with those cut off no more can be acknowledged. Gives why that does not prove the failover lossless, if so.
+ * Enough of the listed standbys hold every acknowledged commit between them, and with those cut off no more can be
+ * acknowledged. Gives why that does not prove the failover lossless, if so.
  */
 function proofGap(draft: Draft, old: Node | undefined, target: Node, siblings: Node[]): string | undefined {
   const covered = [target, ...siblings];
@@ -64,9 +65,8 @@ function proofGap(draft: Draft, old: Node | undefined, target: Node, siblings: N
   if (!now || now.count < promised.count || now.commit === 'remote_write' || unknown) {
     return "the spec's synchronous list is weaker than the recorded one, and may have been applied while these standbys were away";
   }
-  const witnesses = covered.filter(({ name }) => promised.standbys.includes(name));
-  if (witnesses.length > promised.standbys.length - promised.count) return undefined;
-  const others = promised.standbys.filter((name) => !namesOf(witnesses).includes(name));
+  if (holdsEveryCommit(promised, namesOf(covered))) return undefined;
+  const others = promised.standbys.filter((name) => !namesOf(covered).includes(name));
   return `${listOf(others)} may have confirmed commits that no other standby has`;
 }
 

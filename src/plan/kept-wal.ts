@@ -1,5 +1,6 @@
 // Whether a server still keeps the WAL that another needs.
 import { isDeepStrictEqual } from 'node:util';
+import { holdsLease } from '../failover/plan/state.js';
 import { type ClusterData, clusterData } from '../observe/state.js';
 import { slotName } from '../postgres/names.js';
 import { formatBytes } from '../postgres/units.js';
@@ -61,7 +62,8 @@ export function doubtWal(draft: Draft, node: Node, upstream: Node): void {
 
 /** Where a server's WAL parts from the primary's. */
 function forkOf({ history }: WalLine, primary: WalLine): Lsn {
-  const index = primary.history.findIndex((fork, at) => !isDeepStrictEqual(fork, history[at]));
+  const longer = history.length > primary.history.length ? history : primary.history;
+  const index = longer.findIndex((_fork, at) => !isDeepStrictEqual(primary.history[at], history[at]));
   return Math.min(primary.history[index]?.lsn ?? Infinity, history[index]?.lsn ?? Infinity);
 }
 
@@ -77,8 +79,10 @@ function keepsWalSinceFork(draft: Draft, node: Node, data: WalLine, line: Cluste
 }
 
 export function canRewind(draft: Draft, node: Node, data: ClusterData, line: ClusterData): boolean {
-  // Rewinding from a later timeline would leave its history file behind, to be followed.
-  if (data.timeline >= line.timeline) return false;
+  // From a later timeline, it would find its own history file in the archive and follow that. A server with no lease
+  // cannot have archived one.
+  const hasStrayed = holdsLease(draft.primary) && data.history.some(({ timeline }) => timeline === line.timeline);
+  if (data.timeline >= line.timeline && !hasStrayed) return false;
   // Only its own WAL says which pages it has changed since the fork, and its checkpoints may have removed some.
   if (data.oldestWal > forkOf(data, line) && !node.inForce.restore_command) return false;
   // A rewound server also replays all of the primary's WAL since the fork, and does not start without it.

@@ -1,4 +1,5 @@
 // Decides which server is the primary now, and makes sure that it is running and that no other can be.
+import { holdsLease } from '../failover/plan/state.js';
 import { clusterData } from '../observe/state.js';
 import { sameValue } from '../postgres/values.js';
 import { listOf } from '../text.js';
@@ -20,7 +21,9 @@ function beyond(draft: Draft, primary: Node | undefined): Node[] {
   const promotion = latestPromotion(draft);
   const recorded = isPending(promotion, draft.find(promotion.server)) ? promotion.priorTimeline : undefined;
   const known = Math.max(recorded ?? promotion.timeline, timelineOf(primary));
-  return draft.nodes.filter((node) => timelineOf(node) > known);
+  // A promotion that never got the lease has replaced nobody.
+  const isStray = (node: Node): boolean => clusterData(node.observed)?.expelled ?? (node.fenced && holdsLease(primary));
+  return draft.nodes.filter((node) => timelineOf(node) > known && !isStray(node));
 }
 
 /** The spec is as it was last applied, so its `primary` is not a request for a change. */
@@ -40,7 +43,7 @@ function recordObservedPromotion(draft: Draft, node: Node): void {
   );
 }
 
-/** Fences all but the spec's primary, with consent. */
+/** Fences all but the one that holds the lease, or else the spec's primary, with consent. */
 function chooseBetween(draft: Draft, contenders: Node[]): Node {
   const names = namesOf(contenders);
   const certain = contenders.every(({ writable }) => writable);
@@ -49,8 +52,11 @@ function chooseBetween(draft: Draft, contenders: Node[]): Node {
       'are all',
       names.length === 2 ? 'are both' : 'are all',
     );
-  const keep = contenders.find(({ name }) => name === draft.spec.primary);
-  const choose = `${fact}, so nothing is changed. Compare their data, and set \`primary\` to the one to keep`;
+  const leaseholder = contenders.find(holdsLease);
+  const keep = leaseholder ?? contenders.find(({ name }) => name === draft.spec.primary);
+  const choose = leaseholder
+    ? `${fact}, so nothing is changed. ${leaseholder.name} holds the lease`
+    : `${fact}, so nothing is changed. Compare their data, and set \`primary\` to the one to keep`;
   if (!keep) return draft.refuse(undefined, `${choose}.`);
   const losers = contenders.filter((node) => node !== keep);
   const notes = losers.flatMap((node) => fenceNote(node, true));

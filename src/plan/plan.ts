@@ -229,6 +229,9 @@ export type Operation =
       followers: string[];
       /** How the old primary returns if the target fails before it is promoted. */
       comeback: { write: RecordWrite; startup: Startup };
+      /** If this run goes away: how the old primary asks the target what became of it, and starts as its standby. */
+      link: string;
+      asStandby?: Startup;
       clients?: ClientCare;
     }
   | {

@@ -29,6 +29,7 @@ function memberOf(draft: Draft, node: Node): Member {
     built: node.built,
     promotable,
     priority,
+    maintenance: draft.spec.failover && node.server.maintenance ? true : undefined,
   };
 }
 

@@ -6,6 +6,9 @@ import { quoteIdentifier } from './quote.js';
 /** The settings that say what a commit waits for. */
 export const COMMIT_SETTINGS = ['synchronous_standby_names', 'synchronous_commit'];
 
+/** The values of synchronous_commit under which a standby confirms only what it has on disk. */
+export const FLUSHING_LEVELS = ['on', 'remote_apply'];
+
 export interface Quorum {
   method: 'any' | 'first';
   count: number;
@@ -34,4 +37,14 @@ const listedNames = memoized(({ standbys }: Quorum) => new Set(standbys.map((nam
 export function isListed(quorum: Quorum, server: string): boolean {
   const names = listedNames(quorum);
   return names.has('*') || names.has(applicationName(server).toLowerCase());
+}
+
+/**
+ * Each commit is on `count` of the N that are listed, so any N - count + 1 of them include one that has it.
+ * The guard's Proof.pm has the same proof, and both are tested on one table.
+ */
+export function holdsEveryCommit({ count, standbys }: Quorum, present: readonly string[]): boolean {
+  const listed = new Set(standbys.map((name) => name.toLowerCase()));
+  const witnesses = new Set(present.map((name) => name.toLowerCase()).filter((name) => listed.has(name)));
+  return !listed.has('*') && witnesses.size > listed.size - count;
 }

@@ -20,6 +20,9 @@ test.for([
   [3, 'servers: { db3: { promotable: false } }', /With 2 voters/],
   [3, 'servers: { db2: { priority: 0 }, db3: { priority: 0 } }', /No standby could be promoted/],
   [2, 'witness: { host: host1.invalid, port: 5433 }', /host1.invalid has half of the votes or more/],
+  [3, 'maxLag: soon', /failover.maxLag/],
+  [3, 'watchdog: always', /failover.watchdog/],
+  [3, 'watchdog: { device: watchdog0 }', /not an absolute path/],
   [3, 'detectAfter: 1s', /at least 3s/],
   [3, 'settings: { reconnect_attempts: 9 }', /Use `failover.detectAfter`/],
   [3, 'settings: { monitoring_histroy: true }', /Did you mean "monitoring_history"/],
@@ -29,6 +32,8 @@ test.for([
 
 test.for([
   [3, 'replication: {}', 'A primary that was frozen may also acknowledge'],
+  [3, 'replication: {}', 'with no bound until you set failover.maxLag'],
+  [3, '{ replication: {}, maxLag: 1MB }', 'can lose acknowledged commits. A primary'],
   [2, 'witness: w.invalid', 'writes stall until the old primary rejoins'],
   [3, 'servers: { db1: { location: east } }', 'db1 is alone in "east"'],
 ])('warns of %d servers with %s', ([count, yaml, message]) =>

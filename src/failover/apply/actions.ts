@@ -10,18 +10,23 @@ import { scramVerifier } from '../../postgres/scram.js';
 import { allSettled } from '../../promises.js';
 import { installPackages } from '../../software/apply/packages.js';
 import { repmgrPasswordLine } from '../host/files.js';
-import { failoverLayout, repmgrPasswordFile, unitFile, witnessLayout } from '../host/layout.js';
+import { failoverLayout, repmgrPasswordFile, repmgrRootsFile, unitFile, witnessLayout } from '../host/layout.js';
 import { failoverScripts } from '../host/scripts.js';
 import type { FailoverOperation } from '../plan/state.js';
 import { REPMGR_DATABASE, repmgrPackage } from '../spec/spec.js';
 
 function memberInputs(context: Context, files: Files, password: string): Inputs {
   const [first = ''] = Object.keys(files);
-  const { guardUnit, daemonUnit } = failoverLayout({ stateDir: first.slice(0, first.lastIndexOf('/failover/')) });
+  const { guardUnit, deadlineUnit, daemonUnit, leaseFile } = failoverLayout({
+    stateDir: first.slice(0, first.lastIndexOf('/failover/')),
+  });
   return {
     ...fileInputs(files),
     GUARD_UNIT: guardUnit,
+    DEADLINE_UNIT: deadlineUnit,
     DAEMON_UNIT: daemonUnit,
+    LEASE_FILE: leaseFile,
+    ROOTS_FILE: repmgrRootsFile(context.spec),
     PASSWORD_FILE: repmgrPasswordFile(context.spec),
     PGPASS: repmgrPasswordLine(password),
   };
@@ -36,7 +41,7 @@ async function configure(
     ...memberInputs(context, operation.files, await derivedPasswordFrom(context, operation.primary, REPMGR_ROLE)),
     ...{
       ALONE: operation.alone,
-      PROVE_MAJORITY: operation.proveMajority,
+      HOLD_LEASE: operation.holdLease,
       DAEMON_ACTION: operation.daemon,
       AWAIT: operation.await !== undefined,
       UPSTREAM_ID: operation.await?.upstream,
@@ -82,9 +87,13 @@ async function remove(
   server: string,
   { witness, stateDir }: OperationOf<'remove-failover'>,
 ): Promise<void> {
-  const { directory, daemonUnit, guardUnit, serverUnit, sudoers, leaseFile } = failoverLayout({ stateDir });
-  const units = [daemonUnit, witness ? serverUnit : guardUnit];
-  const paths = [witness ? stateDir : directory, sudoers, leaseFile, ...units.map(unitFile)];
+  const { directory, daemonUnit, deadlineUnit, guardUnit, serverUnit, sudoers, bootRule, leaseFile } = failoverLayout({
+    stateDir,
+  });
+  // With the guard gone first, the deadline would stop a primary.
+  const units = [daemonUnit, ...(witness ? [serverUnit] : [deadlineUnit, guardUnit])];
+  const own = witness ? [stateDir] : [directory, `${stateDir}/work/heard.json`, `${stateDir}/work/reserve`];
+  const paths = [...own, sudoers, bootRule, leaseFile, ...units.map(unitFile)];
   const shell = witness ? await context.machine(witness) : context.control(server);
   await shell.run(failoverScripts.remove, { STATE_DIR: stateDir, UNITS: units.join(' '), PATHS: paths.join('\n') });
 }

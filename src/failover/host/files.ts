@@ -4,47 +4,16 @@ import { type Layout, layoutInputs } from '../../host/layout.js';
 import configLib from '../../host/scripts/config-lib.sh';
 import dataLib from '../../host/scripts/data-lib.sh';
 import event from '../../host/scripts/event.pl';
-import lib from '../../host/scripts/lib.sh';
 import rewindLib from '../../host/scripts/rewind-lib.sh';
 import serviceLib from '../../host/scripts/service-lib.sh';
-import { assignments, quoteShell } from '../../host/shell.js';
+import { standaloneScript } from '../../host/standalone.js';
 import { renderSettings } from '../../postgres/conf-file.js';
 import { REPMGR_ROLE } from '../../postgres/names.js';
-import { superuserSessionOptions } from '../../postgres/sessions.js';
-import type { Synchronous } from '../../spec/spec.js';
 import type { Failover } from '../spec/spec.js';
+import { type Membership, type Peer, clusterFile } from './cluster-file.js';
 import { failoverLayout, unitFile } from './layout.js';
-import common from './scripts/common.pl';
-import elect from './scripts/elect.pl';
-import follow from './scripts/follow.pl';
-import guard from './scripts/guard.pl';
+import { GUARD_PROGRAMS, MEMBER_PROGRAMS } from './programs.js';
 import rejoin from './scripts/rejoin.sh';
-import tend from './scripts/tend.pl';
-
-const CLUSTER_FILE_VERSION = 1;
-
-/** A member, as the scripts on another know it. */
-export interface Peer {
-  name: string;
-  /** repmgr's id and name for it. */
-  id: number;
-  nodeName: string;
-  priority: number;
-  location: string;
-  votes: boolean;
-  witness?: boolean;
-  delayed?: boolean;
-  stateDir: string;
-  /** How repmgr's role logs in to it. */
-  link: string;
-  /** The primary_conninfo with which the reader would stream from it. */
-  stream?: string;
-  slot?: string;
-  /** The standby that it cascades from. */
-  upstream?: string;
-  /** What its commits wait for, as the primary. */
-  quorum?: Synchronous;
-}
 
 function service(description: string, needs: string[], lines: string[]): string {
   return managedFile([
@@ -55,145 +24,114 @@ function service(description: string, needs: string[], lines: string[]): string 
 
 function repmgrSettings(layout: Layout, failover: Failover, self: Peer, unit: string): Record<string, string> {
   const { directory, daemonUnit } = failoverLayout(layout);
-  const { failover_validation_command: own, ...passed } = failover.settings;
   const control = (verb: string, what = unit): string => `sudo systemctl ${verb} ${what}`;
   return {
-    ...{
-      node_id: String(self.id),
-      node_name: self.nodeName,
-      conninfo: self.link,
-      priority: String(self.priority),
-      location: self.location,
-    },
-    ...{
-      data_directory: layout.dataDir,
-      config_directory: layout.configDir,
-      pg_bindir: layout.binDir,
-      use_replication_slots: String(!self.witness),
-    },
-    ...{
-      failover: 'automatic',
-      primary_visibility_consensus: 'true',
-      election_rerun_interval: '1',
-      witness_sync_interval: '2',
-    },
+    node_id: String(self.id),
+    node_name: self.nodeName,
+    conninfo: self.link,
+    priority: String(self.priority),
+    location: self.location,
+    data_directory: layout.dataDir,
+    config_directory: layout.configDir,
+    pg_bindir: layout.binDir,
+    use_replication_slots: String(!self.witness),
+    // repmgrd would hold one election for each loss of the primary, and count servers that do not vote. The guards elect.
+    failover: 'manual',
+    witness_sync_interval: '2',
     // One look fails, and then the attempts follow a second apart, however long each takes.
-    ...{
-      monitor_interval_secs: '1',
-      reconnect_attempts: String(failover.detectSeconds - 1),
-      reconnect_interval: '1',
-      reconnect_loop_sync: 'true',
-    },
-    failover_validation_command: `${own === undefined ? '' : `(${own}) && `}perl ${directory}/elect.pl validate`,
-    ...{
-      promote_command: `perl ${directory}/elect.pl promote`,
-      follow_command: `perl ${directory}/follow.pl primary %n`,
-    },
+    monitor_interval_secs: '1',
+    reconnect_attempts: String(failover.detectSeconds - 1),
+    reconnect_interval: '1',
+    reconnect_loop_sync: 'true',
+    // For a standby that has lost the standby which it cascades from.
+    follow_command: `perl ${directory}/follow.pl primary %n`,
     ...Object.fromEntries(
       ['start', 'stop', 'restart', 'reload'].map((verb) => [`service_${verb}_command`, control(verb)]),
     ),
-    ...{
-      repmgrd_service_start_command: control('start', daemonUnit),
-      repmgrd_service_stop_command: control('stop', daemonUnit),
-    },
-    ...passed,
+    repmgrd_service_start_command: control('start', daemonUnit),
+    repmgrd_service_stop_command: control('stop', daemonUnit),
+    ...failover.settings,
   };
 }
 
-function memberFiles(layout: Layout, failover: Failover, self: Peer, members: readonly Peer[], unit: string): Files {
-  const { directory, daemonUnit, leaseFile, sudoers } = failoverLayout(layout);
-  const { binDir, dataDir, configDir } = layout;
-  const { detectSeconds, rejoins, historyDays } = failover;
-  const cluster = {
-    version: CLUSTER_FILE_VERSION,
-    self: self.name,
-    binDir,
-    dataDir,
-    configDir,
-    unit,
-    daemonUnit,
-    leaseFile,
-    detectSeconds,
-    rejoins,
-    historyDays,
-    sessionOptions: superuserSessionOptions(layout.major),
-    members,
-  };
+function under(directory: string, files: Files): Files {
+  return Object.fromEntries(Object.entries(files).map(([name, text]) => [`${directory}/${name}`, text]));
+}
+
+function memberFiles(layout: Layout, failover: Failover, self: Peer, membership: Membership, unit: string): Files {
+  const { directory, daemonUnit, sudoers, votePrefix, bootRule } = failoverLayout(layout);
   const settings = repmgrSettings(layout, failover, self, unit);
   const commands = Object.values(settings).flatMap((value) => /^sudo (systemctl \w+ [\w@.-]+)$/.exec(value)?.[1] ?? []);
   const runtime = daemonUnit.replace('.service', '');
   return {
-    [`${directory}/cluster.json`]: `${JSON.stringify(cluster, null, 2)}\n`,
-    [`${directory}/repmgr.conf`]: managedFile(renderSettings(settings)),
-    [`${directory}/common.pl`]: common,
-    [`${directory}/follow.pl`]: follow,
+    ...under(directory, {
+      'cluster.json': clusterFile(layout, failover, self, membership, unit),
+      'repmgr.conf': managedFile(renderSettings(settings)),
+      ...MEMBER_PROGRAMS,
+    }),
     [sudoers]: managedFile(commands.map((command) => `postgres ALL = (root) NOPASSWD: /usr/bin/${command}`)),
+    [bootRule]: managedFile([`f! ${votePrefix}claim.boot 0644 postgres postgres`]),
     [unitFile(daemonUnit)]: service(
-      'repmgrd, which detects a lost primary and elects the next',
+      "repmgrd, which watches this member's upstream",
       [],
       [
-        ...[
-          'User=postgres',
-          `RuntimeDirectory=${runtime}`,
-          `ExecStart=${binDir}/repmgrd -f ${directory}/repmgr.conf --daemonize=false --pid-file=/run/${runtime}/pid`,
-        ],
-        // It ends whenever its own server or its upstream is not there as it starts. It hears no signal during an election.
-        ...[
-          'ExecReload=/bin/kill -HUP $MAINPID',
-          `RestartSec=${self.delayed ? 10 : 1}`,
-          'KillSignal=SIGKILL',
-          'SuccessExitStatus=SIGKILL',
-        ],
+        'User=postgres',
+        `RuntimeDirectory=${runtime}`,
+        `ExecStart=${layout.binDir}/repmgrd -f ${directory}/repmgr.conf --daemonize=false --pid-file=/run/${runtime}/pid`,
+        'ExecReload=/bin/kill -HUP $MAINPID',
+        // It ends whenever its own server or its upstream is not there as it starts.
+        `RestartSec=${self.delayed ? 10 : 1}`,
+        // It hears no other signal while it waits for a new primary.
+        'KillSignal=SIGKILL',
+        'SuccessExitStatus=SIGKILL',
       ],
     ),
   };
 }
 
-export function serverFiles(layout: Layout, failover: Failover, self: Peer, members: readonly Peer[]): Files {
-  const { directory, guardUnit } = failoverLayout(layout);
-  const inputs = { ...layoutInputs(layout), RUN_ID: '', TIMEOUT: 60 };
+export function serverFiles(layout: Layout, failover: Failover, self: Peer, membership: Membership): Files {
+  const { directory, guardUnit, deadlineUnit } = failoverLayout(layout);
+  const inputs = { ...layoutInputs(layout), TIMEOUT: 60 };
+  const watched = (program: string, seconds: number): string[] => [
+    'Type=notify',
+    `ExecStart=/usr/bin/perl ${directory}/${program}`,
+    `RuntimeDirectory=${guardUnit.replace('.service', '')}`,
+    'RuntimeDirectoryPreserve=yes',
+    'RestartSec=100ms',
+    `WatchdogSec=${seconds}`,
+    'WatchdogSignal=SIGKILL',
+    // It must get its turn on a machine that is overloaded.
+    'Nice=-10',
+    'OOMScoreAdjust=-1000',
+  ];
   return {
-    ...memberFiles(layout, failover, self, members, `postgresql@${layout.major}-${layout.instance ?? ''}.service`),
-    ...{
-      [`${directory}/guard.pl`]: guard,
-      [`${directory}/tend.pl`]: tend,
-      [`${directory}/elect.pl`]: elect,
-      [`${directory}/event`]: event,
-    },
-    [`${directory}/rejoin`]: [
-      `inputs=${quoteShell(assignments(inputs))}\neval "$inputs"\n`,
-      lib,
-      serviceLib,
-      configLib,
-      dataLib,
-      rewindLib,
-      rejoin,
-    ].join(''),
+    ...memberFiles(layout, failover, self, membership, `postgresql@${layout.major}-${layout.instance ?? ''}.service`),
+    ...under(directory, {
+      ...GUARD_PROGRAMS,
+      event,
+      rejoin: standaloneScript(serviceLib + configLib + dataLib + rewindLib + rejoin, inputs),
+    }),
     [unitFile(guardUnit)]: service(
-      'Stops a primary that has lost its majority',
+      "Keeps a primary's lease, and elects a standby when nobody has that",
+      [`Wants=${deadlineUnit}`],
+      // A child that waits for a disk which hangs must not keep the next guard from starting.
+      [...watched('guard.pl', 2), 'TimeoutStopSec=200ms'],
+    ),
+    // One that hangs is replaced within the margin of the lease.
+    [unitFile(deadlineUnit)]: service(
+      'Stops a primary whose lease has run out',
       [],
-      [
-        ...[
-          'Type=notify',
-          `ExecStart=/usr/bin/perl ${directory}/guard.pl`,
-          `RuntimeDirectory=${guardUnit.replace('.service', '')}`,
-          'RuntimeDirectoryPreserve=yes',
-        ],
-        // It must get its turn on a machine that is overloaded.
-        ...['RestartSec=100ms', 'WatchdogSec=5', 'WatchdogSignal=SIGKILL', 'Nice=-10', 'OOMScoreAdjust=-1000'],
-      ],
+      [...watched('deadline.pl', 1), 'KillMode=process'],
     ),
   };
 }
 
-/** `networks` are those of the servers. */
+/** `networks` are those of the servers. `certificate` is a file, with its key. */
 export function witnessFiles(
   layout: Layout,
   failover: Failover,
   self: Peer,
-  members: readonly Peer[],
-  port: number,
-  networks: readonly string[],
+  { port, networks, certificate }: { port: number; networks: readonly string[]; certificate?: string },
 ): Files {
   const { directory, serverUnit } = failoverLayout(layout);
   const settings = {
@@ -210,9 +148,10 @@ export function witnessFiles(
       log_checkpoints: 'off',
       include_if_exists: `${layout.stateDir}/work/promotion.conf`,
     },
+    ...(certificate && { ssl: 'on', ssl_cert_file: certificate, ssl_key_file: certificate }),
   };
   return {
-    ...memberFiles(layout, failover, self, members, serverUnit),
+    ...memberFiles(layout, failover, self, { members: [self], voterLists: [] }, serverUnit),
     [`${directory}/postgresql.conf`]: managedFile(renderSettings(settings)),
     [`${directory}/pg_hba.conf`]: managedFile([
       'local all postgres peer',

@@ -1,4 +1,4 @@
-// What an automatic failover leaves on the members, since it cannot write the record.
+// What an automatic failover or an abandoned switchover leaves on the members, since neither can write the record.
 import * as z from 'zod';
 import { PgsteadyError } from '../../errors.js';
 import type { ClusterRecord } from '../../host/record.js';
@@ -9,6 +9,8 @@ const electionSchema = z.object({
   version: z.literal(ELECTION_VERSION),
   epoch: z.int(),
   server: z.string(),
+  /** `reinstated` calls off a switchover. */
+  kind: z.string().optional(),
   from: z.object({ server: z.string(), timeline: z.int() }).optional(),
   lossless: z.boolean().optional(),
 });
@@ -24,6 +26,18 @@ export function parseElection(text: string | undefined, file: string): Election 
   }
 }
 
+/** As the run that began the switchover would have called it off. */
+function withReinstatement(record: ClusterRecord, { epoch, server }: Election): ClusterRecord {
+  const { timeline, from, priorTimeline = 0, limits } = record.promotion;
+  const timelineBefore = from?.server === server ? Math.max(from.timeline, priorTimeline) : timeline;
+  return {
+    ...record,
+    primary: server,
+    promotion: { epoch, server, kind: 'reinstated', timeline: timelineBefore, limits },
+    synchronous: record.synchronous?.primary === server ? record.synchronous : undefined,
+  };
+}
+
 /** The record as it would be if an apply had made the latest promotion. `primary` stays what was last applied. */
 export function withElections(record: ClusterRecord, elections: readonly Election[]): ClusterRecord {
   const [latest] = elections.toSorted(
@@ -32,6 +46,7 @@ export function withElections(record: ClusterRecord, elections: readonly Electio
   const { epoch, timeline, limits } = record.promotion;
   if (!latest || latest.epoch <= epoch) return record;
   const { server, from, lossless } = latest;
+  if (latest.kind === 'reinstated') return withReinstatement(record, latest);
   const priorTimeline =
     from && Math.max(from.timeline, record.promotion.from?.timeline === from.timeline ? 0 : timeline);
   return {

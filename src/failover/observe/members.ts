@@ -15,10 +15,14 @@ import { REPMGR_ROLE } from '../../postgres/names.js';
 import type { Spec } from '../../spec/spec.js';
 import { linesOf } from '../../text.js';
 import { repmgrPasswordLine } from '../host/files.js';
+import { TLS_PROBE, tlsFactsOf } from '../../tls/observe/certificates.js';
+import type { TlsFacts } from '../../tls/observe/state.js';
+import { namesFor } from '../../tls/spec/spec.js';
 import { failoverLayout, repmgrPasswordFile, witnessLayout } from '../host/layout.js';
 import { failoverScripts } from '../host/scripts.js';
 import { DEFAULT_LOCATION, REPMGR_DATABASE, type Witness } from '../spec/spec.js';
 import { type Election, parseElection } from './election.js';
+import { type Heard, parseHeard } from './heard.js';
 
 /** A row of repmgr.nodes. */
 export interface Registration {
@@ -36,7 +40,7 @@ export interface Registration {
 
 export interface DaemonFacts {
   registered: Registration[];
-  /** The extension is the version that the package has, and has its voting term. */
+  /** The extension is the version that the package has, and has its voting term; and the database is closed to others. */
   current: boolean;
   paused: boolean;
   /** The id of the upstream that it watches. */
@@ -53,12 +57,15 @@ export interface FailoverFacts {
   /** Absent if the server cannot be asked, or lacks the extension. */
   repmgr?: DaemonFacts;
   election?: Election;
+  /** It has a lease that has not run out. */
+  holdsLease?: boolean;
+  heard?: Heard;
 }
 
 export interface ObservedWitness {
   witness: Witness;
   leaving: boolean;
-  facts?: FailoverFacts & { installed: boolean; portTaken: boolean };
+  facts?: FailoverFacts & { installed: boolean; portTaken: boolean; tls: TlsFacts };
   message?: string;
 }
 
@@ -68,7 +75,8 @@ export const REGISTRATIONS = `array(select json_build_object('id', node_id, 'nam
 
 const DAEMON = `
   select ${REGISTRATIONS} as registered, coalesce(repmgr.repmgrd_is_paused(), false) as paused, repmgr.get_upstream_node_id() as watches,
-    exists (select from repmgr.voting_term, pg_available_extensions where name = 'repmgr' and installed_version = default_version) as current`;
+    exists (select from repmgr.voting_term, pg_available_extensions where name = 'repmgr' and installed_version = default_version)
+      and not has_database_privilege('public', current_database(), 'connect') as current`;
 
 export async function askRepmgr(host: Host, layout: Layout): Promise<DaemonFacts | undefined> {
   try {
@@ -92,7 +100,7 @@ export function failoverFactsOf(
   password: string | undefined,
   repmgr?: DaemonFacts,
 ): FailoverFacts {
-  const { guardUnit, serverUnit, daemonUnit, directory } = failoverLayout(layout);
+  const { guardUnit, deadlineUnit, serverUnit, daemonUnit, directory } = failoverLayout(layout);
   const {
     [repmgrPasswordFile(spec)]: stored,
     [`${directory}/paused`]: paused,
@@ -105,13 +113,18 @@ export function failoverFactsOf(
         facts.includes(fact),
       ),
     );
+  // The guard of pgsteady 0.1.0 has no such unit.
+  const hasDeadline = is(deadlineUnit, 'active') || !(`${directory}/deadline.pl` in files);
+  const [leasedUntil, now] = ['lease', 'uptime'].map((name) => Number.parseFloat(line(probe, name)));
   return {
+    holdsLease: (leasedUntil ?? 0) > (now ?? Infinity),
+    heard: parseHeard(probe.get('heard')),
     ...{
       layout,
       files,
       passwordFits: stored !== undefined && (password === undefined || stored === repmgrPasswordLine(password)),
     },
-    guarded: is(guardUnit, 'active') || is(serverUnit, 'active'),
+    guarded: (is(guardUnit, 'active') && hasDeadline) || is(serverUnit, 'active'),
     daemon: is(daemonUnit, 'active') ? 'running' : is(daemonUnit, 'activating') ? 'starting' : 'off',
     repmgr: repmgr && { ...repmgr, paused: repmgr.paused || paused !== undefined },
     election: parseElection(probe.get('election'), `${layout.stateDir}/work/promotion.conf`),
@@ -131,7 +144,7 @@ export async function observeWitnesses(
       const probe = await sectionsFrom(
         shellOn(await connections.hostOf(witness)),
         witness.host,
-        failoverScripts.probeWitness,
+        failoverScripts.probeWitness + TLS_PROBE.script,
         inputs,
       );
       const keeper = (await servers).filter((observed) => observed.seen).find(({ live }) => live?.roleReady);
@@ -139,7 +152,12 @@ export async function observeWitnesses(
       return {
         witness,
         leaving,
-        facts: { ...facts, installed: probe.has('installed'), portTaken: probe.has('port-taken') },
+        facts: {
+          ...facts,
+          installed: probe.has('installed'),
+          portTaken: probe.has('port-taken'),
+          tls: tlsFactsOf(probe, layout.stateDir, namesFor(spec, witness)),
+        },
       };
     } catch (error) {
       if (!(error instanceof PgsteadyError)) throw error;

@@ -3,6 +3,8 @@ import type { Layout } from '../../host/layout.js';
 import type { Draft } from '../../plan/draft.js';
 import type { Node } from '../../plan/node.js';
 import type { Spec } from '../../spec/spec.js';
+import { blankTlsFacts } from '../../tls/plan/assumed.js';
+import { heldBy } from '../../tls/plan/settings.js';
 import { witnessLayout } from '../host/layout.js';
 import type { FailoverFacts, ObservedWitness } from '../observe/members.js';
 import type { Witness } from '../spec/spec.js';
@@ -28,7 +30,12 @@ export function assumedWitnesses(spec: Spec, build?: Draft): ObservedWitness[] {
     return {
       witness,
       leaving,
-      facts: { ...assumedFailover(witnessLayout(spec), build, same), installed: same !== undefined, portTaken: false },
+      facts: {
+        ...assumedFailover(witnessLayout(spec), build, same),
+        installed: same !== undefined,
+        portTaken: false,
+        tls: (build && same && heldBy(build, same)) ?? blankTlsFacts(witnessLayout(spec).stateDir),
+      },
     };
   };
   return [...(own ? [observed(own, false)] : []), ...(old && old.host !== own?.host ? [observed(old, true)] : [])];

@@ -6,6 +6,9 @@ import type { Change } from '../../plan/plan.js';
 import { updateRecord } from '../../plan/record.js';
 import { parseConfFile } from '../../postgres/conf-file.js';
 import { maskedCommand } from '../../spec/masking.js';
+import { formatBytes } from '../../postgres/units.js';
+import { witnessCertificate } from '../../tls/plan/settings.js';
+import { type Membership, type Peer, clusterFileIn, textOf, voterIds } from '../host/cluster-file.js';
 import { serverFiles, witnessFiles } from '../host/files.js';
 import { witnessLayout } from '../host/layout.js';
 import type { FailoverFacts, Registration } from '../observe/members.js';
@@ -16,29 +19,53 @@ import { type Member, memberNetworks, peersSeenFrom } from './members.js';
 import { registrationSql } from './register.js';
 import { filesOn, witnessOf } from './state.js';
 
-function textOf(files: Files, name: string): string {
-  return Object.entries(files).find(([path]) => path.endsWith(`/${name}`))?.[1] ?? '';
+/** These are pgsteady's own business, and differ between its releases. */
+const UNLISTED_SETTINGS = ['failover', 'promote_command', 'primary_visibility_consensus', 'election_rerun_interval'];
+
+function daemonSettingsIn(files: Files): Record<string, string> {
+  return Object.fromEntries(parseConfFile(textOf(files, 'repmgr.conf')).entries);
+}
+
+/** What a reviewer would want to see change. */
+function listedSettingsIn(files: Files): Record<string, string | undefined> {
+  const { detectSeconds, rejoins, historyDays, maxLag, watchdog } = clusterFileIn(files);
+  const settings = daemonSettingsIn(files);
+  const ownValidation = settings.failover_validation_command?.replace(
+    /^(?:\((.*)\) && )?perl \S+\/elect\.pl validate$/,
+    '$1',
+  );
+  return {
+    ...Object.fromEntries(Object.entries(settings).filter(([name]) => !UNLISTED_SETTINGS.includes(name))),
+    conninfo: settings.conninfo?.replace(/ sslmode=.*/, ''),
+    failover_validation_command: ownValidation === '' ? undefined : ownValidation,
+    detectSeconds: detectSeconds?.toString(),
+    rejoins: rejoins?.toString(),
+    historyDays: historyDays?.toString(),
+    maxLag: maxLag === undefined ? undefined : formatBytes(maxLag),
+    watchdog: watchdog && `${watchdog.device}, ${watchdog.required ? 'required' : 'automatic'}`,
+  };
+}
+
+function differingKeys(was: Record<string, unknown>, is: Record<string, unknown>): string[] {
+  return Object.keys({ ...was, ...is }).filter((name) => was[name] !== is[name]);
 }
 
 function changesBetween(before: Files, after: Files): Change[] {
   if (Object.keys(before).length === 0) return [{ kind: 'failover', name: 'failover.manager', after: 'repmgr' }];
-  const settingsIn = (files: Files): Record<string, string> => ({
-    ...Object.fromEntries(parseConfFile(textOf(files, 'repmgr.conf')).entries),
-    ...Object.fromEntries(
-      [...textOf(files, 'cluster.json').matchAll(/^ {2}"(detectSeconds|rejoins|historyDays)": (\w+)/gm)].map(
-        ([, name = '', value = '']) => [name, value],
-      ),
-    ),
-  });
-  const [was, is] = [settingsIn(before), settingsIn(after)];
-  return Object.keys({ ...was, ...is })
-    .filter((name) => was[name] !== is[name])
-    .map((name) => ({
-      kind: 'failover',
-      name: `repmgr ${name}`,
-      before: was[name] && maskedCommand(was[name]),
-      after: is[name] && maskedCommand(is[name]),
-    }));
+  const [was, is] = [listedSettingsIn(before), listedSettingsIn(after)];
+  return differingKeys(was, is).map((name) => ({
+    kind: 'failover',
+    name: `repmgr ${name}`,
+    before: was[name] && maskedCommand(was[name]),
+    after: is[name] && maskedCommand(is[name]),
+  }));
+}
+
+function membershipFor(draft: Draft, node: Node, members: readonly Member[], former: readonly Peer[][]): Membership {
+  const peers = peersSeenFrom(draft, node, members);
+  const leavers = new Map(former.flat().map((peer) => [peer.id, { ...peer, votes: false, stream: undefined }]));
+  for (const { id } of peers) leavers.delete(id);
+  return { members: [...peers, ...leavers.values()], voterLists: [peers, ...former].map(voterIds) };
 }
 
 function differs(before: Files, after: Files): boolean {
@@ -50,21 +77,27 @@ function faultIn({ guarded, daemon, passwordFits }: FailoverFacts, canRun: boole
   return !guarded ? 'its guard is not running' : passwordFits ? undefined : "renew repmgr's password";
 }
 
-/** `moved` has the ids of those whose role or upstream this plan has registered anew. */
+export interface Roll {
+  members: readonly Member[];
+  rows: readonly Registration[];
+  /** The ids of those whose role or upstream this plan has registered anew. */
+  moved: ReadonlySet<number>;
+  /** Lists of voters of which a lease takes a majority too, for now. */
+  former: readonly Peer[][];
+}
+
 export function configureServer(
   draft: Draft,
   failover: Failover,
   member: Member & { node: Node },
-  members: readonly Member[],
-  rows: readonly Registration[],
-  moved: ReadonlySet<number>,
+  { members, rows, moved, former }: Roll,
 ): void {
   const { node, peer } = member;
   const facts = node.seen?.failover;
   if (!facts || !node.managed || !node.running) return;
   const [before, files] = [
     filesOn(draft, node),
-    serverFiles(facts.layout, failover, peer, peersSeenFrom(draft, node, members)),
+    serverFiles(facts.layout, failover, peer, membershipFor(draft, node, members, former)),
   ];
   const isPrimary = draft.isPrimary(node);
   const canRun = isPrimary || (node.streamsFrom !== undefined && !isSlow(node));
@@ -75,15 +108,17 @@ export function configureServer(
     isNew || fault !== undefined || moved.has(peer.id) || (node.restarted === true && draft.failover.paused === true);
   if (!restarts && !differs(before, files)) return;
   const changes = changesBetween(before, files);
-  const names = changes.map(({ name }) => name.replace('repmgr ', '')).filter((name) => !/[A-Z]|^rejoins$/.test(name));
+  const names = differingKeys(daemonSettingsIn(before), daemonSettingsIn(files));
   const daemon = restarts || !names.every(takesReload) ? 'restart' : names.length > 0 ? 'reload-or-restart' : 'start';
   const upstream = rows.find(({ id }) => id === peer.id)?.upstream ?? undefined;
   const reason = isNew
     ? `repmgrd, and a guard that stops ${isPrimary ? 'it' : 'a primary'} within ${failover.detectSeconds - 1.5} s of losing the majority`
     : (fault ??
-      (daemon === 'start'
-        ? 'tell its guard of the members'
-        : `${daemon === 'restart' ? 'restart' : 'reload'} repmgrd`));
+      (former.length > 0
+        ? 'until all know the new voters, a lease takes a majority of the old ones too'
+        : daemon === 'start'
+          ? 'bring its guard up to date'
+          : `${daemon === 'restart' ? 'restart' : 'reload'} repmgrd`));
   draft.add(
     node,
     {
@@ -91,7 +126,7 @@ export function configureServer(
       files,
       primary: draft.primary.name,
       alone: isPrimary && isNew && !hasMajority(draft, members),
-      proveMajority: isPrimary && differs(before, files) && hasMajority(draft, members),
+      holdLease: isPrimary && hasMajority(draft, members),
       daemon,
       await: canRun ? { upstream } : undefined,
     },
@@ -122,7 +157,11 @@ export function configureWitness(
   const known = draft.failover.files.get(witness);
   const [before, files] = [
     known ?? facts.files,
-    witnessFiles(witnessLayout(draft.spec), failover, self, [self], witness.port, memberNetworks(draft, draft.nodes)),
+    witnessFiles(witnessLayout(draft.spec), failover, self, {
+      port: witness.port,
+      networks: memberNetworks(draft, draft.nodes),
+      certificate: witnessCertificate(draft, witness),
+    }),
   ];
   const isNew = Object.keys(before).length === 0;
   const fault = known || isNew ? undefined : faultIn(facts, false)?.replace('its guard', 'its server');

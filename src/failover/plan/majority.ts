@@ -2,7 +2,7 @@
 import type { Draft } from '../../plan/draft.js';
 import type { Node } from '../../plan/node.js';
 import { listOf } from '../../text.js';
-import type { Peer } from '../host/files.js';
+import { type Peer, voterIds } from '../host/cluster-file.js';
 import { type Member, membersOf, peersOn } from './members.js';
 import { isGuarded, witnessOf } from './state.js';
 
@@ -43,17 +43,29 @@ export function waiveLease(draft: Draft, node: Node): void {
     );
 }
 
-/** A voter that is away keeps the old list. A majority of that overlaps one of the new only if the two differ by one. */
+/** A majority of one list overlaps a majority of another only if the two differ by one voter at most. */
+function areFarApart(one: readonly number[], other: readonly number[]): boolean {
+  return one.filter((id) => !other.includes(id)).length + other.filter((id) => !one.includes(id)).length > 1;
+}
+
+/** A voter that is away keeps the old list. */
 export function refuseTwoMajorities(draft: Draft, members: readonly Member[]): void {
-  const ids = (peers: readonly Peer[]): number[] => peers.filter(({ votes }) => votes).map(({ id }) => id);
-  const [was, is] = [ids(peersOn(draft.primary)), ids(members.map(({ peer }) => peer))];
-  const changes = was.filter((id) => !is.includes(id)).length + is.filter((id) => !was.includes(id)).length;
+  const [was, is] = [voterIds(peersOn(draft, draft.primary)), voterIds(members.map(({ peer }) => peer))];
   const away = members.flatMap(({ node, peer }) =>
     node && was.includes(peer.id) && !(node.managed && node.running) ? node.name : [],
   );
-  if (was.length > 0 && changes > 1 && away.length > 0)
+  if (was.length > 0 && areFarApart(was, is) && away.length > 0)
     draft.refuse(
       undefined,
       `While ${listOf(away)} cannot be told, the voters can change only one at a time: there could be two majorities.`,
     );
+}
+
+/** The servers are told one by one. Where that could make two majorities, all first learn to need one of each list. */
+export function formerVoters(draft: Draft, members: readonly Member[]): Peer[][] {
+  const wanted = voterIds(members.map(({ peer }) => peer));
+  const lists = members
+    .flatMap(({ node }) => (node?.managed && node.running ? [peersOn(draft, node).filter(({ votes }) => votes)] : []))
+    .filter((voters) => voters.length > 0 && areFarApart(voterIds(voters), wanted));
+  return [...new Map(lists.map((voters) => [voterIds(voters).join(), voters])).values()];
 }

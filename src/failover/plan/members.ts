@@ -7,10 +7,12 @@ import { upstreamOf } from '../../plan/standbys.js';
 import { singleHost } from '../../postgres/hba.js';
 import { REPMGR_ROLE, applicationName, slotName } from '../../postgres/names.js';
 import { conninfo, parseConninfo } from '../../postgres/quote.js';
-import type { Peer } from '../host/files.js';
-import { repmgrPasswordFile, witnessLayout } from '../host/layout.js';
+import { canVerifyWitness, hasOwnTls, heldBy, rootsToVerify } from '../../tls/plan/settings.js';
+import { type Peer, clusterFileIn } from '../host/cluster-file.js';
+import { repmgrPasswordFile, repmgrRootsFile, witnessLayout } from '../host/layout.js';
 import type { Registration } from '../observe/members.js';
-import { DEFAULT_LOCATION, REPMGR_DATABASE } from '../spec/spec.js';
+import { DEFAULT_LOCATION, REPMGR_DATABASE, type Witness } from '../spec/spec.js';
+import { filesOn } from './state.js';
 
 export interface Member {
   /** Absent for the witness. */
@@ -19,7 +21,7 @@ export interface Member {
 }
 
 /** repmgrd waits for each attempt to end, so one to a host that is gone must end within its interval. */
-function linkTo({ spec }: Draft, address: string, ports: number[]): string {
+function linkTo({ spec }: Draft, address: string, ports: number[], verified: boolean): string {
   return conninfo({
     ...{
       host: ports.map(() => address).join(','),
@@ -29,7 +31,30 @@ function linkTo({ spec }: Draft, address: string, ports: number[]): string {
       passfile: repmgrPasswordFile(spec),
     },
     ...{ connect_timeout: '2', tcp_user_timeout: '900', keepalives_idle: '2', keepalives_interval: '1' },
+    ...(verified && { sslmode: 'verify-full', sslrootcert: repmgrRootsFile(spec) }),
   });
+}
+
+/** The guard of pgsteady 0.1.0 comes without the file that a verified link names. */
+function hasGuardWithoutRoots(draft: Draft, node: Node): boolean {
+  return clusterFileIn(filesOn(draft, node)).version === 1;
+}
+
+/** All members read one link from repmgr's records, so each must be able to verify. One that is unseen does as it did. */
+function isVerified(draft: Draft, target: Node | Witness, link = ''): boolean {
+  const already = link.includes('sslmode=verify-full');
+  const servers = draft.nodes.filter(({ built, leaving, retired }) => built && !leaving && !retired);
+  const readers = [...servers.map(({ server }) => server), draft.spec.failover?.witness ?? []].flat();
+  return (
+    hasOwnTls(draft) &&
+    !servers.some((node) => hasGuardWithoutRoots(draft, node)) &&
+    readers.every((reader) => {
+      if (!heldBy(draft, reader)) return already;
+      return 'server' in target
+        ? rootsToVerify(draft, reader, [target], already) !== undefined
+        : canVerifyWitness(draft, reader, target, already);
+    })
+  );
 }
 
 /** As the newest server that can be asked has them. */
@@ -42,20 +67,14 @@ export function registrationsOf({ failover, nodes }: Draft): Registration[] {
 }
 
 /** The members as this server's own file has them. */
-export function peersOn({ seen }: Node): Peer[] {
-  const [, text = '{}'] =
-    Object.entries(seen?.failover?.files ?? {}).find(([path]) => path.endsWith('/cluster.json')) ?? [];
-  try {
-    return (JSON.parse(text) as { members?: Peer[] }).members ?? [];
-  } catch {
-    return []; // This plan writes it again.
-  }
+export function peersOn(draft: Draft, node: Node): readonly Peer[] {
+  return clusterFileIn(filesOn(draft, node)).members ?? [];
 }
 
 /** A member keeps its id through a rename, and when someone else registered it. */
 export function membersOf(draft: Draft): Member[] {
   const { spec } = draft;
-  const [rows, onFile] = [registrationsOf(draft), draft.nodes.flatMap(peersOn)];
+  const [rows, onFile] = [registrationsOf(draft), draft.nodes.flatMap((node) => peersOn(draft, node))];
   const known = [
     ...rows,
     ...(rows.length > 0
@@ -69,6 +88,7 @@ export function membersOf(draft: Draft): Member[] {
     taken.add(id);
     return id;
   };
+  const linkOf = (id: number): string | undefined => known.find((row) => row.id === id)?.link;
   const names = new Set(draft.nodes.map(({ name }) => applicationName(name)));
   const members: Member[] = draft.nodes
     .filter((node) => !node.retired && (node.built || draft.wasUnbuilt) && (!node.leaving || draft.isPrimary(node)))
@@ -98,7 +118,7 @@ export function membersOf(draft: Draft): Member[] {
         node,
         peer: {
           ...peer,
-          link: linkTo(draft, address, ports),
+          link: linkTo(draft, address, ports, isVerified(draft, node, linkOf(id))),
           slot: slotName(name),
           upstream: cascades ? upstream : undefined,
           quorum: quorumFor(spec, node),
@@ -107,7 +127,9 @@ export function membersOf(draft: Draft): Member[] {
     });
   const witness = spec.failover?.witness;
   if (!witness) return members;
-  const id = idOf(({ type }) => type === 'witness');
+  // One on another machine is another voter.
+  const id = idOf(({ type, link }) => type === 'witness' && parseConninfo(link).host === witness.address);
+  const link = linkTo(draft, witness.address, [witness.port], isVerified(draft, witness, linkOf(id)));
   const nodeName = known.find((row) => row.id === id)?.name ?? (names.has('witness') ? 'pgsteady witness' : 'witness');
   const peer = {
     name: `the witness on ${witness.host}`,
@@ -118,10 +140,7 @@ export function membersOf(draft: Draft): Member[] {
     votes: true,
     witness: true,
   };
-  return [
-    ...members,
-    { peer: { ...peer, stateDir: witnessLayout(spec).stateDir, link: linkTo(draft, witness.address, [witness.port]) } },
-  ];
+  return [...members, { peer: { ...peer, stateDir: witnessLayout(spec).stateDir, link } }];
 }
 
 export function peersSeenFrom(draft: Draft, reader: Node, members: readonly Member[]): Peer[] {

@@ -29,7 +29,7 @@ export function provideRepmgr(draft: Draft): boolean {
   return (failover.provided = true);
 }
 
-function rowsFor(draft: Draft, members: readonly Member[]): Registration[] {
+export function rowsFor(draft: Draft, members: readonly Member[]): Registration[] {
   const found = registrationsOf(draft);
   const idOf = new Map(members.map(({ node, peer }) => [node, peer.id]));
   return members
@@ -73,6 +73,8 @@ export function registrationSql(rows: readonly Registration[]): string[] {
       'alter extension repmgr update',
       'insert into repmgr.voting_term select 1 where not exists (select from repmgr.voting_term)',
     ],
+    // Whoever can connect can take the lock that the guards of pgsteady 0.1.0 go by.
+    `revoke all on database ${REPMGR_DATABASE} from public`,
     ...['lock repmgr.nodes in exclusive mode', 'delete from repmgr.nodes'],
     `insert into repmgr.nodes (node_id, upstream_node_id, active, node_name, type, location, priority, conninfo, repluser, slot_name, config_file) values ${values.join(', ')}`,
   ];
@@ -106,7 +108,10 @@ export function register(draft: Draft, members: readonly Member[]): Registration
   draft.add(
     draft.primary,
     { action: 'register', statements: registrationSql(rows) },
-    { reason: parts.join('; ') || "update repmgr's extension", changes: changesBetween(before, rows) },
+    {
+      reason: parts.join('; ') || "update repmgr's extension, and let no other role into its database",
+      changes: changesBetween(before, rows),
+    },
   );
   return (failover.registered = rows);
 }

@@ -3,12 +3,15 @@ import type { Draft } from '../../plan/draft.js';
 import { type Node, namesOf } from '../../plan/node.js';
 import { splitList } from '../../postgres/values.js';
 import { listOf } from '../../text.js';
+import { provideCertificates } from '../../tls/plan/certificates.js';
+import { hasOwnTls } from '../../tls/plan/settings.js';
 import { witnessLayout } from '../host/layout.js';
-import { configureServer, configureWitness } from './daemons.js';
-import { hasMajority, refuseTwoMajorities } from './majority.js';
-import { membersOf, registrationsOf } from './members.js';
-import { provideRepmgr, register } from './register.js';
-import { isGuarded, witnessOf } from './state.js';
+import type { Failover } from '../spec/spec.js';
+import { type Roll, configureServer, configureWitness } from './daemons.js';
+import { formerVoters, hasMajority, refuseTwoMajorities } from './majority.js';
+import { type Member, membersOf, registrationsOf } from './members.js';
+import { provideRepmgr, register, rowsFor } from './register.js';
+import { hasWitness, isGuarded, witnessOf } from './state.js';
 
 function hasLibrary({ inForce }: Node): boolean {
   return splitList('shared_preload_libraries', inForce.shared_preload_libraries ?? '').includes('repmgr');
@@ -20,7 +23,7 @@ export function removeFailover(draft: Draft, node: Node, reason: string): void {
   draft.add(
     node,
     { action: 'remove-failover', stateDir: layout.stateDir },
-    { reason: `stop repmgrd and the guard: ${reason}`, parallel: true },
+    { reason: `stop repmgrd and the guard: ${reason}`, parallel: !draft.isPrimary(node) },
   );
   draft.failover.files.set(node, {});
 }
@@ -58,6 +61,37 @@ export function seedRepmgr(draft: Draft): void {
   if (draft.spec.failover && draft.wasUnbuilt && provideRepmgr(draft)) register(draft, membersOf(draft));
 }
 
+/** It comes first, since it needs a certificate before the others are told to verify that. */
+function makeNewWitness(draft: Draft, failover: Failover): void {
+  const { witness, facts } = witnessOf(draft) ?? {};
+  if (!witness || !facts || !hasOwnTls(draft) || hasWitness(draft)) return;
+  const members = membersOf(draft);
+  configureWitness(draft, failover, members, rowsFor(draft, members));
+  provideCertificates(draft);
+}
+
+function tellMembers(draft: Draft, failover: Failover, members: readonly Member[]): void {
+  const before = registrationsOf(draft);
+  const rows = register(draft, members);
+  const moved = rows.filter(({ id, type, upstream }) =>
+    before.some((was) => was.id === id && (was.type !== type || was.upstream !== upstream)),
+  );
+  configureWitness(draft, failover, members, rows);
+  // The primary holds its lease before any standby can be elected.
+  const inOrder = members.toSorted((a, b) => Number(b.node === draft.primary) - Number(a.node === draft.primary));
+  const tell = (former: Roll['former']): void => {
+    const roll = { members, rows, moved: new Set(former.length > 0 ? [] : moved.map(({ id }) => id)), former };
+    for (const { node, peer } of inOrder)
+      if (node && hasLibrary(node)) configureServer(draft, failover, { node, peer }, roll);
+  };
+  const former = formerVoters(draft, members);
+  if (former.length > 0) {
+    tell(former);
+    for (const node of draft.standbys) if (node.leaving) removeFailover(draft, node, 'it is leaving');
+  }
+  tell([]);
+}
+
 /** Before the restarts, only a cluster that is guarded already is seen to: its voters may be about to change. */
 export function alignFailover(draft: Draft, when: 'before restarts' | 'last'): void {
   const { spec, primary, nodes } = draft;
@@ -68,7 +102,9 @@ export function alignFailover(draft: Draft, when: 'before restarts' | 'last'): v
         primary,
         `Automatic failover cannot be turned off while ${primary.name} is left as it is: its guard would stop it.`,
       );
-    for (const node of nodes) removeFailover(draft, node, 'a failover is a reviewed change from now on');
+    // The primary keeps its lease for as long as any standby could be elected.
+    for (const node of [...draft.standbys, primary])
+      removeFailover(draft, node, 'a failover is a reviewed change from now on');
     return removeWitnesses(draft);
   }
   if (rejectUnreadyWitness(draft)) return;
@@ -82,17 +118,10 @@ export function alignFailover(draft: Draft, when: 'before restarts' | 'last'): v
   if (!provideRepmgr(draft))
     return draft.warn(undefined, `Automatic failover is seen to once ${primary.name} runs, later in this run.`);
 
-  const [members, before] = [membersOf(draft), registrationsOf(draft)];
-  refuseTwoMajorities(draft, members);
-  const rows = register(draft, members);
-  const moved = rows.filter(({ id, type, upstream }) =>
-    before.some((was) => was.id === id && (was.type !== type || was.upstream !== upstream)),
-  );
-  configureWitness(draft, failover, members, rows);
-  // The primary holds its lease before any standby can be elected.
-  for (const { node, peer } of members.toSorted((a, b) => Number(b.node === primary) - Number(a.node === primary)))
-    if (node && hasLibrary(node))
-      configureServer(draft, failover, { node, peer }, members, rows, new Set(moved.map(({ id }) => id)));
+  refuseTwoMajorities(draft, membersOf(draft));
+  makeNewWitness(draft, failover);
+  const members = membersOf(draft);
+  tellMembers(draft, failover, members);
   removeWitnesses(draft);
   if (when === 'last' && !hasMajority(draft, members))
     draft.warn(

@@ -4,8 +4,10 @@ import { type ClusterRecord, recordedSsh } from '../../host/record.js';
 import type { Observation } from '../../observe/state.js';
 import type { Draft } from '../../plan/draft.js';
 import type { Node } from '../../plan/node.js';
+import { textOf } from '../host/cluster-file.js';
 import type { Election } from '../observe/election.js';
-import type { ObservedWitness, Registration } from '../observe/members.js';
+import type { Heard } from '../observe/heard.js';
+import type { FailoverFacts, ObservedWitness, Registration } from '../observe/members.js';
 import type { Witness } from '../spec/spec.js';
 
 export type FailoverOperation =
@@ -15,7 +17,8 @@ export type FailoverOperation =
       files: Files;
       /** The server whose replication password that of repmgr's role follows from. */
       primary: string;
-      proveMajority: boolean;
+      /** It is the primary, and gets the lease before its guard restarts, or else nothing changes. */
+      holdLease: boolean;
       /** It is first guarded while too few voters run. */
       alone: boolean;
       daemon: 'restart' | 'reload-or-restart' | 'start';
@@ -58,11 +61,40 @@ export function witnessOf({ observation }: Draft): ObservedWitness | undefined {
   return observation.witnesses?.find(({ leaving }) => !leaving);
 }
 
-export function electionsIn({ servers, witnesses = [] }: Observation): Election[] {
+/** The spec's witness has been set up, by now. */
+export function hasWitness(draft: Draft): boolean {
+  const { witness, facts } = witnessOf(draft) ?? {};
+  return Object.keys((witness && draft.failover.files.get(witness)) ?? facts?.files ?? {}).length > 0;
+}
+
+/** Whether any guard logs in to the members only over verified TLS. */
+export function guardsVerify(draft: Draft): boolean {
+  return draft.nodes.some(
+    (node) => !node.retired && textOf(filesOn(draft, node), 'cluster.json').includes('sslmode=verify-full'),
+  );
+}
+
+export function holdsLease(node: Node | undefined): boolean {
+  return node?.writable === true && node.seen?.failover?.holdsLease === true;
+}
+
+/** The last that any member has heard from this primary's guard. */
+export function lastHeardOf({ observation }: Draft, { name }: Node): Heard | undefined {
+  const [latest] = factsIn(observation)
+    .flatMap(({ heard }) => heard ?? [])
+    .sort((a, b) => b.epoch - a.epoch || b.timeline - a.timeline || b.time - a.time);
+  return latest?.server === name ? latest : undefined;
+}
+
+function factsIn({ servers, witnesses = [] }: Observation): FailoverFacts[] {
   return [
     ...servers.map((observed) => (observed.seen ? observed.failover : undefined)),
     ...witnesses.map(({ facts }) => facts),
-  ].flatMap((facts) => facts?.election ?? []);
+  ].filter((facts) => facts !== undefined);
+}
+
+export function electionsIn(observation: Observation): Election[] {
+  return factsIn(observation).flatMap(({ election }) => election ?? []);
 }
 
 /** One that leaves the spec stays on record until it has been removed. */

@@ -108,7 +108,7 @@ export function failoverSpecWarnings(spec: Spec): string[] {
   return [
     ...(!synchronous
       ? [
-          'Replication is asynchronous, so an automatic failover can lose acknowledged commits. A primary that was frozen may also acknowledge a few more as it thaws, before it is stopped.',
+          `Replication is asynchronous, so an automatic failover can lose acknowledged commits${failover.maxLag === undefined ? ', with no bound until you set failover.maxLag' : ''}. A primary that was frozen may also acknowledge a few more as it thaws, before it is stopped.`,
         ]
       : synchronous.commit === 'remote_write'
         ? ['With `commit: remote_write`, an automatic failover cannot prove that it loses no acknowledged commit.']

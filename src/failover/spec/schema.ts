@@ -1,11 +1,17 @@
 // The key `failover`.
 import * as z from 'zod';
 import { parseQuantity } from '../../postgres/units.js';
-import { choice, duration, fault, hostName, port, scalar, text } from '../../spec/fields.js';
+import { choice, duration, fault, hostName, port, scalar, size, text } from '../../spec/fields.js';
 import { machineFields } from '../../spec/machine.js';
 
 export const location = text().describe(
-  'Its data centre. repmgr fails over only if it still sees a member in the location of the primary.',
+  'Its data centre. There is an automatic failover only while a member in the location of the primary answers.',
+);
+
+export const WATCHDOG_DEVICE = '/dev/watchdog';
+
+const watchdogMode = choice(['off', 'automatic', 'required']).describe(
+  'With `required`, a server whose device does not work is never the primary.',
 );
 
 export const failoverSchema = z.strictObject({
@@ -23,6 +29,29 @@ export const failoverSchema = z.strictObject({
     .default('manual')
     .describe(
       'With `automatic`, a former primary rejoins by itself where that provably loses nothing. Otherwise an apply rejoins it.',
+    ),
+  maxLag: size()
+    .optional()
+    .describe(
+      'With asynchronous replication: no standby is promoted that is further behind where the primary was last heard.',
+    ),
+  watchdog: z
+    .union([
+      watchdogMode,
+      z.strictObject({
+        mode: watchdogMode.default('required'),
+        device: text()
+          .refine(
+            (path) => path.startsWith('/'),
+            fault('This is not an absolute path.', `Give one such as ${WATCHDOG_DEVICE}.`),
+          )
+          .default(WATCHDOG_DEVICE)
+          .describe('The device on each server.'),
+      }),
+    ])
+    .default('off')
+    .describe(
+      "Has the kernel reset a primary's host if nothing else stops it in time: `off`, `automatic` (where the device works), `required`, or `{ mode, device }`.",
     ),
   witness: z
     .union([

@@ -4,6 +4,7 @@ import { joinList, splitList } from '../../postgres/values.js';
 import { type Machine, resolveMachine } from '../../spec/machine.js';
 import type { SpecDocument } from '../../spec/schema.js';
 import type { Server, Spec } from '../../spec/spec.js';
+import { WATCHDOG_DEVICE } from './schema.js';
 
 export const DEFAULT_LOCATION = 'default';
 export const REPMGR_DATABASE = 'repmgr';
@@ -18,6 +19,9 @@ export interface Witness extends Machine {
 export interface Failover {
   detectSeconds: number;
   rejoins: boolean;
+  /** In bytes. */
+  maxLag?: number;
+  watchdog?: { device: string; required: boolean };
   witness?: Witness;
   historyDays: number;
   settings: Record<string, string>;
@@ -31,7 +35,11 @@ export function resolveFailover({ failover, ssh, postgres }: SpecDocument): Fail
   const settings = Object.entries(failover.settings).map(
     ([name, value]) => [name.toLowerCase(), String(value)] as const,
   );
+  const { mode, device } =
+    typeof failover.watchdog === 'string' ? { mode: failover.watchdog, device: WATCHDOG_DEVICE } : failover.watchdog;
   return {
+    maxLag: failover.maxLag === undefined ? undefined : parseQuantity(failover.maxLag, 'B'),
+    watchdog: mode === 'off' ? undefined : { device, required: mode === 'required' },
     detectSeconds: Math.ceil((parseQuantity(failover.detectAfter, 'ms') ?? 0) / 1000),
     rejoins: failover.rejoin === 'automatic',
     witness: given && { ...resolveMachine(given, ssh), name: given.host, port, location },
@@ -40,7 +48,7 @@ export function resolveFailover({ failover, ssh, postgres }: SpecDocument): Fail
   };
 }
 
-/** The servers that repmgrd may promote while `primary` is the primary. */
+/** The servers that may be elected while `primary` is the primary. */
 export function candidatesOf({ servers }: Spec, primary: string): Server[] {
   return servers.filter(
     ({ name, promotable, priority, upstream = primary }) =>

@@ -20,8 +20,8 @@ const RENEWING = new Set([
   'record',
   'verify-archive',
   'witness',
-  'certificate',
-  'renewal',
+  'register',
+  'trust',
 ]);
 
 function onlyRenews({ action, impact, changes }: SavedStep): boolean {

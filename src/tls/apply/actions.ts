@@ -1,4 +1,5 @@
 import { posix } from 'node:path';
+import { failoverLayout, witnessLayout } from '../../failover/host/layout.js';
 import type { Context } from '../../apply/context.js';
 import { fileInputs } from '../../host/files.js';
 import type { Inputs } from '../../host/shell.js';
@@ -15,13 +16,16 @@ import { NEW_AUTHORITY, type Place, type TlsOperation } from '../plan/state.js';
 
 async function runAt(
   context: Context,
-  { name, directory, proxy }: Place,
+  { name, directory, proxy, witness }: Place,
   script: string,
   inputs: Inputs,
 ): Promise<string> {
-  const shell = proxy ? await context.machine(proxy) : context.control(name);
+  const machine = proxy ?? witness;
+  const shell = machine ? await context.machine(machine) : context.control(name);
   // libpq reads the roots for each connection, so a balancer has nothing to reload.
-  const unit = proxy?.kind === 'pooler' && proxyLayout(context.spec.name, proxy.kind).unit;
+  const unit = witness
+    ? failoverLayout(witnessLayout(context.spec)).serverUnit
+    : proxy?.kind === 'pooler' && proxyLayout(context.spec.name, proxy.kind).unit;
   return shell.run(script, { TLS_DIR: directory, RELOAD_UNIT: unit, ...inputs });
 }
 

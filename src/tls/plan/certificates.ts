@@ -1,15 +1,14 @@
 // Gives each server and pooler its certificate. Everyone trusts a root before any certificate depends on it, and
 // stops trusting it only once none does.
+import { guardsVerify, hasWitness, witnessOf } from '../../failover/plan/state.js';
 import { ROLLOUT, serverPart } from '../../plan/dependencies.js';
 import type { Draft } from '../../plan/draft.js';
 import type { Change } from '../../plan/plan.js';
 import { proxyPart } from '../../routing/plan/state.js';
-import type { Proxy } from '../../routing/spec/spec.js';
-import type { Server } from '../../spec/spec.js';
 import { countOf, listOf, shortHash } from '../../text.js';
 import { APPLY_RENEWED_DAYS, LONG_AHEAD_DAYS, PLAN_AHEAD_DAYS, SELF_RENEWED_DAYS } from '../host/lifetimes.js';
 import type { CertificateFacts, TlsFacts } from '../observe/state.js';
-import { holderId, namesFor, pairFor } from '../spec/spec.js';
+import { type Holder, holderId, namesFor, pairFor } from '../spec/spec.js';
 import { hasOwnTls, heldBy, tlsMode } from './settings.js';
 import { NEW_AUTHORITY, type Place } from './state.js';
 
@@ -18,7 +17,7 @@ const RENEWAL_MS = PLAN_AHEAD_DAYS * DAY_MS;
 const EARLY_RENEWAL_MS = LONG_AHEAD_DAYS * DAY_MS;
 
 interface Party {
-  holder: Server | Proxy;
+  holder: Holder;
   place: Place;
   /** Absent if it cannot be seen. */
   held?: TlsFacts;
@@ -29,11 +28,14 @@ interface Party {
 }
 
 function partiesOf(draft: Draft): Party[] {
-  const party = (holder: Server | Proxy, ready: boolean, active: boolean): Party => {
+  const party = (holder: Holder, ready: boolean, active: boolean): Party => {
     const held = heldBy(draft, holder);
-    const place = { name: holder.name, directory: held?.directory ?? '', proxy: 'kind' in holder ? holder : undefined };
+    const place: Place = { name: holder.name, directory: held?.directory ?? '' };
+    if ('kind' in holder) place.proxy = holder;
+    else if (!('dataDir' in holder)) place.witness = holder;
     return { holder, place, held, ready: ready && held !== undefined, active };
   };
+  const { witness } = witnessOf(draft) ?? {};
   return [
     ...draft.nodes
       .filter(({ retired }) => !retired)
@@ -41,7 +43,12 @@ function partiesOf(draft: Draft): Party[] {
     ...draft.spec.proxies.map((proxy) =>
       party(proxy, draft.routing.installed.has(proxy), draft.routing.verifying.has(proxy)),
     ),
+    ...(witness ? [party(witness, hasWitness(draft), guardsVerify(draft))] : []),
   ];
+}
+
+function isServer({ proxy, witness }: Place): boolean {
+  return !proxy && !witness;
 }
 
 function names(parties: readonly Party[]): string {
@@ -58,7 +65,9 @@ function keeperOf(parties: readonly Party[]): Party | undefined {
   return keepers.find(({ held }) => held?.certificate?.root === held?.authority) ?? keepers[0];
 }
 
-function rootsInUse(parties: readonly Party[]): string[] {
+/** Nobody verifies a witness unless the cluster's CA gives the certificates. */
+function rootsInUse(all: readonly Party[], managed: boolean): string[] {
+  const parties = all.filter(({ place }) => managed || !place.witness);
   const blind = parties.some(({ held, active, place }) => !held && active && !place.proxy);
   return parties.flatMap(({ held }) => (blind ? (held?.trust ?? []) : (held?.certificate?.root ?? [])));
 }
@@ -74,20 +83,20 @@ function alignTrust(draft: Draft, parties: Party[], pruning: boolean): string[] 
   const { roots: provided = [], clientCa } = draft.observation.tls ?? {};
   const managed = tlsMode(draft) === 'managed';
   const keeper = managed ? keeperOf(parties) : undefined;
-  const maker = managed && !keeper ? parties.find(({ ready, place }) => ready && !place.proxy) : undefined;
+  const maker = managed && !keeper ? parties.find(({ ready, place }) => ready && isServer(place)) : undefined;
   const nearEnd = nearEndOf(draft, keeper);
   const change = maker ? 'make' : nearEnd === undefined ? undefined : 'extend';
   const authority = change ? NEW_AUTHORITY : keeper?.held?.authority;
   const wanted = authority === undefined ? provided : [authority];
   if (wanted.length === 0) return [];
-  const needed = new Set([...wanted, ...rootsInUse(parties)]);
+  const needed = new Set([...wanted, ...rootsInUse(parties, managed)]);
   const changes: Change[] = [];
   const due = parties.flatMap((party) => {
     const { held, place, ready } = party;
     if (!ready || !held) return [];
     const roots = [...new Set([...needed, ...(pruning ? [] : held.trust)])];
-    const keepsAuthority = !place.proxy && authority !== undefined && held.authority !== authority;
-    const newClients = !place.proxy && held.clientCa !== clientCa ? clientCa : undefined;
+    const keepsAuthority = isServer(place) && authority !== undefined && held.authority !== authority;
+    const newClients = isServer(place) && held.clientCa !== clientCa ? clientCa : undefined;
     if (
       roots.length === held.trust.length &&
       roots.every((root) => held.trust.includes(root)) &&
@@ -163,8 +172,11 @@ function renewalOf(
   if (fault !== undefined) return { reason: fault };
   const expires = held?.certificate?.expires ?? Infinity;
   if (expires - now < RENEWAL_MS) return { reason: `it expires on ${day(expires)}` };
-  if (place.proxy && expires - now < EARLY_RENEWAL_MS)
-    return { reason: 'one for ten years, since a pooler cannot renew its own', early: true };
+  if (!isServer(place) && expires - now < EARLY_RENEWAL_MS)
+    return {
+      reason: `one for ten years, since a ${place.proxy ? 'pooler' : 'witness'} cannot renew its own`,
+      early: true,
+    };
   return undefined;
 }
 
@@ -174,7 +186,7 @@ function alignCertificate(draft: Draft, parties: Party[], party: Party, signer: 
   const [wanted, pair, now] = [namesFor(spec, holder), pairFor(spec, holder), observation.tls?.now ?? 0];
   const { facts: given, missingKey } = observation.tls?.provided.get(holderId(holder)) ?? {};
   const found = held?.certificate;
-  const days = place.proxy || holder.local ? APPLY_RENEWED_DAYS : SELF_RENEWED_DAYS;
+  const days = !isServer(place) || holder.local ? APPLY_RENEWED_DAYS : SELF_RENEWED_DAYS;
   const source = signer ? { signer: signer.place, names: wanted, days } : pair;
   const next = signer ? { print: '', names: wanted, expires: Infinity, root: signer.held?.authority } : given;
   if (!held || !source || !next) return;

@@ -1,13 +1,13 @@
 // What a server's configuration says about TLS. Each answer follows from what the others have by then, so the order of
 // the ordinary steps is enough: a server offers a certificate before anyone demands it, and until no one does.
+import { guardsVerify } from '../../failover/plan/state.js';
+import type { Witness } from '../../failover/spec/spec.js';
 import type { Draft } from '../../plan/draft.js';
 import type { Node } from '../../plan/node.js';
 import type { Settings } from '../../postgres/catalogue.js';
 import { parseBoolean } from '../../postgres/values.js';
-import type { Proxy } from '../../routing/spec/spec.js';
-import type { Server } from '../../spec/spec.js';
 import type { TlsFacts } from '../observe/state.js';
-import { TLS_SETTINGS, type TlsMode, holderId } from '../spec/spec.js';
+import { type Holder, TLS_SETTINGS, type TlsMode, holderId } from '../spec/spec.js';
 
 export function tlsMode({ spec, adopting, found, observation }: Draft): TlsMode {
   if (!observation.tls) return 'off';
@@ -18,7 +18,7 @@ export function hasOwnTls(draft: Draft): boolean {
   return ['managed', 'provided'].includes(tlsMode(draft));
 }
 
-export function heldBy({ tls }: Draft, holder: Server | Proxy): TlsFacts | undefined {
+export function heldBy({ tls }: Draft, holder: Holder): TlsFacts | undefined {
   return tls.held.get(holderId(holder));
 }
 
@@ -36,8 +36,10 @@ function verifies({ inForce }: Node): boolean {
 }
 
 /** A member that cannot be seen may. */
-function isDemanded({ nodes, routing }: Draft): boolean {
+function isDemanded(draft: Draft): boolean {
+  const { nodes, routing } = draft;
   return (
+    guardsVerify(draft) ||
     routing.verifying.size > 0 ||
     nodes.some((node) => !node.retired && (node.seen ? !node.writable && verifies(node) : node.built))
   );
@@ -67,7 +69,7 @@ export function tlsSettings(draft: Draft, node: Node): Settings {
 /** The file of roots with which `client` can verify all of these servers, if it can. `already` decides for one that is unseen. */
 export function rootsToVerify(
   draft: Draft,
-  client: Server | Proxy,
+  client: Holder,
   servers: readonly Node[],
   already: boolean,
 ): string | undefined {
@@ -80,6 +82,20 @@ export function rootsToVerify(
       : already;
   };
   return servers.every(isVerifiable) ? `${held.directory}/trust.crt` : undefined;
+}
+
+/** Its file. Only the cluster's CA gives the witness one. */
+export function witnessCertificate(draft: Draft, witness: Witness): string | undefined {
+  const held = heldBy(draft, witness);
+  return held?.certificate && `${held.directory}/server.pem`;
+}
+
+export function canVerifyWitness(draft: Draft, client: Holder, witness: Witness, already: boolean): boolean {
+  const held = heldBy(draft, witness);
+  if (tlsMode(draft) !== 'managed') return false;
+  if (!held) return already;
+  const { root = '', names = [] } = held.certificate ?? {};
+  return names.includes(witness.address.toLowerCase()) && heldBy(draft, client)?.trust.includes(root) === true;
 }
 
 /** What libpq needs in order to verify these servers from `node`. */

@@ -1,4 +1,5 @@
 // Certificates as the steps planned so far will leave them.
+import type { Witness } from '../../failover/spec/spec.js';
 import type { Files } from '../../host/files.js';
 import type { Observation } from '../../observe/state.js';
 import type { Proxy } from '../../routing/spec/spec.js';
@@ -8,11 +9,12 @@ import { type KeyPair, holderId } from '../spec/spec.js';
 /** Stands for the cluster's CA in a plan that makes it. */
 export const NEW_AUTHORITY = 'the new CA';
 
-/** A server, or with `proxy` a pooler or a balancer. */
+/** A server, or with `proxy` a pooler or a balancer, or the `witness`. */
 export interface Place {
   name: string;
   directory: string;
   proxy?: Proxy;
+  witness?: Witness;
 }
 
 export type TlsOperation =
@@ -31,10 +33,11 @@ export interface TlsDraft {
   held: Map<string, TlsFacts>;
 }
 
-export function tlsDraftOf({ servers, proxies = [] }: Observation): TlsDraft {
+export function tlsDraftOf({ servers, proxies = [], witnesses = [] }: Observation): TlsDraft {
   const seen = [
     ...servers.map((observed) => [observed.server, observed.seen ? observed.tls : undefined] as const),
     ...proxies.map(({ proxy, facts }) => [proxy, facts?.tls] as const),
+    ...witnesses.map(({ witness, facts }) => [witness, facts?.tls] as const),
   ];
   return {
     held: new Map(seen.flatMap(([holder, facts]) => (facts ? [[holderId(holder), { ...facts }] as const] : []))),

@@ -10,6 +10,9 @@ export function* certificateChecks(subject: Subject): Results {
     ...(observation.proxies ?? [])
       .filter(({ facts }) => facts?.files['pgbouncer.ini']?.includes('/tls/server.pem'))
       .map(({ proxy, facts }) => [proxy.name, facts?.tls] as const),
+    ...(observation.witnesses ?? [])
+      .filter(({ facts }) => facts?.tls.certificate && facts.tls.trust.includes(facts.tls.certificate.root ?? ''))
+      .map(({ witness, facts }) => [witness.name, facts?.tls] as const),
   ];
   for (const [name, tls] of inUse) {
     const left = Math.max(0, Math.round(((tls?.certificate?.expires ?? 0) - (observation.tls?.now ?? 0)) / 1000));

@@ -1,4 +1,5 @@
 // TLS, with every path absolute, and who needs a certificate for which names.
+import type { Witness } from '../../failover/spec/spec.js';
 import type { Proxy } from '../../routing/spec/spec.js';
 import type { Secret } from '../../spec/fields.js';
 import { localPath, resolveSecret } from '../../spec/machine.js';
@@ -53,22 +54,26 @@ export function resolveTls({ tls, postgres, servers }: SpecDocument): Tls {
   };
 }
 
+export type Holder = Server | Proxy | Witness;
+
 /** The first is the one that must fit. A balancer passes TLS through, so its names are on the servers' certificates. */
-export function namesFor({ tls, proxies }: Spec, holder: Server | Proxy): string[] {
-  const fronts = 'kind' in holder ? [] : proxies.filter(({ kind }) => kind === 'balancer');
+export function namesFor({ tls, proxies }: Spec, holder: Holder): string[] {
+  const fronts = 'dataDir' in holder ? proxies.filter(({ kind }) => kind === 'balancer') : [];
   const own = [holder, ...fronts].flatMap(({ address, host, local }) => (local ? [address] : [address, host]));
   return [...new Set([...own, ...tls.names, 'localhost', '127.0.0.1'].map((name) => name.toLowerCase()))];
 }
 
-export function pairFor({ tls, pooler }: Spec, holder: Server | Proxy): KeyPair | undefined {
-  return ('kind' in holder ? pooler?.tls : holder.tls) ?? tls.pair;
+export function pairFor({ tls, pooler }: Spec, holder: Holder): KeyPair | undefined {
+  if ('kind' in holder) return pooler?.tls ?? tls.pair;
+  return 'dataDir' in holder ? (holder.tls ?? tls.pair) : undefined;
 }
 
 export function certificateHolders({ servers, proxies }: Spec): (Server | Proxy)[] {
   return [...servers, ...proxies.filter(({ kind }) => kind === 'pooler')];
 }
 
-/** Servers and proxies have separate names. */
-export function holderId(holder: Server | Proxy): string {
-  return `${'kind' in holder ? holder.kind : 'server'} ${holder.name}`;
+/** Each kind has names of its own. */
+export function holderId(holder: Holder): string {
+  if ('kind' in holder) return `${holder.kind} ${holder.name}`;
+  return `${'dataDir' in holder ? 'server' : 'witness'} ${holder.name}`;
 }

@@ -57,8 +57,18 @@ sub run_detached {
   exec @_ or POSIX::_exit(1);
 }
 
+# With automatic failover: whether the postmaster lacks the lease, as one that was promoted by mistake does.
+sub lacks_lease {
+  my $state = dirname $site;
+  return 0 if !-e "$state/failover/deadline.pl" || -e "$state/failover/alone";
+  my (undef, $holder) = split ' ', text_of('/run/pgsteady-' . basename($state) . '-guard/lease');
+  return text_of('postmaster.pid') !~ /\A$holder\n/;
+}
+
 sub push_file {
   my ($name, @command) = @_;
+  # Every standby that restarts would look for that timeline, and could not follow it.
+  die "$name is not archived while this server has no lease.\n" if $name =~ /\.history$/ && lacks_lease();
   my ($code, $text) = run_within(text_of('postmaster.pid') =~ /^stopping/m ? 5 : 120, @command);
   my ($failures) = text_of("$work/archive-failing") =~ /^(\d+)/;
   $text ||= "The archive command ended with $code.";

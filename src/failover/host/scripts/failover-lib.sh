@@ -18,6 +18,13 @@ write_files() {
   [ -e /etc/repmgr.conf ] || ln -sfn "$STATE_DIR/failover/repmgr.conf" /etc/repmgr.conf
 }
 
+# Those of an earlier release.
+remove_other_programs() {
+  local index name file wanted=
+  for ((index = 1; index <= COUNT; index++)); do name=NAME_$index && wanted+=" ${!name} "; done
+  for file in "$STATE_DIR"/failover/*.p[lm]; do [[ $wanted == *" $file "* ]] || rm -f "$file"; done
+}
+
 ask() {
   local status=0
   PGOPTIONS=$SESSION_OPTIONS drop_root timeout 60 "$BIN_DIR/psql" -XAtqw -v ON_ERROR_STOP=1 \

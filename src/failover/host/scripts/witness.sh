@@ -2,6 +2,8 @@
 # shellcheck shell=bash
 stop_other_daemon
 write_files
+remove_other_programs
+[ -e "$ROOTS_FILE" ] || ln -sfn "$STATE_DIR/tls/trust.crt" "$ROOTS_FILE"
 make_private_dir "$STATE_DIR/work"
 make_election_note
 if [ ! -e "$DATA_DIR/PG_VERSION" ]; then
