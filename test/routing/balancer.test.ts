@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { hostTargets } from '../support/cluster.ts';
+import { partition } from '../support/failover.ts';
 import { until } from '../support/process.ts';
 import { application, proxied, serverBehind, through } from '../support/proxies.ts';
 
@@ -74,8 +75,9 @@ test.for(hostTargets('trixie'))(
     await readsGoTo(cluster, ['db2']);
     await app.verify();
 
-    // The old primary still runs, and its sessions are closed for it.
+    // The old primary runs on, cut off from all but the workstation, and its sessions are closed for it.
     const session = await cluster.connect(through(cluster, 5000));
+    await partition(cluster, ['db1']);
     await cluster.sql('db2', 'select pg_promote()');
     await until('the balancer to follow', async () => (await serverBehind(cluster, 5000)) === 'db2');
     await expect

@@ -7,6 +7,7 @@ import { SECRET_FILES, filesOf, rolesOf } from '../host/files.js';
 import { PROGRAMS, proxyInputs, proxyLayout } from '../host/layout.js';
 import { routingScripts } from '../host/scripts.js';
 import type { RoutingOperation } from '../plan/state.js';
+import { CREATE_UPSTREAM_LOOKUP } from '../spec/lookup.js';
 
 async function configure(
   context: Context,
@@ -20,6 +21,7 @@ async function configure(
     const file = SECRET_FILES[role];
     if (file) secrets[file.name] = file.text(await derivedPasswordFrom(context, primary.name, role));
   }
+  await context.control(primary.name).execute(CREATE_UPSTREAM_LOOKUP, design.routes[0]?.database);
   await shell.run(routingScripts.configure, {
     ...{ ...proxyInputs(layout), ...fileInputs({ ...filesOf(layout, design, version), ...secrets }) },
     ...{ SECRETS: Object.keys(secrets).join(' '), RESTART: restart, PRIMARY: primary.id },

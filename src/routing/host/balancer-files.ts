@@ -44,7 +44,9 @@ function haproxyConfig({ runtime }: ProxyLayout, { balancer, routes, clients }: 
         'timeout check 10s',
       ],
       // Without its predecessor's verdicts, a reloaded process would take every server for the primary until it had asked.
-      ...['load-server-state-from-file global', 'default-server inter 200ms rise 1 fall 1 init-addr libc,none'],
+      'load-server-state-from-file global',
+      // A name that does not resolve yet gets an address that leads nowhere. With none, the scout could not give it one.
+      'default-server inter 200ms rise 1 fall 1 init-addr libc,255.255.255.255',
     ]),
     ...listen(
       'write',

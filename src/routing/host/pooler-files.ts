@@ -15,9 +15,18 @@ export interface PoolerDesign {
   certified: boolean;
 }
 
-/** Before 1.19, PgBouncer looks a password up in the database that the client asks for. */
+export function isAtLeast(version: string | undefined, least: string): boolean {
+  return version !== undefined && version.localeCompare(least, 'en', { numeric: true }) >= 0;
+}
+
+/** An older PgBouncer looks a password up in the database that the client asks for: 1.19 has the setting, but not under `*`. */
 export function hasAuthDatabase(version: string | undefined): boolean {
-  return version !== undefined && version.localeCompare('1.19', 'en', { numeric: true }) >= 0;
+  return isAtLeast(version, '1.21');
+}
+
+/** They came with 1.21, and are on by default from 1.24. */
+function needsPreparedStatementsTurnedOn(version: string | undefined): boolean {
+  return isAtLeast(version, '1.21') && !isAtLeast(version, '1.24');
 }
 
 export function poolerFiles(
@@ -44,6 +53,7 @@ export function poolerFiles(
       auth_query: LOOKUP_QUERY,
     },
     ...(hasAuthDatabase(version) && { auth_dbname: routes[0]?.database ?? 'postgres' }),
+    ...(needsPreparedStatementsTurnedOn(version) && { max_prepared_statements: 200 }),
     ...(certified && {
       client_tls_sslmode: 'prefer',
       client_tls_cert_file: pair,

@@ -5,9 +5,7 @@ import { conninfo } from '../../postgres/quote.js';
 import { sessionOptions } from '../../postgres/sessions.js';
 import type { ProxyLayout } from './layout.js';
 import { type Route, routeId } from './route.js';
-import common from './scripts/common.pl';
-import control from './scripts/control.pl';
-import scout from './scripts/scout.pl';
+import { SCOUT_PROGRAMS } from './programs.js';
 
 export function unit(description: string, { runtime, user }: ProxyLayout, needs: string[], lines: string[]): string {
   return managedFile([
@@ -59,7 +57,7 @@ export function scoutFiles(
       dbname: database,
       passfile: `${directory}/pgpass`,
       application_name: 'pgsteady-scout',
-      connect_timeout: '3',
+      connect_timeout: '10',
       options: sessionOptions(major),
       ...(roots && { sslmode: 'verify-full', sslrootcert: roots }),
     });
@@ -67,7 +65,7 @@ export function scoutFiles(
   });
   const needs = socketUnit ? [`Requires=${socketUnit}`, `After=${socketUnit}`] : [];
   return {
-    ...{ 'common.pl': common, 'control.pl': control, 'scout.pl': scout },
+    ...SCOUT_PROGRAMS,
     routes: managedFile(
       [...Object.entries({ kind, run: `/run/${runtime}`, ...settings }), ...rows].map((row) => row.join('\t')),
     ),

@@ -33,6 +33,10 @@ export interface ProxyFacts {
   taken: number[];
   /** The server that its scout takes for the primary, as `address:port`, if that one answers. */
   primary?: string;
+  /** The servers that answer its scout. */
+  answering?: string[];
+  /** The primary lacks the function by which the scout asks a standby for its upstream. */
+  blind?: boolean;
   tls: TlsFacts;
 }
 
@@ -52,6 +56,7 @@ function factsOf(spec: Spec, proxy: Proxy, probe: Probe, servers: readonly Obser
   const keeper = servers.filter((observed) => observed.seen).find(({ live }) => live?.roleReady);
   const units = line(probe, 'units').split('\n\n').map(linesOf);
   const [primary = ''] = line(probe, 'primary').split(' ');
+  const answering = linesOf(line(probe, 'answering'));
   const healthy = ['ActiveState=active', 'UnitFileState=enabled', 'NeedDaemonReload=no', 'DropInPaths='];
   return {
     installed: probe.has('version'),
@@ -71,7 +76,9 @@ function factsOf(spec: Spec, proxy: Proxy, probe: Probe, servers: readonly Obser
       ),
     ),
     taken: linesOf(line(probe, 'taken')).map(Number),
-    primary: linesOf(line(probe, 'answering')).includes(primary) ? primary : undefined,
+    primary: answering.includes(primary) ? primary : undefined,
+    answering,
+    blind: line(probe, 'blind') !== '',
     tls: tlsFactsOf(probe, layout.directory, namesFor(spec, proxy)),
   };
 }

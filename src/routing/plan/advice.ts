@@ -106,6 +106,6 @@ export function adviseOnRouting(draft: Draft): void {
   if (others.length > 0 && looksUpInEachDatabase(draft))
     draft.warn(
       undefined,
-      `PgBouncer before 1.19 serves only postgres and the spec's \`databases\`, which leave out ${others[0]?.name ?? ''}${others.length > 1 ? ' and more' : ''}.`,
+      `PgBouncer before 1.21 serves only postgres and the spec's \`databases\`, which leave out ${others[0]?.name ?? ''}${others.length > 1 ? ' and more' : ''}.`,
     );
 }

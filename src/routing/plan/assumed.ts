@@ -20,7 +20,7 @@ export function assumedProxies(spec: Spec, build?: Draft): ObservedProxy[] {
       facts: {
         installed: there,
         hasClient: there,
-        version: '1.19',
+        version: '1.24',
         files,
         passwordsFit: there,
         serving: there,

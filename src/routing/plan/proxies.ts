@@ -132,6 +132,12 @@ function reasonFor(
   return `${changed ? `bring ${title} in line` : 'renew its passwords and its units'}; open sessions go on`;
 }
 
+/** Its scout hears the primary, and has settled on another server. By itself it never goes back. */
+function isMisled({ primary }: Draft, facts: ProxyFacts, primaryId: string): boolean {
+  const wasServing = primary.seen?.live?.inRecovery === false;
+  return wasServing && facts.answering?.includes(primaryId) === true && facts.primary !== primaryId;
+}
+
 export function configureProxies(draft: Draft): void {
   const { routing, primary, spec } = draft;
   for (const { proxy, facts } of usableProxies(draft).filter((each) => routing.installed.has(each.proxy))) {
@@ -140,14 +146,18 @@ export function configureProxies(draft: Draft): void {
     const layout = proxyLayout(spec.name, proxy.kind);
     const [before, files] = [routing.serving.get(proxy), filesOf(layout, design, facts.version)];
     const changed = Object.entries(files).some(([name, text]) => before?.[name] !== text);
-    if (!changed && (routing.configured.has(proxy) || (facts.intact && facts.passwordsFit))) continue;
-    const restart = before !== undefined && needsRestart(before, files);
     const id = routeId({ address: primary.server.address, port: draft.portOf(primary) });
+    const misled = !routing.configured.has(proxy) && isMisled(draft, facts, id);
+    const isSound = facts.intact && facts.passwordsFit && !facts.blind && !misled;
+    if (!changed && (routing.configured.has(proxy) || isSound)) continue;
+    const restart = before !== undefined && needsRestart(before, files);
     draft.add(
       proxy,
       { action: 'configure-proxy', proxy, design, restart, primary: { name: primary.name, id } },
       {
-        reason: reasonFor(proxy, facts, before, restart, changed),
+        reason: misled
+          ? `lead its clients to ${primary.name}, which ends their sessions on another server`
+          : reasonFor(proxy, facts, before, restart, changed),
         impact: restart ? 'write-pause' : before ? 'reload' : 'none',
         changes: proxyChanges(spec, proxy, before ?? facts.files, files),
         part: proxyPart(proxy),

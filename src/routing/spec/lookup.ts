@@ -1,5 +1,5 @@
 // The function by which a pooler learns a client's verifier. It never gives a superuser's, or that of a role that can stream WAL.
-import { POOLER_ROLE } from '../../postgres/names.js';
+import { POOLER_ROLE, SCOUT_ROLE } from '../../postgres/names.js';
 import { quoteIdentifier, quoteLiteral } from '../../postgres/quote.js';
 
 const BODY = quoteLiteral(
@@ -28,3 +28,15 @@ export const CREATE_LOOKUP = [
 export function letPoolerConnect(database: string): string {
   return `grant connect on database ${quoteIdentifier(database)} to ${POOLER_ROLE}`;
 }
+
+/** Tells a scout whom a standby streams from, which otherwise takes the right to read every session's queries. */
+export const CREATE_UPSTREAM_LOOKUP = [
+  'create schema if not exists pgsteady',
+  'alter schema pgsteady owner to postgres',
+  `create or replace function pgsteady.upstream() returns text language sql security definer set search_path = pg_catalog, pg_temp
+     as $$select sender_host || ':' || sender_port from pg_stat_wal_receiver where status = 'streaming'$$`,
+  'alter function pgsteady.upstream() owner to postgres',
+  'revoke all on function pgsteady.upstream() from public',
+  `grant usage on schema pgsteady to ${SCOUT_ROLE}`,
+  `grant execute on function pgsteady.upstream() to ${SCOUT_ROLE}`,
+];

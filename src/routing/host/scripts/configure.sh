@@ -74,7 +74,7 @@ fi
 
 systemctl --quiet stop "$SCOUT_UNIT" 2>/dev/null || :
 as_service rm -f "$RUN_DIR/answering"
-# A cluster that was restored may count its promotions from the start again.
+# The scout may have followed a stray promotion, and a cluster that was restored counts from the start again.
 echo "$PRIMARY 0 0" | as_service tee "$RUN_DIR/primary" >/dev/null
 for name in $UNITS; do rm -rf "$UNIT_DIRECTORY/$name.d"; done
 # shellcheck disable=SC2086 # a list of units
@@ -89,4 +89,5 @@ done
 action=reload-or-restart
 [ -z "$RESTART" ] || action=restart
 systemctl "$action" "$UNIT" 2>/dev/null || undo "$PROGRAM does not take the new configuration:"$'\n'"$(log_of "$UNIT")" "$action"
-rm -rf "$previous"
+# pgsteady 0.1.0 had the second.
+rm -rf "$previous" "$STATE_DIR/common.pl"

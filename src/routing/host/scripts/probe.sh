@@ -14,6 +14,7 @@ for name in $UNITS; do file_section "file:$name" "$UNIT_DIRECTORY/$name"; done
 # shellcheck disable=SC2086 # a list of units
 [ ! -e "$UNIT_DIRECTORY/$UNIT" ] || { section units && systemctl show --property=Id,ActiveState,UnitFileState,NeedDaemonReload,DropInPaths $UNITS; }
 file_section primary "$RUN_DIR/primary"
+file_section blind "$RUN_DIR/blind"
 file_section answering "$RUN_DIR/answering"
 section taken
 # shellcheck disable=SC2016,SC2086 # perl's variables; a list of ports
