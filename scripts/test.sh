@@ -19,6 +19,7 @@ want_actionlint
 want_release
 if [ "$PGSTEADY_TEST_SUITE" = full ]; then
   want_pgaudit
+  need_commands spin spin gcc gcc
   fill_npm_cache
 fi
 
