@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { archiveNow, backupsIn, declareBackup } from '../support/backups.ts';
 import { hostTargets, isFull, serversOf, targets, unbuilt } from '../support/cluster.ts';
-import { CLI, ROOT, isRoot, run, until } from '../support/process.ts';
+import { CLI, isRoot, run, until } from '../support/process.ts';
 
 /** A primary and two standbys, as a DBA would make them. db2 has a slot, and only db2 an application name. */
 async function handBuilt(context, target, layout, { primarySettings = '' } = {}) {
@@ -177,11 +177,7 @@ test('import refuses what is not one free cluster, and keeps its archiving and i
   expect(cluster.spec.archive).toEqual({ command: 'cp %p ../wal/%f', timeout: 0 });
   const { token } = await cluster.refusal();
   // An interrupted takeover is finished like any other run.
-  cluster.processOptions = {
-    env: { KILL_AT: '14', NODE_OPTIONS: `--import=${join(ROOT, 'test/support/kill-at.js')}` },
-  };
-  expect((await cluster.run('apply', '--yes', '--allow', token)).code).toBe('SIGKILL');
-  cluster.processOptions = undefined;
+  expect((await cluster.applyUntil(14, '--allow', token)).code).toBe('SIGKILL');
   expect(serversOf(await cluster.apply(), 'restart')).toEqual([]);
   const segment = await archiveNow(cluster, 'db1');
   expect(await cluster.sh('db1', `ls '${join(cluster.directory, 'wal')}'`)).toContain(segment);

@@ -2,7 +2,8 @@
 import { expect, test } from 'vitest';
 import { backedUp, backupsIn, declareBackup, sharedDirectory } from '../support/backups.ts';
 import { built, isFull } from '../support/cluster.ts';
-import { guarded, primaryAmong, survive, whole } from '../support/failover.ts';
+import { guarded, primaryAmong, whole } from '../support/failover.ts';
+import { survive } from '../support/faults.ts';
 import { until } from '../support/process.ts';
 
 const slowArchive = (directory) => ({

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { built, hostTargets, isFull, serversOf } from '../support/cluster.ts';
-import { guarded, partition, primaryAmong, repmgrRoles, whole } from '../support/failover.ts';
+import { DEADLINE, GUARD, eventOn, guarded, partition, primaryAmong, repmgrRoles, whole } from '../support/failover.ts';
 import { until } from '../support/process.ts';
 
 const ask = (cluster, text) =>
@@ -52,9 +52,12 @@ test.for(hostTargets())(
     expect((await cluster.run('check')).stdout).toContain('on db1, repmgrd is not running; on db3, repmgrd is paused');
     expect(await cluster.apply()).toEqual(['db1 configure-failover', 'db3 resume-failover']);
 
-    // A guard that was away for longer than a lease does not stop a healthy primary as it returns.
+    // With both of its units stopped by hand, a primary outlives its lease. An apply does not stop it for that.
     const started = await cluster.startTimes();
-    await cluster.sh('db2', 'systemctl stop pgsteady-orders-guard; echo 1 1 >/run/pgsteady-orders-guard/lease');
+    await cluster.sh('db2', `systemctl stop ${DEADLINE} ${GUARD}`);
+    await until('the lease to run out', () =>
+      cluster.sh('db2', `awk 'NR == 1 { now = $1 } NR == 2 && $1 < now' /proc/uptime /run/${GUARD}/lease`),
+    );
     expect((await cluster.run('check')).code).toBe(2);
     await cluster.apply();
     expect(await cluster.startTimes()).toEqual(started);
@@ -81,20 +84,27 @@ test.for(hostTargets())(
     await whole(cluster);
     const heal = await partition(cluster, ['db2']);
     await until('the primary to stop', async () => (await cluster.role('db2')) === 'down');
-    await until('an election', async () =>
-      (
-        (await cluster.sh('db1', 'journalctl -u pgsteady-orders-repmgrd')) +
-        (await cluster.sh('db3', 'journalctl -u pgsteady-orders-repmgrd'))
-      ).includes('returned a non-zero value'),
-    );
+    await eventOn(cluster, ['db1', 'db3'], 'failover', 'failed', /failover_validation_command has refused/);
     await heal();
     expect(await primaryAmong(cluster)).toBe('db2');
+
+    // An election that was cancelled is held again, and repmgr's users hear of it.
+    cluster.spec.failover.settings.event_notification_command = 'echo %e %a %p >>/tmp/events';
+    await cluster.apply();
+    await whole(cluster);
+    await cluster.sh('db1', `rm -f /run/${GUARD}/resting`);
+    await cluster.stop('db2', 'immediate');
+    await until('another refusal', () => cluster.sh('db1', `grep refused /run/${GUARD}/resting`));
+    await cluster.sh('db1', 'touch /tmp/go-db1');
+    expect(await primaryAmong(cluster)).toBe('db1');
+    await expect.poll(() => cluster.sh('db1', 'cat /tmp/events')).toContain('repmgrd_failover_promote db1 2');
+    await cluster.apply();
 
     cluster.spec.failover = { manager: 'none' };
     await cluster.apply();
     expect(await cluster.onEach('show shared_preload_libraries')).toEqual(['', '', '']);
-    expect(await cluster.sh('db2', 'pgrep -cf "repmgr[d]|guar[d].pl" || :')).toBe('0');
-    await writer.verify('db2');
+    expect(await cluster.sh('db2', 'pgrep -cf "repmgr[d]|guar[d].pl|deadlin[e].pl" || :')).toBe('0');
+    await writer.verify('db1');
     await cluster.expectSettled();
   },
 );
@@ -105,9 +115,7 @@ test.runIf(isFull)(
     const cluster = await guarded(context, 'bookworm', { edit: ({ spec }) => (spec.replication = {}) });
     await whole(cluster);
     await Promise.all(['db1', 'db2'].map((name) => cluster.host(name).powerOff()));
-    await until('db3 to give up', () =>
-      cluster.sh('db3', "journalctl -u pgsteady-orders-repmgrd | grep 'qualified majority'"),
-    );
+    await eventOn(cluster, ['db3'], 'failover', 'failed', /only db3 can be reached, which is no majority/);
     expect(await cluster.role('db3')).toBe('standby');
     cluster.spec.primary = 'db3';
     await cluster.apply('--allow', (await cluster.refusal()).token);

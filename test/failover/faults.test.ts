@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { hostTargets, isFull } from '../support/cluster.ts';
-import { guarded, partition, primaryAmong, repmgrRoles, survive, whole } from '../support/failover.ts';
+import { guarded, partition, primaryAmong, repmgrRoles, whole } from '../support/failover.ts';
+import { survive } from '../support/faults.ts';
 import { until } from '../support/process.ts';
 
 const FAULTS = {
@@ -12,7 +13,7 @@ const FAULTS = {
   ],
   trixie: [
     'PostgreSQL is killed',
-    'the primary is cut off, with its repmgrd dead',
+    'the primary is cut off, and its guard restarts again and again',
     'the primary is frozen',
     'two primaries in turn lose power',
   ],
@@ -25,7 +26,6 @@ test.for(hostTargets('trixie'))(
     const cluster = await guarded(context, target, { edit: ({ settings }) => (settings.wal_level = 'logical') });
     await cluster.expectSettled();
     await cluster.sql('db1', "select pg_create_logical_replication_slot('poller', 'pgoutput')");
-    await cluster.apply();
     expect(await repmgrRoles(cluster, 'db2')).toEqual({
       db1: 'primary * running',
       db2: 'standby running db1',
@@ -33,8 +33,8 @@ test.for(hostTargets('trixie'))(
     });
     // A standby's guard opens a session every two seconds, and must close it in a way that logs nothing.
     const sessions = `select sessions::int as opened, sessions_abandoned::int as abandoned
-      from pg_stat_database where datname = 'postgres'`;
-    const elsewhere = { server: 'db2', database: 'repmgr' };
+      from pg_stat_database where datname = 'repmgr'`;
+    const elsewhere = 'db2';
     const [before] = await cluster.sql(elsewhere, sessions);
     await until('three sessions', async () => (await cluster.value(elsewhere, sessions)) >= before.opened + 3);
     expect((await cluster.sql(elsewhere, sessions))[0].abandoned).toBeLessThan(before.abandoned + 2);

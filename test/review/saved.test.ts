@@ -2,7 +2,6 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { built, isFull, unbuilt } from '../support/cluster.ts';
-import { ROOT } from '../support/process.ts';
 import { TestStack } from '../support/pulumi.ts';
 import { schemaErrors } from '../support/schemas.ts';
 
@@ -16,11 +15,7 @@ async function save(cluster) {
 
 /** Says whether the run got as far as that moment. */
 async function applyKilledAt(cluster, moment, file) {
-  cluster.processOptions = {
-    env: { KILL_AT: String(moment), NODE_OPTIONS: `--import=${join(ROOT, 'test/support/kill-at.js')}` },
-  };
-  const { code, output } = await cluster.run('apply', '--yes', '--plan', file);
-  cluster.processOptions = undefined;
+  const { code, output } = await cluster.applyUntil(moment, '--plan', file);
   expect([0, 'SIGKILL'], output).toContain(code);
   return code !== 0;
 }

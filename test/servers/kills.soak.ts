@@ -1,8 +1,6 @@
 // Kills an apply at each of its moments in turn, and has the next one finish the job.
-import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { ANY_ONE, TestCluster, built, hasHosts, stepsIn } from '../support/cluster.ts';
-import { ROOT } from '../support/process.ts';
 
 const TARGETS = hasHosts ? ['local', 'trixie'] : ['local'];
 const NAMES = ['db1', 'db2', 'db3'];
@@ -13,10 +11,7 @@ async function atEveryMoment(title, round) {
   let kills = 0;
   for (let survived = false; !survived;) {
     await round(async (cluster, ...args) => {
-      const env = { KILL_AT: `${kills + 1}`, NODE_OPTIONS: `--import "${join(ROOT, 'test/support/kill-at.js')}"` };
-      cluster.processOptions = { env };
-      const { code, stderr, output } = await cluster.run('apply', '--yes', ...args);
-      cluster.processOptions = undefined;
+      const { code, stderr, output } = await cluster.applyUntil(kills + 1, ...args);
       expect([0, 'SIGKILL'], output).toContain(code);
       survived = code === 0;
       if (!survived) steps.add(stepsIn(stderr).length);

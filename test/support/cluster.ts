@@ -156,6 +156,16 @@ export class TestCluster {
     return output;
   }
 
+  /** Applies, and dies at that moment, which kill-at.js explains. */
+  applyUntil(moment, ...args) {
+    const options = this.processOptions;
+    const env = { KILL_AT: String(moment), NODE_OPTIONS: `--import ${import.meta.dirname}/kill-at.js` };
+    this.processOptions = { ...options, env: { ...options?.env, ...env } };
+    const apply = this.start('apply', '--yes', ...args);
+    this.processOptions = options;
+    return apply.done;
+  }
+
   /** The one refusal that asks for consent. */
   async refusal() {
     const { refusals } = await this.plan();
@@ -331,8 +341,9 @@ export async function unbuilt(context, target, options?) {
 }
 
 /** A built cluster, which is removed when the test ends. */
-export async function built(context, target, { edit, ...options } = {}) {
+export async function built(context, target, { edit, prepare, ...options } = {}) {
   const cluster = await unbuilt(context, target, options);
+  await prepare?.(cluster);
   await cluster.build(edit);
   return cluster;
 }

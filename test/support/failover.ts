@@ -1,15 +1,17 @@
-// A cluster that fails over by itself, and the faults that it has to survive.
-import { expect, onTestFinished } from 'vitest';
-import { built, serversOf } from './cluster.ts';
+// A cluster that fails over by itself.
+import { onTestFinished } from 'vitest';
+import { built } from './cluster.ts';
 import { until } from './process.ts';
 
 export const DETECT_SECONDS = 4;
+export const GUARD = 'pgsteady-orders-guard';
+export const DEADLINE = 'pgsteady-orders-deadline';
 
 /** What the hosts did by themselves shows in no command's output. */
 async function printJournals(cluster) {
   for (const host of cluster.network.all.filter(({ nspawn }) => nspawn)) {
     host.freeze(false);
-    const { output } = await host.try(`journalctl -q -o short-precise -n 30 -u 'pgsteady-*'
+    const { output } = await host.try(`journalctl -q -o short-precise -n 45 -u 'pgsteady-*'
       tail -n 15 ${cluster.logFile(host.name)} ${cluster.stateDir(host.name)}/work/journal.jsonl`);
     console.error(`On ${host.name}:\n${output}`);
   }
@@ -41,12 +43,11 @@ export async function guarded(
   return cluster;
 }
 
-const namesOf = (cluster) => Object.keys(cluster.servers);
+export const namesOf = (cluster) => Object.keys(cluster.servers);
 
-export function primaryAmong(cluster, names = namesOf(cluster)) {
-  return until(`a primary among ${names}`, () =>
-    Promise.any(names.map(async (name) => ((await cluster.role(name)) === 'primary' ? name : Promise.reject()))),
-  );
+export function primaryAmong(cluster, names = namesOf(cluster), timeoutMs?) {
+  const ifPrimary = async (name) => ((await cluster.role(name)) === 'primary' ? name : Promise.reject());
+  return until(`a primary among ${names}`, () => Promise.any(names.map(ifPrimary)), timeoutMs);
 }
 
 /** What repmgr itself says. */
@@ -84,91 +85,44 @@ export async function partition(cluster, side, options?) {
   return () => Promise.all(side.map((name) => cluster.host(name).reconnect()));
 }
 
-/** Writes go on for longer than any failover would take, and the primary stays the same. */
-async function outlasts(cluster, primary, writer) {
-  const [started, end] = [
-    await cluster.value(primary, 'select pg_postmaster_start_time()'),
-    Date.now() + (DETECT_SECONDS + 5) * 1000,
-  ];
-  await until('detectAfter to pass', async () => (await writer.progresses(), Date.now() > end));
-  expect([await cluster.role(primary), await cluster.value(primary, 'select pg_postmaster_start_time()')]).toEqual([
-    'primary',
-    started,
-  ]);
-}
-
-/** `strike` gives the function that ends the fault. */
-function replaced(strike, lost = (primary) => [primary]) {
-  return async (cluster, primary, writer) => {
-    const gone = lost(primary, namesOf(cluster));
-    const heal = await strike(cluster, primary, gone);
-    await primaryAmong(
-      cluster,
-      namesOf(cluster).filter((name) => !gone.includes(name)),
+/** Waits until one of these servers has written such an event, and gives its text. */
+export function eventOn(cluster, names, action, outcome, pattern = /./) {
+  return until(`the event ${action} ${outcome} ${pattern}`, async () => {
+    const texts = await Promise.all(
+      names.map((name) => cluster.sh(name, `cat ${cluster.stateDir(name)}/work/journal.jsonl || :`)),
     );
-    // With two servers, commits wait for the one that is gone.
-    if (namesOf(cluster).length > 2) await writer.progresses();
-    await heal?.();
-  };
+    const events = texts.flatMap((text) => text.split('\n').filter(Boolean)).map((line) => JSON.parse(line));
+    return events.findLast(
+      (event) => event.action === action && event.outcome === outcome && pattern.test(event.reason),
+    )?.reason;
+  });
 }
 
-const powerOff = replaced(
-  async (cluster, primary) => (await cluster.host(primary).powerOff(), () => cluster.host(primary).boot()),
-);
-
-export const FAULTS = {
-  'PostgreSQL is killed': replaced(
-    async (cluster, primary) =>
-      void (await cluster.sh(primary, `kill -KILL "$(head -n 1 ${cluster.dataDir(primary)}/postmaster.pid)"`)),
-  ),
-  'the primary loses power': powerOff,
-  'the primary is frozen': replaced(
-    (cluster, primary) => (cluster.host(primary).freeze(), () => cluster.host(primary).freeze(false)),
-  ),
-  'the primary is cut off, with its repmgrd dead': replaced(async (cluster, primary) => {
-    await cluster.sh(primary, 'systemctl stop pgsteady-orders-repmgrd');
-    const heal = await partition(cluster, [primary]);
-    return () => heal().then(() => cluster.sh(primary, 'systemctl start pgsteady-orders-repmgrd'));
-  }),
-  'the primary hears, and is not heard': replaced((cluster, primary) =>
-    partition(cluster, [primary], { incoming: false }),
-  ),
-  'a standby is cut off': async (cluster, primary, writer) => {
-    const standby = namesOf(cluster).find((name) => name !== primary);
-    const heal = await partition(cluster, [standby]);
-    await outlasts(cluster, primary, writer);
-    expect(await cluster.role(standby)).toBe('standby');
-    await heal();
-  },
-  'two primaries in turn lose power': async (cluster, primary, writer) => {
-    await powerOff(cluster, primary, writer);
-    await powerOff(cluster, await whole(cluster), writer);
-  },
-  'every host loses power': async (cluster) => {
-    await Promise.all(cluster.network.all.map((host) => host.powerOff()));
-    await Promise.all(cluster.network.all.map((host) => host.boot()));
-  },
-  'five split three against two': replaced(
-    (cluster, _primary, side) => partition(cluster, side),
-    (primary, names) => [primary, names.find((name) => name !== primary)],
-  ),
-  'the witness is lost': async (cluster, primary, writer) => {
-    await cluster.host('witness').powerOff();
-    await outlasts(cluster, primary, writer);
-    await cluster.host('witness').boot();
-  },
-};
-
-/** Runs one fault under writers on every server, with no workstation's help, and then the spec as it was. */
-export async function survive(cluster, fault) {
-  const before = await whole(cluster);
-  const writer = await cluster.writer([], 30, before);
-  await FAULTS[fault](cluster, before, writer);
-  const primary = await whole(cluster);
-  await writer.verify(primary, { frozen: fault.includes('frozen') });
-  const steps = await cluster.apply();
-  expect([...serversOf(steps, 'switchover'), ...serversOf(steps, 'clone'), await cluster.role(primary)], fault).toEqual(
-    ['primary'],
+/** Waits until what this member keeps on disk of the primary passes the test. */
+export function heardOn(cluster, name, test) {
+  return until(`${name} to hear from the primary`, async () =>
+    test(JSON.parse(await cluster.sh(name, `cat ${cluster.stateDir(name)}/work/heard.json`))),
   );
-  await cluster.expectSettled();
+}
+
+export async function heardFlush(cluster, primary, names) {
+  const flushed = Number(await cluster.value(primary, "select pg_current_wal_flush_lsn() - '0/0'"));
+  for (const name of names) await heardOn(cluster, name, ({ position }) => position >= flushed);
+}
+
+/** Has a standby receive nothing, though it still votes. Gives the function that ends this. */
+export async function starve(cluster, name) {
+  const pid = await cluster.value(name, 'select pid from pg_stat_wal_receiver');
+  const startup = await cluster.value(name, "select pid from pg_stat_activity where backend_type = 'startup'");
+  await cluster.sh(name, `kill -STOP ${startup}; kill -TERM ${pid}`);
+  await until('its receiver to end', async () => !(await cluster.value(name, 'select pid from pg_stat_wal_receiver')));
+  return () => cluster.sh(name, `kill -CONT ${startup}`);
+}
+
+/** Applies, with consent to whatever rewind the plan offers. */
+export async function applyWithRewinds(cluster) {
+  const tokens = (await cluster.plan()).refusals.flatMap(({ token }) =>
+    token?.startsWith('rewind:') ? ['--allow', token] : [],
+  );
+  return cluster.apply(...tokens);
 }

@@ -12,7 +12,7 @@ export class Writer {
   /** Each time that a server was seen out of recovery. One whose commits all hang is among these too. */
   private sightings = [];
   private clients = new Set();
-  private stopped = false;
+  stopped = false;
 
   /** `endpoints` are `{ host, port }`: one loop writes to each, so that two writable servers would both be seen. */
   constructor(
@@ -30,7 +30,7 @@ export class Writer {
     if ((await client.query('select pg_is_in_recovery() as standby')).rows[0].standby) return;
     const [id, began] = [++nextId, performance.now()];
     const { rows } = await client.query(`insert into writes values ($1) returning ${TIMELINE} as timeline`, [id]);
-    this.acknowledged.push({ id, timeline: rows[0].timeline, began });
+    this.acknowledged.push({ id, host: client.host, timeline: rows[0].timeline, began });
   }
 
   private async watch(client) {
@@ -76,11 +76,18 @@ export class Writer {
   /**
    * Writes go on, every acknowledged row is on the primary, and no old primary was writable after a newer one was.
    * One that could not be fenced was, and one that was `frozen` may have been, but must have acknowledged nothing.
-   * With `lossy`, rows that an earlier primary acknowledged may be gone.
+   * With `lossy`, rows that an earlier primary acknowledged may be gone. The server at the address `stray` was promoted
+   * by hand, and may have been writable for half a second.
    */
-  async verify(primary, { unfenced = false, frozen = false, lossy = false } = {}) {
+  async verify(primary, { unfenced = false, frozen = false, lossy = false, stray } = {}) {
     await this.progresses();
     await this.stop();
+    if (stray) {
+      const times = this.sightings.filter(({ host }) => host === stray).map(({ began }) => began);
+      expect(Math.max(...times) - Math.min(...times)).toBeLessThan(500);
+      this.sightings = this.sightings.filter(({ host }) => host !== stray);
+      this.acknowledged = this.acknowledged.filter(({ host }) => !lossy || host !== stray);
+    }
     const present = new Set((await this.cluster.sql(primary, 'select id from writes')).map(({ id }) => id));
     const last = Math.max(...this.acknowledged.map(({ timeline }) => timeline));
     expect(this.acknowledged.filter(({ id, timeline }) => !present.has(id) && (!lossy || timeline === last))).toEqual(
