@@ -1,8 +1,9 @@
 import { expect, test } from 'vitest';
 import { ANY_ONE } from '../test/support/cluster.ts';
 import { guarded, whole } from '../test/support/failover.ts';
+import { abandon } from '../test/support/faults/switchovers.ts';
 import { until } from '../test/support/process.ts';
-import { ROUNDS, report, spread } from './support/measure.ts';
+import { ROUNDS, repeat, report, spread, timed } from './support/measure.ts';
 import { patroni, query } from './support/peers.ts';
 
 const LOAD_SECONDS = Number(process.env.PGSTEADY_BENCH_LOAD_SECONDS ?? 600);
@@ -63,6 +64,26 @@ test('from a cut link to the next commit', async (context) => {
   }
   expect(Object.keys(rows)).toHaveLength(4);
   report('A failover', rows);
+});
+
+test('from an abandoned switchover to the next commit', async (context) => {
+  const cluster = await guarded(context, 'trixie', { failover: { detectAfter: '5s' } });
+  const writer = await cluster.writer();
+  const rows = {};
+  for (const [fate, signal] of Object.entries({ 'is killed': 'SIGKILL', 'goes silent': 'SIGSTOP' })) {
+    const times = await repeat(async () => {
+      await whole(cluster);
+      const apply = await abandon(cluster, 'db1', 'db2', { signal });
+      const time = await timed(() => writer.progresses());
+      apply.child.kill('SIGKILL');
+      cluster.spec.primary = 'db1';
+      await cluster.apply();
+      return time;
+    });
+    rows[`The run ${fate}`] = spread(times);
+  }
+  await writer.verify('db1');
+  report('An abandoned switchover', rows);
 });
 
 test('no false failover under load', async (context) => {
