@@ -81,6 +81,9 @@ const CASES = [
     ({ b, roster }) => (delete b.state.guard, roster.maintenance.push('c')),
     /^b has no guard running; c is in maintenance/,
   ],
+  ['one that was expelled is neither elected', 3, ASYNC, ({ b }) => (b.state.was_expelled = 1), /^c, lossy/],
+  ['nor a proof', 3, SYNC, ({ b }) => (b.state.was_expelled = 1), /^too few of b and c/],
+  ['nor is one on a timeline that no promotion explains', 3, ASYNC, ({ b }) => (b.state.timeline = 2), /^c, lossy/],
   ['no majority', 3, ASYNC, ({ c }) => gone(c), /only b can be reached/],
   ['half is no majority', 4, ASYNC, ({ d }) => gone(d), /only b and c can be reached/],
   [

@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { alterSystem, asynchronous, messagesOf, writeWal } from '../support/bad-days.ts';
 import { isFull } from '../support/cluster.ts';
 import { eventOn, guarded, heardFlush, partition, primaryAmong, starve, whole } from '../support/failover.ts';
+import { until } from '../support/process.ts';
 
 const STANDBYS = ['db2', 'db3'];
 
@@ -75,3 +76,24 @@ test.runIf(isFull)(
     expect(await primaryAmong(cluster)).toBe('db2');
   },
 );
+
+test.runIf(isFull)('a standby that was promoted by hand, and has rebooted, is not elected', async (context) => {
+  const cluster = await guarded(context, 'trixie', { edit: asynchronous });
+  await whole(cluster);
+  await cluster.sql('db3', 'select pg_promote(false)');
+  await until('its fence', () => cluster.sh('db3', `grep hand ${cluster.dataDir('db3')}/standby.signal`));
+  await cluster.host('db3').powerOff();
+  await cluster.host('db3').boot();
+  await cluster.sql('db1', 'create table since_then as select 1');
+  await cluster.caughtUp('db2', 'db1');
+  await cluster.host('db1').powerOff();
+  expect(await primaryAmong(cluster, STANDBYS)).toBe('db2');
+  expect(await cluster.sql('db2', 'table since_then')).toHaveLength(1);
+
+  // Once it is repaired, it is a standby like any other.
+  await cluster.host('db1').boot();
+  const { refusals } = await cluster.plan();
+  await cluster.apply(...refusals.flatMap(({ token }) => ['--allow', token]));
+  await whole(cluster);
+  expect(await cluster.sh('db3', `cat ${cluster.dataDir('db3')}/standby.signal`)).toBe('');
+});

@@ -41,6 +41,13 @@ sub primary_to_replace ($promotion, $report, $timeline) {
   return $from->{server};
 }
 
+# A standby that was once promoted by hand is on a timeline of its own, which lacks the primary's later commits.
+sub is_stray ($member, $promotion, $report) {
+  return 1 if $member->{state}{was_expelled};
+  my $is_current = $report && $report->{epoch} >= $promotion->{epoch} && $report->{server} eq $promotion->{server};
+  return $is_current && $member->{state}{timeline} > $report->{timeline};
+}
+
 # What the members that answer know between them.
 sub situation_of ($cluster, @present) {
   my @states = map { $_->{state} } @present;
@@ -48,7 +55,7 @@ sub situation_of ($cluster, @present) {
   my $report = newest(sub ($told) { $told->@{qw(epoch timeline position time)} }, map { $_->{reports}->@* } @states);
   my $roster =
     newest(sub ($listed) { $listed->@{qw(epoch serial)} }, grep { $_ } map { $_->{roster} } @states, $report // ());
-  my @servers = grep { !$_->{witness} } @present;
+  my @servers = grep { !$_->{witness} && !is_stray($_, $promotion, $report) } @present;
   my $timeline = max 0, map { $_->{state}{timeline} } grep { !$_->{upstream} } @servers;
   my $primary = primary_to_replace($promotion, $report, $timeline) // '';
   return {

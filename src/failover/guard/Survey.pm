@@ -5,6 +5,7 @@
 #   is_cut_off                    nothing more can arrive, and `position` is certain
 #   has_replayed                  it has also replayed all of that
 #   paused, blocked               its replay waits for pg_wal_replay_resume(), or for a query
+#   was_expelled                  it was promoted by hand and fenced, and has not been rewound
 #   promotion, roster, reports    what its files say
 #   rival                         the id of another member whose claim is live there
 #   guard                         { applying, unfit }, if its guard runs
@@ -23,6 +24,7 @@ my ($PATIENCE, $OLDEST_STATE) = (3, 2);
 # After a restart the received position is null, until the WAL on disk is replayed.
 my $WAL = <<~'SQL';
   pg_is_in_recovery() as standby, current_setting('primary_conninfo') as link,
+  pg_read_file('standby.signal', 0, 100, true) like 'promoted by hand%' as was_expelled,
   (select ('x' || left(max(name), 8))::bit(32)::int from pg_ls_waldir() where name ~ '^[0-9A-F]{24}$') as timeline,
   coalesce(greatest(pg_last_wal_receive_lsn(), pg_last_wal_replay_lsn()) - '0/0', 0) as position,
   coalesce(pg_last_wal_replay_lsn() - '0/0', 0) as replayed,
@@ -45,7 +47,7 @@ sub state_in ($row) {
   my $is_idle = $awaits =~ /:(?:RecoveryWalStream|RecoveryRetrieveRetryInterval)\z/;
   my $is_alone = $row->{link} eq '' && !defined $row->{receiver};
   return {
-    $row->%{qw(standby timeline position replayed link paused)},
+    $row->%{qw(standby timeline position replayed link paused was_expelled)},
     is_streaming => ($row->{receiver} // '') eq 'streaming',
     is_cut_off => $is_alone && ($is_idle || $row->{has_received}),
     has_replayed => $is_alone && $is_idle,
@@ -68,6 +70,11 @@ sub sessions ($self) {
 
 sub present ($self) {
   return grep { $_->{session}->is_open && $_->{heard} > now() - $OLDEST_STATE } $self->{members}->@*;
+}
+
+sub own_fault ($self) {
+  my ($own) = grep { $_->{id} == self_member()->{id} } $self->{members}->@*;
+  return $own->{session}->fault;
 }
 
 sub take_answers ($self) {

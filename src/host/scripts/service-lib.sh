@@ -68,8 +68,9 @@ start_server() {
 }
 
 # With standby.signal in its data directory, a server cannot start as a primary, whoever starts it.
+# One that a guard has written keeps its text.
 write_fence() {
-  : >"$DATA_DIR/standby.signal"
+  : >>"$DATA_DIR/standby.signal"
   fsync "$DATA_DIR/standby.signal" "$DATA_DIR"
 }
 
