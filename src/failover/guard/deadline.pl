@@ -9,13 +9,15 @@ use FindBin;
 use lib $FindBin::Bin;
 use IO::Handle;
 use Time::HiRes 'sleep';
-use Cluster qw(cluster run_file);
-use Host qw(replace_file now is_postgres reap_later tell_systemd);
+use Cluster qw(cluster own_file run_file);
+use Host qw(read_file replace_file now is_postgres in_child reap_later tell_systemd);
 use Lease 'may_feed_watchdog';
 use Server qw(read_lease stop_holder);
 
 # A guard that works gets there first, and can say why.
 my $DEFERENCE = 0.2;
+
+my $INTERVAL = 0.1;
 
 my $WDIOC_SETTIMEOUT = 0xC004_5706;
 
@@ -61,18 +63,38 @@ sub enforce () {
   return $watchdog && mind_watchdog($lease, $is_in_use);
 }
 
+# With this unit and the guard both stopped, a primary would go on with no lease. So a child stays behind, until the
+# unit runs again or automatic failover is removed.
+sub leave_heir () {
+  my $predecessor = $$;
+  disarm();
+  undef $watchdog;
+  delete $ENV{NOTIFY_SOCKET};
+  return in_child(sub () {
+    while (-e own_file('deadline.pl') && read_file(run_file('enforcer')) eq $predecessor) {
+      enforce();
+      reap_later();
+      sleep $INTERVAL;
+    }
+  });
+}
+
+my $is_told_to_stop;
 local $SIG{PIPE} = 'IGNORE';
-local $SIG{TERM} = sub (@) { disarm(); exit };
+local $SIG{TERM} = sub (@) { $is_told_to_stop = 1 };
 STDOUT->autoflush(1);
 if ($watchdog) {
   arm();
   die "The watchdog $watchdog->{device} cannot be opened, or takes no timeout of $timeout s.\n"
     if !$device && $watchdog->{required};
 }
+replace_file(run_file('enforcer'), $$);
 tell_systemd('READY=1');
-while (1) {
+while (!$is_told_to_stop) {
   enforce();
   tell_systemd('WATCHDOG=1');
   reap_later();
-  sleep 0.1;
+  sleep $INTERVAL;
 }
+local $SIG{TERM} = 'DEFAULT';
+leave_heir();
