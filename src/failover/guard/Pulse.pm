@@ -6,11 +6,12 @@ package Pulse;
 use 5.030;
 use warnings;
 use experimental 'signatures';
+use IO::Socket::UNIX;
 use List::Util 'max';
 use Cluster qw(cluster run_file own_promotion own_roster);
 use Host qw(read_file replace_file decoded encoded now as_owner);
 use Proof 'rule_since';
-use Server qw(data_file local_link);
+use Server qw(data_file local_link socket_file);
 use Session;
 
 my $INTERVAL = 0.25;
@@ -23,6 +24,9 @@ my $QUIET_SECONDS = 1;
 
 # At the end of a page, the place for the next record is past the next page's header.
 my ($PAGE_BYTES, $PAGE_HEADER_BYTES) = (8192, 40);
+
+# From PostgreSQL's protocol, and pg_isready's exit codes.
+my ($TLS_REQUEST, $REJECTING) = (80_877_103, 1);
 
 my $REPORT = <<~'SQL';
   pg_current_wal_flush_lsn() - '0/0' as position, pg_current_wal_insert_lsn() - '0/0' as inserted,
@@ -123,12 +127,21 @@ sub beat ($self) {
   return $session->ask($self->{is_flushing} ? @FLUSH : $REPORT);
 }
 
-# Runs in a child. A flush that fails is a PANIC, after which the server rejects connections; one that has none free
-# still accepts them. Touching the directory hangs where a flush would, even if nobody is writing.
+# It answers a request for TLS before any login, and so whatever is locked.
+sub await_postmaster () {
+  my $socket = IO::Socket::UNIX->new(Peer => socket_file()) or return;
+  syswrite $socket, pack 'N N', 8, $TLS_REQUEST;
+  return sysread $socket, my $answer, 1;
+}
+
+# Runs in a child, and gives whether the server accepts connections. A flush that fails is a PANIC, after which it
+# rejects them. One that has none free still accepts them, and so does one whose logins wait for a lock.
+# Touching the directory hangs where a flush would, even if nobody is writing.
 sub ping () {
   utime undef, undef, data_file('pg_wal');
-  exec as_owner(cluster()->{binDir} . '/pg_isready', '--quiet', "--timeout=$Session::LOGIN_SECONDS", '-d',
-    local_link());
+  await_postmaster();
+  system as_owner(cluster()->{binDir} . '/pg_isready', '--quiet', '--timeout=5', '-d', local_link());
+  return $? >> 8 != $REJECTING;
 }
 
 sub ping_began ($self) {
@@ -144,10 +157,11 @@ sub ping_ended ($self, $is_accepting) {
 # Why this primary should give way, if it should.
 sub ailment ($self) {
   my $detect = cluster()->{detectSeconds};
-  my $silent = $self->{ping_began} && now() > $self->{ping_began} + max($detect, $Session::LOGIN_SECONDS);
+  my $patience = max($detect, $Session::LOGIN_SECONDS);
   return "its WAL has not been flushed for $detect s" if $self->{is_flushing} && $self->{session}->waited > $detect;
-  return "it has taken no connections for $detect s"
-    if $silent || ($self->{rejecting_since} && now() > $self->{rejecting_since} + $detect);
+  return "it has not answered for $patience s" if $self->{ping_began} && now() > $self->{ping_began} + $patience;
+  return "it has rejected connections for $detect s"
+    if $self->{rejecting_since} && now() > $self->{rejecting_since} + $detect;
   return;
 }
 

@@ -8,7 +8,8 @@ use Fcntl ':flock';
 use Cluster qw(cluster self_member state_file run_file record_event);
 use Host qw(read_file replace_file is_alive is_postgres signal_family in_background);
 
-our @EXPORT_OK = qw(data_file postmaster is_fenced control_state launcher local_link own_timeline read_lease write_lease
+our @EXPORT_OK =
+  qw(data_file postmaster is_fenced control_state launcher socket_file local_link own_timeline read_lease write_lease
   read_wish write_wish stop_holder lock_holder take_lock);
 
 # Values of `state` in pg_control.
@@ -38,9 +39,17 @@ sub launcher () {
   return is_alive($pid) && read_file("/proc/$pid/cmdline") =~ m{/(?:start|postgres)\0} ? $pid : 0;
 }
 
-sub local_link ($database = 'repmgr') {
+sub socket_place () {
   my ($port, $directory) = (split /\n/, read_file(data_file('postmaster.pid')))[3, 4];
-  return sprintf "host='%s' port='%s' user=postgres dbname=%s", $directory || '/run/postgresql', $port || 1, $database;
+  return ($directory || '/run/postgresql', $port || 1);
+}
+
+sub socket_file () {
+  return sprintf '%s/.s.PGSQL.%s', socket_place();
+}
+
+sub local_link () {
+  return sprintf "host='%s' port='%s' user=postgres dbname=repmgr", socket_place();
 }
 
 sub own_timeline () {
