@@ -89,6 +89,8 @@ sub keep_vigil () {
   };
   while (postmaster() && is_fenced() && !hears_holder()) {
     my @present = $survey->poll(now() < $began + 2 * $detect ? 0.1 : 0.5);
+    say_why_not('its guard can log in nowhere: ' . $survey->own_fault)
+      if !@present && now() > $began + $Session::LOGIN_SECONDS && $survey->own_fault =~ /FATAL/;
     consider($watch, @present) or next;
     next if eval { campaign($survey); 1 };
     chomp(my $reason = $@);

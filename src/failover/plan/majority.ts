@@ -1,8 +1,10 @@
 // The guards never pause, so a plan must leave the primary its majority.
 import type { Draft } from '../../plan/draft.js';
 import type { Node } from '../../plan/node.js';
+import { REPMGR_ROLE } from '../../postgres/names.js';
 import { listOf } from '../../text.js';
 import { type Peer, voterIds } from '../host/cluster-file.js';
+import { REPMGR_DATABASE } from '../spec/spec.js';
 import { type Member, membersOf, peersOn } from './members.js';
 import { isGuarded, witnessOf } from './state.js';
 
@@ -29,18 +31,30 @@ export function blockLossOfMajority(draft: Draft, node: Node, act = 'restarted')
   return true;
 }
 
+/** Every vote is a login, and what that needs is the same on all standbys. Without it they can elect nobody either. */
+function takeNoVotes({ observation }: Draft): boolean {
+  const catalog = observation.access?.catalog;
+  if (!catalog) return false;
+  const role = catalog.roles.get(REPMGR_ROLE);
+  const canVote = role?.login && role.superuser && role.passwordFits !== false && role.validUntil === undefined;
+  return !canVote || !catalog.databases.has(REPMGR_DATABASE);
+}
+
 /** For a server that is about to start as the primary, or to be promoted. */
 export function waiveLease(draft: Draft, node: Node): void {
   if (!isGuarded(draft, node)) return;
-  const members = membersOf(draft).map((member) =>
-    member.node === node ? { ...member, node: { ...node, running: true } } : member,
+  const isShutOut = takeNoVotes(draft);
+  const members = membersOf(draft).map(({ node: member, peer }) => ({
+    peer,
+    node: member && { ...member, running: member === node || (member.running && !isShutOut) },
+  }));
+  if (hasMajority(draft, members)) return;
+  const cause = isShutOut ? "repmgr's role or database is unfit for a vote" : 'too few voters run';
+  draft.add(
+    node,
+    { action: 'waive-lease' },
+    { reason: `${cause}, so it takes writes with no lease until it first gets one` },
   );
-  if (!hasMajority(draft, members))
-    draft.add(
-      node,
-      { action: 'waive-lease' },
-      { reason: 'too few voters run, so it takes writes with no lease until it first gets one' },
-    );
 }
 
 /** A majority of one list overlaps a majority of another only if the two differ by one voter at most. */
