@@ -23,7 +23,7 @@ my ($STALL_SECONDS, $COURTESY_SECONDS) = (20, 2);
 
 my $END_BLOCKING_QUERIES = <<~'SQL';
   select count(pg_terminate_backend(pid)) from pg_stat_activity
-   where backend_type = 'client backend' and xact_start is not null and application_name <> 'pgsteady-guard'
+   where backend_type = 'client backend' and pid in (select pid from pg_locks) and application_name <> 'pgsteady-guard'
   SQL
 
 sub own_entry (@members) {

@@ -18,7 +18,7 @@ use Cluster qw(cluster self_member member_with_id state_file own_promotion);
 use Election 'streams_from_primary';
 use Host qw(read_file replace_durably decoded encoded descendants_of);
 use Repmgr 'register_as_standby';
-use Server qw(postmaster is_fenced);
+use Server qw(data_file postmaster is_fenced);
 use Session 'literal';
 
 # An election waits to see a standby idle. One whose archive is slower than its retry interval never is.
@@ -46,10 +46,24 @@ sub rewrite_settings ($edit) {
   return reload();
 }
 
+# `pg_basebackup -R` and `repmgr standby follow` write the link to files that outrank pgsteady's own.
+sub silence_other_links () {
+  my $directory = cluster()->{configDir};
+  opendir my $included, "$directory/conf.d" or return;
+  my @included = map { "$directory/conf.d/$_" } grep { /\.conf\z/ } readdir $included;
+  for my $file (data_file('postgresql.auto.conf'), "$directory/postgresql.conf", @included) {
+    my $text = read_file($file);
+    write_even_if_full($file, $text)
+      if $text =~ s/^(?=\h*primary_(?:conninfo|slot_name)\b)/# not in the pgsteady spec: /gim;
+  }
+  return;
+}
+
 # The lines are those that an apply would write, so a later plan finds nothing to undo.
 sub stream_from ($member, $has_slot) {
   my $lines = $member ? 'primary_conninfo = ' . literal($member->{stream} =~ s/\\/\\\\/gr) . "\n" : $REST;
   $lines .= 'primary_slot_name = ' . literal(self_member()->{slot}) . "\n" if $has_slot;
+  silence_other_links();
   return rewrite_settings(sub ($text) {
     $text =~ s/^primary_(?:conninfo|slot_name) = .*\n//mgr . $lines;
   });

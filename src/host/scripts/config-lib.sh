@@ -62,8 +62,8 @@ restore_config() {
   local file
   for file in "$1"/*.conf "$1"/conf.d/*.conf; do
     case $file in
-      */postgresql.auto.conf) cp -p "$file" "$DATA_DIR/" ;;
-      *) [ ! -e "$file" ] || cp -p "$file" "$CONFIG_DIR/${file#"$1"/}" ;;
+      */postgresql.auto.conf) cp -pf "$file" "$DATA_DIR/" ;;
+      *) [ ! -e "$file" ] || cp -pf "$file" "$CONFIG_DIR/${file#"$1"/}" ;;
     esac
   done
 }
