@@ -11,7 +11,7 @@ use Socket qw(AF_UNIX SOCK_DGRAM pack_sockaddr_un);
 use Time::HiRes 'clock_gettime';
 
 our @EXPORT_OK =
-  qw(read_file replace_file replace_durably decoded encoded now uptime is_alive is_postgres descendants_of signal_family
+  qw(read_file replace_file replace_durably decoded encoded now uptime is_alive is_stopped is_postgres descendants_of signal_family
   as_owner in_child in_background reap_later tell_systemd);
 
 # Text stays bytes throughout, as files and psql have it.
@@ -70,6 +70,10 @@ sub uptime () {
 
 sub is_alive ($pid) {
   return $pid && read_file("/proc/$pid/stat") =~ /\) [^Z]/ ? 1 : 0;
+}
+
+sub is_stopped ($pid) {
+  return read_file("/proc/$pid/stat") =~ /\) T/ ? 1 : 0;
 }
 
 sub is_postgres ($pid) {

@@ -9,7 +9,7 @@ use lib $FindBin::Bin;
 use Cluster qw(cluster other_members self_member own_file is_entitled record_event);
 use Duties;
 use Fitness qw(unfitness lacks_watchdog);
-use Host qw(encoded now uptime is_alive is_postgres signal_family as_owner reap_later tell_systemd);
+use Host qw(encoded now uptime is_alive is_stopped is_postgres signal_family as_owner reap_later tell_systemd);
 use Lease qw(claimant_in next_move);
 use Pulse;
 use Server
@@ -109,16 +109,19 @@ sub expel ($server, $reason) {
 }
 
 # Long enough for a dead primary's claims to run out, and for slow logins if no majority has answered.
-sub has_waited_enough ($server) {
-  $waiting = { pid => $server->{claimant}, since => now() } if $waiting->{pid} != $server->{claimant};
+sub has_waited_enough () {
   return now() > $waiting->{since} + $detect + 2 + ($votes->has_heard_majority ? 0 : $Session::LOGIN_SECONDS);
 }
 
 sub act_on ($server) {
+  my $claimant = $server->{claimant};
+
+  # The guard before this one may have left it frozen.
+  $waiting = { pid => $claimant, since => now(), is_frozen => is_stopped($claimant) } if $waiting->{pid} != $claimant;
   my ($move, $reason) = next_move(
     %$server,
     is_overdue => now() > $server->{deadline},
-    has_waited_enough => has_waited_enough($server),
+    has_waited_enough => has_waited_enough(),
     $server->{holds_lease}
     ? ()
     : (is_entitled => is_entitled(), is_waived => -e own_file('alone') ? 1 : 0, is_replaced => $votes->is_replaced),
@@ -127,7 +130,7 @@ sub act_on ($server) {
   return expel($server, $reason) if $move eq 'expel';
   my $is_frozen = $move eq 'freeze';
   return if !$is_frozen == !$waiting->{is_frozen};
-  signal_family($is_frozen ? 'STOP' : 'CONT', $server->{claimant});
+  signal_family($is_frozen ? 'STOP' : 'CONT', $claimant);
   say $is_frozen ? 'PostgreSQL is a primary with no lease, and is held still.' : 'PostgreSQL goes on.';
   return $waiting->{is_frozen} = $is_frozen;
 }
