@@ -61,8 +61,9 @@ sub slot_for ($member) {
     "select pg_create_physical_replication_slot($name, true) where $name not in (select slot_name from pg_replication_slots)";
 }
 
+# The former primary is known by having no upstream, since its repmgrd may have changed its type already.
 sub register_as_primary () {
-  my ($id, $primaries) = (self_member()->{id}, q{select node_id from repmgr.nodes where type = 'primary'});
+  my ($id, $primaries) = (self_member()->{id}, q{select node_id from repmgr.nodes where upstream_node_id is null});
   ask_once(
     local_link(),
     5,

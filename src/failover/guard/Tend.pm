@@ -9,7 +9,7 @@ use Cluster qw(cluster other_members members self_member own_file state_file own
 use Fitness 'measure_room';
 use Host qw(encoded as_owner);
 use Rejoin qw(has_diverged rejoin follow);
-use Repmgr qw(announce register_as_primary restart_daemon);
+use Repmgr qw(announce register_as_primary register_as_standby restart_daemon);
 use Server qw(data_file postmaster is_fenced local_link own_timeline lock_holder);
 use Session qw(remotely ask_once);
 use Survey;
@@ -53,6 +53,7 @@ sub find_upstream_again () {
 # repmgrd holds no election, so once it has lost its upstream it only waits.
 my $STANDBY = <<~'SQL';
   exists (select from pg_stat_wal_receiver where status = 'streaming') as is_streaming,
+  type = 'standby' and active and upstream_node_id is not null as is_registered,
   repmgr.get_upstream_node_id() as watched, upstream_node_id as upstream, repmgr.get_upstream_last_seen() as last_seen
   from repmgr.nodes where node_id =
   SQL
@@ -61,6 +62,7 @@ sub tend_standby () {
   measure_room();
   my $own = ask_once(local_link(), 5, $STANDBY . self_member()->{id});
   return find_upstream_again() if !$own || !$own->{is_streaming};
+  return register_as_standby(find_primary() // return) if !$own->{is_registered};
   my $former = first { $_->{id} == ($own->{watched} // 0) } members();
   if ($former && $former->{id} != ($own->{upstream} // $former->{id})) {
     announce('repmgrd_failover_follow', "following node $own->{upstream}", $former->{name});
