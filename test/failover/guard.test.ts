@@ -13,6 +13,7 @@ const SERIES = [
     [
       'the primary is cut off, and its guard restarts again and again',
       'the primary is cut off, with its guard dead',
+      'the primary is cut off, with both of its units stopped',
       'the primary is cut off, and both of its units hang',
       'the primary is cut off, and neither of its units can fork',
       "the primary is cut off, and its guard's sessions are ended",
@@ -48,6 +49,16 @@ const SERIES = [
       "the best standby's guard is down",
       'the best standby is in maintenance',
       'a query blocks replay on every standby',
+    ],
+  ],
+  [
+    'bears with what people do',
+    'synchronous',
+    'trixie',
+    [
+      'logins wait for a lock on a catalog',
+      "repmgr's database is dropped",
+      "someone has written the standbys' links, and a file of root's, by hand",
     ],
   ],
 ];

@@ -1,7 +1,9 @@
 // For a cluster whose servers each have their WAL on one of `cluster.volumes`.
+import { expect } from 'vitest';
 import { writeWal } from '../bad-days.ts';
+import { primaryAmong } from '../failover.ts';
 import { until } from '../process.ts';
-import { despiteFavourite, replaced } from './outcomes.ts';
+import { replaced, standbysOf } from './outcomes.ts';
 
 export const DISK_FAULTS = {
   "the primary's WAL volume hangs": replaced(async ({ volumes }, primary) => {
@@ -13,11 +15,15 @@ export const DISK_FAULTS = {
     await until('its last WAL file to fill', () => writeWal(cluster, primary, 16).then(() => false, Boolean));
     return cluster.volumes[primary].empty;
   }),
-  "the best standby's WAL volume is full": despiteFavourite(async (cluster, name) => {
-    await cluster.volumes[name].fill();
+  "the best standby's WAL volume is full": async (cluster, primary) => {
+    const [favourite, other] = standbysOf(cluster, primary);
+    await cluster.volumes[favourite].fill();
     await until('its guard to notice', () =>
-      cluster.sh(name, "grep -h 'full disk' /run/postgresql/pgsteady.*.guard.status"),
+      cluster.sh(favourite, "grep -h 'full disk' /run/postgresql/pgsteady.*.guard.status"),
     );
-    return cluster.volumes[name].empty;
-  }),
+    await cluster.host(primary).powerOff();
+    expect(await primaryAmong(cluster, [favourite, other])).toBe(other);
+    await cluster.volumes[favourite].empty();
+    await cluster.host(primary).boot();
+  },
 };

@@ -47,6 +47,7 @@ export const ELECTION_FAULTS = {
     for (const name of standbys) {
       await cluster.caughtUp(name, primary);
       await alterSystem(cluster, name, 'max_standby_streaming_delay', '-1');
+      await alterSystem(cluster, name, 'track_activities', 'off');
       readers.push(await cluster.connect(name));
       await readers.at(-1).query('begin; select from read_slowly');
     }
@@ -57,6 +58,19 @@ export const ELECTION_FAULTS = {
       );
     return () => Promise.all(readers.map((reader) => reader.end()));
   }, true),
+  "someone has written the standbys' links, and a file of root's, by hand": async (cluster, primary, writer) => {
+    for (const name of standbysOf(cluster, primary))
+      await alterSystem(
+        cluster,
+        name,
+        'primary_conninfo',
+        (await cluster.show(name, 'primary_conninfo')).replaceAll("'", "''"),
+      );
+    await cluster.sh(primary, `echo '# a note' >${cluster.configDir(primary)}/conf.d/note.conf`);
+    await alterSystem(cluster, primary, 'jit', 'off');
+    await heardFlush(cluster, primary, standbysOf(cluster, primary));
+    await powerOff(cluster, primary, writer);
+  },
   'the primary is lost with more than maxLag that no standby has': async (cluster, primary, writer) => {
     const standbys = standbysOf(cluster, primary);
     await alterSystem(cluster, primary, 'synchronous_standby_names', '');

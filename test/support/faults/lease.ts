@@ -38,6 +38,10 @@ export const LEASE_FAULTS = {
     'systemctl stop pest',
   ),
   'the primary is cut off, with its guard dead': cutOffWith(`systemctl stop ${GUARD}`, `systemctl start ${GUARD}`),
+  'the primary is cut off, with both of its units stopped': cutOffWith(
+    `systemctl stop ${GUARD} ${DEADLINE}`,
+    `systemctl start ${GUARD}`,
+  ),
   'the primary is cut off, and both of its units hang': cutOffWith(
     `systemctl kill --signal=STOP ${GUARD} ${DEADLINE}`,
     ':',
@@ -81,6 +85,26 @@ export const LEASE_FAULTS = {
     expect((await holder.query('select pg_postmaster_start_time() as started')).rows).toEqual([{ started }]);
     await Promise.all(clients.map((client) => client.end()));
     await writer.progresses();
+  },
+  'logins wait for a lock on a catalog': async (cluster, primary, writer) => {
+    const [holder, vacuum] = [await cluster.connect(primary), await cluster.connect(primary)];
+    await holder.query('begin; select count(*) from pg_roles');
+    const vacuumed = vacuum.query('vacuum full pg_authid');
+    const end = Date.now() + 16_000;
+    await until('a hung postmaster to be given up', async () => (await writer.progresses(), Date.now() > end));
+    await holder.query('commit');
+    await vacuumed;
+    await Promise.all([holder.end(), vacuum.end()]);
+  },
+  "repmgr's database is dropped": async (cluster, primary, writer) => {
+    await cluster.sql(primary, 'drop database repmgr with (force)');
+    await eventOn(cluster, standbysOf(cluster, primary), 'failover', 'failed', /database "repmgr" does not exist/);
+    await until('the primary to stop', async () => (await cluster.role(primary)) === 'down');
+    expect(await cluster.apply()).toContain(`${primary} waive-lease`);
+    await writer.progresses();
+    await until('the waiver to end', () =>
+      cluster.sh(primary, `test -e ${cluster.stateDir(primary)}/failover/alone || echo ended`),
+    );
   },
   'logins take three seconds, and an apply restarts the guard': async (cluster, primary, writer) => {
     const started = await cluster.startTimes();
