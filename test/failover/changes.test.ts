@@ -52,14 +52,13 @@ test.for(hostTargets())(
     expect((await cluster.run('check')).stdout).toContain('on db1, repmgrd is not running; on db3, repmgrd is paused');
     expect(await cluster.apply()).toEqual(['db1 configure-failover', 'db3 resume-failover']);
 
-    // With both of its units stopped by hand, a primary outlives its lease. An apply does not stop it for that.
+    // A deadline unit that is stopped leaves a process behind, which ends when an apply starts the unit again.
     const started = await cluster.startTimes();
-    await cluster.sh('db2', `systemctl stop ${DEADLINE} ${GUARD}`);
-    await until('the lease to run out', () =>
-      cluster.sh('db2', `awk 'NR == 1 { now = $1 } NR == 2 && $1 < now' /proc/uptime /run/${GUARD}/lease`),
-    );
-    expect((await cluster.run('check')).code).toBe(2);
+    const enforcers = () => cluster.sh('db2', 'pgrep -cf "deadlin[e].pl" || :');
+    await cluster.sh('db2', `systemctl stop ${DEADLINE}`);
+    expect([await enforcers(), (await cluster.run('check')).code]).toEqual(['1', 2]);
     await cluster.apply();
+    await expect.poll(enforcers).toBe('1');
     expect(await cluster.startTimes()).toEqual(started);
 
     const daemons = await ask(cluster, 'select repmgr.get_repmgrd_pid()');
