@@ -13,7 +13,12 @@ send_followers_back() {
     is_fenced && [ $SECONDS -lt $deadline ] || return 0
     sleep 0.5
   done
-  ask "select pg_terminate_backend(pid) from pg_stat_replication where application_name = any (array[$FOLLOWERS]::text[])" >/dev/null || :
+  # One that began to dial before the old primary was back may arrive only now.
+  deadline=$((SECONDS + 15))
+  while is_fenced && [ ! -d "$HANDOVER" ] && [ $SECONDS -lt $deadline ]; do
+    ask "select pg_terminate_backend(pid) from pg_stat_replication where application_name = any (array[$FOLLOWERS]::text[])" >/dev/null || :
+    sleep 0.5
+  done
 }
 
 until await_end_of_run && take_over; do
