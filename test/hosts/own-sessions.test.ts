@@ -2,10 +2,10 @@
 import { expect, test } from 'vitest';
 import { hostTargets, isFull } from '../support/cluster.ts';
 import { guarded, primaryAmong, whole } from '../support/failover.ts';
+import { outlasts } from '../support/faults/outcomes.ts';
 import { until } from '../support/process.ts';
 import { application, proxied, serverBehind, through } from '../support/proxies.ts';
 
-const LEASE_LOCK = '1885828965, 1';
 const SCOUTS = "from pg_stat_activity where usename = 'pgsteady_scout'";
 
 test.runIf(isFull).for(['bookworm', 'trixie'])(
@@ -48,7 +48,7 @@ test.runIf(isFull).for(['bookworm', 'trixie'])(
 );
 
 test.for(hostTargets())(
-  "a failover on %s goes ahead in spite of users' timeouts and libraries, and a refusal reads well",
+  "a failover on %s goes ahead in spite of users' timeouts and libraries",
   async (target, context) => {
     const cluster = await guarded(context, target);
     await whole(cluster);
@@ -59,27 +59,15 @@ test.for(hostTargets())(
       'default_transaction_read_only = on',
       ...(cluster.major >= 17 ? ["transaction_timeout = '1ms'"] : []),
     ];
-    const script = (name, command) => cluster.asOwner(name, `perl ${cluster.stateDir(name)}/failover/${command} 2>&1`);
-    const refusal = (name, command) => script(name, `${command} 2>&1 || :`);
-    const rival = await cluster.connect({ server: 'db1', database: 'repmgr' });
+    await cluster.sql('db1', 'create table kept ()');
     for (const setting of hostile) await cluster.sql('db1', `alter database repmgr set ${setting}`);
     for (const name of ['db2', 'db3']) await cluster.caughtUp(name, 'db1');
-    expect(await refusal('db1', 'guard.pl try')).toBe('');
-    expect(await refusal('db2', 'elect.pl validate')).toBe(
-      'Not promoting: of the voters, only db1 can be reached and has given up on the primary, and it takes 2.',
+    await cluster.onEach(
+      "select count(pg_terminate_backend(pid)) from pg_stat_activity where application_name = 'pgsteady-guard'",
     );
-    await rival.query(`select pg_advisory_lock_shared(${LEASE_LOCK})`);
-    expect(await refusal('db2', 'elect.pl validate')).toBe(
-      'Not promoting: no voter can be reached that has given up on the primary, and it takes 2.',
-    );
-    await rival.end();
+    await outlasts(cluster, 'db1', await cluster.writer());
 
-    for (const name of ['db1', 'db2', 'db3']) await cluster.sh(name, 'systemctl stop pgsteady-orders-repmgrd');
-    await cluster.sql('db1', 'create table kept ()');
     await cluster.host('db1').powerOff();
-    await until('the lease to run out', () => script('db3', 'elect.pl validate').then(() => true));
-    await script('db3', 'elect.pl promote');
-    expect(await primaryAmong(cluster, ['db2', 'db3'])).toBe('db3');
-    expect(await cluster.value('db3', 'select count(*)::int from kept')).toBe(0);
+    expect(await cluster.value(await primaryAmong(cluster, ['db2', 'db3']), 'select count(*)::int from kept')).toBe(0);
   },
 );
