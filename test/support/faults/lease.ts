@@ -65,12 +65,19 @@ export const LEASE_FAULTS = {
     return heal;
   }),
   "a healthy primary's guard is killed again and again": async (cluster, primary, writer) => {
-    await cluster.sh(
-      primary,
-      `systemd-run --quiet --unit=pest --collect bash -c 'while sleep 1.5; do systemctl kill --signal=KILL ${GUARD}; done'`,
-    );
-    await outlasts(cluster, primary, writer);
-    await cluster.sh(primary, 'systemctl stop pest');
+    const started = await cluster.value(primary, 'select pg_postmaster_start_time()');
+    const renewer = async () => {
+      const { renews, pid } = JSON.parse(await cluster.sh(primary, 'cat /run/postgresql/pgsteady.*.guard.status'));
+      return renews && pid;
+    };
+    // One that never gets the time to log in loses the lease, as it should.
+    for (let kills = 0; kills < 6; kills++) {
+      const pid = await until('a guard that renews', renewer);
+      await cluster.sh(primary, `systemctl kill --signal=KILL ${GUARD}`);
+      await until('the next guard to renew', async () => ![false, '', 0, pid].includes(await renewer()));
+      await writer.progresses();
+    }
+    expect(await cluster.value(primary, 'select pg_postmaster_start_time()')).toEqual(started);
   },
   'the primary has no free connections, and a lock that everyone waits for': async (cluster, primary, writer) => {
     const [holder, started] = [
