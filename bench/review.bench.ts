@@ -33,6 +33,26 @@ test('with no server', async () => {
   expect(Object.keys(rows)).toHaveLength(8);
 });
 
+test('2,000 hba rules', async () => {
+  const project = scratch();
+  const base = join(project.directory, 'base.yaml');
+  const rows = {};
+  for (const [kind, rule] of Object.entries({
+    networks: (index) => `host all all 10.${index >> 8}.${index & 255}.0/24 scram-sha-256`,
+    roles: (index) => `host shop role${index} 10.0.0.0/8 scram-sha-256`,
+  })) {
+    const document = documentWith(3);
+    document.postgres.hba = Array.from({ length: 2000 }, (_, index) => rule(index));
+    writeFileSync(base, stringify(document));
+    document.postgres.hba.pop();
+    writeFileSync(project.file, stringify(document));
+    rows[`validate, for as many ${kind}`] = costs(await repeat(() => command(project, 'validate')));
+    rows[`plan --base, for as many ${kind}`] = costs(await repeat(() => command(project, 'plan', '--base', base)));
+  }
+  report('2,000 hba rules', rows);
+  expect(Object.keys(rows)).toHaveLength(4);
+});
+
 test('past the limits', async () => {
   const { directory, file } = scratch();
   const rows = {};

@@ -5,7 +5,7 @@ import fc from 'fast-check';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { shippedCatalogue } from '../../src/postgres/catalogue.ts';
 import { parseConfFile, renderSettings } from '../../src/postgres/conf-file.ts';
-import { hbaToken } from '../../src/postgres/hba.ts';
+import { hbaToken, parseHbaRule, renderHbaRule } from '../../src/postgres/hba.ts';
 import { applicationName, slotName } from '../../src/postgres/names.ts';
 import { parseQuorum, renderQuorum } from '../../src/postgres/quorum.ts';
 import { conninfo, parseConninfo, quoteIdentifier, quoteLiteral, withLiterals } from '../../src/postgres/quote.ts';
@@ -52,6 +52,51 @@ test('a name stays a name in pg_hba.conf', () =>
     writeFileSync(file('pg_hba.conf'), `local all ${hbaToken(name)} peer\n`);
     expect(await value('select user_name::text[] from pg_hba_file_rules')).toEqual([name]);
   }));
+
+test('a rule that the server takes is taken, and written so that it means the same', async () => {
+  const oneOf = (...choices) => fc.constantFrom(...choices);
+  const names = oneOf('all', '"all"', 'a,b', 'a, b', '+"x y"', 'é\u00a0b', '"a""b"', 'a"b c"d');
+  const address = oneOf(
+    ...[
+      'all',
+      'samenet',
+      'db_1.invalid',
+      '.invalid',
+      'bücher.invalid',
+      '"10.0.0.0/8"',
+      '0/0',
+      '10.1/16',
+      '010.0.0.1/032',
+      '0x7f.1/8',
+    ],
+    ...[
+      '10.0.0.0 255.0.255.0',
+      '10.0.0.0\t255.255.0.0',
+      '::1 ffff:ffff::',
+      '::ffff:10.0.0.1/128',
+      'fe80:: ffff::ffff',
+      '::/0',
+    ],
+  );
+  const method = oneOf(
+    'md5',
+    '"trust"',
+    'ident map=a',
+    'ident "map=a b"',
+    'pam pamservice="x',
+    'gss include_realm=0,map=a',
+    'reject # why',
+  );
+  const reading = async (rule) => {
+    writeFileSync(file('pg_hba.conf'), `${rule}\n`);
+    return (await client.query('table pg_hba_file_rules')).rows;
+  };
+  await check(fc.tuple(oneOf('host', '"hostnossl"'), names, names, address, method), async (fields) => {
+    const [theirs, parsed] = [await reading(fields.join(' ')), parseHbaRule(fields.join(' '))];
+    expect([theirs[0].error, parsed.cause]).toEqual([null, undefined]);
+    expect(await reading(renderHbaRule(parsed.rule))).toEqual(theirs);
+  });
+});
 
 test('text stays text in a connection string', async () => {
   await client.query('create extension dblink');
@@ -210,6 +255,10 @@ test("the shipped catalogue agrees with the server's", async () => {
   const { rows } = await client.query('select lower(name) as name, vartype as type, context, unit from pg_settings');
   const known = rows.filter(({ name }) => shipped[name]);
   expect(known.length).toBeGreaterThan(rows.length - 5);
+  const extremes = await client.query(
+    "select lower(name) as name, unnest(coalesce(enumvals, array[min_val])) as value from pg_settings where vartype in ('enum', 'integer')",
+  );
+  expect(extremes.rows.filter(({ name, value: given }) => ours(name, given) === undefined)).toEqual([]);
   expect(
     known.map(({ name }) => ({
       name,

@@ -3,7 +3,7 @@ import { membershipsOf } from '../../access/plan/roles.js';
 import { present } from '../../access/spec/spec.js';
 import type { Draft } from '../../plan/draft.js';
 import { shippedCatalogue } from '../../postgres/catalogue.js';
-import { isEverywhere } from '../../postgres/hba.js';
+import { isEverywhere, unquoted } from '../../postgres/hba.js';
 import { PROXY_DATABASE } from '../../postgres/names.js';
 import { canonicalValue } from '../../postgres/values.js';
 import type { Spec } from '../../spec/spec.js';
@@ -11,7 +11,7 @@ import { countOf } from '../../text.js';
 import { hasOwnTls } from '../../tls/plan/settings.js';
 import type { Pooler, Proxy } from '../spec/spec.js';
 import { shutsOutNetwork } from './balancer-hba.js';
-import { type PoolerRules, poolerRules, unquoted } from './pooler-hba.js';
+import { type PoolerRules, poolerRules } from './pooler-hba.js';
 import { rulesOfBalancer } from './server-hba.js';
 import { looksUpInEachDatabase } from './state.js';
 

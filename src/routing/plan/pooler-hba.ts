@@ -1,6 +1,6 @@
 // The spec's hba rules, as PgBouncer has to enforce them: the servers see only its address. It knows fewer kinds of
 // rule, and what it cannot say exactly is made stricter, never looser.
-import { type HbaRule, hbaToken, isEverywhere, isNetwork, renderHbaRule } from '../../postgres/hba.js';
+import { type HbaRule, hbaToken, isEverywhere, isNetwork, renderHbaRule, unquoted } from '../../postgres/hba.js';
 import { POOLER_ROLE, SCOUT_ROLE } from '../../postgres/names.js';
 
 /** PgBouncer logs in to the server with what a SCRAM login gave it, so even `trust` has to ask for the password. */
@@ -17,10 +17,6 @@ export interface PoolerRules {
   /** The rules by which the servers let the pooler in for those clients, with the rejects that hold everywhere. */
   admitted: HbaRule[];
   warnings: string[];
-}
-
-export function unquoted(token: string): string {
-  return token.replace(/"((?:[^"]|"")*)"/g, (_match, inner: string) => inner.replaceAll('""', '"'));
 }
 
 /** PostgreSQL ignores them, and PgBouncer would never match the rule. */
