@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import type { Readable, Writable } from 'node:stream';
+import { bytesOf, textOf } from '../bytes.js';
 import { PgsteadyError } from '../errors.js';
 import type { Channel, Relay } from './relay.js';
 import lib from './scripts/lib.sh';
@@ -62,7 +63,7 @@ export function watch({ stdin, stdout, stderr, exited }: Channel, options: Scrip
 /** What is written to the script's standard input is its own to read. */
 export function startScript(host: Host, script: string, inputs: Inputs, options?: ScriptOptions): RunningScript {
   const channel = host.relay.run(lib + script);
-  channel.stdin.write(`${assignments(inputs)}\0`);
+  channel.stdin.write(bytesOf(`${assignments(inputs)}\0`));
   return watch(channel, options);
 }
 
@@ -81,5 +82,5 @@ export async function outputOf(script: RunningScript): Promise<string> {
   const chunks: Buffer[] = [];
   for await (const chunk of script.stdout) chunks.push(chunk as Buffer);
   await script.finished;
-  return Buffer.concat(chunks).toString();
+  return textOf(Buffer.concat(chunks));
 }

@@ -1,5 +1,6 @@
 import { Duplex } from 'node:stream';
 import pg from 'pg';
+import { isAscii } from '../bytes.js';
 import { PgsteadyError, messageOf } from '../errors.js';
 import { type SqlValue, withLiterals } from '../postgres/quote.js';
 import { superuserSessionOptions } from '../postgres/sessions.js';
@@ -27,17 +28,32 @@ export interface SqlSession {
 /** Enough to find a running server, and to know which settings it has. */
 export type SqlTarget = Pick<Layout, 'dataDir' | 'major'>;
 
+interface Reported {
+  parameterName: string;
+  parameterValue: string;
+}
+
 function hasNoFreeConnection(error: unknown): boolean {
   return error instanceof Error && error.cause instanceof pg.DatabaseError && error.cause.code === TOO_MANY_CONNECTIONS;
 }
 
+/** The server converts nothing at login, so a name must come in the bytes that it was stored with. */
+async function storedName(host: Host, server: SqlTarget, database: string): Promise<Buffer> {
+  const sql = await openSql(host, server);
+  const [row] = await sql
+    .query<{ name: Buffer }>('select convert_to($1, getdatabaseencoding()) as name', [database])
+    .finally(() => sql.close());
+  return row?.name ?? Buffer.from(database);
+}
+
 /** WAL senders have connections of their own, and can run SQL, so a server that is full can still be worked on. */
 export async function openSql(host: Host, server: SqlTarget, database = 'postgres'): Promise<SqlSession> {
+  const name = isAscii(database) ? Buffer.from(database) : await storedName(host, server, database);
   try {
-    return await logIn(host, server, database, false);
+    return await logIn(host, server, name, false);
   } catch (error) {
     if (!hasNoFreeConnection(error)) throw error;
-    return logIn(host, server, database, true).catch(() => {
+    return logIn(host, server, name, true).catch(() => {
       throw error;
     });
   }
@@ -46,14 +62,22 @@ export async function openSql(host: Host, server: SqlTarget, database = 'postgre
 async function logIn(
   host: Host,
   { dataDir, major }: SqlTarget,
-  database: string,
+  database: Buffer,
   overflow: boolean,
 ): Promise<SqlSession> {
   const script = watch(host.relay.connect(dataDir));
   let closed = false;
+  // pg writes only UTF-8, so it is given a stand-in of the same length, which is replaced in its first packet.
+  const standIn = '\x01'.repeat(database.length);
+  let isFirst = true;
+  const withDatabase = (packet: Buffer): Buffer => {
+    if (isFirst) database.copy(packet, packet.indexOf(`database\0${standIn}`) + 'database\0'.length);
+    isFirst = false;
+    return packet;
+  };
   const stream = new Duplex({
     read: () => undefined,
-    write: (chunk: Buffer, _encoding, done) => script.stdin.write(chunk, () => done()),
+    write: (chunk: Buffer, _encoding, done) => script.stdin.write(withDatabase(chunk), () => done()),
   });
   script.stdout.on('data', (chunk: Buffer) => stream.push(chunk));
   const close = (error?: Error): void => {
@@ -76,7 +100,7 @@ async function logIn(
     stream: () => socket,
     host: 'localhost',
     user: 'postgres',
-    database,
+    database: standIn,
     password: () => Promise.reject(new Error('the server asks postgres for a password on its socket')),
     ssl: false,
     application_name: 'pgsteady',
@@ -85,13 +109,21 @@ async function logIn(
     ...(overflow && { replication: 'database' }),
   });
   client.on('error', () => close());
+  const reported = new Map<string, string>();
+  client.connection.on('parameterStatus', ({ parameterName, parameterValue }: Reported) =>
+    reported.set(parameterName, parameterValue),
+  );
 
   const failure = (error: unknown): PgsteadyError =>
     error instanceof PgsteadyError ? error : new PgsteadyError(messageOf(error) + adviceIn(error), { cause: error });
-  await client.connect().catch((error: unknown) => {
+  try {
+    await client.connect();
+    // Such a server would fail a whole query for one stored byte that is not UTF-8.
+    if (reported.get('server_encoding') === 'SQL_ASCII') await client.query("set client_encoding = 'SQL_ASCII'");
+  } catch (error) {
     close();
     throw failure(error);
-  });
+  }
   return {
     overflow,
     async query<Row>(text: string, values?: SqlValue[], timeoutMs = 30_000): Promise<Row[]> {

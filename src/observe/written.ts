@@ -7,8 +7,10 @@ import { normaliseHbaLine } from '../postgres/hba.js';
 import { linesOf } from '../text.js';
 import type { Probe } from './sections.js';
 import type { WrittenConfig } from './state.js';
+import { convertHbaLine, convertIdentLine, convertSettings } from '../postgres/config-text.js';
+import { decoded } from '../postgres/encodings.js';
 
-export function writtenConfigOf(probe: Probe, layout: Layout): WrittenConfig | undefined {
+export function writtenConfigOf(probe: Probe, layout: Layout, encoding: string): WrittenConfig | undefined {
   if (!probe.has('pgsteady.conf') && !probe.has('pg_hba.conf')) return undefined;
   const skeleton = activeLines(mainConf(layout));
   const main = activeLines(probe.get('postgresql.conf') ?? '');
@@ -36,10 +38,11 @@ export function writtenConfigOf(probe: Probe, layout: Layout): WrittenConfig | u
       if (file !== 'pgsteady.conf') origins.set(name, file);
     }
   }
+  const decode = (text: string): string => decoded(text, encoding);
   return {
-    settings: Object.fromEntries(settings),
-    hba: activeLines(probe.get('pg_hba.conf') ?? '').map(normaliseHbaLine),
-    ident: activeLines(probe.get('pg_ident.conf') ?? ''),
+    settings: convertSettings(Object.fromEntries(settings), decode),
+    hba: activeLines(probe.get('pg_hba.conf') ?? '').map((rule) => convertHbaLine(normaliseHbaLine(rule), decode)),
+    ident: activeLines(probe.get('pg_ident.conf') ?? '').map((entry) => convertIdentLine(entry, decode)),
     origins: Object.fromEntries(origins),
     tampered: [...tampered],
   };

@@ -10,6 +10,7 @@ import { hasLocale } from './identity.js';
 import { namesOf, whyLeftAlone } from './node.js';
 import { prepareHosts } from './prepare.js';
 import { recordWrite } from './record.js';
+import { encodingNamed, encodingOfLocale, sameSpelling, takesUtf8 } from '../postgres/encodings.js';
 
 export function buildPrimary(draft: Draft): void {
   const { spec } = draft;
@@ -25,7 +26,11 @@ export function buildPrimary(draft: Draft): void {
   if (!seen || !node.managed)
     return draft.refuse(node, `${node.name} ${whyLeftAlone(node)}, so the cluster cannot be built on it.`);
   refuseBuildOverBackups(draft);
-  const { encoding, locale = hasLocale(seen, 'C.UTF-8') ? 'C.UTF-8' : 'C' } = spec.postgres.initdb;
+  const { encoding } = spec.postgres.initdb;
+  const { locale = takesUtf8(encoding) && hasLocale(seen, 'C.UTF-8') ? 'C.UTF-8' : 'C' } = spec.postgres.initdb;
+  const needed = encodingOfLocale(locale) ?? encoding;
+  if (!spec.restore && !sameSpelling(needed, encodingNamed(encoding) ?? needed) && !sameSpelling(encoding, 'SQL_ASCII'))
+    draft.refuse(undefined, `postgres.initdb: the locale ${locale} needs the encoding ${needed}, and not ${encoding}.`);
 
   draft.primary = node;
   draft.record &&= { ...draft.record, promotion: { ...draft.record.promotion, server: node.name } };

@@ -1,3 +1,4 @@
+import { textOf } from '../bytes.js';
 import type { Settings } from './catalogue.js';
 import { quoteSetting } from './quote.js';
 
@@ -8,13 +9,21 @@ export interface ConfFile {
   malformed: string[];
 }
 
-const ENTRY = /^\s*([a-z_][\w.$]*)(?:\s*=\s*|\s+|(?='))(?:'((?:[^'\\]|\\.|'')*)'|([\w+.-][\w.:/+-]*))\s*(?:#.*)?$/is;
+const ENTRY =
+  /^\s*([a-z_\u0080-\uffff][\w.$\u0080-\uffff]*)(?:\s*=\s*|\s+|(?='))(?:'((?:[^'\\]|\\.|'')*)'|([\w+.-][\w.:/+-]*))\s*(?:#.*)?$/is;
 const ESCAPES: Record<string, string> = { b: '\b', f: '\f', n: '\n', r: '\r', t: '\t' };
 
 function unescape(quoted: string): string {
-  return quoted.replace(/''|\\([0-7]{1,3})|\\(.)/gs, (_match, octal?: string, letter?: string) => {
-    if (octal !== undefined) return String.fromCharCode(Number.parseInt(octal, 8));
-    return letter === undefined ? "'" : (ESCAPES[letter] ?? letter);
+  return quoted.replace(/''|((?:\\[0-7]{1,3})+)|\\(.)/gs, (_match, octals?: string, letter?: string) => {
+    if (octals === undefined) return letter === undefined ? "'" : (ESCAPES[letter] ?? letter);
+    return textOf(
+      Buffer.from(
+        octals
+          .split('\\')
+          .slice(1)
+          .map((octal) => Number.parseInt(octal, 8)),
+      ),
+    );
   });
 }
 
