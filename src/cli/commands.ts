@@ -5,12 +5,12 @@ import { readSavedPlan } from '../apply/read-plan.js';
 import { PgsteadyError } from '../errors.js';
 import { withConnections } from '../host/connection.js';
 import { observe } from '../observe/observe.js';
-import { specWarnings } from '../plan/advice.js';
+import { specWarnings, unjudgedSettings } from '../plan/advice.js';
 import { planAgainst } from '../plan/assumed.js';
+import { planOfFile, unlessErasing } from '../plan/bare-keys.js';
 import { planDestroy } from '../plan/destroy.js';
 import { planJson } from '../plan/json.js';
 import type { Plan, PlanOptions } from '../plan/plan.js';
-import { plan } from '../plan/runbook.js';
 import { savePlan } from '../plan/saved.js';
 import { planMarkdown } from '../report/plan-markdown.js';
 import { noticeText, planText, stepLines } from '../report/plan-text.js';
@@ -28,7 +28,8 @@ function optionsOf({ config, lastAppliedPrimary }: Target, flags: Flags): PlanOp
 
 export function validate(file: string | undefined, flags: Flags): number {
   const { spec } = targetOf(file, flags.stack);
-  for (const message of specWarnings(spec)) print(`${noticeText('warning', { message })}\n`);
+  for (const message of [...specWarnings(spec), ...unjudgedSettings(spec)])
+    print(`${noticeText('warning', { message })}\n`);
   print(`${spec.name}: the spec is valid (${countOf(spec.servers.length, 'server')})\n`);
   return 0;
 }
@@ -45,9 +46,12 @@ async function planOf(target: Target, file: string | undefined, flags: PlanFlags
   const { spec, config, secrets } = target;
   const { base, out } = flags;
   if (base !== undefined)
-    return planAgainst(spec, base === 'none' ? undefined : readBaseSpec(base, file), base, Date.now());
+    return unlessErasing(
+      spec,
+      planAgainst(spec, base === 'none' ? undefined : readBaseSpec(base, file), base, Date.now()),
+    );
   const observation = await withConnections(spec, config, (connections) => observe(spec, connections));
-  const result = plan(spec, observation, optionsOf(target, flags));
+  const result = planOfFile(spec, observation, optionsOf(target, flags));
   if (out !== undefined) writeResult(out, json(savePlan(result, spec, observation, secrets)));
   return result;
 }
@@ -129,12 +133,12 @@ async function change(
 
 export function applySpec(file: string | undefined, flags: Flags & { plan?: string }): Promise<number> {
   const target = targetOf(file, flags.stack);
-  return change(target, { ...flags, plan: flags.plan ?? (target.config.plan || undefined) }, plan);
+  return change(target, { ...flags, plan: flags.plan ?? (target.config.plan || undefined) }, planOfFile);
 }
 
 export function restart(first: string | undefined, second: string | undefined, flags: Flags): Promise<number> {
   const { server, ...target } = targetAndServer(first, second, flags.stack);
-  return change(target, flags, plan, {
+  return change(target, flags, planOfFile, {
     restart: server === undefined ? target.spec.servers.map(({ name }) => name) : [server],
   });
 }
@@ -142,7 +146,7 @@ export function restart(first: string | undefined, second: string | undefined, f
 export function rebuild(first: string | undefined, second: string | undefined, flags: Flags): Promise<number> {
   const { server, ...target } = targetAndServer(first, second, flags.stack);
   if (server === undefined) throw new PgsteadyError('Name the standby to rebuild: pgsteady rebuild SPEC SERVER.');
-  return change(target, flags, plan, { rebuild: server });
+  return change(target, flags, planOfFile, { rebuild: server });
 }
 
 export function destroy(file: string | undefined, flags: Flags): Promise<number> {

@@ -5,7 +5,6 @@ import { freeingConnections } from '../observe/live.js';
 import { sameSpelling } from '../postgres/encodings.js';
 import { missingSoftware } from '../software/plan/install.js';
 import { machineOf } from '../spec/machine.js';
-import { settingFault } from '../spec/setting-rules.js';
 import type { Draft } from './draft.js';
 import { type Node, isSilent } from './node.js';
 
@@ -72,15 +71,8 @@ function resourceFault(draft: Draft, node: Node, { host, running }: SeenServer):
 }
 
 function clusterFaults(draft: Draft): string[] {
-  const { spec, found, catalogue, major } = draft;
-  const faults = [spec.postgres.settings, ...spec.servers.map(({ settings }) => settings)]
-    .flatMap((settings) => Object.entries(settings))
-    .flatMap(([name, value]) => {
-      const fault = draft.nodes.some(({ seen }) => seen)
-        ? settingFault(spec, catalogue, major, name, value)
-        : undefined;
-      return fault ? `Setting ${name}: ${fault.cause} ${fault.hint}` : [];
-    });
+  const { spec, found } = draft;
+  const faults: string[] = [];
   for (const key of found?.systemId === undefined ? [] : (['encoding', 'locale'] as const)) {
     const [built = '', wanted] = [found?.initdb[key], spec.postgres.initdb[key]];
     if (wanted === undefined || sameSpelling(built, wanted)) continue;

@@ -24,7 +24,26 @@ export type Settings = Readonly<Record<string, string>>;
 
 export const MAJOR_VERSIONS = [15, 16, 17, 18] as const;
 
-const SHIPPED: Record<number, Catalogue> = { 15: catalogue15, 16: catalogue16, 17: catalogue17, 18: catalogue18 };
+/** From later minor releases, and from the builds of Debian and PGDG. */
+const ADDED: Catalogue = {
+  extension_destdir: { type: 'string', context: 'superuser', default: '' },
+  output_plugin_libraries: { type: 'string', context: 'superuser', default: 'pgoutput, test_decoding' },
+};
+
+const SHIPPED: Record<number, Catalogue> = {
+  15: { ...ADDED, ...catalogue15 },
+  16: { ...ADDED, ...catalogue16 },
+  17: { ...ADDED, ...catalogue17 },
+  18: { ...ADDED, ...catalogue18 },
+};
+
+/** The server still takes these, with the one value that they have, and does not list them. */
+export const OBSOLETE = new Set(['default_with_oids', 'ssl_renegotiation_limit']);
+
+/** A setting of an extension or an application. With no library loaded for it, it is text. */
+export function isCustom(name: string): boolean {
+  return name.includes('.');
+}
 
 export function shippedCatalogue(major: number): Catalogue {
   return SHIPPED[major] ?? {};
@@ -40,7 +59,7 @@ export function needsRestart(catalogue: Catalogue, name: string): boolean {
 
 /** The name under which pg_settings lists a setting: the server ignores case, and still takes a few old names. */
 export function canonicalName(name: string, major?: number): string {
-  const lower = name.toLowerCase();
+  const lower = name.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
   if (lower === 'sort_mem') return 'work_mem';
   if (lower === 'vacuum_mem') return 'maintenance_work_mem';
   if (lower === 'ssl_ecdh_curve' && major !== undefined && major >= 18) return 'ssl_groups';

@@ -13,6 +13,7 @@ const PATH_LISTS = new Set([
   'local_preload_libraries',
   'unix_socket_directories',
   'oauth_validator_libraries',
+  'output_plugin_libraries',
 ]);
 /** The elements are SQL identifiers: folded to lower case unless quoted. */
 const IDENTIFIER_LISTS = new Set(['search_path', 'temp_tablespaces']);
@@ -99,7 +100,7 @@ function parseNumber({ type, unit, min = -Infinity, max = Infinity }: SettingDef
   if (type === 'integer') amount = roundHalfEven(amount);
   if (amount >= min && amount <= max) return { value: String(amount) };
   const show = (bound: number): string => (unit ? withUnit(bound, unit) : String(bound));
-  return { cause: `${text} is out of range.`, hint: `Give a value from ${show(min)} to ${show(max)}.` };
+  return { cause: `${text.trim()} is out of range.`, hint: `Give a value from ${show(min)} to ${show(max)}.` };
 }
 
 function parseEnum(name: string, values: string[], text: string): ParsedValue {
@@ -128,7 +129,7 @@ export function parseValue(catalogue: Catalogue, name: string, text: string): Pa
     case 'enum':
       return parseEnum(name, definition.values ?? [], text);
     default:
-      if (isList(name)) return { value: joinList(name, splitList(name, text)) };
+      if (isList(name)) return { value: joinList(name, splitList(name, text).filter(Boolean)) };
       return { value: CASELESS_STRINGS.has(name) ? text.toLowerCase() : text };
   }
 }
@@ -142,12 +143,12 @@ export function canonicalValue(catalogue: Catalogue, name: string, text: string 
 }
 
 export function sameValue(catalogue: Catalogue, name: string, a: string | undefined, b: string | undefined): boolean {
-  if (a === b) return true;
-  // The type of an extension's setting is not known until its library is loaded.
-  const switchOf = (text = ''): boolean | undefined =>
-    /^(?:on|off|yes|no|true|false)$/i.test(text) ? parseBoolean(text) : undefined;
-  if (!definitionOf(catalogue, name) && switchOf(a) !== undefined) return switchOf(a) === switchOf(b);
-  return canonicalValue(catalogue, name, a) === canonicalValue(catalogue, name, b);
+  return a === b || canonicalValue(catalogue, name, a) === canonicalValue(catalogue, name, b);
+}
+
+/** A real number as pg_settings has it. */
+export function sixDigits(catalogue: Catalogue, name: string, text: string): string {
+  return Number(canonicalValue(catalogue, name, text)).toPrecision(6);
 }
 
 /** As SHOW would print it. */

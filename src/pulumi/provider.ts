@@ -7,6 +7,7 @@ import { readSavedPlan } from '../apply/read-plan.js';
 import { PgsteadyError } from '../errors.js';
 import { withConnections } from '../host/connection.js';
 import { observe } from '../observe/observe.js';
+import { planOfFile } from '../plan/bare-keys.js';
 import { planDestroy } from '../plan/destroy.js';
 import type { Plan, PlanOptions } from '../plan/plan.js';
 import { plan } from '../plan/runbook.js';
@@ -110,7 +111,7 @@ export class Provider {
     }
 
     const observation = await withConnections(spec, this.config, (connections) => observe(spec, connections));
-    const planned = plan(spec, observation, this.options(olds, before ? undefined : 'a new resource'));
+    const planned = planOfFile(spec, observation, this.options(olds, before ? undefined : 'a new resource'));
     const saved = this.savedPlan();
     if (saved) assertCurrent(saved.plan, savePlan(planned, spec, observation, saved.secrets), observation);
     const first = !this.plans.has(urn);

@@ -15,6 +15,16 @@ function lenient<Output>(convert: (value: unknown) => unknown, schema: z.ZodType
   return z.preprocess(convert, schema) as unknown as Field<Output>;
 }
 
+/** A `>` or `|` block ends with a line break. */
+export function withoutLastBreak(value: string): string {
+  return value.replace(/\n+$/, '');
+}
+
+function asText(value: unknown): unknown {
+  if (typeof value === 'number') return String(value);
+  return typeof value === 'string' ? withoutLastBreak(value) : value;
+}
+
 export function text(pattern?: RegExp, message?: { error: string }): Field<string> {
   const line = z
     .string()
@@ -23,16 +33,41 @@ export function text(pattern?: RegExp, message?: { error: string }): Field<strin
       ...fault('The value has a line break or a control character.', 'Write it on one line.'),
       abort: true,
     });
-  return lenient(
-    (value) => (typeof value === 'number' ? String(value) : value),
-    pattern ? line.regex(pattern, message) : line,
+  return lenient(asText, pattern ? line.regex(pattern, message) : line);
+}
+
+/** For a shell. It may have several lines. */
+export function command(): Field<string> {
+  const script = z
+    .string()
+    .min(1, { ...fault('The value is empty.', 'Give a command, or remove the key.'), abort: true })
+    .refine((value) => !/[^\P{Cc}\n\t]/u.test(value), fault('The command has a control character.', 'Remove it.'));
+  return lenient(asText, script);
+}
+
+/** A path on some machine. */
+export function place(): Field<string> {
+  return text().refine(
+    (value) => !/^\w+:\/\//.test(value),
+    fault('This is a URL, and not a path.', 'Give a directory. A bucket goes under `s3`.'),
   );
+}
+
+/** A block of lines stands for the list of them. */
+export function lines<Schema extends z.ZodType>(list: Schema, split: (block: string) => string[]): Schema {
+  const convert = (value: unknown): unknown => {
+    if (typeof value === 'string') return split(value);
+    return Array.isArray(value)
+      ? value.map((item: unknown) => (typeof item === 'string' ? withoutLastBreak(item) : item))
+      : value;
+  };
+  return z.preprocess(convert, list) as unknown as Schema;
 }
 
 export function integer(min: number, max: number): Field<number> {
   const range = fault('The number is out of range.', `Give a whole number from ${min} to ${max}.`);
   return lenient(
-    (value) => (typeof value === 'string' && /^\s*(?:0|[1-9]\d*)(?:\.0)?\s*$/.test(value) ? Number(value) : value),
+    (value) => (typeof value === 'string' && /^\s*[+-]?(?:0|[1-9]\d*)(?:\.0)?\s*$/.test(value) ? Number(value) : value),
     z.int().min(min, range).max(max, range),
   );
 }
@@ -105,13 +140,33 @@ export type Secret = z.output<typeof secret>;
 
 export const scalar = z.union([z.string(), z.number(), z.boolean()]);
 
+const latin1 = z.strictObject({
+  latin1: z
+    .string()
+    .regex(/^[^\u0100-\uffff]*$/, fault('Latin-1 has no such character.', 'Give the text itself.'))
+    .describe('Text whose bytes in Latin-1 are the value.'),
+});
+
 export const settings = z.record(
   z.string(),
   z.union(
-    [scalar, z.array(scalar)],
-    fault('This is not a value of a setting.', 'Give text, a number, a boolean or a list.'),
+    [scalar, z.array(scalar), secret, latin1],
+    fault(
+      'This is not a value of a setting.',
+      'Give text, a number, a boolean, a list, or a secret such as { env: NAME }.',
+    ),
   ),
 );
+
+export const scalarOrSecret = z.union(
+  [scalar, secret],
+  fault('This is neither a value nor a secret.', 'Give text, or { env: NAME }, { file: PATH } or { config: KEY }.'),
+);
+
+export const environment = z
+  .record(z.string(), scalarOrSecret)
+  .optional()
+  .describe('Variables for the command, each text or a secret. A plan shows a command that uses them whole.');
 
 export function localeName(): Field<string> {
   return text(/^[\w.@-]+$/, fault('This is not a locale.', 'Give a name such as C.UTF-8.'));

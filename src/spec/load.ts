@@ -1,18 +1,21 @@
 import { realpathSync } from 'node:fs';
 import { dirname, isAbsolute, join, relative } from 'node:path';
 import { PgsteadyError } from '../errors.js';
-import { type Path, type Place, type Problem, SpecError } from './problem.js';
+import { type Path, type Place, type Problem, SpecError, formatPath } from './problem.js';
 import { type Budget, type Located, fullBudget, isSpecName, readYamlFile } from './yaml-file.js';
+import { entriesOf } from '../postgres/hba.js';
 
 /** A spec as the user wrote it, after `extends`. Its relative paths are relative to the working directory. */
 export interface SpecSource {
   document: unknown;
   locate?: (problem: Problem) => Place;
+  /** The keys with no value that erase one from an extended file, and the document as it would be without them. */
+  bareKeys?: { places: string[]; otherwise: unknown };
 }
 
 /** The ends of the keys that hold a path. One that is on an SSH host must be absolute, which the rules check. */
 const PATH_KEY =
-  /(?:^|\0)(?:(?:\w+Key|password)\0file|tls\0(?:ca|clientCa|certificate)|ssh\0knownHosts|repository\0(?:key|path)|s3\0caFile|(?:archive|drill)\0directory)$/;
+  /(?:^|\0)(?:(?:\w+Key|password|(?:settings|options|environment)\0[^\0]+)\0file|tls\0(?:ca|clientCa|certificate)|ssh\0knownHosts|repository\0(?:key|path)|s3\0caFile|(?:archive|drill)\0directory)$/;
 const DIRECTORY_KEY = /^servers\0[^\0]*\0(?:dataDir|walDir)$/;
 
 const MOST_FILES = 16;
@@ -30,16 +33,22 @@ const SECTIONS = new Set([
   'databases',
 ]);
 
+/** Says whether a key with no value is to erase what it inherits. */
+type BareKeyRule = (path: Path, place: Place) => boolean;
+
 /** Maps merge, lists are replaced, and null removes a key. Names of settings match in any case. */
-function merge(base: Located | undefined, override: Located, caseless = false): Located {
+function merge(base: Located | undefined, override: Located, erases: BareKeyRule, path: Path = []): Located {
   if (!(override.value instanceof Map)) return override;
+  const caseless = path.at(-1) === 'settings';
   const inherited = base?.value instanceof Map ? base.value : new Map<string, Located>();
   const entries = new Map(inherited);
   const spellings = new Map(caseless ? [...inherited.keys()].map((name) => [name.toLowerCase(), name]) : []);
   for (const [key, entry] of override.value) {
     const twin = caseless ? spellings.get(key.toLowerCase()) : key;
-    if (twin !== undefined && (twin !== key || entry.value === null)) entries.delete(twin);
-    if (entry.value !== null) entries.set(key, merge(inherited.get(key), entry, key === 'settings'));
+    const isInherited = twin !== undefined && inherited.has(twin);
+    if (entry.isBare && isInherited && !erases([...path, key], entry.keyPlace ?? entry.place)) continue;
+    if (isInherited && (twin !== key || entry.value === null)) entries.delete(twin);
+    if (entry.value !== null) entries.set(key, merge(inherited.get(key), entry, erases, [...path, key]));
   }
   return { ...override, value: entries };
 }
@@ -56,7 +65,8 @@ function withoutEmptySections(node: Located, holdsNames = false): Located {
   return { ...node, value: new Map(entries) };
 }
 
-function loadChain(file: string, visited: string[], budget: Budget): Located {
+/** The file comes last, after those that it extends. */
+function loadChain(file: string, visited: string[], budget: Budget): Located[] {
   const root = readYamlFile(file, budget);
   if (!(root.value instanceof Map))
     throw new SpecError([
@@ -70,7 +80,7 @@ function loadChain(file: string, visited: string[], budget: Budget): Located {
   // A place for anchors, as in a Compose file.
   for (const key of root.value.keys()) if (key.startsWith('x-')) root.value.delete(key);
   const parent = root.value.get('extends');
-  if (!parent) return withoutEmptySections(root);
+  if (!parent) return [withoutEmptySections(root)];
   root.value.delete('extends');
   const refuse = (cause: string, hint: string): never => {
     throw new SpecError([{ path: ['extends'], place: parent.place, cause, hint }]);
@@ -81,7 +91,7 @@ function loadChain(file: string, visited: string[], budget: Budget): Located {
   const real = realpathSync(file);
   if (visited.includes(real)) refuse('These files extend each other in a circle.', 'Remove one `extends`.');
   try {
-    return merge(loadChain(isAbsolute(name) ? name : join(dirname(file), name), [...visited, real], budget), root);
+    return [...loadChain(isAbsolute(name) ? name : join(dirname(file), name), [...visited, real], budget), root];
   } catch (error) {
     if (error instanceof SpecError || !(error instanceof PgsteadyError)) throw error;
     return refuse(error.message, 'The path is relative to this file.');
@@ -97,7 +107,7 @@ function plain({ value, place }: Located, path: Path, directoryOf: (file: string
   const key = path.join('\0');
   const isPath =
     typeof value === 'string' &&
-    /^(?![/~]|$|[^]*-----BEGIN )/.test(value) &&
+    /^(?![/~]|$|\w+:\/\/|[^]*-----BEGIN )/.test(value) &&
     (PATH_KEY.test(key) || DIRECTORY_KEY.test(key));
   return isPath ? relative('.', join(directoryOf(place.file), value)) || '.' : value;
 }
@@ -106,7 +116,9 @@ function plain({ value, place }: Located, path: Path, directoryOf: (file: string
 function locate(root: Located, { path, inKey }: Problem): Place {
   let node = root;
   for (const part of path) {
-    const { value } = node;
+    const { value, place } = node;
+    if (typeof value === 'string' && typeof part === 'number' && node.isBlock)
+      return { ...place, line: place.line + ([...entriesOf(value).keys()][part] ?? 0), column: 1 };
     const child =
       value instanceof Map ? value.get(String(part)) : Array.isArray(value) ? value[Number(part)] : undefined;
     if (!child) return node.keyPlace ?? node.place;
@@ -118,6 +130,23 @@ function locate(root: Located, { path, inKey }: Problem): Place {
 /** With `asIf`, the file is taken to stand in that one's place. */
 export function loadSpecFile(file: string, asIf = file): SpecSource {
   const directoryOf = (read: string): string => join(dirname(asIf), relative(dirname(file), dirname(read)));
-  const root = loadChain(file, [], fullBudget());
-  return { document: plain(root, [], directoryOf), locate: (problem) => locate(root, problem) };
+  const chain = loadChain(file, [], fullBudget());
+  const merged = (erases: BareKeyRule): Located => chain.reduce((base, override) => merge(base, override, erases));
+  const places: string[] = [];
+  const root = merged((path, place) => places.push(`${formatPath(path)} (${place.file}:${place.line})`) > 0);
+  return {
+    document: plain(root, [], directoryOf),
+    locate: (problem) => locate(root, problem),
+    bareKeys:
+      places.length > 0
+        ? {
+            places,
+            otherwise: plain(
+              merged(() => false),
+              [],
+              directoryOf,
+            ),
+          }
+        : undefined,
+  };
 }

@@ -1,40 +1,153 @@
 // Keeps secrets, and whatever looks like one, out of text.
+import { quoteShell } from '../host/shell.js';
+import { isCustom } from '../postgres/catalogue.js';
+import { fieldsOf, unquoted } from '../postgres/hba.js';
 
-const SECRET_OPTION =
-  /\b(\w*(?:password|passwd|secrets?|token|(?:api|access|secret)_?key))\s*=\s*(?:'(?:[^'\\]|\\.)*'|"[^"]*"|\S+)/gi;
-
-const SECRET_PARTS = [
-  /(:\/\/[^:/@\s]*:)([^@\s]*)(?=@)/g,
-  /(\b(?:Bearer|Basic) +)([^\s'"]+)/g,
-  /((?:^|\s)(?:-u|--user)[ =]['"]?[^\s:'"]+:)([^\s'"]+)/g,
-];
-
+export const HIDDEN = '***';
 export const HIDDEN_CHANGE = ' (a hidden part changes)';
 
+const SECRET_WORD = String.raw`password|passwd|passphrase|secrets?|tokens?|keys?|credentials?|salt|signature|(?:^|[\W_])(?:pass|pwd?|auth|sig|sas)`;
+/** It goes by the end of a name: `token_ttl` and `key_file` hold no secret. */
+const SECRET_NAME = new RegExp(String.raw`(?:${SECRET_WORD})(?:[_-]?(?:\d+|hex|b64|base64|base|hash|value))?$`, 'i');
+
+const QUOTED = String.raw`'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"`;
+
+/** Each pattern has three groups: what stays, the name in that, and the value. */
+function namedValues(unquoted: string): RegExp[] {
+  const value = String.raw`(?:${QUOTED})(?:${QUOTED}|[^\s'"])*|${unquoted}`;
+  return [
+    String.raw`((?<!\S)"([\w.-]+)=)((?:[^"]|"")+)(?=")`,
+    String.raw`((?<!\S)'([\w.-]+)=)([^']+)(?=')`,
+    String.raw`((?<![\w.-])([\w.-]+)\s*=\s*)(?=(${value}))`,
+    String.raw`((?<!\S)--?([\w-]+)\s+)(?=((?!-)(?:${value})))`,
+    String.raw`((?<![\w-])([\w-]+)\\?": ?\\?"|(?<=['"])([\w-]+): +)([^'"\\]+)`,
+  ].map((pattern) => new RegExp(pattern, 'g'));
+}
+
+const [IN_TEXT, IN_COMMANDS] = [namedValues(String.raw`\S+`), namedValues(String.raw`[^\s;&|'"]+`)];
+
+const URL_PASSWORD = /(:\/\/?[^:/@\s]*:)(\S*)(?=@[^@\s]*(?:\s|$))/g;
+const SECRET_PARTS = [
+  URL_PASSWORD,
+  /(\b(?:Bearer|Basic|Authorization: +Token) +)([^\s'"]+)/g,
+  /((?:^|\s)(?:-[uU]|--user)[ =]['"]?[^\s:,%'"]+(?::|,|%%))([^\s'"]+)/g,
+  new RegExp(String.raw`(\bsshpass +-p *|\bopenssl\b[^;&|]* -[kK] +)(${QUOTED}|\S+)`, 'g'),
+];
+
+export function isSecretName(name: string): boolean {
+  return SECRET_NAME.test(name);
+}
+
 /** What a shell would run is never hidden from a reviewer. */
-function hide(whole: string, lead: string, value: string): string {
-  return /\$\(|`|[<>]\(/.test(value) ? whole : `${lead}***`;
+function runsSomething(value: string): boolean {
+  return /\$\(|`|[<>]\(/.test(value);
 }
 
-/** An edit by hand, an LDAP rule or a command may hold a password. */
+function hideNamed(text: string, pattern: RegExp, isSecret: (name: string, value: string) => boolean): string {
+  let [result, done] = ['', 0];
+  for (const { index, 1: lead = '', ...groups } of text.matchAll(pattern)) {
+    const [name = '', value = ''] = [groups[2] ?? groups[3], groups[4] ?? groups[3]];
+    if (index < done || /^\*{3}['"]?$/.test(value) || !isSecret(name, value)) continue;
+    result += text.slice(done, index) + lead + HIDDEN;
+    done = index + lead.length + value.length;
+  }
+  return result + text.slice(done);
+}
+
+function hideParts(text: string, patterns: readonly RegExp[], isShown: (value: string) => boolean): string {
+  const hide = (whole: string, lead: string, value: string): string => (isShown(value) ? whole : lead + HIDDEN);
+  return patterns.reduce((result, pattern) => result.replace(pattern, hide), text);
+}
+
+/** For text of any kind, such as a connection string. */
 export function masked(text: string): string {
-  const options = text.replace(SECRET_OPTION, (whole, key: string) => hide(whole, `${key}=`, whole));
-  return SECRET_PARTS.reduce((result, pattern) => result.replace(pattern, hide), options);
+  const isSecret = (name: string, value: string): boolean => isSecretName(name) && !runsSomething(value);
+  return hideParts(
+    IN_TEXT.reduce((result, pattern) => hideNamed(result, pattern, isSecret), text),
+    SECRET_PARTS,
+    runsSomething,
+  );
 }
 
-/** The path of a webhook is its password. */
-export function maskedCommand(command: string): string {
-  return masked(command).replace(/(https?:\/\/[^/\s]+\/)([^\s'";|&]+)/g, hide);
+/** A line of pg_hba.conf or pg_ident.conf, whose quoting is its own. `names` are options that are secret too. */
+export function maskedRule(line: string, names?: ReadonlySet<string>): string {
+  if (!line.includes('=')) return line;
+  const fields = fieldsOf(line.split('"').length % 2 ? line : `${line}"`);
+  let isInSecret = false;
+  const shown = fields.flatMap((field) => {
+    const [, name] = /^(\w+)=/.exec(unquoted(field)) ?? [];
+    // A secret with a space and no quotes runs on.
+    if (name === undefined) return isInSecret ? [] : field;
+    isInSecret = [...unquoted(field).matchAll(/(?:^|,) *(\w+)=/g)].some(
+      ([, option = '']) => names?.has(option) === true || isSecretName(option),
+    );
+    return isInSecret ? `${name}=${HIDDEN}` : withoutUrlPasswords(field);
+  });
+  return shown.join(' ');
+}
+
+export function withoutUrlPasswords(text: string): string {
+  return hideParts(text, [URL_PASSWORD], (value) => runsSomething(value) || /^\$\{?\w+\}?$/.test(value));
+}
+
+function usesAny(text: string, variables: readonly string[]): boolean {
+  return variables.some((name) => new RegExp(String.raw`\$\{?${name}\b`).test(text));
+}
+
+/** A value that comes from a variable, or names the WAL file, is shown. `variables` are those of the command's `environment`. */
+export function withoutCommandSecrets(command: string, variables: readonly string[] = []): string {
+  const isShown = (value: string): boolean => {
+    const namesVariable = /^"?\$\{?[A-Z][A-Z\d_]*\}?"?$/.test(value) || usesAny(value, variables);
+    return namesVariable || runsSomething(value) || /(?:^|\/)%[pf]$/.test(value);
+  };
+  const isSecret = (name: string, value: string): boolean => isSecretName(name) && !isShown(value);
+  // The quotes of a script inside it would end a value early.
+  const [, outer, script = '', rest = ''] = /^(.*\bsh -e?c )'((?:[^']|'\\'')*)'(\s.*|)$/s.exec(command) ?? [];
+  const again = (part: string): string => withoutCommandSecrets(part, variables);
+  if (outer !== undefined)
+    return again(outer) + quoteShell(again(script.replaceAll(String.raw`'\''`, "'"))) + again(rest);
+  return hideParts(
+    IN_COMMANDS.reduce((result, pattern) => hideNamed(result, pattern, isSecret), command),
+    SECRET_PARTS,
+    isShown,
+  );
+}
+
+/** The path of a webhook is its password, unless the command takes its secrets from its environment. */
+export function maskedCommand(command: string, variables: readonly string[] = []): string {
+  const shown = withoutCommandSecrets(command, variables);
+  return usesAny(command, variables)
+    ? shown
+    : hideParts(shown, [/(https?:\/\/[^/\s]+\/)([^\s'";|&]+)/g], runsSomething);
+}
+
+export function maskedSetting(name: string, value: string, variables?: readonly string[]): string {
+  if (value === '') return value;
+  if (isCustom(name) && isSecretName(name)) return HIDDEN;
+  if (name === 'ssl_passphrase_command' && /^\s*(?:echo|printf)\b/.test(value) && !runsSomething(value)) return HIDDEN;
+  return /_command$|hook/.test(name) ? maskedCommand(value, variables) : masked(value);
 }
 
 /** Whether this key of a spec, such as an hba option or an extension's setting, is given a password. */
 export function holdsPassword(key: string, value: string): boolean {
-  return masked(`${key}=${value}`) !== `${key}=${value}`;
+  const isKeyOfSpec = key === 'key' || key === 'hostKeys';
+  return (isSecretName(key) && !isKeyOfSpec) || masked(value) !== value;
 }
 
 /** It errs towards yes, and holds for all that a plan would mask. */
 export function mayHoldSecret(text: string): boolean {
   return /password|passwd|secret|token|key/i.test(text) || masked(text) !== text;
+}
+
+/** Hiding anything shorter would hide ordinary words and numbers, and give the secret away by the gaps. */
+export const SHORTEST_SECRET = 4;
+
+/** The server may quote one element of a value, and in lower case. */
+export function quotableParts(secret: string): string[] {
+  const parts = [secret, ...secret.split(/[\s,"']+/)];
+  return [...new Set([...parts, ...parts.map((part) => part.toLowerCase())])].filter(
+    ({ length }) => length >= SHORTEST_SECRET,
+  );
 }
 
 export function redact(text: string, secrets: Iterable<string>): string {

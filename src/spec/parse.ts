@@ -1,3 +1,4 @@
+import { withoutEchoes } from './echoes.js';
 import { type SpecSource, loadSpecFile } from './load.js';
 import { MOST_PROBLEMS, type Problem, SpecError, startsWith } from './problem.js';
 import { ruleProblems } from './rules.js';
@@ -15,8 +16,18 @@ function inFileOrder({ place: a }: Problem, { place: b }: Problem): number {
   return a && b ? a.file.localeCompare(b.file) || a.line - b.line || a.column - b.column : 0;
 }
 
+/** Where the spec makes sense only with those keys erased, they were meant. */
+function withBareKeys(spec: Spec, { places, otherwise }: NonNullable<SpecSource['bareKeys']>): Spec {
+  try {
+    return { ...spec, bareKeys: { places, otherwise: parseSpec({ document: otherwise }) } };
+  } catch (error) {
+    if (!(error instanceof SpecError)) throw error;
+    return spec;
+  }
+}
+
 /** The checked spec, or a SpecError with all of its problems. */
-export function parseSpec({ document, locate }: SpecSource): Spec {
+export function parseSpec({ document, locate, bareKeys }: SpecSource): Spec {
   const { problems, sound } = checkShape(document);
   if (sound) {
     const spec = resolveSpec(sound);
@@ -26,9 +37,11 @@ export function parseSpec({ document, locate }: SpecSource): Spec {
       const known = problems.some(({ path }) => startsWith(problem.path, path));
       if (!known) problems.push(problem);
     }
-    if (problems.length === 0) return spec;
+    if (problems.length === 0) return bareKeys ? withBareKeys(spec, bareKeys) : spec;
   }
-  throw new SpecError(problems.map((problem) => ({ ...problem, place: locate?.(problem) })).sort(inFileOrder));
+  throw new SpecError(
+    problems.map((problem) => ({ ...withoutEchoes(problem, document), place: locate?.(problem) })).sort(inFileOrder),
+  );
 }
 
 /** An earlier version of `specFile`, from wherever it was checked out. Its relative paths mean what they would there. */

@@ -1,6 +1,7 @@
 // A spec as Pulumi passes and stores it.
 import type { SpecSource } from './load.js';
 import { isContainer } from './shape.js';
+import { SHORTEST_SECRET } from './masking.js';
 
 export const RESOURCE_TYPE = 'pgsteady:index:Cluster';
 
@@ -39,9 +40,6 @@ function withSecretsAsFunctions(value: unknown, key: string): unknown {
 export function inlineSource(document: unknown): SpecSource {
   return { document: withSecretsAsFunctions(document, '') };
 }
-
-/** Hiding anything shorter would hide ordinary words and numbers, and give the secret away by the gaps. */
-const SHORTEST_SECRET = 4;
 
 function stringsIn(value: unknown): string[] {
   if (typeof value === 'string') return [value];

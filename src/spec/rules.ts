@@ -12,6 +12,7 @@ import { machineOf } from './machine.js';
 import { type Path, type Problem, unknownServer } from './problem.js';
 import type { SpecDocument } from './schema.js';
 import { type Server, type Spec, hbaLine } from './spec.js';
+import { HIDDEN, withoutCommandSecrets } from './masking.js';
 
 type Problems = Generator<Problem>;
 
@@ -186,10 +187,32 @@ function* hbaRules({ postgres }: SpecDocument): Problems {
   }
 }
 
+function* environmentRules(document: SpecDocument): Problems {
+  for (const key of ['archive', 'notify'] as const) {
+    for (const [name, value] of Object.entries(document[key]?.environment ?? {})) {
+      const path = [key, 'environment', name];
+      if (!/^[a-z_]\w*$/i.test(name))
+        yield { path, inKey: true, cause: 'This cannot name a variable.', hint: 'Use letters, digits and _.' };
+      else if (typeof value === 'string' && value.includes('\0'))
+        yield { path, cause: 'The value has a NUL character.', hint: 'Remove it.' };
+    }
+  }
+}
+
+function hasMask(value: string, [key]: Path): boolean {
+  const filled = value.replaceAll(HIDDEN, 'x');
+  const isInCommand = key === 'archive' && filled !== value && withoutCommandSecrets(filled) === value;
+  return isInCommand || /(?:^|=|:)\*\*\*(?:$|[\s@])/.test(value);
+}
+
 /** `import` prints *** in place of a password, which must never be applied. */
 function* maskedValues(value: unknown, path: Path): Problems {
-  if (typeof value === 'string' && /(?:^|=|:)\*\*\*(?:$|[\s@])/.test(value))
-    yield { path, cause: 'The *** stands for a password that was left out.', hint: 'Put the real value in its place.' };
+  if (typeof value === 'string' && hasMask(value, path))
+    yield {
+      path,
+      cause: 'The *** stands for a password that was left out.',
+      hint: 'Put a secret, or the real value, in its place.',
+    };
   if (typeof value !== 'object' || value === null) return;
   for (const [key, item] of Object.entries(value))
     yield* maskedValues(item, [...path, Array.isArray(value) ? Number(key) : key]);
@@ -205,6 +228,7 @@ export function ruleProblems(document: SpecDocument, spec: Spec): Problem[] {
     ...topologyRules(spec),
     ...quorumRules(spec),
     ...hbaRules(document),
+    ...environmentRules(document),
     ...maskedValues(document, []),
     ...backupProblems(document, spec),
     ...accessProblems(document, spec),

@@ -3,7 +3,7 @@ import * as z from 'zod';
 import { databasesSchema, rolesSchema } from '../access/spec/schema.js';
 import { archiveSchema, backupSchema, restoreSchema } from '../backup/spec/schema.js';
 import { failoverSchema, location } from '../failover/spec/schema.js';
-import { HBA_METHODS, HBA_TYPES } from '../postgres/hba.js';
+import { HBA_METHODS, HBA_TYPES, entriesOf } from '../postgres/hba.js';
 import { parseQuantity } from '../postgres/units.js';
 import { loadBalancerSchema, poolerSchema } from '../routing/spec/schema.js';
 import { softwareFields } from '../software/spec/schema.js';
@@ -17,9 +17,10 @@ import {
   flag,
   hostName,
   integer,
+  lines,
   localeName,
   port,
-  scalar,
+  scalarOrSecret,
   settings,
   size,
   text,
@@ -66,7 +67,10 @@ const hbaRule = z.strictObject({
   user: names.describe('A role or a list of them; `all` is a keyword, and `+name` means the members of a role.'),
   address: text().optional().describe('A network such as `10.0.1.0/24`, a host name, or `all`. Not for `local`.'),
   method: choice(HBA_METHODS).describe('How the client proves who it is.'),
-  options: z.record(z.string(), scalar).optional().describe('Options of the method, such as `{ map: services }`.'),
+  options: z
+    .record(z.string(), scalarOrSecret)
+    .optional()
+    .describe('Options of the method, such as `{ map: services }`. Each may be a secret.'),
 });
 
 const postgres = z.strictObject({
@@ -82,15 +86,18 @@ const postgres = z.strictObject({
         .describe('The default encoding of databases.'),
       locale: localeName()
         .optional()
-        .describe('The default locale: `C.UTF-8` if not given, or `C` on a machine that lacks it.'),
+        .describe(
+          'The default locale: `C.UTF-8` if not given, or `C` with another encoding or on a machine that lacks it.',
+        ),
     })
     .prefault({})
     .describe('Fixed when the cluster is built. Data checksums are always on.'),
   settings: settings.default({}).describe('PostgreSQL settings for every server. Any other setting is at its default.'),
-  hba: z
-    .array(z.union([z.string(), hbaRule]))
+  hba: lines(z.array(z.union([z.string(), hbaRule])), (block) => [...entriesOf(block).values()])
     .default(['local all all peer', 'host all all 127.0.0.1/32 scram-sha-256', 'host all all ::1/128 scram-sha-256'])
-    .describe("Client rules, as maps or as lines of pg_hba.conf. They apply in order, after pgsteady's own."),
+    .describe(
+      "Client rules, as maps or as lines of pg_hba.conf, which may be one `|` block. They apply in order, after pgsteady's own.",
+    ),
   ident: z
     .array(
       z.strictObject({

@@ -2,6 +2,7 @@
 import {
   type Catalogue,
   MAJOR_VERSIONS,
+  OBSOLETE,
   canonicalName,
   definitionOf,
   isLimit,
@@ -13,7 +14,9 @@ import { TLS_SETTINGS } from '../tls/spec/spec.js';
 import { MOST_PROBLEMS, type Path, type Problem } from './problem.js';
 import type { SpecDocument } from './schema.js';
 import { settingText } from './settings.js';
-import type { Spec } from './spec.js';
+import { type Spec, everySetting } from './spec.js';
+import { memoized } from '../memo.js';
+import { SECRET_TEXT } from './references.js';
 
 type Fault = Omit<Problem, 'path'>;
 
@@ -32,7 +35,6 @@ const DERIVED = new Map([
   ['hot_standby', 'Remove it. pgsteady has to query every standby.'],
   ['archive_command', 'Use `archive.command`, or `backup`.'],
   ['archive_library', 'Use `archive.command`, or `backup`.'],
-  ['archive_timeout', 'Use `archive.timeout`.'],
   ['restore_command', 'Use `archive.restoreCommand`, or `backup`.'],
   ...['config_file', 'hba_file', 'ident_file', 'external_pid_file', 'include', 'include_dir', 'include_if_exists'].map(
     (name) => [name, OWN_FILES] as const,
@@ -46,6 +48,8 @@ function derived(spec: Spec, name: string): Fault | undefined {
   let hint = DERIVED.get(name);
   if (name.startsWith('recovery_target')) hint = 'Use `restore.target`.';
   if (TLS_SETTINGS.includes(name) && spec.tls.mode !== 'unmanaged') hint = 'Use `tls`, or set `tls.mode: unmanaged`.';
+  // With no archive it still ends segments, for whoever receives WAL.
+  if (name === 'archive_timeout' && spec.archive) hint = 'Use `archive.timeout`.';
   if (name.startsWith('pgsteady.')) hint = 'Remove it.';
   if (name === 'synchronous_commit' && spec.replication.synchronous) hint = 'Use `replication.synchronous.commit`.';
   return hint === undefined ? undefined : { inKey: true, cause: `pgsteady manages ${name} itself.`, hint };
@@ -93,31 +97,60 @@ function unworkable(spec: Spec, name: string, value: string): Fault | undefined 
   return undefined;
 }
 
-/** Why a server with this catalogue cannot take the setting. An extension's settings are left to the server. */
-export function settingFault(
-  spec: Spec,
-  catalogue: Catalogue,
-  major: number,
-  name: string,
-  text: string,
-): Fault | undefined {
+const NAME_PART = String.raw`[a-z_\P{ASCII}][\w$\P{ASCII}]*`;
+const CUSTOM_NAME = new RegExp(String.raw`^${NAME_PART}(?:\.${NAME_PART})+$`, 'u');
+const SLIP_DISTANCE = 2;
+
+export function unknownSetting(catalogue: Catalogue, major: number, name: string): Fault {
+  const others = MAJOR_VERSIONS.filter((other) => other !== major && definitionOf(shippedCatalogue(other), name));
+  const hint =
+    others.length > 0
+      ? `It exists in PostgreSQL ${listOf(others.map(String))}.`
+      : (didYouMean(name, Object.keys(catalogue)) ?? "Check its name. An extension's settings look like prefix.name.");
+  return { inKey: true, cause: `PostgreSQL ${major} has no setting "${name}".`, hint };
+}
+
+export function isUnknown(catalogue: Catalogue, name: string): boolean {
+  return !definitionOf(catalogue, name) && !CUSTOM_NAME.test(name) && !OBSOLETE.has(name) && name !== 'role';
+}
+
+/** A minor release or a distribution may have added it, unless it is another version's, or a slip of a known one. */
+function mayBeNew(catalogue: Catalogue, name: string): boolean {
+  return (
+    /^[a-z][a-z\d_]*$/.test(name) &&
+    !MAJOR_VERSIONS.some((major) => definitionOf(shippedCatalogue(major), name)) &&
+    didYouMean(name, Object.keys(catalogue), SLIP_DISTANCE) === undefined
+  );
+}
+
+/** Why a server with this catalogue cannot take the value. An extension's settings are left to the server. */
+export function valueFault(spec: Spec, catalogue: Catalogue, name: string, text: string): Fault | undefined {
   const definition = definitionOf(catalogue, name);
   if (text.includes('\0')) return { cause: 'The value has a NUL character.', hint: 'Remove it.' };
-  if (!definition) {
-    if (/^[a-z_]\w*\.[a-z_]\w*$/.test(name)) return undefined;
-    const others = MAJOR_VERSIONS.filter((other) => definitionOf(shippedCatalogue(other), name));
-    const hint =
-      others.length > 0
-        ? `It exists in PostgreSQL ${listOf(others.map(String))}.`
-        : (didYouMean(name, Object.keys(catalogue)) ??
-          "Check its name. An extension's settings look like prefix.name.");
-    return { inKey: true, cause: `PostgreSQL ${major} has no setting "${name}".`, hint };
-  }
+  if (!definition) return undefined;
   if (definition.context === 'internal' || PER_TRANSACTION.has(name)) {
     return { inKey: true, cause: `${name} cannot be set in a configuration file.`, hint: 'Remove it.' };
   }
+  if (text.startsWith(SECRET_TEXT)) return undefined;
   const parsed = parseValue(catalogue, name, text);
   return 'value' in parsed ? unworkable(spec, name, parsed.value) : parsed;
+}
+
+const MOST_NEW_SETTINGS = 20;
+const newSettingsOf = memoized<Spec, Set<string>>(() => new Set());
+
+/** With no version, whatever one of them takes passes here, and the planner checks it against the one in use. */
+export function settingFault(spec: Spec, name: string, text: string): Fault | undefined {
+  const { version } = spec.postgres;
+  const added = newSettingsOf(spec);
+  const faults = (version === undefined ? MAJOR_VERSIONS : [version]).map((major) => {
+    const catalogue = shippedCatalogue(major);
+    if (!isUnknown(catalogue, name) || added.has(name)) return valueFault(spec, catalogue, name, text);
+    if (added.size === MOST_NEW_SETTINGS || !mayBeNew(catalogue, name)) return unknownSetting(catalogue, major, name);
+    added.add(name);
+    return valueFault(spec, catalogue, name, text);
+  });
+  return faults.includes(undefined) ? undefined : (faults.findLast((fault) => !fault?.inKey) ?? faults.at(-1));
 }
 
 function checkSettings(
@@ -141,15 +174,17 @@ function checkSettings(
         hint: 'Move it to `postgres.settings`.',
       };
     }
-    if (Array.isArray(value) && !isList(name) && !name.includes('.')) {
-      return derived(spec, name) ?? { cause: `${name} is not a list.`, hint: 'Give one value.' };
+    if (name === 'role' || (CUSTOM_NAME.test(name) && /\$|\..*\./.test(name))) {
+      return {
+        inKey: true,
+        cause: `A configuration file cannot hold ${name === 'role' ? 'this setting' : 'a name with $, or with more than one dot'}.`,
+        hint: 'Move it to the `settings` of a database or a role.',
+      };
     }
-    // With no version, whatever one of them takes passes here, and the planner checks it against the one in use.
-    const faults = (version === undefined ? MAJOR_VERSIONS : [version]).map((major) =>
-      settingFault(spec, shippedCatalogue(major), major, name, settingText(name, value)),
-    );
-    if (faults.includes(undefined)) return derived(spec, name);
-    return derived(spec, name) ?? faults.findLast((fault) => !fault?.inKey) ?? faults.at(-1);
+    const isListed = MAJOR_VERSIONS.some((major) => definitionOf(shippedCatalogue(major), name));
+    if (Array.isArray(value) && isListed && !isList(name))
+      return derived(spec, name) ?? { cause: `${name} is not a list.`, hint: 'Give one value.' };
+    return derived(spec, name) ?? settingFault(spec, name, settingText(name, value));
   };
   for (const [key, value] of Object.entries(settings)) {
     const fault = problems.length < MOST_PROBLEMS ? faultOf(key, value) : undefined;
@@ -172,4 +207,10 @@ export function settingProblems(document: SpecDocument, spec: Spec): Problem[] {
   for (const [name, { settings }] of Object.entries(document.servers))
     checkSettings(spec, settings, ['servers', name, 'settings'], problems);
   return [...problems, ...reservedConnections(spec)];
+}
+
+/** Those that only a server can judge. */
+export function newSettingsIn(spec: Spec): string[] {
+  const names = new Set(everySetting(spec).map(([name]) => name));
+  return [...names].filter((name) => MAJOR_VERSIONS.every((major) => isUnknown(shippedCatalogue(major), name)));
 }

@@ -21,7 +21,7 @@ export function isContainer(value: unknown): value is Container {
   return typeof value === 'object' && value !== null;
 }
 
-function valueAt(document: unknown, path: Path): unknown {
+export function valueAt(document: unknown, path: Path): unknown {
   return path.reduce((value, part) => (isContainer(value) ? value[part] : undefined), document);
 }
 
@@ -44,14 +44,35 @@ function unknownKey(parent: Path, key: string): Problem {
   return { path: [...parent, key], inKey: true, cause: `"${key}" is not a key here.`, hint };
 }
 
+function kindOf(value: unknown): string {
+  if (isContainer(value)) return Array.isArray(value) ? 'A list' : 'A map';
+  if (typeof value === 'boolean' || value === null) return String(value);
+  if (typeof value === 'number') return 'This number';
+  return typeof value === 'string' && /^\w+:[^\s/]/.test(value) ? 'Text with no space after its colon' : 'This text';
+}
+
+/** People give PostgreSQL's version where that of the format goes, and a minor version for a major one. */
+function versionFault(path: Path, value: unknown): Pick<Problem, 'cause' | 'hint'> | undefined {
+  const [version, major, minor] = /^(1[5-8])(?:\.(\d+))?$/.exec(String(value)) ?? [];
+  if (major === undefined || path.at(-1) !== 'version') return undefined;
+  const both = minor === undefined ? '' : ` and \`minorVersion: "${version ?? ''}"\``;
+  const hint = `Write \`version: ${major}\`${both} under \`postgres\`.`;
+  if (path.length === 1) return { cause: 'This key is the version of the spec format.', hint };
+  return path[0] === 'postgres'
+    ? { cause: `${version ?? ''} is a minor version, and this key takes the major one.`, hint }
+    : undefined;
+}
+
 function describe(issue: Issue, document: unknown, parent: Path = []): Problem[] {
   const path = [...parent, ...(issue.path as Path)];
   const value = valueAt(document, path);
   const [cause = '', hint] = issue.message.split('\n');
   if (issue.code === 'unrecognized_keys') return issue.keys.slice(0, MOST_PROBLEMS).map((key) => unknownKey(path, key));
   if (value === undefined) return [{ path, cause: `\`${String(path.at(-1))}\` is missing.`, hint: 'Add it.' }];
+  const version = versionFault(path, value);
+  if (version) return [{ path, ...version }];
   if (hint !== undefined) return [{ path, cause, hint }];
-  const shown = isContainer(value) ? (Array.isArray(value) ? 'A list' : 'A map') : JSON.stringify(value);
+  const shown = kindOf(value);
   switch (issue.code) {
     case 'invalid_union': {
       // The branch of the right kind says the most.
@@ -65,7 +86,11 @@ function describe(issue: Issue, document: unknown, parent: Path = []): Problem[]
       const values = issue.values.map(String);
       const suggestion = typeof value === 'string' ? didYouMean(value, values) : undefined;
       return [
-        { path, cause: `${shown} is not one of the choices.`, hint: suggestion ?? `Use ${listOf(values, 'or')}.` },
+        {
+          path,
+          cause: `${typeof value === 'string' ? `"${value}"` : shown} is not one of the choices.`,
+          hint: suggestion ?? `Use ${listOf(values, 'or')}.`,
+        },
       ];
     }
     case 'invalid_type': {

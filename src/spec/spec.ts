@@ -12,6 +12,7 @@ import { type Machine, type Ssh, localPath, resolveMachine, resolveSsh } from '.
 import { formatPath } from './problem.js';
 import type { SpecDocument } from './schema.js';
 import { resolveSettings } from './settings.js';
+import { type Environment, type References, referencesIn, resolveEnvironment, textOrSecret } from './references.js';
 
 export interface Server extends Machine {
   name: string;
@@ -35,7 +36,7 @@ export interface Synchronous extends Quorum {
   commit: 'on' | 'remote_write' | 'remote_apply';
 }
 
-export interface Spec extends AccessKeys, BackupKeys, RoutingKeys {
+export interface Spec extends AccessKeys, BackupKeys, RoutingKeys, References {
   name: string;
   primary: string;
   ssh: Ssh;
@@ -52,8 +53,10 @@ export interface Spec extends AccessKeys, BackupKeys, RoutingKeys {
   rollout: { primaryRestart: SpecDocument['rollout']['primaryRestart']; maxLagBytes: number; timeoutMs: number };
   tls: Tls;
   failover?: Failover;
-  notify?: SpecDocument['notify'];
+  notify?: { command: string; events?: string[]; environment?: Environment };
   onDelete: SpecDocument['onDelete'];
+  /** The keys with no value that erase one from an extended file, and the spec as it would be without them. */
+  bareKeys?: { places: string[]; otherwise: Spec };
 }
 
 export function hbaLine(rule: SpecDocument['postgres']['hba'][number]): string {
@@ -62,7 +65,7 @@ export function hbaLine(rule: SpecDocument['postgres']['hba'][number]): string {
   const token = (name: string): string => (name.startsWith('+') ? `+${hbaToken(name.slice(1))}` : hbaToken(name));
   const list = (names: string | string[]): string => [names].flat().map(token).join(',');
   const options = Object.entries(rule.options ?? {}).map(
-    ([key, value]) => `${hbaToken(key)}=${hbaToken(String(value))}`,
+    ([key, value]) => `${hbaToken(key)}=${hbaToken(textOrSecret(value))}`,
   );
   const address = rule.address === undefined ? [] : [hbaToken(rule.address)];
   return [rule.type, list(rule.database), list(rule.user), ...address, rule.method, ...options].join(' ');
@@ -138,12 +141,19 @@ export function resolveSpec(document: SpecDocument): Spec {
     ...resolveRoutingKeys(document),
     tls: resolveTls(document),
     failover: resolveFailover(document),
-    notify: document.notify,
+    notify: document.notify && { ...document.notify, environment: resolveEnvironment(document.notify.environment) },
     onDelete,
+    ...referencesIn(document),
   };
 }
 
 /** Of everything that connects to the servers. */
 export function addressesIn({ servers, proxies, failover }: Spec): string[] {
   return [...servers, ...proxies, ...(failover?.witness ? [failover.witness] : [])].map(({ address }) => address);
+}
+
+/** Of the cluster, and of each server, role and database. */
+export function everySetting({ postgres, servers, roles, databases }: Spec): [name: string, value: string][] {
+  const holders = [postgres, ...servers, ...roles, ...roles.flatMap((role) => role.databases ?? []), ...databases];
+  return holders.flatMap(({ settings = {} }) => Object.entries(settings));
 }

@@ -14,6 +14,9 @@ import {
 } from 'yaml';
 import { PgsteadyError, messageOf } from '../errors.js';
 import { type Path, type Place, type Problem, SpecError } from './problem.js';
+import { didYouMean } from '../text.js';
+import { decode } from './decode.js';
+import { STAR_NEEDS_QUOTES, yamlFault } from './yaml-faults.js';
 
 const MAX_BYTES = 1024 * 1024;
 const MAX_DEPTH = 32;
@@ -34,18 +37,10 @@ export interface Located {
   value: string | number | boolean | null | Located[] | Map<string, Located>;
   place: Place;
   keyPlace?: Place;
-}
-
-const HINTS: Record<string, string> = {
-  TAB_AS_INDENT: 'Indent with spaces.',
-};
-
-function decode(bytes: Buffer): string {
-  if ((bytes[0] === 0xff && bytes[1] === 0xfe) || (bytes[0] !== 0 && bytes[1] === 0)) {
-    return new TextDecoder('utf-16le').decode(bytes);
-  }
-  if ((bytes[0] === 0xfe && bytes[1] === 0xff) || bytes[0] === 0) return new TextDecoder('utf-16be').decode(bytes);
-  return new TextDecoder().decode(bytes);
+  /** Its key has nothing after it, not even `null`. */
+  isBare?: boolean;
+  /** Text whose lines are those of the file. */
+  isBlock?: boolean;
 }
 
 /** It reads no more than the limit, since a pipe or a device has no size. */
@@ -127,18 +122,16 @@ export function readYamlFile(file: string, budget: Budget): Located {
   const second = rest.find(({ contents }) => contents && !(isScalar(contents) && contents.source === ''));
   if (!document?.contents)
     throw new SpecError([fault([], 0, 'The file is empty.', 'A spec needs name, primary and servers.')]);
-  const problems = [...document.errors, ...document.warnings]
-    .slice(0, MOST_FAULTS)
-    .map(({ code, message, pos }) =>
-      fault(
-        [],
-        pos[0],
-        code === 'RESOURCE_EXHAUSTION'
-          ? `The spec has more than ${MAX_DEPTH} levels, which is the limit.`
-          : `${message}.`,
-        HINTS[code] ?? 'Correct the YAML here.',
-      ),
-    );
+  const problems: Problem[] = [];
+  for (const error of [...document.errors, ...document.warnings].slice(0, MOST_FAULTS)) {
+    const { line } = placeAt(error.pos[0]);
+    const { cause, hint } =
+      error.code === 'RESOURCE_EXHAUSTION'
+        ? { cause: `The spec has more than ${MAX_DEPTH} levels, which is the limit.`, hint: 'Is this the right file?' }
+        : yamlFault(error, text.slice(lineCounter.lineStarts[line - 1], lineCounter.lineStarts[line]).trimEnd());
+    // One slip sets off several errors.
+    if (!problems.some(({ place }) => place?.line === line)) problems.push(fault([], error.pos[0], cause, hint));
+  }
   if (second)
     problems.push(fault([], second.range[0], 'A second YAML document starts here.', 'Keep one spec in a file.'));
   if (problems.length > 0) throw new SpecError(problems);
@@ -151,6 +144,7 @@ export function readYamlFile(file: string, budget: Budget): Located {
       else if (node.anchor) anchors.set(node.anchor, node);
     },
   });
+  const isOverlay = document.has('extends');
   const convert = (node: Node | null, path: Path, near?: number): Located => {
     const offset = node?.range?.[0] ?? near;
     const refuse = (cause: string, hint: string, at = offset): never => {
@@ -165,7 +159,9 @@ export function readYamlFile(file: string, budget: Budget): Located {
       );
     }
     if (isAlias(node)) {
-      const target = targets.get(node) ?? refuse(`No anchor is named "${node.source}".`, 'Define it above.');
+      const target =
+        targets.get(node) ??
+        refuse(STAR_NEEDS_QUOTES.cause, didYouMean(node.source, anchors.keys()) ?? STAR_NEEDS_QUOTES.hint);
       const [start = 0, end = 0] = target.range ?? [];
       if (offset !== undefined && offset >= start && offset < end) refuse('The alias holds itself.', 'Remove it.');
       return convert(target, path);
@@ -173,7 +169,11 @@ export function readYamlFile(file: string, budget: Budget): Located {
     const place = placeAt(offset);
     if (isSeq(node)) return { place, value: node.items.map((item, i) => convert(item as Node, [...path, i], offset)) };
     if (isScalar(node) && node.source?.includes('\uFFFD')) refuse('This text is not UTF-8.', 'Save the file as UTF-8.');
-    if (!isMap(node)) return { place, value: isScalar(node) ? scalarValue(node) : null };
+    if (!isMap(node)) {
+      const scalar = isScalar(node) ? node : undefined;
+      const value = scalar ? scalarValue(scalar) : null;
+      return { place, value, isBare: value === null && !scalar?.source, isBlock: scalar?.type === 'BLOCK_LITERAL' };
+    }
 
     const entries = new Map<string, Located>();
     const written = new Map<string, number | undefined>();
@@ -183,6 +183,13 @@ export function readYamlFile(file: string, budget: Budget): Located {
       const key = isScalar(pair.key) ? pair.key : refuse('A key must be plain text.', 'Put the value in quotes.');
       const name = key.source ?? String(key.value);
       const at = key.range?.[0];
+      // `{ key }` has always removed an inherited key.
+      if (pair.value === null && !(isOverlay && /^[\w.-]+$/.test(name)))
+        refuse(
+          'This key has no colon, or no space after its colon.',
+          'Add it. A value with a comma in it needs quotes.',
+          at,
+        );
       if (name === '__proto__') refuse('"__proto__" cannot be a key.', 'Choose another name.', at);
       if (name.includes('\uFFFD')) refuse('This text is not UTF-8.', 'Save the file as UTF-8.', at);
       if (written.has(name) && name !== '<<')

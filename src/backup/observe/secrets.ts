@@ -1,5 +1,5 @@
 import { PgsteadyError, messageOf } from '../../errors.js';
-import { type StackConfig, revealSecret } from '../../spec/secrets.js';
+import { type StackConfig, revealSecret, secretText } from '../../spec/secrets.js';
 import { type Repository, SECRET_NAMES, type SecretName } from '../spec/spec.js';
 
 export interface RepositorySecrets {
@@ -14,7 +14,8 @@ export function secretsOf(repository: Repository | undefined, config: StackConfi
     const secret = repository?.secrets[name];
     if (!repository || !secret) continue;
     try {
-      const value = revealSecret(secret, config);
+      // A repository may have been encrypted under a key that was misread, and opens only under the same.
+      const value = (name === 'encryptionKey' ? secretText : revealSecret)(secret, config);
       if (value === '' || value.trim() !== value || /[\p{Cc}\u2028\u2029]/u.test(value))
         throw new PgsteadyError('pgBackRest needs one line, with no space at either end');
       secrets.values[name] = value;

@@ -58,7 +58,10 @@ function ascending(values: number[]): number[] {
 export function parseCron(text: string): Cron {
   const fields = (SHORTCUTS.get(text.trim().toLowerCase()) ?? text).trim().split(/\s+/);
   const [minute = '', hour = '', day = '', month = '', weekday = ''] = fields;
-  if (minute.startsWith('@')) throw new PgsteadyError(`${minute} is not one of ${[...SHORTCUTS.keys()].join(', ')}.`);
+  if (minute.startsWith('@'))
+    throw new PgsteadyError(
+      `${/^@[a-z]+$/.test(minute) ? minute : 'This'} is not one of ${[...SHORTCUTS.keys()].join(', ')}.`,
+    );
   if (fields.length !== 5) throw new PgsteadyError(`A cron line has five fields, and this has ${fields.length}.`);
   const cron: Cron = {
     line: fields.join(' '),

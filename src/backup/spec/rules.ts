@@ -66,8 +66,9 @@ function* archiveRules({ archive, backup }: SpecDocument, spec: Spec): Problems 
     yield misplaced(['archive'], 'WAL has nowhere to go.', 'Declare `backup`, or give `directory` or `command`.');
   if (archive.keep !== undefined && archive.directory === undefined)
     yield misplaced(['archive', 'keep'], 'Only a `directory` is pruned.', 'For backups, use `backup.retention`.');
-  if (archive.restoreCommand !== undefined && archive.command === undefined)
-    yield misplaced(['archive', 'restoreCommand'], 'It goes with your own `command`.', 'Add that, or remove this.');
+  for (const key of ['restoreCommand', 'environment'] as const)
+    if (archive[key] !== undefined && archive.command === undefined)
+      yield misplaced(['archive', key], 'It goes with your own `command`.', 'Add that, or remove this.');
   if (archive.command !== undefined && !/%[pf]/.test(archive.command))
     yield { path: ['archive', 'command'], cause: 'The command is not told of the file.', hint: 'Put %p in it.' };
   if (archive.restoreCommand !== undefined && !['%p', '%f'].every((mark) => archive.restoreCommand?.includes(mark))) {

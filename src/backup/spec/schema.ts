@@ -5,11 +5,14 @@ import { parseQuantity } from '../../postgres/units.js';
 import {
   choice,
   clusterName,
+  command,
   duration,
+  environment,
   fault,
   flag,
   hostName,
   integer,
+  place,
   port,
   secret,
   text,
@@ -41,17 +44,18 @@ export const archiveSchema = z.strictObject({
   timeout: duration()
     .default('60s')
     .describe('The longest that a commit waits to be archived on a quiet cluster. With 0, only full segments are.'),
-  directory: text().optional().describe('Without `backup`: a directory that all servers share, to copy WAL to.'),
+  directory: place().optional().describe('Without `backup`: a directory that all servers share, to copy WAL to.'),
   keep: age(1000, 'Give a number and a unit, such as 12h or 30d.')
     .optional()
     .describe('How long WAL stays in `directory`, such as `7d`. By default, for ever.'),
-  command: text().optional().describe('Without `backup`: your own `archive_command`, with `%p` and `%f`.'),
-  restoreCommand: text().optional().describe('The `restore_command` that goes with `command`.'),
+  command: command().optional().describe('Without `backup`: your own `archive_command`, with `%p` and `%f`.'),
+  restoreCommand: command().optional().describe('The `restore_command` that goes with `command`.'),
+  environment,
 });
 
 const repository = z.strictObject({
   host: machineSchema.optional().describe('A host that keeps the repository: a name, or `{ host, address, ssh }`.'),
-  path: text()
+  path: place()
     .optional()
     .describe(
       'A directory that all servers share; or the one on `host`, by default `/var/lib/pgbackrest`; or the prefix in the bucket, by default `/pgbackrest`.',
@@ -143,7 +147,7 @@ export const backupSchema = z.strictObject({
   drill: z
     .strictObject({
       server: text().optional().describe('Where drills run. By default, on a standby.'),
-      directory: text()
+      directory: place()
         .optional()
         .describe('The scratch directory is made in this one. By default it is the data directory plus `.drill`.'),
       check: z.string().min(1).optional().describe('A query that must return true on the restored copy.'),

@@ -8,6 +8,7 @@ import { shortHash } from '../../text.js';
 import { type Cron, parseCron } from './cron.js';
 import { DEFAULT_DRILL_TIMEOUT, type JobType, type backupSchema, type restoreSchema } from './schema.js';
 import { DAY, zoneNamed } from './time-zone.js';
+import { type Environment, resolveEnvironment } from '../../spec/references.js';
 
 type WrittenBackup = z.output<typeof backupSchema>;
 type WrittenRepository = WrittenBackup['repository'];
@@ -36,6 +37,7 @@ export interface Archive {
   keepSeconds?: number;
   command?: string;
   restoreCommand?: string;
+  environment?: Environment;
 }
 
 export interface Retention {
@@ -110,6 +112,7 @@ export function resolveBackupKeys({ name, ssh, archive, backup, restore }: SpecD
       keepSeconds: archive?.keep === undefined ? undefined : milliseconds(archive.keep) / 1000,
       command: archive?.command,
       restoreCommand: archive?.restoreCommand,
+      environment: resolveEnvironment(archive?.environment),
     },
     backup: backup && {
       ...backup,

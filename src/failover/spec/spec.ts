@@ -5,6 +5,7 @@ import { type Machine, resolveMachine } from '../../spec/machine.js';
 import type { SpecDocument } from '../../spec/schema.js';
 import type { Server, Spec } from '../../spec/spec.js';
 import { WATCHDOG_DEVICE } from './schema.js';
+import { withoutLastBreak } from '../../spec/fields.js';
 
 export const DEFAULT_LOCATION = 'default';
 export const REPMGR_DATABASE = 'repmgr';
@@ -33,7 +34,7 @@ export function resolveFailover({ failover, ssh, postgres }: SpecDocument): Fail
   const { port = postgres.port, location = DEFAULT_LOCATION } =
     typeof failover.witness === 'object' ? failover.witness : {};
   const settings = Object.entries(failover.settings).map(
-    ([name, value]) => [name.toLowerCase(), String(value)] as const,
+    ([name, value]) => [name.toLowerCase(), withoutLastBreak(String(value))] as const,
   );
   const { mode, device } =
     typeof failover.watchdog === 'string' ? { mode: failover.watchdog, device: WATCHDOG_DEVICE } : failover.watchdog;

@@ -6,6 +6,7 @@ import { type Probe, line } from '../../observe/sections.js';
 import type { Spec } from '../../spec/spec.js';
 import { linesOf } from '../../text.js';
 import { softwareScripts } from '../host/scripts.js';
+import { newSettingsIn } from '../../spec/setting-rules.js';
 
 export interface SoftwareFacts {
   /** The installed version, such as 17.10. */
@@ -31,6 +32,7 @@ export function softwareProbe(spec: Spec): ProbePart {
       MINOR: spec.postgres.minorVersion,
       EXTRA_PACKAGES: packagesOf(spec).join(' '),
       EXTENSIONS: extensionsOf(spec).join('\n'),
+      ASK_SETTINGS: newSettingsIn(spec).length > 0,
       ASK_LOCALES: spec.databases.some(({ locale }) => locale !== undefined),
     },
   };

@@ -1,6 +1,6 @@
 // The key `notify`, and the kinds of event.
 import * as z from 'zod';
-import { fault, text } from '../../spec/fields.js';
+import { command, environment, fault, text } from '../../spec/fields.js';
 import { didYouMean } from '../../text.js';
 
 // prettier-ignore
@@ -11,7 +11,7 @@ const EVENT_ACTIONS = [
   'schedule', 'restore', 'clone-backup', 'backup', 'drill', 'archive', 'fetch', 'upgrade', 'hold', 'trust',
   'certificate', 'roles', 'database', 'extensions', 'drop', 'install-proxy', 'configure-proxy', 'remove-proxy',
   'register', 'configure-failover', 'witness', 'pause-failover', 'resume-failover', 'remove-failover', 'rejoin',
-  'waive-lease', 'renewal',
+  'waive-lease', 'renewal', 'environment',
 ] as const;
 
 export type EventAction = (typeof EVENT_ACTIONS)[number];
@@ -27,9 +27,10 @@ export function kindFault(kind: string): { cause: string; hint: string } | undef
 }
 
 export const notifySchema = z.strictObject({
-  command: text().describe(
+  command: command().describe(
     'Runs on the server where an event happens, as `postgres`, with the event as JSON on standard input.',
   ),
+  environment,
   events: z
     .array(
       text().superRefine((kind, context) => {
