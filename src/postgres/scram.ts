@@ -33,6 +33,20 @@ export async function verifierAccepts(verifier: string, password: string): Promi
   return (await scramVerifier(password, Buffer.from(salt, 'base64'), Number(iterations))) === verifier;
 }
 
+/** The server stores such a password as it is. */
+function isVerifier(password: string): boolean {
+  return /^(?:md5[\da-f]{32}|SCRAM-SHA-256\$\d+:[\w+/=]+\$[\w+/]{43}=:[\w+/]{43}=)$/.test(password);
+}
+
+/** What is to be stored for a role's `password`, which may be a verifier already. */
+export async function storedForm(password: string): Promise<string> {
+  return isVerifier(password) ? password : scramVerifier(password);
+}
+
+export async function isStoredAs(stored: string, password: string): Promise<boolean> {
+  return isVerifier(password) ? stored === password : verifierAccepts(stored, password);
+}
+
 export function generatePassword(): string {
   return randomBytes(32).toString('base64url');
 }

@@ -2,7 +2,7 @@ import { type Context, isRecoverable } from '../../apply/context.js';
 import { derivedPasswordFrom } from '../../apply/credentials.js';
 import { PgsteadyError } from '../../errors.js';
 import { quoteIdentifier, quoteLiteral } from '../../postgres/quote.js';
-import { scramVerifier } from '../../postgres/scram.js';
+import { storedForm } from '../../postgres/scram.js';
 import { revealPassword } from '../observe/observe.js';
 import type { AccessOperation } from '../plan/work.js';
 
@@ -34,7 +34,7 @@ export async function changeCatalog(
         secret === 'derived'
           ? await derivedPasswordFrom(context, server, role)
           : revealPassword(secret, context.config);
-      return `alter role ${quoteIdentifier(role)} password ${quoteLiteral(await scramVerifier(password))}`;
+      return `alter role ${quoteIdentifier(role)} password ${quoteLiteral(await storedForm(password))}`;
     }),
   );
   for (const { database, statements } of batches) {

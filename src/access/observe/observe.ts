@@ -4,14 +4,15 @@ import { recordAmong } from '../../observe/members.js';
 import { derivedPasswordOn } from '../../observe/passwords.js';
 import { type ObservedServer, type SeenServer, liveState } from '../../observe/state.js';
 import { PROXY_DATABASE } from '../../postgres/names.js';
-import { verifierAccepts } from '../../postgres/scram.js';
+import { isStoredAs } from '../../postgres/scram.js';
 import type { Secret } from '../../spec/fields.js';
 import { type StackConfig, revealSecret } from '../../spec/secrets.js';
 import type { Spec } from '../../spec/spec.js';
 import { serviceRoles } from '../spec/service-roles.js';
-import { present } from '../spec/spec.js';
-import { readCatalog, readContents } from './catalog.js';
+import { type Extension, present, templateOf } from '../spec/spec.js';
+import { readCatalog, readContents, readVersions } from './catalog.js';
 import type { AccessObservation, Catalog } from './state.js';
+import { rejectedSettings } from './trials.js';
 
 export function revealPassword(secret: Secret, config: StackConfig): string {
   const password = revealSecret(secret, config);
@@ -35,25 +36,36 @@ async function catalogOn(
   passwords: Map<string, string>,
 ): Promise<Catalog> {
   const connection = await connections.to(source.server);
-  const { catalog, verifiers } = await readCatalog(await connection.sql(), {
+  const sql = await connection.sql();
+  const { catalog, verifiers } = await readCatalog(sql, {
     passwords: [...passwords.keys()],
     dropping: spec.roles.filter(({ absent }) => absent).map(({ name }) => name),
-    extensions: spec.databases.flatMap(({ extensions }) => extensions),
+    locales: spec.databases.flatMap(({ locale }) => locale ?? []),
   });
   const pooled = spec.pooler !== undefined;
   const names = present(spec.databases)
     .filter(({ schemas, extensions }) => pooled || schemas.length + extensions.length > 0)
-    .map(({ name }) => name);
+    .map((database) => (catalog.databases.has(database.name) ? database.name : templateOf(database)))
+    .filter((name) => name !== 'template0');
   const databases = [...new Set([...names, ...(pooled ? ['postgres', PROXY_DATABASE] : [])])].flatMap(
     (name) => catalog.databases.get(name) ?? [],
   );
   await Promise.all([
-    readContents(connection.host, connection.layout, databases, pooled),
+    readContents(connection.host, connection.layout, databases, pooled, spec.databases),
     ...[...passwords].map(async ([name, password]) => {
       const role = catalog.roles.get(name);
-      if (role) role.passwordFits = await verifierAccepts(verifiers.get(name) ?? '', password);
+      if (role) role.passwordFits = await isStoredAs(verifiers.get(name) ?? '', password);
     }),
   ]);
+  const due = present(spec.databases).flatMap(({ name, extensions }) => {
+    const contents = catalog.databases.get(name)?.contents;
+    const installed = typeof contents === 'object' ? contents.extensions : [];
+    const isThere = ({ name: wanted, version }: Extension): boolean =>
+      installed.some((found) => found.name === wanted && found.version === (version ?? found.version));
+    return present(extensions).filter((extension) => !isThere(extension));
+  });
+  if (due.length > 0) catalog.versions = await readVersions(sql, due);
+  catalog.rejected = await rejectedSettings(sql, spec, catalog, source.live?.catalogue ?? {});
   return catalog;
 }
 

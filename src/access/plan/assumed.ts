@@ -19,7 +19,7 @@ const PREDEFINED: Record<number, string[]> = {
 };
 
 function plainRole(name: string): FoundRole {
-  return { ...USUAL_ATTRIBUTES, name, oid: 0, grants: [], settings: {}, hasPassword: false };
+  return { ...USUAL_ATTRIBUTES, name, oid: 0, grants: [], settings: {}, databases: new Map(), hasPassword: false };
 }
 
 function plainDatabase(name: string, initdb: { encoding: string; locale?: string }): FoundDatabase {
@@ -27,6 +27,7 @@ function plainDatabase(name: string, initdb: { encoding: string; locale?: string
     ...{ name, oid: 0, owner: 'postgres', connectionLimit: -1, settings: {}, isTemplate: false },
     encoding: initdb.encoding,
     locale: initdb.locale ?? '',
+    ctype: initdb.locale,
   };
 }
 
@@ -53,9 +54,13 @@ export function assumedAccess(spec: Spec, base: Spec | undefined, major: number)
   if (!base) return { unresolved: new Map(), catalog: { ...newCatalog(spec, major), assumed: true } };
   const catalog = { ...newCatalog(base, major), assumed: true };
   const passwords = new Map([...spec.roles, ...serviceRoles(spec)].map(({ name, password }) => [name, password]));
-  for (const { password, memberOf = [], settings = {}, ...role } of [...present(base.roles), ...serviceRoles(base)]) {
+  for (const { password, memberOf = [], settings = {}, databases = [], ...role } of [
+    ...present(base.roles),
+    ...serviceRoles(base),
+  ]) {
     catalog.roles.set(role.name, {
       ...{ ...role, oid: 0, settings, grants: memberOf.map((group) => ({ group, by: 'postgres' })) },
+      databases: new Map(databases.map((place) => [place.name, place.settings])),
       ...{ hasPassword: password !== undefined, passwordFits: isDeepStrictEqual(password, passwords.get(role.name)) },
     });
   }

@@ -1,20 +1,19 @@
 // Brings the declared databases in line. Any other is left alone.
 import type { Draft } from '../../plan/draft.js';
-import { hasLocale } from '../../plan/identity.js';
-import { namesOf } from '../../plan/node.js';
-import { sameSpelling } from '../../postgres/encodings.js';
+import { isAscii } from '../../bytes.js';
+import { canEncode, hasAlphabet, sameSpelling, takesUtf8 } from '../../postgres/encodings.js';
 import { quoteIdentifier, quoteLiteral } from '../../postgres/quote.js';
 import { formatPath } from '../../spec/problem.js';
-import { listOf } from '../../text.js';
 import type { Catalog, FoundDatabase } from '../observe/state.js';
 import { inDependencyOrder } from '../spec/graph.js';
-import { type Database, present } from '../spec/spec.js';
+import { type Database, present, templateOf } from '../spec/spec.js';
 import { alignContents } from './contents.js';
 import { rejectUnknownRole } from './roles.js';
 import { Work, alignSettings, databasePart, loginsOf } from './work.js';
+import { type Fault, creationFaults, makeupOf } from './creation.js';
 
-function* faultsOf(draft: Draft, database: Database, catalog: Catalog): Generator<[key: string, cause: string]> {
-  const { name, locale, template } = database;
+function* faultsOf(draft: Draft, database: Database, catalog: Catalog): Generator<Fault> {
+  const { name } = database;
   const found = catalog.databases.get(name);
   if (found?.connectionLimit === -2)
     yield ['ensure', 'a DROP DATABASE was interrupted, and has left it unusable. Set this to absent first.'];
@@ -26,26 +25,29 @@ function* faultsOf(draft: Draft, database: Database, catalog: Catalog): Generato
         `the database was made with ${found[key]}, which cannot change to ${wanted}. Put it back; to convert, dump it into a new database.`,
       ];
   }
-  const lacking = draft.nodes.filter(
-    ({ seen, leaving }) => locale !== undefined && seen && !leaving && !hasLocale(seen, locale),
-  );
-  if (lacking.length > 0 && !found)
-    yield [
-      'locale',
-      `${listOf(namesOf(lacking))} ${lacking.length > 1 ? 'lack' : 'lacks'} the locale ${locale ?? ''}, and would refuse its sessions. Generate it there, with locale-gen.`,
-    ];
-  if (found || template === undefined || catalog.assumed) return;
-  if (!catalog.databases.has(template) && !draft.spec.databases.some((other) => other.name === template))
-    yield ['template', `there is no database "${template}".`];
+  if (!found) yield* creationFaults(draft, database, catalog);
+  yield* textFaults(draft, database, catalog);
 }
 
-function creation({ name, owner, encoding, locale, template }: Database): string {
-  // Only template0 can be copied into another encoding or locale.
-  const source = template ?? ((encoding ?? locale) === undefined ? undefined : 'template0');
+/** The settings of all databases are stored in the cluster's encoding, and each reads them in its own. */
+function* textFaults(draft: Draft, { name, settings = {}, schemas }: Database, catalog: Catalog): Generator<Fault> {
+  const [own, { encoding }] = [makeupOf(draft, name, catalog).encoding, draft.spec.postgres.initdb];
+  const stored = catalog.databases.get(name)?.settings ?? {};
+  const isForeign = own !== '' && !sameSpelling(own, encoding) && !(takesUtf8(own) && takesUtf8(encoding));
+  for (const [key, value] of Object.entries(isForeign ? settings : {}))
+    if (!isAscii(value) && stored[key] !== value)
+      yield ['settings', `${key} would be stored in ${encoding} and read in ${own}, so it can have only ASCII.`];
+  for (const schema of present(schemas))
+    if (hasAlphabet(own) && !canEncode(schema.name, own))
+      yield ['schemas', `${own} lacks a character of "${schema.name}".`];
+}
+
+function creation(database: Database): string {
+  const { name, owner, encoding, locale } = database;
   return [
     `create database ${quoteIdentifier(name)}`,
     ...(owner === undefined ? [] : [`owner ${quoteIdentifier(owner)}`]),
-    ...(source === undefined ? [] : [`template ${quoteIdentifier(source)}`]),
+    `template ${quoteIdentifier(templateOf(database))}`,
     ...(encoding === undefined ? [] : [`encoding ${quoteLiteral(encoding)}`]),
     ...(locale === undefined ? [] : [`locale ${quoteLiteral(locale)}`]),
   ].join(' ');
@@ -82,16 +84,16 @@ export function alignDatabases(draft: Draft, catalog: Catalog, missingRoles: Rea
   const roles = new Set([...catalog.roles.keys(), ...present(draft.spec.roles).map(({ name }) => name)]);
   // A database with no template of its own is a copy of template1, which may be declared too.
   const sources = [...databases.values()].map(
-    ({ name, template }) => [name, name === 'template1' ? [] : [template ?? 'template1']] as const,
+    (database) => [database.name, database.name === 'template1' ? [] : [templateOf(database)]] as const,
   );
   for (const database of inDependencyOrder(new Map(sources)).order.flatMap((name) => databases.get(name) ?? [])) {
-    const { name, owner = 'postgres', template } = database;
+    const { name, owner = 'postgres' } = database;
     const faults = [...faultsOf(draft, database, catalog)];
     for (const [key, cause] of faults) draft.reject(undefined, `${formatPath(['databases', name, key])}: ${cause}`);
     const ownerless = !roles.has(owner) && !catalog.assumed;
     if (ownerless) rejectUnknownRole(draft, formatPath(['databases', name, 'owner']), owner, roles);
     const found = catalog.databases.get(name);
-    const lacksTemplate = !found && draft.isHeldUp(databasePart(template ?? 'template1'));
+    const lacksTemplate = !found && draft.isHeldUp(databasePart(templateOf(database)));
     if (faults.length > 0 || ownerless || missingRoles.has(owner) || lacksTemplate) {
       draft.holdUp(databasePart(name));
       continue;

@@ -3,8 +3,9 @@ import type { Draft } from '../../plan/draft.js';
 import { quoteIdentifier } from '../../postgres/quote.js';
 import { type Path, formatPath } from '../../spec/problem.js';
 import { listOf } from '../../text.js';
-import type { Catalog } from '../observe/state.js';
-import { present } from '../spec/spec.js';
+import type { Catalog, Contents, FoundDatabase, FoundRole, RoleUse } from '../observe/state.js';
+import { inDependencyOrder } from '../spec/graph.js';
+import { type Database, present } from '../spec/spec.js';
 import { type Batch, ROLES, databasePart, mayDrop } from './work.js';
 
 /** A role can be dropped only once its databases have been. */
@@ -26,71 +27,103 @@ function addDrop(draft: Draft, path: Path, what: string, batch: Batch): void {
   );
 }
 
-function dropContents(draft: Draft, catalog: Catalog): void {
-  for (const database of present(draft.spec.databases)) {
-    const { oid, contents } = catalog.databases.get(database.name) ?? {};
-    if (typeof contents !== 'object') continue;
-    for (const [key, kind, loss] of [
-      ['extensions', 'extension', 'its own tables go with it, and it stays if anything else depends on it'],
-      ['schemas', 'schema', 'it is dropped if it is empty'],
-    ] as const) {
-      for (const { name } of database[key].filter(({ absent }) => absent)) {
-        const path = ['databases', database.name, key, name];
-        if (
-          contents[key].some((found) => found.name === name) &&
-          mayDrop(draft, path, [kind, database.name, name], oid, loss)
-        )
-          addDrop(draft, path, `the ${kind} ${name} from ${database.name}`, {
-            database: database.name,
-            statements: [`drop ${kind} ${quoteIdentifier(name)}`],
-          });
-      }
+/** Each comes before those that it requires. */
+function inOrderOfDropping<Item extends { name: string }>(items: readonly Item[], { extensions }: Contents): Item[] {
+  const { order } = inDependencyOrder(new Map(extensions.map(({ name, requires = [] }) => [name, requires])));
+  return items.toSorted((a, b) => order.indexOf(b.name) - order.indexOf(a.name));
+}
+
+/** One that is refused holds up the rest, which it may need. */
+function dropContents(draft: Draft, database: Database, catalog: Catalog): void {
+  const { oid, contents } = catalog.databases.get(database.name) ?? {};
+  if (typeof contents !== 'object') return;
+  let isHeldUp = false;
+  for (const [key, kind, loss] of [
+    ['extensions', 'extension', 'its own tables go with it'],
+    ['schemas', 'schema', 'it is dropped if it is empty'],
+  ] as const) {
+    const dropped = database[key].filter(
+      ({ name, absent }) => absent && contents[key].some((found) => found.name === name),
+    );
+    for (const { name } of inOrderOfDropping(dropped, contents)) {
+      const path = ['databases', database.name, key, name];
+      const dependent = contents.dependents?.find((one) => one.kind === kind && one.name === name)?.object;
+      if (dependent) draft.block(undefined, `${formatPath(path)} cannot be dropped: ${dependent} depends on it.`);
+      const isNeeded =
+        isHeldUp &&
+        contents.extensions.some(({ schema, requires }) =>
+          kind === 'schema' ? schema === name : requires?.includes(name),
+        );
+      if (dependent || !mayDrop(draft, path, [kind, database.name, name], oid, loss) || isNeeded) isHeldUp = true;
+      else
+        addDrop(draft, path, `the ${kind} ${name} from ${database.name}`, {
+          database: database.name,
+          statements: [`drop ${kind} ${quoteIdentifier(name)}`],
+        });
     }
   }
 }
 
+/** Says whether it goes. */
+function dropDatabase(draft: Draft, { name, oid, isTemplate, heldBy }: FoundDatabase): boolean {
+  const path = ['databases', name];
+  const obstacle = isTemplate
+    ? `it is a template. Run ALTER DATABASE ${quoteIdentifier(name)} IS_TEMPLATE false first`
+    : heldBy && `it has ${heldBy}. Remove that first`;
+  if (obstacle) {
+    draft.block(undefined, `${formatPath(path)} cannot be dropped: ${obstacle}.`);
+    return false;
+  }
+  if (
+    !mayDrop(draft, path, ['database', name], oid, 'its sessions end, and all of its data is deleted on every server')
+  )
+    return false;
+  addDrop(draft, path, `the database ${name}, and end its sessions`, {
+    statements: [`drop database ${quoteIdentifier(name)} with (force)`],
+  });
+  return true;
+}
+
+/** A database passes to its new owner, and with it the schemas that the spec names. */
+function isReleased({ spec }: Draft, role: string, { place, kind, count }: RoleUse, catalog: Catalog): boolean {
+  const [declared, found] = [spec.databases.find(({ name }) => name === place), catalog.databases.get(place)];
+  if (!declared || declared.absent) return declared !== undefined;
+  if (found?.owner !== role || declared.owner === undefined || kind === 'other') return false;
+  const schemas = typeof found.contents === 'object' ? found.contents.schemas : [];
+  const passing = schemas.filter(({ name, owned }) => owned && declared.schemas.some((schema) => schema.name === name));
+  return kind === 'its database' || passing.length >= count;
+}
+
+function dropRole(
+  draft: Draft,
+  { name, oid, uses = [] }: FoundRole,
+  catalog: Catalog,
+  kept: ReadonlySet<string>,
+): void {
+  const path = ['roles', name];
+  const places = new Set(uses.filter((use) => !isReleased(draft, name, use, catalog)).map(({ place }) => place));
+  if (places.size > 0)
+    return draft.block(
+      undefined,
+      `${formatPath(path)} cannot be dropped: it owns objects or has privileges in ${listOf([...places])}. Use REASSIGN OWNED and DROP OWNED there first.`,
+    );
+  if (
+    mayDrop(draft, path, ['role', name], oid, 'its password and its memberships are lost') &&
+    !uses.some(({ place }) => kept.has(place))
+  )
+    addDrop(draft, path, `the role ${name}`, { statements: [`drop role ${quoteIdentifier(name)}`] });
+}
+
 export function dropAbsent(draft: Draft, catalog: Catalog): void {
   const { databases, roles } = draft.spec;
-  dropContents(draft, catalog);
+  for (const database of present(databases)) dropContents(draft, database, catalog);
   const kept = new Set<string>();
   for (const { name } of databases.filter(({ absent }) => absent)) {
-    const [found, path] = [catalog.databases.get(name), ['databases', name]];
-    if (!found) continue;
-    if (
-      mayDrop(
-        draft,
-        path,
-        ['database', name],
-        found.oid,
-        'its sessions end, and all of its data is deleted on every server',
-      )
-    )
-      addDrop(draft, path, `the database ${name}, and end its sessions`, {
-        statements: [`drop database ${quoteIdentifier(name)} with (force)`],
-      });
-    else kept.add(name);
+    const found = catalog.databases.get(name);
+    if (found && !dropDatabase(draft, found)) kept.add(name);
   }
   for (const { name } of roles.filter(({ absent }) => absent)) {
-    const [found, path] = [catalog.roles.get(name), ['roles', name]];
-    if (!found) continue;
-    // What it owns as the owner of a database passes to the new one, unless the server then says otherwise.
-    const isReleased = (place: string): boolean =>
-      databases.some(
-        (other) =>
-          other.name === place &&
-          (other.absent || (catalog.databases.get(place)?.owner === name && other.owner !== undefined)),
-      );
-    const places = found.neededIn?.filter((place) => !isReleased(place)) ?? [];
-    if (places.length > 0) {
-      draft.block(
-        undefined,
-        `${formatPath(path)} cannot be dropped: it owns objects or has privileges in ${listOf(places)}. Use REASSIGN OWNED and DROP OWNED there first.`,
-      );
-    } else if (
-      mayDrop(draft, path, ['role', name], found.oid, 'its password and its memberships are lost') &&
-      !found.neededIn?.some((place) => kept.has(place))
-    ) {
-      addDrop(draft, path, `the role ${name}`, { statements: [`drop role ${quoteIdentifier(name)}`] });
-    }
+    const found = catalog.roles.get(name);
+    if (found) dropRole(draft, found, catalog, kept);
   }
 }

@@ -48,6 +48,9 @@ function alignMemberships(
     work.note(['roles', role.name, 'memberOf'], had.join(', ') || undefined, wanted.join(', ') || undefined);
   // From 16 on, each grant has a grantor, and an INHERIT of its own for which the role's is only the default.
   const regrants = major >= 16 && found !== undefined && found.inherit !== role.inherit;
+  // The creator of a role has a grant already, with neither option, which a plain GRANT would leave as it is.
+  const optionsFor = (group: string): string =>
+    major < 16 ? '' : ` with inherit ${String(role.inherit)}${had.includes(group) && role.inherit ? '' : ', set true'}`;
   return {
     revokes: (found?.grants ?? [])
       .filter(({ group }) => !wanted.includes(group))
@@ -57,10 +60,7 @@ function alignMemberships(
       ),
     grants: wanted
       .filter((group) => regrants || !had.includes(group))
-      .map(
-        (group) =>
-          `grant ${quoteIdentifier(group)} to ${member}${regrants ? ` with inherit ${String(role.inherit)}` : ''}`,
-      ),
+      .map((group) => `grant ${quoteIdentifier(group)} to ${member}${optionsFor(group)}`),
   };
 }
 
@@ -76,6 +76,24 @@ export function membershipsOf(roles: readonly Role[], catalog: Catalog | undefin
 
 export function rejectUnknownRole(draft: Draft, key: string, name: string, known: Iterable<string>): void {
   draft.reject(undefined, `${key}: there is no role "${name}". ${didYouMean(name, known) ?? 'Add it under `roles`.'}`);
+}
+
+/** From 16 on, a membership cannot be revoked while one that its holder has granted stands. */
+function passedOnBy(
+  { major }: Draft,
+  name: string,
+  groups: ReadonlyMap<string, string[]>,
+  catalog: Catalog,
+): string | undefined {
+  const lost =
+    major < 16 ? [] : groupsOf(catalog.roles.get(name)).filter((group) => !groups.get(name)?.includes(group));
+  for (const group of lost) {
+    const heir = [...catalog.roles.values()].find(
+      (other) => other.name !== name && other.grants.some((grant) => grant.group === group && grant.by === name),
+    );
+    if (heir) return `it has granted ${group} to ${heir.name}, and so cannot lose that. Revoke that grant first.`;
+  }
+  return undefined;
 }
 
 /** The roles that nothing can be done for, because of a fault that this reports. */
@@ -97,7 +115,10 @@ function faultyRoles(draft: Draft, roles: readonly Role[], catalog: Catalog): Se
     const unknown = catalog.assumed ? [] : memberOf.filter((group) => !groups.has(group));
     for (const group of unknown)
       rejectUnknownRole(draft, formatPath(['roles', name, 'memberOf']), group, groups.keys());
-    if (problem !== undefined || unknown.length > 0 || circle.includes(name)) faulty.add(name);
+    const passedOn = passedOnBy(draft, name, groups, catalog);
+    if (passedOn !== undefined) draft.reject(undefined, `${formatPath(['roles', name, 'memberOf'])}: ${passedOn}`);
+    if (problem !== undefined || passedOn !== undefined || unknown.length > 0 || circle.includes(name))
+      faulty.add(name);
   }
   return faulty;
 }

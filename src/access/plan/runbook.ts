@@ -6,6 +6,7 @@ import { alignDatabases } from './databases.js';
 import { dropAbsent } from './drops.js';
 import { alignRoles } from './roles.js';
 import { ROLES } from './work.js';
+import { alignRoleDatabases } from './role-databases.js';
 
 export function alignAccess(draft: Draft): void {
   const { spec, options, primary } = draft;
@@ -20,5 +21,6 @@ export function alignAccess(draft: Draft): void {
   const missingRoles = alignRoles(draft, present(spec.roles), catalog);
   if (missingRoles.size > 0) draft.holdUp(ROLES);
   alignDatabases(draft, catalog, missingRoles);
+  alignRoleDatabases(draft, catalog);
   dropAbsent(draft, catalog);
 }

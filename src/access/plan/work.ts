@@ -3,10 +3,10 @@ import type { Part } from '../../plan/dependencies.js';
 import type { Draft } from '../../plan/draft.js';
 import { namesOf } from '../../plan/node.js';
 import type { Change } from '../../plan/plan.js';
-import type { Settings } from '../../postgres/catalogue.js';
+import { type Settings, isCustom } from '../../postgres/catalogue.js';
 import { quoteIdentifier, quoteLiteral } from '../../postgres/quote.js';
 import { isQuotedList, sameValue, splitList } from '../../postgres/values.js';
-import { holdsPassword, masked } from '../../spec/masking.js';
+import { shownValues } from '../../plan/secrets.js';
 import { type Path, formatPath } from '../../spec/problem.js';
 import type { Role } from '../spec/spec.js';
 
@@ -51,31 +51,41 @@ export class Work {
 function assignment(name: string, value: string): string {
   // Given as one string, such a list would be taken for one element.
   const elements = isQuotedList(name) ? splitList(name, value) : [value];
-  return `${quoteIdentifier(name)} to ${(elements.length > 0 ? elements : ['']).map(quoteLiteral).join(', ')}`;
+  return `${name.split('.').map(quoteIdentifier).join('.')} to ${(elements.length > 0 ? elements : ['']).map(quoteLiteral).join(', ')}`;
 }
 
-/** `target` is `role "x"` or `database "x"`. */
+/** `target` is `role "x"`, `database "x"` or `role "x" in database "y"`. */
 export function alignSettings(
-  { catalogue }: Draft,
+  draft: Draft,
   work: Work,
   parent: Path,
   target: string,
   found: Settings,
   wanted: Settings | undefined,
 ): void {
-  const { length } = work.changes;
-  for (const name of wanted ? new Set([...Object.keys(found), ...Object.keys(wanted)]) : []) {
-    const [before, after] = [found[name] === '""' && isQuotedList(name) ? '' : found[name], wanted?.[name]];
-    if (before !== undefined && after !== undefined && sameValue(catalogue, name, before, after)) continue;
-    const show = (value?: string): string | undefined =>
-      value && (name.includes('.') && holdsPassword(name, 'any') ? '***' : masked(value));
-    work.note([...parent, 'settings', name], show(before), show(after));
+  if (!wanted) return;
+  const isSame = (name: string): boolean =>
+    name in found && name in wanted && sameValue(draft.catalogue, name, found[name], wanted[name]);
+  const changing = Object.keys({ ...found, ...wanted }).filter((name) => !isSame(name));
+  if (changing.length === 0) return;
+  for (const name of changing) {
+    const path = [...parent, 'settings', name];
+    const { before, after } = shownValues(draft, name, found[name], wanted[name]);
+    work.note(path, before, after);
+    const objection = draft.observation.access?.catalog?.rejected?.get(`${name}=${wanted[name] ?? ''}`);
+    if (name in wanted && objection !== undefined)
+      draft.reject(undefined, `${formatPath(path)}: the server rejects it: ${objection}`);
+  }
+  // The server matches a custom name by its spelling, and this session may have another than the one that is stored.
+  const startsOver = changing.some((name) => isCustom(name) && name in found);
+  if (startsOver) work.statements.push(`alter ${target} reset all`);
+  for (const name of startsOver ? Object.keys(wanted) : changing) {
+    const value = wanted[name];
     work.statements.push(
-      `alter ${target} ${after === undefined ? `reset ${quoteIdentifier(name)}` : `set ${assignment(name, after)}`}`,
+      `alter ${target} ${value === undefined ? `reset ${quoteIdentifier(name)}` : `set ${assignment(name, value)}`}`,
     );
   }
-  if (wanted && work.changes.length > length)
-    work.trials.push({ key: formatPath([...parent, 'settings']), settings: wanted });
+  work.trials.push({ key: formatPath([...parent, 'settings']), settings: wanted });
 }
 
 /** Roles and databases reach the standbys too, which may lack a library that the primary has. */

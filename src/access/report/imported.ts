@@ -1,33 +1,40 @@
 // The roles and databases of a running cluster, as a spec has to give them in order to leave them as they are.
-import type { Settings } from '../../postgres/catalogue.js';
-import { holdsPassword } from '../../spec/masking.js';
+import { type Note, importedSettings } from '../../adopt/report/values.js';
+import { isMisread } from '../../spec/secrets.js';
 import type { SpecInput } from '../../spec/schema.js';
 import type { Catalog, FoundDatabase, FoundRole } from '../observe/state.js';
 import { ROLE_FLAGS, type RoleFlag, USUAL_ATTRIBUTES } from '../spec/spec.js';
-
-type Note = (text: string) => void;
 
 function unlessEmpty<Value extends object>(value: Value): Value | undefined {
   return Object.keys(value).length > 0 ? value : undefined;
 }
 
-function settingsOf(settings: Settings): Settings | undefined {
-  return unlessEmpty(
-    Object.fromEntries(
-      Object.entries(settings).map(([name, value]) => [name, holdsPassword(name, value) ? '***' : value]),
-    ),
-  );
+/** A spec cannot give text that is not in the cluster's encoding, and what it leaves out stays as it is. */
+function unlessMisread<Value>(value: Value): Value | undefined {
+  return isMisread(JSON.stringify([value])) ? undefined : value;
 }
 
-function roleOf(role: FoundRole): NonNullable<SpecInput['roles']>[string] {
+function settingsByDatabase(
+  { name, databases }: FoundRole,
+  note: Note,
+): NonNullable<SpecInput['roles']>[string]['databases'] {
+  const entries = [...databases].map(
+    ([database, settings]) =>
+      [database, { settings: importedSettings(settings, ['roles', name, 'databases', database], note) }] as const,
+  );
+  return unlessEmpty(Object.fromEntries(entries));
+}
+
+function roleOf(role: FoundRole, note: Note): NonNullable<SpecInput['roles']>[string] {
   const keys = [...(Object.keys(ROLE_FLAGS) as RoleFlag[]), 'connectionLimit' as const].filter(
     (key) => role[key] !== USUAL_ATTRIBUTES[key],
   );
   return {
     ...Object.fromEntries(keys.map((key) => [key, role[key]])),
     validUntil: role.validUntil === undefined ? undefined : new Date(Math.round(role.validUntil)).toISOString(),
-    memberOf: unlessEmpty([...new Set(role.grants.map(({ group }) => group))]),
-    settings: settingsOf(role.settings),
+    memberOf: unlessMisread(unlessEmpty([...new Set(role.grants.map(({ group }) => group))])),
+    settings: unlessMisread(importedSettings(role.settings, ['roles', role.name], note)),
+    databases: unlessMisread(settingsByDatabase(role, note)),
   };
 }
 
@@ -40,14 +47,19 @@ function databaseOf(
   if (typeof contents === 'string') note(`The database ${name} could not be looked into: ${contents}`);
   const { schemas = [], extensions = [] } = typeof contents === 'object' ? contents : {};
   return {
-    owner,
+    owner: unlessMisread(owner),
     encoding: encoding === usual?.encoding ? undefined : encoding,
     locale: locale === usual?.locale ? undefined : locale,
     connectionLimit: connectionLimit === -1 ? undefined : connectionLimit,
-    settings: settingsOf(database.settings),
+    settings: unlessMisread(importedSettings(database.settings, ['databases', name], note)),
     schemas: unlessEmpty(
       schemas
-        .filter((schema) => schema.owned && !['public', 'information_schema', 'pgsteady'].includes(schema.name))
+        .filter(
+          (schema) =>
+            schema.owned &&
+            !isMisread(schema.name) &&
+            !['public', 'information_schema', 'pgsteady'].includes(schema.name),
+        )
         .map((schema) => schema.name),
     ),
     extensions: unlessEmpty(
@@ -57,14 +69,17 @@ function databaseOf(
 }
 
 export function importedAccess({ roles, databases }: Catalog, note: Note): Pick<SpecInput, 'roles' | 'databases'> {
-  const own = [...roles.values()].filter(({ name }) => !/^(?:pg_|pgsteady_|postgres$)/.test(name));
+  const own = [...roles.values()].filter(({ name }) => !/^(?:pg_|pgsteady_|postgres$)/.test(name) && !isMisread(name));
   if (own.some(({ hasPassword }) => hasPassword))
     note('Passwords cannot be read. Each stays as it is until its role is given a `password`.');
   const entries = [...databases.values()]
-    .filter(({ name, connectionLimit }) => !/^(?:template[01]|postgres)$/.test(name) && connectionLimit >= -1)
+    .filter(
+      ({ name, connectionLimit }) =>
+        !/^(?:template[01]|postgres)$/.test(name) && connectionLimit >= -1 && !isMisread(name),
+    )
     .map((database) => [database.name, databaseOf(database, databases.get('template0'), note)] as const);
   return {
-    roles: unlessEmpty(Object.fromEntries(own.map((role) => [role.name, roleOf(role)]))),
+    roles: unlessEmpty(Object.fromEntries(own.map((role) => [role.name, roleOf(role, note)]))),
     databases: unlessEmpty(Object.fromEntries(entries)),
   };
 }

@@ -1,5 +1,5 @@
 // What can be said about roles and databases with no server.
-import { MAJOR_VERSIONS, type Settings, definitionOf, shippedCatalogue } from '../../postgres/catalogue.js';
+import { type Settings, definitionOf, shippedCatalogue } from '../../postgres/catalogue.js';
 import { parseBoolean } from '../../postgres/values.js';
 import { type Path, type Problem, formatPath } from '../../spec/problem.js';
 import type { SpecDocument } from '../../spec/schema.js';
@@ -24,11 +24,16 @@ function* settingRules(spec: Spec, parent: Path, settings: Settings = {}): Probl
     // The server takes this one, and does not list it.
     if (name === 'role') continue;
     const path = [...parent, 'settings', name];
-    const majors = version === undefined ? MAJOR_VERSIONS : [version];
-    const faults = majors.map((major) => settingFault(spec, shippedCatalogue(major), major, name, value));
     const context = definitionOf(shippedCatalogue(version ?? 18), name)?.context ?? 'user';
-    const fault = faults.includes(undefined) ? undefined : faults.at(-1);
+    const fault = settingFault(spec, name, value);
     if (fault) yield { path, ...fault };
+    else if (name.split('.').some((part) => !sqlName().safeParse(part).success))
+      yield {
+        path,
+        inKey: true,
+        cause: 'The server would cut a part of this name at 63 bytes.',
+        hint: 'Choose a shorter one.',
+      };
     else if (context !== 'user' && context !== 'superuser')
       yield {
         path,
@@ -43,11 +48,16 @@ function* roleRules(spec: Spec, role: Role, written: SpecDocument['roles'][strin
   const path = ['roles', role.name];
   yield* nameRules(path, role.name, /^(?:pg_|pgsteady_|public$|none$)/);
   yield* settingRules(spec, path, role.settings);
-  if (written?.validUntil !== undefined && expiryOf(written.validUntil) === undefined)
+  for (const { name, settings } of role.databases ?? []) {
+    yield* nameRules([...path, 'databases', name], name, /^template0$/);
+    yield* settingRules(spec, [...path, 'databases', name], settings);
+  }
+  const { validUntil = 'infinity' } = written ?? {};
+  if (!/^\+?infinity$/i.test(validUntil) && expiryOf(validUntil) === undefined)
     yield {
       path: [...path, 'validUntil'],
       cause: 'This is not a date, or a time with its zone.',
-      hint: 'Write 2030-01-31, or 2030-01-31T12:00Z.',
+      hint: 'Write 2030-01-31, 2030-01-31T12:00Z, or infinity.',
     };
   if (role.name === 'postgres' && (role.absent || !role.login || !role.superuser || 'role' in (role.settings ?? {})))
     yield {
@@ -91,6 +101,15 @@ function* referenceRules({ roles, databases }: Spec): Problems {
   for (const { name, memberOf = [] } of present(roles))
     for (const [index, group] of memberOf.entries())
       if (goneRoles.has(group)) yield gone(['roles', name, 'memberOf', index], group);
+      else if (group === 'pg_database_owner')
+        yield {
+          path: ['roles', name, 'memberOf', index],
+          cause: 'pg_database_owner can have no members.',
+          hint: "Use the database's `owner`.",
+        };
+  for (const { name, databases: places = [] } of present(roles))
+    for (const place of places)
+      if (goneDatabases.has(place.name)) yield gone(['roles', name, 'databases', place.name], place.name);
   for (const { name, owner = '', template = '' } of present(databases)) {
     if (goneRoles.has(owner)) yield gone(['databases', name, 'owner'], owner);
     if (goneDatabases.has(template)) yield gone(['databases', name, 'template'], template);
@@ -123,12 +142,17 @@ export function accessSpecWarnings(spec: Spec): string[] {
   const weakens = (level = 'on'): boolean =>
     parseBoolean(level) === false ||
     (spec.replication.synchronous !== undefined && /^(?:local|remote_write)$/i.test(level));
-  return (['roles', 'databases'] as const).flatMap((key) =>
-    present<Role | Database>(spec[key])
-      .filter(({ settings }) => weakens(settings?.synchronous_commit))
-      .map(
-        ({ name }) =>
-          `${formatPath([key, name, 'settings'])} lowers synchronous_commit, so a crash or a failover can lose commits that those sessions saw acknowledged.`,
-      ),
-  );
+  const holders = [
+    ...present(spec.roles).flatMap(({ name, settings, databases = [] }) => [
+      { path: ['roles', name], settings },
+      ...databases.map((place) => ({ path: ['roles', name, 'databases', place.name], settings: place.settings })),
+    ]),
+    ...present(spec.databases).map(({ name, settings }) => ({ path: ['databases', name], settings })),
+  ];
+  return holders
+    .filter(({ settings }) => weakens(settings?.synchronous_commit))
+    .map(
+      ({ path }) =>
+        `${formatPath([...path, 'settings'])} lowers synchronous_commit, so a crash or a failover can lose commits that those sessions saw acknowledged.`,
+    );
 }

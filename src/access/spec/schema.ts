@@ -36,12 +36,21 @@ const role = z.strictObject({
   bypassRls: flag().optional().describe('Whether row security passes it over. By default, no.'),
   inherit: flag().default(true).describe('Whether it has the privileges of its groups without `SET ROLE`.'),
   connectionLimit,
-  validUntil: text().optional().describe('When its password expires: a date in UTC, or a time with its zone.'),
+  validUntil: text()
+    .optional()
+    .describe('When its password expires: a date in UTC, a time with its zone, or `infinity`.'),
   memberOf: z
     .array(sqlName())
     .optional()
     .describe('All of the roles that it is a member of. Without this, those are left alone.'),
   settings: settings.optional().describe('All of its own settings. Without this, those are left alone.'),
+  databases: z
+    .record(
+      z.string(),
+      z.strictObject({ settings: settings.default({}).describe('Its settings there, which outrank all others.') }),
+    )
+    .optional()
+    .describe('By database, all that `ALTER ROLE … IN DATABASE` sets for it. Without this, that is left alone.'),
 });
 
 const extensionName = text(

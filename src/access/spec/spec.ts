@@ -38,6 +38,7 @@ export interface Role extends RoleAttributes {
   password?: Secret | 'derived';
   memberOf?: string[];
   settings?: Settings;
+  databases?: { name: string; settings: Settings }[];
 }
 
 export interface Extension {
@@ -82,7 +83,7 @@ function item(given: string | (Omit<Extension, 'absent'> & { ensure: string })):
 
 export function resolveAccessKeys({ roles, databases, postgres }: SpecDocument): AccessKeys {
   return {
-    roles: byName(roles).map(([name, { ensure, password, validUntil, settings, ...role }]) => {
+    roles: byName(roles).map(([name, { ensure, password, validUntil, settings, databases: places, ...role }]) => {
       const usual = name === 'postgres';
       const { superuser = usual, createDb = usual, createRole = usual, replication = usual, bypassRls = usual } = role;
       return {
@@ -90,6 +91,12 @@ export function resolveAccessKeys({ roles, databases, postgres }: SpecDocument):
         password: password && resolveSecret(password),
         validUntil: validUntil === undefined ? undefined : expiryOf(validUntil),
         settings: settings && resolveSettings(settings, postgres.version),
+        databases:
+          places &&
+          byName(places).map(([place, given]) => ({
+            name: place,
+            settings: resolveSettings(given.settings, postgres.version),
+          })),
       };
     }),
     databases: byName(databases).map(([name, { ensure, encoding, settings, schemas, extensions, ...database }]) => ({
@@ -103,6 +110,11 @@ export function resolveAccessKeys({ roles, databases, postgres }: SpecDocument):
 
 export function present<Item extends { absent: boolean }>(items: readonly Item[]): Item[] {
   return items.filter(({ absent }) => !absent);
+}
+
+/** Only template0 can be copied into another encoding or locale. */
+export function templateOf({ template, encoding, locale }: Database): string {
+  return template ?? ((encoding ?? locale) === undefined ? 'template1' : 'template0');
 }
 
 export function extensionsOf({ databases }: AccessKeys): string[] {
