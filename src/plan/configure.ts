@@ -15,6 +15,7 @@ import { relinks } from './links.js';
 import { type Node, isSlow } from './node.js';
 import type { Change, QuorumGate, Startup } from './plan.js';
 import { mayConfirmAlone, quorumWithout } from './quorum.js';
+import { decodingSettings } from './decoding.js';
 
 function pick(settings: Settings, test: (name: string) => boolean): Record<string, string> {
   const picked: Record<string, string> = {};
@@ -76,6 +77,7 @@ export function configOf(draft: Draft, node: Node, atStart?: Settings): ServerCo
       // A line that is taken out counts as a pending restart, even if it gave the default.
       ...pick(held, (name) => !(name in kept) || !sameValue(catalogue, name, kept[name], held[name])),
       ...archive,
+      ...decodingSettings(draft, node, desired),
       ...(rests && { wal_retrieve_retry_interval: '1min' }),
       ...tlsSettings(draft, node),
       ...link,

@@ -2,7 +2,7 @@ import type { ClusterRecord } from '../host/record.js';
 import type { ClusterData, ObservedServer, SeenServer, Slot, WrittenConfig } from '../observe/state.js';
 import { clusterData } from '../observe/state.js';
 import { FILE_LOCATIONS, type Limits, type Settings, definitionOf } from '../postgres/catalogue.js';
-import { sameValue } from '../postgres/values.js';
+import { sameValue, sixDigits } from '../postgres/values.js';
 import { type WalLine, holdsAllOf } from '../postgres/wal.js';
 import type { Server } from '../spec/spec.js';
 
@@ -81,7 +81,11 @@ function inForceOf({ live, written }: SeenServer): Settings {
     const taken = unreliable && live.loaded && !live.pendingRestart.includes(name);
     // The server gives base units, which must not replace the user's spelling in a file that is written again.
     const respelt = name in inForce && value !== inForce[name] && sameValue(live.catalogue, name, value, inForce[name]);
-    if (taken || respelt) inForce[name] = value;
+    // It prints six digits of a real number.
+    const rounded =
+      definition?.type === 'real' &&
+      sameValue(live.catalogue, name, sixDigits(live.catalogue, name, value), inForce[name]);
+    if (taken || respelt || rounded) inForce[name] = value;
   }
   return inForce;
 }

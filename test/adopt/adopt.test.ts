@@ -1,9 +1,10 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { parse } from 'yaml';
 import { archiveNow, backupsIn, declareBackup } from '../support/backups.ts';
+import { alterSystem } from '../support/bad-days.ts';
 import { hostTargets, isFull, serversOf, targets, unbuilt } from '../support/cluster.ts';
-import { CLI, isRoot, run, until } from '../support/process.ts';
+import { importOf, useImported } from '../support/import.ts';
+import { isRoot, until } from '../support/process.ts';
 
 /** A primary and two standbys, as a DBA would make them. db2 has a slot, and only db2 an application name. */
 async function handBuilt(context, target, layout, { primarySettings = '' } = {}) {
@@ -59,20 +60,6 @@ async function handBuilt(context, target, layout, { primarySettings = '' } = {})
   await cluster.sql('db1', `alter system set synchronous_standby_names = '${debian ? 'db2' : 'ANY 1 (*)'}'`);
   await cluster.sql('db1', 'select pg_reload_conf()');
   return cluster;
-}
-
-function importOf(cluster, names = ['db3', 'db1', 'db2']) {
-  const { network } = cluster;
-  const hosts = names.map((name) => (network ? cluster.host(name).address : `local:${cluster.endpoint(name).port}`));
-  const ssh = network ? ['--user', 'root', '--private-key', network.key, '--known-hosts', network.knownHosts] : [];
-  return run(process.execPath, [CLI, 'import', ...hosts, '--name', 'orders', ...ssh]);
-}
-
-async function useImported(cluster) {
-  const { code, stdout, output } = await importOf(cluster);
-  expect(code, output).toBe(0);
-  cluster.spec = { ...parse(stdout), rollout: { timeout: '60s' } };
-  return stdout;
 }
 
 const IN_FORCE =
@@ -167,17 +154,27 @@ test('import refuses what is not one free cluster, and keeps its archiving and i
     `printf '%s\n' '${rule}canary' 'host @admins all ::1/128 trust' >>"$PGDATA/pg_hba.conf"; echo postgres >"$PGDATA/admins"`,
   );
   const yaml = await useImported(cluster);
-  expect([yaml.includes('canary'), yaml]).toEqual([
-    false,
-    expect.stringMatching(/"host @admins .*" is left out[^]*PUT RIGHT postgres.hba/),
-  ]);
-  expect(await cluster.fails()).toContain('The *** stands for a password');
-  cluster.spec.postgres.hba.splice(-1, 1, `${rule}canary`);
+  expect(yaml).not.toContain('canary');
+  const [ldap, admins] = cluster.spec.postgres.hba.slice(-2);
+  expect(admins).toBe('host postgres all ::1/128 trust');
+  cluster.processOptions = { env: { [ldap.options.ldapbindpasswd.env]: 'canary' } };
+  expect((await cluster.plan()).refusals).toContainEqual(
+    expect.objectContaining({
+      token: expect.stringMatching(/^discard:/),
+      message: expect.stringContaining('On db2, its hba lines are not the primary'),
+    }),
+  );
+  for (const name of ['db2', 'db3'])
+    await cluster.asOwner(name, `cp '${cluster.dataDir('db1')}'/{pg_hba.conf,admins} "$PGDATA"`);
+  await cluster.onEach('select pg_reload_conf()');
 
   expect(cluster.spec.archive).toEqual({ command: 'cp %p ../wal/%f', timeout: 0 });
   const { token } = await cluster.refusal();
   // An interrupted takeover is finished like any other run.
   expect((await cluster.applyUntil(14, '--allow', token)).code).toBe('SIGKILL');
+  const { spec } = cluster;
+  await useImported(cluster);
+  expect(cluster.spec.postgres.hba).toEqual(spec.postgres.hba);
   expect(serversOf(await cluster.apply(), 'restart')).toEqual([]);
   const segment = await archiveNow(cluster, 'db1');
   expect(await cluster.sh('db1', `ls '${join(cluster.directory, 'wal')}'`)).toContain(segment);
@@ -199,3 +196,24 @@ test.runIf(isFull)(
     await cluster.expectSettled();
   },
 );
+
+test.runIf(isFull)('logical decoding waits for the same standby after the takeover', async (context) => {
+  const cluster = await handBuilt(context, 'trixie', 'debian', { primarySettings: 'wal_level = logical' });
+  await alterSystem(cluster, 'db1', 'synchronized_standby_slots', 'old_db2');
+  await cluster.sql('db1', "select pg_create_logical_replication_slot('feed', 'test_decoding', false, false, true)");
+  await useImported(cluster);
+  const { settings } = cluster.servers.db1;
+  expect(settings.synchronized_standby_slots).toBe('pgsteady_db2');
+  settings.synchronized_standby_slots = 'old_db2';
+  expect(await cluster.fails()).toContain('names old_db2, which the takeover drops. Write pgsteady_db2');
+  settings.synchronized_standby_slots = 'pgsteady_db2';
+
+  await cluster.apply('--allow', (await cluster.refusal()).token);
+  await cluster.sql('db1', 'create table decoded as select 1');
+  const changes = await cluster.sql(
+    { server: 'db1', statement_timeout: 20_000 },
+    "select data from pg_logical_slot_get_changes('feed', null, null)",
+  );
+  expect(JSON.stringify(changes)).toContain('public.decoded');
+  expect(await cluster.show('db1', 'synchronized_standby_slots')).toBe('pgsteady_db2');
+});

@@ -50,7 +50,11 @@ export async function importCluster(labels: string[], flags: ImportFlags): Promi
       }),
     );
     const names = new Set(found.map((server) => shown(server, 'cluster_name')));
-    const name = wanted ?? (names.size === 1 ? clusterName().safeParse([...names][0]).data : undefined) ?? 'main';
+    const name =
+      found.find(({ record }) => record)?.record?.cluster ??
+      wanted ??
+      (names.size === 1 ? clusterName().safeParse([...names][0]).data : undefined) ??
+      'main';
     const { yaml, notes } = importedSpec(found, name, ssh);
     print(yaml);
     process.stderr.write(

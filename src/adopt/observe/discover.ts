@@ -13,11 +13,17 @@ import discoverScript from '../host/scripts/discover.sh';
 import inspectScript from '../host/scripts/inspect.sh';
 import strangerLib from '../host/scripts/stranger-lib.sh';
 import { type Stranger, strangerOf } from './stranger.js';
+import { type ClusterRecord, parseRecord } from '../../host/record.js';
+import { type FoundFiles, askFiles } from './files.js';
+import type { Settings } from '../../postgres/catalogue.js';
+import { parseCommandLine } from '../../postgres/command-line.js';
 
 export interface FoundSetting {
   name: string;
   /** As SHOW has it. */
   value: string;
+  /** In its base unit, and whatever this session is. SHOW gives 0 for a TCP option on a socket. */
+  stored: string;
   source: string;
   restart: boolean;
   pending: boolean;
@@ -29,12 +35,10 @@ interface Answer {
   version: string;
   inRecovery: boolean;
   settings: FoundSetting[];
-  /** The lines of the files that count, which include those of libraries that are not loaded. */
-  written: Record<string, string> | null;
+  files: FoundFiles;
   receiver: { host: string; port: number } | null;
   senders: { application: string; address: string | null }[];
   slots: { name: string; type: string }[];
-  ident: { map: string | null; system: string; user: string }[];
   initdb: { encoding: string; locale: string };
 }
 
@@ -48,10 +52,11 @@ export interface FoundServer extends Answer {
   dataDir: string;
   walDir?: string;
   port: number;
-  hba: string;
   stranger: Stranger;
-  /** pgsteady has it already. */
-  managed: boolean;
+  /** The server lists no custom setting, so those on its command line are known only from there. */
+  commandLine: Settings;
+  /** pgsteady has it already, or has begun to take it over. */
+  record?: ClusterRecord;
   /** Read on the primary. */
   catalog?: Catalog;
   /** repmgr's records, and the database that has them, if its library is loaded. */
@@ -64,13 +69,11 @@ export interface FoundServer extends Answer {
 const QUERY = `
   select (pg_control_system()).system_identifier::text as "systemId", pg_is_in_recovery() as "inRecovery",
     current_setting('server_version_num')::int / 10000 as major, current_setting('server_version') as version,
-    (select json_agg(json_build_object('name', lower(name), 'value', current_setting(name), 'source', source,
+    (select json_agg(json_build_object('name', lower(name), 'value', current_setting(name), 'stored', reset_val, 'source', source,
                                        'restart', context = 'postmaster', 'pending', pending_restart)) from pg_settings) as settings,
-    (select json_object_agg(lower(name), setting order by seqno) from pg_file_settings where name is not null) as written,
     (select json_build_object('host', sender_host, 'port', sender_port) from pg_stat_wal_receiver where sender_host is not null) as receiver,
     array(select json_build_object('application', application_name, 'address', host(client_addr)) from pg_stat_replication) as senders,
     array(select json_build_object('name', slot_name, 'type', slot_type) from pg_replication_slots where not temporary) as slots,
-    array(select json_build_object('map', map_name, 'system', sys_name, 'user', pg_username) from pg_ident_file_mappings) as ident,
     (select json_build_object('encoding', pg_encoding_to_char(encoding), 'locale', datcollate) from pg_database where datname = 'template0') as initdb`;
 
 const OLDEST_MAJOR = 15;
@@ -89,9 +92,9 @@ async function ask(host: Host, dataDir: string, label: string): Promise<Answer> 
       throw new PgsteadyError(
         `${label} runs PostgreSQL ${version?.major ?? 0}, and pgsteady needs ${OLDEST_MAJOR} or later.`,
       );
-    const [answer] = await sql.query<Answer>(QUERY);
+    const [answer] = await sql.query<Omit<Answer, 'files'>>(QUERY);
     if (!answer) throw new Error('A query of one row returned none.');
-    return answer;
+    return { ...answer, files: await askFiles(sql) };
   } finally {
     sql.close();
   }
@@ -99,9 +102,7 @@ async function ask(host: Host, dataDir: string, label: string): Promise<Answer> 
 
 async function catalogOn(host: Host, server: SqlTarget): Promise<Catalog> {
   const sql = await openSql(host, server);
-  const { catalog } = await readCatalog(sql, { passwords: [], dropping: [], extensions: [] }).finally(() =>
-    sql.close(),
-  );
+  const { catalog } = await readCatalog(sql, { passwords: [], dropping: [], locales: [] }).finally(() => sql.close());
   await readContents(
     host,
     server,
@@ -152,7 +153,6 @@ export async function discover(
   const probe = await sectionsFrom(shell, machine.host, strangerLib + inspectScript, {
     DATA_DIR: chosen.dataDir,
     STATE_ROOT: !machine.local && STATE_ROOT,
-    HBA_FILE: answer.settings.find(({ name }) => name === 'hba_file')?.value,
     MAJOR: answer.major,
     UPSTREAM: answer.receiver?.host,
   });
@@ -160,12 +160,13 @@ export async function discover(
   const catalog = answer.inRecovery ? undefined : await catalogOn(host, server);
   const preloaded = answer.settings.find(({ name }) => name === 'shared_preload_libraries')?.value ?? '';
   return {
-    ...{ ...answer, ...chosen, label, machine, hostName: line(found, 'hostname'), hba: line(probe, 'hba') },
+    ...{ ...answer, ...chosen, label, machine, hostName: line(found, 'hostname') },
     addresses: line(found, 'addresses').trim().split(/\s+/),
     upstreamAddresses: linesOf(line(probe, 'upstream-addresses')),
     walDir: line(probe, 'wal-dir') || undefined,
+    commandLine: parseCommandLine(line(probe, 'command-line'), answer.major),
     stranger: strangerOf(probe) ?? {},
-    managed: probe.has('managed'),
+    record: probe.has('record') ? parseRecord(line(probe, 'record'), `The record of ${label}`).record : undefined,
     catalog,
     repmgr: /\brepmgr\b/.test(preloaded) ? await repmgrOn(host, server, catalog) : undefined,
     extraPackages: linesOf(line(probe, 'extra-packages')),

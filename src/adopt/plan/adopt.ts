@@ -11,6 +11,8 @@ import { dueFor } from '../../plan/restarts.js';
 import { listOf } from '../../text.js';
 import { hasOwnTls } from '../../tls/plan/settings.js';
 import { linkSecurityOf, managerOf, unsuitability } from '../observe/stranger.js';
+import { lossesOf } from './losses.js';
+import { refuseFormerSlots } from './slots.js';
 
 export interface AdoptOperation {
   action: 'adopt';
@@ -59,17 +61,26 @@ function requireConsent(draft: Draft, members: Node[], primary: Node): void {
       `${dataDir} on ${host} belongs to another cluster: its system identifier is ${first?.systemId ?? ''}, which pgsteady did not build. It cannot be taken over: ${listOf(obstacles)}. For a new cluster, choose another dataDir.`,
     );
   }
-  const { token, granted } = draft.consent('adopt', members, [systemId, timelineOf(primary)]);
-  if (granted) return;
-  draft.refuse(
-    primary,
-    [
-      `pgsteady did not build the cluster on ${listOf(namesOf(members))}, so taking it over needs consent.`,
-      'Nothing is restarted or copied. From then on the spec owns the configuration, and whatever it leaves out is undone.',
-      'To see the steps first, give the token to `plan`.',
-    ].join('\n'),
-    token,
-  );
+  const losses = lossesOf(draft, members, primary);
+  const [takeover, discard] = [
+    draft.consent('adopt', members, [systemId, timelineOf(primary)]),
+    draft.consent('discard', members, [systemId, losses]),
+  ];
+  const aboutTakeover = [
+    `pgsteady did not build the cluster on ${listOf(namesOf(members))}, so taking it over needs consent.`,
+    'Nothing is restarted or copied. From then on the spec owns the configuration, and on the socket only the owner of the data gets in as postgres.',
+    'To see the steps first, give the token to `plan`.',
+  ];
+  const aboutLosses = [
+    'The takeover would undo what the spec leaves out. Put it into the spec, or consent.',
+    ...losses,
+  ];
+  draft.refuseAll([
+    ...(takeover.granted ? [] : [{ server: primary.name, message: aboutTakeover.join('\n'), token: takeover.token }]),
+    ...(losses.length === 0 || discard.granted
+      ? []
+      : [{ server: primary.name, message: aboutLosses.join('\n'), token: discard.token }]),
+  ]);
 }
 
 /** Afterwards every server has the record, and the plan goes on as for any cluster. */
@@ -77,6 +88,7 @@ export function adopt(draft: Draft): void {
   const { spec } = draft;
   const primary = draft.node(spec.primary);
   const members = draft.nodes.filter(({ hasData }) => hasData);
+  refuseFormerSlots(draft, members);
   requireConsent(draft, members, primary);
   for (const node of members) {
     const { unit } = node.seen?.stranger ?? {};

@@ -1,5 +1,6 @@
 // Makes one cluster of the servers that were found: who streams from whom, and what each is called.
 import { isIP } from 'node:net';
+import { plainWalCommand } from '../../backup/host/site.js';
 import { PgsteadyError } from '../../errors.js';
 import { parseQuorum } from '../../postgres/quorum.js';
 import { parseConninfo } from '../../postgres/quote.js';
@@ -29,7 +30,9 @@ function refuseUnfit(all: readonly FoundServer[]): void {
       throw new PgsteadyError(
         `${manager} runs ${label}, and two managers would work against each other. Take the cluster out of ${manager} first.`,
       );
-    if (found.managed) throw new PgsteadyError(`pgsteady runs ${label} already.`);
+    if (found.record && found.record.adoption !== 'begun') throw new PgsteadyError(`pgsteady runs ${label} already.`);
+    if (found.record && plainWalCommand(shown(found, 'archive_command')) !== shown(found, 'archive_command'))
+      throw new PgsteadyError(`The takeover of ${label} is nearly done. Apply its spec again to finish it.`);
     const unsuitable = machine.local ? undefined : unsuitability(stranger, major);
     if (unsuitable) throw new PgsteadyError(`${label} ${unsuitable}.`);
     if (systemId !== all[0]?.systemId)
@@ -89,8 +92,14 @@ function chooseNames(members: readonly Member[]): void {
       (name === application || !streaming.includes(name.toLowerCase())) &&
       (name === application || !application || !listed.includes(name));
     const numbered = members.map((_, offset) => `db${index + 1 + offset}`);
+    // A takeover that has begun has named it already.
+    const recorded = found.record?.members.find(
+      ({ host, dataDir }) => host === found.machine.host && dataDir === found.dataDir,
+    )?.name;
     member.name =
-      [own ? application : undefined, alone ? hostName : undefined, ...numbered].find(free) ?? `server${index + 1}`;
+      recorded ??
+      [own ? application : undefined, alone ? hostName : undefined, ...numbered].find(free) ??
+      `server${index + 1}`;
     taken.add(member.name.toLowerCase());
   }
 }

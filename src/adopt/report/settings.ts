@@ -1,8 +1,12 @@
 // The settings of a running cluster, as a spec has to give them in order to leave it as it is.
 import { defaultSettings } from '../../plan/desired.js';
-import { type Catalogue, isLimit } from '../../postgres/catalogue.js';
-import { sameValue } from '../../postgres/values.js';
-import { holdsPassword } from '../../spec/masking.js';
+import { type Catalogue, definitionOf, isLimit } from '../../postgres/catalogue.js';
+import { joinList, sameValue, sixDigits, splitList } from '../../postgres/values.js';
+import { MASKING_SOURCES } from '../../observe/live.js';
+import { DECODING_WAITS_FOR } from '../../plan/decoding.js';
+import { slotName } from '../../postgres/names.js';
+import type { FoundSetting } from '../observe/discover.js';
+import { IMPROVED } from '../spec/own.js';
 import { type Member, shown } from './members.js';
 
 export type SettingValues = Record<string, string>;
@@ -12,14 +16,36 @@ export type SettingValues = Record<string, string>;
 const ELSEWHERE = new Set([
   'port', 'data_directory', 'config_file', 'hba_file', 'ident_file', 'external_pid_file', 'hot_standby',
   'synchronous_standby_names', 'primary_conninfo', 'primary_slot_name', 'recovery_min_apply_delay',
-  'max_slot_wal_keep_size', 'archive_command', 'archive_timeout', 'restore_command',
+  'max_slot_wal_keep_size', 'archive_command', 'restore_command',
 ]);
 
-/** pgsteady's own values for these make failovers and rewinds work, and take only a reload. */
-export const IMPROVED = ['wal_keep_size', 'wal_retrieve_retry_interval', 'wal_receiver_timeout'];
+/** The file's own spelling, wherever that means the value in force. */
+function valueOf(
+  { name, value, stored, source }: FoundSetting,
+  spelt: string | undefined,
+  catalogue: Catalogue,
+  loaded: boolean,
+): string {
+  const type = definitionOf(catalogue, name)?.type;
+  if (spelt === undefined || source === 'command line') return name.startsWith('tcp_') ? stored : value;
+  // The server rewrites some text, such as a DateStyle, and prints six digits of a real number.
+  const isInForce =
+    MASKING_SOURCES.has(source) ||
+    (type === 'string' && loaded) ||
+    [stored, value].some((text) =>
+      sameValue(catalogue, name, type === 'real' ? sixDigits(catalogue, name, spelt) : spelt, text),
+    );
+  return isInForce ? spelt : stored;
+}
 
-/** Set in pgsteady's own session, or by a role or a database, which hides the server's value. */
-const MASKING = new Set(['client', 'session', 'user', 'database', 'database user', 'global']);
+/** The slots of the standbys, by the names that they have after the takeover. */
+function withNewSlots(list: string, members: readonly Member[]): string {
+  const renamed = splitList(DECODING_WAITS_FOR, list).map((slot) => {
+    const user = members.find(({ found }) => found.inRecovery && shown(found, 'primary_slot_name') === slot);
+    return user ? slotName(user.name) : slot;
+  });
+  return joinList(DECODING_WAITS_FOR, renamed);
+}
 
 function ownSettings(
   { found, name: server }: Member,
@@ -27,27 +53,23 @@ function ownSettings(
   usual: SettingValues,
   note: (text: string) => void,
 ): SettingValues {
-  const written = found.written ?? {};
+  const written = found.files.settings;
   const values: SettingValues = {};
-  for (const { name, value, source, restart, pending } of found.settings) {
-    const given = ['configuration file', 'command line'].includes(source);
-    if (pending)
-      note(
-        `${name} on ${server} is written as ${written[name] ?? 'its default'}, and waits for a restart. The spec has the value in force.`,
-      );
+  for (const setting of found.settings) {
+    const { name, source, restart, pending } = setting;
+    const given = ['configuration file', 'command line', 'environment variable'].includes(source);
+    if (pending) note(`${name} on ${server} waits for a restart. The spec has the value in force.`);
     if (source === 'command line' && !restart)
       note(`${name} on ${server} is on its command line, so no reload can change it.`);
-    if (MASKING.has(source) ? name in written : given || (name in usual && !IMPROVED.includes(name))) {
-      const spelt = written[name];
-      values[name] =
-        spelt !== undefined && (MASKING.has(source) || sameValue(catalogue, name, spelt, value)) ? spelt : value;
-    }
+    if (MASKING_SOURCES.has(source) ? name in written : given || (name in usual && !IMPROVED.includes(name)))
+      values[name] = valueOf(setting, written[name], catalogue, found.files.faults.length === 0 && !pending);
   }
-  for (const [name, value] of Object.entries(written))
+  for (const [name, value] of Object.entries({ ...written, ...found.commandLine }))
     if (!found.settings.some((setting) => setting.name === name)) values[name] = value;
   return Object.fromEntries(
     Object.entries(values).filter(
-      ([name, value]) => !ELSEWHERE.has(name) && !sameValue(catalogue, name, value, usual[name]),
+      ([name, value]) =>
+        !ELSEWHERE.has(name) && !name.startsWith('pgsteady.') && !sameValue(catalogue, name, value, usual[name]),
     ),
   );
 }
@@ -63,7 +85,7 @@ export function settingsOf(
     const { local } = member.found.machine;
     const usual = defaultSettings(cluster, members.length, { local, address: member.address ?? '127.0.0.1' });
     const values = ownSettings(member, catalogue, usual, note);
-    for (const [name, value] of Object.entries(values)) if (holdsPassword(name, value)) values[name] = '***';
+    if (values[DECODING_WAITS_FOR]) values[DECODING_WAITS_FOR] = withNewSlots(values[DECODING_WAITS_FOR], members);
     return { member, usual, values };
   });
   const first = all[0]?.values ?? {};

@@ -3,55 +3,23 @@ import { Document, isScalar, visit } from 'yaml';
 import { importedAccess } from '../../access/report/imported.js';
 import { importedFailover, importedPolicy } from '../../failover/report/imported.js';
 import { shippedCatalogue } from '../../postgres/catalogue.js';
-import { activeLines } from '../../postgres/conf-file.js';
-import { parseHbaRule, renderHbaRule } from '../../postgres/hba.js';
 import { parseQuorum } from '../../postgres/quorum.js';
 import { printable } from '../../report/terminal.js';
-import { masked } from '../../spec/masking.js';
+import { HIDDEN, withoutCommandSecrets } from '../../spec/masking.js';
 import { parseSpec } from '../../spec/parse.js';
-import { SpecError, formatPath } from '../../spec/problem.js';
+import { type Path, type Problem, SpecError, formatPath } from '../../spec/problem.js';
 import type { SpecInput } from '../../spec/schema.js';
-import { isContainer } from '../../spec/shape.js';
+import { isContainer, valueAt } from '../../spec/shape.js';
 import { listOf } from '../../text.js';
 import type { FoundServer } from '../observe/discover.js';
 import { linkSecurityOf } from '../observe/stranger.js';
 import { type Member, membersOf, shown, witnessAmong } from './members.js';
-import { IMPROVED, type SettingValues, settingsOf } from './settings.js';
+import { type SettingValues, settingsOf } from './settings.js';
+import { IMPROVED } from '../spec/own.js';
+import { importedRules } from './access-rules.js';
+import { type Note, importedSettings } from './values.js';
 
-type Note = (text: string) => void;
-
-const OWN_RULE = 'local all postgres peer';
 const SYNCHRONOUS_LEVELS = ['on', 'remote_write', 'remote_apply'] as const;
-
-function rulesOf({ hba }: FoundServer, note?: Note): string[] {
-  return activeLines(hba.replace(/\\\r?\n/g, '')).flatMap((text) => {
-    const parsed = parseHbaRule(text);
-    if ('rule' in parsed && ![...parsed.rule.databases, ...parsed.rule.users].some((name) => name.startsWith('@')))
-      return masked(renderHbaRule(parsed.rule));
-    note?.(
-      `The hba line "${masked(text)}" is left out, and the takeover removes it: write out the rules that it stands for.`,
-    );
-    return [];
-  });
-}
-
-function hbaOf([primary, ...standbys]: readonly Member[], note: Note): string[] {
-  const rules = primary ? rulesOf(primary.found, note) : [];
-  for (const { found, name } of standbys) {
-    const own = rulesOf(found, note);
-    for (const rule of own.filter((each) => !rules.includes(each)))
-      note(
-        `Only ${name} has the hba rule "${rule}". Every server gets the primary's rules, so add it if it is needed.`,
-      );
-    if (rules.some((rule) => !own.includes(rule))) note(`${name} gains hba rules that only the primary has now.`);
-  }
-  const first = rules.find((rule) => rule.startsWith('local all '));
-  if (first !== undefined && !first.endsWith(' peer'))
-    note(
-      'pgsteady puts peer login for postgres first, so on the socket only the owner of the data gets in as postgres.',
-    );
-  return rules.filter((rule) => rule !== OWN_RULE);
-}
 
 function synchronousOf(
   members: readonly Member[],
@@ -73,7 +41,7 @@ function synchronousOf(
       );
     return matching.map(({ name }) => name);
   });
-  const level = primary.found.written?.synchronous_commit?.toLowerCase() ?? 'on';
+  const level = primary.found.files.settings.synchronous_commit?.toLowerCase() ?? 'on';
   const commit = SYNCHRONOUS_LEVELS.find((each) => each === level);
   if (!commit && !/^(?:true|yes|1)$/.test(level))
     note(
@@ -90,17 +58,19 @@ function synchronousOf(
 function archiveOf(members: readonly Member[], { found }: Member, note: Note): SpecInput['archive'] {
   const command = shown(found, 'archive_command');
   const restoreCommand = members.map((member) => shown(member.found, 'restore_command')).find(Boolean);
-  if (shown(found, 'archive_mode') === 'off' || /^(?:(?:(?:\/usr)?\/bin\/)?true|:)?$/.test(command)) {
+  if (shown(found, 'archive_mode') === 'off' || !/%[pf]/.test(command)) {
     if (restoreCommand)
-      note(`restore_command, "${masked(restoreCommand)}", is left out: a spec has one only beside archive.command.`);
+      note(
+        `restore_command, "${withoutCommandSecrets(restoreCommand)}", is left out: a spec has one only beside archive.command.`,
+      );
     return undefined;
   }
   for (const { name, found: other } of members)
     if (shown(other, 'archive_command') !== command)
       note(`${name} has another archive_command than the primary, and gets the primary's.`);
   return {
-    command: masked(command),
-    restoreCommand: restoreCommand && masked(restoreCommand),
+    command: withoutCommandSecrets(command),
+    restoreCommand: restoreCommand && withoutCommandSecrets(restoreCommand),
     timeout: shown(found, 'archive_timeout'),
   };
 }
@@ -133,22 +103,28 @@ function noteReplication(members: readonly Member[], note: Note): void {
       );
   }
   const [{ found } = { found: undefined }] = members;
-  const improved = IMPROVED.filter((name) => found?.written?.[name] === undefined);
+  const improved = IMPROVED.filter((name) => found?.files.settings[name] === undefined);
   if (improved.length > 0) note(`${listOf(improved)} change to pgsteady's defaults, by a reload.`);
   if (found && shown(found, 'data_checksums') === 'off' && shown(found, 'wal_log_hints') === 'off')
     note('With no checksums and wal_log_hints off, a former primary is cloned again where it could be rewound.');
 }
 
 function documentOf(members: Member[], primary: Member, name: string, ssh: SpecInput['ssh'], note: Note): SpecInput {
-  const { major, version, port, initdb, ident, catalog, extraPackages } = primary.found;
+  const { major, version, port, initdb, catalog, extraPackages } = primary.found;
   if (primary.found.repmgr) catalog?.databases.delete(primary.found.repmgr.database);
   const { common, own } = settingsOf(members, name, shippedCatalogue(major), note);
   const synchronous = synchronousOf(members, primary, note);
   const archive = archiveOf(members, primary, note);
-  const tidy = (values: SettingValues = {}): SettingValues | undefined => {
-    const entries = Object.entries(values).filter(([key]) => key !== 'synchronous_commit' || !synchronous);
-    return entries.length > 0 ? Object.fromEntries(entries) : undefined;
-  };
+  const tidy = (parent: Path, values: SettingValues = {}): ReturnType<typeof importedSettings> =>
+    importedSettings(
+      Object.fromEntries(
+        Object.entries(values).filter(
+          ([key]) => !(key === 'synchronous_commit' && synchronous) && !(key === 'archive_timeout' && archive),
+        ),
+      ),
+      parent,
+      note,
+    );
   const serverOf = (member: Member): SpecInput['servers'][string] => {
     const { found, address, upstream } = member;
     const delay = shown(found, 'recovery_min_apply_delay');
@@ -159,11 +135,10 @@ function documentOf(members: Member[], primary: Member, name: string, ssh: SpecI
       ...{ dataDir: found.dataDir, walDir: found.walDir, upstream: upstream === primary ? undefined : upstream?.name },
       delay: found.inRecovery && delay !== '0' ? delay : undefined,
       ...importedPolicy(primary.found.repmgr?.rows.find((row) => row.name === member.application)),
-      settings: tidy(own.get(member)),
+      settings: tidy(['servers', member.name], own.get(member)),
     };
   };
   const retained = shown(primary.found, 'max_slot_wal_keep_size');
-  const maps = ident.flatMap(({ map, system, user }) => (map === null ? [] : { map, system, user }));
   return {
     ...{ name, primary: primary.name, ssh },
     servers: Object.fromEntries(members.map((member) => [member.name, serverOf(member)])),
@@ -175,7 +150,8 @@ function documentOf(members: Member[], primary: Member, name: string, ssh: SpecI
         port: port === 5432 ? undefined : port,
         initdb,
       },
-      ...{ settings: tidy(common), hba: hbaOf(members, note), ident: maps.length > 0 ? maps : undefined },
+      settings: tidy(['postgres'], common),
+      ...importedRules(members, note),
     },
     replication: { synchronous, maxRetainedWal: retained === '-1' ? 'unlimited' : retained },
     archive,
@@ -184,22 +160,33 @@ function documentOf(members: Member[], primary: Member, name: string, ssh: SpecI
   };
 }
 
-/** Takes out the settings that the spec's own rules refuse, and names whatever else has to be put right by hand. */
+/** What can be taken out of the spec for this problem. A role or a database keeps whatever the spec is silent on. */
+function remedyFor({ path, cause }: Problem): { path: Path; outcome: string } | undefined {
+  const [first, name, key] = path;
+  if (cause.includes(HIDDEN)) return undefined;
+  if ((first === 'roles' || first === 'databases') && name !== undefined) {
+    const isOptional = ['settings', 'databases', 'memberOf', 'locale', 'schemas', 'extensions'].includes(String(key));
+    return { path: path.slice(0, isOptional ? 3 : 2), outcome: 'stays as it is' };
+  }
+  const isLost = path.at(-2) === 'settings' || path.at(-1) === 'restoreCommand';
+  return isLost ? { path, outcome: 'the takeover needs consent to undo it' } : undefined;
+}
+
+/** Takes out what the spec's own rules refuse, and names whatever else has to be put right by hand. */
 function prune(document: unknown, note: Note): void {
   try {
     parseSpec({ document });
   } catch (error) {
     if (!(error instanceof SpecError)) throw error;
-    for (const { path, cause, hint } of error.problems) {
-      const parent = path
-        .slice(0, -1)
-        .reduce<unknown>((value, part) => (isContainer(value) ? value[part] : undefined), document);
-      const removable = path.at(-2) === 'settings' && isContainer(parent) && !cause.includes('***');
-      if (removable) Reflect.deleteProperty(parent, path.at(-1) ?? '');
+    for (const problem of error.problems) {
+      const { cause, hint } = problem;
+      const { path = problem.path, outcome } = remedyFor(problem) ?? {};
+      const parent = valueAt(document, path.slice(0, -1));
+      if (outcome !== undefined && isContainer(parent)) Reflect.deleteProperty(parent, path.at(-1) ?? '');
       note(
-        removable
-          ? `${formatPath(path)} is left out, and goes back to its default: ${cause}`
-          : `PUT RIGHT ${formatPath(path)}: ${cause} ${hint}`,
+        outcome === undefined
+          ? `PUT RIGHT ${formatPath(path)}: ${cause} ${hint}`
+          : `${formatPath(path)} is left out, and ${outcome}: ${cause}`,
       );
     }
   }

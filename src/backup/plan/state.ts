@@ -9,6 +9,7 @@ import type { RepositoryState } from '../observe/info.js';
 import type { BackupKeys } from '../spec/spec.js';
 import { repositoryIn } from './health.js';
 import { consentedArchive } from './keep.js';
+import { archivesNothing } from '../../postgres/archiving.js';
 
 const ARCHIVE_SETTINGS = ['archive_command', 'archive_timeout', 'restore_command'];
 
@@ -35,7 +36,7 @@ function archives({
   archive_library: library,
   archive_mode: mode = 'off',
 }: Settings): boolean {
-  return parseBoolean(mode) !== false && (Boolean(library) || !/^(?:(?:(?:\/usr)?\/bin\/)?true|:)?$/.test(command));
+  return parseBoolean(mode) !== false && (Boolean(library) || !archivesNothing(command));
 }
 
 export function backupDraftOf(observation: Observation): BackupDraft {

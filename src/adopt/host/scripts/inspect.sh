@@ -1,12 +1,12 @@
 # What only the files can say of the server in DATA_DIR. UPSTREAM is the host that it streams from.
 # shellcheck shell=bash
 probe_stranger
-file_section hba "$HBA_FILE"
+file_section command-line "$DATA_DIR/postmaster.opts"
 [ ! -L "$DATA_DIR/pg_wal" ] || { section wal-dir && (cd "$DATA_DIR/pg_wal" && pwd -P); }
 [ -z "$UPSTREAM" ] || { section upstream-addresses && getent ahosts -- "$UPSTREAM" 2>/dev/null | cut -d ' ' -f 1; }
-[ ! -e "$DATA_DIR.pgsteady/record.json" ] || section managed
+file_section record "$DATA_DIR.pgsteady/record.json"
 for claim in "${STATE_ROOT:-/nonexistent}"/*/data-directory; do
-  [ "$(cat "$claim" 2>/dev/null)" != "$DATA_DIR" ] || [ ! -e "${claim%/*}/record.json" ] || section managed
+  [ "$(cat "$claim" 2>/dev/null)" != "$DATA_DIR" ] || file_section record "${claim%/*}/record.json"
 done
 if [ -n "$STATE_ROOT" ]; then
   section extra-packages

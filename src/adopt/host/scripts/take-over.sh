@@ -15,6 +15,8 @@ begin_step
 put_file "$STATE_DIR/data-directory" "$DATA_DIR"
 make_private_dir "$WORK_DIR"
 make_election_note
+# A directory that root made would stop the first change of settings half-way.
+for directory in "$CONFIG_DIR" "$CONFIG_DIR/conf.d"; do [ ! -d "$directory" ] || give_to_owner "$directory"; done
 as_owner keep_config
 if [ -n "$FORMER_UNIT" ]; then
   mkdir -p "/etc/systemd/system/$FORMER_UNIT.d"
