@@ -3,6 +3,7 @@ import { changeCatalog } from '../access/apply/actions.js';
 import { takeOver } from '../adopt/apply/take-over.js';
 import { performBackupStep } from '../backup/apply/actions.js';
 import { changeFailover } from '../failover/apply/actions.js';
+import { scripts } from '../host/scripts.js';
 import type { Step } from '../plan/plan.js';
 import { changeProxy } from '../routing/apply/actions.js';
 import { changeSoftware } from '../software/apply/packages.js';
@@ -86,6 +87,8 @@ export async function perform(context: Context, step: Step): Promise<void> {
       return control().stop(true);
     case 'purge':
       return control().purge();
+    case 'environment':
+      return void (await control().run(scripts.environment, { OWNER: operation.owner, FILE: operation.file }));
     case 'notify':
       return installNotifier(control(), operation);
     case 'adopt':

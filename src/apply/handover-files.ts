@@ -10,6 +10,7 @@ import { renderSettings } from '../postgres/conf-file.js';
 import { applicationName } from '../postgres/names.js';
 import { quoteLiteral } from '../postgres/quote.js';
 import { startInputs } from './script-inputs.js';
+import type { Spec } from '../spec/spec.js';
 
 export interface Handover {
   /** The epoch that the record gives the target. */
@@ -50,7 +51,7 @@ function watchUnit({ stateDir }: Layout): string {
 }
 
 /** For open-handover.sh on `server`. `common` has what every script on that server gets. */
-export function handoverInputs(server: string, layout: Layout, common: Inputs, handover: Handover): Inputs {
+export function handoverInputs(spec: Spec, server: string, layout: Layout, common: Inputs, handover: Handover): Inputs {
   const { epoch, source, target, followers, link, asPrimary, asStandby } = handover;
   const id = String(common.RUN_ID);
   const script = (text: string, inputs: Inputs): string => standaloneScript(text, { ...common, ...inputs });
@@ -61,8 +62,8 @@ export function handoverInputs(server: string, layout: Layout, common: Inputs, h
       ? { watch: script(scripts.handoverTarget, { ...about, FOLLOWERS }) }
       : {
           watch: script(scripts.handoverSource, { ...about, TARGET_LINK: link }),
-          return: script(scripts.comeBack, startInputs(layout, asPrimary)),
-          ...(asStandby && { follow: script(scripts.start, startInputs(layout, asStandby)) }),
+          return: script(scripts.comeBack, startInputs(spec, layout, asPrimary)),
+          ...(asStandby && { follow: script(scripts.start, startInputs(spec, layout, asStandby)) }),
         };
   const files = { ...own, id: `${id} ${epoch}\n`, note: abandonmentNote(handover, id), event };
   return { ...fileInputs(files), WATCH_UNIT: watchUnit(layout) };

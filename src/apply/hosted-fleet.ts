@@ -15,6 +15,8 @@ import { Journal } from './journal.js';
 import { Locks } from './lock.js';
 import type { Job } from './runner.js';
 import { HostedServer } from './server-control.js';
+import { observeSecrets } from '../observe/secrets.js';
+import { quotableParts } from '../spec/masking.js';
 
 export class HostedFleet implements Fleet {
   readonly journal: Journal;
@@ -22,6 +24,7 @@ export class HostedFleet implements Fleet {
   readonly config: StackConfig;
   private readonly spec: Spec;
   private readonly locks: Locks;
+  private readonly secrets: string[];
 
   constructor(
     { spec, saved, progress }: Job,
@@ -29,6 +32,7 @@ export class HostedFleet implements Fleet {
   ) {
     this.spec = spec;
     this.config = connections.config;
+    this.secrets = [...observeSecrets(spec, this.config).values.values()].flatMap(quotableParts);
     this.locks = new Locks((server) =>
       progress.note(`waiting for a step that an earlier run left running on ${server}`),
     );
@@ -49,7 +53,7 @@ export class HostedFleet implements Fleet {
   }
 
   async control(server: Server): Promise<ServerControl> {
-    return new HostedServer(this.spec, await this.connections.to(server), this.locks);
+    return new HostedServer(this.spec, await this.connections.to(server), this.locks, this.secrets);
   }
 
   host(machine: Machine): Promise<Host> {

@@ -29,7 +29,7 @@ import { scramVerifier } from '../postgres/scram.js';
 import { sessionOptions, trialLoginOptions } from '../postgres/sessions.js';
 import type { Lsn } from '../postgres/wal.js';
 import { RESTART_POLICY } from '../software/host/scripts.js';
-import { mayHoldSecret } from '../spec/masking.js';
+import { mayHoldSecret, redact } from '../spec/masking.js';
 import type { Spec } from '../spec/spec.js';
 import type { ServerControl } from './control.js';
 import { type Handover, handoverInputs } from './handover-files.js';
@@ -57,6 +57,8 @@ export class HostedServer implements ServerControl {
     private readonly spec: Spec,
     private readonly connection: Connection,
     private readonly locks: Locks,
+    /** A server's errors quote its settings and its log. */
+    private readonly secrets: readonly string[],
   ) {}
 
   private commonInputs(): Inputs {
@@ -71,7 +73,9 @@ export class HostedServer implements ServerControl {
   }
 
   private claim(error: unknown): unknown {
-    if (error instanceof PgsteadyError) error.server ??= this.connection.server.name;
+    if (!(error instanceof PgsteadyError)) return error;
+    error.server ??= this.connection.server.name;
+    error.message = redact(error.message, this.secrets);
     return error;
   }
 
@@ -155,8 +159,11 @@ export class HostedServer implements ServerControl {
     try {
       this.locks.assertHeld(server.name);
       // Anything else is left for the user's audit log.
-      if (mayHoldSecret(text)) await sql.query(SILENCE.map((setting) => `set ${setting};`).join(' '));
+      if (mayHoldSecret(text) || this.spec.secrets.some(({ kind }) => kind === 'setting'))
+        await sql.query(SILENCE.map((setting) => `set ${setting};`).join(' '));
       await sql.query(text, undefined, this.spec.rollout.timeoutMs);
+    } catch (error) {
+      throw this.claim(error);
     } finally {
       sql.close();
     }
@@ -192,7 +199,7 @@ export class HostedServer implements ServerControl {
   }
 
   async configure(config: ServerConfig): Promise<void> {
-    await this.run(scripts.configure, configInputs(this.connection.layout, config));
+    await this.run(scripts.configure, configInputs(this.spec, this.connection.layout, config));
   }
 
   async sealConfig(): Promise<void> {
@@ -200,7 +207,7 @@ export class HostedServer implements ServerControl {
   }
 
   async start(startup: Startup, beforeStop?: () => Promise<void>): Promise<void> {
-    const inputs = startInputs(this.connection.layout, startup);
+    const inputs = startInputs(this.spec, this.connection.layout, startup);
     const script = this.launch(scripts.start, { ...inputs, GATED: beforeStop !== undefined });
     const letStop = (word?: string): void => {
       this.connection.closeSql();
@@ -245,7 +252,7 @@ export class HostedServer implements ServerControl {
 
   async openHandover(handover: Handover): Promise<void> {
     const { server, layout } = this.connection;
-    await this.run(scripts.openHandover, handoverInputs(server.name, layout, this.commonInputs(), handover));
+    await this.run(scripts.openHandover, handoverInputs(this.spec, server.name, layout, this.commonInputs(), handover));
   }
 
   async promote(beforehand?: () => Promise<void>): Promise<void> {
@@ -329,6 +336,6 @@ export class HostedServer implements ServerControl {
   }
 
   logTail(): Promise<string> {
-    return this.run(scripts.logTail);
+    return this.run(scripts.logTail).then((text) => redact(text, this.secrets));
   }
 }

@@ -82,6 +82,8 @@ const recordSchema = z.object({
   formerSlots: z.array(z.string()).optional(),
   /** Members with WAL that a primary wrote after it was put back. Their positions hide that, so they need a clone. */
   astray: z.array(z.string()).optional(),
+  /** The settings and hba options that have been given as secrets, whose values no later plan may show. */
+  secretNames: z.array(z.string()).optional(),
   members: z.array(member),
   proxies: z.array(proxy).optional(),
   witness: proxy.omit({ kind: true }).optional(),

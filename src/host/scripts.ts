@@ -34,6 +34,7 @@ import tryLogin from './scripts/try-login.sh';
 import trySettings from './scripts/try-settings.pl';
 import unfence from './scripts/unfence.sh';
 import { perlFunction } from './shell.js';
+import environment from './scripts/environment.sh';
 
 const logLib = perlFunction('server_log', serverLog);
 const installLib = perlFunction('try_settings', trySettings) + sealLib + configLib;
@@ -55,6 +56,7 @@ export const scripts = {
   password,
   prepare: serviceLib + softwareScripts.policyLib + prepare,
   probe: perlFunction('probe_host', probeHost) + perlFunction('stored_slots', storedSlots) + sealLib + probe,
+  environment,
   promote: perlFunction('await_go', awaitGo) + promote,
   purge: serviceLib + purge,
   record,

@@ -65,6 +65,11 @@ const EVERYTHING = `
     (select datconnlimit from pg_database where datname = 'postgres') as "connectionLimit",
     (select coalesce(json_object_agg(lower(option_name), option_value), '{}')
        from pg_db_role_setting, pg_options_to_table(setconfig) where setrole = 0 and setdatabase = 0) as "forAllRoles",
+    array(select json_strip_nulls(json_build_object('role', rolname, 'database', datname, 'name', lower(option_name), 'value', option_value))
+       from pg_db_role_setting left join pg_authid as a on a.oid = setrole left join pg_database as d on d.oid = setdatabase,
+            pg_options_to_table(setconfig)
+      where (setrole <> 0 and setdatabase <> 0) or ((setrole, setdatabase) <> (0, 0) and option_name = 'synchronous_commit')) as overrides,
+    current_setting('server_encoding') as encoding,
     array(select distinct datcollate::text from pg_database where datcollversion is not null) as "versionedLocales"`;
 
 interface SettingRow extends SettingDefinition {
@@ -84,6 +89,8 @@ type AsAnswered = Pick<
   | 'preparedTransactions'
   | 'replicationOrigins'
   | 'forAllRoles'
+  | 'overrides'
+  | 'encoding'
   | 'connectionsFull'
 >;
 
@@ -96,7 +103,7 @@ export interface LiveRow extends AsAnswered {
 }
 
 /** Sources that outrank the files in this session alone. */
-const MASKING_SOURCES = new Set(['client', 'session', 'user', 'database', 'database user', 'global']);
+export const MASKING_SOURCES = new Set(['client', 'session', 'user', 'database', 'database user', 'global']);
 
 /** A server that takes longer than this over a question that touches no table is frozen. */
 const POLL_TIMEOUT_MS = 5000;

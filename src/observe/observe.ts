@@ -27,6 +27,10 @@ import { UNLOGGED_PROBE, dataDirectoryOf, hostFactsOf, isPrepared, recordOf, run
 import { markStandbysAhead } from './standbys-ahead.js';
 import { type Observation, type ObservedServer, type SeenServer, liveState } from './state.js';
 import { lastChangeOf, writtenConfigOf } from './written.js';
+import { askFiles } from '../adopt/observe/files.js';
+import { linesOf } from '../text.js';
+import { observeSecrets } from './secrets.js';
+import { line } from './sections.js';
 
 const REDIAL_MS = 2000;
 const MOST_LOOKS = 4;
@@ -73,6 +77,11 @@ async function look(spec: Spec, connections: Connections, server: Server, extras
   const live = typeof row === 'string' ? undefined : await liveStateOf(row, lastChangeOf(probe), password);
   const data = dataDirectoryOf(probe, layout);
   if (data.kind === 'cluster' && live) Object.assign(data, { position: live.position, endUnknown: false });
+  const { encoding } = spec.postgres.initdb;
+  let written = writtenConfigOf(probe, layout, encoding);
+  // Somebody else's files have includes, and an order that only the server knows.
+  if (written && live && !probe.has('pgsteady.conf'))
+    written = { ...written, ...(await askFiles(await connection.sql())) };
   const holder = probe.get('lock-holder')?.replace(/^\S+ /, '').trim();
   const seen: SeenServer = {
     seen: true,
@@ -82,7 +91,7 @@ async function look(spec: Spec, connections: Connections, server: Server, extras
     ...recordOf(probe, layout),
     prepared: isPrepared(probe, layout),
     passwordPrint: password && createHash('sha256').update(password).digest('hex'),
-    written: writtenConfigOf(probe, layout),
+    written,
     configEdited: probe.has('config-edited'),
     commandLine: {
       ...parseCommandLine(probe.get('command-line') ?? '', layout.major),
@@ -94,6 +103,8 @@ async function look(spec: Spec, connections: Connections, server: Server, extras
     sqlError: typeof row === 'string' && probe.has('running') ? row : undefined,
     lastEvent: parseEvent(probe.get('last-event') ?? ''),
     notifier: probe.get('notify'),
+    environments: { archive: probe.get('environment.archive'), notify: probe.get('environment.notify') },
+    settingNames: probe.has('setting-names') ? linesOf(line(probe, 'setting-names').toLowerCase()) : undefined,
     vitals,
     stranger: strangerOf(probe),
     backup: serverBackupFacts(probe, connection, spec, config),
@@ -189,5 +200,13 @@ export async function observe(spec: Spec, connections: Connections, extras: Extr
     observeWitnesses(spec, connections, looking),
     looking.then((seen) => (extras.catalog === false ? undefined : observeAccess(spec, connections, seen))),
   ]);
-  return { servers, backups, proxies, witnesses, access, tls: observeTls(spec, connections.config) };
+  return {
+    servers,
+    backups,
+    proxies,
+    witnesses,
+    access,
+    tls: observeTls(spec, connections.config),
+    secrets: observeSecrets(spec, connections.config),
+  };
 }

@@ -1,4 +1,4 @@
-// What the servers are, as seen. This is all that the planner knows of them; it holds no secret.
+// What the servers are, as seen. This is all that the planner knows of them. It is never printed or stored.
 import type { AccessObservation } from '../access/observe/state.js';
 import type { Stranger } from '../adopt/observe/stranger.js';
 import type { BackupObservation, ServerBackupFacts } from '../backup/observe/state.js';
@@ -14,6 +14,8 @@ import type { SoftwareFacts } from '../software/observe/software.js';
 import type { Server } from '../spec/spec.js';
 import type { TlsFacts, TlsObservation } from '../tls/observe/state.js';
 import type { Vitals } from '../watch/observe/vitals.js';
+import type { Environments } from '../host/environment.js';
+import type { ObservedSecrets } from './secrets.js';
 
 export interface Observation {
   /** The spec's servers, and then the members that have left it. */
@@ -24,6 +26,7 @@ export interface Observation {
   proxies?: ObservedProxy[];
   witnesses?: ObservedWitness[];
   tls?: TlsObservation;
+  secrets?: ObservedSecrets;
 }
 
 export type ObservedServer = SeenServer | UnseenServer;
@@ -73,6 +76,9 @@ export interface SeenServer {
   failover?: FailoverFacts;
   /** The script that passes events on. */
   notifier?: string;
+  environments?: Environments;
+  /** The settings that its programs have. Known only before there is data, for a spec with one that is new to pgsteady. */
+  settingNames?: string[];
   /** Asked for only by `status` and `check`. */
   vitals?: Vitals;
   /** Known only for data that pgsteady has no record of. */
@@ -165,6 +171,8 @@ export interface WrittenConfig extends ServerConfig {
   origins: Settings;
   /** Files with edits that `settings` does not show, such as a broken line or an `include`. */
   tampered: string[];
+  /** On a server that is yet to be taken over: what it says is wrong in its files, or pgsteady cannot read in them. */
+  faults?: string[];
 }
 
 export interface Slot {
@@ -207,6 +215,13 @@ export interface Replication {
   slots: Slot[];
 }
 
+export interface Override {
+  role?: string;
+  database?: string;
+  name: string;
+  value: string;
+}
+
 export interface LiveState extends Replication {
   /** The server's clock, when it started and when it last read its files, in milliseconds. */
   now: number;
@@ -234,6 +249,9 @@ export interface LiveState extends Replication {
   replicationOrigins?: number;
   /** What ALTER ROLE ALL has set for every session. */
   forAllRoles?: Settings;
+  /** What outranks the other settings for one role in one database, and any role's or database's synchronous_commit. */
+  overrides?: Override[];
+  encoding?: string;
   /** That of the database `postgres`, if it has one. */
   connectionLimit?: number;
   /** The locales of databases whose sort order depends on the host's libraries. */

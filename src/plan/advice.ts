@@ -3,19 +3,26 @@ import { accessSpecWarnings } from '../access/spec/rules.js';
 import { adviseOnBackups, backupSpecWarnings } from '../backup/plan/advice.js';
 import { adviseOnFailover } from '../failover/plan/pause.js';
 import { failoverSpecWarnings } from '../failover/spec/rules.js';
-import { type HbaRule, hides, renderHbaRule } from '../postgres/hba.js';
+import { type HbaRule, hidersOf, renderHbaRule } from '../postgres/hba.js';
 import { parseBoolean } from '../postgres/values.js';
 import { adviseOnRouting, routingSpecWarnings } from '../routing/plan/advice.js';
 import type { Spec } from '../spec/spec.js';
 import type { Draft } from './draft.js';
 import { isSlow } from './node.js';
 import { reportOverrides } from './overrides.js';
+import { newSettingsIn } from '../spec/setting-rules.js';
+import { listOf } from '../text.js';
+import { secretSpecWarnings, warnOfHiddenChanges } from './secrets.js';
 
 const OWN_RULE: HbaRule = { type: 'local', databases: ['all'], users: ['postgres'], method: 'peer', options: [] };
 
-/** Options are left out: they may hold a password. */
+/** Other options than a map are left out: they may hold a password. */
 function quoted(rule: HbaRule): string {
-  return `"${renderHbaRule({ ...rule, options: [] })}"`;
+  return `"${renderHbaRule({ ...rule, options: rule.options.filter((option) => option.startsWith('map=')) })}"`;
+}
+
+export function bareKeysText(places: readonly string[]): string {
+  return `${listOf(places)} ${places.length > 1 ? 'have' : 'has'} no value, which erases what the extended file gives.`;
 }
 
 /** What can be said of a spec alone. */
@@ -25,8 +32,9 @@ export function specWarnings(spec: Spec): string[] {
   const isSet = (name: string, value: boolean): boolean =>
     everywhere.some((settings) => parseBoolean(settings[name] ?? '') === value);
   const isPlain = spec.tls.mode === 'off' || (spec.tls.mode === 'unmanaged' && !isSet('ssl', true));
+  const [, ...hiders] = hidersOf([OWN_RULE, ...postgres.hba]);
   const hba = postgres.hba.flatMap((rule, index) => {
-    const earlier = [OWN_RULE, ...postgres.hba.slice(0, index)].find((other) => hides(other, rule));
+    const earlier = hiders[index];
     const never = `postgres.hba[${index}], ${quoted(rule)}, never matches`;
     if (earlier)
       return `${never}: ${earlier === OWN_RULE ? "pgsteady's own" : 'the earlier'} rule ${quoted(earlier)} hides it.`;
@@ -42,6 +50,10 @@ export function specWarnings(spec: Spec): string[] {
       ? ['sync_replication_slots syncs nothing without hot_standby_feedback: on and wal_level: logical.']
       : []),
     ...unsafe.map((name) => `With ${name} off, a power cut can corrupt the data and lose acknowledged commits.`),
+    ...secretSpecWarnings(spec),
+    ...(spec.bareKeys
+      ? [`${bareKeysText(spec.bareKeys.places)} Write \`null\` to mean that, or else delete the line.`]
+      : []),
     ...backupSpecWarnings(spec),
     ...accessSpecWarnings(spec),
     ...routingSpecWarnings(spec),
@@ -49,7 +61,15 @@ export function specWarnings(spec: Spec): string[] {
   ];
 }
 
+/** For where no server is asked. */
+export function unjudgedSettings(spec: Spec): string[] {
+  return newSettingsIn(spec).map(
+    (name) => `pgsteady knows of no setting "${name}". A plan asks the server, and refuses it unless that does.`,
+  );
+}
+
 export function advise(draft: Draft): void {
+  warnOfHiddenChanges(draft);
   for (const message of specWarnings(draft.spec)) draft.warn(undefined, message);
   reportOverrides(draft);
   adviseOnBackups(draft);

@@ -18,6 +18,9 @@ import { limitsInForce } from './limits.js';
 import type { Node } from './node.js';
 import type { Plan } from './plan.js';
 import { plan, runbook } from './runbook.js';
+import { assumedSecrets } from '../observe/secrets.js';
+import { unjudgedSettings } from './advice.js';
+import { environmentsFor } from './environments.js';
 
 /** Where a local spec names no version. */
 const SYSTEM_ID = '0';
@@ -50,6 +53,7 @@ function blankObservation(spec: Spec, servers: SeenServer[], major: number, now:
     proxies: assumedProxies(spec),
     witnesses: assumedWitnesses(spec),
     tls: assumedTls(spec, now),
+    secrets: assumedSecrets(spec),
   };
 }
 
@@ -117,6 +121,7 @@ function built(
       },
       backup: seen.backup && settledBackupFacts(spec, seen.backup, stepsOf.get(node.name) ?? [], now),
       notifier: notifierFor(spec),
+      environments: environmentsFor(draft.spec),
       tls: heldBy(draft, seen.server),
       failover: seen.failover && assumedFailover(seen.failover.layout, draft, node),
       software: assumedSoftware(spec),
@@ -159,10 +164,11 @@ function assumedObservation(spec: Spec, base: Spec | undefined, now: number): Ob
   return {
     ...{ servers: [...servers, ...leaving], backups: assumedBackups(spec, { base, build, servers }) },
     ...{
-      access: assumedAccess(spec, base, major),
+      access: assumedAccess(spec, draft.spec, major),
       proxies: assumedProxies(spec, draft),
       witnesses: assumedWitnesses(spec, draft),
       tls: assumedTls(spec, now),
+      secrets: assumedSecrets(spec),
     },
   };
 }
@@ -176,5 +182,10 @@ export function planAgainst(spec: Spec, base: Spec | undefined, baseName: string
   const [warnings = [], refusals = []] = [planned.warnings, planned.refusals].map((notices) =>
     notices.map((notice) => ({ ...notice, token: undefined })),
   );
-  return { ...planned, base: baseName, warnings: [{ message }, ...warnings], refusals };
+  return {
+    ...planned,
+    base: baseName,
+    warnings: [...[message, ...unjudgedSettings(spec)].map((text) => ({ message: text })), ...warnings],
+    refusals,
+  };
 }

@@ -4,35 +4,40 @@ import { clusterData } from '../observe/state.js';
 import { type Settings, needsRestart } from '../postgres/catalogue.js';
 import { renderHbaRule } from '../postgres/hba.js';
 import { displayValue, sameValue } from '../postgres/values.js';
-import { HIDDEN_CHANGE, holdsPassword, masked } from '../spec/masking.js';
+import { maskedRule } from '../spec/masking.js';
 import type { Draft } from './draft.js';
 import type { Node } from './node.js';
 import { COMMAND_LINE, overriddenOn } from './overrides.js';
 import type { Change } from './plan.js';
+import { withOctalBytes } from '../bytes.js';
+import { secretNames, shownValues } from './secrets.js';
 
 export function differingNames({ catalogue }: Draft, a: Settings, b: Settings): string[] {
   const names = new Set([...Object.keys(a), ...Object.keys(b)]);
   return [...names].filter((name) => !sameValue(catalogue, name, a[name], b[name]));
 }
 
-function settingChange({ catalogue }: Draft, name: string, before?: string, after?: string): Change {
-  const show = (text: string | undefined): string | undefined => {
-    const value = displayValue(catalogue, name, text);
-    return value && (holdsPassword(name, 'any') && name.includes('.') ? '***' : masked(value));
-  };
-  const [was, is] = [show(before), show(after)];
-  const unseen = was === is && was?.includes('***') && before !== after ? HIDDEN_CHANGE : '';
-  return { kind: 'setting', name, before: was, after: is && is + unseen, restart: needsRestart(catalogue, name) };
+function settingChange(draft: Draft, name: string, before?: string, after?: string): Change {
+  const { catalogue } = draft;
+  const isSecret = secretNames(draft).has(name);
+  const [was, is] = [before, after].map((text) => (isSecret ? text : displayValue(catalogue, name, text)));
+  return { kind: 'setting', name, ...shownValues(draft, name, was, is), restart: needsRestart(catalogue, name) };
 }
 
-function lineChanges(kind: 'hba' | 'ident', before: readonly string[], after: readonly string[]): Change[] {
+function lineChanges(
+  draft: Draft,
+  kind: 'hba' | 'ident',
+  before: readonly string[],
+  after: readonly string[],
+): Change[] {
   if (before === after || (before.length === after.length && before.every((line, index) => line === after[index])))
     return [];
   const [had, has] = [new Set(before), new Set(after)];
   const name = `pg_${kind}.conf`;
+  const show = (line: string): string => withOctalBytes(maskedRule(line, secretNames(draft)));
   const changes: Change[] = [
-    ...before.filter((line) => !has.has(line)).map((line) => ({ kind, name, before: masked(line) })),
-    ...after.filter((line) => !had.has(line)).map((line) => ({ kind, name, after: masked(line) })),
+    ...before.filter((line) => !has.has(line)).map((line) => ({ kind, name, before: show(line) })),
+    ...after.filter((line) => !had.has(line)).map((line) => ({ kind, name, after: show(line) })),
   ];
   // The first rule that matches wins, so a line that moves is a change too.
   const [was, is] = [[...had].filter((line) => has.has(line)), [...has].filter((line) => had.has(line))];
@@ -42,7 +47,7 @@ function lineChanges(kind: 'hba' | 'ident', before: readonly string[], after: re
       kind,
       name,
       before: 'the same lines',
-      after: `in another order: "${masked(is[moved] ?? '')}" moves up`,
+      after: `in another order: "${show(is[moved] ?? '')}" moves up`,
     });
   return changes.length > 0 ? changes : [{ kind, name, before: 'the same lines', after: 'with no repeats, or more' }];
 }
@@ -70,13 +75,13 @@ export function configChanges(draft: Draft, node: Node, config: ServerConfig, re
     if (!draft.wasUnbuilt) return settings;
     return [
       ...settings,
-      ...lineChanges('hba', [], postgres.hba.map(renderHbaRule)),
-      ...lineChanges('ident', [], postgres.ident),
+      ...lineChanges(draft, 'hba', [], postgres.hba.map(renderHbaRule)),
+      ...lineChanges(draft, 'ident', [], postgres.ident),
     ];
   }
   // The files of a server that is being adopted have includes, and lines that only move into pgsteady's own.
   const [before, outside] = draft.adopting
-    ? [{ ...inForce, ...written.settings }, []]
+    ? [{ ...written.settings, ...inForce }, []]
     : [written.settings, Object.keys(written.origins)];
   const names = new Set([...differingNames(draft, before, config.settings), ...outside]);
   const due = differingNames(draft, inForce, config.settings).filter((name) =>
@@ -97,7 +102,7 @@ export function configChanges(draft: Draft, node: Node, config: ServerConfig, re
   return [
     ...settings,
     ...overrides,
-    ...lineChanges('hba', written.hba, config.hba),
-    ...lineChanges('ident', written.ident, config.ident),
+    ...lineChanges(draft, 'hba', written.hba, config.hba),
+    ...lineChanges(draft, 'ident', written.ident, config.ident),
   ];
 }

@@ -15,6 +15,8 @@ import { emptyHbaCache } from './hba.js';
 import { type Node, nodeOf } from './node.js';
 import type { Change, Impact, Notice, Operation, OperationOf, Plan, PlanOptions, Step } from './plan.js';
 import { positionOf, topologyOf } from './topology.js';
+import { withValues } from './spec-values.js';
+import { withoutUrlPasswords } from '../spec/masking.js';
 
 /** Thrown to end planning when nothing at all can safely be done. */
 class Refused extends Error {
@@ -55,8 +57,22 @@ function underCurrentNames(record: ClusterRecord, observation: Observation): Clu
   };
 }
 
+/** A URL may have been given where a name goes, and names are printed everywhere. */
+function withNoUrlPasswords(plan: Plan): Plan {
+  const hide = <Text extends string | undefined>(text: Text): Text | string =>
+    text?.includes('@') ? withoutUrlPasswords(text) : text;
+  for (const notice of [...plan.warnings, ...plan.refusals]) notice.message = hide(notice.message);
+  for (const step of plan.steps) {
+    step.reason = hide(step.reason);
+    step.changes = step.changes.map((change) => ({ ...change, name: hide(change.name), after: hide(change.after) }));
+  }
+  return plan;
+}
+
 /** A plan being written, and the cluster as its steps so far will leave it. */
 export class Draft {
+  /** With the values of its secrets. */
+  readonly spec: Spec;
   readonly nodes: Node[];
   readonly major: number;
   readonly catalogue: Catalogue;
@@ -84,11 +100,17 @@ export class Draft {
   private readonly rejections: Notice[] = [];
 
   constructor(
-    readonly spec: Spec,
+    given: Spec,
     readonly observation: Observation,
     readonly options: PlanOptions,
   ) {
+    const spec = (this.spec = withValues(given, observation));
     this.nodes = observation.servers.map((observed, index) => nodeOf(observed, index >= spec.servers.length));
+    if (spec !== given)
+      for (const [index, { settings }] of spec.servers.entries()) {
+        const node = this.nodes[index];
+        if (node) node.server = { ...node.server, settings };
+      }
     this.backups = backupDraftOf(observation);
     this.routing = routingDraftOf(observation);
     this.tls = tlsDraftOf(observation);
@@ -185,6 +207,11 @@ export class Draft {
     return this.heldUp.has(part);
   }
 
+  /** Of the steps so far. */
+  get changes(): Change[] {
+    return this.steps.flatMap(({ changes }) => changes);
+  }
+
   hasStep(action: Operation['action']): boolean {
     return this.steps.some((step) => step.action === action);
   }
@@ -229,6 +256,10 @@ export class Draft {
 
   /** Runs `write`, which may refuse, and gives the plan. */
   finish(write: (draft: Draft) => void): Plan {
+    return withNoUrlPasswords(this.written(write));
+  }
+
+  private written(write: (draft: Draft) => void): Plan {
     const { warnings, refusals, steps } = this;
     const about = { cluster: this.spec.name, systemId: this.found?.systemId, warnings };
     const before = this.nodes.map(positionOf);

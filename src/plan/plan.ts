@@ -13,6 +13,7 @@ import type { SoftwareOperation } from '../software/plan/state.js';
 import type { TlsOperation } from '../tls/plan/state.js';
 import type { NotifyOperation } from '../watch/plan/notify.js';
 import type { Part } from './dependencies.js';
+import type { EnvironmentOperation } from './environments.js';
 
 export const IMPACTS = ['none', 'reload', 'standby-restart', 'write-pause', 'destructive'] as const;
 export type Impact = (typeof IMPACTS)[number];
@@ -40,6 +41,7 @@ export interface Change {
     | 'wal-dir'
     | 'backup'
     | 'notify'
+    | 'environment'
     | 'role'
     | 'database'
     | 'package'
@@ -163,6 +165,7 @@ export type Operation =
   | AccessOperation
   | AdoptOperation
   | BackupOperation
+  | EnvironmentOperation
   | FailoverOperation
   | NotifyOperation
   | RoutingOperation

@@ -9,6 +9,7 @@ import type { Draft } from './draft.js';
 import { slotsToRecord } from './foreign-slots.js';
 import { type Node, namesOf } from './node.js';
 import type { QuorumGate, RecordWrite } from './plan.js';
+import { secretNames } from './secrets.js';
 
 export type RecordPatch = Partial<
   Pick<
@@ -62,6 +63,7 @@ function nextRecord(draft: Draft, patch: RecordPatch): ClusterRecord {
       : recordedSlots,
     formerSlots: formerSlots?.length ? formerSlots : undefined,
     astray: astray?.length ? astray : undefined,
+    secretNames: secretNames(draft).size > 0 ? [...secretNames(draft)] : undefined,
     members: members.map((node) => memberOf(draft, node)),
     proxies: proxiesOnRecord(draft),
     witness: witnessOnRecord(draft),
@@ -150,6 +152,8 @@ export function updateMembers(draft: Draft): void {
   const known = ({ name, server }: Node): boolean => ports.get(name)?.includes(server.port) ?? false;
   const fresh = draft.nodes.filter((node) => node.managed && !node.leaving && (!known(node) || !node.record));
   if (fresh.length > 0) updateRecord(draft, `every member learns how to find ${listOf(namesOf(fresh))}`);
+  if (secretNames(draft).size > (draft.record?.secretNames?.length ?? 0))
+    updateRecord(draft, 'write down which settings are secret');
   // One that was away must not follow a new primary while its record still names the old one.
   const epoch = draft.record?.promotion.epoch ?? 0;
   const behind = draft.nodes.filter(({ managed, record }) => managed && record && record.promotion.epoch < epoch);

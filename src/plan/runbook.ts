@@ -52,11 +52,18 @@ import { attachStandbys } from './standbys.js';
 import { keepSettingsThatStoredStateNeeds } from './stored-state.js';
 import { refuseSwitchover, standIn, standInObstacle, switchOver, unfitness } from './switchover.js';
 import { leaveFullDisksAlone } from './unfit-primary.js';
+import { checkEncoding } from './encoding.js';
+import { alignEnvironments } from './environments.js';
+import { reportSecrets } from './secrets.js';
+import { checkSettings } from './settings.js';
 
 export function runbook(draft: Draft): void {
   // 1. Touch nothing unless the servers are this cluster's, and fit for the spec.
   holdUpFailedWork(draft);
   checkIdentity(draft);
+  checkSettings(draft);
+  checkEncoding(draft);
+  reportSecrets(draft);
   checkAddresses(draft);
   holdDoubtfulAddresses(draft);
   leaveFullDisksAlone(draft);
@@ -85,6 +92,7 @@ export function runbook(draft: Draft): void {
   fetchMinorVersion(draft);
   updateMembers(draft);
   shareCredentials(draft);
+  alignEnvironments(draft, 'first');
   installNotifiers(draft);
   seedRepmgr(draft);
   listRenamedStandbys(draft);
@@ -124,6 +132,7 @@ export function runbook(draft: Draft): void {
   alignFailover(draft, 'last');
   retireRoots(draft);
   alignRenewals(draft);
+  alignEnvironments(draft, 'last');
 
   // 6. Write down what a failover may rely on.
   recordGuarantee(draft, 'write down the members, the primary, and who holds or reads its commits', {

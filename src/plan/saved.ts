@@ -46,6 +46,7 @@ export interface FreshPlan extends SavedPlan {
 const PRIVATE_KEYS = new Set([
   'ssh',
   'secrets',
+  'bareKeys',
   'key',
   'password',
   'privateKey',

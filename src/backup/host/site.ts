@@ -1,5 +1,6 @@
 // A site is the directory on one machine with all that it needs in order to use one archive or repository: scripts,
 // pgBackRest's configuration, and SSH keys for its peers.
+import { dirname } from 'node:path';
 import { type Files, managedFile } from '../../host/files.js';
 import { STATE_ROOT } from '../../host/layout.js';
 import { quoteShell } from '../../host/shell.js';
@@ -149,6 +150,9 @@ function word(text: string): string {
   return (/^[\w./-]+$/.test(text) ? text : quoteShell(text)).replaceAll('%', '%%');
 }
 
+/** Runs a program with the variables of the file that is named first. */
+const LOADER = `sh -c '. "$0" && exec "$@"'`;
+
 /** With `%p` and `%f`, and before wal.pl bounds them in time. */
 export function walCommands({ archive, backup }: BackupKeys, site: string): { push: string; fetch?: string } {
   if (backup) {
@@ -159,7 +163,9 @@ export function walCommands({ archive, backup }: BackupKeys, site: string): { pu
     const [wal, directory] = [`perl ${word(`${site}/wal`)}`, word(archive.directory)];
     return { push: `${wal} put ${directory} ${archive.keepSeconds ?? 0} %p`, fetch: `${wal} get ${directory} %f %p` };
   }
-  const own = (command: string): string => `sh -c ${quoteShell(command)}`;
+  const loader = archive?.environment ? `${LOADER} ${word(`${dirname(site)}/environment.archive`)} ` : '';
+  // Of several lines, only the last would otherwise say whether the file is safe.
+  const own = (command: string): string => `${loader}sh -${command.includes('\n') ? 'ec' : 'c'} ${quoteShell(command)}`;
   return { push: own(archive?.command ?? ''), fetch: archive?.restoreCommand && own(archive.restoreCommand) };
 }
 
@@ -183,7 +189,8 @@ export function archiveSettingsFor(keys: BackupKeys, site: string): Record<strin
 /** One of those commands as a reviewer wants it: with no wrapper, and the same on every server. */
 export function plainWalCommand(command: string): string {
   const program = /(?:perl )?(?:'(?:[^']|'\\'')*?|[\w./-]*)\/backup\/(wal|pgbackrest)'?(?= )/g;
-  return command.replace(program, '$1').replace(/^wal (?:push|fetch) %f /, '');
+  const plain = command.replace(program, '$1').replace(/^wal (?:push|fetch) %f /, '');
+  return plain.startsWith(LOADER) ? plain.replace(/^.*?\/environment\.archive'? /s, '') : plain;
 }
 
 /** Stands for where WAL goes. A server notes the last one that it has seen a segment arrive at. */

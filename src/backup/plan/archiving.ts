@@ -12,6 +12,7 @@ import { stallOf } from './health.js';
 import { ARCHIVE, RETENTION } from './parts.js';
 import { setUpSites } from './sites.js';
 import { desiredArchiveSettings } from './state.js';
+import { lacksSecret } from '../../plan/secrets.js';
 
 /** Why the primary's WAL is not getting through, unless this plan has proven that it does. */
 function stall({ spec, primary, backups }: Draft): string | undefined {
@@ -73,7 +74,7 @@ function switchCommands(draft: Draft, node: Node): void {
 /** The primary goes first, so that commands which do not work are undone there and reach no other server. It acts once. */
 export function startArchiving(draft: Draft): void {
   const { spec, primary, backups } = draft;
-  if (!spec.archive || backups.started || !hasArchiveMode(draft)) return;
+  if (!spec.archive || backups.started || !hasArchiveMode(draft) || lacksSecret(draft, 'archive')) return;
   backups.started = true;
   const { ready, renewed } = setUpSites(draft);
   if (!ready.has(primary) || backups.repository.kind === 'failed') return;

@@ -68,9 +68,9 @@ restore_config() {
   done
 }
 
-# Readable by all, as pg_lsclusters expects, unless it holds a password.
+# Readable by all, as pg_lsclusters expects, unless it holds a secret.
 put_settings() {
-  case $1 in *password*=* | *secret*=*) put_file "$CONFIG_DIR/pgsteady.conf" "$1" 027 ;; *) put_file "$CONFIG_DIR/pgsteady.conf" "$1" ;; esac
+  put_file "$CONFIG_DIR/pgsteady.conf" "$1" ${SETTINGS_ARE_SECRET:+027}
 }
 
 put_config_file() {

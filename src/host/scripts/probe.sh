@@ -140,7 +140,7 @@ section disk && df -Pk "$(nearest_existing "$DATA_DIR")" "$DATA_DIR/pg_wal/" 2>/
 file_section standby-signal "$DATA_DIR/standby.signal"
 if [ -e "$DATA_DIR/PG_VERSION" ]; then probe_data; else probe_new_host; fi
 
-for name in record.json peers promotion.conf pgpass data-directory notify work/unfinished work/moving-wal work/start-failed; do
+for name in record.json peers promotion.conf pgpass data-directory notify environment.{archive,notify} work/unfinished work/moving-wal work/start-failed; do
   file_section "$name" "$STATE_DIR/$name"
 done
 section last-event && tail -n 1 "$STATE_DIR/journal.jsonl" 2>/dev/null

@@ -19,6 +19,9 @@ export const PRIVATE_FIELDS = new Set([
   'onDelete',
 ]);
 
+/** These say how a spec of 0.1.0 was written, and add nothing to it. */
+const ABOUT_THE_TEXT = new Set(['switches', 'bareKeys']);
+
 function whole(...names: string[]): Record<string, true> {
   return Object.fromEntries(names.map((name) => [name, true]));
 }
@@ -103,7 +106,7 @@ export function splitFields(spec: Spec): { original: unknown; later: LaterField[
     for (const [name, item] of Object.entries(value)) {
       const [inner, innerPath] = [fields[name], path === '' ? name : `${path}.${name}`];
       if (inner) original[name] = pick(item, inner, innerPath);
-      else if (!PRIVATE_FIELDS.has(name)) later.push([innerPath, item]);
+      else if (!PRIVATE_FIELDS.has(name) && !ABOUT_THE_TEXT.has(innerPath)) later.push([innerPath, item]);
     }
     return original;
   };

@@ -22,6 +22,7 @@ const RENEWING = new Set([
   'witness',
   'register',
   'trust',
+  'notify',
 ]);
 
 function onlyRenews({ action, impact, changes }: SavedStep): boolean {

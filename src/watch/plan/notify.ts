@@ -1,29 +1,36 @@
+import { variablesIn } from '../../host/environment.js';
 import type { Draft } from '../../plan/draft.js';
 import type { Change } from '../../plan/plan.js';
 import { HIDDEN_CHANGE, maskedCommand } from '../../spec/masking.js';
 import { notifierFor, notifyIn } from '../host/notifier.js';
+import { lacksSecret } from '../../plan/secrets.js';
 
 export interface NotifyOperation {
   action: 'notify';
   notifier?: string;
 }
 
-function shown(notifier: string | undefined): Record<string, string | undefined> {
+function shown(notifier: string | undefined, variables: string[]): Record<string, string | undefined> {
   const { command, events } = notifyIn(notifier);
   return {
-    'notify.command': command && maskedCommand(command),
+    'notify.command': command && maskedCommand(command, variables),
     'notify.events': command && (events?.join(', ') ?? 'all'),
   };
 }
 
 export function installNotifiers(draft: Draft): void {
+  if (lacksSecret(draft, 'notify')) return;
   const notifier = notifierFor(draft.spec);
+  const variables = Object.keys(draft.spec.notify?.environment ?? {});
   for (const node of draft.nodes.filter(({ managed, prepared, leaving }) => managed && prepared && !leaving)) {
     if (node.seen?.notifier === notifier) continue;
-    const [before, after] = [shown(node.seen?.notifier), shown(notifier)];
+    const [before, after] = [
+      shown(node.seen?.notifier, [...variablesIn(node.seen?.environments?.notify).keys()]),
+      shown(notifier, variables),
+    ];
     const [was, is] = [notifyIn(node.seen?.notifier).command, notifyIn(notifier).command];
     if (was !== is && before['notify.command'] === after['notify.command'])
-      after['notify.command'] = maskedCommand(is ?? '') + HIDDEN_CHANGE;
+      after['notify.command'] = maskedCommand(is ?? '', variables) + HIDDEN_CHANGE;
     const changes = Object.keys(after)
       .filter((name) => before[name] !== after[name])
       .map((name): Change => ({ kind: 'notify', name, before: before[name], after: after[name] }));

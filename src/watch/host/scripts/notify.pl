@@ -13,7 +13,9 @@ if (!$pid) {
   setpgrp;
   open STDOUT, '>', '/dev/null';
   utf8::encode(my $command = $config->{command});
-  exec 'sh', '-c', $command or die "sh: $!\n";
+  my $variables = __FILE__ =~ s{[^/]*$}{environment.notify}r;
+  my @loader = -e $variables ? ('sh', '-c', '. "$0" && exec "$@"', $variables) : ();
+  exec @loader, 'sh', $command =~ /\n/ ? '-ec' : '-c', $command or die "sh: $!\n";
 }
 $SIG{ALRM} = sub { kill -9, $pid; die "It did not end in 10 s.\n" };
 alarm 10;
