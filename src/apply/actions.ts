@@ -88,7 +88,8 @@ export async function perform(context: Context, step: Step): Promise<void> {
     case 'purge':
       return control().purge();
     case 'environment':
-      return void (await control().run(scripts.environment, { OWNER: operation.owner, FILE: operation.file }));
+      await control().run(scripts.environment, { OWNER: operation.owner, FILE: operation.file });
+      return;
     case 'notify':
       return installNotifier(control(), operation);
     case 'adopt':

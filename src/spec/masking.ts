@@ -1,5 +1,4 @@
 // Keeps secrets, and whatever looks like one, out of text.
-import { quoteShell } from '../host/shell.js';
 import { isCustom } from '../postgres/catalogue.js';
 import { fieldsOf, unquoted } from '../postgres/hba.js';
 
@@ -10,6 +9,7 @@ const SECRET_WORD = String.raw`password|passwd|passphrase|secrets?|tokens?|keys?
 /** It goes by the end of a name: `token_ttl` and `key_file` hold no secret. */
 const SECRET_NAME = new RegExp(String.raw`(?:${SECRET_WORD})(?:[_-]?(?:\d+|hex|b64|base64|base|hash|value))?$`, 'i');
 
+const QUOTE_INSIDE = String.raw`'\''`;
 const QUOTED = String.raw`'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"`;
 
 /** Each pattern has three groups: what stays, the name in that, and the value. */
@@ -104,8 +104,10 @@ export function withoutCommandSecrets(command: string, variables: readonly strin
   // The quotes of a script inside it would end a value early.
   const [, outer, script = '', rest = ''] = /^(.*\bsh -e?c )'((?:[^']|'\\'')*)'(\s.*|)$/s.exec(command) ?? [];
   const again = (part: string): string => withoutCommandSecrets(part, variables);
-  if (outer !== undefined)
-    return again(outer) + quoteShell(again(script.replaceAll(String.raw`'\''`, "'"))) + again(rest);
+  if (outer !== undefined) {
+    const shown = again(script.replaceAll(QUOTE_INSIDE, "'")).replaceAll("'", QUOTE_INSIDE);
+    return `${again(outer)}'${shown}'${again(rest)}`;
+  }
   return hideParts(
     IN_COMMANDS.reduce((result, pattern) => hideNamed(result, pattern, isSecret), command),
     SECRET_PARTS,
