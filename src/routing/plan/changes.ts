@@ -46,9 +46,10 @@ export function proxyChanges(spec: Spec, { kind }: Proxy, before: Files, after: 
       after: is[name],
       restart: AT_START.includes(name),
     }));
+  // How servers are found and checked is pgsteady's own business, and differs between its releases.
   const rows = (files: Files, name: string): string[] =>
     activeLines(files[name] ?? '').map((line) =>
-      masked(line.replace(/\thost=.*| (?:check|backup) .*/, '').replaceAll('\t', ' ')),
+      masked(line.replace(/\thost=.*| (?:check|backup|init-addr) .*/, '').replaceAll('\t', ' ')),
     );
   const lines = ['hba.conf', 'haproxy.cfg', 'routes'].flatMap((file) => {
     const [old, now, name] = [rows(before, file), rows(after, file), `${key} ${file}`];
