@@ -305,9 +305,9 @@ test('no secret reaches a plan, an error, the state, a process list or a log', a
 
   // The statement that sets a password fails, since a setting in the same transaction is refused only by the server.
   writeFileSync(join(cluster.directory, 'password'), 'canary-second\n');
-  cluster.spec.roles.other.settings.timezone = 'No/Where';
+  cluster.spec.roles.other.settings['pg_stat_statements.nonsense'] = 1;
   const failure = await stack.fails('up', '--yes', '--skip-preview');
-  expect(failure).toContain('invalid value for parameter "TimeZone"');
+  expect(failure).toContain('invalid configuration parameter name');
   expect(await logIn(cluster, 'other', 'canary-file')).toBe('in');
   running = false;
   await watching;

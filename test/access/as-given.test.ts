@@ -47,9 +47,9 @@ test('extensions come and go in the order of what they require', async (context)
   expect(await installed()).toBe(null);
 
   await cluster.sql(inDatabase('geo'), 'drop extension plpgsql');
-  geo.extensions = ['citext', { name: 'cube', version: '1.4' }];
+  geo.extensions = ['hstore', 'citext'];
   await cluster.apply();
-  expect(await installed()).toMatchObject({ cube: '1.4' });
+  expect(Object.keys(await installed()).sort()).toEqual(['citext', 'hstore']);
 });
 
 test('so they do in a new cluster, which cannot be asked beforehand', async (context) => {

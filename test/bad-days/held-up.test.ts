@@ -38,15 +38,18 @@ test('a standby that will not start holds up nothing else, and is rebuilt', asyn
 test('a database that cannot be created holds up its copies and the drops, and not the first backup', async (context) => {
   const cluster = await built(context, 'local', { count: 1, edit: ({ spec }) => (spec.databases = { old: {} }) });
   declareBackup(cluster);
+  // A plan takes this session for its own, and so cannot foresee that it keeps the template from being copied.
+  await cluster.sql('db1', 'create database busy is_template true');
+  await cluster.connect({ server: 'db1', database: 'busy', application_name: 'pgsteady' });
   cluster.spec.databases = {
     old: { ensure: 'absent' },
-    latin: { encoding: 'LATIN1', schemas: ['sales'] },
-    copy: { template: 'latin' },
+    first: { template: 'busy', schemas: ['sales'] },
+    copy: { template: 'first' },
     shop: { schemas: ['sales'] },
   };
   const { token } = await cluster.refusal();
   expect(await cluster.fails('--allow', token)).toMatch(
-    /database on db1, failed[^]*LATIN1[^]*databases.old is not dropped/,
+    /database on db1, failed[^]*being accessed[^]*databases.old is not dropped/,
   );
   const databases = "select string_agg(datname, ' ' order by datname) from pg_database where not datistemplate";
   expect(await cluster.value('db1', databases)).toBe('old postgres shop');
