@@ -108,6 +108,17 @@ put_file() {
   fsync "${1%/*}"
 }
 
+# Replaces file $1 with the text $2, which only root and postgres may read. With no text, it removes the file.
+put_for_postgres() {
+  if [ -z "$2" ]; then
+    rm -f "$1"
+  else
+    put_file "$1.next" "$2" 027
+    [ "$EUID" != 0 ] || chgrp "$(id -g postgres)" "$1.next"
+    mv -f "$1.next" "$1"
+  fi
+}
+
 # Holds the step lock until the script ends, so that the next run waits for it, and stops a run that lost the lock.
 begin_step() {
   local holder
