@@ -8,6 +8,9 @@ ACTIONLINT_VERSION=1.7.12
 # pgsteady 0.1.0.
 RELEASE_COMMIT=0b1d11103c3cac767fc289f535f1b8080fadfade
 CACHE=${XDG_CACHE_HOME:-$HOME/.cache}/pgsteady
+POSTGRES_RELEASES=([15]=15.18 [16]=16.14 [17]=17.10 [18]=18.6)
+# Under root the servers run as postgres, which may not enter root's home.
+if [ "$EUID" = 0 ]; then POSTGRES_VERSIONS=/var/cache/pgsteady-test/postgres; else POSTGRES_VERSIONS=$CACHE/postgres; fi
 
 cannot_install() {
   printf '%s is needed, and could not be installed. This installs it:\n\n    %s\n' "$1" "$2" >&2
@@ -52,6 +55,21 @@ need_postgres() {
   else
     apt_install postgresql || cannot_install 'PostgreSQL 15 or later' 'sudo apt-get install postgresql'
   fi
+}
+
+# Puts conda-forge's build of each of these major versions in $POSTGRES_VERSIONS/MAJOR.
+need_postgres_versions() {
+  local major root
+  for major; do
+    root=$POSTGRES_VERSIONS/$major
+    [ "$(cat "$root/installed" 2>/dev/null)" != "${POSTGRES_RELEASES[major]}" ] || continue
+    command -v micromamba >/dev/null || cannot_install micromamba 'brew install micromamba, or see mamba.readthedocs.io'
+    echo "Installing PostgreSQL ${POSTGRES_RELEASES[major]}" >&2
+    rm -rf "$root"
+    micromamba create --quiet --yes --prefix "$root" --override-channels --channel conda-forge \
+      "postgresql=${POSTGRES_RELEASES[major]}" >&2
+    echo "${POSTGRES_RELEASES[major]}" >"$root/installed"
+  done
 }
 
 # For the machine's own PostgreSQL. Without it, one test of drills is skipped.

@@ -12,7 +12,11 @@ npx tsx scripts/build.ts --no-types
 [ "$PGSTEADY_TEST_SUITE" != fast ] || exec npx vitest run "$@"
 
 need_postgres
-npx tsx scripts/download-postgres.ts
+# Neither Debian release has 16 or 18. Without micromamba, their tests say that they are skipped.
+if [ -n "${PGSTEADY_TEST_MAJOR:-}" ] || { [ "$PGSTEADY_TEST_SUITE" = full ] && command -v micromamba >/dev/null; }; then
+  need_postgres_versions 16 18 ${PGSTEADY_TEST_MAJOR:+"$PGSTEADY_TEST_MAJOR"}
+  export PGSTEADY_TEST_VERSIONS=$POSTGRES_VERSIONS
+fi
 need_commands pgbackrest pgbackrest openssl openssl
 need_pulumi
 want_actionlint

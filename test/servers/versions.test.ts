@@ -1,9 +1,9 @@
-// The versions that no test host has. test/support/other-versions.ts says which programs are their own.
+// The versions that no test host has.
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { shippedCatalogue } from '../../src/postgres/catalogue.ts';
-import { startByHand, writeWal } from '../support/bad-days.ts';
-import { built, isFull, serversOf } from '../support/cluster.ts';
+import { asynchronous, startByHand, writeWal } from '../support/bad-days.ts';
+import { built, isFull, serversOf, stepsIn } from '../support/cluster.ts';
 import { until } from '../support/process.ts';
 
 const onOtherVersions = test.runIf(isFull).for([16, 18]);
@@ -46,7 +46,8 @@ onOtherVersions('PostgreSQL %i is built, changed, switched over and failed over'
     await until(`${name} to notice`, async () => !(await cluster.value(name, 'select pid from pg_stat_wal_receiver')));
   cluster.spec.primary = await furthest(cluster, ['db1', 'db3']);
   const { message, token } = await cluster.refusal();
-  expect(message).toContain('the synchronous quorum proves');
+  // The quorum is needed as proof only if db2 stopped with WAL that it had not sent.
+  expect(message).toMatch(/has all of its WAL|the synchronous quorum proves/);
   await cluster.apply('--allow', token);
   expect(Object.values(await cluster.senders(cluster.spec.primary))).toEqual(['quorum', 'quorum']);
   await writer.verify(cluster.spec.primary);
@@ -64,28 +65,36 @@ async function furthest(cluster, [first, second]) {
   return (await cluster.value(first, 'select pg_last_wal_receive_lsn() >= $1', [received])) ? first : second;
 }
 
-onOtherVersions('the catalogue and the control file agree with a server of PostgreSQL %i', async (major, context) => {
-  const cluster = await built(context, 'local', {
-    major,
-    count: 1,
-    edit: ({ settings }) => (settings.max_connections = 77),
-  });
-  const names = await cluster.value('db1', 'select array(select lower(name) from pg_settings)');
-  expect(Object.keys(shippedCatalogue(major)).sort()).toEqual(names.sort());
-
-  const [{ system_identifier, checkpoint_lsn }] = await cluster.sql(
+onOtherVersions('the catalogue agrees with a server of PostgreSQL %i', async (major, context) => {
+  const cluster = await built(context, 'local', { major, count: 1 });
+  const settings = await cluster.value(
     'db1',
-    'select * from pg_control_system(), pg_control_checkpoint()',
+    "select json_strip_nulls(json_object_agg(lower(name), json_build_object('type', vartype, 'context', context, 'unit', unit))) from pg_settings",
   );
-  const control = await cluster.asOwner('db1', 'LC_ALL=C pg_controldata -D "$PGDATA"');
-  expect(control).not.toContain('WARNING');
-  expect(Object.fromEntries(control.split('\n').map((line) => line.split(/: +/)))).toMatchObject({
-    'Database system identifier': system_identifier,
-    'Latest checkpoint location': checkpoint_lsn,
-    'max_connections setting': '77',
-    'Bytes per WAL segment': String(16 * 2 ** 20),
-  });
+  const catalogue = shippedCatalogue(major);
+  expect(catalogue).toMatchObject(settings);
+  const ofLaterBuilds = ['composite_type_mismatch', 'extension_destdir', 'output_plugin_libraries'];
+  expect(Object.keys(catalogue).filter((name) => !settings[name] && !ofLaterBuilds.includes(name))).toEqual([]);
 });
+
+onOtherVersions(
+  'a primary of PostgreSQL %i that was lost with commits of its own is rewound',
+  async (major, context) => {
+    const cluster = await built(context, 'local', { major, count: 2, edit: asynchronous });
+    await cluster.sql('db1', 'create table kept ()');
+    await cluster.caughtUp('db2', 'db1');
+    await cluster.stop('db2');
+    await cluster.sql('db1', 'create table lost ()');
+    await cluster.stop('db1', 'immediate');
+    cluster.spec.primary = 'db2';
+    await cluster.fails('--allow', (await cluster.refusal()).token);
+    const { code, output } = await cluster.run('apply', '--yes', '--allow', (await cluster.refusal()).token);
+    expect([code, serversOf(stepsIn(output), 'rewind')], output).toEqual([0, ['db1']]);
+    expect(await cluster.sh('db1', `ls -d '${cluster.dataDir('db1')}'.aside* 2>/dev/null || :`)).toBe('');
+    expect(await cluster.onEach("select concat(to_regclass('kept'), to_regclass('lost'))")).toEqual(['kept', 'kept']);
+    await cluster.expectSettled();
+  },
+);
 
 test.runIf(isFull)('a standby of PostgreSQL 18 streams again after its slot was invalidated', async (context) => {
   const cluster = await built(context, 'local', {

@@ -5,10 +5,8 @@ import { join } from 'node:path';
 import pg from 'pg';
 import { expect, onTestFinished } from 'vitest';
 import { stringify } from 'yaml';
-import { hasEmbeddedPostgres } from '../../scripts/embedded-postgres.ts';
 import { localInstallations } from '../../src/host/local.ts';
 import { MAJOR, TREES, TestNetwork } from './hosts.ts';
-import { installOtherVersion } from './other-versions.ts';
 import { CLI, isRoot, must, scratchDirectory, start, until } from './process.ts';
 import { schemaErrors } from './schemas.ts';
 import { isFull } from './suite.ts';
@@ -16,6 +14,7 @@ import { Writer } from './writer.ts';
 
 export { isFull };
 export const hasHosts = TREES !== undefined;
+const OTHER_VERSIONS = process.env.PGSTEADY_TEST_VERSIONS;
 const LOCAL_MAJOR = Number(process.env.PGSTEADY_TEST_MAJOR) || undefined;
 
 /** Where a scenario runs: where it says in `npm test`, and everywhere that it can in `npm run test:full`. */
@@ -50,7 +49,7 @@ export class TestCluster {
 
   /**
    * `names` have a place; the first `count` of them are in the spec. Local servers are of the newest version on this
-   * machine, or else of `major`, within the limits that other-versions.ts gives.
+   * machine, or else of `major`.
    */
   static async create(
     target,
@@ -62,7 +61,7 @@ export class TestCluster {
     cluster.major = network ? MAJOR[network.all[0].release] : (major ?? [...installed.keys()][0]);
     cluster.binDir = network
       ? `/usr/lib/postgresql/${cluster.major}/bin`
-      : (installed.get(cluster.major) ?? installOtherVersion(cluster.major, cluster.directory));
+      : (installed.get(cluster.major) ?? join(OTHER_VERSIONS, String(cluster.major), 'bin'));
     for (const name of names) {
       cluster.places[name] = network
         ? { host: network.hosts[name].address }
@@ -334,7 +333,7 @@ export function serversOf(steps, action) {
 /** A cluster that is not built yet, and is removed when the test ends. */
 export async function unbuilt(context, target, options?) {
   if (target !== 'local' && !hasHosts) context.skip('Test hosts need root, and `npm test`.');
-  if (options?.major && !hasEmbeddedPostgres) context.skip('Other versions of PostgreSQL need x86-64 Linux.');
+  if (options?.major && !OTHER_VERSIONS) context.skip('Other versions of PostgreSQL need micromamba.');
   const cluster = await TestCluster.create(target, options);
   onTestFinished(() => cluster.destroy());
   return cluster;
