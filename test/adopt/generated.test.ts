@@ -44,6 +44,7 @@ const HABITS = [
   { rules: 'host shop \\\n  app 127.0.0.1 255.0.0.255 reject' },
   { rules: '"host" postgres app 127/8 "reject"' },
   { rules: 'include_dir hba.d', files: { 'hba.d/a.conf': 'host postgres banned ::1/128 reject' }, since: 16 },
+  { shell: 'rm pg_ident.conf' },
   { sql: 'alter database shop set "app.settings.token_ttl" = 3600' },
   { sql: "alter role app set search_path = ''" },
   { sql: `alter role app set "App.Tenant" = 'x'; alter role app set work_mem = '3MB'` },

@@ -36,6 +36,8 @@ interface Answer {
   settings: { name: string; value: string }[];
   hba: Entry[];
   ident: Entry[];
+  /** A rule names a map, and there is no file of maps. A server runs without that file. */
+  lacksMaps: boolean;
   unparsed: Entry[];
   /** Since the server last read them. */
   edited: string[];
@@ -61,7 +63,9 @@ const QUERY = `
                    'names', array(select ${inHex('name')} from unnest(database || user_name) as name))
             from pg_hba_file_rules as rule) as hba,
     array(select json_build_object('file', coalesce(to_json(map) ->> 'file_name', current_setting('ident_file')), 'line', line_number, 'error', error)
-            from pg_ident_file_mappings as map) as ident`;
+            from pg_ident_file_mappings as map where found.has_ident) as ident,
+    not found.has_ident and exists (select from pg_hba_file_rules, unnest(options) as option where option like 'map=%') as "lacksMaps"
+  from (select (pg_stat_file(current_setting('ident_file'), true)).size is not null as has_ident) as found`;
 
 function fromHex(hex: string): string {
   return textOf(Buffer.from(hex, 'hex'));
@@ -132,6 +136,7 @@ export async function askFiles(sql: SqlSession): Promise<FoundFiles> {
     .filter(({ error }) => error !== null)
     .map((entry) => `the server finds an error in ${place(entry)}`);
   faults.push(...answer.edited.map((file) => `${file} has changed since the last reload`));
+  if (answer.lacksMaps) faults.push('an hba rule names a map, and ident_file does not exist');
   const [hba, ident]: [string[], string[]] = [[], []];
   for (const entry of answer.hba.filter(({ error }) => error === null)) {
     const rule = ruleIn(await files.fields(entry), entry);
