@@ -257,3 +257,16 @@ test.runIf(isFull).for([16, 18])(
     await cluster.expectSettled();
   },
 );
+
+test('a template1 that was dropped is made again', async (context) => {
+  const cluster = await built(context, 'local', { count: 1 });
+  await cluster.sql('db1', 'alter database template1 is_template false');
+  await cluster.sql('db1', 'drop database template1');
+  cluster.spec.databases = { shop: {}, template1: { template: 'shop' } };
+  expect(await refusalsOf(cluster)).toContain('would be copies of each other');
+
+  cluster.spec.databases.template1 = { extensions: ['pg_trgm'] };
+  await cluster.apply();
+  expect(await cluster.value({ server: 'db1', database: 'shop' }, "select 'word' % 'words'")).toBe(true);
+  await cluster.expectSettled();
+});

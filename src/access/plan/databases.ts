@@ -83,10 +83,15 @@ export function alignDatabases(draft: Draft, catalog: Catalog, missingRoles: Rea
   const databases = new Map(present(draft.spec.databases).map((database) => [database.name, database]));
   const roles = new Set([...catalog.roles.keys(), ...present(draft.spec.roles).map(({ name }) => name)]);
   // A database with no template of its own is a copy of template1, which may be declared too.
-  const sources = [...databases.values()].map(
-    (database) => [database.name, database.name === 'template1' ? [] : [templateOf(database)]] as const,
-  );
-  for (const database of inDependencyOrder(new Map(sources)).order.flatMap((name) => databases.get(name) ?? [])) {
+  const sourcesOf = (database: Database): string[] =>
+    database.name === 'template1' && catalog.databases.has('template1') ? [] : [templateOf(database)];
+  const { order, circle } = inDependencyOrder(new Map([...databases].map(([name, one]) => [name, sourcesOf(one)])));
+  if (circle)
+    draft.reject(
+      undefined,
+      `These databases would be copies of each other: ${circle.join(' → ')}. Change a \`template\`.`,
+    );
+  for (const database of order.flatMap((name) => databases.get(name) ?? [])) {
     const { name, owner = 'postgres' } = database;
     const faults = [...faultsOf(draft, database, catalog)];
     for (const [key, cause] of faults) draft.reject(undefined, `${formatPath(['databases', name, key])}: ${cause}`);

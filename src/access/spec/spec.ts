@@ -113,8 +113,8 @@ export function present<Item extends { absent: boolean }>(items: readonly Item[]
 }
 
 /** Only template0 can be copied into another encoding or locale. */
-export function templateOf({ template, encoding, locale }: Database): string {
-  return template ?? ((encoding ?? locale) === undefined ? 'template1' : 'template0');
+export function templateOf({ name, template, encoding, locale }: Database): string {
+  return template ?? ((encoding ?? locale) === undefined && name !== 'template1' ? 'template1' : 'template0');
 }
 
 export function extensionsOf({ databases }: AccessKeys): string[] {
