@@ -3,6 +3,7 @@ import { isCustom } from '../postgres/catalogue.js';
 import { fieldsOf, unquoted } from '../postgres/hba.js';
 
 export const HIDDEN = '***';
+export const PASSWORD_LEFT_OUT = `The ${HIDDEN} stands for a password that was left out.`;
 export const HIDDEN_CHANGE = ' (a hidden part changes)';
 
 const SECRET_WORD = String.raw`password|passwd|passphrase|secrets?|tokens?|keys?|credentials?|salt|signature|(?:^|[\W_])(?:pass|pwd?|auth|sig|sas)`;
@@ -12,7 +13,7 @@ const SECRET_NAME = new RegExp(String.raw`(?:${SECRET_WORD})(?:[_-]?(?:\d+|hex|b
 const QUOTE_INSIDE = String.raw`'\''`;
 const QUOTED = String.raw`'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"`;
 
-/** Each pattern has three groups: what stays, the name in that, and the value. */
+/** In each pattern the first group is what stays, and the last is the value. The name is a group between them. */
 function namedValues(unquoted: string): RegExp[] {
   const value = String.raw`(?:${QUOTED})(?:${QUOTED}|[^\s'"])*|${unquoted}`;
   return [

@@ -12,7 +12,7 @@ import { machineOf } from './machine.js';
 import { type Path, type Problem, unknownServer } from './problem.js';
 import type { SpecDocument } from './schema.js';
 import { type Server, type Spec, hbaLine } from './spec.js';
-import { HIDDEN, withoutCommandSecrets } from './masking.js';
+import { HIDDEN, PASSWORD_LEFT_OUT, withoutCommandSecrets } from './masking.js';
 
 type Problems = Generator<Problem>;
 
@@ -208,11 +208,7 @@ function hasMask(value: string, [key]: Path): boolean {
 /** `import` prints *** in place of a password, which must never be applied. */
 function* maskedValues(value: unknown, path: Path): Problems {
   if (typeof value === 'string' && hasMask(value, path))
-    yield {
-      path,
-      cause: 'The *** stands for a password that was left out.',
-      hint: 'Put a secret, or the real value, in its place.',
-    };
+    yield { path, cause: PASSWORD_LEFT_OUT, hint: 'Put a secret, or the real value, in its place.' };
   if (typeof value !== 'object' || value === null) return;
   for (const [key, item] of Object.entries(value))
     yield* maskedValues(item, [...path, Array.isArray(value) ? Number(key) : key]);

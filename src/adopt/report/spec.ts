@@ -5,7 +5,7 @@ import { importedFailover, importedPolicy } from '../../failover/report/imported
 import { shippedCatalogue } from '../../postgres/catalogue.js';
 import { parseQuorum } from '../../postgres/quorum.js';
 import { printable } from '../../report/terminal.js';
-import { HIDDEN, withoutCommandSecrets } from '../../spec/masking.js';
+import { PASSWORD_LEFT_OUT, withoutCommandSecrets } from '../../spec/masking.js';
 import { parseSpec } from '../../spec/parse.js';
 import { type Path, type Problem, SpecError, formatPath } from '../../spec/problem.js';
 import type { SpecInput } from '../../spec/schema.js';
@@ -163,7 +163,7 @@ function documentOf(members: Member[], primary: Member, name: string, ssh: SpecI
 /** What can be taken out of the spec for this problem. A role or a database keeps whatever the spec is silent on. */
 function remedyFor({ path, cause }: Problem): { path: Path; outcome: string } | undefined {
   const [first, name, key] = path;
-  if (cause.includes(HIDDEN)) return undefined;
+  if (cause === PASSWORD_LEFT_OUT) return undefined;
   if ((first === 'roles' || first === 'databases') && name !== undefined) {
     const isOptional = ['settings', 'databases', 'memberOf', 'locale', 'schemas', 'extensions'].includes(String(key));
     return { path: path.slice(0, isOptional ? 3 : 2), outcome: 'stays as it is' };
