@@ -114,13 +114,9 @@ export function isUnknown(catalogue: Catalogue, name: string): boolean {
   return !definitionOf(catalogue, name) && !CUSTOM_NAME.test(name) && !OBSOLETE.has(name) && name !== 'role';
 }
 
-/** A minor release or a distribution may have added it, unless it is another version's, or a slip of a known one. */
+/** A minor release or a distribution may have added it, unless it is a slip of a known one. */
 function mayBeNew(catalogue: Catalogue, name: string): boolean {
-  return (
-    /^[a-z][a-z\d_]*$/.test(name) &&
-    !MAJOR_VERSIONS.some((major) => definitionOf(shippedCatalogue(major), name)) &&
-    didYouMean(name, Object.keys(catalogue), SLIP_DISTANCE) === undefined
-  );
+  return /^[a-z][a-z\d_]*$/.test(name) && didYouMean(name, Object.keys(catalogue), SLIP_DISTANCE) === undefined;
 }
 
 /** Why a server with this catalogue cannot take the value. An extension's settings are left to the server. */
@@ -136,18 +132,17 @@ export function valueFault(spec: Spec, catalogue: Catalogue, name: string, text:
   return 'value' in parsed ? unworkable(spec, name, parsed.value) : parsed;
 }
 
+/** A spec with more unknown settings than this is no server's, and each costs a search for a slip. */
 const MOST_NEW_SETTINGS = 20;
-const newSettingsOf = memoized<Spec, Set<string>>(() => new Set());
+const firstNewSettingsIn = memoized((spec: Spec) => newSettingsIn(spec).slice(0, MOST_NEW_SETTINGS));
 
 /** With no version, whatever one of them takes passes here, and the planner checks it against the one in use. */
 export function settingFault(spec: Spec, name: string, text: string): Fault | undefined {
   const { version } = spec.postgres;
-  const added = newSettingsOf(spec);
   const faults = (version === undefined ? MAJOR_VERSIONS : [version]).map((major) => {
     const catalogue = shippedCatalogue(major);
-    if (!isUnknown(catalogue, name) || added.has(name)) return valueFault(spec, catalogue, name, text);
-    if (added.size === MOST_NEW_SETTINGS || !mayBeNew(catalogue, name)) return unknownSetting(catalogue, major, name);
-    added.add(name);
+    const isLeftToServer = (): boolean => firstNewSettingsIn(spec).includes(name) && mayBeNew(catalogue, name);
+    if (isUnknown(catalogue, name) && !isLeftToServer()) return unknownSetting(catalogue, major, name);
     return valueFault(spec, catalogue, name, text);
   });
   return faults.includes(undefined) ? undefined : (faults.findLast((fault) => !fault?.inKey) ?? faults.at(-1));
