@@ -2,6 +2,7 @@
 import { expect, test } from 'vitest';
 import { asynchronous, smallDisk, writeWal } from '../support/bad-days.ts';
 import { built, hostTargets, isFull, serversOf, targets } from '../support/cluster.ts';
+import { until } from '../support/process.ts';
 
 test.for(targets())(
   "neither users' limits, nor links, nor WAL that is gone keep a server from being copied, on %s",
@@ -10,18 +11,21 @@ test.for(targets())(
       count: 1,
       names: ['db1', 'db2'],
       edit: (cluster) => {
-        const timeouts = [
-          'idle_session_timeout',
-          'statement_timeout',
-          ...(cluster.major >= 17 ? ['transaction_timeout'] : []),
-        ];
-        for (const name of timeouts) cluster.settings[name] = '20ms';
+        const timeouts = { idle_session_timeout: '20ms', statement_timeout: '20ms' };
+        // This one runs during a login, before any client can turn it off, so 20 ms would end logins on a busy machine.
+        if (cluster.major >= 17) timeouts.transaction_timeout = '2s';
+        Object.assign(cluster.settings, timeouts);
         cluster.spec.databases = { postgres: { connectionLimit: 0 } };
         cluster.places.db1.settings = { wal_keep_size: 0 };
         // Only the tests' own sessions are spared.
         const { connect } = cluster;
         cluster.connect = (server) =>
-          connect.call(cluster, { server, options: timeouts.map((name) => `-c ${name}=0`).join(' ') });
+          connect.call(cluster, {
+            server,
+            options: Object.keys(timeouts)
+              .map((name) => `-c ${name}=0`)
+              .join(' '),
+          });
       },
     });
     cluster.servers.db2 = cluster.places.db2;
@@ -83,4 +87,21 @@ test.runIf(isFull)('a standby restarts from a checkpoint that the primary has ju
   expect((await cluster.run('restart', 'db2', '--yes')).code).toBe(0);
   const redo = await cluster.sh('db2', `sed -n 's/.*redo starts at //p' '${cluster.logFile('db2')}' | tail -n 1`);
   expect(await cluster.value('db1', 'select $1::pg_lsn >= $2', [redo, written])).toBe(true);
+});
+
+test.runIf(isFull)("a user's transaction_timeout does not end pgsteady's wait for a lock", async (context) => {
+  const cluster = await built(context, 'local', { count: 1, major: 18 });
+  await cluster.sql('db1', 'create role app');
+  const holder = await cluster.connect('db1');
+  await holder.query('begin; lock table pg_db_role_setting in share mode');
+  await cluster.sql('db1', "alter system set transaction_timeout = '2s'");
+  await holder.query('set transaction_timeout = 0; select pg_reload_conf()');
+  cluster.spec.roles = { app: { settings: { work_mem: '9MB' } } };
+  const applied = cluster.run('apply', '--yes');
+  const WAITED =
+    "select count(*) > 0 from pg_locks where not granted and waitstart < clock_timestamp() - interval '3s'";
+  await until('the wait to outlast the timeout', () => cluster.value('db1', WAITED), 20_000);
+  await holder.query('commit').finally(() => holder.end());
+  expect(await applied).toMatchObject({ code: 0 });
+  expect(await cluster.value('db1', "select rolconfig from pg_roles where rolname = 'app'")).toEqual(['work_mem=9MB']);
 });
