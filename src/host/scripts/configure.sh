@@ -33,8 +33,18 @@ await_reload() {
   return 1
 }
 
+# Prints when the server last read its files, and then a line for each rule in those on disk that it would not take.
+# An error that names $1 is left out.
+load_time_and_faults() {
+  ask "select pg_conf_load_time() || concat((
+      select string_agg(e'\n' || place || ': ' || coalesce(error, 'invalid'), '') from (
+        select 'pg_hba.conf, line ' || line_number, error from pg_hba_file_rules where type is null
+        union all select 'pg_ident.conf, line ' || line_number, error from pg_ident_file_mappings where error is not null
+      ) as faults (place, error) where error is null or '$1' = '' or error not like '%$1%'))"
+}
+
 configure() {
-  local backup pid before problem
+  local backup pid before after problem
   check_change
   backup=$(backup_name)
   back_up_config "$backup"
@@ -47,16 +57,16 @@ configure() {
     fail "$1 The old configuration is back."$'\n'"$2"
   }
 
-  # These views read the files on disk. A server that shuts us out cannot be asked, and the new files may be the cure.
-  before=$(ask "select pg_conf_load_time() || concat((
-      select string_agg(e'\n' || place || ': ' || coalesce(error, 'invalid'), '') from (
-        select 'pg_hba.conf, line ' || line_number, error from pg_hba_file_rules where type is null
-        union all select 'pg_ident.conf, line ' || line_number, error from pg_ident_file_mappings where error is not null
-      ) as faults (place, error)))") || before=
+  # A server that shuts us out cannot be asked, and the new files may be the cure.
+  before=$(load_time_and_faults oauth_validator_libraries) || before=
   case $before in *$'\n'*) undo "PostgreSQL rejects the new access rules." "${before#*$'\n'}" ;; esac
 
   kill -HUP "$pid"
   problem=$(await_reload "$before") || undo "PostgreSQL takes no new session with the new configuration." "$problem"
+  # An oauth rule needs that setting, so it can be judged only once the new settings are loaded.
+  if [[ $HBA_CONF == *oauth* ]] && after=$(load_time_and_faults ''); then
+    case $after in *$'\n'*) undo "PostgreSQL rejects the new access rules." "${after#*$'\n'}" ;; esac
+  fi
   seal_if_standby
 }
 
