@@ -91,6 +91,10 @@ function offsetPastLimits(text: string, budget: Budget): number | undefined {
   return undefined;
 }
 
+export function isWithinLimits(text: string): boolean {
+  return Buffer.byteLength(text) <= MAX_BYTES && offsetPastLimits(text, fullBudget()) === undefined;
+}
+
 /** A number keeps its spelling when that matters: `0600` is octal to PostgreSQL, and `17.10` is not 17.1. */
 function scalarValue({ value, source }: Scalar): string | number | boolean | null {
   if (typeof value === 'number') return source === undefined || String(value) === source ? value : source;

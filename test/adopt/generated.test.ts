@@ -204,3 +204,17 @@ test('what a spec cannot keep takes a consent of its own', async (context) => {
   expect(await cluster.value('db1', 'select count(distinct setconfig)::int from pg_db_role_setting')).toBe(2);
   expect(await cluster.show('db1', 'work_mem')).toBe('4MB');
 });
+
+test.runIf(isFull)('roles that would make the spec too large are left out, and stay', async (context) => {
+  const cluster = await unbuilt(context, 'local', { count: 1 });
+  const sql = `do $$ begin for i in 1..4000 loop
+    execute format('create role user_%1$s connection limit 3 in role app; alter role user_%1$s set work_mem = 99', i);
+    end loop; end $$; alter database shop owner to user_1`;
+  await setUpByHand(cluster, 'UTF8', [{ sql }]);
+  expect(await useImported(cluster)).toContain('The roles are left out');
+  expect(cluster.spec.databases.shop.owner).toBe('user_1');
+  await cluster.apply('--allow', (await cluster.refusal()).token);
+  expect(await cluster.value('db1', "select count(*)::int from pg_auth_members where roleid = 'app'::regrole")).toBe(
+    4000,
+  );
+});

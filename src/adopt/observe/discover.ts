@@ -38,7 +38,7 @@ interface Answer {
   files: FoundFiles;
   receiver: { host: string; port: number } | null;
   senders: { application: string; address: string | null }[];
-  slots: { name: string; type: string }[];
+  slots: { name: string; type: string; failover: boolean | null }[];
   initdb: { encoding: string; locale: string };
 }
 
@@ -73,7 +73,8 @@ const QUERY = `
                                        'restart', context = 'postmaster', 'pending', pending_restart)) from pg_settings) as settings,
     (select json_build_object('host', sender_host, 'port', sender_port) from pg_stat_wal_receiver where sender_host is not null) as receiver,
     array(select json_build_object('application', application_name, 'address', host(client_addr)) from pg_stat_replication) as senders,
-    array(select json_build_object('name', slot_name, 'type', slot_type) from pg_replication_slots where not temporary) as slots,
+    array(select json_build_object('name', slot_name, 'type', slot_type, 'failover', to_json(slot) -> 'failover')
+            from pg_replication_slots as slot where not temporary) as slots,
     (select json_build_object('encoding', pg_encoding_to_char(encoding), 'locale', datcollate) from pg_database where datname = 'template0') as initdb`;
 
 const OLDEST_MAJOR = 15;

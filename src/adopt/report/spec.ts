@@ -10,6 +10,7 @@ import { parseSpec } from '../../spec/parse.js';
 import { type Path, type Problem, SpecError, formatPath } from '../../spec/problem.js';
 import type { SpecInput } from '../../spec/schema.js';
 import { isContainer, valueAt } from '../../spec/shape.js';
+import { isWithinLimits } from '../../spec/yaml-file.js';
 import { listOf } from '../../text.js';
 import type { FoundServer } from '../observe/discover.js';
 import { linkSecurityOf } from '../observe/stranger.js';
@@ -82,7 +83,7 @@ function noteReplication(members: readonly Member[], note: Note): void {
     for (const slot of found.slots) {
       const fate = used.includes(slot.name)
         ? "is replaced by one of pgsteady's, once its standby has moved"
-        : 'is left alone, and does not follow a switchover';
+        : `is left alone, and ${slot.failover ? 'follows a switchover only to a standby that syncs it' : 'does not follow a switchover'}`;
       note(`The ${slot.type} slot ${slot.name} on ${name} ${fate}.`);
     }
     const security = found.inRecovery ? linkSecurityOf(shown(found, 'primary_conninfo')) : [];
@@ -110,8 +111,7 @@ function noteReplication(members: readonly Member[], note: Note): void {
 }
 
 function documentOf(members: Member[], primary: Member, name: string, ssh: SpecInput['ssh'], note: Note): SpecInput {
-  const { major, version, port, initdb, catalog, extraPackages } = primary.found;
-  if (primary.found.repmgr) catalog?.databases.delete(primary.found.repmgr.database);
+  const { major, version, port, initdb, extraPackages } = primary.found;
   const { common, own } = settingsOf(members, name, shippedCatalogue(major), note);
   const synchronous = synchronousOf(members, primary, note);
   const archive = archiveOf(members, primary, note);
@@ -156,7 +156,6 @@ function documentOf(members: Member[], primary: Member, name: string, ssh: SpecI
     replication: { synchronous, maxRetainedWal: retained === '-1' ? 'unlimited' : retained },
     archive,
     tls: { mode: 'unmanaged' },
-    ...(catalog && importedAccess(catalog, note)),
   };
 }
 
@@ -192,11 +191,19 @@ function prune(document: unknown, note: Note): void {
   }
 }
 
-export function importedSpec(
+interface Imported {
+  yaml: string;
+  notes: string[];
+}
+
+type Optional = 'roles' | 'databases';
+
+function importedWithout(
+  omitted: readonly Optional[],
   all: readonly FoundServer[],
   name: string,
   ssh: SpecInput['ssh'],
-): { yaml: string; notes: string[] } {
+): Imported {
   const notes = new Set<string>();
   const note: Note = (text) => void notes.add(printable(text).replaceAll('\n', ' '));
   const witness = witnessAmong(all);
@@ -204,7 +211,14 @@ export function importedSpec(
   const [primary] = members;
   if (!primary) throw new Error('A cluster was found with no primary.');
   const failover = primary.found.repmgr && importedFailover(primary.found.repmgr.rows, witness?.machine.host, note);
-  const document: unknown = JSON.parse(JSON.stringify({ ...documentOf(members, primary, name, ssh, note), failover }));
+  const { catalog, repmgr } = primary.found;
+  if (repmgr) catalog?.databases.delete(repmgr.database);
+  for (const key of omitted) note(`The ${key} are left out, and stay as they are: a spec cannot hold so many.`);
+  const access =
+    catalog && importedAccess({ ...catalog, ...Object.fromEntries(omitted.map((key) => [key, new Map()])) }, note);
+  const document: unknown = JSON.parse(
+    JSON.stringify({ ...documentOf(members, primary, name, ssh, note), ...access, failover }),
+  );
   prune(document, note);
   noteReplication(members, note);
 
@@ -224,4 +238,11 @@ export function importedSpec(
     .map((text) => text && ` ${text}`)
     .join('\n');
   return { yaml: yaml.toString({ lineWidth: 0 }), notes: [...notes] };
+}
+
+export function importedSpec(all: readonly FoundServer[], name: string, ssh: SpecInput['ssh']): Imported {
+  const whole = importedWithout([], all, name, ssh);
+  if (isWithinLimits(whole.yaml)) return whole;
+  const withNoRoles = importedWithout(['roles'], all, name, ssh);
+  return isWithinLimits(withNoRoles.yaml) ? withNoRoles : importedWithout(['roles', 'databases'], all, name, ssh);
 }
