@@ -2,6 +2,7 @@
 import type { HostProblem } from '../host/host.js';
 import type { SeenServer } from '../observe/state.js';
 import { freeingConnections } from '../observe/live.js';
+import { MAJOR_VERSIONS } from '../postgres/catalogue.js';
 import { sameSpelling } from '../postgres/encodings.js';
 import { missingSoftware } from '../software/plan/install.js';
 import { machineOf } from '../spec/machine.js';
@@ -13,6 +14,8 @@ export function hasLocale({ host }: SeenServer, locale: string): boolean {
 }
 
 function versionChanged(from: number, to: number): string {
+  const [oldest] = MAJOR_VERSIONS;
+  if (from < oldest) return `The cluster runs PostgreSQL ${from}, and pgsteady needs ${oldest} or later.`;
   return `The cluster runs PostgreSQL ${from}, and the spec asks for ${to}. pgsteady does not upgrade major versions: put postgres.version back.`;
 }
 
