@@ -39,8 +39,8 @@ function isVerifier(password: string): boolean {
 }
 
 /** What is to be stored for a role's `password`, which may be a verifier already. */
-export async function storedForm(password: string): Promise<string> {
-  return isVerifier(password) ? password : scramVerifier(password);
+export async function storedForm(password: string, iterations?: number): Promise<string> {
+  return isVerifier(password) ? password : scramVerifier(password, undefined, iterations);
 }
 
 export async function isStoredAs(stored: string, password: string): Promise<boolean> {

@@ -29,12 +29,12 @@ export async function changeCatalog(
 ): Promise<void> {
   if (logins) await tryLogins(context, logins);
   const rotations = await Promise.all(
-    passwords.map(async ({ role, secret }) => {
+    passwords.map(async ({ role, secret, iterations }) => {
       const password =
         secret === 'derived'
           ? await derivedPasswordFrom(context, server, role)
           : revealPassword(secret, context.config);
-      return `alter role ${quoteIdentifier(role)} password ${quoteLiteral(await storedForm(password))}`;
+      return `alter role ${quoteIdentifier(role)} password ${quoteLiteral(await storedForm(password, iterations))}`;
     }),
   );
   for (const { database, statements } of batches) {

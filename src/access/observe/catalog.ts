@@ -31,14 +31,18 @@ const ROLES = `
     left join (
       select member, json_agg(json_build_object('group', pg_get_userbyid(roleid), 'by', pg_get_userbyid(grantor))) as grants
         from pg_auth_members as m
-        -- From 16 on, the creator of a role gets a grant that only lets it manage that role.
-       where not to_jsonb(m) @> '{"inherit_option": false, "set_option": false}' group by member
+        -- From 16 on, the creator of a role gets a grant from the first superuser, which only lets it manage that role.
+       where not to_jsonb(m) @> '{"admin_option": true, "inherit_option": false, "set_option": false, "grantor": "10"}'
+       group by member
     ) as memberships on member = a.oid`;
 
 const DATABASES = `
   select datname as name, d.oid, pg_get_userbyid(datdba) as owner, pg_encoding_to_char(encoding) as encoding,
     datcollate as locale, datconnlimit as "connectionLimit", datistemplate as "isTemplate", setconfig as settings,
-    datctype as ctype,
+    datctype as ctype, datcollversion <> pg_database_collation_actual_version(d.oid) as "hasStaleCollation",
+    case when datlocprovider <> 'c' then json_build_object(
+      'provider', case datlocprovider when 'i' then 'icu' else 'builtin' end,
+      'locale', coalesce(to_json(d) ->> 'datlocale', to_json(d) ->> 'daticulocale')) end as collation,
     (select count(*)::int from pg_stat_activity
       where datid = d.oid and backend_type = 'client backend' and application_name <> 'pgsteady') as sessions,
     coalesce(

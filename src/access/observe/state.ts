@@ -45,6 +45,10 @@ export interface FoundDatabase {
   isTemplate: boolean;
   /** Its LC_CTYPE, which decides what encodings a copy can have. */
   ctype?: string;
+  /** What it sorts by, where that is not the C library's `locale`. */
+  collation?: { provider: 'icu' | 'builtin'; locale: string } | null;
+  /** The library that it sorts by has changed since it was made, so the server will not copy it. */
+  hasStaleCollation?: boolean | null;
   /** What keeps it from being dropped, in words. */
   heldBy?: string | null;
   /** Other people's, which keep it from being copied. */

@@ -3,8 +3,9 @@ import type { Draft } from '../../plan/draft.js';
 import { hasLocale } from '../../plan/identity.js';
 import { namesOf } from '../../plan/node.js';
 import { encodingOfLocale, sameSpelling } from '../../postgres/encodings.js';
+import { quoteIdentifier } from '../../postgres/quote.js';
 import { countOf, listOf } from '../../text.js';
-import type { Catalog } from '../observe/state.js';
+import type { Catalog, FoundDatabase } from '../observe/state.js';
 import { type Database, templateOf } from '../spec/spec.js';
 
 export type Fault = [key: string, cause: string];
@@ -12,16 +13,21 @@ export type Fault = [key: string, cause: string];
 interface Makeup {
   encoding: string;
   ctype: string;
+  collation?: FoundDatabase['collation'];
 }
 
 /** As the database is, or will be made. A part that is not known is empty. */
 export function makeupOf(draft: Draft, name: string, catalog: Catalog): Makeup {
   const found = catalog.databases.get(name);
-  if (found) return { encoding: found.encoding, ctype: found.ctype ?? draft.record?.initdb.locale ?? '' };
+  if (found) return { ...found, ctype: found.ctype ?? draft.record?.initdb.locale ?? '' };
   const declared = draft.spec.databases.find((database) => database.name === name);
   if (!declared) return { encoding: '', ctype: '' };
   const inherited = makeupOf(draft, templateOf(declared), catalog);
-  return { encoding: declared.encoding ?? inherited.encoding, ctype: declared.locale ?? inherited.ctype };
+  return {
+    encoding: declared.encoding ?? inherited.encoding,
+    ctype: declared.locale ?? inherited.ctype,
+    collation: declared.locale === undefined ? inherited.collation : undefined,
+  };
 }
 
 /** Undefined for a locale that goes with every encoding, or of which nothing is known. */
@@ -31,6 +37,13 @@ function encodingFor(ctype: string, catalog: Catalog): string | undefined {
     (other) => other.ctype === ctype && other.encoding !== 'SQL_ASCII',
   );
   return catalog.localeEncodings?.[ctype] ?? encodingOfLocale(ctype) ?? inUse?.encoding;
+}
+
+const UNKNOWN_TO_ICU = ['SQL_ASCII', 'EUC_JIS_2004', 'LATIN10', 'MULE_INTERNAL', 'WIN874'];
+
+function takesEncoding({ provider, locale }: NonNullable<Makeup['collation']>, encoding: string): boolean {
+  if (provider === 'icu') return !UNKNOWN_TO_ICU.some((name) => sameSpelling(name, encoding));
+  return locale === 'C' || sameSpelling(encoding, 'UTF8');
 }
 
 function* templateFaults(draft: Draft, database: Database, catalog: Catalog): Generator<Fault> {
@@ -44,7 +57,17 @@ function* templateFaults(draft: Draft, database: Database, catalog: Catalog): Ge
     yield ['template', 'a database with sessions cannot be copied, and pgsteady has one in postgres.'];
   else if (found?.sessions)
     yield ['template', `${name} has ${countOf(found.sessions, 'session')}, and cannot be copied until it has none.`];
-  const { encoding, ctype } = makeupOf(draft, name, catalog);
+  if (found?.hasStaleCollation)
+    yield [
+      'template',
+      `the library that ${name} sorts by has changed. Rebuild its indexes, and run ALTER DATABASE ${quoteIdentifier(name)} REFRESH COLLATION VERSION.`,
+    ];
+  const { encoding, ctype, collation } = makeupOf(draft, name, catalog);
+  if (collation && name !== 'template0' && database.locale !== undefined)
+    yield [
+      'locale',
+      `its template, ${name}, has the ${collation.provider} locale ${collation.locale}, and this names one of the C library's. Remove it, or \`template\`.`,
+    ];
   for (const [key, has] of [
     ['encoding', encoding],
     ['locale', ctype],
@@ -71,7 +94,12 @@ export function* creationFaults(draft: Draft, database: Database, catalog: Catal
       `${listOf(namesOf(lacking))} ${lacking.length > 1 ? 'lack' : 'lacks'} the locale ${locale ?? ''}, and would refuse its sessions. Generate it there, with locale-gen.`,
     ];
   yield* templateFaults(draft, database, catalog);
-  const { encoding, ctype } = makeupOf(draft, name, catalog);
+  const { encoding, ctype, collation } = makeupOf(draft, name, catalog);
+  if (collation && !takesEncoding(collation, encoding))
+    yield [
+      'encoding',
+      `it would get the ${collation.provider} locale ${collation.locale}, which does not go with ${encoding}. Give a \`locale\`, such as C.`,
+    ];
   const needed = encodingFor(ctype, catalog);
   if (needed !== undefined && !['', 'SQL_ASCII'].includes(encoding) && !sameSpelling(needed, encoding))
     yield [

@@ -4,7 +4,7 @@ import { isAscii } from '../../bytes.js';
 import { canEncode, hasAlphabet, sameSpelling, takesUtf8 } from '../../postgres/encodings.js';
 import { quoteIdentifier, quoteLiteral } from '../../postgres/quote.js';
 import { formatPath } from '../../spec/problem.js';
-import type { Catalog, FoundDatabase } from '../observe/state.js';
+import type { Catalog } from '../observe/state.js';
 import { inDependencyOrder } from '../spec/graph.js';
 import { type Database, present, templateOf } from '../spec/spec.js';
 import { alignContents } from './contents.js';
@@ -19,6 +19,7 @@ function* faultsOf(draft: Draft, database: Database, catalog: Catalog): Generato
     yield ['ensure', 'a DROP DATABASE was interrupted, and has left it unusable. Set this to absent first.'];
   for (const key of ['encoding', 'locale'] as const) {
     const wanted = database[key];
+    if (key === 'locale' && wanted === found?.collation?.locale) continue;
     if (found?.[key] && wanted !== undefined && !sameSpelling(found[key], wanted))
       yield [
         key,
@@ -42,19 +43,22 @@ function* textFaults(draft: Draft, { name, settings = {}, schemas }: Database, c
       yield ['schemas', `${own} lacks a character of "${schema.name}".`];
 }
 
-function creation(database: Database): string {
+function creation(draft: Draft, database: Database, catalog: Catalog): string {
   const { name, owner, encoding, locale } = database;
+  const changesProvider = locale !== undefined && makeupOf(draft, templateOf(database), catalog).collation;
   return [
     `create database ${quoteIdentifier(name)}`,
     ...(owner === undefined ? [] : [`owner ${quoteIdentifier(owner)}`]),
     `template ${quoteIdentifier(templateOf(database))}`,
     ...(encoding === undefined ? [] : [`encoding ${quoteLiteral(encoding)}`]),
     ...(locale === undefined ? [] : [`locale ${quoteLiteral(locale)}`]),
+    ...(changesProvider ? ['locale_provider libc'] : []),
   ].join(' ');
 }
 
-function alignDatabase(draft: Draft, database: Database, found: FoundDatabase | undefined): void {
+function alignDatabase(draft: Draft, database: Database, catalog: Catalog): void {
   const { name, owner, connectionLimit } = database;
+  const found = catalog.databases.get(name);
   const [work, path, target] = [new Work('database'), ['databases', name], `database ${quoteIdentifier(name)}`];
   if (!found) {
     work.note(path, undefined, `a database of ${owner ?? 'postgres'}'s`);
@@ -70,7 +74,10 @@ function alignDatabase(draft: Draft, database: Database, found: FoundDatabase | 
   }
   alignSettings(draft, work, path, target, found?.settings ?? {}, database.settings);
   if (work.changes.length === 0) return;
-  const batches = [...(found ? [] : [{ statements: [creation(database)] }]), { statements: work.statements }];
+  const batches = [
+    ...(found ? [] : [{ statements: [creation(draft, database, catalog)] }]),
+    { statements: work.statements },
+  ];
   draft.add(
     draft.primary,
     { action: 'database', batches, logins: loginsOf(draft, work) },
@@ -103,7 +110,7 @@ export function alignDatabases(draft: Draft, catalog: Catalog, missingRoles: Rea
       draft.holdUp(databasePart(name));
       continue;
     }
-    alignDatabase(draft, database, found);
+    alignDatabase(draft, database, catalog);
     alignContents(draft, database, found, catalog);
   }
 }

@@ -2,6 +2,7 @@
 import { ROLLOUT } from '../../plan/dependencies.js';
 import type { Draft } from '../../plan/draft.js';
 import { quoteIdentifier, quoteLiteral } from '../../postgres/quote.js';
+import { canonicalValue } from '../../postgres/values.js';
 import { formatPath } from '../../spec/problem.js';
 import { countOf, didYouMean, listOf } from '../../text.js';
 import type { Catalog, FoundRole } from '../observe/state.js';
@@ -48,9 +49,16 @@ function alignMemberships(
     work.note(['roles', role.name, 'memberOf'], had.join(', ') || undefined, wanted.join(', ') || undefined);
   // From 16 on, each grant has a grantor, and an INHERIT of its own for which the role's is only the default.
   const regrants = major >= 16 && found !== undefined && found.inherit !== role.inherit;
-  // The creator of a role has a grant already, with neither option, which a plain GRANT would leave as it is.
-  const optionsFor = (group: string): string =>
-    major < 16 ? '' : ` with inherit ${String(role.inherit)}${had.includes(group) && role.inherit ? '' : ', set true'}`;
+  const inherit = ` with inherit ${String(role.inherit)}`;
+  const grantsOf = (group: string): string[] => {
+    const grant = `grant ${quoteIdentifier(group)} to ${member}`;
+    // The creator of a role has a grant already, with neither option, which a plain GRANT would leave as it is.
+    if (!had.includes(group)) return [major < 16 ? grant : `${grant}${inherit}, set true`];
+    // Under another grantor this would be a second grant, and allow SET ROLE where the first does not.
+    return (regrants ? found.grants : [])
+      .filter((existing) => existing.group === group)
+      .map(({ by }) => `${grant}${inherit} granted by ${quoteIdentifier(by)}`);
+  };
   return {
     revokes: (found?.grants ?? [])
       .filter(({ group }) => !wanted.includes(group))
@@ -58,9 +66,7 @@ function alignMemberships(
         ({ group, by }) =>
           `revoke ${quoteIdentifier(group)} from ${member}${major >= 16 ? ` granted by ${quoteIdentifier(by)}` : ''}`,
       ),
-    grants: wanted
-      .filter((group) => regrants || !had.includes(group))
-      .map((group) => `grant ${quoteIdentifier(group)} to ${member}${optionsFor(group)}`),
+    grants: wanted.flatMap(grantsOf),
   };
 }
 
@@ -123,6 +129,11 @@ function faultyRoles(draft: Draft, roles: readonly Role[], catalog: Catalog): Se
   return faulty;
 }
 
+function scramIterationsOf({ spec, primary, catalogue }: Draft): number | undefined {
+  const given = primary.server.settings.scram_iterations ?? spec.postgres.settings.scram_iterations;
+  return given === undefined ? undefined : Number(canonicalValue(catalogue, 'scram_iterations', given));
+}
+
 /** Gives the roles that the spec declares and the cluster is left without. `afterwards` runs if anything does. */
 export function alignRoles(
   draft: Draft,
@@ -149,7 +160,12 @@ export function alignRoles(
         found?.hasPassword ? '(secret)' : undefined,
         found?.hasPassword ? '(another)' : '(secret)',
       );
-      passwords.push({ role: name, secret: password });
+      passwords.push({ role: name, secret: password, iterations: scramIterationsOf(draft) });
+      if ((role.validUntil ?? Infinity) < (draft.primary.seen?.live?.now ?? 0))
+        draft.warn(
+          undefined,
+          `${formatPath(['roles', name, 'validUntil'])} has passed, so the new password cannot log in.`,
+        );
     }
     const memberships = alignMemberships(
       draft,

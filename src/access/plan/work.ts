@@ -28,7 +28,7 @@ export interface AccessOperation {
   /** Settings that every login of a role, or to a database, is to have. Each is first tried on `servers`. */
   logins?: { trials: LoginTrial[]; servers: string[] };
   /** Set in the last batch. */
-  passwords?: { role: string; secret: NonNullable<Role['password']> }[];
+  passwords?: { role: string; secret: NonNullable<Role['password']>; iterations?: number }[];
 }
 
 export class Work {

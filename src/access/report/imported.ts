@@ -43,7 +43,11 @@ function databaseOf(
   usual: FoundDatabase | undefined,
   note: Note,
 ): NonNullable<SpecInput['databases']>[string] {
-  const { name, owner, encoding, locale, connectionLimit, contents } = database;
+  const { name, owner, encoding, locale, connectionLimit, contents, collation } = database;
+  if (collation)
+    note(
+      `The database ${name} sorts by the ${collation.provider} locale ${collation.locale}, which a spec cannot give. It stays as it is.`,
+    );
   if (typeof contents === 'string') note(`The database ${name} could not be looked into: ${contents}`);
   const { schemas = [], extensions = [] } = typeof contents === 'object' ? contents : {};
   return {
