@@ -11,7 +11,7 @@ use Socket qw(AF_UNIX SOCK_DGRAM pack_sockaddr_un);
 use Time::HiRes 'clock_gettime';
 
 our @EXPORT_OK =
-  qw(read_file replace_file replace_durably decoded encoded now uptime is_alive is_stopped is_postgres descendants_of signal_family
+  qw(read_file replace_file replace_durably decoded encoded now uptime is_alive started_at is_stopped is_postgres descendants_of signal_family
   as_owner in_child in_background reap_later tell_systemd);
 
 # Text stays bytes throughout, as files and psql have it.
@@ -70,6 +70,12 @@ sub uptime () {
 
 sub is_alive ($pid) {
   return $pid && read_file("/proc/$pid/stat") =~ /\) [^Z]/ ? 1 : 0;
+}
+
+# In ticks since the boot. It tells a process from a later one that gets the same pid.
+sub started_at ($pid) {
+  my ($fields) = read_file("/proc/$pid/stat") =~ /.*\) (.*)/s or return '';
+  return (split ' ', $fields)[19];
 }
 
 sub is_stopped ($pid) {

@@ -6,7 +6,7 @@ use experimental 'signatures';
 use Exporter 'import';
 use Fcntl ':flock';
 use Cluster qw(cluster self_member state_file run_file record_event);
-use Host qw(read_file replace_file is_alive is_postgres signal_family in_background);
+use Host qw(read_file replace_file is_alive started_at is_postgres signal_family in_background);
 
 our @EXPORT_OK =
   qw(data_file postmaster is_fenced control_state launcher socket_file local_link own_timeline read_lease write_lease
@@ -70,13 +70,13 @@ sub write_lease ($deadline, $holder) {
 
 # An election or an apply asks for the lease in two stages: `prepare` for itself, and `promote` for the postmaster.
 sub read_wish () {
-  my ($pid, $stage) = split ' ', read_file(run_file('wish'));
-  return { pid => $pid, is_promoting => $stage eq 'promote' } if is_alive($pid);
+  my ($pid, $stage, $started) = split ' ', read_file(run_file('wish'));
+  return { pid => $pid, is_promoting => $stage eq 'promote' } if is_alive($pid) && started_at($pid) eq ($started // '');
   return { pid => 0, is_promoting => 0 };
 }
 
 sub write_wish ($stage) {
-  return replace_file(run_file('wish'), "$$ $stage\n");
+  return replace_file(run_file('wish'), "$$ $stage " . started_at($$) . "\n");
 }
 
 # The kill comes first, and needs neither a fork nor the disk. The unit then starts again, and waits for a lease.

@@ -8,8 +8,11 @@ needs_lease() {
   [ -e "$STATE_DIR/failover/deadline.pl" ] && [ ! -e "$STATE_DIR/failover/alone" ]
 }
 
+# The time at which this process started tells it from a later one with its pid.
 wish_to() {
-  echo "$$ $1" >"/run/$guard/wish.new"
+  local stat
+  read -ra stat <"/proc/$$/stat"
+  echo "$$ $1 ${stat[21]}" >"/run/$guard/wish.new"
   mv -f "/run/$guard/wish.new" "/run/$guard/wish"
 }
 
