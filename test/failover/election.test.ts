@@ -26,7 +26,7 @@ function situation(count, isSynchronous, edit) {
     state:
       name === 'a'
         ? undefined
-        : { standby: 1, timeline: 1, position: 1000, guard: {}, promotion, roster, reports: [report] },
+        : { standby: 1, timeline: 1, position: 1000, replayed: 1000, guard: {}, promotion, roster, reports: [report] },
   }));
   const cluster = { self: 'b', members, voterLists: [members.map(({ id }) => id)] };
   edit({
@@ -53,6 +53,14 @@ const CASES = [
   ['the furthest goes first', 3, SYNC, ({ b }) => behind([b], 900), /^c b, lossless/],
   ['then the priority', 3, SYNC, ({ c }) => (c.priority = 200), /^c b/],
   ['one whose replay is blocked goes last', 3, SYNC, ({ b, c }) => (behind([c], 900), (b.state.blocked = 1)), /^c b/],
+  [
+    'and so does one that has much to replay',
+    3,
+    SYNC,
+    ({ b, c, members }) => (behind(members, 1e8), (b.state.replayed = 5e7), (c.state.replayed = 1e8)),
+    /^c b/,
+  ],
+  ['but not one that has little', 3, SYNC, ({ b }) => (b.state.replayed = 10), /^b c/],
   ['its guard is down', 3, SYNC, ({ b }) => delete b.state.guard, /^c, lossless/],
   ['its disk is full', 3, SYNC, ({ b }) => (b.state.guard.unfit = 'has a full disk'), /^c, lossless/],
   ['its replay is paused', 3, SYNC, ({ b }) => (b.state.paused = 1), /^c, lossless/],

@@ -14,6 +14,8 @@ use Words qw(list_of names_of);
 
 our @EXPORT_OK = qw(situation_of is_vacant objection_in candidates_in verdict_on covers streams_from_primary);
 
+my $QUICKLY_REPLAYED_BYTES = 32 * 1024 * 1024;
+
 sub newest ($keys_of, @items) {
   my $by_keys = sub ($one, $other) {
     my ($ours, $theirs) = map { [$keys_of->($_)] } $one, $other;
@@ -95,11 +97,15 @@ sub unfitness_of ($situation, $member) {
   return;
 }
 
-# The best comes first. Whichever wins first fetches the WAL that it lacks.
+# The best comes first. Whichever wins first fetches the WAL that it lacks, and has to replay all that it has.
 sub candidates_in ($situation) {
   my @fit = grep { !unfitness_of($situation, $_) } $situation->{standbys}->@*;
+  my $most_replayed = max map { $_->{state}{replayed} } @fit;
+  my %is_slow =
+    map { $_->{id} => !!($_->{state}{blocked} || $_->{state}{replayed} < $most_replayed - $QUICKLY_REPLAYED_BYTES) }
+    @fit;
   my @ranked = sort {
-         !!$a->{state}{blocked} <=> !!$b->{state}{blocked}
+         $is_slow{ $a->{id} } <=> $is_slow{ $b->{id} }
       || $b->{state}{position} <=> $a->{state}{position}
       || $b->{priority} <=> $a->{priority}
       || $a->{id} <=> $b->{id}
