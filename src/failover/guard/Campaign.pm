@@ -8,13 +8,13 @@ use Exporter 'import';
 use JSON::PP ();
 use List::Util 'first';
 use Cluster qw(cluster are_majority self_member run_file record_event);
-use Election qw(situation_of objection_in verdict_on covers streams_from_primary);
+use Election qw(situation_of is_vacant objection_in verdict_on covers streams_from_primary);
 use Host 'now';
 use Repmgr qw(is_allowed_by_user register_as_primary announce slot_for);
 use Server qw(postmaster is_fenced local_link read_lease write_wish take_lock);
 use Session qw(remotely await_answers ask_once);
 use Votes '$VERSION_1_LOCK';
-use Words 'list_of';
+use Words qw(list_of names_of);
 
 our @EXPORT_OK = qw(campaign);
 
@@ -153,13 +153,25 @@ sub stranded_slots ($situation) {
   return;
 }
 
+# One that needs WAL which this server no longer has never catches up, and commits may be waiting for it.
+sub laggards_among ($survey, $own, @followers) {
+  my $laggards = sub () {
+    grep { !$_->{delayed} && $_->{state}{timeline} < $own->{state}{timeline} } @followers;
+  };
+  my $end = now() + $COURTESY_SECONDS;
+  $survey->poll(0.05) while $laggards->() && now() < $end;
+  return $laggards->();
+}
+
 sub make_known ($survey, $situation, $is_lossless, @followers) {
   my $own = own_entry($survey->{members}->@*);
   watch($survey, $STALL_SECONDS, sub () { !$own->{state}{standby} }, $own, @followers);
   my $loss = $is_lossless ? 'no acknowledged commit is lost' : 'acknowledged commits may be lost';
   my $stranded = stranded_slots($situation);
-  my $news =
-    "promoted in place of $situation->{primary}; $loss" . ($stranded ? "; this strands the slot $stranded" : '');
+  my @laggards = laggards_among($survey, $own, @followers);
+  my $news = join '; ', "promoted in place of $situation->{primary}", $loss,
+    $stranded ? "this strands the slot $stranded" : (),
+    @laggards ? names_of(@laggards) . ' has not caught up with it, and needs an apply if it lacks WAL' : ();
   say ucfirst "$news.";
   unlink run_file('refusal');
   record_event('failover', 'done', $news);
@@ -167,9 +179,19 @@ sub make_known ($survey, $situation, $is_lossless, @followers) {
   return announce('repmgrd_failover_promote', $news, $situation->{primary});
 }
 
+# The user's command may take a minute, in which the voters end their idle sessions.
+sub ask_user ($survey) {
+  my $visible = $survey->present;
+  die "failover_validation_command has refused\n" if !is_allowed_by_user($visible);
+  my $end = now() + $Session::LOGIN_SECONDS;
+  $survey->poll(0.05) while $survey->present < $visible && now() < $end;
+  return;
+}
+
 # It returns having done nothing if an apply or another election has come first.
 sub campaign ($survey) {
-  die "failover_validation_command has refused\n" if !is_allowed_by_user(scalar $survey->present);
+  ask_user($survey);
+  return if !is_vacant(cluster(), $survey->present);
   my $lock = take_lock('the automatic failover') or return;
   return unlock_voters($survey) if !lock_voters($survey);
   await_lease($survey, 'prepare', $$);
