@@ -45,7 +45,9 @@ sub dial ($self) {
   socketpair my $ours, my $theirs, AF_UNIX, SOCK_STREAM, 0 or return;
   my $pid = in_child(sub () {
     POSIX::dup2(fileno $theirs, $_) for 0 .. 2;
-    local $ENV{PGOPTIONS} = $self->{options};
+
+    # Each report is another statement, and they would crowd out the users' own.
+    local $ENV{PGOPTIONS} = "$self->{options} -c pg_stat_statements.track=none";
     exec as_owner(cluster()->{binDir} . '/psql', '-XAtqw', '-v', 'ON_ERROR_STOP=1', '-d', $self->{link});
   }) or return;
   $self->@{qw(pid socket received is_logged_in)} = ($pid, $ours, '', 0);
@@ -55,6 +57,7 @@ sub dial ($self) {
 # An idle psql says goodbye by itself, or else the server would log a lost connection.
 sub hang_up ($self) {
   my $socket = delete $self->{socket} or return;
+  $self->{last_words} = $self->{received};
   if (delete $self->{asked}) { kill 'KILL', $self->{pid} }
   else { shutdown $socket, SHUT_WR }
   return reap_later($self->{pid});
@@ -95,7 +98,7 @@ sub take_answer ($self) {
 
 # Why it last ended.
 sub fault ($self) {
-  return ($self->{received} // '') =~ s/\A\s*(?:psql: error: )?|\s+\z//gr =~ s/\s+/ /gr || 'no answer';
+  return ($self->{last_words} // '') =~ s/\A\s*(?:psql: error: )?|\s+\z//gr =~ s/\s+/ /gr || 'no answer';
 }
 
 sub receive ($self) {
@@ -103,7 +106,7 @@ sub receive ($self) {
   if ($self->{received} =~ s/\A.*?^(\{[^\n]*)\n//ms) {
     my $row = decoded($1) // return $self->hang_up;
     $self->{answer} = { %$row, asked => delete $self->{asked} };
-    $self->{is_logged_in} = 1;
+    $self->@{qw(is_logged_in last_words)} = (1, undef);
   }
   return;
 }

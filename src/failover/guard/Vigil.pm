@@ -37,8 +37,9 @@ sub hears_holder () {
 
 sub say_why_not ($reason) {
   my $said = run_file('refusal');
-  return if read_file($said) eq $reason && time - (stat $said)[9] < $HOUR;
-  replace_file($said, $reason);
+  my @lately = time - ((stat $said)[9] // 0) < $HOUR ? split /\n/, read_file($said) : ();
+  return if any { $_ eq $reason } @lately;
+  replace_file($said, join "\n", @lately, $reason);
   say "Nobody is promoted: $reason.";
   return record_event('failover', 'failed',
     'no primary is heard on ' . self_member()->{name} . ", and nobody is promoted: $reason");
@@ -90,7 +91,7 @@ sub keep_vigil () {
   while (postmaster() && is_fenced() && !hears_holder()) {
     my @present = $survey->poll(now() < $began + 2 * $detect ? 0.1 : 0.5);
     say_why_not('its guard can log in nowhere: ' . $survey->own_fault)
-      if !@present && now() > $began + $Session::LOGIN_SECONDS && $survey->own_fault =~ /FATAL/;
+      if !@present && now() > $began + $Session::LOGIN_SECONDS;
     consider($watch, @present) or next;
     next if eval { campaign($survey); 1 };
     chomp(my $reason = $@);
