@@ -7,7 +7,7 @@ use 5.030;
 use warnings;
 use experimental 'signatures';
 use IO::Socket::UNIX;
-use List::Util 'max';
+use List::Util qw(head max);
 use Cluster qw(cluster run_file own_promotion own_roster);
 use Host qw(read_file replace_file decoded encoded now as_owner);
 use Proof 'rule_since';
@@ -28,27 +28,33 @@ my ($PAGE_BYTES, $PAGE_HEADER_BYTES) = (8192, 40);
 # From PostgreSQL's protocol, and pg_isready's exit codes.
 my ($TLS_REQUEST, $REJECTING) = (80_877_103, 1);
 
-my $REPORT = <<~'SQL';
+# A report has to fit into one argument of a command.
+my $MOST_SLOTS = 100;
+
+my $REPORT = <<~"SQL";
   pg_current_wal_flush_lsn() - '0/0' as position, pg_current_wal_insert_lsn() - '0/0' as inserted,
   ('x' || left(pg_walfile_name(pg_current_wal_lsn()), 8))::bit(32)::int as timeline,
   current_setting('synchronous_standby_names') as names, current_setting('synchronous_commit') as level,
   (select split_part(setting, '=', 2) from pg_db_role_setting, unnest(setconfig) as setting
     where setdatabase = 0 and setrole = 0 and setting like 'synchronous_commit=%') as level_for_all_roles,
   extract(epoch from pg_conf_load_time()) as loaded, extract(epoch from now()) as time,
-  array(select slot_name from pg_get_replication_slots() where slot_type = 'logical' and not temporary) as slots
+  array(select slot_name from pg_get_replication_slots() where slot_type = 'logical' and not temporary
+         order by 1 limit $MOST_SLOTS) as slots
   SQL
 
 # Logical decoding sends a message only to the consumers of its own database.
 my @FLUSH =
   ('true as flushed', 'set local synchronous_commit = local', q{select pg_logical_emit_message(true, 'pgsteady', '')});
 
-sub new ($class, $postmaster) {
+# It may reject connections for $recovery_seconds, as it does in crash recovery.
+sub new ($class, $postmaster, $recovery_seconds) {
 
   # The session has to see the server's own synchronous_commit.
   my $options = cluster()->{sessionOptions} =~ s/-c synchronous_commit=\w+//r . ' -c lock_timeout=500ms';
   return bless {
     postmaster => $postmaster,
     options => $options,
+    recovery_seconds => $recovery_seconds,
     report => decoded(read_file(run_file('report'))),
     answered => 0,
     moved => now(),
@@ -85,13 +91,13 @@ sub told ($self, $member, $report, $has_heard) {
 }
 
 sub take_report ($self, $row) {
-  my $before = $self->{report};
+  my ($before, $roster) = ($self->{report}, own_roster());
   my $report = {
     $row->%{qw(timeline position time names loaded slots)},
     level => $row->{level_for_all_roles} // $row->{level},
     server => cluster()->{self},
     epoch => own_promotion()->{epoch},
-    roster => own_roster(),
+    roster => $roster && { %$roster, slots => [head $MOST_SLOTS, ($roster->{slots} // [])->@*] },
     seen => now(),
   };
   $report->{since} = rule_since($before, $report);
@@ -160,8 +166,9 @@ sub ailment ($self) {
   my $patience = max($detect, $Session::LOGIN_SECONDS);
   return "its WAL has not been flushed for $detect s" if $self->{is_flushing} && $self->{session}->waited > $detect;
   return "it has not answered for $patience s" if $self->{ping_began} && now() > $self->{ping_began} + $patience;
-  return "it has rejected connections for $detect s"
-    if $self->{rejecting_since} && now() > $self->{rejecting_since} + $detect;
+  my $allowed = $self->{answered} ? $detect : $self->{recovery_seconds};
+  return "it has rejected connections for $allowed s"
+    if $self->{rejecting_since} && now() > $self->{rejecting_since} + $allowed;
   return;
 }
 

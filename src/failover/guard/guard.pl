@@ -28,6 +28,7 @@ my $pulse;    # while this server is the primary
 my $waiting = { pid => 0 };    # the claimant, since when, and whether it is frozen
 my $killed = 0;    # a process that may linger, on a disk that hangs
 my $shy_until = 0;
+my $recovery_seconds = $detect;
 my $chores_due = 0;
 
 # The wish is read first: whoever made it waits until the fence is gone.
@@ -126,7 +127,7 @@ sub act_on ($server) {
     ? ()
     : (is_entitled => is_entitled(), is_waived => -e own_file('alone') ? 1 : 0, is_replaced => $votes->is_replaced),
   );
-  return stop($server, $reason) if $move eq 'stop';
+  return stop($server, join '; ', $reason, $votes->faults) if $move eq 'stop';
   return expel($server, $reason) if $move eq 'expel';
   my $is_frozen = $move eq 'freeze';
   return if !$is_frozen == !$waiting->{is_frozen};
@@ -142,12 +143,15 @@ sub keep_pulse ($server) {
     undef $pulse;
   }
   return if !$is_primary;
-  $pulse //= Pulse->new($server->{postmaster});
+  $pulse //= Pulse->new($server->{postmaster}, $recovery_seconds);
+  $recovery_seconds = $detect if $pulse->{answered};
   return $pulse->beat;
 }
 
 # It is killed before its lease is left to lapse, and stays out of the election that follows.
+# If nobody wins that, its crash recovery starts over, and must get longer each time or it would never end.
 sub give_way ($postmaster, $reason) {
+  $recovery_seconds *= 4;
   $shy_until = now() + 2 * $detect + $Session::LOGIN_SECONDS;
   stop_holder($killed = $postmaster, "$reason, and a standby can take over");
   return write_lease(0, $postmaster);
