@@ -90,8 +90,12 @@ test.runIf(isFull)('a standby that was promoted by hand, and has rebooted, is no
   expect(await primaryAmong(cluster, STANDBYS)).toBe('db2');
   expect(await cluster.sql('db2', 'table since_then')).toHaveLength(1);
 
-  // Once it is repaired, it is a standby like any other.
+  // db2's timeline has the number of db3's own, so db3 could stream from it.
   await cluster.host('db1').boot();
+  await until('db1 to rejoin', async () => 'db1' in (await cluster.senders('db2')));
+  expect(await cluster.show('db3', 'primary_conninfo')).toBe('');
+
+  // Once it is repaired, it is a standby like any other.
   const { refusals } = await cluster.plan();
   await cluster.apply(...refusals.flatMap(({ token }) => ['--allow', token]));
   await whole(cluster);

@@ -126,7 +126,7 @@ sub is_follower ($member, $old_primary) {
 sub lead_followers ($survey, $old_primary) {
   my @slots = map { slot_for($_) } grep { is_follower($_, $old_primary) } cluster()->{members}->@*;
   $survey->order(sub ($) { @slots }, own_entry($survey->present) // ());
-  my @followers = grep { is_follower($_, $old_primary) } $survey->present;
+  my @followers = grep { is_follower($_, $old_primary) && !$_->{state}{was_expelled} } $survey->present;
   $survey->order(sub ($member) { remotely($member, 'link', self_member()->{id}) }, @followers);
   return @followers;
 }

@@ -9,7 +9,7 @@ use Cluster qw(cluster self_member state_file run_file record_event);
 use Host qw(read_file replace_file is_alive started_at is_postgres signal_family in_background);
 
 our @EXPORT_OK =
-  qw(data_file postmaster is_fenced control_state launcher socket_file local_link own_timeline read_lease write_lease
+  qw(data_file postmaster is_fenced was_expelled control_state launcher socket_file local_link own_timeline read_lease write_lease
   read_wish write_wish stop_holder lock_holder take_lock);
 
 # Values of `state` in pg_control.
@@ -26,6 +26,10 @@ sub postmaster () {
 
 sub is_fenced () {
   return -e data_file('standby.signal') ? 1 : 0;
+}
+
+sub was_expelled () {
+  return read_file(data_file('standby.signal')) =~ /\Apromoted by hand/ ? 1 : 0;
 }
 
 sub control_state () {

@@ -10,7 +10,7 @@ use Fitness 'measure_room';
 use Host qw(encoded as_owner);
 use Rejoin qw(has_diverged rejoin follow);
 use Repmgr qw(announce register_as_primary register_as_standby restart_daemon);
-use Server qw(data_file postmaster is_fenced local_link own_timeline lock_holder);
+use Server qw(data_file postmaster is_fenced was_expelled local_link own_timeline lock_holder);
 use Session qw(remotely ask_once);
 use Survey;
 
@@ -104,6 +104,7 @@ sub end_pause () {
 sub tend ($holds_lease) {
   return
     if defined lock_holder() || !-e data_file('PG_VERSION') || any { -e state_file($_) } 'work/unfinished', 'handover';
+  return if was_expelled();
   my ($is_running, $is_fenced) = (postmaster(), is_fenced());
   end_pause() if $is_running && -e own_file('paused');
   return tend_standby() if $is_running && $is_fenced;

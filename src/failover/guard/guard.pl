@@ -99,14 +99,19 @@ sub stop ($server, $reason) {
   return kill 'KILL', $killed;
 }
 
-# A plan knows it by the text in its standby.signal.
+# A plan knows it by the text in its standby.signal. It must stream from nobody: the next promotion may take the number
+# of its timeline, and it would then be sent WAL that does not follow its own, and confirm commits with that.
 sub expel ($server, $reason) {
   $killed = $server->{claimant};
   signal_family('KILL', $killed);
   say "PostgreSQL is stopped: $reason.";
   record_event('fence', 'done', "it has stopped taking writes: $reason. An apply offers to rewind it");
   my $fence = 'echo "promoted by hand" >"$0" && perl -MIO::Handle -e "STDIN->sync" <"$0"';
-  return $duties->start('expel', 0, sub () { exec as_owner('sh', '-c', $fence, data_file('standby.signal')) });
+  my $cut_and_fence = sub () {
+    system as_owner('perl', own_file('follow.pl'), 'cut');
+    exec as_owner('sh', '-c', $fence, data_file('standby.signal'));
+  };
+  return $duties->start('expel', 0, $cut_and_fence);
 }
 
 # Long enough for a dead primary's claims to run out, and for slow logins if no majority has answered.
