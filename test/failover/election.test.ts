@@ -127,6 +127,16 @@ const CASES = [
     ({ b, c }) => (noted(b, { server: 'c', kind: 'switchover' }), noted(c, { epoch: 3, server: 'a', from: undefined })),
     /^b c, lossless/,
   ],
+  [
+    'its old primary comes back first',
+    3,
+    SYNC,
+    ({ a, b, c }) => {
+      a.state = { ...b.state, guard: { in_handover: 1 } };
+      noted(c, { epoch: 3, server: 'a', kind: 'reinstated', from: undefined });
+    },
+    /^a is coming back/,
+  ],
   ['a listed standby is missing', 5, SYNC, ({ e }) => gone(e), /too few of b, c, d and e/],
   [
     'the rule in force counts, not the spec',

@@ -180,6 +180,9 @@ sub change_objection ($situation) {
   return names_of(@serving) . ' answers as a primary' if @serving;
   return "the switchover to $promotion->{server} is not decided"
     if ($promotion->{kind} // '') eq 'switchover' && $situation->{primary} ne $promotion->{server};
+  my $reinstated = ($promotion->{kind} // '') eq 'reinstated' && named($promotion->{server}, @servers);
+  return "$reinstated->{name} is coming back from an abandoned switchover"
+    if $reinstated && ($reinstated->{state}{guard} // {})->{in_handover};
   return;
 }
 

@@ -8,7 +8,7 @@
 #   was_expelled                  it was promoted by hand and fenced, and has not been rewound
 #   promotion, roster, reports    what its files say
 #   rival                         the id of another member whose claim is live there
-#   guard                         { applying, unfit }, if its guard runs
+#   guard                         { applying, in_handover, unfit }, if its guard runs
 package Survey;
 use 5.030;
 use warnings;

@@ -6,7 +6,7 @@ use warnings;
 use experimental 'signatures';
 use FindBin;
 use lib $FindBin::Bin;
-use Cluster qw(cluster other_members self_member own_file is_entitled record_event);
+use Cluster qw(cluster other_members self_member own_file state_file is_entitled record_event);
 use Duties;
 use Fitness qw(unfitness lacks_watchdog);
 use Host qw(encoded now uptime is_alive is_stopped is_postgres signal_family as_owner reap_later tell_systemd);
@@ -187,6 +187,7 @@ sub do_chores ($server) {
   my $status = {
     until => uptime() + 2,
     applying => $is_applying,
+    in_handover => -e state_file('handover') ? 1 : 0,
     unfit => scalar unfitness(),
     pid => $$,
     renews => $votes->deadline > now()

@@ -2,7 +2,7 @@
 # For as long as that is unknown, a server that was fenced stays so.
 # shellcheck shell=bash
 
-# Prints promoted, abandoned or never-begun, or nothing. A replication session needs no free connection.
+# Prints promoted, abandoned, never-begun or overtaken, or nothing. A replication session needs no free connection.
 decision() {
   local answers standby noted abandoned
   answers=$(drop_root "$BIN_DIR/psql" -XAtw -d "$TARGET_LINK replication=true application_name=pgsteady-handover" \
@@ -15,6 +15,8 @@ decision() {
     echo promoted
   elif [ "$noted" -lt "$EPOCH" ] && ! is_fenced; then
     echo never-begun
+  elif [ "$noted" -gt $((EPOCH + 1)) ]; then
+    echo overtaken
   fi
 }
 
