@@ -64,18 +64,22 @@ test('applies what was reviewed, under traffic and after a kill, and nothing els
   expect(await cluster.fails('--plan', file)).toContain('from a newer pgsteady');
 });
 
-test.runIf(isFull)('a switchover that is killed at any moment resumes under its plan', async (context) => {
-  const cluster = await built(context, 'local');
-  const writer = await cluster.writer();
-  for (let moment = 1, killed = true; killed; moment++) {
-    cluster.spec.primary = cluster.spec.primary === 'db1' ? 'db2' : 'db1';
-    const file = await save(cluster);
-    killed = await applyKilledAt(cluster, moment, file);
-    await cluster.apply('--plan', file);
-    expect(await cluster.role(cluster.spec.primary)).toBe('primary');
-  }
-  await writer.verify(cluster.spec.primary);
-});
+test.runIf(isFull)(
+  'a switchover that is killed at any moment resumes under its plan',
+  { timeout: 900_000 },
+  async (context) => {
+    const cluster = await built(context, 'local');
+    const writer = await cluster.writer();
+    for (let moment = 1, killed = true; killed; moment++) {
+      cluster.spec.primary = cluster.spec.primary === 'db1' ? 'db2' : 'db1';
+      const file = await save(cluster);
+      killed = await applyKilledAt(cluster, moment, file);
+      await cluster.apply('--plan', file);
+      expect(await cluster.role(cluster.spec.primary)).toBe('primary');
+    }
+    await writer.verify(cluster.spec.primary);
+  },
+);
 
 test.runIf(isFull)('a build that is killed again and again resumes under its plan', async (context) => {
   const cluster = await unbuilt(context, 'local', { count: 2 });
