@@ -270,3 +270,24 @@ test('a template1 that was dropped is made again', async (context) => {
   expect(await cluster.value({ server: 'db1', database: 'shop' }, "select 'word' % 'words'")).toBe(true);
   await cluster.expectSettled();
 });
+
+test('a new database goes without what is absent, and its template keeps that', async (context) => {
+  const cluster = await built(context, 'local', { count: 1 });
+  await cluster.sql(inDatabase('template1'), 'create extension cube; create table kept (c cube)');
+  const absent = (name) => [{ name, ensure: 'absent' }];
+  cluster.spec.databases = { shop: { extensions: absent('cube') } };
+  expect(await refusalsOf(cluster)).toContain('in its template, column c of table public.kept depends on it');
+
+  cluster.spec.databases = {
+    shop: { extensions: absent('plpgsql') },
+    bare: { locale: 'C', schemas: absent('public') },
+  };
+  await cluster.apply();
+  cluster.spec.databases.shop.extensions.push('hstore');
+  await cluster.apply();
+  const hasPlpgsql = (name) =>
+    cluster.value(inDatabase(name), "select 'plpgsql' in (select extname from pg_extension)");
+  expect([await hasPlpgsql('shop'), await hasPlpgsql('template1')]).toEqual([false, true]);
+  expect(await cluster.value(inDatabase('bare'), "select to_regnamespace('public')")).toBeNull();
+  await cluster.expectSettled();
+});

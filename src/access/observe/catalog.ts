@@ -156,9 +156,9 @@ export async function readContents(
     const sql = await openSql(host, server, name);
     try {
       const [contents] = await sql.query<Contents>(query);
-      const database = declared.find((other) => other.name === name);
       const dropped = (['extensions', 'schemas'] as const).map((key) =>
-        (database?.[key] ?? [])
+        declared
+          .flatMap((database) => (database.name === name ? database[key] : []))
           .filter((item) => item.absent && contents?.[key].some((found) => found.name === item.name))
           .map((item) => item.name),
       );

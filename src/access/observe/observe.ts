@@ -50,8 +50,12 @@ async function catalogOn(
   const databases = [...new Set([...names, ...(pooled ? ['postgres', PROXY_DATABASE] : [])])].flatMap(
     (name) => catalog.databases.get(name) ?? [],
   );
+  // What is to be absent from a new database is looked at in its template.
+  const declared = spec.databases.map((database) =>
+    catalog.databases.has(database.name) ? database : { ...database, name: templateOf(database) },
+  );
   await Promise.all([
-    readContents(connection.host, connection.layout, databases, pooled, spec.databases),
+    readContents(connection.host, connection.layout, databases, pooled, declared),
     ...[...passwords].map(async ([name, password]) => {
       const role = catalog.roles.get(name);
       if (role) role.passwordFits = await isStoredAs(verifiers.get(name) ?? '', password);

@@ -7,6 +7,7 @@ import { CREATE_LOOKUP, letPoolerConnect } from '../../routing/spec/lookup.js';
 import { formatPath } from '../../spec/problem.js';
 import type { Catalog, Contents, FoundDatabase } from '../observe/state.js';
 import { type Database, present, templateOf } from '../spec/spec.js';
+import { inOrderOfDropping } from './drops.js';
 import { alignExtensions, needsRollout } from './extensions.js';
 import { Work, databasePart } from './work.js';
 
@@ -46,8 +47,38 @@ function inherited(draft: Draft, database: Database, catalog: Catalog): Contents
   return {
     schemas: schemas.map((schema) => ({ name: schema.name, owned: false })),
     extensions: [...added, ...base.extensions],
+    dependents: base.dependents,
     hasLookup: false,
   };
+}
+
+/** What the spec says is absent, and a new database would get. The template keeps its own, so this takes no consent. */
+function dropsFromCopy(draft: Draft, work: Work, database: Database, contents: Contents): string[] {
+  const statements: string[] = [];
+  for (const [key, kind] of [
+    ['extensions', 'extension'],
+    ['schemas', 'schema'],
+  ] as const) {
+    // template0 cannot be looked into, and has plpgsql.
+    const isCopied = (name: string): boolean => name === 'plpgsql' || contents[key].some((one) => one.name === name);
+    const unwanted = database[key].filter(({ name, absent }) => absent && isCopied(name));
+    for (const { name } of inOrderOfDropping(unwanted, contents)) {
+      const path = ['databases', database.name, key, name];
+      const dependent = contents.dependents?.find((one) => one.kind === kind && one.name === name)?.object;
+      if (dependent) draft.reject(undefined, `${formatPath(path)}: in its template, ${dependent} depends on it.`);
+      work.note(path, "its template's", undefined);
+      statements.push(`drop ${kind} if exists ${quoteIdentifier(name)}`);
+    }
+  }
+  return statements;
+}
+
+/** Our own statements use it, and so do the scripts of many extensions that do not list it as required. */
+function lendPlpgsql({ statements }: Work, database: Database, contents: Contents): void {
+  const isIn = (extensions: readonly { name: string }[]): boolean => extensions.some(({ name }) => name === 'plpgsql');
+  if (statements.length === 0 || isIn(contents.extensions)) return;
+  statements.unshift('create extension if not exists plpgsql');
+  if (!isIn(present(database.extensions))) statements.push('drop extension plpgsql');
 }
 
 export function alignContents(
@@ -73,6 +104,8 @@ export function alignContents(
     work.statements.push(...ownedSchema(schema.name));
   }
   alignExtensions(draft, work, database, contents, catalog);
+  const drops = found ? [] : dropsFromCopy(draft, work, database, contents);
+  if (typeof found?.contents === 'object' && !catalog.assumed) lendPlpgsql(work, database, contents);
   const parts = work.changes.length > 0 ? [`the schemas and extensions of ${name}`] : [];
   const batches = [{ database: name, statements: work.statements }];
   if (!contents.hasLookup && name !== 'postgres' && looksUpInEachDatabase(draft)) {
@@ -80,6 +113,7 @@ export function alignContents(
     work.statements.push(...CREATE_LOOKUP);
     batches.push({ database: 'postgres', statements: [letPoolerConnect(name)] });
   }
+  work.statements.push(...drops);
   if (parts.length > 0)
     draft.add(
       draft.primary,

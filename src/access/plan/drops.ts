@@ -28,7 +28,10 @@ function addDrop(draft: Draft, path: Path, what: string, batch: Batch): void {
 }
 
 /** Each comes before those that it requires. */
-function inOrderOfDropping<Item extends { name: string }>(items: readonly Item[], { extensions }: Contents): Item[] {
+export function inOrderOfDropping<Item extends { name: string }>(
+  items: readonly Item[],
+  { extensions }: Contents,
+): Item[] {
   const { order } = inDependencyOrder(new Map(extensions.map(({ name, requires = [] }) => [name, requires])));
   return items.toSorted((a, b) => order.indexOf(b.name) - order.indexOf(a.name));
 }
