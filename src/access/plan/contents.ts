@@ -7,7 +7,7 @@ import { CREATE_LOOKUP, letPoolerConnect } from '../../routing/spec/lookup.js';
 import { formatPath } from '../../spec/problem.js';
 import type { Catalog, Contents, FoundDatabase } from '../observe/state.js';
 import { type Database, present, templateOf } from '../spec/spec.js';
-import { inOrderOfDropping } from './drops.js';
+import { dependentOn, inOrderOfDropping } from './drops.js';
 import { alignExtensions, needsRollout } from './extensions.js';
 import { Work, databasePart } from './work.js';
 
@@ -64,7 +64,7 @@ function dropsFromCopy(draft: Draft, work: Work, database: Database, contents: C
     const unwanted = database[key].filter(({ name, absent }) => absent && isCopied(name));
     for (const { name } of inOrderOfDropping(unwanted, contents)) {
       const path = ['databases', database.name, key, name];
-      const dependent = contents.dependents?.find((one) => one.kind === kind && one.name === name)?.object;
+      const dependent = dependentOn(contents, kind, name);
       if (dependent) draft.reject(undefined, `${formatPath(path)}: in its template, ${dependent} depends on it.`);
       work.note(path, "its template's", undefined);
       statements.push(`drop ${kind} if exists ${quoteIdentifier(name)}`);

@@ -36,6 +36,11 @@ export function inOrderOfDropping<Item extends { name: string }>(
   return items.toSorted((a, b) => order.indexOf(b.name) - order.indexOf(a.name));
 }
 
+/** Something that would keep it from being dropped, in the server's words. */
+export function dependentOn({ dependents }: Contents, kind: 'extension' | 'schema', name: string): string | undefined {
+  return dependents?.find((one) => one.kind === kind && one.name === name)?.object ?? undefined;
+}
+
 /** One that is refused holds up the rest, which it may need. */
 function dropContents(draft: Draft, database: Database, catalog: Catalog): void {
   const { oid, contents } = catalog.databases.get(database.name) ?? {};
@@ -50,7 +55,7 @@ function dropContents(draft: Draft, database: Database, catalog: Catalog): void 
     );
     for (const { name } of inOrderOfDropping(dropped, contents)) {
       const path = ['databases', database.name, key, name];
-      const dependent = contents.dependents?.find((one) => one.kind === kind && one.name === name)?.object;
+      const dependent = dependentOn(contents, kind, name);
       if (dependent) draft.block(undefined, `${formatPath(path)} cannot be dropped: ${dependent} depends on it.`);
       const isNeeded =
         isHeldUp &&
