@@ -57,15 +57,19 @@ configure() {
     fail "$1 The old configuration is back."$'\n'"$2"
   }
 
+  undo_if_faulty() {
+    case $1 in *$'\n'*) undo "PostgreSQL rejects the new access rules." "${1#*$'\n'}" ;; esac
+  }
+
   # A server that shuts us out cannot be asked, and the new files may be the cure.
   before=$(load_time_and_faults oauth_validator_libraries) || before=
-  case $before in *$'\n'*) undo "PostgreSQL rejects the new access rules." "${before#*$'\n'}" ;; esac
+  undo_if_faulty "$before"
 
   kill -HUP "$pid"
   problem=$(await_reload "$before") || undo "PostgreSQL takes no new session with the new configuration." "$problem"
   # An oauth rule needs that setting, so it can be judged only once the new settings are loaded.
   if [[ $HBA_CONF == *oauth* ]] && after=$(load_time_and_faults ''); then
-    case $after in *$'\n'*) undo "PostgreSQL rejects the new access rules." "${after#*$'\n'}" ;; esac
+    undo_if_faulty "$after"
   fi
   seal_if_standby
 }
