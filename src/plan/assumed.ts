@@ -130,7 +130,7 @@ function built(
   return { servers, build, draft };
 }
 
-function assumedObservation(spec: Spec, base: Spec | undefined, now: number): Observation {
+export function assumedObservation(spec: Spec, base: Spec | undefined, now: number): Observation {
   const major = spec.postgres.version ?? base?.postgres.version ?? USUAL_MAJOR;
   // A name stands for whatever the servers resolve it to.
   const addresses = Object.fromEntries(

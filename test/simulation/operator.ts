@@ -19,6 +19,8 @@ class Consenting extends Error {
 export interface Mutation {
   steps?: (steps) => unknown[];
   Control?;
+  /** No fault: it sees every plan. */
+  onPlan?: (plan) => void;
 }
 
 const withoutCatalogues = (value) => JSON.stringify(value, (key, part) => (key === 'catalogue' ? undefined : part));
@@ -79,6 +81,7 @@ export class Operator {
     const result = plan(this.spec, observation, options);
     if (before && withoutCatalogues([this.spec, observation]) !== before)
       this.world.referee.broken('planning changes its input');
+    this.mutation.onPlan?.(result);
     return { ...result, steps: this.mutation.steps?.(result.steps) ?? result.steps };
   }
 
