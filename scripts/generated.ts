@@ -1,9 +1,9 @@
 // The files that are generated from the types, by path. A test fails when one of them is stale.
 import * as z from 'zod';
-import { planSchema } from '../src/plan/json.js';
-import { savedPlanSchema } from '../src/plan/saved.js';
-import { secret } from '../src/spec/fields.js';
-import { specSchema } from '../src/spec/schema.js';
+import { planSchema } from '../src/core/plan/json.js';
+import { savedPlanSchema } from '../src/cluster/saved-plan/saved.js';
+import { secret } from '../src/core/spec/fields.js';
+import { specSchema } from '../src/core/spec/schema.js';
 
 type Schema = z.core.JSONSchema.JSONSchema;
 
@@ -93,7 +93,7 @@ function reference(): string {
   const header = ['| Key | Type | Default | Meaning |', '| --- | --- | --- | --- |'];
   return [
     '# Spec reference',
-    '<!-- Generated from src/spec/schema.ts by `npm run generate`. -->',
+    '<!-- Generated from src/core/spec/schema.ts by `npm run generate`. -->',
     [
       'A spec is a YAML or JSON file, or the arguments of the `Cluster` resource. An unknown key is an error. A relative path',
       'is relative to the file that gives it. [Secrets](secrets.md) have a page of their own. For completion in an editor, use',

@@ -1,6 +1,6 @@
-import type { Progress } from '../apply/context.js';
-import type { Step } from '../plan/plan.js';
-import { printable, progressBar } from '../report/terminal.js';
+import type { Progress } from '../core/apply/context.js';
+import type { Step } from '../core/plan/plan.js';
+import { printable, progressBar } from '../core/report/terminal.js';
 import { printAside } from './output.js';
 
 /** A line for each step on standard error. A terminal also gets a live bar for clones; a log gets one every quarter. */

@@ -1,8 +1,8 @@
 import { PgsteadyError } from '../errors.js';
-import { withConnections } from '../host/connection.js';
-import { runPsql } from '../host/psql.js';
-import { observe } from '../observe/observe.js';
-import { writablePrimaries } from '../observe/state.js';
+import { withConnections } from '../core/server/connection.js';
+import { runPsql } from '../core/server/psql.js';
+import { observe } from '../core/observe/observe.js';
+import { writablePrimaries } from '../core/observe/state.js';
 import type { Flags } from './output.js';
 import { targetAndServer } from './target.js';
 

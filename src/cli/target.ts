@@ -2,10 +2,10 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { PgsteadyError } from '../errors.js';
-import { parseSpec, readSpec } from '../spec/parse.js';
-import { RESOURCE_TYPE, inlineSource, revealAll, secretsIn } from '../spec/pulumi-values.js';
-import type { StackConfig } from '../spec/secrets.js';
-import type { Spec } from '../spec/spec.js';
+import { parseSpec, readSpec } from '../core/spec/parse.js';
+import { RESOURCE_TYPE, inlineSource, revealAll, secretsIn } from '../core/spec/pulumi-values.js';
+import type { StackConfig } from '../host/secrets.js';
+import type { Spec } from '../core/spec/spec.js';
 import { didYouMean, listOf } from '../text.js';
 import { hideFromOutput } from './output.js';
 

@@ -5,7 +5,7 @@ import { PgsteadyError, messageOf } from '../errors.js';
 import { type SqlValue, withLiterals } from '../postgres/quote.js';
 import { superuserSessionOptions } from '../postgres/sessions.js';
 import { type Host, watch } from './host.js';
-import type { Layout } from './layout.js';
+import type { Layout } from '../core/server/layout.js';
 
 const CONNECT_TIMEOUT_MS = 10_000;
 const TOO_MANY_CONNECTIONS = '53300';

@@ -2,8 +2,8 @@ import { existsSync, lstatSync, realpathSync, statSync, writeFileSync } from 'no
 import { userInfo } from 'node:os';
 import { basename, join } from 'node:path';
 import { messageOf } from '../errors.js';
-import type { Ssh } from '../spec/machine.js';
-import { type StackConfig, revealSecret } from '../spec/secrets.js';
+import type { Ssh } from '../core/spec/machine.js';
+import { type StackConfig, revealSecret } from './secrets.js';
 import { HostError } from './host.js';
 
 /** A path in ssh_config, where % starts a token. ssh has no way to escape ${, which it would expand. */

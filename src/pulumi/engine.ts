@@ -1,10 +1,10 @@
 import { Metadata, credentials } from '@grpc/grpc-js';
 import { EngineClient } from '@pulumi/pulumi/proto/engine_grpc_pb.js';
 import { LogRequest, LogSeverity } from '@pulumi/pulumi/proto/engine_pb.js';
-import type { Progress } from '../apply/context.js';
-import type { Step } from '../plan/plan.js';
-import { printable, progressBar } from '../report/terminal.js';
-import { redact } from '../spec/masking.js';
+import type { Progress } from '../core/apply/context.js';
+import type { Step } from '../core/plan/plan.js';
+import { printable, progressBar } from '../core/report/terminal.js';
+import { redact } from '../core/spec/masking.js';
 
 /** Each call ends by waiting for its messages, and so would wait for ever on an engine that is frozen. */
 const LOG_TIMEOUT_MS = 60_000;

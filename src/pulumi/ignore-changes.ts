@@ -2,8 +2,8 @@
 // deletes one that it does not find there. It names the paths only afterwards, to Diff.
 import { isDeepStrictEqual } from 'node:util';
 import { PgsteadyError } from '../errors.js';
-import { revealAll } from '../spec/pulumi-values.js';
-import { isContainer } from '../spec/shape.js';
+import { revealAll } from '../core/spec/pulumi-values.js';
+import { isContainer } from '../core/spec/shape.js';
 import { listOf } from '../text.js';
 import { type Properties, hidesSpecKeys } from './inputs.js';
 

@@ -1,12 +1,12 @@
 import { isIPv6 } from 'node:net';
-import type { Connections } from '../host/connection.js';
+import type { Connections } from '../core/server/connection.js';
 import { sshLogin } from '../host/ssh-login.js';
-import { type Observation, type ObservedServer, writablePrimaries } from '../observe/state.js';
-import { type ServerStatus, statusOf } from '../report/status.js';
-import type { ProxyKind } from '../routing/spec/spec.js';
-import type { StackConfig } from '../spec/secrets.js';
-import type { Spec } from '../spec/spec.js';
-import { rootsInForce } from '../tls/observe/root.js';
+import { type Observation, type ObservedServer, writablePrimaries } from '../core/observe/state.js';
+import { type ServerStatus, statusOf } from '../core/report/status.js';
+import type { ProxyKind } from '../capabilities/routing/spec/spec.js';
+import type { StackConfig } from '../host/secrets.js';
+import type { Spec } from '../core/spec/spec.js';
+import { rootsInForce } from '../capabilities/tls/observe/root.js';
 import type { ClusterOutputs, ServerOutput } from './types.js';
 
 function urlOf(hosts: readonly { address: string; port: number }[]): string {

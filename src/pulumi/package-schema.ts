@@ -1,6 +1,6 @@
 // The Pulumi package schema, which YAML programs are checked against. The spec's own schema checks what is inside.
-import { RESOURCE_TYPE } from '../spec/pulumi-values.js';
-import { specSchema } from '../spec/schema.js';
+import { RESOURCE_TYPE } from '../core/spec/pulumi-values.js';
+import { specSchema } from '../core/spec/schema.js';
 import { VERSION } from '../version.js';
 
 const ANY = { $ref: 'pulumi.json#/Any' };

@@ -13,7 +13,7 @@ import { Any } from 'google-protobuf/google/protobuf/any_pb.js';
 import { Empty } from 'google-protobuf/google/protobuf/empty_pb.js';
 import { type JavaScriptValue, Struct } from 'google-protobuf/google/protobuf/struct_pb.js';
 import { PgsteadyError, explain } from '../errors.js';
-import { redact } from '../spec/masking.js';
+import { redact } from '../core/spec/masking.js';
 import { VERSION } from '../version.js';
 import type { Engine } from './engine.js';
 import { type Properties, withSpecKeys } from './inputs.js';

@@ -1,8 +1,8 @@
 // What is said of roles, databases, TLS and proxies with no server.
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { specWarnings } from '../../src/plan/advice.ts';
-import { parseSpec } from '../../src/spec/parse.ts';
+import { specWarnings } from '../../src/core/plan/advice.ts';
+import { parseSpec } from '../../src/core/spec/parse.ts';
 import { documentWith, planOfEdit } from '../support/specs.ts';
 
 function specWith(yaml) {

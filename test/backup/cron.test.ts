@@ -2,10 +2,10 @@
 import { spawnSync } from 'node:child_process';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { calendarsOf } from '../../src/backup/host/calendar.ts';
-import { parseCron } from '../../src/backup/spec/cron.ts';
-import { nextRun } from '../../src/backup/spec/time-zone.ts';
-import { parseTime } from '../../src/spec/time.ts';
+import { calendarsOf } from '../../src/capabilities/backup/host/calendar.ts';
+import { parseCron } from '../../src/capabilities/backup/spec/cron.ts';
+import { nextRun } from '../../src/capabilities/backup/spec/time-zone.ts';
+import { parseTime } from '../../src/core/spec/time.ts';
 import { isFull } from '../support/cluster.ts';
 
 const MINUTE = 60_000;

@@ -226,7 +226,7 @@ const JUDGE = `my $situation = situation_of(@_);
   }`;
 
 const outcomes = inPerl(
-  'failover/guard',
+  'capabilities/repmgr/guard',
   'use Election qw(situation_of objection_in candidates_in verdict_on);',
   JUDGE,
   CASES.map(([, count, isSynchronous, edit]) => situation(count, isSynchronous, edit)),

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { answered } from '../support/perl.ts';
 
 const expectAnswers = (name, body, rows) =>
-  expect(answered('failover/guard', `use Lease '${name}';`, body, rows)).toEqual(rows);
+  expect(answered('capabilities/repmgr/guard', `use Lease '${name}';`, body, rows)).toEqual(rows);
 
 /** At uptime 100, with `detectAfter: 5s`. A claim with no time is given by its age. */
 function look(files, epoch = 3) {

@@ -48,7 +48,12 @@ test("the guard's proof", () => {
   const proves = `my $quorum = quorum_in(@_[0, 1]);
     $quorum && waits_for_flush($_[1]) && holds_every_commit($quorum, split ' ', $_[2]) ? \\1 : \\0`;
   expect(
-    answered('failover/guard', 'use Proof qw(quorum_in waits_for_flush holds_every_commit);', proves, PROOFS),
+    answered(
+      'capabilities/repmgr/guard',
+      'use Proof qw(quorum_in waits_for_flush holds_every_commit);',
+      proves,
+      PROOFS,
+    ),
   ).toEqual(PROOFS);
 });
 
@@ -62,5 +67,5 @@ test('a rule counts from where it was first seen, and afresh once it may have be
     [{ level: 'off' }, 200],
     [{ timeline: 2 }, 200],
   ].map(([change, since]) => [before, { ...before, position: 200, ...change }, since]);
-  expect(answered('failover/guard', "use Proof 'rule_since';", 'rule_since(@_)', rows)).toEqual(rows);
+  expect(answered('capabilities/repmgr/guard', "use Proof 'rule_since';", 'rule_since(@_)', rows)).toEqual(rows);
 });

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { specWarnings } from '../../src/plan/advice.ts';
-import { parseSpec } from '../../src/spec/parse.ts';
+import { specWarnings } from '../../src/core/plan/advice.ts';
+import { parseSpec } from '../../src/core/spec/parse.ts';
 import { documentWith, planOfEdit } from '../support/specs.ts';
 
 function specWith(count, yaml) {

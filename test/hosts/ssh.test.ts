@@ -8,7 +8,7 @@ import { TestCluster, hasHosts, isFull } from '../support/cluster.ts';
 import { TREES } from '../support/hosts.ts';
 import { CLI, run } from '../support/process.ts';
 
-const DIAL = new URL('../../src/watch/host/scripts/dial.pl', import.meta.url).pathname;
+const DIAL = new URL('../../src/capabilities/watch/scripts/dial.pl', import.meta.url).pathname;
 
 async function listen(onConnection) {
   const server = createServer((socket) => onConnection(socket.on('error', () => {}))).listen(0, '127.0.0.1');

@@ -3,10 +3,10 @@
 import { createHash } from 'node:crypto';
 import process from 'node:process';
 import { PgsteadyError } from '../../src/errors.ts';
-import { assumedObservation, planAgainst } from '../../src/plan/assumed.ts';
-import { planDestroy } from '../../src/plan/destroy.ts';
-import { plan } from '../../src/plan/runbook.ts';
-import { planText } from '../../src/report/plan-text.ts';
+import { assumedObservation, planAgainst } from '../../src/core/plan/assumed.ts';
+import { planDestroy } from '../../src/core/plan/destroy.ts';
+import { plan } from '../../src/cluster/runbook.ts';
+import { planText } from '../../src/core/report/plan-text.ts';
 import { runHistory } from '../simulation/history.ts';
 import { Random } from '../simulation/random.ts';
 import { MISHAPS } from './mishaps.ts';

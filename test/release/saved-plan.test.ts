@@ -3,13 +3,13 @@ import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { parse } from 'yaml';
-import { readSavedPlan } from '../../src/apply/read-plan.ts';
-import { planId, savePlan } from '../../src/plan/saved.ts';
-import { assertCurrent } from '../../src/plan/staleness.ts';
-import { parseSpec } from '../../src/spec/parse.ts';
+import { readSavedPlan } from '../../src/cluster/saved-plan/read.ts';
+import { planId, savePlan } from '../../src/cluster/saved-plan/saved.ts';
+import { assertCurrent } from '../../src/cluster/saved-plan/staleness.ts';
+import { parseSpec } from '../../src/core/spec/parse.ts';
 import { scratchDirectory } from '../support/process.ts';
 
-vi.mock('../../src/spec/spec.ts', async (load) => {
+vi.mock('../../src/core/spec/spec.ts', async (load) => {
   const today = await load();
   const resolveSpec = (document) => {
     const spec = today.resolveSpec(document);
@@ -23,7 +23,7 @@ vi.mock('../../src/spec/spec.ts', async (load) => {
   return { ...today, resolveSpec };
 });
 
-vi.mock('../../src/spec/masking.ts', async (load) => {
+vi.mock('../../src/core/spec/masking.ts', async (load) => {
   const today = await load();
   return { ...today, maskedCommand: (text) => today.maskedCommand(text).replace(/(?<=ldapbinddn=)\S+/, '***') };
 });

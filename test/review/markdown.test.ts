@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import markdownIt from 'markdown-it';
 import { expect, test } from 'vitest';
-import { planAgainst } from '../../src/plan/assumed.ts';
-import { planMarkdown } from '../../src/report/plan-markdown.ts';
-import { topologyMermaid } from '../../src/report/plan-mermaid.ts';
-import { parseSpec } from '../../src/spec/parse.ts';
+import { planAgainst } from '../../src/core/plan/assumed.ts';
+import { planMarkdown } from '../../src/core/report/plan-markdown.ts';
+import { topologyMermaid } from '../../src/core/report/plan-mermaid.ts';
+import { parseSpec } from '../../src/core/spec/parse.ts';
 import { documentWith, planOfEdit } from '../support/specs.ts';
 
 const GITHUB_LIMIT = 65_536;

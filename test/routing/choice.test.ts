@@ -1,8 +1,8 @@
 // A scout's decisions, and what a pooler's version changes.
 import { expect, test } from 'vitest';
-import { proxyLayout } from '../../src/routing/host/layout.ts';
-import { poolerFiles } from '../../src/routing/host/pooler-files.ts';
-import { parseSpec } from '../../src/spec/parse.ts';
+import { proxyLayout } from '../../src/capabilities/routing/host/layout.ts';
+import { poolerFiles } from '../../src/capabilities/routing/host/pooler-files.ts';
+import { parseSpec } from '../../src/core/spec/parse.ts';
 import { inPerl } from '../support/perl.ts';
 import { documentWith } from '../support/specs.ts';
 
@@ -35,7 +35,7 @@ const CASES = [
 ];
 
 const outcomes = inPerl(
-  'routing/scout',
+  'capabilities/routing/scout',
   'use Choice qw(next_choice route_for);',
   `my %before;
    @before{qw(id epoch timeline)} = split ' ', shift;

@@ -1,6 +1,6 @@
 // Specs, and random edits to them. Only those that pass the real parser are used.
-import { parseSpec } from '../../src/spec/parse.js';
-import { SpecError } from '../../src/spec/problem.js';
+import { parseSpec } from '../../src/core/spec/parse.js';
+import { SpecError } from '../../src/core/spec/problem.js';
 import { MAJOR } from './model/observation.js';
 import { MISSING_LIBRARY } from './model/settings.js';
 import type { Random } from './random.js';

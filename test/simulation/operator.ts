@@ -1,8 +1,8 @@
 // The person at the workstation: edits the spec, reads plans, gives consent, and applies.
-import { Runner } from '../../src/apply/runner.js';
+import { Runner } from '../../src/core/apply/runner.js';
 import { PgsteadyError, explain } from '../../src/errors.js';
-import { newestRecord } from '../../src/host/record.js';
-import { plan } from '../../src/plan/runbook.js';
+import { newestRecord } from '../../src/core/server/record.js';
+import { plan } from '../../src/cluster/runbook.js';
 import { noCounts } from './counts.js';
 import { edited, parsed } from './edits.js';
 import { Killed, ModelFleet, type Trouble } from './fleet.js';

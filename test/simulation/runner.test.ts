@@ -1,6 +1,6 @@
 // A run does what was reviewed, under the lock, however the servers change in the meantime.
 import { expect, test } from 'vitest';
-import { savePlan } from '../../src/plan/saved.js';
+import { savePlan } from '../../src/cluster/saved-plan/saved.js';
 import { observe } from './model/observation.js';
 import { scripted, set } from './script.js';
 

@@ -4,11 +4,11 @@ import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
 import { parse, stringify } from 'yaml';
 import { PgsteadyError } from '../../src/errors.ts';
-import { specWarnings } from '../../src/plan/advice.ts';
-import { planAgainst } from '../../src/plan/assumed.ts';
-import { planJson } from '../../src/plan/json.ts';
-import { readSpec } from '../../src/spec/parse.ts';
-import { revealSecret } from '../../src/spec/secrets.ts';
+import { specWarnings } from '../../src/core/plan/advice.ts';
+import { planAgainst } from '../../src/core/plan/assumed.ts';
+import { planJson } from '../../src/core/plan/json.ts';
+import { readSpec } from '../../src/core/spec/parse.ts';
+import { revealSecret } from '../../src/host/secrets.ts';
 import { ROOT, scratchDirectory } from '../support/process.ts';
 import { isFull } from '../support/suite.ts';
 

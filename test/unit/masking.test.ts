@@ -1,7 +1,7 @@
 // What a plan shows of commands, rules and settings that hold a secret.
 import { expect, test } from 'vitest';
-import { planJson } from '../../src/plan/json.ts';
-import { maskedCommand, maskedRule, maskedSetting } from '../../src/spec/masking.ts';
+import { planJson } from '../../src/core/plan/json.ts';
+import { maskedCommand, maskedRule, maskedSetting } from '../../src/core/spec/masking.ts';
 import { documentWith, planOfEdit } from '../support/specs.ts';
 
 test.for([

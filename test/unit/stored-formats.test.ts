@@ -2,9 +2,9 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { parseRecord, recordFiles } from '../../src/host/record.ts';
-import { planId } from '../../src/plan/saved.ts';
-import { readSavedPlan } from '../../src/apply/read-plan.ts';
+import { parseRecord, recordFiles } from '../../src/core/server/record.ts';
+import { planId } from '../../src/cluster/saved-plan/saved.ts';
+import { readSavedPlan } from '../../src/cluster/saved-plan/read.ts';
 import { storedSpec } from '../../src/pulumi/inputs.ts';
 import { ROOT } from '../support/process.ts';
 

@@ -1,6 +1,6 @@
 // The model, as pgsteady's probe and queries would report it.
-import { newestRecord } from '../../../src/host/record.js';
-import { formerServer, serverFor } from '../../../src/observe/members.js';
+import { newestRecord } from '../../../src/core/server/record.js';
+import { formerServer, serverFor } from '../../../src/core/observe/members.js';
 import { shippedCatalogue } from '../../../src/postgres/catalogue.js';
 import { synchronousStandbys } from './commits.js';
 import type { Machine } from './machine.js';

@@ -1,0 +1,83 @@
+// The primary's hba and ident lines, as a spec gives them.
+import { hasRawBytes, withOctalBytes } from '../../../bytes.js';
+import {
+  HBA_METHODS,
+  HBA_TYPES,
+  type HbaRule,
+  fieldsOf,
+  hbaToken,
+  parseHbaRule,
+  unquoted,
+} from '../../../postgres/hba.js';
+import { isSecretName, masked, maskedRule } from '../../../core/spec/masking.js';
+import type { SpecInput } from '../../../core/spec/schema.js';
+import { OWN_RULE } from '../own.js';
+import type { Member } from './members.js';
+import { type Note, secretAt } from './values.js';
+
+type Postgres = NonNullable<SpecInput['postgres']>;
+type Rule = NonNullable<Postgres['hba']>[number];
+
+/** Those of a takeover that has begun. */
+function isOwn(line: string): boolean {
+  const [first = '', , user = ''] = fieldsOf(line);
+  return first === 'pgsteady' || user.startsWith('pgsteady_') || [OWN_RULE, `${OWN_RULE} map=pgsteady`].includes(line);
+}
+
+function linesOf(kind: 'hba' | 'ident', [primary, ...standbys]: readonly Member[], note: Note): string[] {
+  const of = (member: Member | undefined): string[] => member?.found.files[kind].filter((line) => !isOwn(line)) ?? [];
+  for (const standby of standbys)
+    if (of(standby).join('\n') !== of(primary).join('\n'))
+      note(
+        `${standby.name} has other ${kind} lines than the primary, and every server gets the same. The plan lists what it would lose.`,
+      );
+  for (const line of of(primary).filter(hasRawBytes))
+    note(
+      `The ${kind} line "${withOctalBytes(maskedRule(line))}" is left out: it has bytes that are not in the cluster's encoding.`,
+    );
+  return of(primary).filter((line) => !hasRawBytes(line));
+}
+
+/** Only the form of a map can hold a secret. Undefined for a rule that it would give another meaning. */
+function asMap(
+  { type, databases, users, address, method, options }: HbaRule,
+  index: number,
+  note: Note,
+): Rule | undefined {
+  const [knownType, knownMethod] = [HBA_TYPES.find((one) => one === type), HBA_METHODS.find((one) => one === method)];
+  if (
+    !knownType ||
+    !knownMethod ||
+    [...databases, ...users, address ?? 'all'].some((name) => hbaToken(unquoted(name)) !== name)
+  )
+    return undefined;
+  const entries = options.map(unquoted).map((option) => {
+    const [, name = '', value = ''] = /^(\w+)=(.*)$/s.exec(option) ?? [];
+    return [
+      name,
+      isSecretName(name) || masked(value) !== value
+        ? secretAt(['postgres', 'hba', index, 'options', name], note)
+        : value,
+    ] as const;
+  });
+  return {
+    ...{ type: knownType, database: databases.map(unquoted), user: users.map(unquoted), address, method: knownMethod },
+    options: Object.fromEntries(entries),
+  };
+}
+
+export function importedRules(members: readonly Member[], note: Note): Pick<Postgres, 'hba' | 'ident'> {
+  for (const { name, found } of members)
+    for (const fault of found.files.faults) note(`On ${name}, ${fault}. Put that right, and import again.`);
+  const hba = linesOf('hba', members, note).map((line, index) => {
+    const parsed = maskedRule(line) === line ? undefined : parseHbaRule(line);
+    return (parsed && 'rule' in parsed && asMap(parsed.rule, index, note)) || maskedRule(line);
+  });
+  const ident = linesOf('ident', members, note).flatMap((line) => {
+    const [map = '', system = '', user = ''] = fieldsOf(line).map(unquoted);
+    if ([map, system, user].map(hbaToken).join(' ') === line) return { map, system, user };
+    note(`The ident line "${line}" is left out: in a spec its role would be a keyword.`);
+    return [];
+  });
+  return { hba, ident: ident.length > 0 ? ident : undefined };
+}

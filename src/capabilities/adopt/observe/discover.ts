@@ -1,0 +1,176 @@
+// Finds running servers on hosts, and reads all that a spec says of them. It changes nothing.
+import { readCatalog, readContents } from '../../access/observe/catalog.js';
+import type { Catalog } from '../../access/observe/state.js';
+import { PgsteadyError, messageOf } from '../../../errors.js';
+import { REGISTRATIONS, type Registration } from '../../repmgr/observe/members.js';
+import { type Host, shellOn } from '../../../host/host.js';
+import { STATE_ROOT } from '../../../core/server/layout.js';
+import { type SqlTarget, openSql } from '../../../host/sql.js';
+import { line, sectionsFrom, sectionsUnder } from '../../../core/observe/sections.js';
+import type { Machine } from '../../../core/spec/machine.js';
+import { linesOf, listOf } from '../../../text.js';
+import discoverScript from '../scripts/discover.sh';
+import inspectScript from '../scripts/inspect.sh';
+import strangerLib from '../scripts/stranger-lib.sh';
+import { type Stranger, strangerOf } from './stranger.js';
+import { type ClusterRecord, parseRecord } from '../../../core/server/record.js';
+import { type FoundFiles, askFiles } from '../../../core/observe/foreign-files.js';
+import type { Settings } from '../../../postgres/catalogue.js';
+import { parseCommandLine } from '../../../postgres/command-line.js';
+
+export interface FoundSetting {
+  name: string;
+  /** As SHOW has it. */
+  value: string;
+  /** In its base unit, and whatever this session is. SHOW gives 0 for a TCP option on a socket. */
+  stored: string;
+  source: string;
+  restart: boolean;
+  pending: boolean;
+}
+
+interface Answer {
+  systemId: string;
+  major: number;
+  version: string;
+  inRecovery: boolean;
+  settings: FoundSetting[];
+  files: FoundFiles;
+  receiver: { host: string; port: number } | null;
+  senders: { application: string; address: string | null }[];
+  slots: { name: string; type: string; failover: boolean | null }[];
+  initdb: { encoding: string; locale: string };
+}
+
+export interface FoundServer extends Answer {
+  /** As the user wrote it. */
+  label: string;
+  machine: Machine;
+  hostName: string;
+  addresses: string[];
+  upstreamAddresses: string[];
+  dataDir: string;
+  walDir?: string;
+  port: number;
+  stranger: Stranger;
+  /** The server lists no custom setting, so those on its command line are known only from there. */
+  commandLine: Settings;
+  /** pgsteady has it already, or has begun to take it over. */
+  record?: ClusterRecord;
+  /** Read on the primary. */
+  catalog?: Catalog;
+  /** repmgr's records, and the database that has them, if its library is loaded. */
+  repmgr?: { database: string; rows: Registration[] };
+  /** The packages of extensions, and the poolers and balancers that run on its host. */
+  extraPackages: string[];
+  proxies: string[];
+}
+
+const QUERY = `
+  select (pg_control_system()).system_identifier::text as "systemId", pg_is_in_recovery() as "inRecovery",
+    current_setting('server_version_num')::int / 10000 as major, current_setting('server_version') as version,
+    (select json_agg(json_build_object('name', lower(name), 'value', current_setting(name), 'stored', reset_val, 'source', source,
+                                       'restart', context = 'postmaster', 'pending', pending_restart)) from pg_settings) as settings,
+    (select json_build_object('host', sender_host, 'port', sender_port) from pg_stat_wal_receiver where sender_host is not null) as receiver,
+    array(select json_build_object('application', application_name, 'address', host(client_addr)) from pg_stat_replication) as senders,
+    array(select json_build_object('name', slot_name, 'type', slot_type, 'failover', to_json(slot) -> 'failover')
+            from pg_replication_slots as slot where not temporary) as slots,
+    (select json_build_object('encoding', pg_encoding_to_char(encoding), 'locale', datcollate) from pg_database where datname = 'template0') as initdb`;
+
+const OLDEST_MAJOR = 15;
+
+async function ask(host: Host, dataDir: string, label: string): Promise<Answer> {
+  const sql = await openSql(host, { dataDir, major: OLDEST_MAJOR }).catch((error: unknown) => {
+    throw new PgsteadyError(
+      `pgsteady cannot log in to ${label}: ${messageOf(error)}\nIt needs the owner of the data to get in as postgres by socket with no password, and hot_standby on a standby.`,
+    );
+  });
+  try {
+    const [version] = await sql.query<{ major: number }>(
+      "select current_setting('server_version_num')::int / 10000 as major",
+    );
+    if ((version?.major ?? 0) < OLDEST_MAJOR)
+      throw new PgsteadyError(
+        `${label} runs PostgreSQL ${version?.major ?? 0}, and pgsteady needs ${OLDEST_MAJOR} or later.`,
+      );
+    const [answer] = await sql.query<Omit<Answer, 'files'>>(QUERY);
+    if (!answer) throw new Error('A query of one row returned none.');
+    return { ...answer, files: await askFiles(sql) };
+  } finally {
+    sql.close();
+  }
+}
+
+async function catalogOn(host: Host, server: SqlTarget): Promise<Catalog> {
+  const sql = await openSql(host, server);
+  const { catalog } = await readCatalog(sql, { passwords: [], dropping: [], locales: [] }).finally(() => sql.close());
+  await readContents(
+    host,
+    server,
+    [...catalog.databases.values()].filter(({ name }) => !/^template[01]$/.test(name)),
+  );
+  return catalog;
+}
+
+async function repmgrOn(host: Host, server: SqlTarget, catalog: Catalog | undefined): Promise<FoundServer['repmgr']> {
+  const { name: database } =
+    [...(catalog?.databases.values() ?? [])].find(
+      ({ contents }) => typeof contents === 'object' && contents.extensions.some(({ name }) => name === 'repmgr'),
+    ) ?? {};
+  if (database === undefined) return undefined;
+  const sql = await openSql(host, server, database);
+  const [answer] = await sql
+    .query<{ rows: Registration[] }>(`select ${REGISTRATIONS} as rows`)
+    .finally(() => sql.close());
+  return answer && { database, rows: answer.rows };
+}
+
+/** `choice` is a port or a data directory. */
+export async function discover(
+  host: Host,
+  machine: Machine,
+  label: string,
+  choice: string | undefined,
+): Promise<FoundServer> {
+  const shell = shellOn(host);
+  const found = await sectionsFrom(shell, machine.host, discoverScript, {});
+  const running = Object.entries(sectionsUnder(found, 'server:')).map(([dataDir, port]) => ({
+    dataDir,
+    port: Number(port),
+  }));
+  const [chosen, rival] = running.filter(
+    ({ dataDir, port }) => choice === undefined || [dataDir, String(port)].includes(choice),
+  );
+  if (!chosen || rival) {
+    const all = listOf(
+      running.map(({ dataDir, port }) => `${machine.host}:${port} (${dataDir})`),
+      'or',
+    );
+    throw new PgsteadyError(
+      `${rival ? 'Several servers run' : 'No server runs'} on ${label}.${all && ` Name ${all}.`}`,
+    );
+  }
+  const answer = await ask(host, chosen.dataDir, label);
+  const probe = await sectionsFrom(shell, machine.host, strangerLib + inspectScript, {
+    DATA_DIR: chosen.dataDir,
+    STATE_ROOT: !machine.local && STATE_ROOT,
+    MAJOR: answer.major,
+    UPSTREAM: answer.receiver?.host,
+  });
+  const server = { dataDir: chosen.dataDir, major: answer.major };
+  const catalog = answer.inRecovery ? undefined : await catalogOn(host, server);
+  const preloaded = answer.settings.find(({ name }) => name === 'shared_preload_libraries')?.value ?? '';
+  return {
+    ...{ ...answer, ...chosen, label, machine, hostName: line(found, 'hostname') },
+    addresses: line(found, 'addresses').trim().split(/\s+/),
+    upstreamAddresses: linesOf(line(probe, 'upstream-addresses')),
+    walDir: line(probe, 'wal-dir') || undefined,
+    commandLine: parseCommandLine(line(probe, 'command-line'), answer.major),
+    stranger: strangerOf(probe) ?? {},
+    record: probe.has('record') ? parseRecord(line(probe, 'record'), `The record of ${label}`).record : undefined,
+    catalog,
+    repmgr: /\brepmgr\b/.test(preloaded) ? await repmgrOn(host, server, catalog) : undefined,
+    extraPackages: linesOf(line(probe, 'extra-packages')),
+    proxies: linesOf(line(probe, 'proxies')),
+  };
+}

@@ -1,0 +1,147 @@
+// Takes over a running cluster that pgsteady did not build. Nothing is restarted, copied or promoted for that.
+import { registrationsOf } from '../../repmgr/plan/members.js';
+import { clusterData } from '../../../core/observe/state.js';
+import { restartTarget } from '../../../core/plan/config/configure.js';
+import type { Draft } from '../../../core/plan/draft.js';
+import { streamingName } from '../../../core/plan/config/links.js';
+import { type Node, namesOf, timelineOf } from '../../../core/plan/node.js';
+import { addPrepareStep } from '../../../core/plan/prepare.js';
+import { recordWrite, updateRecord } from '../../../core/plan/record.js';
+import { dueFor } from '../../../core/plan/config/restarts.js';
+import { listOf } from '../../../text.js';
+import { hasOwnTls } from '../../tls/plan/settings.js';
+import { linkSecurityOf, managerOf, unsuitability } from '../observe/stranger.js';
+import { lossesOf } from './losses.js';
+import { refuseFormerSlots } from './slots.js';
+
+export interface AdoptOperation {
+  action: 'adopt';
+  /** A unit of the user's own, which must not start the server again. */
+  formerUnit?: string;
+  /** Its name in repmgr, whose daemon makes way for pgsteady's. */
+  repmgrName?: string;
+}
+
+function obstacleOn(
+  { spec }: Draft,
+  { name, server, seen, observed }: Node,
+  systemId: string | undefined,
+): string | undefined {
+  const data = clusterData(observed);
+  if (server.maintenance) return `${name} is in maintenance`;
+  if (!data || !seen) return name === spec.primary ? `the primary, ${name}, has no data` : undefined;
+  const { live, stranger = {}, host } = seen;
+  if (systemId !== undefined && data.systemId !== systemId)
+    return `${name} has another system identifier than ${spec.primary}`;
+  if (!live) return `${name} ${seen.running ? `does not answer (${seen.sqlError ?? ''})` : 'is stopped'}`;
+  const manager = managerOf(stranger, live.inForce.shared_preload_libraries);
+  if (manager) return `${manager} runs ${name}, and two managers would work against each other`;
+  if (!spec.failover && /\brepmgr\b/.test(live.inForce.shared_preload_libraries ?? ''))
+    return `repmgr runs ${name}, so the spec needs \`failover: { manager: repmgr }\``;
+  const unsuitable = server.local ? undefined : unsuitability(stranger, data.major);
+  if (unsuitable) return `${name} ${unsuitable}`;
+  if (live.inRecovery === (name === spec.primary))
+    return `${name} is ${live.inRecovery ? 'a standby' : 'a primary'}, and the spec's primary is ${spec.primary}`;
+  if (live.inRecovery && !live.receiver?.streaming && server.delayMs === 0) return `${name} is not streaming`;
+  const expected = { config: 'postgresql.conf', hba: 'pg_hba.conf', ident: 'pg_ident.conf' };
+  const stray = (['config', 'hba', 'ident'] as const).find(
+    (file) => live.files?.[file] !== `${host.configDir}/${expected[file]}`,
+  );
+  return stray && `${name} reads ${live.files?.[stray] ?? ''}, and pgsteady needs that file in ${host.configDir}`;
+}
+
+function requireConsent(draft: Draft, members: Node[], primary: Node): void {
+  const { systemId } = clusterData(primary.observed) ?? {};
+  const first = clusterData(members[0]?.observed ?? primary.observed);
+  const obstacles = draft.nodes.flatMap((node) => obstacleOn(draft, node, systemId) ?? []);
+  if (obstacles.length > 0) {
+    const { dataDir = '', host = '' } = members[0]?.server ?? {};
+    draft.refuse(
+      members[0],
+      `${dataDir} on ${host} belongs to another cluster: its system identifier is ${first?.systemId ?? ''}, which pgsteady did not build. It cannot be taken over: ${listOf(obstacles)}. For a new cluster, choose another dataDir.`,
+    );
+  }
+  const losses = lossesOf(draft, members, primary);
+  const [takeover, discard] = [
+    draft.consent('adopt', members, [systemId, timelineOf(primary)]),
+    draft.consent('discard', members, [systemId, losses]),
+  ];
+  const aboutTakeover = [
+    `pgsteady did not build the cluster on ${listOf(namesOf(members))}, so taking it over needs consent.`,
+    'Nothing is restarted or copied. From then on the spec owns the configuration, and on the socket only the owner of the data gets in as postgres.',
+    'To see the steps first, give the token to `plan`.',
+  ];
+  const aboutLosses = [
+    'The takeover would undo what the spec leaves out. Put it into the spec, or consent.',
+    ...losses,
+  ];
+  draft.refuseAll([
+    ...(takeover.granted ? [] : [{ server: primary.name, message: aboutTakeover.join('\n'), token: takeover.token }]),
+    ...(losses.length === 0 || discard.granted
+      ? []
+      : [{ server: primary.name, message: aboutLosses.join('\n'), token: discard.token }]),
+  ]);
+}
+
+/** Afterwards every server has the record, and the plan goes on as for any cluster. */
+export function adopt(draft: Draft): void {
+  const { spec } = draft;
+  const primary = draft.node(spec.primary);
+  const members = draft.nodes.filter(({ hasData }) => hasData);
+  refuseFormerSlots(draft, members);
+  requireConsent(draft, members, primary);
+  for (const node of members) {
+    const { unit } = node.seen?.stranger ?? {};
+    const formerUnit = unit?.startsWith('postgresql@') ? undefined : unit;
+    const repmgrName =
+      spec.failover &&
+      (node === primary
+        ? registrationsOf(draft).find(({ type, active }) => type === 'primary' && active)?.name
+        : streamingName(node));
+    const reason = `keep a copy of its configuration${formerUnit ? `; ${formerUnit} no longer starts or stops it` : ''}${repmgrName ? '; its own repmgrd stops' : ''}`;
+    draft.add(node, { action: 'adopt', formerUnit, repmgrName }, { reason, parallel: true });
+    node.prepared = true;
+  }
+  const { encoding, locale = 'C' } = spec.postgres.initdb;
+  const write = recordWrite(draft, {
+    primary: primary.name,
+    promotion: { epoch: 0, server: primary.name, kind: 'build', timeline: timelineOf(primary) },
+    initdb: { encoding, locale },
+    adoption: 'begun',
+    formerSlots: members.flatMap((node) => (node !== primary && node.inForce.primary_slot_name) || []),
+  });
+  draft.add(primary, { action: 'record', write }, { reason: "the cluster is pgsteady's from here on" });
+
+  const guarded = members.filter(({ inForce }) => linkSecurityOf(inForce.primary_conninfo).length > 0);
+  if (guarded.length > 0 && !hasOwnTls(draft))
+    draft.warn(
+      undefined,
+      `${listOf(namesOf(guarded))} will no longer insist on TLS, or check its certificate, in the way that its own primary_conninfo did.`,
+    );
+  const known = members.filter(({ streamsFrom }) => streamsFrom).length;
+  const others = members.flatMap(({ seen }) => seen?.live?.senders ?? []).length - known;
+  if (others > 0)
+    draft.warn(
+      undefined,
+      `Something that the spec does not name streams from the cluster. It keeps its role and its slot, and does not follow a switchover.`,
+    );
+}
+
+/** The boot check comes last, once the members can answer it. */
+export function guardAdopted(draft: Draft): void {
+  for (const node of draft.nodes.filter(({ seen, server }) => seen?.stranger && !server.local))
+    addPrepareStep(draft, node);
+}
+
+export function finishAdoption(draft: Draft): void {
+  if (draft.record?.adoption === 'begun') updateRecord(draft, 'the takeover is complete', { adoption: 'done' });
+}
+
+/** A takeover restarts nothing. */
+export function leaveRestartsForLater(draft: Draft): void {
+  for (const node of draft.nodes.filter(({ managed, running }) => managed && running)) {
+    const due = dueFor(draft, node, restartTarget(draft, node));
+    if (due.length > 0)
+      draft.warn(node, `${node.name} needs a restart for ${listOf(due)}, which is left to the next apply.`);
+  }
+}

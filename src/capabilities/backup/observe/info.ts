@@ -1,0 +1,103 @@
+// What `pgbackrest info` says of a stanza.
+import * as z from 'zod';
+import { type Lsn, parseLsn } from '../../../postgres/wal.js';
+import type { BackupType } from '../spec/schema.js';
+import type { Repository } from '../spec/spec.js';
+import { explainFailure } from './failures.js';
+
+export interface BackupInfo {
+  label: string;
+  type: BackupType;
+  /** In milliseconds, cut to the second. */
+  started: number;
+  ended: number;
+  firstSegment: string;
+  startLsn: Lsn;
+  endLsn: Lsn;
+  /** Of the cluster, and of what this backup added to the repository. */
+  bytes: number;
+  storedBytes: number;
+  /** The backups that it needs. */
+  needs: string[];
+  /** pgBackRest found pages with a bad checksum. */
+  damaged: boolean;
+}
+
+export interface Stanza {
+  kind: 'read';
+  systemId: string;
+  major: number;
+  /** Oldest first. */
+  backups: BackupInfo[];
+}
+
+export type RepositoryState =
+  | Stanza
+  | { kind: 'unknown' }
+  | { kind: 'empty' }
+  /** The stanza is there, and cannot be read until pgBackRest and the key are. */
+  | { kind: 'closed' }
+  | { kind: 'failed'; message: string };
+
+const TYPES = { full: 'full', diff: 'differential', incr: 'incremental' } as const;
+const status = z.object({ code: z.number(), message: z.string() });
+const infoSchema = z.tuple([
+  z.object({
+    status,
+    repo: z.array(z.object({ status })).default([]),
+    db: z.array(z.object({ id: z.number(), 'system-id': z.string(), version: z.string() })),
+    backup: z.array(
+      z.object({
+        label: z.string(),
+        type: z.enum(['full', 'diff', 'incr']),
+        database: z.object({ id: z.number() }),
+        timestamp: z.object({ start: z.number(), stop: z.number() }),
+        archive: z.object({ start: z.string().nullable() }),
+        lsn: z.object({ start: z.string(), stop: z.string() }).optional(),
+        info: z.object({ size: z.number(), repository: z.object({ delta: z.number() }) }),
+        reference: z.array(z.string()).nullable(),
+        error: z.boolean().optional(),
+      }),
+    ),
+  }),
+]);
+
+/** The status of a stanza that has no directory, or nothing in it. */
+const NOT_CREATED = [1, 3];
+
+function jsonIn(text: string): unknown {
+  try {
+    // A system identifier has more digits than a number keeps.
+    return JSON.parse(text.slice(text.indexOf('[{')).replace(/"system-id":(\d+)/g, '"system-id":"$1"'));
+  } catch {
+    return undefined;
+  }
+}
+
+export function parseInfo(text: string, repository: Repository): RepositoryState {
+  const [stanza] = infoSchema.safeParse(jsonIn(text)).data ?? [];
+  if (stanza && NOT_CREATED.includes(stanza.status.code)) return { kind: 'empty' };
+  const database = stanza?.db.at(-1);
+  if (!stanza || !database)
+    return { kind: 'failed', message: explainFailure(stanza?.repo[0]?.status.message ?? text, repository) };
+  const backups = stanza.backup.flatMap(({ label, type, timestamp, archive, lsn, info, ...rest }) => {
+    // One of a stopped cluster has no WAL, and one from before an upgrade is another cluster's.
+    if (!lsn || archive.start === null || rest.database.id !== database.id) return [];
+    return {
+      ...{ label, type: TYPES[type], started: timestamp.start * 1000, ended: timestamp.stop * 1000 },
+      ...{ firstSegment: archive.start, startLsn: parseLsn(lsn.start), endLsn: parseLsn(lsn.stop) },
+      ...{
+        bytes: info.size,
+        storedBytes: info.repository.delta,
+        needs: rest.reference ?? [],
+        damaged: rest.error ?? false,
+      },
+    };
+  });
+  return {
+    kind: 'read',
+    systemId: database['system-id'],
+    major: Number(database.version),
+    backups,
+  };
+}

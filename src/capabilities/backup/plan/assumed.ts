@@ -1,0 +1,78 @@
+// Archiving and backups as a build leaves them, for a plan that contacts no server.
+import type { Layout } from '../../../core/server/layout.js';
+import type { SeenServer } from '../../../core/observe/state.js';
+import type { Plan, Step } from '../../../core/plan/plan.js';
+import type { Spec } from '../../../core/spec/spec.js';
+import { RETENTION_FILE, authorizedLines, destinationOf, retentionFile } from '../host/site.js';
+import type { BackupInfo, RepositoryState } from '../observe/info.js';
+import type { BackupObservation, ServerBackupFacts, SiteFacts } from '../observe/state.js';
+
+const KEY = 'a key';
+const BLANK: SiteFacts = {
+  ...{ files: {}, publicKeys: {}, authorized: [], storedSecrets: [], staleSecrets: [], hostKeys: [] },
+  repository: { kind: 'unknown' },
+  // Nothing is warned of that only the hosts could show.
+  sharedPath: { exists: true, hasStanza: true, fileSystem: 'nfs' },
+};
+const LATEST: BackupInfo = {
+  ...{ label: 'latest', type: 'full', started: 0, ended: Infinity, firstSegment: '', startLsn: 0, endLsn: 0 },
+  ...{ bytes: 0, storedBytes: 0, needs: [], damaged: false },
+};
+const IN_USE: RepositoryState = { kind: 'read', systemId: '0', major: 0, backups: [LATEST] };
+
+export function blankBackupFacts(layout: Layout): ServerBackupFacts {
+  return {
+    ...{ ...BLANK, layout, now: NaN, units: {}, timers: {}, overrides: [] },
+    ...{ hasRestoreSite: false, hasScratch: false, unknownZone: false, archiveLacksNext: false, jobRunning: false },
+    pgbackrest: layout.instance === undefined ? 'installed' : undefined,
+  };
+}
+
+function settledSite({ backup }: Spec, steps: readonly Step[]): Partial<SiteFacts> {
+  const configured = steps
+    .map(({ operation }) => operation)
+    .findLast((operation) => operation.action === 'configure-backup');
+  if (!configured) return {};
+  const keys = Object.fromEntries(configured.keys.map(({ file }) => [file, KEY]));
+  const files = { ...configured.files, ...keys, ...(backup && { [RETENTION_FILE]: retentionFile(backup.retention) }) };
+  return {
+    files,
+    publicKeys: Object.fromEntries(Object.keys(keys).map((file) => [file.replace(/^peers\/|\.pub$/g, ''), KEY])),
+    authorized: authorizedLines(configured.site, files),
+    storedSecrets: configured.secrets,
+    ...(backup && { pgbackrest: 'installed', repository: IN_USE }),
+  };
+}
+
+/** `steps` are those of the build that were for this server. */
+export function settledBackupFacts(
+  spec: Spec,
+  blank: ServerBackupFacts,
+  steps: readonly Step[],
+  now: number,
+): ServerBackupFacts {
+  const units =
+    steps.map(({ operation }) => operation).findLast((operation) => operation.action === 'schedule')?.units ?? {};
+  const timers = Object.keys(units).filter((name) => name.endsWith('.timer'));
+  return {
+    ...{ ...blank, ...settledSite(spec, steps), units, now, hasScratch: true, checkedTimeline: 1 },
+    timers: Object.fromEntries(timers.map((name) => [name, { running: true, since: now }])),
+    verified: spec.archive && destinationOf(spec),
+  };
+}
+
+/** It also takes from `servers` what they knew of a repository that the spec no longer names. */
+export function assumedBackups(
+  spec: Spec,
+  before?: { base: Spec; build: Plan; servers: SeenServer[] },
+): BackupObservation {
+  const [now, was] = [spec.backup?.repository, before?.base.backup?.repository];
+  const same = before !== undefined && now?.id === was?.id && now?.place === was?.place;
+  for (const { backup } of same ? [] : (before?.servers ?? [])) if (backup) backup.repository = { kind: 'unknown' };
+  const hostSteps = before?.build.steps.filter(({ operation }) => 'site' in operation && operation.site.machine) ?? [];
+  return {
+    repositoryHost: now?.host && { seen: true, ...BLANK, ...(same && settledSite(before.base, hostSteps)) },
+    source: { host: spec.restore?.repository.host && { seen: true, ...BLANK }, catalogue: { kind: 'unknown' } },
+    unresolved: {},
+  };
+}

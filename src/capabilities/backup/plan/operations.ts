@@ -1,0 +1,40 @@
+// What `apply` needs in order to carry out the steps of archiving and backups.
+import type { Files, ServerConfig } from '../../../core/server/files.js';
+import type { RecordWrite } from '../../../core/plan/plan.js';
+import type { Site } from '../host/site.js';
+import type { Repository, Retention, SecretName } from '../spec/spec.js';
+
+/** A peer's public key, which is fetched from its site when the plan could not know it. */
+export interface PeerKey {
+  file: string;
+  from: Site;
+  madeFor: string;
+}
+
+export type BackupOperation =
+  | { action: 'prepare-backup'; site: Site; install: boolean; version?: string; keysFor: string[] }
+  | {
+      action: 'configure-backup';
+      site: Site;
+      files: Files;
+      keys: PeerKey[];
+      /** Files that stay as they are. Any other is removed. */
+      keep: string[];
+      directories: string[];
+      /** Read through the new files before they are put in use. */
+      repository?: Repository;
+      secrets: SecretName[];
+      /** The system identifier that a stanza there must have. With `none`, there must be no stanza. */
+      owner?: string;
+      /** The repository host, which must be able to log in. */
+      reachedBy?: string;
+    }
+  | { action: 'create-stanza' }
+  | { action: 'retention'; sites: Site[]; retention: Retention; unlessExpiring: boolean }
+  | { action: 'verify-archive'; starts: boolean; previous?: ServerConfig }
+  | { action: 'close-gap' }
+  | { action: 'backup' }
+  | { action: 'schedule'; units: Files }
+  | { action: 'remove-backup'; site: Site; keepConfig: boolean }
+  | { action: 'restore'; site: Site; label?: string; major: number; aside?: string; write: RecordWrite }
+  | { action: 'clone-backup'; label: string; bytes: number; primary: string; aside?: string };

@@ -1,0 +1,121 @@
+// Data from backups: a new cluster from another's, or a standby from its own.
+import { ROLLOUT } from '../../../core/plan/dependencies.js';
+import type { Draft } from '../../../core/plan/draft.js';
+import type { Node } from '../../../core/plan/node.js';
+import type { RecordWrite } from '../../../core/plan/plan.js';
+import { formatBytes } from '../../../postgres/units.js';
+import { hostSite } from '../host/site.js';
+import type { BackupInfo } from '../observe/info.js';
+import type { SiteFacts } from '../observe/state.js';
+import type { Restore } from '../spec/spec.js';
+import { formatTime } from '../spec/time-zone.js';
+import { canArchive, isGapChecked } from './archiving.js';
+import { removeSourceAccess } from './removal.js';
+import { hostDesign, hostParty, partyOf, serverDesign } from './site-design.js';
+import { addSiteSteps, obstacleTo, workFor } from './site-steps.js';
+import { setUpSites } from './sites.js';
+import { type Reach, chooseBackup, damageWarning, targetText, timelineOf } from './window.js';
+
+/** For the record, so that a later change to `restore` can be told from one that is left as it was. */
+export function restoreText({ repository, target }: Restore): string {
+  return `"${repository.stanza}" up to ${targetText(target)}`;
+}
+
+/** A site for a restore is made anew each time. */
+function asBlank<Facts extends SiteFacts>(facts: Facts): Facts {
+  return { ...facts, files: {}, publicKeys: {}, authorized: [], storedSecrets: [], staleSecrets: [] };
+}
+
+/** Undefined where the repository can be read only once the apply has set that up. */
+function reachFor(draft: Draft, restore: Restore): Reach | undefined {
+  const { place, stanza, key } = restore.repository;
+  const { host, catalogue = { kind: 'unknown' } } = draft.observation.backups?.source ?? {};
+  if (host && !host.seen) draft.refuse(undefined, host.message);
+  if (catalogue.kind === 'empty') draft.refuse(undefined, `${place} has no backups of a cluster named "${stanza}".`);
+  // What the source has left on its repository host may be out of date, and the spec right.
+  const leftOver = host?.seen === true && 'settings' in host.files;
+  if (catalogue.kind === 'failed' && !leftOver) draft.refuse(undefined, catalogue.message);
+  if (catalogue.kind !== 'read') return undefined;
+  const encrypted = restore.repository.secrets.encryptionKey !== undefined;
+  if (
+    leftOver &&
+    (host.staleSecrets.includes('encryptionKey') || host.storedSecrets.includes('encryptionKey') !== encrypted)
+  )
+    draft.refuse(undefined, `${key}.encryptionKey is not what ${place} was made with.`);
+  const reach = chooseBackup(catalogue, restore, draft.major);
+  if (typeof reach === 'string') return draft.refuse(undefined, reach);
+  const damage = damageWarning(catalogue, reach);
+  if (damage !== undefined) draft.warn(undefined, damage);
+  return reach;
+}
+
+function openSource(draft: Draft, node: Node, { repository }: Restore): void {
+  const observed = draft.observation.backups?.source?.host;
+  const [own, hostFacts] = [
+    node.seen?.backup && asBlank(node.seen.backup),
+    observed?.seen ? asBlank(observed) : undefined,
+  ];
+  if (!own) throw new Error(`${node.name} was not probed for a restore.`);
+  const party = { ...partyOf(node, 'restore'), facts: own };
+  const machine = repository.host;
+  const host = machine && hostParty(repository, hostSite(repository, machine, draft.spec.name), machine, hostFacts);
+  const works = [
+    ...(host && hostFacts ? [hostDesign(draft, host, hostFacts, repository, [party])] : []),
+    serverDesign(draft, party, node, own, repository, host ? [host] : []),
+  ].map((design) => workFor(design));
+  const obstacle = obstacleTo(draft, works);
+  if (obstacle !== undefined) draft.refuse(undefined, obstacle);
+  addSiteSteps(draft, works, ROLLOUT);
+}
+
+/** Takes the place of initdb. */
+export function restorePrimary(draft: Draft, node: Node, restore: Restore, write: RecordWrite, aside?: string): void {
+  const reach = reachFor(draft, restore);
+  openSource(draft, node, restore);
+  const { backup, missing, until } = reach ?? {};
+  const from = backup
+    ? `from backup ${backup.label} (${formatBytes(backup.bytes)}, ${formatTime(backup.ended)})`
+    : 'from the backup that fits, which is chosen and checked before any data is written';
+  if (missing !== undefined && until !== undefined && targetText(restore.target).startsWith('the end'))
+    draft.warn(
+      node,
+      `The archive lacks ${missing}, so the restore ends at ${formatTime(until)}, though there is later WAL.`,
+    );
+  draft.add(
+    node,
+    { action: 'restore', site: partyOf(node, 'restore').site, label: backup?.label, major: draft.major, aside, write },
+    {
+      reason: `${restoreText(restore)}, ${from}; no one can log in until it is done, and subscriptions are left disabled`,
+    },
+  );
+  removeSourceAccess(draft, node);
+}
+
+/** The archive is checked for gaps only since the last backup, so an earlier one must not be from before a promotion. */
+function lastSoundBackup(backups: readonly BackupInfo[]): BackupInfo | undefined {
+  const last = backups.at(-1);
+  if (!last?.damaged) return last;
+  return backups.findLast((backup) => !backup.damaged && timelineOf(backup) === timelineOf(last));
+}
+
+function obstacleToClone(draft: Draft, node: Node): string | undefined {
+  const { repository } = draft.backups;
+  if (repository.kind !== 'read' || repository.backups.length === 0)
+    return repository.kind === 'failed' ? 'the repository cannot be read' : 'no backup is known yet';
+  if (!lastSoundBackup(repository.backups)) return 'the last backup is damaged';
+  if (!isGapChecked(draft)) return 'the archive has not been checked for a gap since the last promotion';
+  const { ready, renewed } = setUpSites(draft);
+  return ready.has(node) && canArchive(draft) && !renewed.has(draft.primary)
+    ? undefined
+    : 'archiving is not known to work';
+}
+
+/** The backup that a standby is made from, if the spec asks for that and it can be done. */
+export function backupToClone(draft: Draft, node: Node, upstream: Node): BackupInfo | undefined {
+  if (!node.server.cloneFromBackup) return undefined;
+  const { repository } = draft.backups;
+  const obstacle = obstacleToClone(draft, node);
+  if (obstacle === undefined && repository.kind === 'read') return lastSoundBackup(repository.backups);
+  draft.warn(node, `${node.name} is cloned from ${upstream.name}, not from a backup: ${obstacle ?? ''}.`);
+  return undefined;
+}

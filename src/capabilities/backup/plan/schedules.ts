@@ -1,0 +1,78 @@
+// The timers on each server, and the schedules in words.
+import cronstrue from 'cronstrue';
+import type { Files } from '../../../core/server/files.js';
+import type { Draft } from '../../../core/plan/draft.js';
+import type { Node } from '../../../core/plan/node.js';
+import type { Change, PlannedSchedule } from '../../../core/plan/plan.js';
+import type { Spec } from '../../../core/spec/spec.js';
+import { listOf } from '../../../text.js';
+import { scheduleIn, unitPrefix, unitsFor } from '../host/units.js';
+import type { ServerBackupFacts } from '../observe/state.js';
+import { JOB_TYPES } from '../spec/schema.js';
+import { formatTime, nextRun } from '../spec/time-zone.js';
+import { ARCHIVE, RETENTION } from './parts.js';
+
+/** With no `now`, or no timers, there is no next run. */
+export function schedulesOf({ backup, servers }: Spec, now: number | undefined): PlannedSchedule[] {
+  if (!backup) return [];
+  const { timeZone } = backup;
+  return backup.schedules.map(({ type, cron }) => {
+    const line = cron.line.toUpperCase();
+    const words = cronstrue.toString(line, { use24HourTimeFormat: true, logicalAndDayFields: !cron.eitherDay });
+    const runs = now !== undefined && !servers.some(({ local }) => local);
+    return {
+      ...{ type, cron: cron.line, timeZone, words: words.charAt(0).toLowerCase() + words.slice(1) },
+      next: runs ? formatTime(nextRun(cron, timeZone, now), timeZone) : undefined,
+    };
+  });
+}
+
+function driftOf({ units, timers, overrides }: ServerBackupFacts, wanted: Files): string[] {
+  const edited = Object.keys({ ...units, ...wanted }).filter((name) => units[name] !== wanted[name]);
+  const stopped = Object.keys(timers).filter((name) => !timers[name]?.running && !edited.includes(name));
+  return [
+    ...edited.map((name) => `${name} is ${name in units ? (name in wanted ? 'edited' : 'left over') : 'missing'}`),
+    ...stopped.map((name) => `${name} is disabled or stopped`),
+    ...overrides.map((file) => `${file} overrides a unit, and is moved aside`),
+  ];
+}
+
+/** Makes the node's units these. */
+export function setTimers(draft: Draft, node: Node, units: Files): void {
+  const facts = node.seen?.backup;
+  const drift = facts ? driftOf(facts, units) : [];
+  if (!facts || drift.length === 0) return;
+  const changes = JOB_TYPES.flatMap((type): Change | [] => {
+    const name = `${unitPrefix(facts.layout)}-${type}.timer`;
+    const [before, after] = [scheduleIn(facts.units[name]), scheduleIn(units[name])];
+    return before === after ? [] : { kind: 'backup', name: `${type} schedule`, before, after };
+  });
+  const reason =
+    Object.keys(units).length === 0
+      ? 'remove the timers'
+      : Object.keys(facts.units).length === 0
+        ? 'timers, which act on whichever server is right at the time'
+        : changes.length > 0
+          ? `the ${listOf(changes.map(({ name }) => name))}`
+          : listOf(drift);
+  const needs = Object.keys(units).length === 0 ? [] : [ARCHIVE, RETENTION];
+  draft.add(
+    node,
+    { action: 'schedule', units },
+    { reason, changes, parallel: true, part: `the timers of ${node.name}`, needs },
+  );
+}
+
+export function installTimers(draft: Draft): void {
+  const { backup } = draft.spec;
+  for (const node of draft.nodes.filter(({ managed, leaving, server }) => managed && !leaving && !server.local)) {
+    const layout = node.seen?.backup?.layout;
+    if (!backup) setTimers(draft, node, {});
+    else if (node.seen?.backup?.unknownZone)
+      draft.block(
+        node,
+        `${node.name} does not know the time zone ${backup.timeZone}. Use its present name, or install tzdata-legacy.`,
+      );
+    else if (layout && draft.backups.sites?.ready.has(node)) setTimers(draft, node, unitsFor(backup, layout));
+  }
+}

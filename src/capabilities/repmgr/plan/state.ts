@@ -1,0 +1,111 @@
+// Automatic failover as the steps planned so far will leave it.
+import type { Files } from '../../../core/server/files.js';
+import { type ClusterRecord, recordedSsh } from '../../../core/server/record.js';
+import type { Observation } from '../../../core/observe/state.js';
+import type { Draft } from '../../../core/plan/draft.js';
+import type { Node } from '../../../core/plan/node.js';
+import { textOf } from '../host/cluster-file.js';
+import type { Election } from '../../../core/observe/election.js';
+import type { Heard } from '../observe/heard.js';
+import type { FailoverFacts, ObservedWitness, Registration } from '../observe/members.js';
+import type { Witness } from '../spec/spec.js';
+
+export type FailoverOperation =
+  | { action: 'register'; statements: string[] }
+  | {
+      action: 'configure-failover';
+      files: Files;
+      /** The server whose replication password that of repmgr's role follows from. */
+      primary: string;
+      /** It is the primary, and gets the lease before its guard restarts, or else nothing changes. */
+      holdLease: boolean;
+      /** It is first guarded while too few voters run. */
+      alone: boolean;
+      daemon: 'restart' | 'reload-or-restart' | 'start';
+      /** Wait until repmgrd runs, and watches that upstream if it has one. */
+      await?: { upstream?: number };
+    }
+  | {
+      action: 'witness';
+      witness: Witness;
+      install: boolean;
+      files: Files;
+      primary: string;
+      nodeName: string;
+      registration: string[];
+    }
+  | { action: 'pause-failover' | 'resume-failover'; servers: string[] }
+  | { action: 'waive-lease' }
+  | { action: 'remove-failover'; witness?: Witness; stateDir: string };
+
+export interface FailoverDraft {
+  /** repmgr's records, and whether its role, database and extension have been seen to. */
+  registered?: Registration[];
+  provided?: boolean;
+  /** The files of the members that this plan has configured, or none where it has removed them. */
+  files: Map<Node | Witness, Files>;
+  paused?: boolean;
+  /** The records that this plan has given the witness. */
+  witnessHas?: readonly Registration[];
+}
+
+export function filesOn({ failover }: Draft, node: Node): Files {
+  return failover.files.get(node) ?? node.seen?.failover?.files ?? {};
+}
+
+export function isGuarded(draft: Draft, node: Node): boolean {
+  return Object.keys(filesOn(draft, node)).length > 0;
+}
+
+export function witnessOf({ observation }: Draft): ObservedWitness | undefined {
+  return observation.witnesses?.find(({ leaving }) => !leaving);
+}
+
+/** The spec's witness has been set up, by now. */
+export function hasWitness(draft: Draft): boolean {
+  const { witness, facts } = witnessOf(draft) ?? {};
+  return Object.keys((witness && draft.failover.files.get(witness)) ?? facts?.files ?? {}).length > 0;
+}
+
+/** Whether any guard logs in to the members only over verified TLS. */
+export function guardsVerify(draft: Draft): boolean {
+  return draft.nodes.some(
+    (node) => !node.retired && textOf(filesOn(draft, node), 'cluster.json').includes('sslmode=verify-full'),
+  );
+}
+
+export function holdsLease(node: Node | undefined): boolean {
+  return node?.writable === true && node.seen?.failover?.holdsLease === true;
+}
+
+/** The last that any member has heard from this primary's guard. */
+export function lastHeardOf({ observation }: Draft, { name }: Node): Heard | undefined {
+  const [latest] = factsIn(observation)
+    .flatMap(({ heard }) => heard ?? [])
+    .sort((a, b) => b.epoch - a.epoch || b.timeline - a.timeline || b.time - a.time);
+  return latest?.server === name ? latest : undefined;
+}
+
+function factsIn({ servers, witnesses = [] }: Observation): FailoverFacts[] {
+  return [
+    ...servers.map((observed) => (observed.seen ? observed.failover : undefined)),
+    ...witnesses.map(({ facts }) => facts),
+  ].filter((facts) => facts !== undefined);
+}
+
+export function electionsIn(observation: Observation): Election[] {
+  return factsIn(observation).flatMap(({ election }) => election ?? []);
+}
+
+/** One that leaves the spec stays on record until it has been removed. */
+export function witnessOnRecord({ observation, failover }: Draft): ClusterRecord['witness'] {
+  const { witness } =
+    observation.witnesses?.findLast((observed) => !observed.leaving || !failover.files.has(observed.witness)) ?? {};
+  return (
+    witness && {
+      host: witness.host,
+      address: witness.address,
+      ssh: recordedSsh(witness.ssh),
+    }
+  );
+}

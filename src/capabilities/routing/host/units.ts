@@ -1,0 +1,77 @@
+// What both kinds of proxy have: the frame of a unit, and a scout.
+import { type Files, managedFile } from '../../../core/server/files.js';
+import { SCOUT_ROLE } from '../../../postgres/names.js';
+import { conninfo } from '../../../postgres/quote.js';
+import { sessionOptions } from '../../../postgres/sessions.js';
+import type { ProxyLayout } from './layout.js';
+import { type Route, routeId } from './route.js';
+import { SCOUT_PROGRAMS } from './programs.js';
+
+export function unit(description: string, { runtime, user }: ProxyLayout, needs: string[], lines: string[]): string {
+  return managedFile([
+    ...[
+      '[Unit]',
+      `Description=${description}`,
+      'Wants=network-online.target',
+      'After=network-online.target',
+      ...needs,
+      'StartLimitIntervalSec=0',
+      '',
+    ],
+    ...[
+      '[Service]',
+      `User=${user}`,
+      `RuntimeDirectory=${runtime}`,
+      'RuntimeDirectoryMode=0700',
+      'RuntimeDirectoryPreserve=yes',
+    ],
+    ...[
+      'Restart=always',
+      'RestartSec=1',
+      'LimitNOFILE=524288',
+      'AmbientCapabilities=CAP_NET_BIND_SERVICE',
+      ...lines,
+      '',
+    ],
+    ...['[Install]', 'WantedBy=multi-user.target'],
+  ]);
+}
+
+export function perl({ directory }: ProxyLayout, program: string): string {
+  return `/usr/bin/perl ${directory}/${program}.pl`;
+}
+
+/** What scout.pl and control.pl read: rows of fields, with tabs between. */
+export function scoutFiles(
+  layout: ProxyLayout,
+  routes: readonly Route[],
+  settings: Record<string, string | number>,
+): Files {
+  const { kind, directory, runtime, scoutUnit, socketUnit } = layout;
+  const rows = routes.map((route) => {
+    const { address, port, readable, roots, major, database } = route;
+    const link = conninfo({
+      host: address,
+      port: String(port),
+      user: SCOUT_ROLE,
+      dbname: database,
+      passfile: `${directory}/pgpass`,
+      application_name: 'pgsteady-scout',
+      connect_timeout: '10',
+      options: sessionOptions(major),
+      ...(roots && { sslmode: 'verify-full', sslrootcert: roots }),
+    });
+    return ['server', routeId(route), address, port, Number(readable), link];
+  });
+  const needs = socketUnit ? [`Requires=${socketUnit}`, `After=${socketUnit}`] : [];
+  return {
+    ...SCOUT_PROGRAMS,
+    routes: managedFile(
+      [...Object.entries({ kind, run: `/run/${runtime}`, ...settings }), ...rows].map((row) => row.join('\t')),
+    ),
+    [scoutUnit]: unit(`Finds the primary for ${runtime}`, layout, needs, [
+      `ExecStart=${perl(layout, 'scout')}`,
+      'RestartSec=200ms',
+    ]),
+  };
+}

@@ -1,0 +1,31 @@
+// How the proxies are, for `status` and `check`.
+import { type Observation, writablePrimaries } from '../../core/observe/state.js';
+import { routeId } from './host/route.js';
+import type { ProxyKind } from './spec/spec.js';
+
+export interface ProxyStatus {
+  kind: ProxyKind;
+  host: string;
+  healthy: boolean;
+  state: string;
+}
+
+export function proxyStatuses(observation: Observation): ProxyStatus[] {
+  const [primary] = writablePrimaries(observation).map(({ server }) => server);
+  return (observation.proxies ?? [])
+    .filter(({ leaving }) => !leaving)
+    .map(({ proxy: { kind, host }, facts, message }) => {
+      const leads = observation.servers.find(({ server }) => routeId(server) === facts?.primary)?.server;
+      const fault = !facts
+        ? `cannot be seen: ${message ?? ''}`
+        : !facts.serving
+          ? 'is not running'
+          : !facts.intact
+            ? 'has a unit that is stopped, disabled or edited'
+            : leads
+              ? undefined
+              : 'finds no primary';
+      const state = fault ?? `leads to ${leads?.name ?? ''}`;
+      return { kind, host, healthy: fault === undefined && (primary === undefined || leads === primary), state };
+    });
+}

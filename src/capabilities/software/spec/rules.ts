@@ -1,0 +1,32 @@
+import type { Problem } from '../../../core/spec/problem.js';
+import type { Spec } from '../../../core/spec/spec.js';
+
+export function* softwareProblems(spec: Spec): Generator<Problem> {
+  const remote = spec.servers.find((server) => !server.local);
+  const { version, minorVersion, packages, repository } = spec.postgres;
+  if (remote && version === undefined) {
+    yield {
+      path: ['postgres', 'version'],
+      cause: 'Servers on SSH hosts need a major version.',
+      hint: 'Add `version: 17` under `postgres`.',
+    };
+  }
+  if (minorVersion !== undefined && Number.parseInt(minorVersion) !== version) {
+    yield {
+      path: ['postgres', 'minorVersion'],
+      cause:
+        version === undefined
+          ? 'A minor version needs `postgres.version`.'
+          : `${minorVersion} is not a version of PostgreSQL ${version}.`,
+      hint: 'Make the two agree. pgsteady does not upgrade major versions.',
+    };
+  }
+  if (repository && packages !== 'pgdg') {
+    yield {
+      path: ['postgres', 'repository'],
+      inKey: true,
+      cause: 'Only `packages: pgdg` uses a repository.',
+      hint: 'Set that, or remove this.',
+    };
+  }
+}

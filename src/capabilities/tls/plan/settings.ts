@@ -1,0 +1,105 @@
+// What a server's configuration says about TLS. Each answer follows from what the others have by then, so the order of
+// the ordinary steps is enough: a server offers a certificate before anyone demands it, and until no one does.
+import { guardsVerify } from '../../repmgr/plan/state.js';
+import type { Witness } from '../../repmgr/spec/spec.js';
+import type { Draft } from '../../../core/plan/draft.js';
+import type { Node } from '../../../core/plan/node.js';
+import type { Settings } from '../../../postgres/catalogue.js';
+import { parseBoolean } from '../../../postgres/values.js';
+import type { TlsFacts } from '../observe/state.js';
+import { type Holder, TLS_SETTINGS, type TlsMode, holderId } from '../spec/spec.js';
+
+export function tlsMode({ spec, adopting, found, observation }: Draft): TlsMode {
+  if (!observation.tls) return 'off';
+  return spec.tls.mode ?? (adopting || found?.adoption ? 'unmanaged' : 'managed');
+}
+
+export function hasOwnTls(draft: Draft): boolean {
+  return ['managed', 'provided'].includes(tlsMode(draft));
+}
+
+export function heldBy({ tls }: Draft, holder: Holder): TlsFacts | undefined {
+  return tls.held.get(holderId(holder));
+}
+
+export function offersOurs(draft: Draft, { server, inForce }: Node): boolean {
+  const held = heldBy(draft, server);
+  return (
+    held?.certificate !== undefined &&
+    parseBoolean(inForce.ssl ?? '') === true &&
+    inForce.ssl_cert_file === `${held.directory}/server.pem`
+  );
+}
+
+function verifies({ inForce }: Node): boolean {
+  return inForce.primary_conninfo?.includes('sslmode=verify-full') ?? false;
+}
+
+/** A member that cannot be seen may. */
+function isDemanded(draft: Draft): boolean {
+  const { nodes, routing } = draft;
+  return (
+    guardsVerify(draft) ||
+    routing.verifying.size > 0 ||
+    nodes.some((node) => !node.retired && (node.seen ? !node.writable && verifies(node) : node.built))
+  );
+}
+
+export function tlsSettings(draft: Draft, node: Node): Settings {
+  const held = heldBy(draft, node.server);
+  const own = hasOwnTls(draft);
+  if (held?.certificate && (own || (offersOurs(draft, node) && isDemanded(draft)))) {
+    const [file, clients] = [
+      `${held.directory}/server.pem`,
+      own && draft.spec.tls.clientCa !== undefined && held.clientCa !== undefined,
+    ];
+    return {
+      ssl: 'on',
+      ssl_cert_file: file,
+      ssl_key_file: file,
+      ...(clients && { ssl_ca_file: `${held.directory}/clients.crt` }),
+    };
+  }
+  // A certificate of the user's own stays until there is another, and on an adopted cluster until the spec has a word on it.
+  const keeps = own || (draft.spec.tls.mode === undefined && tlsMode(draft) === 'unmanaged');
+  if (!keeps || node.inForce.ssl_cert_file?.startsWith(`${held?.directory ?? ''}/`)) return {};
+  return Object.fromEntries(Object.entries(node.inForce).filter(([name]) => TLS_SETTINGS.includes(name)));
+}
+
+/** The file of roots with which `client` can verify all of these servers, if it can. `already` decides for one that is unseen. */
+export function rootsToVerify(
+  draft: Draft,
+  client: Holder,
+  servers: readonly Node[],
+  already: boolean,
+): string | undefined {
+  const held = heldBy(draft, client);
+  if (!held || !hasOwnTls(draft)) return undefined;
+  const isVerifiable = (node: Node): boolean => {
+    const { root = '', names = [] } = heldBy(draft, node.server)?.certificate ?? {};
+    return node.seen
+      ? offersOurs(draft, node) && held.trust.includes(root) && names.includes(node.server.address.toLowerCase())
+      : already;
+  };
+  return servers.every(isVerifiable) ? `${held.directory}/trust.crt` : undefined;
+}
+
+/** Its file. Only the cluster's CA gives the witness one. */
+export function witnessCertificate(draft: Draft, witness: Witness): string | undefined {
+  const held = heldBy(draft, witness);
+  return held?.certificate && `${held.directory}/server.pem`;
+}
+
+export function canVerifyWitness(draft: Draft, client: Holder, witness: Witness, already: boolean): boolean {
+  const held = heldBy(draft, witness);
+  if (tlsMode(draft) !== 'managed') return false;
+  if (!held) return already;
+  const { root = '', names = [] } = held.certificate ?? {};
+  return names.includes(witness.address.toLowerCase()) && heldBy(draft, client)?.trust.includes(root) === true;
+}
+
+/** What libpq needs in order to verify these servers from `node`. */
+export function linkSecurity(draft: Draft, node: Node, upstreams: readonly Node[]): Record<string, string> {
+  const sslrootcert = rootsToVerify(draft, node.server, upstreams, verifies(node));
+  return sslrootcert === undefined ? {} : { sslmode: 'verify-full', sslrootcert };
+}

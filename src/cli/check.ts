@@ -1,0 +1,47 @@
+// `pgsteady check`.
+import { type Flags, print } from './output.js';
+import { targetOf } from './target.js';
+import { explain } from '../errors.js';
+import { withConnections } from '../core/server/connection.js';
+import { observe } from '../core/observe/observe.js';
+import { observeLinks } from '../capabilities/watch/connectivity/observe.js';
+import { checkCluster } from '../core/report/check/cluster.js';
+import { linkResults, linkTables } from '../capabilities/watch/connectivity/report.js';
+import { EXIT_CODES, nagiosLine, nagiosText, worstOf } from '../core/report/check/nagios.js';
+import type { Thresholds } from '../core/report/check/result.js';
+import { type Measure, THRESHOLDS, thresholdOf } from '../core/report/check/thresholds.js';
+
+/** Whatever keeps `check` from judging the cluster. */
+export function unknownVerdict(message: string): number {
+  print(`PGSTEADY UNKNOWN - ${nagiosLine(message)}\n`);
+  return EXIT_CODES.unknown;
+}
+
+export async function check(
+  file: string | undefined,
+  flags: Flags & { connectivity?: boolean } & Record<string, unknown>,
+): Promise<number> {
+  try {
+    const given = (name: string): string | undefined =>
+      flags[name.replace(/-(\w)/g, (_dash, letter: string) => letter.toUpperCase())] as string | undefined;
+    const thresholds = Object.fromEntries(
+      Object.keys(THRESHOLDS).map((name) => [name, thresholdOf(name as Measure, given(name))]),
+    ) as Thresholds;
+    const { spec, config } = targetOf(file, flags.stack);
+    return await withConnections(spec, config, async (connections) => {
+      const observation = await observe(spec, connections, { vitals: !flags.connectivity, catalog: false });
+      const links = flags.connectivity ? await observeLinks(spec, observation, connections) : undefined;
+      const shutOut = observation.servers.flatMap((observed) =>
+        !observed.seen && observed.problem !== 'unreachable' ? observed.message : [],
+      );
+      if (!links && shutOut.length === observation.servers.length) return unknownVerdict(shutOut[0] ?? '');
+      const results = links ? linkResults(links) : checkCluster(spec, observation, thresholds);
+      const level = worstOf(results);
+      const text = nagiosText(spec.name, results, thresholds) + linkTables(links ?? []);
+      print(flags.format === 'json' ? { version: 1, cluster: spec.name, level, results, links } : text);
+      return EXIT_CODES[level];
+    });
+  } catch (error) {
+    return unknownVerdict(explain(error));
+  }
+}

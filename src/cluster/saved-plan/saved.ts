@@ -1,0 +1,96 @@
+// A plan that was reviewed, as a file, and whether a later plan is still that one.
+import { createHash } from 'node:crypto';
+import * as z from 'zod';
+import type { Observation } from '../../core/observe/state.js';
+import { maskedCommand, redact, withoutSecrets } from '../../core/spec/masking.js';
+import type { Spec } from '../../core/spec/spec.js';
+import { planJson, planSchema, stepSchema } from '../../core/plan/json.js';
+import type { Plan } from '../../core/plan/plan.js';
+import { version1Hash } from './version-1/hash.js';
+
+export const SAVED_PLAN_VERSION = 1;
+
+/**
+ * The hash has a version of its own, so that it can change while the file stays as its readers know it. Version 1, from
+ * pgsteady 0.1.0, has no prefix.
+ */
+export const HASH_VERSION = 2;
+
+/** `pulumi up --config` stores the key in the stack's file. */
+export const LEFT_IN_CONFIG =
+  "If it comes from the stack's config, `pulumi config rm pgsteady:plan` goes on without it.";
+
+export const savedPlanSchema = planSchema.extend({
+  format: z.literal('pgsteady-plan'),
+  version: z.literal(SAVED_PLAN_VERSION).describe('The version of this format.'),
+  spec: z
+    .string()
+    .describe(
+      'A hash of the spec, with its secrets and passwords taken out first. It may start with a version, as in `2:`.',
+    ),
+  systemId: z.string().optional().describe('The system identifier. Absent for a cluster that is not built yet.'),
+  steps: z
+    .array(stepSchema.extend({ place: z.string().optional().describe("The server's host and data directory.") }))
+    .describe('In the order in which they run.'),
+});
+
+export type SavedPlan = z.output<typeof savedPlanSchema>;
+export type SavedStep = SavedPlan['steps'][number];
+
+/** A plan that has just been made, and still knows its spec. As JSON it is a saved plan. */
+export interface FreshPlan extends SavedPlan {
+  hasSpecOf: (other: SavedPlan) => boolean;
+}
+
+/** How the workstation logs in, where it finds secrets and how long it waits are no part of what is done. */
+const PRIVATE_KEYS = new Set([
+  'ssh',
+  'secrets',
+  'bareKeys',
+  'key',
+  'password',
+  'privateKey',
+  'certificate',
+  'ca',
+  'clientCa',
+  'timeoutMs',
+  'maxLagBytes',
+  'onDelete',
+]);
+
+function hash(text: string): string {
+  return createHash('sha256').update(text).digest('hex');
+}
+
+function specHash(spec: Spec, secrets: Iterable<string>): string {
+  const canonical = (key: string, value: unknown): unknown => {
+    if (PRIVATE_KEYS.has(key)) return undefined;
+    if (typeof value === 'string') return maskedCommand(`${key}=${redact(value, secrets)}`);
+    const isMap = typeof value === 'object' && value !== null && !Array.isArray(value);
+    return isMap ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;
+  };
+  return `${HASH_VERSION}:${hash(JSON.stringify(spec, canonical))}`;
+}
+
+export function hashVersion({ spec }: SavedPlan): number {
+  return Number(/^(\d+):/.exec(spec)?.[1] ?? 1);
+}
+
+/** `secrets` is the text of any Pulumi secrets in the spec. */
+export function savePlan(plan: Plan, spec: Spec, observation: Observation, secrets: Iterable<string>): FreshPlan {
+  const places = new Map(observation.servers.map(({ server }) => [server.name, `${server.host}:${server.dataDir}`]));
+  const shown = planJson(plan);
+  const steps = shown.steps.map((step) => ({ ...step, place: places.get(step.server) }));
+  const saved = withoutSecrets({ ...shown, systemId: plan.systemId, steps }, secrets);
+  const own = specHash(spec, secrets);
+  const hasSpecOf = (other: SavedPlan): boolean =>
+    other.spec === (hashVersion(other) === 1 ? version1Hash(spec, [...secrets]) : own);
+  return { format: 'pgsteady-plan', ...saved, spec: own, hasSpecOf };
+}
+
+/** What the journals call it. */
+export function planId({ cluster, spec, steps }: SavedPlan): string {
+  return hash(
+    JSON.stringify([cluster, spec, steps.map(({ server, action, reason }) => [server, action, reason])]),
+  ).slice(0, 16);
+}

@@ -1,0 +1,95 @@
+// Whether the plan for the servers as they are now is the one that was reviewed.
+import { PgsteadyError } from '../../errors.js';
+import type { Observation } from '../../core/observe/state.js';
+import { indent } from '../../text.js';
+import { PLUMBING, disturbs } from '../../core/plan/plan.js';
+import { type FreshPlan, LEFT_IN_CONFIG, type SavedPlan, type SavedStep, hashVersion, planId } from './saved.js';
+import { comparableSteps } from './version-1/steps.js';
+
+/** Traffic and the servers' own timers bring these about, or do them first. None changes what the spec says. */
+const HOUSEKEEPING = new Set(['record', 'verify-archive', 'close-gap', 'backup']);
+
+/** What it can take to finish a step that was cut short. Any consent that these need is still asked for. */
+const FINISHED_BY: Record<string, string[]> = {
+  switchover: ['failover', 'reinstate', 'switchover', 'start', 'configure', 'fence'],
+  failover: ['failover', 'reinstate', 'start', 'restart', 'configure', 'fence'],
+  rewind: ['clone', 'clone-backup', 'start'],
+  clone: ['start', 'restart'],
+  'clone-backup': ['clone', 'start', 'restart'],
+};
+
+/** Steps after which a server has no configuration to compare with. */
+const MAKES_DATA = new Set(['initdb', 'restore', 'adopt', 'clone', 'clone-backup', 'rewind']);
+
+/** A reason names sizes, positions and backups, which move, so it counts only where the spec has changed. */
+function describe({ server, place, action, impact, changes, reason }: SavedStep, withReason = false): string {
+  const shown = changes.map(({ name, before, after }) => `${name}: ${before ?? '(none)'} → ${after ?? '(none)'}`);
+  return [
+    `${server} ${action} (${impact})${place === undefined ? '' : ` on ${place}`}${withReason ? `: ${reason}` : ''}`,
+    ...shown.sort().map((line) => indent(line, 4)),
+  ].join('\n');
+}
+
+function differences(reviewed: SavedStep[], now: SavedStep[], withReasons = false): string[] {
+  const [was, is] = [reviewed, now].map((steps) =>
+    steps.filter(({ action }) => !HOUSEKEEPING.has(action)).map((step) => describe(step, withReasons)),
+  );
+  if (!was || !is || was.join('\n') === is.join('\n')) return [];
+  const added = [...is];
+  const removed = was.filter((step) => !added.includes(step) || added.splice(added.indexOf(step), 1).length === 0);
+  const lines = [...removed.map((step) => `- ${step}`), ...added.map((step) => `+ ${step}`)];
+  return lines.length > 0 ? lines : ['The same steps come in another order.'];
+}
+
+/** What is left of an interrupted run is not always the tail of its steps, but it must change nothing more. */
+function beyondFinishing(reviewed: SavedStep[], now: SavedStep[]): string[] {
+  const names = new Set(reviewed.flatMap(({ changes }) => changes.map(({ name }) => name)));
+  const made = new Set(reviewed.filter(({ action }) => MAKES_DATA.has(action)).map(({ server }) => server));
+  const finishing = new Set(reviewed.flatMap(({ action }) => FINISHED_BY[action] ?? []));
+  const isFinishing = ({ server, action, impact, changes }: SavedStep): boolean =>
+    (!disturbs(impact) ||
+      finishing.has(action) ||
+      reviewed.some((step) => step.server === server && step.action === action)) &&
+    (made.has(server) ||
+      changes.every(({ name, origin }) => names.has(name) || (PLUMBING.has(name) && origin === undefined)));
+  return now.filter((step) => !isFinishing(step)).map((step) => `+ ${describe(step)}`);
+}
+
+/** Each run begins and ends with a line in the journal of every server, so the last line tells how the last run went. */
+function wasInterrupted(reviewed: SavedPlan, { servers }: Observation): boolean {
+  const last = servers
+    .flatMap((observed) => (observed.seen && observed.lastEvent) || [])
+    .filter(({ plan }) => plan === planId(reviewed));
+  return last.length > 0 && !last.some(({ action, outcome }) => action === 'apply' && outcome === 'done');
+}
+
+/** Throws, with the difference, unless `now` may be carried out under the review that `reviewed` had. */
+export function assertCurrent(reviewed: SavedPlan, now: FreshPlan, observation: Observation): void {
+  if (reviewed.cluster !== now.cluster)
+    throw new PgsteadyError(`The saved plan is for the cluster "${reviewed.cluster}", not "${now.cluster}".`);
+  if (reviewed.systemId !== undefined && now.systemId !== undefined && reviewed.systemId !== now.systemId)
+    throw new PgsteadyError(
+      `The saved plan is for another cluster named "${now.cluster}", with the system identifier ${reviewed.systemId}.`,
+    );
+  const sameSpec = now.hasSpecOf(reviewed);
+  const [was, is] =
+    sameSpec && hashVersion(reviewed) === 1 ? comparableSteps(reviewed.steps, now.steps) : [reviewed.steps, now.steps];
+  // A job that is run again after it has succeeded.
+  if (sameSpec && is.length + now.refusals.length === 0) return;
+  const lines = sameSpec && wasInterrupted(reviewed, observation) ? beyondFinishing(was, is) : differences(was, is);
+  if (lines.length === 0 && !sameSpec && is.length > 0) {
+    const reasons = differences(was, is, true);
+    lines.push(...(reasons.length > 0 ? reasons : ['The steps read the same, but carry out another spec.']));
+  }
+  if (lines.length === 0) return;
+  const refusals = now.refusals.map(
+    ({ message, token }) => `refused now: ${message}${token ? ` (--allow ${token})` : ''}`,
+  );
+  throw new PgsteadyError(
+    [
+      `The saved plan is out of date, because ${sameSpec ? 'the servers have' : 'the spec has'} changed. Nothing was done. Of the steps, - was reviewed and + is needed now:`,
+      indent([...lines, ...refusals].join('\n')),
+      `Make a new plan, and review that. ${LEFT_IN_CONFIG}`,
+    ].join('\n\n'),
+  );
+}

@@ -1,0 +1,28 @@
+// A plan that is made after the review must not disturb clients in any way that the review did not show.
+import { PgsteadyError } from '../../errors.js';
+import { type Plan, type Step, disturbs } from '../plan/plan.js';
+import { listOf } from '../../text.js';
+
+type StepSummary = Pick<Step, 'action' | 'server' | 'impact'>;
+
+/** Throws if `steps` would disturb clients in a way that `reviewed` did not show. */
+export function assertReviewed(steps: readonly StepSummary[], reviewed: readonly StepSummary[], lead: string): void {
+  const shown = reviewed.map(({ action, server, impact }) => `${action} ${server} ${impact}`);
+  const surprises = steps.filter(({ action, server, impact }) => {
+    const index = shown.indexOf(`${action} ${server} ${impact}`);
+    if (index >= 0) shown.splice(index, 1);
+    return index < 0 && (action === 'initdb' || action === 'restore' || disturbs(impact));
+  });
+  if (surprises.length === 0) return;
+  const what = listOf(surprises.map(({ action, server }) => `${action} on ${server}`));
+  throw new PgsteadyError(`${lead} ${what}, which was not in the plan that was shown. Run it again to review that.`);
+}
+
+/** Whether work that `applied` refused, or warned of leaving, can be done now. It is for the next run, where it is reviewed. */
+export function hasComeDue({ steps }: Plan, applied: Plan): boolean {
+  return steps.some(
+    ({ server, impact }) =>
+      disturbs(impact) &&
+      (applied.refusals.length > 0 || applied.warnings.some((warning) => warning.server === server)),
+  );
+}

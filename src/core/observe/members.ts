@@ -1,0 +1,43 @@
+// Matches the members that the records name with the servers of the spec.
+import { type ClusterRecord, type Member, newestRecord, sshFromRecord } from '../server/record.js';
+import { memoized } from '../../memo.js';
+import { placeOf } from '../spec/machine.js';
+import type { Server, Spec } from '../spec/spec.js';
+import type { ObservedServer } from './state.js';
+
+const indexOf = memoized((servers: readonly ObservedServer[]) => {
+  const by = (key: (observed: ObservedServer) => string | undefined): Map<string | undefined, Server> =>
+    new Map(servers.toReversed().map((observed) => [key(observed), observed.server]));
+  return {
+    place: by(({ server }) => placeOf(server)),
+    name: by(({ server }) => server.name),
+    record: by((observed) => (observed.seen ? observed.record?.server : undefined)),
+  };
+});
+
+/** The server that a member is now: the one in the same place, whatever its key, or else the one of the same name. */
+export function serverFor(member: Member, servers: readonly ObservedServer[]): Server | undefined {
+  const where = placeOf({ ...member, local: member.host === 'local' });
+  const { place, name, record } = indexOf(servers);
+  // A host may have been given another name, and a local directory may have been moved with its record.
+  return place.get(where) ?? name.get(member.name) ?? record.get(member.name);
+}
+
+export function formerServer(spec: Spec, member: Member): Server {
+  const { name, host, address, dataDir, promotable, priority } = member;
+  return {
+    ...{ name, host, address, dataDir, promotable, priority },
+    local: host === 'local',
+    port: member.ports[0] ?? 5432,
+    ssh: sshFromRecord(member.ssh, spec.ssh),
+    delayMs: 0,
+    maintenance: false,
+    settings: {},
+  };
+}
+
+/** The newest record of this cluster that any of the servers holds. */
+export function recordAmong({ name }: Spec, servers: readonly ObservedServer[]): ClusterRecord | undefined {
+  const records = servers.flatMap((observed) => (observed.seen && observed.record?.record) || []);
+  return newestRecord(records.filter(({ cluster }) => cluster === name));
+}

@@ -1,0 +1,113 @@
+// The configuration that the spec asks of one server.
+import { defaultWalSizes } from '../../../capabilities/backup/plan/wal-size.js';
+import { withRepmgrLoaded } from '../../../capabilities/repmgr/spec/spec.js';
+import type { Settings } from '../../../postgres/catalogue.js';
+import { REPLICATION_ROLE, applicationName, slotName } from '../../../postgres/names.js';
+import { renderQuorum } from '../../../postgres/quorum.js';
+import { conninfo } from '../../../postgres/quote.js';
+import { parseBoolean } from '../../../postgres/values.js';
+import type { Machine } from '../../spec/machine.js';
+import type { Spec, Synchronous } from '../../spec/spec.js';
+import { linkSecurity } from '../../../capabilities/tls/plan/settings.js';
+import type { Draft } from '../draft.js';
+import type { CommitRule, Node } from '../node.js';
+
+/** pgsteady's choices where the spec makes none. */
+export function defaultSettings(
+  cluster: string,
+  servers: number,
+  server: Pick<Machine, 'local' | 'address'>,
+): Settings {
+  // Raising these takes a restart, so they leave room for clones and growth, and move in large steps.
+  const capacity = String(Math.ceil((servers + 12) / 32) * 32);
+  return {
+    cluster_name: cluster,
+    listen_addresses: server.local ? server.address : '*',
+    unix_socket_directories: server.local ? '/tmp' : '/var/run/postgresql',
+    max_wal_senders: capacity,
+    max_replication_slots: capacity,
+    wal_log_hints: 'on',
+    // On from the start, since turning it on takes a restart.
+    archive_mode: 'on',
+    // pg_rewind reads back to the last common checkpoint, which no slot protects.
+    wal_keep_size: '256MB',
+    // Under synchronous replication, the time that a standby takes to dial again is a write stall.
+    wal_retrieve_retry_interval: '100ms',
+    // A failover is refused until the standbys have given up on the old primary.
+    wal_receiver_timeout: '20s',
+    timezone: 'UTC',
+    log_timezone: 'UTC',
+    log_line_prefix: '%m [%p] %q%u@%d ',
+    default_text_search_config: 'pg_catalog.english',
+  };
+}
+
+function settingsFromSpec(draft: Draft, node: Node): Settings {
+  const { spec } = draft;
+  const { server } = node;
+  return {
+    ...defaultSettings(spec.name, spec.servers.length, server),
+    ...defaultWalSizes(draft),
+    ...spec.postgres.settings,
+    ...server.settings,
+    ...(spec.failover && {
+      shared_preload_libraries: withRepmgrLoaded(
+        server.settings.shared_preload_libraries ?? spec.postgres.settings.shared_preload_libraries,
+      ),
+    }),
+    port: String(server.port),
+    hot_standby: 'on',
+    // With no command at all, WAL would be kept for ever.
+    archive_command: node.seen?.host.machine.startsWith('Darwin') ? '/usr/bin/true' : '/bin/true',
+    max_slot_wal_keep_size: spec.replication.maxRetainedWal,
+    ...(server.delayMs > 0 && { recovery_min_apply_delay: `${server.delayMs}ms` }),
+  };
+}
+
+/** Everything but the link to the upstream and the rule for commits, which change in steps of their own. */
+export function desiredSettings(draft: Draft, node: Node): Settings {
+  return (node.desired ??= settingsFromSpec(draft, node));
+}
+
+/** While a server is moving to another port, it is dialled on both. */
+export function portsOf(draft: Draft, node: Node): number[] {
+  return [...new Set([draft.portOf(node), node.server.port])];
+}
+
+export function linkSettings(draft: Draft, node: Node, upstreams: readonly Node[]): Settings {
+  if (upstreams.length === 0) return {};
+  const targets = upstreams.flatMap((upstream) => portsOf(draft, upstream).map((port) => ({ port, upstream })));
+  return {
+    primary_conninfo: conninfo({
+      host: targets.map(({ upstream }) => upstream.server.address).join(','),
+      port: targets.map(({ port }) => port).join(','),
+      user: REPLICATION_ROLE,
+      // Only the worker that syncs slots needs a database.
+      ...(parseBoolean(desiredSettings(draft, node).sync_replication_slots ?? '') && { dbname: 'postgres' }),
+      passfile: node.seen?.host.passwordFile ?? '',
+      application_name: applicationName(node.name),
+      connect_timeout: '5',
+      ...linkSecurity(draft, node, upstreams),
+    }),
+    primary_slot_name: slotName(node.name),
+  };
+}
+
+/**
+ * The standbys that confirm commits when this server is the primary. Every server carries its own list at all times,
+ * so that it holds from the first commit after a promotion, whoever makes it. It never shrinks to asynchronous.
+ */
+export function quorumFor({ replication, primary }: Spec, { name }: Pick<Node, 'name'>): Synchronous | undefined {
+  const { synchronous } = replication;
+  if (!synchronous) return undefined;
+  const standbys = synchronous.standbys.filter((other) => other !== name);
+  return { ...synchronous, standbys: standbys.length < synchronous.count ? [...standbys, primary] : standbys };
+}
+
+export function commitRuleOf(quorum: Synchronous | undefined, settings: Settings = {}): CommitRule {
+  return { names: renderQuorum(quorum), level: quorum?.commit ?? settings.synchronous_commit };
+}
+
+export function desiredCommitRule(draft: Draft, node: Node): CommitRule {
+  return commitRuleOf(quorumFor(draft.spec, node), { ...draft.spec.postgres.settings, ...node.server.settings });
+}

@@ -1,0 +1,100 @@
+// Who may log in to one server: pgsteady's own hba and ident lines, and then the spec's.
+import { isIP } from 'node:net';
+import { failoverHbaLines } from '../../../capabilities/repmgr/plan/members.js';
+import { hbaToken, renderHbaRule, singleHost } from '../../../postgres/hba.js';
+import { REPLICATION_ROLE } from '../../../postgres/names.js';
+import { proxyHbaLines } from '../../../capabilities/routing/plan/server-hba.js';
+import { machineOf } from '../../spec/machine.js';
+import { listOf } from '../../../text.js';
+import type { Draft } from '../draft.js';
+import { type Node, namesOf } from '../node.js';
+
+/** What one host resolves the members' addresses to. A name is resolved there, since hba would need reverse DNS. */
+type Addresses = Readonly<Record<string, string[]>>;
+
+interface Reach {
+  /** Sorted, each with the machines that connect from there. */
+  rules: { line: string; machines: string[] }[];
+  unresolved: Node[];
+  /** How many members each machine has. */
+  members: Map<string, number>;
+}
+
+/** Every member's rules name every other, so they are worked out once, until one leaves. */
+export interface HbaCache {
+  reach: Map<Addresses, Reach>;
+  lines: Map<Node, readonly string[]>;
+}
+
+const NO_ADDRESSES: Addresses = {};
+
+export function emptyHbaCache(): HbaCache {
+  return { reach: new Map(), lines: new Map() };
+}
+
+/** pg_rewind needs an ordinary session too. */
+function replicationRule(network: string): string {
+  return `host replication,postgres ${REPLICATION_ROLE} ${network} scram-sha-256`;
+}
+
+function reachFrom(draft: Draft, { seen }: Node): Reach {
+  const addresses = seen?.host.addresses ?? NO_ADDRESSES;
+  const known = draft.hba.reach.get(addresses);
+  if (known) return known;
+  const [machines, members, unresolved] = [new Map<string, string[]>(), new Map<string, number>(), [] as Node[]];
+  for (const peer of draft.nodes.filter(({ retired }) => !retired)) {
+    const [{ address }, machine] = [peer.server, machineOf(peer.server)];
+    const networks = (addresses[address] ?? (isIP(address) ? [address] : [])).map(singleHost);
+    for (const network of networks) machines.set(network, [...(machines.get(network) ?? []), machine]);
+    members.set(machine, (members.get(machine) ?? 0) + 1);
+    if (networks.length === 0) unresolved.push(peer);
+  }
+  const rules = [...machines.keys()]
+    .sort()
+    .map((network) => ({ line: replicationRule(network), machines: machines.get(network) ?? [] }));
+  const reach = { rules, members, unresolved };
+  draft.hba.reach.set(addresses, reach);
+  return reach;
+}
+
+export function unresolvedPeers(draft: Draft, node: Node): Node[] {
+  return reachFrom(draft, node).unresolved.filter(({ server }) => machineOf(server) !== machineOf(node.server));
+}
+
+/** pgsteady's come first, so that no rule of the user's can shut it or replication out. */
+export function hbaLines(draft: Draft, node: Node): readonly string[] {
+  const known = draft.hba.lines.get(node);
+  if (known) return known;
+  const { rules, members } = reachFrom(draft, node);
+  const own = machineOf(node.server);
+  const lines = [`local all postgres peer${node.seen?.host.owner === 'postgres' ? '' : ' map=pgsteady'}`];
+  for (const { line, machines } of rules)
+    if (machines[0] !== own || machines.some((machine) => machine !== own)) lines.push(line);
+  if ((members.get(own) ?? 0) > Number(!node.retired)) lines.push(replicationRule('samehost'));
+  lines.push(
+    ...failoverHbaLines(draft, node),
+    ...proxyHbaLines(draft, node),
+    ...draft.spec.postgres.hba.map(renderHbaRule),
+  );
+  draft.hba.lines.set(node, lines);
+  return lines;
+}
+
+export function identLines({ spec }: Draft, node: Node): string[] {
+  const owner = node.seen?.host.owner ?? 'postgres';
+  return [...(owner === 'postgres' ? [] : [`pgsteady ${hbaToken(owner)} postgres`]), ...spec.postgres.ident];
+}
+
+/** A server whose rules would leave a peer out is not configured at all. */
+export function checkAddresses(draft: Draft): void {
+  const unresolved = draft.nodes
+    .filter((node) => node.managed && !node.leaving)
+    .flatMap((node) => {
+      const peers = unresolvedPeers(draft, node).filter((peer) => peer.seen && !peer.leaving);
+      if (peers.length === 0) return [];
+      const addresses = listOf(peers.map(({ server }) => server.address));
+      const message = `${node.name} cannot resolve ${addresses}. Give ${listOf(namesOf(peers))} an \`address\` that the other servers can dial.`;
+      return { message, server: node.name };
+    });
+  draft.refuseAll(unresolved);
+}

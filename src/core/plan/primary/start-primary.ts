@@ -1,0 +1,57 @@
+// Starts a primary that is stopped, once enough members can say that it was not replaced.
+import { waiveLease } from '../../../capabilities/repmgr/plan/majority.js';
+import { clusterData } from '../../observe/state.js';
+import { limitsFrom } from '../../../postgres/catalogue.js';
+import { listOf } from '../../../text.js';
+import { limitsIn, restartTarget, startUp } from '../config/configure.js';
+import { PRIMARY, ROLLOUT } from '../dependencies.js';
+import type { Draft } from '../draft.js';
+import { majorityOf, votersOf } from './fencing.js';
+import { standbysShortOf } from '../config/limits.js';
+import { type Node, namesOf, whyLeftAlone } from '../node.js';
+import { expectReconnections } from '../standbys/reconnect.js';
+import { latestPromotion } from '../record.js';
+
+/** The same question as the boot check asks, put to the records rather than to the running servers. */
+export function startPrimary(draft: Draft, node: Node): void {
+  if (!node.managed) {
+    const why = node.server.maintenance ? 'is stopped, and in maintenance' : whyLeftAlone(node);
+    draft.refuse(node, `The primary, ${node.name}, ${why}. Nothing can be planned without it.`);
+  }
+  const voters = votersOf(draft, node);
+  const silent = voters.filter((voter) => voter !== node && !voter.seen?.record);
+  if (voters.length - silent.length < majorityOf(voters)) {
+    const { token, granted } = draft.consent(
+      'start',
+      [node],
+      [latestPromotion(draft).epoch, clusterData(node.observed)?.position],
+    );
+    const risk = `${listOf(namesOf(silent))} cannot be asked whether it has been replaced`;
+    if (!granted)
+      draft.refuse(
+        node,
+        `The primary, ${node.name}, is stopped, and ${risk}. If none of them was promoted, consent to starting it.`,
+        token,
+      );
+    draft.warn(node, `${node.name} starts as the primary although ${risk}.`);
+  }
+  // The standbys may not have been raised yet, so no limit rises here.
+  const desired = limitsIn(draft, restartTarget(draft, node));
+  const last = node.written ? clusterData(node.observed)?.limits : undefined;
+  const mayFall = !last || standbysShortOf(draft, last).length === 0;
+  const limits = !mayFall ? last : limitsFrom((name) => Math.min(desired[name], last?.[name] ?? Infinity));
+  waiveLease(draft, node);
+  const { startup, changes } = startUp(draft, node, restartTarget(draft, node, limits));
+  node.writable = true;
+  draft.add(
+    node,
+    { action: 'start', startup },
+    {
+      reason: 'the primary is stopped, and no other server has been promoted',
+      changes,
+      part: PRIMARY,
+      needs: [ROLLOUT],
+    },
+  );
+  expectReconnections(draft, node);
+}

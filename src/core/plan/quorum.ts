@@ -1,0 +1,63 @@
+// Questions about who confirms the primary's commits, as the draft stands.
+import { memoized } from '../../memo.js';
+import { applicationName } from '../../postgres/names.js';
+import { type Quorum, isListed, parseQuorum } from '../../postgres/quorum.js';
+import type { Draft } from './draft.js';
+import { linkIn, streamingName } from './config/links.js';
+import type { CommitRule, Node } from './node.js';
+import type { QuorumGate } from './plan.js';
+
+const quorumIn = memoized(({ names }: CommitRule) => parseQuorum(names));
+
+/** What the primary waits for now, in application names. */
+export function activeQuorum({ primary }: Draft): Quorum | undefined {
+  return primary.commitRule && quorumIn(primary.commitRule);
+}
+
+/** The name that the primary knows a standby by: after a rename, the old one, until it has dialled again. */
+export function confirmingName(node: Node): string {
+  const streaming = streamingName(node);
+  return streaming === undefined || streaming === applicationName(node.name) ? node.name : streaming;
+}
+
+/** The standbys that can confirm a commit under this quorum of application names. */
+export function confirmers(draft: Draft, quorum: Quorum): Node[] {
+  return draft.standbys.filter((node) => node.streamsFrom === draft.primary && isListed(quorum, confirmingName(node)));
+}
+
+export function gateFor(draft: Draft, quorum: Quorum, standbys: Node[]): QuorumGate {
+  return {
+    primary: draft.primary.name,
+    method: quorum.method,
+    count: quorum.count,
+    standbys: standbys.map(confirmingName),
+  };
+}
+
+export interface QuorumWithout {
+  /** The others, if there are enough of them. */
+  gate?: QuorumGate;
+  /** Listed standbys that would have made up the number, but are not streaming. */
+  missing: Node[];
+}
+
+/** What becomes of commits while this standby is away. Undefined if they do not depend on it. */
+export function quorumWithout(draft: Draft, node: Node): QuorumWithout | undefined {
+  const quorum = activeQuorum(draft);
+  if (!quorum || node.streamsFrom !== draft.primary || !isListed(quorum, confirmingName(node))) return undefined;
+  const present = confirmers(draft, quorum);
+  const others = present.filter((other) => other !== node);
+  if (others.length >= quorum.count) return { gate: gateFor(draft, quorum, others), missing: [] };
+  const absent = draft.standbys.filter((other) => isListed(quorum, other.name) && !present.includes(other));
+  return { missing: others.length + absent.length >= quorum.count ? absent : [] };
+}
+
+/** A standby that is dialling the primary may attach by itself at any moment, and before any other. */
+export function mayConfirmAlone(draft: Draft, node: Node): boolean {
+  const { primary } = draft;
+  const quorum = activeQuorum(draft);
+  if (!quorum || !isListed(quorum, confirmingName(node))) return false;
+  const { hosts, ports } = linkIn(node.inForce);
+  const dialsPrimary = hosts.includes(primary.server.address) && ports.includes(draft.portOf(primary));
+  return dialsPrimary && confirmers(draft, quorum).length < quorum.count;
+}

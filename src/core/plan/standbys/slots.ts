@@ -1,0 +1,67 @@
+// Each standby has one slot, on the server that it streams from.
+import { dropFormerSlot, isFormerSlot } from '../../../capabilities/adopt/plan/slots.js';
+import { isOurSlot, slotName } from '../../../postgres/names.js';
+import { ROLLOUT } from '../dependencies.js';
+import type { Draft } from '../draft.js';
+import { type Node, isSlow } from '../node.js';
+
+export function hasSlot(standby: Node, upstream: Node): boolean {
+  return upstream.slots.get(slotName(standby.name))?.lost === false;
+}
+
+/** A standby may stream from another that streams from no one. */
+export function getsNewWal(draft: Draft, standby: Node): boolean {
+  let source = standby.streamsFrom;
+  for (let hops = draft.nodes.length; source && !draft.isPrimary(source) && hops > 0; hops--)
+    source = source.streamsFrom;
+  return source === draft.primary;
+}
+
+export function ensureSlot(draft: Draft, standby: Node, upstream: Node): void {
+  if (hasSlot(standby, upstream) || !upstream.managed || !upstream.running) return;
+  const slot = slotName(standby.name);
+  // A new slot keeps WAL only from the last checkpoint, so a standby gets that far before it leaves its old upstream.
+  const moving = getsNewWal(draft, standby) && standby.streamsFrom !== upstream && standby.running && !isSlow(standby);
+  draft.add(
+    upstream,
+    {
+      action: 'create-slot',
+      slot,
+      replace: upstream.slots.has(slot),
+      awaitReceiptBy: moving ? standby.name : undefined,
+    },
+    { reason: `keep WAL for ${standby.name}` },
+  );
+  upstream.slots.set(slot, { name: slot, physical: true, active: false, lost: false });
+}
+
+/** The slots of a standby that this plan cannot move stay wherever they are. */
+export function dropUnusedSlots(draft: Draft): void {
+  const owners = new Map(draft.nodes.map((node) => [slotName(node.name), node]));
+  for (const node of draft.nodes.filter(({ running, retired }) => running && !retired)) {
+    for (const slot of node.slots.values()) {
+      if (isFormerSlot(node, slot)) {
+        dropFormerSlot(draft, node, slot);
+        continue;
+      }
+      if (slot.synced && node.fenced) continue;
+      if (!isOurSlot(slot)) {
+        const cost =
+          slot.active || slot.lost ? '' : ' It is not in use, and keeps WAL up to replication.maxRetainedWal.';
+        draft.warn(node, `The slot ${slot.name} on ${node.name} is not pgsteady's, and is left alone.${cost}`);
+        continue;
+      }
+      const owner = owners.get(slot.name);
+      const needed = owner && owner !== node && !owner.retired && (owner.follows?.includes(node) ?? true);
+      // After a rename, a standby that cannot be reconfigured goes on using the slot of its old name.
+      const unexplained = !owner && draft.standbys.some(({ follows }) => !follows);
+      if (needed || unexplained || !node.managed) continue;
+      const reason = owner ? `${owner.name} no longer streams from ${node.name}` : `no server uses ${slot.name}`;
+      draft.add(
+        node,
+        { action: 'drop-slot', slot: slot.name },
+        { reason, part: `the slot ${slot.name}`, needs: [ROLLOUT] },
+      );
+    }
+  }
+}

@@ -1,0 +1,42 @@
+// A plan's changes, gathered across its steps and servers.
+import { plainWalCommand } from '../../capabilities/backup/host/site.js';
+import { type Change, PLUMBING, type Step } from '../plan/plan.js';
+import { countOf, listOf } from '../../text.js';
+
+export interface ChangeGroup {
+  change: Change;
+  servers: string[];
+}
+
+/** One change for each name on each server, from its first value to its last. */
+function netChanges(steps: readonly Step[]): { change: Change; server: string }[] {
+  const net = new Map<string, { change: Change; server: string }>();
+  for (const { server, changes } of steps) {
+    for (const change of changes.filter(({ name, origin }) => !PLUMBING.has(name) || origin)) {
+      const isLine = ['hba', 'ident', 'proxy-line'].includes(change.kind);
+      const key = JSON.stringify([server, change.name, isLine && [change.before, change.after]]);
+      const first = net.get(key)?.change ?? change;
+      const show = (value?: string): string | undefined =>
+        value && change.name.endsWith('_command') ? plainWalCommand(value) : value;
+      net.set(key, { server, change: { ...first, before: show(first.before), after: show(change.after) } });
+    }
+  }
+  return [...net.values()];
+}
+
+export function changeGroups(steps: readonly Step[]): ChangeGroup[] {
+  const groups = new Map<string, ChangeGroup>();
+  for (const { change, server } of netChanges(steps)) {
+    const key = JSON.stringify(change);
+    const group = groups.get(key) ?? { change, servers: [] };
+    group.servers.push(server);
+    groups.set(key, group);
+  }
+  // What a running cluster loses or has changed comes before what a new server starts with.
+  const rank = ({ change }: ChangeGroup): number => Number(change.before === undefined);
+  return [...groups.values()].sort((a, b) => rank(a) - rank(b));
+}
+
+export function serversText(servers: readonly string[]): string {
+  return servers.length > 4 ? countOf(servers.length, 'server') : listOf(servers.toSorted());
+}

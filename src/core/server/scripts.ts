@@ -1,0 +1,70 @@
+// Each script that changes a server or looks at one, with the libraries that it calls.
+import { softwareScripts } from '../../capabilities/software/scripts.js';
+import awaitGo from './scripts/await-go.pl';
+import clone from './scripts/clone.sh';
+import configLib from './scripts/config-lib.sh';
+import configure from './scripts/configure.sh';
+import dataLib from './scripts/data-lib.sh';
+import demote from './scripts/demote.sh';
+import fence from './scripts/fence.sh';
+import handoverLib from './scripts/handover-lib.sh';
+import handoverSource from './scripts/handover-source.sh';
+import handoverTarget from './scripts/handover-target.sh';
+import initdb from './scripts/initdb.sh';
+import lock from './scripts/lock.sh';
+import logTail from './scripts/log-tail.sh';
+import openHandover from './scripts/open-handover.sh';
+import password from './scripts/password.sh';
+import prepare from './scripts/prepare.sh';
+import probeHost from './scripts/probe-host.pl';
+import probe from './scripts/probe.sh';
+import promote from './scripts/promote.sh';
+import purge from './scripts/purge.sh';
+import record from './scripts/record.sh';
+import rewindLib from './scripts/rewind-lib.sh';
+import sealLib from './scripts/seal-lib.sh';
+import seal from './scripts/seal.sh';
+import serverLog from './scripts/server-log.pl';
+import serviceLib from './scripts/service-lib.sh';
+import setAside from './scripts/set-aside.sh';
+import start from './scripts/start.sh';
+import stop from './scripts/stop.sh';
+import storedSlots from './scripts/stored-slots.pl';
+import tryLogin from './scripts/try-login.sh';
+import trySettings from './scripts/try-settings.pl';
+import unfence from './scripts/unfence.sh';
+import { perlFunction } from '../../host/shell.js';
+import environment from './scripts/environment.sh';
+
+const logLib = perlFunction('server_log', serverLog);
+const installLib = perlFunction('try_settings', trySettings) + sealLib + configLib;
+
+const startScript = serviceLib + logLib + installLib + start;
+
+export const scripts = {
+  clone: dataLib + clone,
+  comeBack: `${serviceLib}stop_server INT\n${unfence}${startScript}`,
+  configure: installLib + configure,
+  demote: serviceLib + demote,
+  fence: serviceLib + fence,
+  handoverSource: handoverLib + handoverSource,
+  handoverTarget: serviceLib + handoverLib + handoverTarget,
+  initdb: dataLib + initdb,
+  lock,
+  logTail: logLib + logTail,
+  openHandover,
+  password,
+  prepare: serviceLib + softwareScripts.policyLib + prepare,
+  probe: perlFunction('probe_host', probeHost) + perlFunction('stored_slots', storedSlots) + sealLib + probe,
+  environment,
+  promote: perlFunction('await_go', awaitGo) + promote,
+  purge: serviceLib + purge,
+  record,
+  rewind: `${serviceLib}${dataLib}${rewindLib}begin_step\nrewind_server\n`,
+  seal: sealLib + seal,
+  setAside: serviceLib + setAside,
+  start: startScript,
+  stop: serviceLib + stop,
+  tryLogin: configLib + tryLogin,
+  unfence,
+};

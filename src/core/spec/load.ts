@@ -1,0 +1,152 @@
+import { realpathSync } from 'node:fs';
+import { dirname, isAbsolute, join, relative } from 'node:path';
+import { PgsteadyError } from '../../errors.js';
+import { type Path, type Place, type Problem, SpecError, formatPath } from './problem.js';
+import { type Budget, type Located, fullBudget, isSpecName, readYamlFile } from './yaml-file.js';
+import { entriesOf } from '../../postgres/hba.js';
+
+/** A spec as the user wrote it, after `extends`. Its relative paths are relative to the working directory. */
+export interface SpecSource {
+  document: unknown;
+  locate?: (problem: Problem) => Place;
+  /** The keys with no value that erase one from an extended file, and the document as it would be without them. */
+  bareKeys?: { places: string[]; otherwise: unknown };
+}
+
+/** The ends of the keys that hold a path. One that is on an SSH host must be absolute, which the rules check. */
+const PATH_KEY =
+  /(?:^|\0)(?:(?:\w+Key|password|(?:settings|options|environment)\0[^\0]+)\0file|tls\0(?:ca|clientCa|certificate)|ssh\0knownHosts|repository\0(?:key|path)|s3\0caFile|(?:archive|drill)\0directory)$/;
+const DIRECTORY_KEY = /^servers\0[^\0]*\0(?:dataDir|walDir)$/;
+
+const MOST_FILES = 16;
+
+const SECTIONS = new Set([
+  'ssh',
+  'postgres',
+  'initdb',
+  'settings',
+  'ident',
+  'replication',
+  'rollout',
+  'tls',
+  'roles',
+  'databases',
+]);
+
+/** Says whether a key with no value is to erase what it inherits. */
+type BareKeyRule = (path: Path, place: Place) => boolean;
+
+/** Maps merge, lists are replaced, and null removes a key. Names of settings match in any case. */
+function merge(base: Located | undefined, override: Located, erases: BareKeyRule, path: Path = []): Located {
+  if (!(override.value instanceof Map)) return override;
+  const caseless = path.at(-1) === 'settings';
+  const inherited = base?.value instanceof Map ? base.value : new Map<string, Located>();
+  const entries = new Map(inherited);
+  const spellings = new Map(caseless ? [...inherited.keys()].map((name) => [name.toLowerCase(), name]) : []);
+  for (const [key, entry] of override.value) {
+    const twin = caseless ? spellings.get(key.toLowerCase()) : key;
+    const isInherited = twin !== undefined && inherited.has(twin);
+    if (entry.isBare && isInherited && !erases([...path, key], entry.keyPlace ?? entry.place)) continue;
+    if (isInherited && (twin !== key || entry.value === null)) entries.delete(twin);
+    if (entry.value !== null) entries.set(key, merge(inherited.get(key), entry, erases, [...path, key]));
+  }
+  return { ...override, value: entries };
+}
+
+/** A section whose lines are all commented out is as good as absent. Any other key with no value is an error. */
+function withoutEmptySections(node: Located, holdsNames = false): Located {
+  if (!(node.value instanceof Map)) return node;
+  const entries = [...node.value]
+    .filter(([key, { value }]) => value !== null || holdsNames || !SECTIONS.has(key))
+    .map(
+      ([key, entry]) =>
+        [key, withoutEmptySections(entry, !holdsNames && ['servers', 'roles', 'databases'].includes(key))] as const,
+    );
+  return { ...node, value: new Map(entries) };
+}
+
+/** The file comes last, after those that it extends. */
+function loadChain(file: string, visited: string[], budget: Budget): Located[] {
+  const root = readYamlFile(file, budget);
+  if (!(root.value instanceof Map))
+    throw new SpecError([
+      {
+        path: [],
+        place: root.place,
+        cause: 'This is not a map of keys.',
+        hint: 'A spec needs name, primary and servers.',
+      },
+    ]);
+  // A place for anchors, as in a Compose file.
+  for (const key of root.value.keys()) if (key.startsWith('x-')) root.value.delete(key);
+  const parent = root.value.get('extends');
+  if (!parent) return [withoutEmptySections(root)];
+  root.value.delete('extends');
+  const refuse = (cause: string, hint: string): never => {
+    throw new SpecError([{ path: ['extends'], place: parent.place, cause, hint }]);
+  };
+  const name = typeof parent.value === 'string' ? parent.value : refuse('This is not a path.', 'Name one spec file.');
+  if (!isSpecName(name)) refuse('Only a .yaml, .yml or .json file can be extended.', 'Name one of those.');
+  if (visited.length === MOST_FILES) refuse(`More than ${MOST_FILES} files extend each other.`, 'Merge some.');
+  const real = realpathSync(file);
+  if (visited.includes(real)) refuse('These files extend each other in a circle.', 'Remove one `extends`.');
+  try {
+    return [...loadChain(isAbsolute(name) ? name : join(dirname(file), name), [...visited, real], budget), root];
+  } catch (error) {
+    if (error instanceof SpecError || !(error instanceof PgsteadyError)) throw error;
+    return refuse(error.message, 'The path is relative to this file.');
+  }
+}
+
+/** `directoryOf` gives what the paths in a file are relative to. */
+function plain({ value, place }: Located, path: Path, directoryOf: (file: string) => string): unknown {
+  if (Array.isArray(value)) return value.map((item, index) => plain(item, [...path, index], directoryOf));
+  if (value instanceof Map) {
+    return Object.fromEntries([...value].map(([key, entry]) => [key, plain(entry, [...path, key], directoryOf)]));
+  }
+  const key = path.join('\0');
+  const isPath =
+    typeof value === 'string' &&
+    /^(?![/~]|$|\w+:\/\/|[^]*-----BEGIN )/.test(value) &&
+    (PATH_KEY.test(key) || DIRECTORY_KEY.test(key));
+  return isPath ? relative('.', join(directoryOf(place.file), value)) || '.' : value;
+}
+
+/** The place of the nearest key on the path that was written. */
+function locate(root: Located, { path, inKey }: Problem): Place {
+  let node = root;
+  for (const part of path) {
+    const { value, place } = node;
+    if (typeof value === 'string' && typeof part === 'number' && node.isBlock)
+      return { ...place, line: place.line + ([...entriesOf(value).keys()][part] ?? 0), column: 1 };
+    const child =
+      value instanceof Map ? value.get(String(part)) : Array.isArray(value) ? value[Number(part)] : undefined;
+    if (!child) return node.keyPlace ?? node.place;
+    node = child;
+  }
+  return inKey ? (node.keyPlace ?? node.place) : node.place;
+}
+
+/** With `asIf`, the file is taken to stand in that one's place. */
+export function loadSpecFile(file: string, asIf = file): SpecSource {
+  const directoryOf = (read: string): string => join(dirname(asIf), relative(dirname(file), dirname(read)));
+  const chain = loadChain(file, [], fullBudget());
+  const merged = (erases: BareKeyRule): Located => chain.reduce((base, override) => merge(base, override, erases));
+  const places: string[] = [];
+  const root = merged((path, place) => places.push(`${formatPath(path)} (${place.file}:${place.line})`) > 0);
+  return {
+    document: plain(root, [], directoryOf),
+    locate: (problem) => locate(root, problem),
+    bareKeys:
+      places.length > 0
+        ? {
+            places,
+            otherwise: plain(
+              merged(() => false),
+              [],
+              directoryOf,
+            ),
+          }
+        : undefined,
+  };
+}

@@ -1,0 +1,184 @@
+// Every key of the spec, with its description and default. The JSON Schema and docs/spec.md are generated from this.
+import * as z from 'zod';
+import { databasesSchema, rolesSchema } from '../../capabilities/access/spec/schema.js';
+import { archiveSchema, backupSchema, restoreSchema } from '../../capabilities/backup/spec/schema.js';
+import { failoverSchema, location } from '../../capabilities/repmgr/spec/schema.js';
+import { HBA_METHODS, HBA_TYPES, entriesOf } from '../../postgres/hba.js';
+import { parseQuantity } from '../../postgres/units.js';
+import { loadBalancerSchema, poolerSchema } from '../../capabilities/routing/spec/schema.js';
+import { softwareFields } from '../../capabilities/software/spec/schema.js';
+import { keyPairSchema, tlsSchema } from '../../capabilities/tls/spec/schema.js';
+import { notifySchema } from '../../capabilities/watch/spec.js';
+import {
+  choice,
+  clusterName,
+  duration,
+  fault,
+  flag,
+  hostName,
+  integer,
+  lines,
+  localeName,
+  port,
+  scalarOrSecret,
+  settings,
+  size,
+  text,
+} from './fields.js';
+import { sshSchema } from './machine.js';
+
+export const MAX_SERVERS = 500;
+
+const server = z.strictObject({
+  host: hostName().describe('What `ssh` connects to, or `local` for this machine with no SSH.'),
+  address: hostName().optional().describe('What the other servers and clients dial. By default, `host`.'),
+  port: port().optional().describe('By default, `postgres.port`.'),
+  dataDir: text()
+    .optional()
+    .describe(
+      'The data directory. By default `/var/lib/postgresql/VERSION/NAME`; `local` needs one. It cannot change.',
+    ),
+  walDir: text().optional().describe('A directory for WAL, outside the data directory. A change needs a restart.'),
+  ssh: sshSchema.optional().describe('Overrides the top-level `ssh`, key by key.'),
+  upstream: text()
+    .optional()
+    .describe('The server to stream from. By default, the primary. Unused while it is the primary.'),
+  cloneFrom: z
+    .union([text(), z.strictObject({ backup: choice(['latest']) })])
+    .optional()
+    .describe('The server to copy when this one is built, or `{ backup: latest }`. By default, its upstream.'),
+  delay: duration()
+    .optional()
+    .describe('How long replay stays behind, such as `4h`. A delayed standby is never promoted.'),
+  promotable: flag().default(true).describe('Whether it may become the primary. Such servers vote in the boot check.'),
+  priority: integer(0, 1_000_000)
+    .default(100)
+    .describe('When pgsteady has to choose a standby to promote, the highest wins. With 0 it is never chosen.'),
+  location: location.optional(),
+  maintenance: flag().default(false).describe('Leave this server exactly as it is found.'),
+  settings: settings.default({}).describe('Settings for this server alone, over `postgres.settings`.'),
+  tls: keyPairSchema.optional().describe('With `tls.mode: provided`, its own certificate.'),
+});
+
+const names = z.union([text(), z.array(text()).min(1)]);
+const hbaRule = z.strictObject({
+  type: choice(HBA_TYPES).describe('The kind of connection.'),
+  database: names.describe('A database or a list of them; `all`, `sameuser` and `replication` are keywords.'),
+  user: names.describe('A role or a list of them; `all` is a keyword, and `+name` means the members of a role.'),
+  address: text().optional().describe('A network such as `10.0.1.0/24`, a host name, or `all`. Not for `local`.'),
+  method: choice(HBA_METHODS).describe('How the client proves who it is.'),
+  options: z
+    .record(z.string(), scalarOrSecret)
+    .optional()
+    .describe('Options of the method, such as `{ map: services }`. Each may be a secret.'),
+});
+
+const postgres = z.strictObject({
+  version: integer(15, 18)
+    .optional()
+    .describe('The major version. SSH hosts need it. A new `local` cluster takes the newest one installed.'),
+  ...softwareFields,
+  port: port().default(5432).describe('The port of every server that has none of its own.'),
+  initdb: z
+    .strictObject({
+      encoding: text(/^[\w-]+$/, fault('This is not an encoding.', 'Give a name such as UTF8.'))
+        .default('UTF8')
+        .describe('The default encoding of databases.'),
+      locale: localeName()
+        .optional()
+        .describe(
+          'The default locale: `C.UTF-8` if not given, or `C` with another encoding or on a machine that lacks it.',
+        ),
+    })
+    .prefault({})
+    .describe('Fixed when the cluster is built. Data checksums are always on.'),
+  settings: settings.default({}).describe('PostgreSQL settings for every server. Any other setting is at its default.'),
+  hba: lines(z.array(z.union([z.string(), hbaRule])), (block) => [...entriesOf(block).values()])
+    .default(['local all all peer', 'host all all 127.0.0.1/32 scram-sha-256', 'host all all ::1/128 scram-sha-256'])
+    .describe(
+      "Client rules, as maps or as lines of pg_hba.conf, which may be one `|` block. They apply in order, after pgsteady's own.",
+    ),
+  ident: z
+    .array(
+      z.strictObject({
+        map: text().describe("The name that an hba rule's `map` option gives."),
+        system: text().describe('The outside name, or a regular expression that starts with `/`.'),
+        user: text().describe('The role that it may log in as.'),
+      }),
+    )
+    .default([])
+    .describe('User name maps, for pg_ident.conf.'),
+});
+
+const replication = z.strictObject({
+  synchronous: z
+    .strictObject({
+      method: choice(['any', 'first'])
+        .default('any')
+        .describe('Wait for `any` of the standbys, or the `first` in order.'),
+      count: integer(1, MAX_SERVERS).default(1).describe('How many standbys confirm each commit.'),
+      standbys: z
+        .array(text())
+        .describe("The servers that may confirm. It may name the primary: each server's list leaves itself out."),
+      commit: choice(['on', 'remote_write', 'remote_apply'])
+        .default('on')
+        .describe('What a confirmation means: flushed (`on`), only written, or replayed.'),
+    })
+    .optional()
+    .describe('Without this, replication is asynchronous.'),
+  maxRetainedWal: size('unlimited')
+    .default('10GB')
+    .describe('The most WAL that a server keeps for a standby that is behind or away, or `unlimited`.'),
+});
+
+const rollout = z.strictObject({
+  primaryRestart: choice(['in-place', 'switchover', 'manual'])
+    .default('in-place')
+    .describe(
+      'How the primary is restarted: `in-place`, by a `switchover` and back, or `manual`, by `pgsteady restart`.',
+    ),
+  maxLag: size()
+    .default('16MB')
+    .describe('A standby counts as caught up when its replay is within this of the primary.'),
+  timeout: duration()
+    .refine(
+      (value) => (parseQuantity(value, 'ms') ?? Infinity) >= 1000,
+      fault('No server can stop or start in that time.', 'Give at least 1s.'),
+    )
+    .default('10m')
+    .describe('The longest wait for one server to stop, start or catch up.'),
+});
+
+export const specSchema = z.strictObject({
+  version: integer(1, 1).optional().describe('The version of the spec format.'),
+  extends: text()
+    .optional()
+    .describe('A spec file to start from. Maps merge, lists are replaced, and `null` removes a key.'),
+  name: clusterName().describe('The name of the cluster. It cannot change.'),
+  primary: text().describe(
+    'The server that takes writes. A change is a switchover, or a failover if the old one is gone.',
+  ),
+  ssh: sshSchema.prefault({}).describe('How to reach the servers. `~/.ssh/config` applies to whatever is not given.'),
+  servers: z.record(z.string(), server).describe('The servers, by name.'),
+  postgres: postgres.prefault({}).describe('The software and its configuration.'),
+  replication: replication.prefault({}).describe('What a commit waits for, and how much WAL is kept.'),
+  rollout: rollout.prefault({}).describe('How changes to a running cluster are carried out.'),
+  archive: archiveSchema.optional().describe('Where WAL is archived. With `backup`, it goes to that repository.'),
+  backup: backupSchema.optional().describe('Backups with pgBackRest.'),
+  restore: restoreSchema.optional().describe("Builds the cluster from another's backups. It does nothing once built."),
+  tls: tlsSchema.prefault({}).describe('Certificates for the servers and poolers. TLS is on by default.'),
+  roles: rolesSchema.default({}).describe('Roles, by name. Any other role is left alone.'),
+  databases: databasesSchema.default({}).describe('Databases, by name. Any other database is left alone.'),
+  pooler: poolerSchema.optional().describe('PgBouncer, through which clients see no error in a planned change.'),
+  loadBalancer: loadBalancerSchema.optional().describe('HAProxy, with a port for writes and one for reads.'),
+  failover: failoverSchema.optional().describe('Automatic failover.'),
+  notify: notifySchema.optional().describe('Passes events on, those of timers too. Its failure stops nothing.'),
+  onDelete: choice(['retain', 'stop', 'purge'])
+    .default('retain')
+    .describe(
+      'What `destroy` does: `retain` leaves the cluster running, `stop` keeps its data, and `purge` deletes it.',
+    ),
+});
+
+export type SpecInput = z.input<typeof specSchema>;
+export type SpecDocument = z.output<typeof specSchema>;

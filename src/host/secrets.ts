@@ -1,0 +1,47 @@
+import { readFileSync } from 'node:fs';
+import { PgsteadyError } from '../errors.js';
+import { decode } from '../decode.js';
+import type { Secret } from '../core/spec/fields.js';
+
+/** The Pulumi config values of the `pgsteady` namespace, by key. */
+export type StackConfig = Readonly<Record<string, string>>;
+
+const FILE_FAULTS: Record<string, string> = {
+  ENOENT: 'there is no such file',
+  EACCES: 'permission is denied',
+  EISDIR: 'it is a directory',
+};
+
+// None of these messages repeats a name that may be the secret itself, written in the wrong place.
+function fileText(file: string): string {
+  try {
+    return decode(readFileSync(file)).replace(/\r?\n$/, '');
+  } catch (error) {
+    const { code = '' } = error as NodeJS.ErrnoException;
+    throw new PgsteadyError(`its file cannot be read (${FILE_FAULTS[code] ?? code})`);
+  }
+}
+
+/** Bytes that are not UTF-8 come as U+FFFD. */
+export function secretText(secret: Secret, config: StackConfig): string {
+  if (typeof secret === 'function') return secret();
+  if ('file' in secret) return fileText(secret.file);
+  const value = 'env' in secret ? process.env[secret.env] : config[secret.config];
+  if (value) return value;
+  if ('env' in secret)
+    throw new PgsteadyError(
+      `${/^[A-Z_][A-Z\d_]*$/.test(secret.env) ? `the environment variable ${secret.env}` : 'its environment variable'} is not set`,
+    );
+  const key = /^[a-z][a-zA-Z_-]*\d?$/.test(secret.config) ? `pgsteady:${secret.config}` : 'such key';
+  throw new PgsteadyError(`the Pulumi config has no ${key} (outside Pulumi, pass --stack)`);
+}
+
+export function isMisread(text: string): boolean {
+  return text.includes('\uFFFD');
+}
+
+export function revealSecret(secret: Secret, config: StackConfig): string {
+  const text = secretText(secret, config);
+  if (isMisread(text)) throw new PgsteadyError('it is neither UTF-8 nor UTF-16. Save it as UTF-8');
+  return text;
+}
