@@ -1,13 +1,13 @@
 // One run: plan, get approval, lock, plan again under the lock, carry out the steps, and check that nothing is left.
-import { PgsteadyError, messageOf } from '../../errors.js';
-import { shellOn } from '../../host/host.js';
-import type { Observation, SeenServer } from '../observe/state.js';
-import { isSilent } from '../plan/node.js';
-import type { Plan, PlanOptions } from '../plan/plan.js';
 import { type SavedPlan, savePlan } from '../../cluster/saved-plan/saved.js';
 import { assertCurrent } from '../../cluster/saved-plan/staleness.js';
-import type { Spec } from '../spec/spec.js';
+import { PgsteadyError, messageOf } from '../../errors.js';
+import { shellOn } from '../../host/host.js';
 import { countOf } from '../../text.js';
+import { isSilent } from '../observe/in-force.js';
+import type { Observation, SeenServer } from '../observe/state.js';
+import type { Plan, PlanOptions } from '../plan/plan.js';
+import type { Spec } from '../spec/spec.js';
 import type { Context, Progress } from './context.js';
 import type { ServerControl } from './control.js';
 import { failureOf, optionsAfter, stepsLeft } from './failures.js';

@@ -3,16 +3,16 @@ import { accessSpecWarnings } from '../../capabilities/access/spec/rules.js';
 import { adviseOnBackups, backupSpecWarnings } from '../../capabilities/backup/plan/advice.js';
 import { adviseOnFailover } from '../../capabilities/repmgr/plan/pause.js';
 import { failoverSpecWarnings } from '../../capabilities/repmgr/spec/rules.js';
+import { adviseOnRouting, routingSpecWarnings } from '../../capabilities/routing/plan/advice.js';
 import { type HbaRule, hidersOf, renderHbaRule } from '../../postgres/hba.js';
 import { parseBoolean } from '../../postgres/values.js';
-import { adviseOnRouting, routingSpecWarnings } from '../../capabilities/routing/plan/advice.js';
-import type { Spec } from '../spec/spec.js';
-import type { Draft } from './draft.js';
-import { isSlow } from './node.js';
-import { reportOverrides } from './config/overrides.js';
-import { newSettingsIn } from '../spec/setting-rules.js';
 import { listOf } from '../../text.js';
+import { newSettingsIn } from '../spec/setting-rules.js';
+import type { Spec } from '../spec/spec.js';
+import { reportOverrides } from './config/overrides.js';
 import { secretSpecWarnings, warnOfHiddenChanges } from './config/secrets.js';
+import type { Draft } from './draft.js';
+import { isSlow } from './node-facts.js';
 
 const OWN_RULE: HbaRule = { type: 'local', databases: ['all'], users: ['postgres'], method: 'peer', options: [] };
 

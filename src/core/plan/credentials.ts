@@ -1,7 +1,7 @@
 // The replication role, and its password on every server.
 import { listOf } from '../../text.js';
 import type { Draft } from './draft.js';
-import { namesOf } from './node.js';
+import { namesOf } from './node-facts.js';
 
 /** Every server keeps the replication password, and the role takes it. */
 export function shareCredentials(draft: Draft): void {

@@ -1,7 +1,7 @@
 // What each step is part of, and what it needs. A step that is refused or fails holds up its own part of the work, and
 // whatever needs that part. The rest goes on.
 import type { Draft } from './draft.js';
-import { type Node, leaveAlone } from './node.js';
+import type { Node } from './node.js';
 import type { Step } from './plan.js';
 
 /** A part of the work, by a name that can stand in a sentence. */
@@ -28,5 +28,5 @@ function partLostWith({ operation, part, server }: Step, draft: Draft): Part {
 /** Takes in the steps that have failed earlier in this run. */
 export function holdUpFailedWork(draft: Draft): void {
   for (const step of draft.options.failed ?? []) draft.holdUp(partLostWith(step, draft));
-  for (const node of draft.nodes) if (draft.isHeldUp(serverPart(node))) leaveAlone(node, 'has failed a step');
+  for (const node of draft.nodes) if (draft.isHeldUp(serverPart(node))) node.leaveAlone('has failed a step');
 }

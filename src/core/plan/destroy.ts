@@ -2,13 +2,14 @@
 import { mayStopPrimary } from '../../capabilities/backup/plan/archiving.js';
 import { dismantleBackups } from '../../capabilities/backup/plan/removal.js';
 import { removeFailover, removeWitnesses } from '../../capabilities/repmgr/plan/runbook.js';
-import { type Observation, clusterData } from '../observe/state.js';
 import { removeProxies } from '../../capabilities/routing/plan/proxies.js';
-import type { Spec } from '../spec/spec.js';
-import { listOf } from '../../text.js';
 import { stopRenewal } from '../../capabilities/tls/plan/renewal.js';
+import { listOf } from '../../text.js';
+import { type Observation, clusterData } from '../observe/state.js';
+import type { Spec } from '../spec/spec.js';
 import { Draft } from './draft.js';
-import { type Node, namesOf } from './node.js';
+import { namesOf } from './node-facts.js';
+import type { Node } from './node.js';
 import type { Plan, PlanOptions } from './plan.js';
 
 /** Only a directory that this cluster's record claims, and that holds nothing else, is touched. */

@@ -1,22 +1,22 @@
 import { type BackupDraft, backupDraftOf } from '../../capabilities/backup/plan/state.js';
-import { withElections } from '../observe/election.js';
 import { type FailoverDraft, electionsIn } from '../../capabilities/repmgr/plan/state.js';
-import type { ClusterRecord, Member } from '../server/record.js';
-import { recordAmong, serverFor } from '../observe/members.js';
-import { type Observation, clusterData, liveState, writablePrimaries } from '../observe/state.js';
-import { type Catalogue, type Limits, type Settings, shippedCatalogue } from '../../postgres/catalogue.js';
 import { type RoutingDraft, routingDraftOf } from '../../capabilities/routing/plan/state.js';
 import { emptySoftwareDraft } from '../../capabilities/software/plan/state.js';
-import type { Spec } from '../spec/spec.js';
-import { shortHash } from '../../text.js';
 import { type TlsDraft, tlsDraftOf } from '../../capabilities/tls/plan/state.js';
-import { PRIMARY, type Part, ROLLOUT } from './dependencies.js';
+import { type Catalogue, type Limits, type Settings, shippedCatalogue } from '../../postgres/catalogue.js';
+import { shortHash } from '../../text.js';
+import { withElections } from '../observe/election.js';
+import { recordAmong, serverFor } from '../observe/members.js';
+import { type Observation, clusterData, liveState, writablePrimaries } from '../observe/state.js';
+import type { ClusterRecord, Member } from '../server/record.js';
+import { withoutUrlPasswords } from '../spec/masking.js';
+import type { Spec } from '../spec/spec.js';
 import { emptyHbaCache } from './config/hba.js';
-import { type Node, nodeOf } from './node.js';
+import { withValues } from './config/spec-values.js';
+import { PRIMARY, type Part, ROLLOUT } from './dependencies.js';
+import { Node } from './node.js';
 import type { Change, Impact, Notice, Operation, OperationOf, Plan, PlanOptions, Step } from './plan.js';
 import { positionOf, topologyOf } from './topology.js';
-import { withValues } from './config/spec-values.js';
-import { withoutUrlPasswords } from '../spec/masking.js';
 
 /** Thrown to end planning when nothing at all can safely be done. */
 class Refused extends Error {
@@ -105,7 +105,15 @@ export class Draft {
     readonly options: PlanOptions,
   ) {
     const spec = (this.spec = withValues(given, observation));
-    this.nodes = observation.servers.map((observed, index) => nodeOf(observed, index >= spec.servers.length));
+    const newest = recordAmong(spec, observation.servers);
+    this.found = this.record =
+      newest && underCurrentNames(withElections(newest, electionsIn(observation)), observation);
+    this.members = new Map(this.found?.members.map((member) => [member.name, member]));
+
+    this.nodes = observation.servers.map((observed, index) => {
+      const wasBuilt = this.members.get(observed.server.name)?.built ?? false;
+      return new Node(observed, index < spec.servers.length ? 'staying' : 'leaving', wasBuilt);
+    });
     if (spec !== given)
       for (const [index, { settings }] of spec.servers.entries()) {
         const node = this.nodes[index];
@@ -117,17 +125,12 @@ export class Draft {
     this.byName = new Map(this.nodes.map((node) => [node.name, node]));
     const records = this.nodes.flatMap(({ seen }) => seen?.record?.record ?? []);
     this.adopting = records.length === 0 && this.nodes.some(({ hasData }) => hasData);
-    const newest = recordAmong(spec, observation.servers);
-    this.found = this.record =
-      newest && underCurrentNames(withElections(newest, electionsIn(observation)), observation);
-    this.members = new Map(this.found?.members.map((member) => [member.name, member]));
     this.major = this.nodes.find(({ seen }) => seen)?.seen?.host.major ?? spec.postgres.version ?? 0;
     const live = observation.servers.map(liveState).find((state) => state !== undefined);
     this.catalogue = live?.catalogue ?? shippedCatalogue(this.major);
     for (const node of this.nodes) {
-      node.built ||= this.member(node)?.built ?? false;
       const receiver = node.seen?.live?.receiver;
-      if (receiver?.streaming) node.streamsFrom = this.nodeAt(receiver.host, receiver.port);
+      if (receiver?.streaming) node.streamFrom(this.nodeAt(receiver.host, receiver.port));
     }
   }
 
@@ -156,7 +159,7 @@ export class Draft {
   }
 
   retire(node: Node): void {
-    Object.assign(node, { retired: true, running: false, streamsFrom: undefined });
+    node.retire();
     this.staying = undefined;
     this.hba = emptyHbaCache();
   }

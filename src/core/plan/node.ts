@@ -1,9 +1,15 @@
+import type { Limits, Settings } from '../../postgres/catalogue.js';
+import { inForceOf, isSilent } from '../observe/in-force.js';
+import {
+  type ClusterData,
+  type LiveState,
+  type ObservedServer,
+  type SeenServer,
+  type Slot,
+  type WrittenConfig,
+  clusterData,
+} from '../observe/state.js';
 import type { ClusterRecord } from '../server/record.js';
-import type { ClusterData, ObservedServer, SeenServer, Slot, WrittenConfig } from '../observe/state.js';
-import { clusterData } from '../observe/state.js';
-import { FILE_LOCATIONS, type Limits, type Settings, definitionOf } from '../../postgres/catalogue.js';
-import { sameValue, sixDigits } from '../../postgres/values.js';
-import { type WalLine, holdsAllOf } from '../../postgres/wal.js';
 import type { Server } from '../spec/spec.js';
 
 /** What a primary makes commits wait for, as the two settings that say so. */
@@ -12,34 +18,45 @@ export interface CommitRule {
   level?: string;
 }
 
-/** One server as it will be once the steps planned so far have run. */
-export interface Node {
+/** `leaving` is a member that the record names and the spec no longer does. It is `retired` once the plan has removed it. */
+type Membership = 'staying' | 'leaving' | 'retired';
+
+/** `because` follows the server's name in a sentence. */
+type Control = { kind: 'managed' } | { kind: 'left alone'; because?: string };
+
+/** A `fenced` copy has standby.signal, and cannot start as a primary. */
+type Data =
+  | { kind: 'none' }
+  | { kind: 'own'; fenced: boolean }
+  | { kind: 'cloned'; fenced: boolean; source: Node }
+  | { kind: 'rewound'; fenced: boolean; source: Node; formerLimits: Limits };
+
+type Postmaster = { role: 'stopped' } | { role: 'standby'; streamsFrom?: Node; paused: boolean } | { role: 'primary' };
+
+function postmasterOf(live: LiveState | undefined): Postmaster {
+  if (!live) return { role: 'stopped' };
+  return live.inRecovery ? { role: 'standby', paused: live.recovery === 'paused' } : { role: 'primary' };
+}
+
+/**
+ * One server as it will be once the steps planned so far have run. Its state changes only through the methods, so
+ * that, for one, a stopped server neither streams nor takes writes.
+ */
+export class Node {
   readonly name: string;
+  readonly seen?: SeenServer;
   /** As the spec has it, but with its recorded address for as long as a new one is in doubt. */
   server: Server;
-  readonly observed: ObservedServer;
-  readonly seen?: SeenServer;
-  /** The record names it, and the spec no longer does. */
-  readonly leaving: boolean;
-  /** This plan may change it. */
-  managed: boolean;
-  /** Why not, where the server is seen and answers. It follows the server's name in a sentence. */
-  leftAloneBecause?: string;
-  /** It has left the cluster. */
-  retired: boolean;
+  /** pgsteady's directories and the boot check are there. */
   prepared: boolean;
-  /** It holds, or has held, a copy of the data. */
-  built: boolean;
+  record?: ClusterRecord;
+  readonly slots: Map<string, Slot>;
+  walDir?: string;
   /** Its data as it was found. Cleared once it is known to be able to follow the primary. */
   unchecked?: ClusterData;
-  hasData: boolean;
-  /** Its data is a copy that this plan makes of that server. */
-  copiedFrom?: Node;
-  /** The limits that it had before a rewind, after which it replays WAL from before the fork. */
-  rewoundFrom?: Limits;
-  fenced: boolean;
-  running: boolean;
-  writable: boolean;
+  /** Its upstream may have removed the WAL that it needs by the time that it dials. */
+  mayLackWal = false;
+
   /** The settings that it runs with, or on a stopped server would start with. */
   inForce: Settings;
   /** What `desiredSettings` gives, which nearly every question about the node starts from. */
@@ -48,123 +65,182 @@ export interface Node {
   commandLine: Settings;
   written?: WrittenConfig;
   loaded: boolean;
-  walDir?: string;
+  /** Its files are `staged` for a restart that is left to the user, or `settling` while a failover sees where its WAL ends. */
+  files: 'usual' | 'staged' | 'settling' = 'usual';
   /** The servers that its configuration is to dial, in order. Until that is decided, it keeps what is written. */
   follows?: Node[];
-  /** A failover is waiting to see where its WAL ends. */
-  settling?: boolean;
-  streamsFrom?: Node;
-  paused: boolean;
-  /** Its upstream may have removed the WAL that it needs by the time that it dials. */
-  mayLackWal?: boolean;
-  /** This plan has restarted it. */
-  restarted?: boolean;
-  /** A switchover in this plan has stopped it. */
-  handedOver?: boolean;
   /** Set on a primary, whose rule changes only in a step of its own. A standby always has the spec's. */
   commitRule?: CommitRule;
-  /** Written for a restart that is left to the user. */
-  staged: boolean;
-  slots: Map<string, Slot>;
-  record?: ClusterRecord;
-}
 
-function inForceOf({ live, written }: SeenServer): Settings {
-  if (!live) return written?.settings ?? {};
-  const inForce: Record<string, string> = {};
-  for (const [name, value] of Object.entries(live.inForce)) if (!FILE_LOCATIONS.has(name)) inForce[name] = value;
-  for (const [name, value] of Object.entries(written?.settings ?? {})) {
-    const definition = definitionOf(live.catalogue, name);
-    // The server rewrites some text, lists no setting of a library that it has not loaded, and hides what this
-    // session overrides. If it has read the files and waits for no restart, what is written is in force.
-    const unreliable = !definition || definition.type === 'string' || live.masked.includes(name);
-    const taken = unreliable && live.loaded && !live.pendingRestart.includes(name);
-    // The server gives base units, which must not replace the user's spelling in a file that is written again.
-    const respelt = name in inForce && value !== inForce[name] && sameValue(live.catalogue, name, value, inForce[name]);
-    // It prints six digits of a real number.
-    const rounded =
-      definition?.type === 'real' &&
-      sameValue(live.catalogue, name, sixDigits(live.catalogue, name, value), inForce[name]);
-    if (taken || respelt || rounded) inForce[name] = value;
+  private membership: Membership;
+  private control: Control;
+  private data: Data;
+  private postmaster: Postmaster;
+  /** What has stopped it in this plan, for it to start again. */
+  private stoppedBy?: 'restart' | 'latest switchover';
+
+  /** `wasBuilt` is the record's word that it has held a copy of the data. */
+  constructor(
+    readonly observed: ObservedServer,
+    membership: 'staying' | 'leaving',
+    private readonly wasBuilt: boolean,
+  ) {
+    const { server } = observed;
+    const seen = observed.seen ? observed : undefined;
+    const data = clusterData(observed);
+    const live = seen?.live;
+    this.name = server.name;
+    this.seen = seen;
+    this.server = server;
+    this.membership = membership;
+    this.control = { kind: seen && !server.maintenance && !isSilent(seen) ? 'managed' : 'left alone' };
+    this.data = data ? { kind: 'own', fenced: data.fenced } : { kind: 'none' };
+    this.postmaster = postmasterOf(live);
+    this.prepared = seen?.prepared ?? false;
+    this.record = seen?.recordIntact && seen.record?.server === server.name ? seen.record.record : undefined;
+    this.slots = new Map(live?.slots.map((slot) => [slot.name, slot]));
+    this.walDir = data ? data.walDir : server.walDir;
+    this.unchecked = data;
+    this.inForce = seen && data ? inForceOf(seen) : {};
+    this.commandLine = (live && seen.commandLine) ?? {};
+    this.written = data && seen?.written;
+    this.loaded = live?.loaded ?? true;
   }
-  return inForce;
-}
 
-/** Up, but not to be asked anything: out of connections, frozen, or a primary in crash recovery. */
-export function isSilent(seen: SeenServer): boolean {
-  // A standby that is shutting down, or cannot become consistent, is as good as stopped.
-  const betweenStates = clusterData(seen)?.fenced && /database system is/.test(seen.sqlError ?? '');
-  return seen.running && !seen.live && !betweenStates;
-}
+  get leaving(): boolean {
+    return this.membership !== 'staying';
+  }
 
-export function nodeOf(observed: ObservedServer, leaving: boolean): Node {
-  const { server } = observed;
-  const seen = observed.seen ? observed : undefined;
-  const data = clusterData(observed);
-  const live = seen?.live;
-  return {
-    name: server.name,
-    server,
-    observed,
-    seen,
-    leaving,
-    managed: seen !== undefined && !server.maintenance && !isSilent(seen),
-    retired: false,
-    prepared: seen?.prepared ?? false,
-    built: data !== undefined,
-    unchecked: data,
-    hasData: data !== undefined,
-    fenced: data?.fenced ?? false,
-    running: live !== undefined,
-    writable: live?.inRecovery === false,
-    inForce: seen && data ? inForceOf(seen) : {},
-    commandLine: (live && seen.commandLine) ?? {},
-    written: data && seen?.written,
-    loaded: live?.loaded ?? true,
-    walDir: data ? data.walDir : server.walDir,
-    paused: live?.recovery === 'paused',
-    staged: false,
-    slots: new Map(live?.slots.map((slot) => [slot.name, slot])),
-    record: seen?.recordIntact && seen.record?.server === server.name ? seen.record.record : undefined,
-  };
-}
+  get retired(): boolean {
+    return this.membership === 'retired';
+  }
 
-/** A standby that is replaying WAL, and takes no sessions until it has got far enough. */
-export function isRecovering({ seen }: Node): boolean {
-  return seen !== undefined && !seen.live && /database system is (?:starting up|not yet)/.test(seen.sqlError ?? '');
-}
+  /** This plan may change it. */
+  get managed(): boolean {
+    return this.control.kind === 'managed';
+  }
 
-export function leaveAlone(node: Node, because: string): void {
-  node.managed = false;
-  node.leftAloneBecause ??= because;
-}
+  get leftAloneBecause(): string | undefined {
+    return this.control.kind === 'left alone' ? this.control.because : undefined;
+  }
 
-/** What keeps the plan from changing a server, to follow its name in a sentence. */
-export function whyLeftAlone({ server, seen, leftAloneBecause }: Node): string {
-  if (server.maintenance) return 'is in maintenance';
-  if (!seen) return 'cannot be reached';
-  return leftAloneBecause ?? (isSilent(seen) ? `does not answer (${seen.sqlError ?? ''})` : 'is left as it is');
-}
+  get hasData(): boolean {
+    return this.data.kind !== 'none';
+  }
 
-/** A delayed or paused standby may not stream for a long time, so nothing ever waits for it. */
-export function isSlow(node: Node): boolean {
-  return node.server.delayMs > 0 || node.paused || node.mayLackWal === true;
-}
+  /** It holds, or has held, a copy of the data. */
+  get built(): boolean {
+    return this.wasBuilt || this.hasData;
+  }
 
-/** The WAL that it was seen to hold. */
-export function lineOf(node: Node): WalLine {
-  return clusterData(node.observed) ?? { timeline: 0, history: [], position: 0 };
-}
+  get fenced(): boolean {
+    return this.data.kind !== 'none' && this.data.fenced;
+  }
 
-/** Whether `holder` is known to have all of the WAL that this server has. */
-export function isCoveredBy(node: Node, holder: WalLine): boolean {
-  return !clusterData(node.observed)?.endUnknown && holdsAllOf(holder, lineOf(node));
-}
+  /** Its data is a clone or a rewind that this plan makes from that server. */
+  get copiedFrom(): Node | undefined {
+    return 'source' in this.data ? this.data.source : undefined;
+  }
 
-export function timelineOf(node: Node | undefined): number {
-  return (node && clusterData(node.observed)?.timeline) ?? 0;
-}
+  /** The limits that it had before a rewind, after which it replays WAL from before the fork. */
+  get rewoundFrom(): Limits | undefined {
+    return this.data.kind === 'rewound' ? this.data.formerLimits : undefined;
+  }
 
-export function namesOf(nodes: readonly Node[]): string[] {
-  return nodes.map(({ name }) => name);
+  get running(): boolean {
+    return this.postmaster.role !== 'stopped';
+  }
+
+  get writable(): boolean {
+    return this.postmaster.role === 'primary';
+  }
+
+  get streamsFrom(): Node | undefined {
+    return this.postmaster.role === 'standby' ? this.postmaster.streamsFrom : undefined;
+  }
+
+  get paused(): boolean {
+    return this.postmaster.role === 'standby' && this.postmaster.paused;
+  }
+
+  get restarted(): boolean {
+    return this.stoppedBy !== undefined;
+  }
+
+  /** It was the source of this plan's latest switchover. */
+  get handedOver(): boolean {
+    return this.stoppedBy === 'latest switchover';
+  }
+
+  leaveAlone(because?: string): void {
+    this.control = { kind: 'left alone', because: this.leftAloneBecause ?? because };
+  }
+
+  retire(): void {
+    this.membership = 'retired';
+    this.stop();
+  }
+
+  /** Its directory has been put to another use, and whatever runs there is not this cluster's. */
+  disown(): void {
+    this.leaveAlone();
+    this.stop();
+    this.data = { kind: 'none' };
+  }
+
+  takeFirstData(): void {
+    this.data = { kind: 'own', fenced: false };
+  }
+
+  /** A clone, or with `formerLimits` a rewind. Either leaves it stopped and fenced, with no configuration. */
+  takeCopyOf(source: Node, formerLimits?: Limits): void {
+    this.stop();
+    this.data = formerLimits
+      ? { kind: 'rewound', fenced: true, source, formerLimits }
+      : { kind: 'cloned', fenced: true, source };
+    this.inForce = {};
+    this.unchecked = this.written = undefined;
+    this.slots.clear();
+  }
+
+  /** Or restarts. A stopped server comes up as a standby that streams from no one. */
+  start(): void {
+    if (!this.writable) this.postmaster = { role: 'standby', streamsFrom: this.streamsFrom, paused: false };
+    this.commandLine = {};
+    this.walDir = this.server.walDir;
+    if (this.files === 'staged') this.files = 'usual';
+  }
+
+  stop(): void {
+    this.postmaster = { role: 'stopped' };
+  }
+
+  /** Only a running standby streams. */
+  streamFrom(upstream: Node | undefined): void {
+    if (this.postmaster.role === 'standby') this.postmaster.streamsFrom = upstream;
+  }
+
+  takeWrites(): void {
+    this.unfence();
+    this.postmaster = { role: 'primary' };
+  }
+
+  fence(): void {
+    this.stop();
+    this.commitRule = undefined;
+    if (this.data.kind !== 'none') this.data.fenced = true;
+  }
+
+  unfence(): void {
+    if (this.data.kind !== 'none') this.data.fenced = false;
+  }
+
+  noteRestart(): void {
+    this.stoppedBy ??= 'restart';
+  }
+
+  noteSwitchoverFrom(source: Node): void {
+    if (source === this) this.stoppedBy = 'latest switchover';
+    else if (this.handedOver) this.stoppedBy = 'restart';
+  }
 }

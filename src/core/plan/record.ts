@@ -1,15 +1,16 @@
 // Keeps the record on every server up to date with the draft.
 import { isDeepStrictEqual } from 'node:util';
 import { witnessOnRecord } from '../../capabilities/repmgr/plan/state.js';
-import { type ClusterRecord, type Member, type Promotion, RECORD_VERSION, recordedSsh } from '../server/record.js';
 import { proxiesOnRecord } from '../../capabilities/routing/plan/state.js';
 import { listOf } from '../../text.js';
+import { type ClusterRecord, type Member, type Promotion, RECORD_VERSION, recordedSsh } from '../server/record.js';
 import { portsOf } from './config/desired.js';
-import type { Draft } from './draft.js';
-import { slotsToRecord } from './standbys/foreign-slots.js';
-import { type Node, namesOf } from './node.js';
-import type { QuorumGate, RecordWrite } from './plan.js';
 import { secretNames } from './config/secrets.js';
+import type { Draft } from './draft.js';
+import { namesOf } from './node-facts.js';
+import type { Node } from './node.js';
+import type { QuorumGate, RecordWrite } from './plan.js';
+import { slotsToRecord } from './standbys/foreign-slots.js';
 
 export type RecordPatch = Partial<
   Pick<

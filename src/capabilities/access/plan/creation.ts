@@ -1,7 +1,7 @@
 // Whether CREATE DATABASE can succeed. It cannot be tried, since no transaction could undo it.
 import type { Draft } from '../../../core/plan/draft.js';
+import { namesOf } from '../../../core/plan/node-facts.js';
 import { hasLocale } from '../../../core/plan/preflight/identity.js';
-import { namesOf } from '../../../core/plan/node.js';
 import { encodingOfLocale, sameSpelling } from '../../../postgres/encodings.js';
 import { quoteIdentifier } from '../../../postgres/quote.js';
 import { countOf, listOf } from '../../../text.js';

@@ -1,16 +1,16 @@
 // The extensions of one database.
 import { desiredSettings } from '../../../core/plan/config/desired.js';
 import type { Draft } from '../../../core/plan/draft.js';
-import { namesOf } from '../../../core/plan/node.js';
+import { namesOf } from '../../../core/plan/node-facts.js';
+import { formatPath } from '../../../core/spec/problem.js';
 import type { Settings } from '../../../postgres/catalogue.js';
 import { quoteIdentifier, quoteLiteral } from '../../../postgres/quote.js';
 import { splitList } from '../../../postgres/values.js';
-import { formatPath } from '../../../core/spec/problem.js';
 import { listOf } from '../../../text.js';
 import type { AvailableVersion, Catalog, Contents } from '../observe/state.js';
+import { inDependencyOrder } from '../spec/graph.js';
 import { type Database, type Extension, present } from '../spec/spec.js';
 import type { Work } from './work.js';
-import { inDependencyOrder } from '../spec/graph.js';
 
 const PRELOAD = 'shared_preload_libraries';
 

@@ -1,13 +1,13 @@
 // What the steps for roles and databases share.
+import { shownValues } from '../../../core/plan/config/secrets.js';
 import type { Part } from '../../../core/plan/dependencies.js';
 import type { Draft } from '../../../core/plan/draft.js';
-import { namesOf } from '../../../core/plan/node.js';
+import { namesOf } from '../../../core/plan/node-facts.js';
 import type { Change } from '../../../core/plan/plan.js';
+import { type Path, formatPath } from '../../../core/spec/problem.js';
 import { type Settings, isCustom } from '../../../postgres/catalogue.js';
 import { quoteIdentifier, quoteLiteral } from '../../../postgres/quote.js';
 import { isQuotedList, sameValue, splitList } from '../../../postgres/values.js';
-import { shownValues } from '../../../core/plan/config/secrets.js';
-import { type Path, formatPath } from '../../../core/spec/problem.js';
 import type { Role } from '../spec/spec.js';
 
 /** Statements that run in one transaction. */

@@ -1,14 +1,15 @@
 // Takes over a running cluster that pgsteady did not build. Nothing is restarted, copied or promoted for that.
-import { registrationsOf } from '../../repmgr/plan/members.js';
 import { clusterData } from '../../../core/observe/state.js';
 import { restartTarget } from '../../../core/plan/config/configure.js';
-import type { Draft } from '../../../core/plan/draft.js';
 import { streamingName } from '../../../core/plan/config/links.js';
-import { type Node, namesOf, timelineOf } from '../../../core/plan/node.js';
+import { dueFor } from '../../../core/plan/config/restarts.js';
+import type { Draft } from '../../../core/plan/draft.js';
+import { namesOf, timelineOf } from '../../../core/plan/node-facts.js';
+import type { Node } from '../../../core/plan/node.js';
 import { addPrepareStep } from '../../../core/plan/prepare.js';
 import { recordWrite, updateRecord } from '../../../core/plan/record.js';
-import { dueFor } from '../../../core/plan/config/restarts.js';
 import { listOf } from '../../../text.js';
+import { registrationsOf } from '../../repmgr/plan/members.js';
 import { hasOwnTls } from '../../tls/plan/settings.js';
 import { linkSecurityOf, managerOf, unsuitability } from '../observe/stranger.js';
 import { lossesOf } from './losses.js';

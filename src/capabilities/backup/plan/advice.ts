@@ -1,6 +1,6 @@
 // Warnings about archiving and backups that hold up no step.
 import type { Draft } from '../../../core/plan/draft.js';
-import { namesOf } from '../../../core/plan/node.js';
+import { namesOf } from '../../../core/plan/node-facts.js';
 import { machineOf } from '../../../core/spec/machine.js';
 import type { Spec } from '../../../core/spec/spec.js';
 import { countOf, listOf } from '../../../text.js';

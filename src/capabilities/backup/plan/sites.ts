@@ -1,6 +1,7 @@
 // Gives every server, and the repository host, its way to the cluster's own archive.
 import type { Draft } from '../../../core/plan/draft.js';
-import { type Node, namesOf } from '../../../core/plan/node.js';
+import { namesOf } from '../../../core/plan/node-facts.js';
+import type { Node } from '../../../core/plan/node.js';
 import { listOf } from '../../../text.js';
 import { destinationOf, hostSite } from '../host/site.js';
 import { archivePlace } from '../spec/spec.js';

@@ -1,11 +1,12 @@
 // Each member's files, guard and repmgrd.
-import type { Files } from '../../../core/server/files.js';
 import type { Draft } from '../../../core/plan/draft.js';
-import { type Node, isSlow } from '../../../core/plan/node.js';
+import { isSlow } from '../../../core/plan/node-facts.js';
+import type { Node } from '../../../core/plan/node.js';
 import type { Change } from '../../../core/plan/plan.js';
 import { updateRecord } from '../../../core/plan/record.js';
-import { parseConfFile } from '../../../postgres/conf-file.js';
+import type { Files } from '../../../core/server/files.js';
 import { maskedCommand } from '../../../core/spec/masking.js';
+import { parseConfFile } from '../../../postgres/conf-file.js';
 import { formatBytes } from '../../../postgres/units.js';
 import { witnessCertificate } from '../../tls/plan/settings.js';
 import { type Membership, type Peer, clusterFileIn, textOf, voterIds } from '../host/cluster-file.js';

@@ -8,22 +8,25 @@ import { REPMGR_DATABASE } from '../spec/spec.js';
 import { type Member, membersOf, peersOn } from './members.js';
 import { isGuarded, witnessOf } from './state.js';
 
-/** Whether a majority of the voters runs, not counting `without`. */
-export function hasMajority(draft: Draft, members: readonly Member[], without?: Node): boolean {
+/** Whether a majority of the voters can vote. By default, each server that runs can. */
+export function hasMajority(
+  draft: Draft,
+  members: readonly Member[],
+  canVote = (node: Node): boolean => node.running,
+): boolean {
   const voters = members.filter(({ peer }) => peer.votes);
   const witness = witnessOf(draft);
   const witnessRuns =
     witness !== undefined && (witness.facts?.guarded === true || draft.failover.files.has(witness.witness));
-  return (
-    voters.filter(({ node }) => (node ? node.running && node !== without : witnessRuns)).length * 2 > voters.length
-  );
+  return voters.filter(({ node }) => (node ? canVote(node) : witnessRuns)).length * 2 > voters.length;
 }
 
 /** Refuses to stop a standby without which the primary would stop. Says whether it did. */
 export function blockLossOfMajority(draft: Draft, node: Node, act = 'restarted'): boolean {
   if (!draft.spec.failover || !isGuarded(draft, draft.primary)) return false;
   const members = membersOf(draft);
-  if (!hasMajority(draft, members) || hasMajority(draft, members, node)) return false;
+  if (!hasMajority(draft, members) || hasMajority(draft, members, (voter) => voter.running && voter !== node))
+    return false;
   draft.block(
     node,
     `${node.name} is not ${act}: without its vote ${draft.primary.name} has no majority, and would stop. Bring the other voters back first.`,
@@ -44,11 +47,7 @@ function takeNoVotes({ observation }: Draft): boolean {
 export function waiveLease(draft: Draft, node: Node): void {
   if (!isGuarded(draft, node)) return;
   const isShutOut = takeNoVotes(draft);
-  const members = membersOf(draft).map(({ node: member, peer }) => ({
-    peer,
-    node: member && { ...member, running: member === node || (member.running && !isShutOut) },
-  }));
-  if (hasMajority(draft, members)) return;
+  if (hasMajority(draft, membersOf(draft), (voter) => voter === node || (voter.running && !isShutOut))) return;
   const cause = isShutOut ? "repmgr's role or database is unfit for a vote" : 'too few voters run';
   draft.add(
     node,

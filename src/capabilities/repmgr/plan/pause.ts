@@ -1,6 +1,7 @@
 // Keeps a planned stop from being taken for a failure.
 import type { Draft } from '../../../core/plan/draft.js';
-import { type Node, namesOf } from '../../../core/plan/node.js';
+import { namesOf } from '../../../core/plan/node-facts.js';
+import type { Node } from '../../../core/plan/node.js';
 import { isGuarded } from './state.js';
 
 function watched(draft: Draft): Node[] {

@@ -1,6 +1,7 @@
 // Where automatic failover comes into a plan.
 import type { Draft } from '../../../core/plan/draft.js';
-import { type Node, namesOf } from '../../../core/plan/node.js';
+import { namesOf } from '../../../core/plan/node-facts.js';
+import type { Node } from '../../../core/plan/node.js';
 import { splitList } from '../../../postgres/values.js';
 import { listOf } from '../../../text.js';
 import { provideCertificates } from '../../tls/plan/certificates.js';

@@ -1,15 +1,15 @@
 // Installs, configures and removes poolers and balancers.
-import { catalogOf } from '../../access/plan/catalog.js';
-import { membershipsOf } from '../../access/plan/roles.js';
-import type { Files } from '../../../core/server/files.js';
-import { ROLLOUT } from '../../../core/plan/dependencies.js';
 import { portsOf } from '../../../core/plan/config/desired.js';
-import type { Draft } from '../../../core/plan/draft.js';
 import { emptyHbaCache } from '../../../core/plan/config/hba.js';
-import { namesOf } from '../../../core/plan/node.js';
+import { ROLLOUT } from '../../../core/plan/dependencies.js';
+import type { Draft } from '../../../core/plan/draft.js';
+import { namesOf } from '../../../core/plan/node-facts.js';
 import { updateRecord } from '../../../core/plan/record.js';
+import type { Files } from '../../../core/server/files.js';
 import { renderHbaRule } from '../../../postgres/hba.js';
 import { listOf } from '../../../text.js';
+import { catalogOf } from '../../access/plan/catalog.js';
+import { membershipsOf } from '../../access/plan/roles.js';
 import { hasOwnTls, heldBy, rootsToVerify } from '../../tls/plan/settings.js';
 import type { BalancerDesign } from '../host/balancer-files.js';
 import { filesOf } from '../host/files.js';

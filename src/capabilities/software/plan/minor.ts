@@ -1,7 +1,8 @@
 // Minor updates. Every host fetches the packages before anything stops, and each installs them just before its own restart.
 import { ROLLOUT } from '../../../core/plan/dependencies.js';
 import type { Draft } from '../../../core/plan/draft.js';
-import { type Node, namesOf } from '../../../core/plan/node.js';
+import { namesOf } from '../../../core/plan/node-facts.js';
+import type { Node } from '../../../core/plan/node.js';
 import { machineOf } from '../../../core/spec/machine.js';
 import { listOf } from '../../../text.js';
 import { isWithdrawn, refusePin } from './install.js';

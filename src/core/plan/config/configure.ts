@@ -1,21 +1,22 @@
 // Brings one server's files in line with the draft. A setting that needs a restart is written only by the step that
 // restarts the server: until then a reboot cannot apply it out of order, and a bad value spreads no further.
 import { archiveSettings } from '../../../capabilities/backup/plan/state.js';
-import type { ServerConfig } from '../../server/files.js';
+import { upgradeBeforeStart } from '../../../capabilities/software/plan/minor.js';
+import { tlsSettings } from '../../../capabilities/tls/plan/settings.js';
 import { LIMITS, type Limits, type Settings, limitsFrom, needsRestart } from '../../../postgres/catalogue.js';
 import { canonicalValue, sameValue } from '../../../postgres/values.js';
-import { upgradeBeforeStart } from '../../../capabilities/software/plan/minor.js';
 import { listOf } from '../../../text.js';
-import { tlsSettings } from '../../../capabilities/tls/plan/settings.js';
-import { configChanges } from './changes.js';
-import { desiredCommitRule, desiredSettings, linkSettings } from './desired.js';
+import type { ServerConfig } from '../../server/files.js';
 import type { Draft } from '../draft.js';
-import { hbaLines, identLines } from './hba.js';
-import { relinks } from './links.js';
-import { type Node, isSlow } from '../node.js';
+import { isSlow } from '../node-facts.js';
+import type { Node } from '../node.js';
 import type { Change, QuorumGate, Startup } from '../plan.js';
 import { mayConfirmAlone, quorumWithout } from '../quorum.js';
+import { configChanges } from './changes.js';
 import { decodingSettings } from './decoding.js';
+import { desiredCommitRule, desiredSettings, linkSettings } from './desired.js';
+import { hbaLines, identLines } from './hba.js';
+import { relinks } from './links.js';
 
 function pick(settings: Settings, test: (name: string) => boolean): Record<string, string> {
   const picked: Record<string, string> = {};
@@ -58,7 +59,7 @@ export function restartTarget(draft: Draft, node: Node, limits?: Limits): Settin
 export function configOf(draft: Draft, node: Node, atStart?: Settings): ServerConfig {
   const { catalogue } = draft;
   const desired = desiredSettings(draft, node);
-  const held = atStart ?? restartSettings(draft, node.staged ? desired : node.inForce);
+  const held = atStart ?? restartSettings(draft, node.files === 'staged' ? desired : node.inForce);
   const { names, level } = node.commitRule ?? desiredCommitRule(draft, node);
   const keeps = (name: string): boolean =>
     needsRestart(catalogue, name)
@@ -70,7 +71,7 @@ export function configOf(draft: Draft, node: Node, atStart?: Settings): ServerCo
     : pick(node.inForce, (name) => name === 'primary_conninfo' || name === 'primary_slot_name');
   const archive = archiveSettings(draft, node);
   // Where the archive answers more slowly than the retry interval, a standby would never be seen to wait.
-  const rests = node.settling && (archive.restore_command ?? kept.restore_command);
+  const rests = node.files === 'settling' && (archive.restore_command ?? kept.restore_command);
   return {
     settings: {
       ...kept,
@@ -134,7 +135,7 @@ export function configure(draft: Draft, node: Node, reason?: string, gate?: Quor
     },
   );
   install(draft, node, config, false);
-  if (redials) node.streamsFrom = upstream;
+  if (redials) node.streamFrom(upstream);
 }
 
 /**
@@ -157,6 +158,6 @@ export function startUp(
   const fallback =
     node.written && configOf(draft, node, leastLimits ? withLimits(draft, lastGood, leastLimits) : lastGood).settings;
   install(draft, node, config, true);
-  Object.assign(node, { commandLine: {}, running: true, paused: false, staged: false, walDir: node.server.walDir });
+  node.start();
   return { startup: { config, fallback, moveWal, asPrimary: draft.isPrimary(node) }, changes };
 }

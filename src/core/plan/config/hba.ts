@@ -1,13 +1,14 @@
 // Who may log in to one server: pgsteady's own hba and ident lines, and then the spec's.
 import { isIP } from 'node:net';
 import { failoverHbaLines } from '../../../capabilities/repmgr/plan/members.js';
+import { proxyHbaLines } from '../../../capabilities/routing/plan/server-hba.js';
 import { hbaToken, renderHbaRule, singleHost } from '../../../postgres/hba.js';
 import { REPLICATION_ROLE } from '../../../postgres/names.js';
-import { proxyHbaLines } from '../../../capabilities/routing/plan/server-hba.js';
-import { machineOf } from '../../spec/machine.js';
 import { listOf } from '../../../text.js';
+import { machineOf } from '../../spec/machine.js';
 import type { Draft } from '../draft.js';
-import { type Node, namesOf } from '../node.js';
+import { namesOf } from '../node-facts.js';
+import type { Node } from '../node.js';
 
 /** What one host resolves the members' addresses to. A name is resolved there, since hba would need reverse DNS. */
 type Addresses = Readonly<Record<string, string[]>>;

@@ -1,9 +1,10 @@
 // Which limits each standby has, and which it needs in order to replay its primary's WAL.
-import { clusterData } from '../../observe/state.js';
 import { LIMITS, type Limits, limitsFrom } from '../../../postgres/catalogue.js';
-import { limitsIn, restartTarget } from './configure.js';
+import { clusterData } from '../../observe/state.js';
 import type { Draft } from '../draft.js';
-import { type Node, timelineOf } from '../node.js';
+import { timelineOf } from '../node-facts.js';
+import type { Node } from '../node.js';
+import { limitsIn, restartTarget } from './configure.js';
 
 export function above(a: Limits, b: Limits): string[] {
   return LIMITS.filter((name) => a[name] > b[name]);

@@ -2,19 +2,20 @@
 // as high on a standby as in the WAL that it replays. With less, it pauses replay or does not start.
 import { blockLossOfMajority } from '../../../capabilities/repmgr/plan/majority.js';
 import { pauseFailover } from '../../../capabilities/repmgr/plan/pause.js';
-import type { Limits, Settings } from '../../../postgres/catalogue.js';
 import { careFor } from '../../../capabilities/routing/plan/clients.js';
 import { newerProgramsFor } from '../../../capabilities/software/plan/minor.js';
+import type { Limits, Settings } from '../../../postgres/catalogue.js';
 import { listOf } from '../../../text.js';
-import { differingNames } from './changes.js';
-import { configOf, configure, limitsIn, restartSettings, restartTarget, startUp } from './configure.js';
 import type { Draft } from '../draft.js';
-import { above, controlLimits, highest, limitsInForce, standbysBelow, standbysShortOf } from './limits.js';
-import { type Node, isSlow, namesOf } from '../node.js';
-import { overriddenOn } from './overrides.js';
+import { isSlow, namesOf } from '../node-facts.js';
+import type { Node } from '../node.js';
 import { activeQuorum, confirmingName, quorumWithout } from '../quorum.js';
 import { blockUnfollowedRestart } from '../standbys/reconnect.js';
 import { getsNewWal } from '../standbys/slots.js';
+import { differingNames } from './changes.js';
+import { configOf, configure, limitsIn, restartSettings, restartTarget, startUp } from './configure.js';
+import { above, controlLimits, highest, limitsInForce, standbysBelow, standbysShortOf } from './limits.js';
+import { overriddenOn } from './overrides.js';
 
 function desiredLimits(draft: Draft, node: Node): Limits {
   return limitsIn(draft, restartTarget(draft, node));
@@ -83,7 +84,7 @@ function restartStandby(draft: Draft, node: Node, limits: Limits, why: string): 
   const { clients, note } = careFor(draft, node);
   const { startup, changes } = startUp(draft, node, restartTarget(draft, node, limits));
   // One that was not streaming is not waited for: the restart may be no cure for that.
-  if (isSlow(node)) node.streamsFrom = undefined;
+  if (isSlow(node)) node.streamFrom(undefined);
   const upstream = node.streamsFrom?.running ? node.streamsFrom.name : undefined;
   draft.add(
     node,
@@ -100,7 +101,7 @@ function restartStandby(draft: Draft, node: Node, limits: Limits, why: string): 
     },
     { reason: notes.join('; ') + note, impact: quorum && !quorum.gate ? 'write-pause' : 'standby-restart', changes },
   );
-  node.restarted = true;
+  node.noteRestart();
 }
 
 /** When a delayed standby's delay has passed since its own last start and the primary's, if that is still to come. */
@@ -184,7 +185,7 @@ export function refuseMoreThanAsked(draft: Draft, wanted: Node): void {
 
 export function leaveRestartToUser(draft: Draft, { due }: PrimaryRestart): void {
   const { primary } = draft;
-  primary.staged = true;
+  primary.files = 'staged';
   configure(draft, primary, `write ${listOf(due)}, to take effect at its next restart`);
   draft.warn(
     primary,
@@ -209,7 +210,7 @@ export function restartPrimaryInPlace(draft: Draft, { due, lowering }: PrimaryRe
     { action: 'restart', startup, primary: primary.name, followers: followersOf(draft, primary), clients },
     { reason: `${why}; writes pause ${pause}${note}`, impact: 'write-pause', changes },
   );
-  primary.restarted = true;
+  primary.noteRestart();
 }
 
 function pendingReason(draft: Draft, node: Node, names: string[]): string {

@@ -1,9 +1,9 @@
 // A member's new address takes the place of its old one in every server's hba, so it must first be known to be right.
-import type { Member } from '../../server/record.js';
 import { slotName } from '../../../postgres/names.js';
-import type { Draft } from '../draft.js';
+import type { Member } from '../../server/record.js';
 import { emptyHbaCache } from '../config/hba.js';
-import { type Node, leaveAlone } from '../node.js';
+import type { Draft } from '../draft.js';
+import type { Node } from '../node.js';
 
 function doubtOf(draft: Draft, node: Node): { doubt: string; token?: string } | undefined {
   const { seen, server, name } = node;
@@ -18,7 +18,7 @@ function doubtOf(draft: Draft, node: Node): { doubt: string; token?: string } | 
 
 function keepRecordedAddress(draft: Draft, node: Node, { host, address }: Member): void {
   node.server = { ...node.server, address, host: node.hasData ? node.server.host : host };
-  leaveAlone(node, 'has a new address that is in doubt');
+  node.leaveAlone('has a new address that is in doubt');
   draft.hba = emptyHbaCache();
 }
 

@@ -1,13 +1,14 @@
 // Whether these servers are this cluster, and can be used as the spec says. Nothing is planned until they are.
+import { missingSoftware } from '../../../capabilities/software/plan/install.js';
 import type { HostProblem } from '../../../host/host.js';
-import type { SeenServer } from '../../observe/state.js';
-import { freeingConnections } from '../../observe/live.js';
 import { MAJOR_VERSIONS } from '../../../postgres/catalogue.js';
 import { sameSpelling } from '../../../postgres/encodings.js';
-import { missingSoftware } from '../../../capabilities/software/plan/install.js';
+import { isSilent } from '../../observe/in-force.js';
+import { freeingConnections } from '../../observe/live.js';
+import type { SeenServer } from '../../observe/state.js';
 import { machineOf } from '../../spec/machine.js';
 import type { Draft } from '../draft.js';
-import { type Node, isSilent } from '../node.js';
+import type { Node } from '../node.js';
 
 export function hasLocale({ host }: SeenServer, locale: string): boolean {
   return host.locales?.some((name) => sameSpelling(name, locale)) ?? true;
@@ -133,9 +134,7 @@ export function checkIdentity(draft: Draft): void {
       resourceFault(draft, node, seen);
     if (message === undefined) return [];
     if (!node.leaving) return { message, server: node.name };
-    // Its directory has been put to another use, so it is only forgotten.
-    node.managed = false;
-    node.writable = node.hasData = false;
+    node.disown();
     return [];
   });
   draft.refuseAll([...faults, ...[...new Set(clusterFaults(draft))].map((message) => ({ message }))]);

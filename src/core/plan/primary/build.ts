@@ -1,16 +1,16 @@
 // Makes the first server of a new cluster.
 import { restorePrimary, restoreText } from '../../../capabilities/backup/plan/restore.js';
 import { refuseBuildOverBackups } from '../../../capabilities/backup/plan/sites.js';
+import { encodingNamed, encodingOfLocale, sameSpelling, takesUtf8 } from '../../../postgres/encodings.js';
 import { listOf } from '../../../text.js';
 import { restartTarget, startUp } from '../config/configure.js';
-import { PRIMARY, ROLLOUT } from '../dependencies.js';
 import { commitRuleOf } from '../config/desired.js';
+import { PRIMARY, ROLLOUT } from '../dependencies.js';
 import type { Draft } from '../draft.js';
+import { namesOf, whyLeftAlone } from '../node-facts.js';
 import { hasLocale } from '../preflight/identity.js';
-import { namesOf, whyLeftAlone } from '../node.js';
 import { prepareHosts } from '../prepare.js';
 import { recordWrite } from '../record.js';
-import { encodingNamed, encodingOfLocale, sameSpelling, takesUtf8 } from '../../../postgres/encodings.js';
 
 export function buildPrimary(draft: Draft): void {
   const { spec } = draft;
@@ -35,7 +35,7 @@ export function buildPrimary(draft: Draft): void {
   draft.primary = node;
   draft.record &&= { ...draft.record, promotion: { ...draft.record.promotion, server: node.name } };
   prepareHosts(draft, draft.nodes);
-  node.hasData = node.built = true;
+  node.takeFirstData();
   const write = recordWrite(draft, {
     primary: node.name,
     initdb: { encoding, locale },
@@ -49,6 +49,6 @@ export function buildPrimary(draft: Draft): void {
   node.follows = [];
   node.commitRule = commitRuleOf(undefined, { ...spec.postgres.settings, ...node.server.settings });
   const { startup, changes } = startUp(draft, node, restartTarget(draft, node));
-  node.writable = true;
+  node.takeWrites();
   draft.add(node, { action: 'start', startup }, { reason: 'as the primary', changes, part: PRIMARY, needs: [ROLLOUT] });
 }

@@ -1,13 +1,14 @@
 // The proof that a failover loses nothing rests on the record. The old primary's own files cannot add to it, since a
 // rule can be changed and changed back, but they can show that it does not hold.
 import { lastHeardOf } from '../../../capabilities/repmgr/plan/state.js';
-import { clusterData } from '../../observe/state.js';
 import { applicationName, slotName } from '../../../postgres/names.js';
 import { COMMIT_SETTINGS, FLUSHING_LEVELS, parseQuorum, renderQuorum } from '../../../postgres/quorum.js';
 import { canonicalValue } from '../../../postgres/values.js';
 import { type Lsn, formatLsn, mayEndMidRecord } from '../../../postgres/wal.js';
+import { clusterData } from '../../observe/state.js';
 import type { Draft } from '../draft.js';
-import { type Node, lineOf, timelineOf } from '../node.js';
+import { lineOf, timelineOf } from '../node-facts.js';
+import type { Node } from '../node.js';
 
 export function hasReadableFiles({ seen }: Node): boolean {
   return seen?.data.kind === 'cluster' && seen.written !== undefined;

@@ -3,10 +3,11 @@ import { isListed, parseQuorum } from '../../../postgres/quorum.js';
 import { formatBytes } from '../../../postgres/units.js';
 import { listOf } from '../../../text.js';
 import { desiredCommitRule } from '../config/desired.js';
-import { hasReadableFiles } from './disproof.js';
 import type { Draft } from '../draft.js';
+import { lineOf } from '../node-facts.js';
+import type { Node } from '../node.js';
+import { hasReadableFiles } from './disproof.js';
 import { canFence } from './fencing.js';
-import { type Node, lineOf } from '../node.js';
 
 /** `gap` is why nothing is proven. With `complete`, the old primary is stopped and the target has all of its WAL. */
 export function lossNote(old: Node | undefined, target: Node, gap: string | undefined, complete: boolean): string[] {

@@ -1,15 +1,24 @@
 // Promotes a standby when the primary is gone, and says what that may cost.
-import { holdsEveryCommit } from '../../../postgres/quorum.js';
 import { waiveLease } from '../../../capabilities/repmgr/plan/majority.js';
-import type { ServerConfig } from '../../server/files.js';
+import { holdsEveryCommit } from '../../../postgres/quorum.js';
 import { holdsAllOf } from '../../../postgres/wal.js';
 import { listOf } from '../../../text.js';
+import { isSilent } from '../../observe/in-force.js';
+import type { ServerConfig } from '../../server/files.js';
 import { configOf, configure } from '../config/configure.js';
 import { commitRuleOf, desiredCommitRule, linkSettings } from '../config/desired.js';
+import { promotionLimits } from '../config/limits.js';
 import { PRIMARY, ROLLOUT } from '../dependencies.js';
-import { disproofBy, finalPositionOf, lossOfConfirmedWal } from './disproof.js';
 import type { Draft } from '../draft.js';
 import { warnIfWeaker } from '../durability.js';
+import { isCoveredBy, lineOf, namesOf, timelineOf, whyLeftAlone } from '../node-facts.js';
+import type { Node } from '../node.js';
+import type { OperationOf } from '../plan.js';
+import { promotionPatch, recordWrite } from '../record.js';
+import { slotsOfLostPrimary, strandedBy } from '../standbys/foreign-slots.js';
+import { ensureSlot } from '../standbys/slots.js';
+import { upstreamOf } from '../standbys/standbys.js';
+import { disproofBy, finalPositionOf, lossOfConfirmedWal } from './disproof.js';
 import {
   aheadNote,
   fenceNote,
@@ -20,14 +29,7 @@ import {
   unseenNote,
 } from './failover-notes.js';
 import { canFence, fence, isUnheld } from './fencing.js';
-import { slotsOfLostPrimary, strandedBy } from '../standbys/foreign-slots.js';
-import { promotionLimits } from '../config/limits.js';
-import type { OperationOf } from '../plan.js';
-import { type Node, isCoveredBy, isSilent, lineOf, namesOf, timelineOf, leaveAlone, whyLeftAlone } from '../node.js';
 import { readyForPromotion } from './promotion-limits.js';
-import { promotionPatch, recordWrite } from '../record.js';
-import { ensureSlot } from '../standbys/slots.js';
-import { upstreamOf } from '../standbys/standbys.js';
 import { type Unfitness, isAstray } from './unfit-primary.js';
 
 /** The old primary writes no more, and the target has replayed its last record. */
@@ -127,7 +129,7 @@ function refuseUnlessGone(draft: Draft, old: Node | undefined, target: Node, wil
 /** Those that have followed a primary since it was put back, or may have. */
 function setAstray(draft: Draft, ahead: Node[]): string[] {
   const astray = draft.nodes.filter((node) => node.hasData && !node.leaving && !ahead.includes(node));
-  for (const node of astray) leaveAlone(node, 'needs a rebuild');
+  for (const node of astray) node.leaveAlone('needs a rebuild');
   return namesOf(astray);
 }
 
@@ -227,9 +229,9 @@ export function failOver(draft: Draft, old: Node | undefined, target: Node, unfi
   if (promised) warnIfWeaker(draft, commitRuleOf(promised), target.commitRule);
   for (const node of [...siblings, target]) {
     node.follows = [];
-    node.settling = true;
+    node.files = 'settling';
     configure(draft, node, `stop dialling, so that ${oldName} can have no more commits confirmed`);
-    node.streamsFrom = undefined;
+    node.streamFrom(undefined);
   }
   readyForPromotion(draft, target);
   for (const node of draft.standbys) {
@@ -258,12 +260,12 @@ export function failOver(draft: Draft, old: Node | undefined, target: Node, unfi
       needs: [ROLLOUT],
     },
   );
-  for (const node of [...siblings, target]) node.settling = false;
+  for (const node of [...siblings, target]) node.files = 'usual';
   // One that was looked at a moment after the target only seems to have more.
   for (const node of siblings.filter(isMoving)) {
     if (node.unchecked?.timeline === timeline) node.unchecked = { ...node.unchecked, position };
   }
-  Object.assign(target, { writable: true, fenced: false });
+  target.takeWrites();
   target.unchecked &&= {
     ...target.unchecked,
     timeline: timeline + 1,

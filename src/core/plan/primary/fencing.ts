@@ -72,13 +72,13 @@ export function fence(draft: Draft, node: Node, why: string): void {
       impact: wasUp ? 'destructive' : 'none',
     },
   );
-  Object.assign(node, { fenced: true, running: false, writable: false, commitRule: undefined, streamsFrom: undefined });
-  for (const follower of draft.nodes) if (follower.streamsFrom === node) follower.streamsFrom = undefined;
+  node.fence();
+  for (const follower of draft.nodes) if (follower.streamsFrom === node) follower.streamFrom(undefined);
   if (!wasUp) return;
   // Nothing may hold up the fence of a server that is taking writes.
   restoreLimits(draft, node);
   // Its WAL was still growing, so what a rejoin would discard cannot be said yet.
-  node.managed = false;
+  node.leaveAlone();
   draft.warn(node, `Once ${node.name} is stopped, plan again to rejoin it.`);
 }
 

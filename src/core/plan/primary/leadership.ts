@@ -1,38 +1,22 @@
-// Decides which server is the primary now, and makes sure that it is running and that no other can be.
+// Makes sure that the primary is running, and that no other server can be one.
 import { holdsLease } from '../../../capabilities/repmgr/plan/state.js';
-import { clusterData } from '../../observe/state.js';
 import { sameValue } from '../../../postgres/values.js';
 import { listOf } from '../../../text.js';
+import { clusterData } from '../../observe/state.js';
 import { differingNames } from '../config/changes.js';
 import { restartSettings, restartTarget } from '../config/configure.js';
 import { commitRuleOf } from '../config/desired.js';
 import type { Draft } from '../draft.js';
-import { canFinishSwitchover, failOver } from './failover.js';
-import { fenceNote } from './failover-notes.js';
-import { canFence, fence, fenceClaimants } from './fencing.js';
-import { type Node, isSilent, namesOf, timelineOf } from '../node.js';
+import { namesOf, timelineOf } from '../node-facts.js';
+import type { Node } from '../node.js';
 import { latestPromotion, promotionPatch, updateRecord } from '../record.js';
-import { hasBeenPrimary, isPending, reinstate } from './reinstate.js';
+import { fenceNote } from './failover-notes.js';
+import { failOver } from './failover.js';
+import { canFence, fence, fenceClaimants } from './fencing.js';
+import { isPending, reinstate } from './reinstate.js';
 import { startPrimary } from './start-primary.js';
 import { leadToFailover, unfitnessOf } from './unfit-primary.js';
-
-/** Servers on a timeline that neither the record nor `primary` accounts for. */
-function beyond(draft: Draft, primary: Node | undefined): Node[] {
-  const promotion = latestPromotion(draft);
-  const recorded = isPending(promotion, draft.find(promotion.server)) ? promotion.priorTimeline : undefined;
-  const known = Math.max(recorded ?? promotion.timeline, timelineOf(primary));
-  // A promotion that never got the lease has replaced nobody.
-  const isStray = (node: Node): boolean => clusterData(node.observed)?.expelled ?? (node.fenced && holdsLease(primary));
-  return draft.nodes.filter((node) => timelineOf(node) > known && !isStray(node));
-}
-
-/** The spec is as it was last applied, so its `primary` is not a request for a change. */
-function isStale({ spec, found, record, options }: Draft): boolean {
-  // A promotion that was recorded and is called off in this plan was never applied.
-  if (record?.promotion.kind === 'reinstated' && found?.promotion.server === spec.primary) return false;
-  const failedOverElsewhere = options.lastAppliedPrimary === spec.primary && found?.promotion.kind === 'failover';
-  return found?.primary === spec.primary || failedOverElsewhere;
-}
+import { type WithWriter, beyond, isStale, withNoWriter, withWriter } from './who-leads.js';
 
 function recordObservedPromotion(draft: Draft, node: Node): void {
   const timeline = Math.max(...draft.nodes.map(timelineOf));
@@ -47,11 +31,8 @@ function recordObservedPromotion(draft: Draft, node: Node): void {
 function chooseBetween(draft: Draft, contenders: Node[]): Node {
   const names = namesOf(contenders);
   const certain = contenders.every(({ writable }) => writable);
-  const fact =
-    `${listOf(names)} ${certain ? 'are all taking writes' : 'have each been made the primary, and each may hold commits of its own'}`.replace(
-      'are all',
-      names.length === 2 ? 'are both' : 'are all',
-    );
+  const verb = names.length === 2 ? 'are both' : 'are all';
+  const fact = `${listOf(names)} ${certain ? `${verb} taking writes` : 'have each been made the primary, and each may hold commits of its own'}`;
   const leaseholder = contenders.find(holdsLease);
   const keep = leaseholder ?? contenders.find(({ name }) => name === draft.spec.primary);
   const choose = leaseholder
@@ -85,56 +66,16 @@ function takeAsPrimary(draft: Draft, node: Node): void {
       : { names: inForce.synchronous_standby_names ?? '', level: written?.settings.synchronous_commit };
   const desired = restartTarget(draft, node);
   const pending = differingNames(draft, restartSettings(draft, inForce), desired);
-  node.staged =
+  const isStaged =
     draft.spec.rollout.primaryRestart === 'manual' &&
     pending.length > 0 &&
     pending.every((name) => sameValue(draft.catalogue, name, written?.settings[name], desired[name]));
+  node.files = isStaged ? 'staged' : 'usual';
   fenceClaimants(draft);
 }
 
-function leadWithWritable(draft: Draft, writers: Node[]): void {
-  const promotion = latestPromotion(draft);
-  const holder = draft.find(promotion.server);
-  const [first] = writers;
-  if (!first) return leadWithNoWriter(draft);
-
-  const promotedByHand = first !== holder && timelineOf(first) > Math.max(promotion.timeline, timelineOf(holder));
-  // A switchover stops its source before it promotes, so a source that still runs shows that nothing was promoted.
-  const neverSent =
-    promotion.kind === 'switchover' &&
-    promotion.from?.server === first.name &&
-    timelineOf(first) === promotion.from.timeline &&
-    !holder?.hasData;
-  const calledOff =
-    first !== holder &&
-    !promotedByHand &&
-    (neverSent || (isPending(promotion, holder) && promotion.from?.server === first.name));
-  const stillServing = (node: Node): boolean => !node.seen && draft.nodes.some((other) => other.streamsFrom === node);
-  // A writer that the record has replaced may lack later commits, even if what replaced it is no primary now.
-  const holderCompetes = holder && holder !== first && !calledOff && (!promotedByHand || stillServing(holder));
-  // A primary that was never fenced may still run, while the one that replaced it is stopped and being replaced too.
-  const successors =
-    first === holder ? [] : draft.nodes.filter((node) => !node.fenced && timelineOf(node) > timelineOf(first));
-  const contenders = [...new Set([...writers, ...(holderCompetes ? [holder] : []), ...successors])];
-  const later = beyond(draft, first).filter((node) => !contenders.includes(node));
-  contenders.push(...later.filter(({ fenced }) => !fenced));
-  if (contenders.length === 1 && later.length > 0) {
-    draft.refuse(
-      first,
-      `${listOf(namesOf(later))} has followed a promotion that ${first.name} knows nothing of, so a server that cannot be seen may be taking writes too. Nothing is changed until it can be.`,
-    );
-  }
-
-  const node = contenders.length > 1 ? chooseBetween(draft, contenders) : first;
-  if (!node.writable) return node === holder ? leadWithNoWriter(draft) : leadStopped(draft, node, true);
-  takeAsPrimary(draft, node);
-  if (calledOff && contenders.length === 1) reinstate(draft, node, promotion.kind === 'failover' ? holder : undefined);
-  else if (node !== holder || contenders.length > 1) recordObservedPromotion(draft, node);
-  if (node.fenced && node.managed) reinstate(draft, node, undefined);
-}
-
-function leadStopped(draft: Draft, node: Node, unrecorded: boolean): void {
-  const later = unrecorded ? [] : beyond(draft, node);
+function startRecorded(draft: Draft, node: Node): void {
+  const later = beyond(draft, node);
   if (later.length > 0) {
     draft.refuse(
       node,
@@ -142,34 +83,67 @@ function leadStopped(draft: Draft, node: Node, unrecorded: boolean): void {
     );
   }
   takeAsPrimary(draft, node);
-  if (unrecorded) recordObservedPromotion(draft, node);
+  startPrimary(draft, node);
+}
+
+function startUnrecorded(draft: Draft, node: Node): void {
+  takeAsPrimary(draft, node);
+  recordObservedPromotion(draft, node);
   startPrimary(draft, node);
 }
 
 function leadWithNoWriter(draft: Draft): void {
-  const promotion = latestPromotion(draft);
-  const wanted = draft.node(draft.spec.primary);
-  const recorded = draft.find(promotion.server);
-  const [promotedByHand] = beyond(draft, recorded)
-    .filter(({ fenced }) => !fenced)
-    .sort((a, b) => timelineOf(b) - timelineOf(a));
-  const pending = !promotedByHand && isPending(promotion, recorded);
-  const incumbent = promotedByHand ?? (pending ? draft.find(promotion.from?.server) : recorded);
-  const keeps = incumbent === wanted || (isStale(draft) && !pending);
-
-  if (
-    incumbent?.hasData &&
-    pending &&
-    hasBeenPrimary(draft, incumbent) &&
-    (keeps || (promotion.kind === 'switchover' && !canFinishSwitchover(draft, incumbent, wanted)))
-  ) {
-    reinstate(draft, incumbent, recorded);
-    return leadStopped(draft, incumbent, false);
+  const found = withNoWriter(draft);
+  switch (found.is) {
+    case 'stopped':
+      return startRecorded(draft, found.primary);
+    case 'stopped after a promotion by hand':
+      return startUnrecorded(draft, found.primary);
+    case 'stopped for nothing':
+      reinstate(draft, found.primary, found.target);
+      return startRecorded(draft, found.primary);
+    case 'half reinstated':
+      reinstate(draft, found.primary, undefined);
+      return startRecorded(draft, found.primary);
+    case 'to be replaced':
+      return failOver(draft, found.former, draft.node(draft.spec.primary));
   }
-  if (incumbent?.fenced && promotion.kind === 'reinstated' && keeps) reinstate(draft, incumbent, undefined);
-  if (incumbent?.hasData && !incumbent.fenced && keeps)
-    return leadStopped(draft, incumbent, incumbent === promotedByHand);
-  failOver(draft, incumbent, wanted);
+}
+
+/** `correctRecord` runs once the others are fenced. */
+function keepWriter(draft: Draft, node: Node, correctRecord?: () => void): void {
+  takeAsPrimary(draft, node);
+  correctRecord?.();
+  // A switchover that was cut short has left its fence, and it would come back from a restart as a standby.
+  if (node.fenced && node.managed) reinstate(draft, node, undefined);
+}
+
+function endSplitBrain(draft: Draft, contenders: Node[]): void {
+  const kept = chooseBetween(draft, contenders);
+  if (kept.writable) keepWriter(draft, kept, () => recordObservedPromotion(draft, kept));
+  else if (kept.name === latestPromotion(draft).server) leadWithNoWriter(draft);
+  else startUnrecorded(draft, kept);
+}
+
+function leadWithWriter(draft: Draft, found: WithWriter): void {
+  switch (found.is) {
+    case 'serving':
+      return keepWriter(draft, found.primary);
+    case 'promoted by hand':
+      return keepWriter(draft, found.primary, () => recordObservedPromotion(draft, found.primary));
+    case 'never replaced': {
+      // A switchover promotes nothing while its source runs, but a failover may have.
+      const mayHaveBeenTold = latestPromotion(draft).kind === 'failover' ? found.target : undefined;
+      return keepWriter(draft, found.primary, () => reinstate(draft, found.primary, mayHaveBeenTold));
+    }
+    case 'split brain':
+      return endSplitBrain(draft, found.contenders);
+    case 'unseen rival':
+      draft.refuse(
+        found.primary,
+        `${listOf(namesOf(found.followers))} has followed a promotion that ${found.primary.name} knows nothing of, so a server that cannot be seen may be taking writes too. Nothing is changed until it can be.`,
+      );
+  }
 }
 
 /** Says whether it has failed over. */
@@ -199,10 +173,9 @@ function replaceUnfitPrimary(draft: Draft): boolean {
 /** Afterwards the draft has one primary, and it is running. */
 export function establishPrimary(draft: Draft): void {
   if (replaceUnfitPrimary(draft)) return;
-  // A server that could be a primary, and does not answer, may be taking writes.
-  const suspects = draft.nodes.filter(({ seen, fenced, hasData }) => seen && isSilent(seen) && hasData && !fenced);
-  const writers = draft.nodes.filter(({ writable }) => writable);
-  leadWithWritable(draft, writers.length > 0 ? [...writers, ...suspects] : []);
+  const found = withWriter(draft);
+  if (found) leadWithWriter(draft, found);
+  else leadWithNoWriter(draft);
 }
 
 /** The server that the plan ends on as the primary. */

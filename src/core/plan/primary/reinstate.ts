@@ -1,8 +1,9 @@
 // Gives the right to take writes back to a primary whose replacement was never promoted.
-import type { Promotion } from '../../server/record.js';
 import { clusterData } from '../../observe/state.js';
+import type { Promotion } from '../../server/record.js';
 import type { Draft } from '../draft.js';
-import { type Node, timelineOf } from '../node.js';
+import { timelineOf } from '../node-facts.js';
+import type { Node } from '../node.js';
 import { quorumWithout } from '../quorum.js';
 import { promotionPatch, recordWrite } from '../record.js';
 
@@ -43,8 +44,7 @@ export function reinstate(draft: Draft, node: Node, target: Node | undefined): v
       impact: stall ? 'write-pause' : target || (node.running && !node.writable) ? 'standby-restart' : 'none',
     },
   );
-  for (const stopped of [target, node.writable ? undefined : node]) {
-    if (stopped) Object.assign(stopped, { running: false, streamsFrom: undefined });
-  }
-  node.fenced = false;
+  target?.stop();
+  if (!node.writable) node.stop();
+  node.unfence();
 }

@@ -1,16 +1,17 @@
 // Starts a primary that is stopped, once enough members can say that it was not replaced.
 import { waiveLease } from '../../../capabilities/repmgr/plan/majority.js';
-import { clusterData } from '../../observe/state.js';
 import { limitsFrom } from '../../../postgres/catalogue.js';
 import { listOf } from '../../../text.js';
+import { clusterData } from '../../observe/state.js';
 import { limitsIn, restartTarget, startUp } from '../config/configure.js';
+import { standbysShortOf } from '../config/limits.js';
 import { PRIMARY, ROLLOUT } from '../dependencies.js';
 import type { Draft } from '../draft.js';
-import { majorityOf, votersOf } from './fencing.js';
-import { standbysShortOf } from '../config/limits.js';
-import { type Node, namesOf, whyLeftAlone } from '../node.js';
-import { expectReconnections } from '../standbys/reconnect.js';
+import { namesOf, whyLeftAlone } from '../node-facts.js';
+import type { Node } from '../node.js';
 import { latestPromotion } from '../record.js';
+import { expectReconnections } from '../standbys/reconnect.js';
+import { majorityOf, votersOf } from './fencing.js';
 
 /** The same question as the boot check asks, put to the records rather than to the running servers. */
 export function startPrimary(draft: Draft, node: Node): void {
@@ -42,7 +43,7 @@ export function startPrimary(draft: Draft, node: Node): void {
   const limits = !mayFall ? last : limitsFrom((name) => Math.min(desired[name], last?.[name] ?? Infinity));
   waiveLease(draft, node);
   const { startup, changes } = startUp(draft, node, restartTarget(draft, node, limits));
-  node.writable = true;
+  node.takeWrites();
   draft.add(
     node,
     { action: 'start', startup },

@@ -1,24 +1,25 @@
 // Hands the primary's role to a standby, with no commit lost.
-import type { OperationOf } from '../plan.js';
 import { mayStopPrimary } from '../../../capabilities/backup/plan/archiving.js';
 import { pauseFailover } from '../../../capabilities/repmgr/plan/pause.js';
-import { clusterData } from '../../observe/state.js';
+import { careFor } from '../../../capabilities/routing/plan/clients.js';
+import { upgradeBeforeStart } from '../../../capabilities/software/plan/minor.js';
 import { applicationName } from '../../../postgres/names.js';
 import { isListed, parseQuorum } from '../../../postgres/quorum.js';
 import { formatBytes } from '../../../postgres/units.js';
-import { careFor } from '../../../capabilities/routing/plan/clients.js';
-import { upgradeBeforeStart } from '../../../capabilities/software/plan/minor.js';
 import { listOf } from '../../../text.js';
+import { clusterData } from '../../observe/state.js';
 import { configOf, configure, limitsIn, restartTarget } from '../config/configure.js';
-import { PRIMARY, ROLLOUT } from '../dependencies.js';
 import { desiredCommitRule, linkSettings } from '../config/desired.js';
+import { above, controlLimits, highest, limitsInForce, promotionLimits, standbysBelow } from '../config/limits.js';
+import { PRIMARY, ROLLOUT } from '../dependencies.js';
 import type { Draft } from '../draft.js';
 import { warnIfWeaker } from '../durability.js';
-import { foreignSlotsInUse, strandedBy } from '../standbys/foreign-slots.js';
-import { above, controlLimits, highest, limitsInForce, promotionLimits, standbysBelow } from '../config/limits.js';
-import { type Node, isSlow, namesOf, whyLeftAlone } from '../node.js';
+import { isSlow, namesOf, whyLeftAlone } from '../node-facts.js';
+import type { Node } from '../node.js';
+import type { OperationOf } from '../plan.js';
 import { confirmers } from '../quorum.js';
 import { contingentWrite, promotionPatch, recordWrite } from '../record.js';
+import { foreignSlotsInUse, strandedBy } from '../standbys/foreign-slots.js';
 import { ensureSlot, getsNewWal } from '../standbys/slots.js';
 import { attachStandbys, upstreamOf } from '../standbys/standbys.js';
 
@@ -132,8 +133,8 @@ export function switchOver(draft: Draft, target: Node, why: string): void {
   refuseSwitchover(draft, target, obstacle(draft, target));
   requireConsentToLosses(draft, target);
   const followers = followersOf(draft, target);
-  if (old.staged) {
-    old.staged = false;
+  if (old.files === 'staged') {
+    old.files = 'usual';
     configure(draft, old, 'take back what was written for a restart, which a standby may not start with');
   }
 
@@ -191,15 +192,17 @@ export function switchOver(draft: Draft, target: Node, why: string): void {
   });
 
   for (const node of draft.nodes) {
-    node.handedOver = node === old;
+    node.noteSwitchoverFrom(old);
     // One that cascades from the old primary dials it again as soon as it is back.
     const stays = node !== target && upstreamOf(draft, node, target) === old;
-    if (node.streamsFrom === old && !stays) node.streamsFrom = followers.includes(node) ? target : undefined;
+    if (node.streamsFrom === old && !stays) node.streamFrom(followers.includes(node) ? target : undefined);
   }
   const line = old.unchecked;
-  Object.assign(old, { running: false, writable: false, fenced: true, staged: false, restarted: true });
-  old.commitRule = old.unchecked = old.follows = undefined;
-  Object.assign(target, { writable: true, fenced: false, follows: [], commitRule: rule });
+  old.fence();
+  old.unchecked = old.follows = undefined;
+  target.takeWrites();
+  target.follows = [];
+  target.commitRule = rule;
   target.unchecked = line && {
     ...line,
     timeline: timeline + 1,

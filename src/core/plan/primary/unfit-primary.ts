@@ -1,9 +1,10 @@
 // A primary that is there, and may even answer, but must not go on: its disk is full, or was put back to a snapshot.
-import { fullDiskOf } from '../../observe/disks.js';
 import { formatBytes } from '../../../postgres/units.js';
 import { listOf } from '../../../text.js';
+import { fullDiskOf } from '../../observe/disks.js';
 import type { Draft } from '../draft.js';
-import { type Node, leaveAlone, lineOf, namesOf, timelineOf } from '../node.js';
+import { lineOf, namesOf, timelineOf } from '../node-facts.js';
+import type { Node } from '../node.js';
 
 export interface Unfitness {
   /** A sentence. */
@@ -29,7 +30,7 @@ export function leaveFullDisksAlone(draft: Draft): void {
     const fact = fullDiskFact(node);
     if (fact === undefined) continue;
     draft.warn(node, `${fact} It is left as it is until it has room.`);
-    leaveAlone(node, 'has a full disk');
+    node.leaveAlone('has a full disk');
   }
 }
 
@@ -77,6 +78,6 @@ export function leadToFailover(draft: Draft, primary: Node, { fact, ahead }: Unf
   if (!rebuilt) draft.refuse(primary, [fact, offer, keep].join('\n'));
   for (const node of ahead.filter((other) => other !== rebuilt)) {
     draft.warn(node, `${node.name} is ahead of ${primary.name} too, and needs a rebuild of its own.`);
-    leaveAlone(node, 'is ahead of the primary');
+    node.leaveAlone('is ahead of the primary');
   }
 }

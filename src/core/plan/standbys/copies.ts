@@ -1,13 +1,14 @@
 // The steps that give a standby its data: a clone, a rewind or a rebuild.
 import { backupToClone } from '../../../capabilities/backup/plan/restore.js';
-import { slotName } from '../../../postgres/names.js';
 import { linkSecurity } from '../../../capabilities/tls/plan/settings.js';
+import { slotName } from '../../../postgres/names.js';
 import { configure, limitsIn } from '../config/configure.js';
+import { highest } from '../config/limits.js';
 import { ROLLOUT, serverPart } from '../dependencies.js';
 import type { Draft } from '../draft.js';
 import { withdrawGuarantee } from '../durability.js';
-import { highest } from '../config/limits.js';
-import { type Node, isSlow } from '../node.js';
+import { isSlow } from '../node-facts.js';
+import type { Node } from '../node.js';
 import type { CloneSource } from '../plan.js';
 import { updateRecord } from '../record.js';
 import { type Copy, placeFor } from './repair.js';
@@ -68,7 +69,7 @@ export function makeCopies(draft: Draft, copies: Copy[]): void {
       );
       // A limit may have fallen since the fork, and another standby may still show what it was.
       const written = draft.nodes.flatMap(({ seen }) => (seen?.written ? limitsIn(draft, seen.written.settings) : []));
-      node.rewoundFrom = highest(node.unchecked?.limits, ...written);
+      node.takeCopyOf(from, highest(node.unchecked?.limits, ...written));
     } else {
       const reason = `from ${backup ? `backup ${backup.label} and the archive` : from.name}${because ? `, because ${because}; the old data moves to ${aside}` : ''}`;
       const impact = node.hasData || node.seen?.data.kind === 'damaged' ? 'destructive' : 'none';
@@ -76,12 +77,10 @@ export function makeCopies(draft: Draft, copies: Copy[]): void {
         ? ({ action: 'clone-backup', label: backup.label, bytes: backup.bytes, primary: draft.primary.name } as const)
         : ({ action: 'clone', source } as const);
       draft.add(node, { ...operation, aside: because && aside }, { reason, impact, parallel: true, part, needs });
+      node.takeCopyOf(from);
       node.walDir = node.server.walDir;
     }
-    for (const other of draft.nodes) if (other.streamsFrom === node) other.streamsFrom = undefined;
-    Object.assign(node, { hasData: true, built: true, fenced: true, running: false, inForce: {}, slots: new Map() });
-    node.unchecked = node.written = node.streamsFrom = undefined;
-    node.copiedFrom = from;
+    for (const other of draft.nodes) if (other.streamsFrom === node) other.streamFrom(undefined);
   }
   updateRecord(draft, 'the new copies vote in the boot check from now on');
 }

@@ -1,13 +1,14 @@
 // Whether a server still keeps the WAL that another needs.
 import { isDeepStrictEqual } from 'node:util';
 import { holdsLease } from '../../../capabilities/repmgr/plan/state.js';
-import { type ClusterData, clusterData } from '../../observe/state.js';
 import { slotName } from '../../../postgres/names.js';
 import { formatBytes } from '../../../postgres/units.js';
 import { canonicalValue } from '../../../postgres/values.js';
 import type { Lsn, WalLine } from '../../../postgres/wal.js';
+import { type ClusterData, clusterData } from '../../observe/state.js';
 import type { Draft } from '../draft.js';
-import { type Node, isSlow } from '../node.js';
+import { isSlow } from '../node-facts.js';
+import type { Node } from '../node.js';
 
 const SEGMENT_BYTES = 16 * 1024 ** 2;
 

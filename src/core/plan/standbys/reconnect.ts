@@ -1,11 +1,12 @@
 // Standbys keep dialling an upstream that is down, so starting it brings them back with no step of their own.
-import { clusterData } from '../../observe/state.js';
 import { applicationName } from '../../../postgres/names.js';
 import { hasDiverged } from '../../../postgres/wal.js';
 import { listOf } from '../../../text.js';
-import type { Draft } from '../draft.js';
+import { clusterData } from '../../observe/state.js';
 import { linkIn } from '../config/links.js';
-import { type Node, isSlow, namesOf } from '../node.js';
+import type { Draft } from '../draft.js';
+import { isSlow, namesOf } from '../node-facts.js';
+import type { Node } from '../node.js';
 import { upstreamOf } from './standbys.js';
 
 function dials({ inForce }: Node, upstream: Node, upstreamPort: number): boolean {
@@ -22,7 +23,7 @@ export function expectReconnections(draft: Draft, upstream: Node): void {
     const data = clusterData(node.observed);
     if (!data || !node.running || node.streamsFrom || isSlow(node)) continue;
     if (upstreamOf(draft, node, draft.primary) !== upstream || !dials(node, upstream, draft.portOf(upstream))) continue;
-    if (!hasDiverged(data, line) && data.position >= source.oldestWal) node.streamsFrom = upstream;
+    if (!hasDiverged(data, line) && data.position >= source.oldestWal) node.streamFrom(upstream);
   }
 }
 

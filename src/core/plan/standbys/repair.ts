@@ -1,16 +1,17 @@
 // Decides what a standby's data needs before it can follow the primary: nothing, a clone, a rewind or a rebuild.
 import { blockLossOfMajority } from '../../../capabilities/repmgr/plan/majority.js';
-import { type ClusterData, clusterData } from '../../observe/state.js';
 import { slotName } from '../../../postgres/names.js';
 import { formatLsn, hasDiverged } from '../../../postgres/wal.js';
 import { listOf } from '../../../text.js';
-import { disproofBy, lossOfConfirmedWal } from '../primary/disproof.js';
+import { type ClusterData, clusterData } from '../../observe/state.js';
 import type { Draft } from '../draft.js';
+import { timelineOf, whyLeftAlone } from '../node-facts.js';
+import type { Node } from '../node.js';
+import { disproofBy, lossOfConfirmedWal } from '../primary/disproof.js';
+import { isAstray } from '../primary/unfit-primary.js';
+import { quorumWithout } from '../quorum.js';
 import { foreignSlotsInUse } from './foreign-slots.js';
 import { canRewind, walIsGone } from './kept-wal.js';
-import { type Node, timelineOf, whyLeftAlone } from '../node.js';
-import { quorumWithout } from '../quorum.js';
-import { isAstray } from '../primary/unfit-primary.js';
 
 export interface Copy {
   node: Node;

@@ -3,7 +3,8 @@ import { dropFormerSlot, isFormerSlot } from '../../../capabilities/adopt/plan/s
 import { isOurSlot, slotName } from '../../../postgres/names.js';
 import { ROLLOUT } from '../dependencies.js';
 import type { Draft } from '../draft.js';
-import { type Node, isSlow } from '../node.js';
+import { isSlow } from '../node-facts.js';
+import type { Node } from '../node.js';
 
 export function hasSlot(standby: Node, upstream: Node): boolean {
   return upstream.slots.get(slotName(standby.name))?.lost === false;

@@ -5,16 +5,17 @@ import { isListed } from '../../../postgres/quorum.js';
 import { sameValue } from '../../../postgres/values.js';
 import { differingNames } from '../config/changes.js';
 import { configure, limitsIn, restartSettings, restartTarget, startUp } from '../config/configure.js';
-import { makeCopies } from './copies.js';
-import { ROLLOUT, serverPart } from '../dependencies.js';
 import { linkSettings } from '../config/desired.js';
-import type { Draft } from '../draft.js';
-import { applyCommitRule } from '../durability.js';
-import { doubtWal } from './kept-wal.js';
 import { above, highest, leastLimits, limitsInForce, standbysShortOf } from '../config/limits.js';
 import { relinks } from '../config/links.js';
-import { type Node, isRecovering, isSlow } from '../node.js';
+import { ROLLOUT, serverPart } from '../dependencies.js';
+import type { Draft } from '../draft.js';
+import { applyCommitRule } from '../durability.js';
+import { isRecovering, isSlow } from '../node-facts.js';
+import type { Node } from '../node.js';
 import { activeQuorum, quorumWithout } from '../quorum.js';
+import { makeCopies } from './copies.js';
+import { doubtWal } from './kept-wal.js';
 import { expectReconnections } from './reconnect.js';
 import { type Copy, copyNeededBy, offerRebuildAfterFailedStart } from './repair.js';
 import { blockClonesWithoutRoom } from './room.js';
@@ -48,7 +49,7 @@ function startStandby(draft: Draft, node: Node, upstream: Node, reason: string):
     ? restartSettings(draft, node.inForce)
     : restartTarget(draft, node, highest(desired, least));
   const { startup, changes } = startUp(draft, node, atStart, least);
-  node.streamsFrom = upstream.running && !isSlow(node) ? upstream : undefined;
+  node.streamFrom(upstream.running && !isSlow(node) ? upstream : undefined);
   draft.add(
     node,
     {
@@ -100,7 +101,7 @@ function follow(draft: Draft, node: Node, upstream: Node): void {
   const lackedSlot = !upstream.slots.has(slotName(node.name));
   ensureSlot(draft, node, upstream);
   // It has kept dialling, and only the slot was missing.
-  if (lackedSlot && hasSlot(node, upstream) && node.running && !moves && !isSlow(node)) node.streamsFrom = upstream;
+  if (lackedSlot && hasSlot(node, upstream) && node.running && !moves && !isSlow(node)) node.streamFrom(upstream);
   node.follows = [upstream];
   // A former primary that a reboot has started still has the limits from before its switchover.
   if (node.running && moves && standbysShortOf(draft, leastLimits(draft, node)).includes(node))
@@ -131,12 +132,12 @@ function attachLevel(draft: Draft, level: Node[]): void {
         node,
         `${node.name} cannot be copied while ${sourceDown.name} is stopped, unreachable or in maintenance.`,
       );
-    if (need === 'blocked' || sourceDown) node.managed = false;
+    if (need === 'blocked' || sourceDown) node.leaveAlone();
     else if (need === 'none') ready.push(node);
     else wanted.push(need);
   }
   const clones = wanted.filter(({ kind }) => kind === 'clone').map(({ node }) => node);
-  for (const node of blockClonesWithoutRoom(draft, clones)) node.managed = false;
+  for (const node of blockClonesWithoutRoom(draft, clones)) node.leaveAlone();
   const copies = wanted.filter(({ node }) => node.managed);
   // Those that commits may be waiting for come first, and those that must first leave the list come last.
   const leavers = ready.filter((node) => leavesQuorum(draft, node, upstream(node)));
