@@ -1,9 +1,9 @@
 // The files that are generated from the types, by path. A test fails when one of them is stale.
 import * as z from 'zod';
-import { planSchema } from '../src/core/plan/json.js';
 import { savedPlanSchema } from '../src/cluster/saved-plan/saved.js';
+import { specSchema } from '../src/cluster/schema.js';
+import { planSchema } from '../src/core/plan/json.js';
 import { secret } from '../src/core/spec/fields.js';
-import { specSchema } from '../src/core/spec/schema.js';
 
 type Schema = z.core.JSONSchema.JSONSchema;
 

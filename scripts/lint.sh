@@ -8,6 +8,8 @@ need_commands shellcheck shellcheck perlcritic libperl-critic-perl perltidy perl
 npx prettier --check --log-level warn .
 npx eslint --max-warnings 0 .
 npx tsc
+npx depcruise --no-progress src
+npx tsx scripts/check-boundaries.ts
 find .ci bench scripts src test -type f \( -name '*.sh' -o -name run \) -exec shellcheck --external-sources {} +
 find "$PWD/src" -name '*.pl' -print0 | xargs -0 -n 1 perl -c
 # Any other perl joins this list when it is rewritten.

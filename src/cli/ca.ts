@@ -1,9 +1,9 @@
+import { rootsInForce } from '../capabilities/tls/index.js';
+import { observe } from '../cluster/observe.js';
+import { withConnections } from '../core/server/connection.js';
+import { PgsteadyError } from '../errors.js';
 import type { Flags } from './output.js';
 import { targetOf } from './target.js';
-import { PgsteadyError } from '../errors.js';
-import { withConnections } from '../core/server/connection.js';
-import { observe } from '../core/observe/observe.js';
-import { rootsInForce } from '../capabilities/tls/observe/root.js';
 
 export async function printCa(file: string | undefined, flags: Flags): Promise<number> {
   const { spec, config } = targetOf(file, flags.stack);

@@ -1,15 +1,13 @@
 // `pgsteady check`.
+import { linkResults, linkTables, observeLinks } from '../capabilities/watch/index.js';
+import { observe } from '../cluster/observe.js';
+import { MEASURES, checkCluster } from '../cluster/report.js';
+import { EXIT_CODES, nagiosLine, nagiosText, worstOf } from '../core/report/check/nagios.js';
+import { thresholdOf } from '../core/report/check/thresholds.js';
+import { withConnections } from '../core/server/connection.js';
+import { explain } from '../errors.js';
 import { type Flags, print } from './output.js';
 import { targetOf } from './target.js';
-import { explain } from '../errors.js';
-import { withConnections } from '../core/server/connection.js';
-import { observe } from '../core/observe/observe.js';
-import { observeLinks } from '../capabilities/watch/connectivity/observe.js';
-import { checkCluster } from '../core/report/check/cluster.js';
-import { linkResults, linkTables } from '../capabilities/watch/connectivity/report.js';
-import { EXIT_CODES, nagiosLine, nagiosText, worstOf } from '../core/report/check/nagios.js';
-import type { Thresholds } from '../core/report/check/result.js';
-import { type Measure, THRESHOLDS, thresholdOf } from '../core/report/check/thresholds.js';
 
 /** Whatever keeps `check` from judging the cluster. */
 export function unknownVerdict(message: string): number {
@@ -25,8 +23,8 @@ export async function check(
     const given = (name: string): string | undefined =>
       flags[name.replace(/-(\w)/g, (_dash, letter: string) => letter.toUpperCase())] as string | undefined;
     const thresholds = Object.fromEntries(
-      Object.keys(THRESHOLDS).map((name) => [name, thresholdOf(name as Measure, given(name))]),
-    ) as Thresholds;
+      MEASURES.map(([name, measure]) => [name, thresholdOf(name, measure, given(name))]),
+    );
     const { spec, config } = targetOf(file, flags.stack);
     return await withConnections(spec, config, async (connections) => {
       const observation = await observe(spec, connections, { vitals: !flags.connectivity, catalog: false });

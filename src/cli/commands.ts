@@ -1,22 +1,21 @@
 import { createInterface } from 'node:readline/promises';
 import { type Run, apply } from '../cluster/apply.js';
-import { consentTokens } from '../core/apply/consent.js';
-import { readSavedPlan } from '../cluster/saved-plan/read.js';
-import { PgsteadyError } from '../errors.js';
-import { withConnections } from '../core/server/connection.js';
-import { observe } from '../core/observe/observe.js';
-import { specWarnings, unjudgedSettings } from '../core/plan/advice.js';
-import { planAgainst } from '../core/plan/assumed.js';
 import { planOfFile, unlessErasing } from '../cluster/bare-keys.js';
-import { planDestroy } from '../core/plan/destroy.js';
+import { observe } from '../cluster/observe.js';
+import { planAgainst, planDestroy } from '../cluster/plan.js';
+import { planMarkdown, planText } from '../cluster/report.js';
+import { readSavedPlan } from '../cluster/saved-plan/read.js';
+import { savePlan } from '../cluster/saved-plan/saved.js';
+import { readBaseSpec, specWarnings } from '../cluster/spec.js';
+import { consentTokens } from '../core/apply/consent.js';
+import { unjudgedSettings } from '../core/plan/advice.js';
 import { planJson } from '../core/plan/json.js';
 import type { Plan, PlanOptions } from '../core/plan/plan.js';
-import { savePlan } from '../cluster/saved-plan/saved.js';
-import { planMarkdown } from '../core/report/plan-markdown.js';
-import { noticeText, planText, stepLines } from '../core/report/plan-text.js';
+import { noticeText, stepLines } from '../core/report/plan-text.js';
 import { printable } from '../core/report/terminal.js';
+import { withConnections } from '../core/server/connection.js';
 import { withoutSecrets } from '../core/spec/masking.js';
-import { readBaseSpec } from '../core/spec/parse.js';
+import { PgsteadyError } from '../errors.js';
 import { countOf } from '../text.js';
 import { type Flags, json, print, printAside, writeResult } from './output.js';
 import { terminalProgress } from './progress.js';
@@ -105,9 +104,8 @@ async function change(
   };
   const options = { ...optionsOf(target, flags), ...request };
   const { applied, remaining } = await withConnections(spec, config, (connections) =>
-    apply({
+    apply(connections, {
       spec,
-      connections,
       planner,
       options,
       saved,

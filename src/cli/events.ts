@@ -1,15 +1,14 @@
 // `pgsteady events`.
+import { kindFault, readEvents } from '../capabilities/watch/index.js';
+import { observe } from '../cluster/observe.js';
+import { printable, table } from '../core/report/terminal.js';
+import { withConnections } from '../core/server/connection.js';
+import { parseTime } from '../core/spec/time.js';
+import { PgsteadyError } from '../errors.js';
+import { parseQuantity } from '../postgres/units.js';
+import { didYouMean } from '../text.js';
 import { type Flags, print, printAside } from './output.js';
 import { targetOf } from './target.js';
-import { PgsteadyError } from '../errors.js';
-import { withConnections } from '../core/server/connection.js';
-import { observe } from '../core/observe/observe.js';
-import { parseQuantity } from '../postgres/units.js';
-import { printable, table } from '../core/report/terminal.js';
-import { parseTime } from '../core/spec/time.js';
-import { didYouMean } from '../text.js';
-import { readEvents } from '../capabilities/watch/events.js';
-import { kindFault } from '../capabilities/watch/spec.js';
 
 interface EventFlags extends Flags {
   kind?: string[];
@@ -32,9 +31,9 @@ function instantOf(flag: string, text: string | undefined): number | undefined {
 export async function events(file: string | undefined, flags: EventFlags): Promise<number> {
   const { kind: kinds, server: servers } = flags;
   const [since = 0, until = Infinity] = [instantOf('since', flags.since), instantOf('until', flags.until)];
-  const [fault] = kinds?.flatMap((kind) => kindFault(kind.replace(/-(?:interrupted|running)$/, '')) ?? []) ?? [];
-  if (fault) throw new PgsteadyError(`${fault.cause} ${fault.hint}`);
   const { spec, config } = targetOf(file, flags.stack);
+  const [fault] = kinds?.flatMap((kind) => kindFault(spec, kind.replace(/-(?:interrupted|running)$/, '')) ?? []) ?? [];
+  if (fault) throw new PgsteadyError(`${fault.cause} ${fault.hint}`);
   const { all, servers: asked } = await withConnections(spec, config, async (connections) => {
     const observation = await observe(spec, connections, { catalog: false });
     return { all: await readEvents(observation, connections), servers: observation.servers };

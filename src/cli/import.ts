@@ -1,15 +1,17 @@
 import { isIP } from 'node:net';
-import { print } from './output.js';
+import { discover, importedSpec, shown } from '../capabilities/adopt/index.js';
+import { allOf } from '../cluster/capabilities.js';
+import { plainSetting } from '../cluster/report.js';
+import { parseSpec } from '../cluster/spec.js';
+import { clusterName, hostName } from '../core/spec/fields.js';
+import { resolveMachine, sshSchema } from '../core/spec/machine.js';
 import { PgsteadyError } from '../errors.js';
 import type { Host } from '../host/host.js';
 import { connectLocal } from '../host/local.js';
+import type { Ssh } from '../host/machine.js';
 import { connectSsh } from '../host/ssh.js';
-import { clusterName, hostName } from '../core/spec/fields.js';
-import { type Ssh, resolveMachine, sshSchema } from '../core/spec/machine.js';
 import { countOf } from '../text.js';
-import { discover } from '../capabilities/adopt/observe/discover.js';
-import { shown } from '../capabilities/adopt/import/members.js';
-import { importedSpec } from '../capabilities/adopt/import/spec.js';
+import { print } from './output.js';
 
 interface ImportFlags {
   name?: string;
@@ -40,13 +42,14 @@ export async function importCluster(labels: string[], flags: ImportFlags): Promi
     if (host.includes('@')) throw new PgsteadyError(`${label}: give the user with --user.`);
     return { label, choice, machine: resolveMachine(checked(label, hostName().safeParse(host)), ssh ?? {}) };
   });
+  const importers = allOf('import');
   const hosts = new Map<string, Promise<Host>>();
   try {
     const found = await Promise.all(
       targets.map(async ({ label, choice, machine }) => {
         const host = hosts.get(machine.host) ?? (machine.local ? connectLocal() : connectSsh(machine, {}));
         hosts.set(machine.host, host);
-        return discover(await host, machine, label, choice);
+        return discover(importers, await host, machine, label, choice);
       }),
     );
     const names = new Set(found.map((server) => shown(server, 'cluster_name')));
@@ -55,7 +58,7 @@ export async function importCluster(labels: string[], flags: ImportFlags): Promi
       wanted ??
       (names.size === 1 ? clusterName().safeParse([...names][0]).data : undefined) ??
       'main';
-    const { yaml, notes } = importedSpec(found, name, ssh);
+    const { yaml, notes } = importedSpec(found, { name, ssh, importers, parse: parseSpec, plainSetting });
     print(yaml);
     process.stderr.write(
       `Nothing was changed. Read the ${countOf(notes.length, 'note')} at the top of the spec before you plan.\n`,

@@ -1,19 +1,19 @@
 import { Command, CommanderError, Option } from 'commander';
-import { importCluster } from './import.js';
-import { drill, listBackups, runBackup } from './backup.js';
-import { BACKUP_TYPES } from '../capabilities/backup/spec/schema.js';
-import { explain } from '../errors.js';
-import { init } from './init/init.js';
+import { BACKUP_TYPES } from '../capabilities/backup/index.js';
+import { MEASURES } from '../cluster/report.js';
 import { printable } from '../core/report/terminal.js';
-import { printCa } from './ca.js';
+import { explain } from '../errors.js';
 import { VERSION } from '../version.js';
+import { drill, listBackups, runBackup } from './backup.js';
+import { printCa } from './ca.js';
 import { check, unknownVerdict } from './check.js';
-import { events } from './events.js';
-import { status } from './status.js';
-import { THRESHOLDS } from '../core/report/check/thresholds.js';
 import * as commands from './commands.js';
+import { events } from './events.js';
+import { importCluster } from './import.js';
+import { init } from './init/init.js';
 import { type Flags, printAside } from './output.js';
 import { psql } from './psql.js';
+import { status } from './status.js';
 
 const program = new Command('pgsteady')
   .description('Plans and applies changes to a self-managed PostgreSQL cluster, from a spec.')
@@ -86,8 +86,7 @@ const checking = command('check', "judge the cluster's health, as a Nagios plugi
   .addOption(format())
   .option('--connectivity', 'show who can reach whom instead')
   .action(exiting(check));
-for (const [name, { about, usual }] of Object.entries(THRESHOLDS))
-  checking.option(`--${name} <warning,critical>`, `${about} (${usual})`);
+for (const [name, { about, usual }] of MEASURES) checking.option(`--${name} <warning,critical>`, `${about} (${usual})`);
 command('events', "merge the servers' journals")
   .addOption(format())
   .addOption(several('--kind <kind>', 'only these, such as switchover or backup-failed'))

@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
-import { PgsteadyError, messageOf } from '../errors.js';
 import { redact, withoutSecrets } from '../core/spec/masking.js';
+import { PgsteadyError, messageOf } from '../errors.js';
 
 export interface Flags {
   stack?: string;

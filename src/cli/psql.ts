@@ -1,8 +1,8 @@
-import { PgsteadyError } from '../errors.js';
+import { observe } from '../cluster/observe.js';
+import { writablePrimaries } from '../core/observe/state.js';
 import { withConnections } from '../core/server/connection.js';
 import { runPsql } from '../core/server/psql.js';
-import { observe } from '../core/observe/observe.js';
-import { writablePrimaries } from '../core/observe/state.js';
+import { PgsteadyError } from '../errors.js';
 import type { Flags } from './output.js';
 import { targetAndServer } from './target.js';
 

@@ -1,42 +1,24 @@
 // `pgsteady status`.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { backupFindings } from '../capabilities/backup/plan/health.js';
-import { backupSummary, summaryLines } from '../capabilities/backup/report/summary.js';
-import { type Flags, print } from './output.js';
-import { targetOf } from './target.js';
-import { PgsteadyError } from '../errors.js';
-import { failoverLine, failoverStatus } from '../capabilities/repmgr/status.js';
-import { withConnections } from '../core/server/connection.js';
-import { observe } from '../core/observe/observe.js';
+import { observe } from '../cluster/observe.js';
+import { statusParts } from '../cluster/report.js';
 import type { Observation } from '../core/observe/state.js';
-import { parseQuantity } from '../postgres/units.js';
 import { noticeText } from '../core/report/plan-text.js';
 import { statusOf, statusText } from '../core/report/status.js';
-import { printable, table } from '../core/report/terminal.js';
-import { proxyStatuses } from '../capabilities/routing/status.js';
+import { printable } from '../core/report/terminal.js';
+import { withConnections } from '../core/server/connection.js';
 import type { Spec } from '../core/spec/spec.js';
+import { PgsteadyError } from '../errors.js';
+import { parseQuantity } from '../postgres/units.js';
+import { type Flags, print } from './output.js';
+import { targetOf } from './target.js';
 
 function statusPage(spec: Spec, observation: Observation, format: Flags['format']): string | object {
-  const [servers, backup] = [statusOf(observation), backupSummary(spec, observation)];
-  const warnings = backupFindings(spec, observation).map(({ message, server }) => ({ message, server }));
-  const [proxies, failover] = [proxyStatuses(observation), failoverStatus(spec, observation)];
-  const value = {
-    version: 1,
-    cluster: spec.name,
-    time: new Date().toISOString(),
-    servers,
-    proxies,
-    failover,
-    backup,
-    warnings,
-  };
-  if (format === 'json') return value;
-  const lines = [
-    ...(failover ? [failoverLine(failover)] : []),
-    ...table(proxies.map(({ kind, host, state }) => [kind, host, state])),
-    ...(backup ? summaryLines(backup, spec.backup?.timeZone) : []),
-    ...warnings.map((notice) => noticeText('warning', notice)),
-  ];
+  const [servers, parts] = [statusOf(observation), statusParts(spec, observation)];
+  const warnings = parts.flatMap((part) => part.warnings ?? []);
+  const head = { version: 1, cluster: spec.name, time: new Date().toISOString(), servers };
+  if (format === 'json') return { ...parts.reduce((page, part) => ({ ...page, ...part.json }), head), warnings };
+  const lines = [...parts.flatMap((part) => part.lines), ...warnings.map((notice) => noticeText('warning', notice))];
   return statusText(servers) + (lines.length > 0 ? printable(`\n${lines.join('\n')}\n`) : '');
 }
 

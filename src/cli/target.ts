@@ -1,11 +1,11 @@
 // Which cluster a command is for: a spec file, a Pulumi stack, or both.
 import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
-import { PgsteadyError } from '../errors.js';
-import { parseSpec, readSpec } from '../core/spec/parse.js';
-import { RESOURCE_TYPE, inlineSource, revealAll, secretsIn } from '../core/spec/pulumi-values.js';
-import type { StackConfig } from '../host/secrets.js';
+import { RESOURCE_TYPE, inlineSource, revealAll, secretsIn } from '../cluster/pulumi-values.js';
+import { parseSpec, readSpec } from '../cluster/spec.js';
 import type { Spec } from '../core/spec/spec.js';
+import { PgsteadyError } from '../errors.js';
+import type { StackConfig } from '../host/secrets.js';
 import { didYouMean, listOf } from '../text.js';
 import { hideFromOutput } from './output.js';
 

@@ -1,21 +1,17 @@
 // Under `extends`, a key with no value erases the one that it inherits. Mostly its lines were only commented out.
-import { PgsteadyError } from '../errors.js';
 import type { Observation } from '../core/observe/state.js';
-import type { Spec } from '../core/spec/spec.js';
-import { listOf } from '../text.js';
 import { bareKeysText } from '../core/plan/advice.js';
-import { planAgainst } from '../core/plan/assumed.js';
 import { PLUMBING, type Plan, type PlanOptions, type Step } from '../core/plan/plan.js';
-import { plan } from './runbook.js';
-
-/** These list no changes, and take something away. */
-const REMOVES = /^(?:stop|remove-.*|schedule|switchover|retention)$/;
+import type { Spec } from '../core/spec/spec.js';
+import { PgsteadyError } from '../errors.js';
+import { listOf } from '../text.js';
+import { plan, planAgainst } from './plan.js';
 
 /** What the steps do to something that the cluster has, each with its words. */
 function effectsOf(steps: readonly Step[]): Map<string, string> {
   return new Map(
-    steps.flatMap(({ action, server, changes }) => [
-      ...(REMOVES.test(action) ? [[`${action} ${server}`, `${action} on ${server}`] as const] : []),
+    steps.flatMap(({ action, server, changes, traits }) => [
+      ...(traits.takesAway ? [[`${action} ${server}`, `${action} on ${server}`] as const] : []),
       ...changes
         .filter(({ name, before }) => before !== undefined && !PLUMBING.has(name))
         .map(

@@ -1,27 +1,42 @@
 // The order of every change, from top to bottom. Each line adds steps only for what differs, so the same order builds a
 // cluster, changes it, repairs it, and finishes a run that was killed.
-import { alignAccess } from '../capabilities/access/plan/runbook.js';
-import { adopt, finishAdoption, guardAdopted, leaveRestartsForLater } from '../capabilities/adopt/plan/adopt.js';
-import { mayStopPrimary, startArchiving } from '../capabilities/backup/plan/archiving.js';
-import { clockIn } from '../capabilities/backup/plan/health.js';
-import { finishBackups } from '../capabilities/backup/plan/runbook.js';
-import { schedulesOf } from '../capabilities/backup/plan/schedules.js';
-import { resumeFailover } from '../capabilities/repmgr/plan/pause.js';
-import { alignFailover, seedRepmgr } from '../capabilities/repmgr/plan/runbook.js';
-import type { Observation } from '../core/observe/state.js';
-import { configureProxies, removeProxies } from '../capabilities/routing/plan/proxies.js';
-import { provideProxies } from '../capabilities/routing/plan/runbook.js';
-import { fetchMinorVersion, holdPackages } from '../capabilities/software/plan/minor.js';
-import type { Spec } from '../core/spec/spec.js';
-import { retireRoots } from '../capabilities/tls/plan/certificates.js';
-import { alignRenewals } from '../capabilities/tls/plan/renewal.js';
-import { installNotifiers } from '../capabilities/watch/plan.js';
-import { holdDoubtfulAddresses } from '../core/plan/preflight/addresses.js';
-import { advise } from '../core/plan/advice.js';
-import { buildPrimary } from '../core/plan/primary/build.js';
+import { alignAccess, warnOfOverrides } from '../capabilities/access/index.js';
+import { adoptedServers, finishAdoption, leaveRestartsForLater, takeOverCluster } from '../capabilities/adopt/index.js';
+import {
+  adviseOnBackups,
+  backup,
+  finishBackups,
+  refuseBuildOverBackups,
+  restorePrimary,
+  startArchiving,
+} from '../capabilities/backup/index.js';
+import {
+  adviseOnFailover,
+  alignFailover,
+  removeFailover,
+  repmgr,
+  resumeFailover,
+  seedRepmgr,
+} from '../capabilities/repmgr/index.js';
+import {
+  adviseOnRouting,
+  configureProxies,
+  provideProxies,
+  removeProxies,
+  routing,
+} from '../capabilities/routing/index.js';
+import { fetchMinorVersion, holdPackages, installSoftware, installsOn } from '../capabilities/software/index.js';
+import { alignRenewals, provideCertificates, retireRoots, tls } from '../capabilities/tls/index.js';
+import { installNotifiers } from '../capabilities/watch/index.js';
+import { adviseOnSpec, adviseOnStandbys } from '../core/plan/advice.js';
 import { configure } from '../core/plan/config/configure.js';
+import { alignEnvironments } from '../core/plan/config/environments.js';
+import { checkAddresses } from '../core/plan/config/hba.js';
+import { reportOverrides } from '../core/plan/config/overrides.js';
+import { refuseMoreThanAsked, restartRemainingStandbys, restartStandbysFirst } from '../core/plan/config/restarts.js';
+import { reportSecrets } from '../core/plan/config/secrets.js';
 import { shareCredentials } from '../core/plan/credentials.js';
-import { holdUpFailedWork } from '../core/plan/dependencies.js';
+import { destroyCluster } from '../core/plan/destroy.js';
 import { Draft } from '../core/plan/draft.js';
 import {
   applyCommitRule,
@@ -31,31 +46,24 @@ import {
   requireCommitRule,
   withdrawDoubtfulGuarantee,
 } from '../core/plan/durability.js';
-import { checkAddresses } from '../core/plan/config/hba.js';
+import { holdUpFailedWork } from '../core/plan/failed-work.js';
+import type { Node } from '../core/plan/node.js';
+import { holdDoubtfulAddresses } from '../core/plan/preflight/addresses.js';
+import { checkEncoding } from '../core/plan/preflight/encoding.js';
 import { checkIdentity } from '../core/plan/preflight/identity.js';
+import { checkSettings } from '../core/plan/preflight/settings.js';
+import { keepSettingsThatStoredStateNeeds } from '../core/plan/preflight/stored-state.js';
+import { addPrepareStep, unprepared } from '../core/plan/prepare.js';
+import { chooseFirstPrimary, initPrimary, requireEveryServer, startFirstPrimary } from '../core/plan/primary/build.js';
 import { establishPrimary, wantedPrimary } from '../core/plan/primary/leadership.js';
-import type { Plan, PlanOptions } from '../core/plan/plan.js';
-import { prepareHosts } from '../core/plan/prepare.js';
+import { restartPrimary } from '../core/plan/primary/restart.js';
+import { refuseSwitchover, switchOver, unfitness } from '../core/plan/primary/switchover.js';
+import { leaveFullDisksAlone } from '../core/plan/primary/unfit-primary.js';
 import { updateMembers } from '../core/plan/record.js';
 import { refuseImpossibleRebuild } from '../core/plan/standbys/repair.js';
-import {
-  leaveRestartToUser,
-  primaryRestart,
-  refuseMoreThanAsked,
-  restartPrimaryInPlace,
-  restartRemainingStandbys,
-  restartStandbysFirst,
-} from '../core/plan/config/restarts.js';
 import { retireFormerMembers } from '../core/plan/standbys/retire.js';
 import { dropUnusedSlots } from '../core/plan/standbys/slots.js';
 import { attachStandbys } from '../core/plan/standbys/standbys.js';
-import { keepSettingsThatStoredStateNeeds } from '../core/plan/preflight/stored-state.js';
-import { refuseSwitchover, standIn, standInObstacle, switchOver, unfitness } from '../core/plan/primary/switchover.js';
-import { leaveFullDisksAlone } from '../core/plan/primary/unfit-primary.js';
-import { checkEncoding } from '../core/plan/preflight/encoding.js';
-import { alignEnvironments } from '../core/plan/config/environments.js';
-import { reportSecrets } from '../core/plan/config/secrets.js';
-import { checkSettings } from '../core/plan/preflight/settings.js';
 
 export function runbook(draft: Draft): void {
   // 1. Touch nothing unless the servers are this cluster's, and fit for the spec.
@@ -70,7 +78,7 @@ export function runbook(draft: Draft): void {
   keepSettingsThatStoredStateNeeds(draft);
 
   // 2. Have exactly one primary. A failover comes before anything slow, since no one can write until it is done.
-  if (draft.adopting) adopt(draft);
+  if (draft.adopting) takeOverCluster(draft);
   if (draft.wasUnbuilt) buildPrimary(draft);
   else {
     prepareHosts(
@@ -100,13 +108,14 @@ export function runbook(draft: Draft): void {
   attachStandbys(draft);
   applyCommitRule(draft);
   alignFailover(draft, 'before restarts');
-  retireFormerMembers(draft, false);
+  retireFormerMembers(draft, false, stopServicesOn);
   startArchiving(draft);
   const proxied = provideProxies(draft);
 
   // 4. Restart. A limit rises on the standbys first, and falls on the primary first.
   if (draft.record?.adoption === 'begun' && wanted === draft.primary && !draft.options.restart) {
-    guardAdopted(draft);
+    // The boot check comes last, once the members can answer it.
+    for (const node of adoptedServers(draft)) addPrepareStep(draft, node, installsOn(draft, node));
     leaveRestartsForLater(draft);
   } else {
     restartStandbysFirst(draft, wanted);
@@ -123,7 +132,7 @@ export function runbook(draft: Draft): void {
 
   // 5. Take away what nothing needs any more: a listing, then the server, then its access and old ports, then its slot.
   requireCommitRule(draft);
-  retireFormerMembers(draft, true);
+  retireFormerMembers(draft, true, stopServicesOn);
   if (proxied) configureProxies(draft);
   removeProxies(draft);
   configure(draft, draft.primary);
@@ -144,31 +153,46 @@ export function runbook(draft: Draft): void {
   // 7. Last come timers and backups, which are slow and which nothing waits for.
   finishBackups(draft);
   finishAdoption(draft);
-  advise(draft);
+
+  // 8. Say what the reviewer should know.
+  adviseOnSpec(draft);
+  warnOfOverrides(draft);
+  reportOverrides(draft);
+  adviseOnBackups(draft);
+  adviseOnRouting(draft);
+  adviseOnFailover(draft);
+  adviseOnStandbys(draft);
 }
 
-function restartPrimary(draft: Draft): void {
-  const { primary, spec, options } = draft;
-  const restart = primaryRestart(draft);
-  if (!restart) return;
-  const mode = spec.rollout.primaryRestart;
-  if (mode === 'manual' && !options.restart) return leaveRestartToUser(draft, restart);
-  if (!mayStopPrimary(draft, 'block')) return;
-  if (mode === 'switchover') {
-    const obstacle = standInObstacle(draft, restart.lowering);
-    const substitute = obstacle === undefined ? standIn(draft) : undefined;
-    if (substitute) {
-      switchOver(draft, substitute, `it stands in while ${primary.name} restarts`);
-      return switchOver(draft, primary, 'back to the primary, now restarted');
-    }
-    const why = obstacle ?? 'no standby can stand in for it';
-    draft.warn(primary, `${primary.name} restarts in place, not by a switchover: ${why}.`);
-  }
-  restartPrimaryInPlace(draft, restart);
+function buildPrimary(draft: Draft): void {
+  requireEveryServer(draft);
+  refuseBuildOverBackups(draft);
+  chooseFirstPrimary(draft);
+  prepareHosts(draft, draft.nodes);
+  if (draft.spec.restore) restorePrimary(draft, draft.spec.restore);
+  else initPrimary(draft);
+  startFirstPrimary(draft);
 }
 
-/** The steps that take the servers as observed to the spec. It does no I/O, and reads no clock. */
-export function plan(spec: Spec, observation: Observation, options: PlanOptions = {}): Plan {
-  const schedules = spec.backup && schedulesOf(spec, clockIn(observation));
-  return { ...new Draft(spec, observation, options).finish(runbook), schedules };
+/** `urgent` leaves out what can wait. */
+function prepareHosts(draft: Draft, nodes: Node[], urgent = false): void {
+  installSoftware(draft, nodes, urgent);
+  for (const node of unprepared(nodes)) addPrepareStep(draft, node, installsOn(draft, node));
+  if (!urgent) provideCertificates(draft);
+}
+
+/** Before a member that has left the spec is stopped. */
+function stopServicesOn(draft: Draft, node: Node): void {
+  removeFailover(draft, node, 'it has left the spec');
+  tls.remove(draft, [node]);
+}
+
+/** Clients go first, and then whatever would take the stop for a failure. */
+export function destroyRunbook(draft: Draft): void {
+  destroyCluster(draft, (nodes) => {
+    routing.remove(draft);
+    repmgr.remove(draft, nodes);
+    backup.remove(draft, nodes);
+    tls.remove(draft, nodes);
+  });
 }

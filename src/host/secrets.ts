@@ -1,7 +1,9 @@
 import { readFileSync } from 'node:fs';
-import { PgsteadyError } from '../errors.js';
 import { decode } from '../decode.js';
-import type { Secret } from '../core/spec/fields.js';
+import { PgsteadyError } from '../errors.js';
+
+/** Where a secret is. A function gives one that Pulumi has handed over. */
+export type Secret = { env: string } | { file: string } | { config: string } | (() => string);
 
 /** The Pulumi config values of the `pgsteady` namespace, by key. */
 export type StackConfig = Readonly<Record<string, string>>;

@@ -5,7 +5,6 @@ import { PgsteadyError, messageOf } from '../errors.js';
 import { type SqlValue, withLiterals } from '../postgres/quote.js';
 import { superuserSessionOptions } from '../postgres/sessions.js';
 import { type Host, watch } from './host.js';
-import type { Layout } from '../core/server/layout.js';
 
 const CONNECT_TIMEOUT_MS = 10_000;
 const TOO_MANY_CONNECTIONS = '53300';
@@ -26,7 +25,10 @@ export interface SqlSession {
 }
 
 /** Enough to find a running server, and to know which settings it has. */
-export type SqlTarget = Pick<Layout, 'dataDir' | 'major'>;
+export interface SqlTarget {
+  dataDir: string;
+  major: number;
+}
 
 interface Reported {
   parameterName: string;

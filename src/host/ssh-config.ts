@@ -2,9 +2,9 @@ import { existsSync, lstatSync, realpathSync, statSync, writeFileSync } from 'no
 import { userInfo } from 'node:os';
 import { basename, join } from 'node:path';
 import { messageOf } from '../errors.js';
-import type { Ssh } from '../core/spec/machine.js';
-import { type StackConfig, revealSecret } from './secrets.js';
 import { HostError } from './host.js';
+import type { Ssh } from './machine.js';
+import { type StackConfig, revealSecret } from './secrets.js';
 
 /** A path in ssh_config, where % starts a token. ssh has no way to escape ${, which it would expand. */
 function quotePath(path: string): string {

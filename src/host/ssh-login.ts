@@ -4,9 +4,9 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import type { StackConfig } from './secrets.js';
-import type { Server } from '../core/spec/spec.js';
 import { environmentWithoutPulumi } from './local.js';
+import type { Machine } from './machine.js';
+import type { StackConfig } from './secrets.js';
 import { privateKeyOf, writeSshConfig } from './ssh-config.js';
 import { loginOptions } from './ssh.js';
 
@@ -32,7 +32,7 @@ async function knownKey({ host, port }: Login, files: string[]): Promise<string 
 
 /** Of several jump hosts, `proxy` is the last. */
 export async function sshLogin(
-  { host, ssh }: Server,
+  { host, ssh }: Machine,
   config: StackConfig,
 ): Promise<Login & { proxy?: Login & { hostKey?: string } }> {
   const directory = mkdtempSync(join(tmpdir(), 'pgsteady-'));

@@ -1,7 +1,7 @@
 // A server reads names and text in its files as bytes of its own encoding. Paths and commands go to the system.
+import { isAscii } from '../bytes.js';
 import type { Settings } from './catalogue.js';
 import { fieldsOf, parseHbaRule, renderHbaRule } from './hba.js';
-import { isAscii } from '../bytes.js';
 
 export type Convert = (text: string) => string;
 

@@ -1,6 +1,6 @@
 import type { remote } from '@pulumi/command';
 import * as pulumi from '@pulumi/pulumi';
-import type { SpecInput } from '../core/spec/schema.js';
+import type { SpecInput } from '../cluster/schema.js';
 import type { ClusterOutputs } from './types.js';
 
 /** A Pulumi secret may stand wherever the spec takes a secret. */

@@ -1,9 +1,9 @@
 // Pulumi's `ignoreChanges`. Before Check, the engine copies each path from the stored inputs over the program's, and
 // deletes one that it does not find there. It names the paths only afterwards, to Diff.
 import { isDeepStrictEqual } from 'node:util';
-import { PgsteadyError } from '../errors.js';
-import { revealAll } from '../core/spec/pulumi-values.js';
+import { revealAll } from '../cluster/pulumi-values.js';
 import { isContainer } from '../core/spec/shape.js';
+import { PgsteadyError } from '../errors.js';
 import { listOf } from '../text.js';
 import { type Properties, hidesSpecKeys } from './inputs.js';
 

@@ -1,12 +1,12 @@
 // The resource's inputs: as a program gives them, and as Check stores them.
-import { PgsteadyError } from '../errors.js';
-import { type SpecSource, loadSpecFile } from '../core/spec/load.js';
+import { SECRET_KEYS, asSecret, inlineSource, isSecret, revealAll } from '../cluster/pulumi-values.js';
+import { loadSpecFile, parseSpec } from '../cluster/spec.js';
+import type { SpecSource } from '../core/spec/load.js';
 import { holdsPassword } from '../core/spec/masking.js';
-import { parseSpec } from '../core/spec/parse.js';
 import { SpecError } from '../core/spec/problem.js';
-import { SECRET_KEYS, asSecret, inlineSource, isSecret, revealAll } from '../core/spec/pulumi-values.js';
 import { isContainer } from '../core/spec/shape.js';
 import type { Spec } from '../core/spec/spec.js';
+import { PgsteadyError } from '../errors.js';
 
 export type Properties = Record<string, unknown>;
 

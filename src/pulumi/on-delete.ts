@@ -1,10 +1,10 @@
 // What removing the resource does. `pulumi destroy` runs no program, so the state has only the last `up`'s word for it.
 import { existsSync } from 'node:fs';
-import { PgsteadyError, messageOf } from '../errors.js';
-import { loadSpecFile } from '../core/spec/load.js';
-import { specSchema } from '../core/spec/schema.js';
+import { specSchema } from '../cluster/schema.js';
+import { loadSpecFile } from '../cluster/spec.js';
 import { isContainer } from '../core/spec/shape.js';
 import type { Spec } from '../core/spec/spec.js';
+import { PgsteadyError, messageOf } from '../errors.js';
 import { listOf } from '../text.js';
 
 type OnDelete = Spec['onDelete'];

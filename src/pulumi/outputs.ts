@@ -1,27 +1,16 @@
-import { isIPv6 } from 'node:net';
-import type { Connections } from '../core/server/connection.js';
-import { sshLogin } from '../host/ssh-login.js';
+import { capabilityOutputs } from '../cluster/report.js';
 import { type Observation, type ObservedServer, writablePrimaries } from '../core/observe/state.js';
 import { type ServerStatus, statusOf } from '../core/report/status.js';
-import type { ProxyKind } from '../capabilities/routing/spec/spec.js';
-import type { StackConfig } from '../host/secrets.js';
+import type { Connections } from '../core/server/connection.js';
 import type { Spec } from '../core/spec/spec.js';
-import { rootsInForce } from '../capabilities/tls/observe/root.js';
+import type { StackConfig } from '../host/secrets.js';
+import { sshLogin } from '../host/ssh-login.js';
+import { urlOf } from '../postgres/url.js';
 import type { ClusterOutputs, ServerOutput } from './types.js';
-
-function urlOf(hosts: readonly { address: string; port: number }[]): string {
-  return `postgresql://${hosts.map(({ address, port }) => `${isIPv6(address) ? `[${address}]` : address}:${port}`).join(',')}/postgres`;
-}
 
 /** libpq tries each host in turn, and keeps the first whose role fits. */
 function multiHostUrl(servers: readonly ServerStatus[], role: 'read-write' | 'prefer-standby'): string {
   return `${urlOf(servers)}?target_session_attrs=${role}`;
-}
-
-function proxyUrl({ proxies }: Spec, kind: ProxyKind, port: number | undefined): string | undefined {
-  return port === undefined
-    ? undefined
-    : urlOf(proxies.filter((proxy) => proxy.kind === kind).map(({ address }) => ({ address, port })));
 }
 
 export interface OutputSources {
@@ -66,10 +55,7 @@ export async function outputsOf(sources: OutputSources, pendingSteps: string[]):
       where(({ delayMs }) => delayMs === 0),
       'prefer-standby',
     ),
-    poolerUrl: proxyUrl(spec, 'pooler', spec.pooler?.port),
-    balancerWriteUrl: proxyUrl(spec, 'balancer', spec.loadBalancer?.writePort),
-    balancerReadUrl: proxyUrl(spec, 'balancer', spec.loadBalancer?.readPort),
-    caCertificate: observation.servers.some(({ seen }) => seen) ? rootsInForce(observation) : previous?.caCertificate,
+    ...capabilityOutputs(spec, observation, previous),
     pendingSteps,
   };
 }

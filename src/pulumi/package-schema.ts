@@ -1,6 +1,7 @@
 // The Pulumi package schema, which YAML programs are checked against. The spec's own schema checks what is inside.
-import { RESOURCE_TYPE } from '../core/spec/pulumi-values.js';
-import { specSchema } from '../core/spec/schema.js';
+import { RESOURCE_TYPE } from '../cluster/pulumi-values.js';
+import { OUTPUT_NAMES } from '../cluster/report.js';
+import { specSchema } from '../cluster/schema.js';
 import { VERSION } from '../version.js';
 
 const ANY = { $ref: 'pulumi.json#/Any' };
@@ -24,7 +25,7 @@ export function packageSchema(): string {
       [RESOURCE_TYPE]: {
         description: 'A self-managed PostgreSQL cluster. Give `specFile`, or the keys of a spec.',
         inputProperties: { specFile: TEXT, ...Object.fromEntries(specKeys) },
-        properties: { ...outputs, poolerUrl: TEXT, balancerWriteUrl: TEXT, balancerReadUrl: TEXT, caCertificate: TEXT },
+        properties: { ...outputs, ...Object.fromEntries(OUTPUT_NAMES.map((name) => [name, TEXT])) },
         required: Object.keys(outputs),
       },
     },

@@ -3,23 +3,23 @@ import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { type Run, apply } from '../cluster/apply.js';
 import { planOfFile } from '../cluster/bare-keys.js';
-import { plan } from '../cluster/runbook.js';
+import { observe } from '../cluster/observe.js';
+import { plan, planDestroy } from '../cluster/plan.js';
+import { asSecret, revealAll, secretsIn } from '../cluster/pulumi-values.js';
+import { planText } from '../cluster/report.js';
 import { readSavedPlan } from '../cluster/saved-plan/read.js';
 import { savePlan } from '../cluster/saved-plan/saved.js';
 import { assertCurrent } from '../cluster/saved-plan/staleness.js';
+import { parseSpec } from '../cluster/spec.js';
 import { consentTokens } from '../core/apply/consent.js';
 import { assertReviewed } from '../core/apply/review.js';
-import { observe } from '../core/observe/observe.js';
-import { planDestroy } from '../core/plan/destroy.js';
 import type { Plan, PlanOptions } from '../core/plan/plan.js';
-import { noticeText, planText } from '../core/report/plan-text.js';
-import { withConnections } from '../core/server/connection.js';
-import { placeOf } from '../core/spec/machine.js';
+import { noticeText } from '../core/report/plan-text.js';
+import { type Connections, withConnections } from '../core/server/connection.js';
 import { redact } from '../core/spec/masking.js';
-import { parseSpec } from '../core/spec/parse.js';
-import { asSecret, revealAll, secretsIn } from '../core/spec/pulumi-values.js';
 import type { Spec } from '../core/spec/spec.js';
 import { PgsteadyError } from '../errors.js';
+import { placeOf } from '../host/machine.js';
 import type { StackConfig } from '../host/secrets.js';
 import type { DeclaredPlaces } from './declared.js';
 import type { Engine } from './engine.js';
@@ -174,9 +174,8 @@ export class Provider {
     };
     return withConnections(spec, this.config, async (connections) => {
       const options = this.options(existing.inputs, existing.id);
-      const { applied, remaining, observation } = await this.apply(urn, {
+      const { applied, remaining, observation } = await this.apply(urn, connections, {
         spec,
-        connections,
         planner: plan,
         saved: this.savedPlan(),
         options,
@@ -224,12 +223,16 @@ export class Provider {
       this.engine.info(urn, planText(planned));
     };
     await withConnections(spec, this.config, (connections) =>
-      this.apply(urn, { spec, connections, planner: planDestroy, options: this.options({}, id), review }),
+      this.apply(urn, connections, { spec, planner: planDestroy, options: this.options({}, id), review }),
     );
   }
 
-  private apply(urn: string, run: Omit<Run, 'progress' | 'signal'>): ReturnType<typeof apply> {
-    return apply({ ...run, progress: this.engine.progress(urn), signal: this.signal });
+  private apply(
+    urn: string,
+    connections: Connections,
+    run: Omit<Run, 'progress' | 'signal'>,
+  ): ReturnType<typeof apply> {
+    return apply(connections, { ...run, progress: this.engine.progress(urn), signal: this.signal });
   }
 
   /** The config key `pgsteady:plan`. */

@@ -1,8 +1,7 @@
 // What is said of roles, databases, TLS and proxies with no server.
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { specWarnings } from '../../src/core/plan/advice.ts';
-import { parseSpec } from '../../src/core/spec/parse.ts';
+import { parseSpec, specWarnings } from '../../src/cluster/spec.ts';
 import { documentWith, planOfEdit } from '../support/specs.ts';
 
 function specWith(yaml) {

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { expiredBy } from '../../src/capabilities/backup/plan/expiry.ts';
-import { parseSpec } from '../../src/core/spec/parse.ts';
+import { parseSpec } from '../../src/cluster/spec.ts';
 import { documentWith, planOfEdit } from '../support/specs.ts';
 
 const BASE = 'name: orders\nprimary: db1\npostgres: { version: 17 }\nservers: { db1: { host: one.invalid } }\n';

@@ -1,7 +1,6 @@
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { specWarnings } from '../../src/core/plan/advice.ts';
-import { parseSpec } from '../../src/core/spec/parse.ts';
+import { parseSpec, specWarnings } from '../../src/cluster/spec.ts';
 import { documentWith, planOfEdit } from '../support/specs.ts';
 
 function specWith(count, yaml) {

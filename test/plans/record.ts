@@ -2,11 +2,9 @@
 // Any arguments are more spec files.
 import { createHash } from 'node:crypto';
 import process from 'node:process';
+import { assumedObservation, plan, planAgainst, planDestroy } from '../../src/cluster/plan.ts';
+import { planText } from '../../src/cluster/report.ts';
 import { PgsteadyError } from '../../src/errors.ts';
-import { assumedObservation, planAgainst } from '../../src/core/plan/assumed.ts';
-import { planDestroy } from '../../src/core/plan/destroy.ts';
-import { plan } from '../../src/cluster/runbook.ts';
-import { planText } from '../../src/core/report/plan-text.ts';
 import { runHistory } from '../simulation/history.ts';
 import { Random } from '../simulation/random.ts';
 import { MISHAPS } from './mishaps.ts';

@@ -1,13 +1,13 @@
 // The configuration files and units that a build puts on the hosts. After a change, `npm run test:fast -- -u`.
 import { expect, test } from 'vitest';
+import { filesOf } from '../../src/capabilities/routing/host/files.ts';
+import { proxyLayout } from '../../src/capabilities/routing/host/layout.ts';
+import { planAgainst } from '../../src/cluster/plan.ts';
 import { handoverInputs } from '../../src/core/apply/handover-files.ts';
 import { configInputs } from '../../src/core/apply/script-inputs.ts';
 import { debianConf, pgCtlConf, unitDropIn } from '../../src/core/server/files.ts';
 import { layoutsOf } from '../../src/core/server/layout.ts';
 import { recordFiles } from '../../src/core/server/record.ts';
-import { planAgainst } from '../../src/core/plan/assumed.ts';
-import { filesOf } from '../../src/capabilities/routing/host/files.ts';
-import { proxyLayout } from '../../src/capabilities/routing/host/layout.ts';
 import { editsOfWholeCluster } from './specs.ts';
 
 const specs = new Map(editsOfWholeCluster());

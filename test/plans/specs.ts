@@ -1,7 +1,7 @@
 // The example specs, and edits of the one with every capability. Nothing here dials a host.
 import { readFileSync, readdirSync } from 'node:fs';
 import { parse } from 'yaml';
-import { parseSpec, readSpec } from '../../src/core/spec/parse.ts';
+import { parseSpec, readSpec } from '../../src/cluster/spec.ts';
 
 const documentIn = (file) => parse(readFileSync(file, 'utf8').replace('CLIENTS', '198.51.100.0/24'));
 

@@ -6,13 +6,13 @@ import { parse } from 'yaml';
 import { readSavedPlan } from '../../src/cluster/saved-plan/read.ts';
 import { planId, savePlan } from '../../src/cluster/saved-plan/saved.ts';
 import { assertCurrent } from '../../src/cluster/saved-plan/staleness.ts';
-import { parseSpec } from '../../src/core/spec/parse.ts';
+import { parseSpec } from '../../src/cluster/spec.ts';
 import { scratchDirectory } from '../support/process.ts';
 
-vi.mock('../../src/core/spec/spec.ts', async (load) => {
+vi.mock('../../src/core/spec/resolve.ts', async (load) => {
   const today = await load();
-  const resolveSpec = (document) => {
-    const spec = today.resolveSpec(document);
+  const resolveSpec = (language, document) => {
+    const spec = today.resolveSpec(language, document);
     return {
       ...spec,
       laterSection: undefined,

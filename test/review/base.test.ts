@@ -1,7 +1,7 @@
 import { copyFileSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { parseSpec } from '../../src/core/spec/parse.ts';
+import { parseSpec } from '../../src/cluster/spec.ts';
 import { backedUp } from '../support/backups.ts';
 import { built, hostTargets, targets, unbuilt } from '../support/cluster.ts';
 

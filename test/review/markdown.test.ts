@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import markdownIt from 'markdown-it';
 import { expect, test } from 'vitest';
-import { planAgainst } from '../../src/core/plan/assumed.ts';
-import { planMarkdown } from '../../src/core/report/plan-markdown.ts';
+import { planAgainst } from '../../src/cluster/plan.ts';
+import { planMarkdown } from '../../src/cluster/report.ts';
+import { parseSpec } from '../../src/cluster/spec.ts';
 import { topologyMermaid } from '../../src/core/report/plan-mermaid.ts';
-import { parseSpec } from '../../src/core/spec/parse.ts';
 import { documentWith, planOfEdit } from '../support/specs.ts';
 
 const GITHUB_LIMIT = 65_536;

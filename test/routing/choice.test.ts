@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest';
 import { proxyLayout } from '../../src/capabilities/routing/host/layout.ts';
 import { poolerFiles } from '../../src/capabilities/routing/host/pooler-files.ts';
-import { parseSpec } from '../../src/core/spec/parse.ts';
+import { parseSpec } from '../../src/cluster/spec.ts';
 import { inPerl } from '../support/perl.ts';
 import { documentWith } from '../support/specs.ts';
 

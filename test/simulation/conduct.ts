@@ -1,5 +1,5 @@
 // Holds one run to the plan that the operator reviewed: no surprise, no stall and no failure that could be foreseen.
-import { serverPart } from '../../src/core/plan/dependencies.js';
+import { serverPart } from '../../src/core/plan/parts.js';
 import { commitsFlow } from './model/commits.js';
 import { DAMAGE, type Machine } from './model/machine.js';
 import type { World } from './model/world.js';

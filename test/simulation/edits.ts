@@ -1,5 +1,5 @@
 // Specs, and random edits to them. Only those that pass the real parser are used.
-import { parseSpec } from '../../src/core/spec/parse.js';
+import { parseSpec } from '../../src/cluster/spec.js';
 import { SpecError } from '../../src/core/spec/problem.js';
 import { MAJOR } from './model/observation.js';
 import { MISSING_LIBRARY } from './model/settings.js';

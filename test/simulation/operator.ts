@@ -1,8 +1,8 @@
 // The person at the workstation: edits the spec, reads plans, gives consent, and applies.
-import { Runner } from '../../src/core/apply/runner.js';
-import { PgsteadyError, explain } from '../../src/errors.js';
+import { applyOn } from '../../src/cluster/apply.js';
+import { plan } from '../../src/cluster/plan.js';
 import { newestRecord } from '../../src/core/server/record.js';
-import { plan } from '../../src/cluster/runbook.js';
+import { PgsteadyError, explain } from '../../src/errors.js';
 import { noCounts } from './counts.js';
 import { edited, parsed } from './edits.js';
 import { Killed, ModelFleet, type Trouble } from './fleet.js';
@@ -152,7 +152,7 @@ export class Operator {
       progress: this.progress(fleet, trouble, result.done),
     };
     try {
-      return { ...(await new Runner(job, fleet).toEnd()), ...result };
+      return { ...(await applyOn(fleet, job)), ...result };
     } catch (error) {
       return { ...result, error };
     } finally {

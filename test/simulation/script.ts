@@ -1,6 +1,6 @@
 // The words in which a history is written out.
 import { expect } from 'vitest';
-import { plan } from '../../src/cluster/runbook.js';
+import { plan } from '../../src/cluster/plan.js';
 import { documentOf } from './edits.js';
 import { blackout, bulkLoad, cut, heal, inflict } from './faults.js';
 import { Killed } from './fleet.js';

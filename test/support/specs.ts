@@ -1,6 +1,6 @@
 // Specs for tests that contact no server.
-import { planAgainst } from '../../src/core/plan/assumed.ts';
-import { parseSpec } from '../../src/core/spec/parse.ts';
+import { planAgainst } from '../../src/cluster/plan.ts';
+import { parseSpec } from '../../src/cluster/spec.ts';
 
 export function documentWith(count, names = Array.from({ length: count }, (_, index) => `db${index + 1}`)) {
   return {

@@ -1,7 +1,7 @@
 // The planner alone, on observations that real servers cannot easily be made to give.
 import { expect, test } from 'vitest';
-import { plan } from '../../src/cluster/runbook.ts';
-import { planText } from '../../src/core/report/plan-text.ts';
+import { plan } from '../../src/cluster/plan.ts';
+import { planText } from '../../src/cluster/report.ts';
 import { copyOf, documentOf, parsed, serverOn } from '../simulation/edits.ts';
 import { observe } from '../simulation/model/observation.ts';
 import { World } from '../simulation/model/world.ts';

@@ -2,7 +2,7 @@ import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { readSpec } from '../../src/core/spec/parse.ts';
+import { readSpec } from '../../src/cluster/spec.ts';
 import { ROOT, scratchDirectory } from '../support/process.ts';
 import { schemaErrors } from '../support/schemas.ts';
 

@@ -2,13 +2,13 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
-import { observeSecrets } from '../../src/core/observe/secrets.ts';
-import { specWarnings, unjudgedSettings } from '../../src/core/plan/advice.ts';
-import { planAgainst } from '../../src/core/plan/assumed.ts';
 import { unlessErasing } from '../../src/cluster/bare-keys.ts';
-import { renderHbaRule } from '../../src/postgres/hba.ts';
-import { readSpec } from '../../src/core/spec/parse.ts';
+import { planAgainst } from '../../src/cluster/plan.ts';
+import { readSpec, specWarnings } from '../../src/cluster/spec.ts';
+import { observeSecrets } from '../../src/core/observe/secrets.ts';
+import { unjudgedSettings } from '../../src/core/plan/advice.ts';
 import { revealSecret } from '../../src/host/secrets.ts';
+import { renderHbaRule } from '../../src/postgres/hba.ts';
 import { scratchDirectory } from '../support/process.ts';
 
 const directory = scratchDirectory();

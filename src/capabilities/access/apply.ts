@@ -1,5 +1,6 @@
-import { type Context, isRecoverable } from '../../core/apply/context.js';
+import { type Actions, type Context, isRecoverable } from '../../core/apply/context.js';
 import { derivedPasswordFrom } from '../../core/apply/credentials.js';
+import type { Step } from '../../core/plan/plan.js';
 import { PgsteadyError } from '../../errors.js';
 import { quoteIdentifier, quoteLiteral } from '../../postgres/quote.js';
 import { storedForm } from '../../postgres/scram.js';
@@ -22,10 +23,10 @@ async function tryLogins(context: Context, { trials, servers }: NonNullable<Acce
 }
 
 /** Only a verifier leaves the workstation. */
-export async function changeCatalog(
+async function changeCatalog(
   context: Context,
-  server: string,
   { batches, logins, passwords = [] }: AccessOperation,
+  { server }: Step,
 ): Promise<void> {
   if (logins) await tryLogins(context, logins);
   const rotations = await Promise.all(
@@ -42,3 +43,10 @@ export async function changeCatalog(
     if (all.length > 0) await context.control(server).execute(all, database);
   }
 }
+
+export const accessActions: Actions<AccessOperation> = {
+  roles: { run: changeCatalog },
+  database: { run: changeCatalog },
+  extensions: { run: changeCatalog },
+  drop: { run: changeCatalog },
+};

@@ -1,9 +1,14 @@
 // The roles and databases of a running cluster, as a spec has to give them in order to leave them as they are.
-import { type Note, importedSettings } from '../adopt/import/values.js';
+import { type ImportNotes, type Importer, type RunningServer, importedSettings } from '../../core/importer.js';
+import type { WrittenSpec } from '../../core/spec/schema.js';
 import { isMisread } from '../../host/secrets.js';
-import type { SpecInput } from '../../core/spec/schema.js';
+import { openSql } from '../../host/sql.js';
+import { readCatalog, readContents } from './observe/catalog.js';
 import type { Catalog, FoundDatabase, FoundRole } from './observe/state.js';
+import { accessKeys } from './spec/schema.js';
 import { ROLE_FLAGS, type RoleFlag, USUAL_ATTRIBUTES } from './spec/spec.js';
+
+type WrittenAccess = WrittenSpec<typeof accessKeys>;
 
 function unlessEmpty<Value extends object>(value: Value): Value | undefined {
   return Object.keys(value).length > 0 ? value : undefined;
@@ -16,16 +21,16 @@ function unlessMisread<Value>(value: Value): Value | undefined {
 
 function settingsByDatabase(
   { name, databases }: FoundRole,
-  note: Note,
-): NonNullable<SpecInput['roles']>[string]['databases'] {
+  notes: ImportNotes,
+): NonNullable<WrittenAccess['roles']>[string]['databases'] {
   const entries = [...databases].map(
     ([database, settings]) =>
-      [database, { settings: importedSettings(settings, ['roles', name, 'databases', database], note) }] as const,
+      [database, { settings: importedSettings(settings, ['roles', name, 'databases', database], notes) }] as const,
   );
   return unlessEmpty(Object.fromEntries(entries));
 }
 
-function roleOf(role: FoundRole, note: Note): NonNullable<SpecInput['roles']>[string] {
+function roleOf(role: FoundRole, notes: ImportNotes): NonNullable<WrittenAccess['roles']>[string] {
   const keys = [...(Object.keys(ROLE_FLAGS) as RoleFlag[]), 'connectionLimit' as const].filter(
     (key) => role[key] !== USUAL_ATTRIBUTES[key],
   );
@@ -33,29 +38,29 @@ function roleOf(role: FoundRole, note: Note): NonNullable<SpecInput['roles']>[st
     ...Object.fromEntries(keys.map((key) => [key, role[key]])),
     validUntil: role.validUntil === undefined ? undefined : new Date(Math.round(role.validUntil)).toISOString(),
     memberOf: unlessMisread(unlessEmpty([...new Set(role.grants.map(({ group }) => group))])),
-    settings: unlessMisread(importedSettings(role.settings, ['roles', role.name], note)),
-    databases: unlessMisread(settingsByDatabase(role, note)),
+    settings: unlessMisread(importedSettings(role.settings, ['roles', role.name], notes)),
+    databases: unlessMisread(settingsByDatabase(role, notes)),
   };
 }
 
 function databaseOf(
   database: FoundDatabase,
   usual: FoundDatabase | undefined,
-  note: Note,
-): NonNullable<SpecInput['databases']>[string] {
+  notes: ImportNotes,
+): NonNullable<WrittenAccess['databases']>[string] {
   const { name, owner, encoding, locale, connectionLimit, contents, collation } = database;
   if (collation)
-    note(
+    notes.add(
       `The database ${name} sorts by the ${collation.provider} locale ${collation.locale}, which a spec cannot give. It stays as it is.`,
     );
-  if (typeof contents === 'string') note(`The database ${name} could not be looked into: ${contents}`);
+  if (typeof contents === 'string') notes.add(`The database ${name} could not be looked into: ${contents}`);
   const { schemas = [], extensions = [] } = typeof contents === 'object' ? contents : {};
   return {
     owner: unlessMisread(owner),
     encoding: encoding === usual?.encoding ? undefined : encoding,
     locale: locale === usual?.locale ? undefined : locale,
     connectionLimit: connectionLimit === -1 ? undefined : connectionLimit,
-    settings: unlessMisread(importedSettings(database.settings, ['databases', name], note)),
+    settings: unlessMisread(importedSettings(database.settings, ['databases', name], notes)),
     schemas: unlessEmpty(
       schemas
         .filter(
@@ -72,18 +77,50 @@ function databaseOf(
   };
 }
 
-export function importedAccess({ roles, databases }: Catalog, note: Note): Pick<SpecInput, 'roles' | 'databases'> {
+function importedAccess({ roles, databases }: Catalog, notes: ImportNotes): Pick<WrittenAccess, 'roles' | 'databases'> {
   const own = [...roles.values()].filter(({ name }) => !/^(?:pg_|pgsteady_|postgres$)/.test(name) && !isMisread(name));
   if (own.some(({ hasPassword }) => hasPassword))
-    note('Passwords cannot be read. Each stays as it is until its role is given a `password`.');
+    notes.add('Passwords cannot be read. Each stays as it is until its role is given a `password`.');
   const entries = [...databases.values()]
     .filter(
       ({ name, connectionLimit }) =>
         !/^(?:template[01]|postgres)$/.test(name) && connectionLimit >= -1 && !isMisread(name),
     )
-    .map((database) => [database.name, databaseOf(database, databases.get('template0'), note)] as const);
+    .map((database) => [database.name, databaseOf(database, databases.get('template0'), notes)] as const);
   return {
-    roles: unlessEmpty(Object.fromEntries(own.map((role) => [role.name, roleOf(role, note)]))),
+    roles: unlessEmpty(Object.fromEntries(own.map((role) => [role.name, roleOf(role, notes)]))),
     databases: unlessEmpty(Object.fromEntries(entries)),
   };
 }
+
+/** With the contents of every database. */
+export async function wholeCatalogOn({ host, target: server }: RunningServer): Promise<Catalog> {
+  const sql = await openSql(host, server);
+  const { catalog } = await readCatalog(sql, { passwords: [], dropping: [], locales: [] }).finally(() => sql.close());
+  await readContents(
+    host,
+    server,
+    [...catalog.databases.values()].filter(({ name }) => !/^template[01]$/.test(name)),
+  );
+  return catalog;
+}
+
+export const accessImporter: Importer<Catalog> = {
+  read: async (server) => (server.inRecovery ? undefined : wholeCatalogOn(server)),
+  keys: ({ notes, omitted, ownDatabases }, catalog) => {
+    if (!catalog) return {};
+    const databases = new Map([...catalog.databases].filter(([name]) => !ownDatabases.includes(name)));
+    return importedAccess(
+      { ...catalog, databases, ...Object.fromEntries(omitted.map((key) => [key, new Map()])) },
+      notes,
+    );
+  },
+  bulkyKeys: ['roles', 'databases'],
+  // A role or a database keeps whatever the spec is silent on.
+  remedy: (path) => {
+    const [first, name, key] = path;
+    if ((first !== 'roles' && first !== 'databases') || name === undefined) return undefined;
+    const isOptional = ['settings', 'databases', 'memberOf', 'locale', 'schemas', 'extensions'].includes(String(key));
+    return { path: path.slice(0, isOptional ? 3 : 2), isKept: true };
+  },
+};

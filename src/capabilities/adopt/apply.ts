@@ -1,9 +1,9 @@
-import { failoverScripts } from '../repmgr/scripts.js';
-import { managedFile } from '../../core/server/files.js';
-import type { Shell } from '../../host/host.js';
+import type { Actions, Context } from '../../core/apply/context.js';
+import type { Step } from '../../core/plan/plan.js';
 import configLib from '../../core/server/scripts/config-lib.sh';
-import script from './scripts/take-over.sh';
+import { managedFile } from '../../host/files.js';
 import type { AdoptOperation } from './plan/adopt.js';
+import script from './scripts/take-over.sh';
 
 /** The unit stays active until the server next stops. Started again, it would go round the boot check. */
 const FORMER_DROP_IN = managedFile([
@@ -11,7 +11,10 @@ const FORMER_DROP_IN = managedFile([
   ...['[Service]', 'Restart=no', 'ExecStop=', 'ExecStopPost=', 'KillMode=mixed', 'KillSignal=SIGINT'],
 ]);
 
-export async function takeOver(shell: Shell, { formerUnit, repmgrName }: AdoptOperation): Promise<void> {
-  await shell.run(configLib + script, { FORMER_UNIT: formerUnit, FORMER_DROP_IN });
-  if (repmgrName !== undefined) await shell.run(failoverScripts.adopt, { NODE_NAME: repmgrName });
+async function takeOver(context: Context, { formerUnit, scripts }: AdoptOperation, { server }: Step): Promise<void> {
+  const control = context.control(server);
+  await control.run(configLib + script, { FORMER_UNIT: formerUnit, FORMER_DROP_IN });
+  for (const more of scripts) await control.run(more.script, more.inputs);
 }
+
+export const adoptActions: Actions<AdoptOperation> = { adopt: { data: 'taken over', run: takeOver } };

@@ -1,6 +1,12 @@
 // What `check` says of archiving and backups.
 import type { Results, Subject } from '../../core/report/check/result.js';
+import type { Measure } from '../../core/report/check/thresholds.js';
 import { backupFindings, clockIn, repositoryIn } from './plan/health.js';
+
+export const BACKUP_MEASURES: Record<string, Measure> = {
+  'archive-backlog': { unit: 'count', usual: '10,100', about: 'segments that wait to be archived' },
+  'backup-age': { unit: 'time', usual: '8d,15d', about: 'since the last backup; with a schedule, only if given' },
+};
 
 export function* backupChecks(subject: Subject): Results {
   const { spec, observation, thresholds, watched } = subject;
@@ -31,5 +37,5 @@ export function* backupChecks(subject: Subject): Results {
   // A schedule says by itself when a backup is overdue.
   const scheduled =
     spec.backup.schedules.some(({ type }) => type !== 'drill') && !spec.servers.some(({ local }) => local);
-  yield scheduled && !thresholds['backup-age'].given ? { ...result, level: 'ok' } : result;
+  yield scheduled && !thresholds['backup-age']?.given ? { ...result, level: 'ok' } : result;
 }

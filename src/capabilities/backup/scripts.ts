@@ -1,8 +1,8 @@
 // The scripts of backups: those that are installed in a site, and those that pgsteady sends.
 import dataLib from '../../core/server/scripts/data-lib.sh';
-import lib from '../../host/scripts/lib.sh';
 import event from '../../core/server/scripts/event.pl';
-import aptLib from '../software/scripts/apt-lib.sh';
+import lib from '../../host/scripts/lib.sh';
+import { APT_LIB } from '../software/index.js';
 import catalogue from './scripts/catalogue.sh';
 import commitSite from './scripts/commit-site.sh';
 import gate from './scripts/gate.sh';
@@ -10,8 +10,8 @@ import holdLib from './scripts/hold-lib.sh';
 import installVersion from './scripts/install-version.sh';
 import jobArchive from './scripts/job-archive.sh';
 import jobBackup from './scripts/job-backup.sh';
-import jobDrill from './scripts/job-drill.sh';
 import jobDrillCheck from './scripts/job-drill-check.sh';
+import jobDrill from './scripts/job-drill.sh';
 import jobLib from './scripts/job-lib.sh';
 import jobRenewSlot from './scripts/job-renew-slot.sh';
 import jobSchedule from './scripts/job-schedule.sh';
@@ -70,7 +70,7 @@ export const installed = {
 export const backupScripts = {
   catalogue: holdLib + readLib + probeSite + catalogue,
   commitSite: holdLib + siteLib + commitSite,
-  installVersion: aptLib + installVersion,
+  installVersion: APT_LIB + installVersion,
   makeKeys,
   probeHost: holdLib + readLib + probeSite + probeHost,
   probeServer: holdLib + readLib + probeSite + probeServer,

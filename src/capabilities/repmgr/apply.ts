@@ -1,18 +1,18 @@
-import type { Context } from '../../core/apply/context.js';
+import type { Actions, Context } from '../../core/apply/context.js';
 import { derivedPasswordFrom } from '../../core/apply/credentials.js';
-import { type Files, fileInputs } from '../../core/server/files.js';
-import { layoutInputs } from '../../core/server/layout.js';
-import type { Inputs } from '../../host/shell.js';
 import type { OperationOf } from '../../core/plan/plan.js';
+import { layoutInputs } from '../../core/server/layout.js';
+import { type Files, fileInputs } from '../../host/files.js';
+import type { Inputs } from '../../host/shell.js';
 import { REPMGR_ROLE } from '../../postgres/names.js';
 import { quoteLiteral } from '../../postgres/quote.js';
 import { scramVerifier } from '../../postgres/scram.js';
 import { allSettled } from '../../promises.js';
-import { installPackages } from '../software/apply.js';
+import { installPackages } from '../software/index.js';
 import { repmgrPasswordLine } from './host/files.js';
 import { failoverLayout, repmgrPasswordFile, repmgrRootsFile, unitFile, witnessLayout } from './host/layout.js';
-import { failoverScripts } from './scripts.js';
 import type { FailoverOperation } from './plan/state.js';
+import { failoverScripts } from './scripts.js';
 import { REPMGR_DATABASE, repmgrPackage } from './spec/spec.js';
 
 function memberInputs(context: Context, files: Files, password: string): Inputs {
@@ -98,24 +98,19 @@ async function remove(
   await shell.run(failoverScripts.remove, { STATE_DIR: stateDir, UNITS: units.join(' '), PATHS: paths.join('\n') });
 }
 
-export async function changeFailover(context: Context, server: string, operation: FailoverOperation): Promise<void> {
-  switch (operation.action) {
-    case 'register':
-      return context.control(server).execute(operation.statements, REPMGR_DATABASE);
-    case 'configure-failover':
-      return configure(context, server, operation);
-    case 'witness':
-      return makeWitness(context, operation);
-    case 'waive-lease':
-      await context.control(server).run(failoverScripts.waive);
-      return;
-    case 'remove-failover':
-      return remove(context, server, operation);
-    default:
-      return allSettled(
-        operation.servers.map((name) =>
-          context.control(name).run(failoverScripts.pause, { RESUME: operation.action === 'resume-failover' }),
-        ),
-      );
-  }
+function setPause(context: Context, { action, servers }: { action: string; servers: string[] }): Promise<void> {
+  const RESUME = action === 'resume-failover';
+  return allSettled(servers.map((name) => context.control(name).run(failoverScripts.pause, { RESUME })));
 }
+
+export const repmgrActions: Actions<FailoverOperation> = {
+  register: {
+    run: (context, { statements }, { server }) => context.control(server).execute(statements, REPMGR_DATABASE),
+  },
+  'configure-failover': { run: (context, operation, { server }) => configure(context, server, operation) },
+  witness: { run: makeWitness },
+  'pause-failover': { run: setPause },
+  'resume-failover': { run: setPause },
+  'waive-lease': { run: (context, _operation, { server }) => context.control(server).run(failoverScripts.waive) },
+  'remove-failover': { takesAway: true, run: (context, operation, { server }) => remove(context, server, operation) },
+};

@@ -1,5 +1,6 @@
 // Whether a failover could happen now, for `status` and `check`.
 import type { Observation } from '../../core/observe/state.js';
+import type { StatusPart } from '../../core/report/reporter.js';
 import type { Spec } from '../../core/spec/spec.js';
 import type { FailoverFacts } from './observe/members.js';
 
@@ -57,4 +58,9 @@ export function failoverLine(status: FailoverStatus): string {
     `automatic failover: ${votes} of ${voters} voters run${survivesPrimary(status) ? '' : ', too few to replace the primary'}`,
     ...faults.map(({ message }) => message),
   ].join('; ');
+}
+
+export function repmgrStatus(spec: Spec, observation: Observation): StatusPart {
+  const failover = failoverStatus(spec, observation);
+  return { json: { failover }, lines: failover ? [failoverLine(failover)] : [] };
 }

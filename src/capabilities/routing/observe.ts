@@ -1,22 +1,39 @@
 // Looks at the poolers and balancers. Their passwords are compared here, so none is sent.
-import { PgsteadyError } from '../../errors.js';
-import type { Connections } from '../../core/server/connection.js';
-import type { Files } from '../../core/server/files.js';
-import { shellOn } from '../../host/host.js';
-import { type RecordedProxy, sshFromRecord } from '../../core/server/record.js';
+import * as z from 'zod';
 import { recordAmong } from '../../core/observe/members.js';
-import { derivedPasswordOn } from '../../core/observe/passwords.js';
+import type { Survey } from '../../core/observe/observer.js';
 import { type Probe, line, sectionsFrom, sectionsUnder } from '../../core/observe/sections.js';
 import type { ObservedServer } from '../../core/observe/state.js';
+import { recordedMachine, sshFromRecord } from '../../core/server/record.js';
 import type { Spec } from '../../core/spec/spec.js';
+import { PgsteadyError } from '../../errors.js';
+import type { Files } from '../../host/files.js';
+import { shellOn } from '../../host/host.js';
 import { linesOf } from '../../text.js';
-import { tlsFactsOf } from '../tls/observe/certificates.js';
-import type { TlsFacts } from '../tls/observe/state.js';
-import { namesFor } from '../tls/spec/spec.js';
+import { type TlsFacts, namesFor, tlsFactsOf } from '../tls/index.js';
 import { SECRET_FILES, rolesOf } from './host/files.js';
 import { proxyInputs, proxyLayout } from './host/layout.js';
 import { routingScripts } from './scripts.js';
 import { type Proxy, listenPorts } from './spec/spec.js';
+
+declare module '../../core/observe/state.js' {
+  interface Observation {
+    /** The spec's, and then those that have left it. */
+    proxies?: ObservedProxy[];
+  }
+}
+
+declare module '../../core/server/record.js' {
+  interface ClusterRecord {
+    proxies?: RecordedProxy[];
+  }
+}
+
+const recordedProxy = z.object({ kind: z.enum(['pooler', 'balancer']), ...recordedMachine.shape });
+
+export type RecordedProxy = z.output<typeof recordedProxy>;
+
+export const PROXIES_ON_RECORD = { proxies: z.array(recordedProxy).optional() };
 
 export interface ProxyFacts {
   installed: boolean;
@@ -49,7 +66,12 @@ export interface ObservedProxy {
   message?: string;
 }
 
-function factsOf(spec: Spec, proxy: Proxy, probe: Probe, servers: readonly ObservedServer[]): ProxyFacts {
+function factsOf(
+  { spec, passwordOn }: Survey,
+  proxy: Proxy,
+  probe: Probe,
+  servers: readonly ObservedServer[],
+): ProxyFacts {
   const layout = proxyLayout(spec.name, proxy.kind);
   const all = sectionsUnder(probe, 'file:');
   const secrets = Object.values(SECRET_FILES).map(({ name }) => name);
@@ -64,7 +86,7 @@ function factsOf(spec: Spec, proxy: Proxy, probe: Probe, servers: readonly Obser
     version: /\d+\.\d+/.exec(probe.get('version') ?? line(probe, 'offered'))?.[0],
     files: Object.fromEntries(Object.entries(all).filter(([name]) => !secrets.includes(name))),
     passwordsFit: rolesOf(proxy).every((role) => {
-      const [file, password] = [SECRET_FILES[role], derivedPasswordOn(keeper, role)];
+      const [file, password] = [SECRET_FILES[role], passwordOn(keeper, role)];
       return file && file.name in all && (password === undefined || all[file.name] === file.text(password));
     }),
     serving: units.some((state) => state.includes(`Id=${layout.unit}`) && state.includes('ActiveState=active')),
@@ -88,11 +110,8 @@ function formerProxy(spec: Spec, { ssh, ...proxy }: RecordedProxy): Proxy {
 }
 
 /** The spec's are looked at while the servers are. */
-export async function observeProxies(
-  spec: Spec,
-  connections: Connections,
-  servers: Promise<readonly ObservedServer[]>,
-): Promise<ObservedProxy[]> {
+export async function observeProxies(survey: Survey): Promise<ObservedProxy[]> {
+  const { spec, connections, servers } = survey;
   const look = async (proxy: Proxy, leaving: boolean): Promise<ObservedProxy> => {
     try {
       const PORTS = listenPorts(spec, proxy.kind)
@@ -103,7 +122,7 @@ export async function observeProxies(
         ...proxyInputs(proxyLayout(spec.name, proxy.kind)),
         PORTS,
       });
-      return { proxy, leaving, facts: factsOf(spec, proxy, probe, await servers) };
+      return { proxy, leaving, facts: factsOf(survey, proxy, probe, await servers) };
     } catch (error) {
       if (!(error instanceof PgsteadyError)) throw error;
       return { proxy, leaving, message: error.message };

@@ -1,8 +1,8 @@
-import { tlsScripts } from '../tls/scripts.js';
+import { TLS_PROBE } from '../tls/index.js';
 import configure from './scripts/configure.sh';
 import hold from './scripts/hold.sh';
 import probe from './scripts/probe.sh';
 import lib from './scripts/proxy-lib.sh';
 import remove from './scripts/remove.sh';
 
-export const routingScripts = { configure: lib + configure, hold: lib + hold, probe: probe + tlsScripts.probe, remove };
+export const routingScripts = { configure: lib + configure, hold: lib + hold, probe: probe + TLS_PROBE.script, remove };

@@ -1,13 +1,14 @@
 // Installs, fetches and holds packages.
 import { readFileSync } from 'node:fs';
-import type { Context } from '../../core/apply/context.js';
+import type { Actions, Context } from '../../core/apply/context.js';
+import { RESTART_POLICY } from '../../core/server/scripts.js';
+import type { Spec } from '../../core/spec/spec.js';
 import { PgsteadyError, messageOf } from '../../errors.js';
 import type { Shell } from '../../host/host.js';
 import type { Inputs } from '../../host/shell.js';
-import type { Spec } from '../../core/spec/spec.js';
 import { linesOf } from '../../text.js';
-import { RESTART_POLICY, softwareScripts } from './scripts.js';
 import type { SoftwareOperation } from './plan/state.js';
+import { softwareScripts } from './scripts.js';
 
 const PGDG_URL = 'https://apt.postgresql.org/pub/repos/apt';
 
@@ -22,7 +23,13 @@ function sourceInputs({ postgres: { packages, repository } }: Spec): Inputs {
   }
 }
 
-async function runApt(context: Context, name: string, shell: Shell, script: string, inputs: Inputs): Promise<void> {
+async function runApt(
+  context: Context,
+  name: string,
+  script: string,
+  inputs: Inputs,
+  shell: Shell = context.control(name),
+): Promise<void> {
   const onStderr = (line: string): boolean => {
     const isWait = line.startsWith('waiting: ');
     if (isWait) context.progress.note(`${name} waits ${line.slice('waiting: '.length)}`);
@@ -53,24 +60,25 @@ export function installPackages(
     CLIENT: '',
     ...sourceInputs(context.spec),
   };
-  return runApt(context, name, shell, softwareScripts.install, { ...usual, ...inputs });
+  return runApt(context, name, softwareScripts.install, { ...usual, ...inputs }, shell);
 }
 
-export function changeSoftware(context: Context, server: string, operation: SoftwareOperation): Promise<void> {
-  const control = context.control(server);
-  switch (operation.action) {
-    case 'install':
-      return installPackages(context, server, control, operation.packages, {
-        MINOR: operation.minor,
-        OR_NEWER: operation.orNewer,
-        EXTENSIONS: operation.extensions.join('\n'),
-      });
-    case 'hold':
-      return runApt(context, server, control, softwareScripts.hold, { HELD: operation.held });
-    default:
-      return runApt(context, server, control, softwareScripts.minor, {
-        MINOR: operation.minor,
-        FETCH: operation.action === 'fetch',
-      });
-  }
-}
+export const softwareActions: Actions<SoftwareOperation> = {
+  install: {
+    run: (context, { packages, minor, orNewer, extensions }, { server }) =>
+      installPackages(context, server, context.control(server), packages, {
+        MINOR: minor,
+        OR_NEWER: orNewer,
+        EXTENSIONS: extensions.join('\n'),
+      }),
+  },
+  fetch: {
+    run: (context, { minor }, { server }) =>
+      runApt(context, server, softwareScripts.minor, { MINOR: minor, FETCH: true }),
+  },
+  upgrade: {
+    run: (context, { minor }, { server }) =>
+      runApt(context, server, softwareScripts.minor, { MINOR: minor, FETCH: false }),
+  },
+  hold: { run: (context, { held }, { server }) => runApt(context, server, softwareScripts.hold, { HELD: held }) },
+};

@@ -1,12 +1,17 @@
 // The programs that a server has, and those that it runs.
-import { extensionsOf } from '../access/spec/spec.js';
-import { repmgrPackage } from '../repmgr/spec/spec.js';
 import type { ProbePart } from '../../core/observe/probe.js';
 import { type Probe, line } from '../../core/observe/sections.js';
+import { needed } from '../../core/spec/needs.js';
 import type { Spec } from '../../core/spec/spec.js';
 import { linesOf } from '../../text.js';
 import { softwareScripts } from './scripts.js';
-import { newSettingsIn } from '../../core/spec/setting-rules.js';
+import { packagesOf } from './spec/spec.js';
+
+declare module '../../core/observe/state.js' {
+  interface SeenServer {
+    software?: SoftwareFacts;
+  }
+}
 
 export interface SoftwareFacts {
   /** The installed version, such as 17.10. */
@@ -31,16 +36,9 @@ export function softwareProbe(spec: Spec): ProbePart {
     inputs: {
       MINOR: spec.postgres.minorVersion,
       EXTRA_PACKAGES: packagesOf(spec).join(' '),
-      EXTENSIONS: extensionsOf(spec).join('\n'),
-      ASK_SETTINGS: newSettingsIn(spec).length > 0,
-      ASK_LOCALES: spec.databases.some(({ locale }) => locale !== undefined),
+      EXTENSIONS: needed(spec, 'extensions').join('\n'),
     },
   };
-}
-
-/** What every server needs besides PostgreSQL itself. */
-export function packagesOf({ postgres, failover }: Spec): string[] {
-  return [...new Set([...postgres.extraPackages, ...(failover ? [repmgrPackage(postgres.version ?? 0)] : [])])];
 }
 
 export function softwareOf(probe: Probe, major: number): SoftwareFacts {

@@ -1,32 +1,25 @@
 import { posix } from 'node:path';
-import { failoverLayout, witnessLayout } from '../repmgr/host/layout.js';
-import type { Context } from '../../core/apply/context.js';
-import { fileInputs } from '../../core/server/files.js';
-import type { Inputs } from '../../host/shell.js';
+import type { Actions, Context } from '../../core/apply/context.js';
 import type { OperationOf } from '../../core/plan/plan.js';
-import { allSettled } from '../../promises.js';
-import { proxyLayout } from '../routing/host/layout.js';
+import { fileInputs } from '../../host/files.js';
 import { revealSecret } from '../../host/secrets.js';
+import type { Inputs } from '../../host/shell.js';
+import { allSettled } from '../../promises.js';
 import { AUTHORITY_DAYS } from './host/lifetimes.js';
 import { nameInputs, renewalPaths } from './host/renewal.js';
-import { tlsScripts } from './scripts.js';
 import { parseCertificates } from './observe/certificates.js';
 import { parseKey, readCertificates } from './observe/provided.js';
 import { NEW_AUTHORITY, type Place, type TlsOperation } from './plan/state.js';
+import { tlsScripts } from './scripts.js';
 
 async function runAt(
   context: Context,
-  { name, directory, proxy, witness }: Place,
+  { name, directory, machine, reloadUnit }: Place,
   script: string,
   inputs: Inputs,
 ): Promise<string> {
-  const machine = proxy ?? witness;
   const shell = machine ? await context.machine(machine) : context.control(name);
-  // libpq reads the roots for each connection, so a balancer has nothing to reload.
-  const unit = witness
-    ? failoverLayout(witnessLayout(context.spec)).serverUnit
-    : proxy?.kind === 'pooler' && proxyLayout(context.spec.name, proxy.kind).unit;
-  return shell.run(script, { TLS_DIR: directory, RELOAD_UNIT: unit, ...inputs });
+  return shell.run(script, { TLS_DIR: directory, RELOAD_UNIT: reloadUnit, ...inputs });
 }
 
 async function trust(context: Context, { authority, places }: OperationOf<'trust'>): Promise<void> {
@@ -70,13 +63,8 @@ async function renewal(context: Context, server: string, { directory, files }: O
   });
 }
 
-export function changeTls(context: Context, server: string, operation: TlsOperation): Promise<void> {
-  switch (operation.action) {
-    case 'trust':
-      return trust(context, operation);
-    case 'certificate':
-      return certificate(context, operation);
-    case 'renewal':
-      return renewal(context, server, operation);
-  }
-}
+export const tlsActions: Actions<TlsOperation> = {
+  trust: { run: trust },
+  certificate: { run: certificate },
+  renewal: { run: (context, operation, { server }) => renewal(context, server, operation) },
+};

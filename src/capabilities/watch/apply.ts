@@ -1,29 +1,29 @@
 // Passes the events of a run on. No step waits for that, and its failure is only a warning.
-import { messageOf } from '../../errors.js';
+import type { Actions } from '../../core/apply/context.js';
+import type { Listener } from '../../core/apply/journal.js';
 import type { Connection } from '../../core/server/connection.js';
-import { HostError, type Shell, shellOn } from '../../host/host.js';
 import type { JournalEvent } from '../../core/server/journal.js';
+import { messageOf } from '../../errors.js';
+import { HostError, shellOn } from '../../host/host.js';
+import type { NotifyOperation } from './plan.js';
 import installScript from './scripts/install-notifier.sh';
 import sendScript from './scripts/send-event.sh';
-import type { NotifyOperation } from './plan.js';
 
-/** The server records these jobs by itself, and passes them on. */
-const SELF_RECORDED = new Set(['backup', 'close-gap']);
+export const watchActions: Actions<NotifyOperation> = {
+  notify: {
+    run: (context, { notifier }, { server }) => context.control(server).run(installScript, { NOTIFIER: notifier }),
+  },
+};
 
-export async function installNotifier(shell: Shell, { notifier }: NotifyOperation): Promise<void> {
-  await shell.run(installScript, { NOTIFIER: notifier });
-}
-
-export class Notifications {
+export class Notifications implements Listener {
   private readonly pending: Promise<void>[] = [];
   private failed = false;
 
   constructor(private readonly warn: (message: string) => void) {}
 
   /** From the first of `connections` that is still there. */
-  send(event: JournalEvent, connections: readonly Connection[]): void {
-    if (event.outcome !== 'started' && !SELF_RECORDED.has(event.action))
-      this.pending.push(this.deliver(event, connections));
+  hear(event: JournalEvent, connections: readonly Connection[]): void {
+    if (event.outcome !== 'started') this.pending.push(this.deliver(event, connections));
   }
 
   async settle(): Promise<void> {

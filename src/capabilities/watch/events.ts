@@ -1,9 +1,9 @@
 // The cluster's history, from the journals of all of its servers.
+import type { Observation } from '../../core/observe/state.js';
 import type { Connections } from '../../core/server/connection.js';
-import { shellOn } from '../../host/host.js';
 import { type JournalEvent, parseEvent } from '../../core/server/journal.js';
 import { layoutInputs } from '../../core/server/layout.js';
-import type { Observation } from '../../core/observe/state.js';
+import { shellOn } from '../../host/host.js';
 import { linesOf } from '../../text.js';
 import script from './scripts/journals.sh';
 

@@ -1,7 +1,14 @@
 // The script that each server keeps in order to pass events on.
 import type { Spec } from '../../core/spec/spec.js';
-import type { Notify } from './spec.js';
 import script from './scripts/notify.pl';
+import type { Notify } from './spec.js';
+
+declare module '../../core/observe/state.js' {
+  interface SeenServer {
+    /** The script that passes events on. */
+    notifier?: string;
+  }
+}
 
 const SEPARATOR = '__DATA__\n';
 

@@ -1,9 +1,15 @@
-import { variablesIn } from '../../core/server/environment.js';
+import { lacksSecret } from '../../core/plan/config/secrets.js';
 import type { Draft } from '../../core/plan/draft.js';
 import type { Change } from '../../core/plan/plan.js';
+import { variablesIn } from '../../core/server/environment.js';
 import { HIDDEN_CHANGE, maskedCommand } from '../../core/spec/masking.js';
 import { notifierFor, notifyIn } from './notifier.js';
-import { lacksSecret } from '../../core/plan/config/secrets.js';
+
+declare module '../../core/plan/plan.js' {
+  interface Operations {
+    watch: NotifyOperation;
+  }
+}
 
 export interface NotifyOperation {
   action: 'notify';

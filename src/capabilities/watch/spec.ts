@@ -1,28 +1,31 @@
 // The key `notify`, and the kinds of event.
 import * as z from 'zod';
-import { command, environment, fault, text } from '../../core/spec/fields.js';
+import { command, environment, text } from '../../core/spec/fields.js';
+import { needed } from '../../core/spec/needs.js';
+import type { Problem } from '../../core/spec/problem.js';
+import { type Environment, resolveEnvironment } from '../../core/spec/references.js';
+import type { SpecDocument } from '../../core/spec/schema.js';
+import type { Spec } from '../../core/spec/spec.js';
 import { didYouMean } from '../../text.js';
 
-// prettier-ignore
-const EVENT_ACTIONS = [
-  'apply', 'adopt', 'install', 'prepare', 'initdb', 'record', 'credentials', 'configure', 'start', 'restart', 'stop',
-  'create-slot', 'drop-slot', 'clone', 'rewind', 'switchover', 'failover', 'fence', 'reinstate', 'purge', 'notify',
-  'prepare-backup', 'configure-backup', 'remove-backup', 'create-stanza', 'verify-archive', 'close-gap', 'retention',
-  'schedule', 'restore', 'clone-backup', 'backup', 'drill', 'archive', 'fetch', 'upgrade', 'hold', 'trust',
-  'certificate', 'roles', 'database', 'extensions', 'drop', 'install-proxy', 'configure-proxy', 'remove-proxy',
-  'register', 'configure-failover', 'witness', 'pause-failover', 'resume-failover', 'remove-failover', 'rejoin',
-  'waive-lease', 'renewal', 'environment',
-] as const;
+declare module '../../core/spec/spec.js' {
+  interface Spec {
+    notify?: Notify;
+  }
+}
 
-export type EventAction = (typeof EVENT_ACTIONS)[number];
+export interface Notify {
+  command: string;
+  events?: string[];
+  environment?: Environment;
+}
 
 /** The kind of an event is its action, and its outcome too unless that is `done`. */
-const KINDS = [...EVENT_ACTIONS.flatMap((action) => [action, `${action}-failed`]), 'backup-overdue'];
-
-export function kindFault(kind: string): { cause: string; hint: string } | undefined {
-  if (KINDS.includes(kind)) return undefined;
+export function kindFault(spec: Spec, kind: string): { cause: string; hint: string } | undefined {
+  const kinds = [...needed(spec, 'events').flatMap((action) => [action, `${action}-failed`]), 'backup-overdue'];
+  if (kinds.includes(kind)) return undefined;
   const hint =
-    didYouMean(kind, KINDS) ?? "Name a plan's action, apply, backup, drill or archive, with or without -failed.";
+    didYouMean(kind, kinds) ?? "Name a plan's action, apply, backup, drill or archive, with or without -failed.";
   return { cause: `"${kind}" is not a kind of event.`, hint };
 }
 
@@ -32,14 +35,24 @@ export const notifySchema = z.strictObject({
   ),
   environment,
   events: z
-    .array(
-      text().superRefine((kind, context) => {
-        const found = kindFault(kind);
-        if (found) context.addIssue({ code: 'custom', message: fault(found.cause, found.hint).error });
-      }),
-    )
+    .array(text())
     .optional()
     .describe('The kinds to pass on, such as `failover` or `backup-failed`. By default, all.'),
 });
 
-export type Notify = z.output<typeof notifySchema>;
+export const watchKeys = {
+  notify: notifySchema.optional().describe('Passes events on, those of timers too. Its failure stops nothing.'),
+};
+
+export type WatchDocument = SpecDocument<typeof watchKeys>;
+
+export function resolveNotify({ notify }: WatchDocument): Partial<Spec> {
+  return { notify: notify && { ...notify, environment: resolveEnvironment(notify.environment) } };
+}
+
+export function* eventProblems({ notify }: WatchDocument, spec: Spec): Generator<Problem> {
+  for (const [index, kind] of (notify?.events ?? []).entries()) {
+    const found = kindFault(spec, kind);
+    if (found) yield { path: ['notify', 'events', index], ...found };
+  }
+}

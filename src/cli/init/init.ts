@@ -2,9 +2,9 @@
 import { existsSync, lstatSync, mkdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { type Document, isMap, isSeq, parseDocument } from 'yaml';
-import { print, writeResult } from '../output.js';
 import { PgsteadyError, messageOf } from '../../errors.js';
 import { indent } from '../../text.js';
+import { print, writeResult } from '../output.js';
 import { STACKS, commonFiles, declarationFor, programFiles } from './scaffold.js';
 
 const INSTALLED = 'node_modules/pgsteady';

@@ -1,10 +1,10 @@
 // The files of a new project.
+import yamlProject from './templates/Pulumi.yaml.txt';
 import applyWorkflow from './templates/apply.yml.txt';
 import base from './templates/base.yaml.txt';
 import driftWorkflow from './templates/drift.yml.txt';
 import program from './templates/index.ts.txt';
 import promoteWorkflow from './templates/promote.yml.txt';
-import yamlProject from './templates/Pulumi.yaml.txt';
 import reviewWorkflow from './templates/review.yml.txt';
 import setupAction from './templates/setup-action.yml.txt';
 import stack from './templates/stack.yaml.txt';

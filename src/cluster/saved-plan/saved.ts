@@ -2,10 +2,10 @@
 import { createHash } from 'node:crypto';
 import * as z from 'zod';
 import type { Observation } from '../../core/observe/state.js';
-import { maskedCommand, redact, withoutSecrets } from '../../core/spec/masking.js';
-import type { Spec } from '../../core/spec/spec.js';
 import { planJson, planSchema, stepSchema } from '../../core/plan/json.js';
 import type { Plan } from '../../core/plan/plan.js';
+import { maskedCommand, redact, withoutSecrets } from '../../core/spec/masking.js';
+import type { Spec } from '../../core/spec/spec.js';
 import { version1Hash } from './version-1/hash.js';
 
 export const SAVED_PLAN_VERSION = 1;
@@ -47,6 +47,7 @@ const PRIVATE_KEYS = new Set([
   'ssh',
   'secrets',
   'bareKeys',
+  'needs',
   'key',
   'password',
   'privateKey',

@@ -1,25 +1,11 @@
 // Whether the plan for the servers as they are now is the one that was reviewed.
-import { PgsteadyError } from '../../errors.js';
 import type { Observation } from '../../core/observe/state.js';
-import { indent } from '../../text.js';
 import { PLUMBING, disturbs } from '../../core/plan/plan.js';
+import { PgsteadyError } from '../../errors.js';
+import { indent } from '../../text.js';
+import { TRAITS } from '../capabilities.js';
 import { type FreshPlan, LEFT_IN_CONFIG, type SavedPlan, type SavedStep, hashVersion, planId } from './saved.js';
 import { comparableSteps } from './version-1/steps.js';
-
-/** Traffic and the servers' own timers bring these about, or do them first. None changes what the spec says. */
-const HOUSEKEEPING = new Set(['record', 'verify-archive', 'close-gap', 'backup']);
-
-/** What it can take to finish a step that was cut short. Any consent that these need is still asked for. */
-const FINISHED_BY: Record<string, string[]> = {
-  switchover: ['failover', 'reinstate', 'switchover', 'start', 'configure', 'fence'],
-  failover: ['failover', 'reinstate', 'start', 'restart', 'configure', 'fence'],
-  rewind: ['clone', 'clone-backup', 'start'],
-  clone: ['start', 'restart'],
-  'clone-backup': ['clone', 'start', 'restart'],
-};
-
-/** Steps after which a server has no configuration to compare with. */
-const MAKES_DATA = new Set(['initdb', 'restore', 'adopt', 'clone', 'clone-backup', 'rewind']);
 
 /** A reason names sizes, positions and backups, which move, so it counts only where the spec has changed. */
 function describe({ server, place, action, impact, changes, reason }: SavedStep, withReason = false): string {
@@ -32,7 +18,7 @@ function describe({ server, place, action, impact, changes, reason }: SavedStep,
 
 function differences(reviewed: SavedStep[], now: SavedStep[], withReasons = false): string[] {
   const [was, is] = [reviewed, now].map((steps) =>
-    steps.filter(({ action }) => !HOUSEKEEPING.has(action)).map((step) => describe(step, withReasons)),
+    steps.filter(({ action }) => !TRAITS[action]?.isHousekeeping).map((step) => describe(step, withReasons)),
   );
   if (!was || !is || was.join('\n') === is.join('\n')) return [];
   const added = [...is];
@@ -44,11 +30,12 @@ function differences(reviewed: SavedStep[], now: SavedStep[], withReasons = fals
 /** What is left of an interrupted run is not always the tail of its steps, but it must change nothing more. */
 function beyondFinishing(reviewed: SavedStep[], now: SavedStep[]): string[] {
   const names = new Set(reviewed.flatMap(({ changes }) => changes.map(({ name }) => name)));
-  const made = new Set(reviewed.filter(({ action }) => MAKES_DATA.has(action)).map(({ server }) => server));
-  const finishing = new Set(reviewed.flatMap(({ action }) => FINISHED_BY[action] ?? []));
+  const made = new Set(reviewed.filter(({ action }) => TRAITS[action]?.data).map(({ server }) => server));
+  // Any consent that these need is still asked for.
+  const finishing = new Set(reviewed.flatMap(({ action }) => TRAITS[action]?.finishedBy ?? []));
   const isFinishing = ({ server, action, impact, changes }: SavedStep): boolean =>
     (!disturbs(impact) ||
-      finishing.has(action) ||
+      finishing.has(TRAITS[action]?.standsInFor ?? action) ||
       reviewed.some((step) => step.server === server && step.action === action)) &&
     (made.has(server) ||
       changes.every(({ name, origin }) => names.has(name) || (PLUMBING.has(name) && origin === undefined)));

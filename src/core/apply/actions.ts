@@ -1,17 +1,7 @@
-// What each action of a plan does.
-import { changeCatalog } from '../../capabilities/access/apply.js';
-import { takeOver } from '../../capabilities/adopt/apply.js';
-import { performBackupStep } from '../../capabilities/backup/apply/actions.js';
-import { changeFailover } from '../../capabilities/repmgr/apply.js';
+import type { BookkeepingOperation, LifecycleOperation, OperationOf } from '../plan/plan.js';
 import { scripts } from '../server/scripts.js';
-import type { Step } from '../plan/plan.js';
-import { changeProxy } from '../../capabilities/routing/apply/actions.js';
-import { changeSoftware } from '../../capabilities/software/apply.js';
-import { changeTls } from '../../capabilities/tls/apply.js';
-import { installNotifier } from '../../capabilities/watch/apply.js';
 import { configure } from './configure.js';
-import type { Context } from './context.js';
-import type { ServerControl } from './control.js';
+import type { Actions, Context } from './context.js';
 import { clone, rewind } from './copies.js';
 import { credentials } from './credentials.js';
 import { makeFirstData } from './first-data.js';
@@ -20,81 +10,61 @@ import { failover, reinstate, switchover } from './promotion.js';
 import { record } from './record.js';
 import { restart } from './restart.js';
 import { createSlot } from './slots.js';
+// What each of the core's actions does.
 
-export async function perform(context: Context, step: Step): Promise<void> {
-  const { operation, server } = step;
-  // Only a capability's steps can be for a machine with no server.
-  const control = (): ServerControl => context.control(server);
-  switch (operation.action) {
-    case 'install':
-    case 'fetch':
-    case 'upgrade':
-    case 'hold':
-      return changeSoftware(context, server, operation);
-    case 'trust':
-    case 'certificate':
-    case 'renewal':
-      return changeTls(context, server, operation);
-    case 'roles':
-    case 'database':
-    case 'extensions':
-    case 'drop':
-      return changeCatalog(context, server, operation);
-    case 'install-proxy':
-    case 'configure-proxy':
-    case 'remove-proxy':
-      return changeProxy(context, operation);
-    case 'register':
-    case 'configure-failover':
-    case 'witness':
-    case 'pause-failover':
-    case 'resume-failover':
-    case 'waive-lease':
-    case 'remove-failover':
-      return changeFailover(context, server, operation);
-    case 'prepare':
-      return control().prepare();
-    case 'initdb':
-      return makeFirstData(context, server, operation, () => control().initdb(operation.encoding, operation.locale));
-    case 'record':
-      return record(context, operation);
-    case 'credentials':
-      return credentials(context, server, operation);
-    case 'configure':
-      return configure(context, server, operation);
-    case 'start':
-      await control().start(operation.startup);
-      return operation.upstream === undefined ? undefined : awaitStreaming(context, server, operation.upstream);
-    case 'restart':
-      return restart(context, server, operation);
-    case 'create-slot':
-      return createSlot(context, server, operation);
-    case 'drop-slot':
-      return control().dropSlot(operation.slot);
-    case 'clone':
-      return clone(context, step, operation.source, operation.aside);
-    case 'rewind':
-      return rewind(context, step, operation);
-    case 'switchover':
-      return switchover(context, server, operation);
-    case 'failover':
-      return failover(context, server, operation);
-    case 'fence':
-      return control().fence();
-    case 'reinstate':
-      return reinstate(context, server, operation);
-    case 'stop':
-      return control().stop(true);
-    case 'purge':
-      return control().purge();
-    case 'environment':
-      await control().run(scripts.environment, { OWNER: operation.owner, FILE: operation.file });
-      return;
-    case 'notify':
-      return installNotifier(control(), operation);
-    case 'adopt':
-      return takeOver(control(), operation);
-    default:
-      await performBackupStep(context, step, operation);
-  }
+async function start(context: Context, server: string, { startup, upstream }: OperationOf<'start'>): Promise<void> {
+  await context.control(server).start(startup);
+  if (upstream !== undefined) await awaitStreaming(context, server, upstream);
 }
+
+/** By systemd or pg_ctl, with nothing in between. */
+export const directActions: Actions<LifecycleOperation> = {
+  prepare: { run: (context, _operation, { server }) => context.control(server).prepare() },
+  initdb: {
+    data: 'first',
+    run: (context, operation, { server }) =>
+      makeFirstData(context, server, operation, () =>
+        context.control(server).initdb(operation.encoding, operation.locale),
+      ),
+  },
+  configure: { run: (context, operation, { server }) => configure(context, server, operation) },
+  start: { run: (context, operation, { server }) => start(context, server, operation) },
+  restart: { run: (context, operation, { server }) => restart(context, server, operation) },
+  stop: { takesAway: true, run: (context, _operation, { server }) => context.control(server).stop(true) },
+  'create-slot': { run: (context, operation, { server }) => createSlot(context, server, operation) },
+  'drop-slot': { run: (context, { slot }, { server }) => context.control(server).dropSlot(slot) },
+  clone: {
+    data: 'copy',
+    isSlow: true,
+    // Each takes two of the primary's senders, and a share of its disk's bandwidth.
+    mostAtOnce: 4,
+    finishedBy: ['start', 'restart'],
+    run: (context, { source, aside }, step) => clone(context, step, source, aside),
+  },
+  rewind: {
+    data: 'copy',
+    finishedBy: ['clone', 'start'],
+    run: (context, operation, step) => rewind(context, step, operation),
+  },
+  switchover: {
+    takesAway: true,
+    finishedBy: ['failover', 'reinstate', 'switchover', 'start', 'configure', 'fence'],
+    run: (context, operation, { server }) => switchover(context, server, operation),
+  },
+  failover: {
+    finishedBy: ['failover', 'reinstate', 'start', 'restart', 'configure', 'fence'],
+    run: (context, operation, { server }) => failover(context, server, operation),
+  },
+  fence: { run: (context, _operation, { server }) => context.control(server).fence() },
+  reinstate: { run: (context, operation, { server }) => reinstate(context, server, operation) },
+  purge: { run: (context, _operation, { server }) => context.control(server).purge() },
+};
+
+export const bookkeepingActions: Actions<BookkeepingOperation> = {
+  record: { isHousekeeping: true, run: record },
+  credentials: { run: (context, operation, { server }) => credentials(context, server, operation) },
+  environment: {
+    run: (context, { owner, file }, { server }) =>
+      context.control(server).run(scripts.environment, { OWNER: owner, FILE: file }),
+  },
+};

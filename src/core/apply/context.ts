@@ -1,8 +1,8 @@
 import { PgsteadyError } from '../../errors.js';
 import { type Host, HostError, type Shell } from '../../host/host.js';
-import type { Step } from '../plan/plan.js';
-import type { Machine } from '../spec/machine.js';
+import type { Machine } from '../../host/machine.js';
 import type { StackConfig } from '../../host/secrets.js';
+import type { ActionTraits, ClientHold, Operation, Step } from '../plan/plan.js';
 import type { Spec } from '../spec/spec.js';
 import type { ServerControl } from './control.js';
 
@@ -25,6 +25,9 @@ export interface Context {
   machine(machine: Machine): Promise<Shell>;
   /** For a script that is talked to while it runs. */
   host(machine: Machine): Promise<Host>;
+  actions: Actions<Operation>;
+  /** By the name of the capability. */
+  clientHolders: ReadonlyMap<string, ClientHolder>;
   spec: Spec;
   config: StackConfig;
   rollout: Spec['rollout'];
@@ -47,4 +50,19 @@ export class Interrupted extends PgsteadyError {
 /** A failure on a server that can still be worked on. */
 export function isRecoverable(error: unknown): error is PgsteadyError {
   return error instanceof PgsteadyError && !(error instanceof HostError) && !(error instanceof Interrupted);
+}
+
+export interface Action<Own> extends ActionTraits {
+  run(context: Context, operation: Own, step: Step): Promise<unknown>;
+}
+
+/** How each of these operations is carried out, by its action. */
+export type Actions<Some extends { action: string }> = { [Name in Some['action']]: Action<Some & { action: Name }> };
+
+/** Carries out a `ClientHold`. Each method may take the hold with the details that its own capability has added. */
+export interface ClientHolder {
+  /** Runs `work`, which begins the pause of writes. Clients go to the new place if that succeeds, and back if it fails. */
+  withPause(context: Context, hold: ClientHold, work: (begin: () => Promise<void>) => Promise<void>): Promise<void>;
+  /** Runs `work` while the server gets no new reader. */
+  whileDrained(context: Context, hold: ClientHold, work: () => Promise<void>): Promise<void>;
 }

@@ -1,11 +1,11 @@
 // The seam between steps and servers. Steps decide what is done and wait for it; a control knows how, on its host.
-import type { ServerConfig } from '../server/files.js';
 import type { Shell } from '../../host/host.js';
-import type { ClusterRecord } from '../server/record.js';
-import type { DataDirectory, Disk, Footprint, Replication } from '../observe/state.js';
-import type { CloneSource, Startup } from '../plan/plan.js';
 import type { Settings } from '../../postgres/catalogue.js';
 import type { Lsn } from '../../postgres/wal.js';
+import type { DataDirectory, Disk, Footprint, Replication } from '../observe/state.js';
+import type { CloneSource, Startup } from '../plan/plan.js';
+import type { ServerConfig } from '../server/files.js';
+import type { ClusterRecord } from '../server/record.js';
 import type { Handover } from './handover-files.js';
 
 /** Each method is whole on the server: it runs to its end there even if the caller dies. `run` is for

@@ -1,8 +1,8 @@
 // The replication password, and those that are derived from it.
 import { PgsteadyError } from '../../errors.js';
-import type { OperationOf } from '../plan/plan.js';
 import { derivedPassword, generatePassword } from '../../postgres/scram.js';
 import { allSettled } from '../../promises.js';
+import type { OperationOf } from '../plan/plan.js';
 import type { Context } from './context.js';
 
 export async function credentials(

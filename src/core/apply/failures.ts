@@ -1,7 +1,7 @@
 // What a run does once a step has failed, and what it says at the end.
 import { PgsteadyError } from '../../errors.js';
-import type { Notice, Plan, PlanOptions, Step } from '../plan/plan.js';
 import { countOf, indent, listOf } from '../../text.js';
+import type { Notice, Plan, PlanOptions, Step } from '../plan/plan.js';
 import type { Attempt } from './run-steps.js';
 
 /** The options for the plan that leaves the failed work out. What was asked for once is not done twice. */

@@ -1,8 +1,8 @@
 // The seam between a run and the world. The runner decides when to look, lock and act; a fleet knows how.
 import type { Host } from '../../host/host.js';
-import type { Observation } from '../observe/state.js';
-import type { Machine } from '../spec/machine.js';
+import type { Machine } from '../../host/machine.js';
 import type { StackConfig } from '../../host/secrets.js';
+import type { Observation } from '../observe/state.js';
 import type { Server } from '../spec/spec.js';
 import type { Clock } from './context.js';
 import type { ServerControl } from './control.js';

@@ -1,9 +1,9 @@
 // The conditions that steps wait for. Each asks the servers, never the plan.
-import type { Replication, Sender } from '../observe/state.js';
-import type { QuorumGate } from '../plan/plan.js';
 import { applicationName } from '../../postgres/names.js';
 import { type Lsn, PAGE_BYTES, mayEndMidRecord } from '../../postgres/wal.js';
 import { countOf, listOf } from '../../text.js';
+import type { Replication, Sender } from '../observe/state.js';
+import type { QuorumGate } from '../plan/plan.js';
 import type { Context } from './context.js';
 import { Hopeless, waitFor } from './wait.js';
 

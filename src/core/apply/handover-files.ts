@@ -1,16 +1,16 @@
 // What each of the two servers of a switchover is left, so that they can end it if the run goes away.
-import { type Files, fileInputs, managedFile } from '../server/files.js';
-import type { Layout } from '../server/layout.js';
-import { scripts } from '../server/scripts.js';
-import event from '../server/scripts/event.pl';
+import { type Files, fileInputs, managedFile } from '../../host/files.js';
 import type { Inputs } from '../../host/shell.js';
 import { standaloneScript } from '../../host/standalone.js';
-import type { Startup } from '../plan/plan.js';
 import { renderSettings } from '../../postgres/conf-file.js';
 import { applicationName } from '../../postgres/names.js';
 import { quoteLiteral } from '../../postgres/quote.js';
-import { startInputs } from './script-inputs.js';
+import type { Startup } from '../plan/plan.js';
+import type { Layout } from '../server/layout.js';
+import { scripts } from '../server/scripts.js';
+import event from '../server/scripts/event.pl';
 import type { Spec } from '../spec/spec.js';
+import { startInputs } from './script-inputs.js';
 
 export interface Handover {
   /** The epoch that the record gives the target. */

@@ -1,22 +1,22 @@
 // A fleet of real hosts, reached locally or over SSH.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Connections } from '../server/connection.js';
 import type { Host } from '../../host/host.js';
-import { observe } from '../observe/observe.js';
-import type { Observation } from '../observe/state.js';
-import { planId } from '../../cluster/saved-plan/saved.js';
-import type { Machine } from '../spec/machine.js';
+import type { Machine } from '../../host/machine.js';
 import type { StackConfig } from '../../host/secrets.js';
+import { observeWith } from '../observe/observe.js';
+import type { Observer } from '../observe/observer.js';
+import { observeSecrets } from '../observe/secrets.js';
+import type { Observation } from '../observe/state.js';
+import type { Connections } from '../server/connection.js';
+import { quotableParts } from '../spec/masking.js';
 import type { Server, Spec } from '../spec/spec.js';
 import type { Clock } from './context.js';
 import type { ServerControl } from './control.js';
 import type { Fleet } from './fleet.js';
-import { Journal } from './journal.js';
+import { Journal, type Listener } from './journal.js';
 import { Locks } from './lock.js';
 import type { Job } from './runner.js';
 import { HostedServer } from './server-control.js';
-import { observeSecrets } from '../observe/secrets.js';
-import { quotableParts } from '../spec/masking.js';
 
 export class HostedFleet implements Fleet {
   readonly journal: Journal;
@@ -27,8 +27,10 @@ export class HostedFleet implements Fleet {
   private readonly secrets: string[];
 
   constructor(
-    { spec, saved, progress }: Job,
+    { spec, progress }: Pick<Job, 'spec' | 'progress'>,
     private readonly connections: Connections,
+    private readonly observers: readonly Observer[],
+    journal: { plan?: string; listeners: readonly Listener[] },
   ) {
     this.spec = spec;
     this.config = connections.config;
@@ -36,12 +38,11 @@ export class HostedFleet implements Fleet {
     this.locks = new Locks((server) =>
       progress.note(`waiting for a step that an earlier run left running on ${server}`),
     );
-    const warn = (message: string): void => progress.note(`warning: ${message}`);
-    this.journal = new Journal(this.locks, saved && planId(saved.plan), spec.notify && warn);
+    this.journal = new Journal(this.locks, journal.plan, journal.listeners);
   }
 
   observe(): Promise<Observation> {
-    return observe(this.spec, this.connections);
+    return observeWith(this.observers, this.spec, this.connections, {});
   }
 
   isLocked(server: string): boolean {

@@ -2,11 +2,11 @@
 import { randomUUID } from 'node:crypto';
 import { createInterface } from 'node:readline';
 import { PgsteadyError, messageOf } from '../../errors.js';
-import type { Connection } from '../server/connection.js';
 import { type RunningScript, startScript } from '../../host/host.js';
+import { allSettled } from '../../promises.js';
+import type { Connection } from '../server/connection.js';
 import { whoAmI } from '../server/journal.js';
 import { scripts } from '../server/scripts.js';
-import { allSettled } from '../../promises.js';
 
 const HEARTBEAT_MS = 2000;
 const LEASE_SECONDS = 20;

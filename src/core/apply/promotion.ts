@@ -1,10 +1,10 @@
 // The steps that move the right to take writes.
 import { PgsteadyError, followedBy } from '../../errors.js';
-import type { ServerConfig } from '../server/files.js';
-import type { OperationOf } from '../plan/plan.js';
 import { type Lsn, formatLsn } from '../../postgres/wal.js';
-import { withPause } from '../../capabilities/routing/apply/clients.js';
+import type { OperationOf } from '../plan/plan.js';
+import type { ServerConfig } from '../server/files.js';
 import { checkpointAhead, prepareShutdown } from './checkpoints.js';
+import { withPause } from './clients.js';
 import { type Context, isRecoverable } from './context.js';
 import { awaitCaughtUp, awaitStreaming, hasSender } from './gates.js';
 import { writeRecords } from './record.js';

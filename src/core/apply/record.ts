@@ -1,6 +1,6 @@
 import { PgsteadyError } from '../../errors.js';
-import type { OperationOf, RecordWrite } from '../plan/plan.js';
 import { allSettled } from '../../promises.js';
+import type { OperationOf, RecordWrite } from '../plan/plan.js';
 import type { Context } from './context.js';
 import { awaitQuorum } from './gates.js';
 

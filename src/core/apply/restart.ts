@@ -1,10 +1,10 @@
 // Restarts one server, and undoes that if replication does not come back.
 import { isDeepStrictEqual } from 'node:util';
 import { PgsteadyError } from '../../errors.js';
-import type { OperationOf, Startup } from '../plan/plan.js';
 import { LIMITS, isLimit } from '../../postgres/catalogue.js';
-import { whileDrained, withPause } from '../../capabilities/routing/apply/clients.js';
+import type { OperationOf, Startup } from '../plan/plan.js';
 import { checkpointAhead, prepareShutdown } from './checkpoints.js';
+import { whileDrained, withPause } from './clients.js';
 import type { Context } from './context.js';
 import { awaitCaughtUp, awaitQuorum, awaitReplayed, awaitStreaming } from './gates.js';
 import { Hopeless, waitFor } from './wait.js';
@@ -38,7 +38,7 @@ async function stopAndStart(
   { startup, clients }: OperationOf<'restart'>,
 ): Promise<void> {
   const control = context.control(server);
-  if (!startup.asPrimary && !clients?.poolers.length) return control.start(startup);
+  if (!startup.asPrimary) return control.start(startup);
   return withPause(context, clients, (beginPause) =>
     control.start(startup, async () => {
       // Trying the new settings took a moment, in which clients have dirtied buffers again.

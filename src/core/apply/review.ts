@@ -1,17 +1,17 @@
 // A plan that is made after the review must not disturb clients in any way that the review did not show.
 import { PgsteadyError } from '../../errors.js';
-import { type Plan, type Step, disturbs } from '../plan/plan.js';
 import { listOf } from '../../text.js';
+import { type Plan, type Step, disturbs } from '../plan/plan.js';
 
-type StepSummary = Pick<Step, 'action' | 'server' | 'impact'>;
+type StepSummary = Pick<Step, 'action' | 'server' | 'impact' | 'traits'>;
 
 /** Throws if `steps` would disturb clients in a way that `reviewed` did not show. */
 export function assertReviewed(steps: readonly StepSummary[], reviewed: readonly StepSummary[], lead: string): void {
   const shown = reviewed.map(({ action, server, impact }) => `${action} ${server} ${impact}`);
-  const surprises = steps.filter(({ action, server, impact }) => {
+  const surprises = steps.filter(({ action, server, impact, traits }) => {
     const index = shown.indexOf(`${action} ${server} ${impact}`);
     if (index >= 0) shown.splice(index, 1);
-    return index < 0 && (action === 'initdb' || action === 'restore' || disturbs(impact));
+    return index < 0 && (traits.data === 'first' || disturbs(impact));
   });
   if (surprises.length === 0) return;
   const what = listOf(surprises.map(({ action, server }) => `${action} on ${server}`));

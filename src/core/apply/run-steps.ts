@@ -1,12 +1,9 @@
 import { PgsteadyError } from '../../errors.js';
-import type { Step } from '../plan/plan.js';
 import { allSettled } from '../../promises.js';
 import { indent } from '../../text.js';
-import { perform } from './actions.js';
-import { type Context, Interrupted } from './context.js';
+import type { Operation, Step } from '../plan/plan.js';
+import { type Action, type Context, Interrupted } from './context.js';
 
-/** Each clone takes two of the primary's senders, and a share of its disk's bandwidth. */
-const CLONES_AT_ONCE = 4;
 const REMINDER_MS = 30_000;
 
 function batches(steps: readonly Step[]): Step[][] {
@@ -41,7 +38,8 @@ async function runStep(context: Context, step: Step, steps: readonly Step[]): Pr
     );
   }, REMINDER_MS).unref();
   try {
-    await perform(context, step);
+    const action: Action<Operation> = context.actions[step.action];
+    await action.run(context, step.operation, step);
   } catch (error) {
     progress.ended(step, 'failed', clock.now() - start);
     if (!(error instanceof PgsteadyError) || error instanceof Interrupted) throw error;
@@ -76,7 +74,7 @@ export async function runSteps(context: Context, steps: readonly Step[]): Promis
         else attempt.done.push(step);
       }
     };
-    const width = batch[0]?.action === 'clone' ? Math.min(CLONES_AT_ONCE, batch.length) : batch.length;
+    const width = Math.min(batch[0]?.traits.mostAtOnce ?? Infinity, batch.length);
     await allSettled(Array.from({ length: width }, worker));
     if (attempt.failures.length > 0) break;
     previous = batch.at(-1);

@@ -1,14 +1,12 @@
 // One run: plan, get approval, lock, plan again under the lock, carry out the steps, and check that nothing is left.
-import { type SavedPlan, savePlan } from '../../cluster/saved-plan/saved.js';
-import { assertCurrent } from '../../cluster/saved-plan/staleness.js';
 import { PgsteadyError, messageOf } from '../../errors.js';
 import { shellOn } from '../../host/host.js';
 import { countOf } from '../../text.js';
 import { isSilent } from '../observe/in-force.js';
 import type { Observation, SeenServer } from '../observe/state.js';
-import type { Plan, PlanOptions } from '../plan/plan.js';
+import type { Operation, Plan, PlanOptions } from '../plan/plan.js';
 import type { Spec } from '../spec/spec.js';
-import type { Context, Progress } from './context.js';
+import type { Actions, Context, Progress } from './context.js';
 import type { ServerControl } from './control.js';
 import { failureOf, optionsAfter, stepsLeft } from './failures.js';
 import type { Fleet } from './fleet.js';
@@ -23,8 +21,11 @@ export interface Job {
   spec: Spec;
   planner: (spec: Spec, observation: Observation, options: PlanOptions) => Plan;
   options: PlanOptions;
-  /** The only plan that may be carried out, and the text of any Pulumi secrets in the spec. */
-  saved?: { plan: SavedPlan; secrets: Iterable<string> };
+  /** Sees the plan before the review and again under the lock, and throws if it is not the one that may be carried out. */
+  verify?: (plan: Plan, observation: Observation) => void;
+  /** They depend on the manager that is in charge. */
+  actionsFor: (observation: Observation) => Actions<Operation>;
+  clientHolders: Context['clientHolders'];
   /** Sees the plan before anything changes, and throws to stop. */
   review: (plan: Plan) => Promise<void> | void;
   progress: Progress;
@@ -56,17 +57,17 @@ export class Runner {
   }
 
   private async converge(): Promise<Outcome> {
-    const { options, review } = this.job;
+    const { options, review, verify } = this.job;
     let plan = await this.plan(options);
     // What a run in progress has half done would make nonsense of a plan.
     if (await this.lock(({ busy }) => busy !== undefined)) plan = await this.plan(options);
-    this.assertSaved(plan);
+    verify?.(plan, this.observation);
     await review(plan);
     if (plan.steps.length === 0) return { applied: plan, remaining: plan, observation: this.observation };
 
     const applied = await this.planUnderLock(plan, options);
     assertReviewed(applied.steps, plan.steps, 'The servers changed in the meantime, and now need');
-    this.assertSaved(applied);
+    verify?.(applied, this.observation);
     const steps = countOf(applied.steps.length, 'step');
     this.fleet.journal.run(steps, 'started');
     try {
@@ -78,11 +79,6 @@ export class Runner {
       this.fleet.journal.run(messageOf(error).replace(/:?\n[^]*/, ''), 'failed');
       throw error;
     }
-  }
-
-  private assertSaved(plan: Plan): void {
-    const { saved, spec } = this.job;
-    if (saved) assertCurrent(saved.plan, savePlan(plan, spec, this.observation, saved.secrets), this.observation);
   }
 
   /** Gives the plan that is left. */
@@ -164,7 +160,7 @@ export class Runner {
   }
 
   private async context(): Promise<Context> {
-    const { spec, progress, signal } = this.job;
+    const { spec, progress, signal, actionsFor, clientHolders } = this.job;
     const { fleet } = this;
     const controls = new Map<string, ServerControl>();
     for (const { server } of this.observation.servers.filter(({ seen }) => seen)) {
@@ -178,6 +174,8 @@ export class Runner {
       },
       machine: async (machine) => shellOn(await fleet.host(machine)),
       host: (machine) => fleet.host(machine),
+      actions: actionsFor(this.observation),
+      clientHolders,
       spec,
       config: fleet.config,
       rollout: spec.rollout,

@@ -1,13 +1,14 @@
 // The inputs of the scripts that configure and start a server.
-import { type ServerConfig, mainConf, managedFile } from '../server/files.js';
-import type { Layout } from '../server/layout.js';
+import { managedFile } from '../../host/files.js';
 import type { Inputs } from '../../host/shell.js';
-import type { Startup } from '../plan/plan.js';
-import { renderSettings } from '../../postgres/conf-file.js';
-import { trialLoginOptions } from '../../postgres/sessions.js';
 import type { Settings } from '../../postgres/catalogue.js';
+import { renderSettings } from '../../postgres/conf-file.js';
 import { convertHbaLine, convertIdentLine, convertSettings } from '../../postgres/config-text.js';
 import { encoded } from '../../postgres/encodings.js';
+import { trialLoginOptions } from '../../postgres/sessions.js';
+import type { Startup } from '../plan/plan.js';
+import { type ServerConfig, mainConf } from '../server/files.js';
+import type { Layout } from '../server/layout.js';
 import { maskedSetting } from '../spec/masking.js';
 import type { Spec } from '../spec/spec.js';
 

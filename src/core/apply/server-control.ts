@@ -1,6 +1,20 @@
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { PgsteadyError, messageOf } from '../../errors.js';
+import { type RunningScript, type ScriptOptions, outputOf, startScript } from '../../host/host.js';
+import type { Inputs } from '../../host/shell.js';
+import { type SqlSession, openSql } from '../../host/sql.js';
+import type { Settings } from '../../postgres/catalogue.js';
+import { REPLICATION_ROLE } from '../../postgres/names.js';
+import { type SqlValue, conninfo, quoteLiteral } from '../../postgres/quote.js';
+import { scramVerifier } from '../../postgres/scram.js';
+import { sessionOptions, trialLoginOptions } from '../../postgres/sessions.js';
+import type { Lsn } from '../../postgres/wal.js';
+import { disksAt, queryFootprint } from '../observe/disks.js';
+import { REWIND_FUNCTIONS, queryReplay, queryReplication } from '../observe/live.js';
+import { dataDirectoryOf, runProbe } from '../observe/probe.js';
+import type { DataDirectory, Disk, Footprint, Replication } from '../observe/state.js';
+import type { CloneSource, Startup } from '../plan/plan.js';
 import type { Connection } from '../server/connection.js';
 import {
   type ServerConfig,
@@ -11,30 +25,15 @@ import {
   pgCtlConf,
   unitDropIn,
 } from '../server/files.js';
-import { type RunningScript, type ScriptOptions, outputOf, startScript } from '../../host/host.js';
 import { layoutInputs, passwordFile } from '../server/layout.js';
 import { type ClusterRecord, recordFiles } from '../server/record.js';
-import { scripts } from '../server/scripts.js';
-import type { Inputs } from '../../host/shell.js';
-import { type SqlSession, openSql } from '../../host/sql.js';
-import { disksAt, queryFootprint } from '../observe/disks.js';
-import { REWIND_FUNCTIONS, queryReplay, queryReplication } from '../observe/live.js';
-import { dataDirectoryOf, runProbe } from '../observe/probe.js';
-import type { DataDirectory, Disk, Footprint, Replication } from '../observe/state.js';
-import type { CloneSource, Startup } from '../plan/plan.js';
-import type { Settings } from '../../postgres/catalogue.js';
-import { REPLICATION_ROLE } from '../../postgres/names.js';
-import { type SqlValue, conninfo, quoteLiteral } from '../../postgres/quote.js';
-import { scramVerifier } from '../../postgres/scram.js';
-import { sessionOptions, trialLoginOptions } from '../../postgres/sessions.js';
-import type { Lsn } from '../../postgres/wal.js';
-import { RESTART_POLICY } from '../../capabilities/software/scripts.js';
+import { RESTART_POLICY, scripts } from '../server/scripts.js';
 import { mayHoldSecret, redact } from '../spec/masking.js';
 import type { Spec } from '../spec/spec.js';
 import type { ServerControl } from './control.js';
 import { type Handover, handoverInputs } from './handover-files.js';
-import { configInputs, startInputs } from './script-inputs.js';
 import type { Locks } from './lock.js';
+import { configInputs, startInputs } from './script-inputs.js';
 
 /** Every way in which a statement's text could reach the server's log or its statistics. */
 const SILENCE = [

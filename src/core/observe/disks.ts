@@ -1,8 +1,8 @@
 // How much room a server's data takes, and how much a host has for a copy of it.
-import type { Connection } from '../server/connection.js';
 import { shellOn } from '../../host/host.js';
-import script from '../server/scripts/probe-disks.sh';
 import type { SqlSession } from '../../host/sql.js';
+import type { Connection } from '../server/connection.js';
+import script from '../server/scripts/probe-disks.sh';
 import { sectionsFrom, sectionsUnder } from './sections.js';
 import type { Disk, Footprint, SeenServer } from './state.js';
 

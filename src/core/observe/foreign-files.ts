@@ -2,7 +2,6 @@
 import { dirname, resolve } from 'node:path/posix';
 import { isDeepStrictEqual } from 'node:util';
 import { bytesOf, textOf } from '../../bytes.js';
-import type { ServerConfig } from '../server/files.js';
 import type { SqlSession } from '../../host/sql.js';
 import { FILE_LOCATIONS, OBSOLETE, canonicalName } from '../../postgres/catalogue.js';
 import { convertHbaLine, convertIdentLine, convertSettings } from '../../postgres/config-text.js';
@@ -16,6 +15,7 @@ import {
   renderHbaRule,
   unquoted,
 } from '../../postgres/hba.js';
+import type { ServerConfig } from '../server/files.js';
 
 export interface FoundFiles extends ServerConfig {
   /** What the server says is wrong in them, or pgsteady cannot read as the server does. */

@@ -1,9 +1,9 @@
 // Matches the members that the records name with the servers of the spec.
-import { type ClusterRecord, type Member, newestRecord, sshFromRecord } from '../server/record.js';
+import { placeOf } from '../../host/machine.js';
 import { memoized } from '../../memo.js';
-import { placeOf } from '../spec/machine.js';
+import { type ClusterRecord, type Member, newestRecord, sshFromRecord } from '../server/record.js';
 import type { Server, Spec } from '../spec/spec.js';
-import type { ObservedServer } from './state.js';
+import type { Observation, ObservedServer } from './state.js';
 
 const indexOf = memoized((servers: readonly ObservedServer[]) => {
   const by = (key: (observed: ObservedServer) => string | undefined): Map<string | undefined, Server> =>
@@ -40,4 +40,27 @@ export function formerServer(spec: Spec, member: Member): Server {
 export function recordAmong({ name }: Spec, servers: readonly ObservedServer[]): ClusterRecord | undefined {
   const records = servers.flatMap((observed) => (observed.seen && observed.record?.record) || []);
   return newestRecord(records.filter(({ cluster }) => cluster === name));
+}
+
+/** The record with every server under the name that it has in the spec now. */
+export function underCurrentNames(record: ClusterRecord, observation: Observation): ClusterRecord {
+  const names = new Map(record.members.map((member) => [member.name, serverFor(member, observation.servers)?.name]));
+  const now = (name: string): string => names.get(name) ?? name;
+  const { promotion, synchronous } = record;
+  return {
+    ...record,
+    primary: now(record.primary),
+    promotion: {
+      ...promotion,
+      server: now(promotion.server),
+      from: promotion.from && { ...promotion.from, server: now(promotion.from.server) },
+    },
+    synchronous: synchronous && {
+      ...synchronous,
+      primary: now(synchronous.primary),
+      standbys: synchronous.standbys.map(now),
+    },
+    astray: record.astray?.map(now),
+    members: record.members.map((member) => ({ ...member, name: now(member.name) })),
+  };
 }

@@ -1,18 +1,19 @@
 // What can be learnt about a server from its host, in one command.
 import { userInfo } from 'node:os';
-import type { Connection } from '../server/connection.js';
-import { launcher, pgCtlConf, unitDropIn } from '../server/files.js';
 import { HostError, shellOn } from '../../host/host.js';
-import { type Layout, STATE_ROOT, configRoot, debianLayout, layoutInputs, passwordFile } from '../server/layout.js';
-import { type HeldRecord, parseRecord, recordFiles } from '../server/record.js';
-import { scripts } from '../server/scripts.js';
-import unloggedScript from '../server/scripts/probe-unlogged.sh';
 import type { Inputs } from '../../host/shell.js';
 import { activeLines } from '../../postgres/conf-file.js';
 import { parseControlFile } from '../../postgres/control-file.js';
 import { parseHistory, parseSegmentName, parseWalDump } from '../../postgres/wal.js';
-import { RESTART_POLICY } from '../../capabilities/software/scripts.js';
 import { linesOf } from '../../text.js';
+import type { Connection } from '../server/connection.js';
+import { launcher, pgCtlConf, unitDropIn } from '../server/files.js';
+import { type Layout, STATE_ROOT, configRoot, debianLayout, layoutInputs, passwordFile } from '../server/layout.js';
+import { type HeldRecord, parseRecord, recordFiles } from '../server/record.js';
+import { RESTART_POLICY, scripts } from '../server/scripts.js';
+import settingNamesScript from '../server/scripts/probe-setting-names.sh';
+import unloggedScript from '../server/scripts/probe-unlogged.sh';
+import type { Keys } from '../spec/schema.js';
 import { parseDisks } from './disks.js';
 import { type Probe, line, sectionsFrom } from './sections.js';
 import type { DataDirectory, HostFacts, Slot } from './state.js';
@@ -22,6 +23,9 @@ export interface ProbePart {
   script: string;
   inputs: Inputs;
 }
+
+/** With no server to ask yet, the programs say which settings they have. */
+export const SETTING_NAMES_PROBE: ProbePart = { script: settingNamesScript, inputs: {} };
 
 export const UNLOGGED_PROBE: ProbePart = { script: unloggedScript, inputs: {} };
 
@@ -168,10 +172,14 @@ export function hostFactsOf(probe: Probe, { layout, server }: Connection): HostF
   };
 }
 
-export function recordOf(probe: Probe, { stateDir }: Layout): { record?: HeldRecord; recordIntact: boolean } {
+export function recordOf(
+  probe: Probe,
+  { stateDir }: Layout,
+  moreKeys: Keys,
+): { record?: HeldRecord; recordIntact: boolean } {
   const text = probe.get('record.json');
   if (text === undefined) return { recordIntact: false };
-  const record = parseRecord(text, `${stateDir}/record.json`);
+  const record = parseRecord(text, `${stateDir}/record.json`, moreKeys);
   const { peers, promotion } = recordFiles(record);
   return { record, recordIntact: probe.get('peers') === peers && probe.get('promotion.conf') === promotion };
 }

@@ -1,11 +1,10 @@
 // The values of the secrets that a spec gives for settings, hba options and variables.
 import { PgsteadyError, messageOf } from '../../errors.js';
-import { formatPath } from '../spec/problem.js';
-import { type Reference, SECRET_TEXT } from '../spec/references.js';
-import { type StackConfig, isMisread, revealSecret, secretText } from '../../host/secrets.js';
-import type { Secret } from '../spec/fields.js';
-import type { Spec } from '../spec/spec.js';
+import { type Secret, type StackConfig, isMisread, revealSecret, secretText } from '../../host/secrets.js';
 import { shortHash } from '../../text.js';
+import { needed } from '../spec/needs.js';
+import { type Reference, SECRET_TEXT } from '../spec/references.js';
+import type { Spec } from '../spec/spec.js';
 
 /** Each map is by the secret's key in the spec. */
 export interface ObservedSecrets {
@@ -43,13 +42,8 @@ export function observeSecrets(spec: Spec, config: StackConfig): ObservedSecrets
       problems.set(reference.key, messageOf(error));
     }
   }
-  const all = [
-    ...spec.secrets,
-    ...spec.roles.map(({ name, password }) => ({ key: formatPath(['roles', name, 'password']), source: password })),
-    { key: 'backup.repository.encryptionKey', source: spec.backup?.repository.secrets.encryptionKey },
-  ];
-  const warnings = all.flatMap(
-    ({ key, source }) => (source && source !== 'derived' && warningFor(key, source, config)) || [],
+  const warnings = [...spec.secrets, ...needed(spec, 'secrets')].flatMap(
+    ({ key, source }) => warningFor(key, source, config) ?? [],
   );
   return { values, problems, warnings };
 }

@@ -1,8 +1,8 @@
 // Runs a script that only looks, and takes its answer apart.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { HostError, type Shell } from '../../host/host.js';
-import probeLib from '../server/scripts/probe-lib.sh';
 import type { Inputs } from '../../host/shell.js';
+import probeLib from '../server/scripts/probe-lib.sh';
 
 const PROBE_TIMEOUT_MS = 60_000;
 

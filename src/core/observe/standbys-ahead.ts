@@ -2,9 +2,9 @@
 // snapshot, or it crashed with fsync off.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
-import type { Connections } from '../server/connection.js';
 import type { SqlSession } from '../../host/sql.js';
 import { type Lsn, PAGE_BYTES, mayEndMidRecord, segmentName } from '../../postgres/wal.js';
+import type { Connections } from '../server/connection.js';
 import { queryReplication } from './live.js';
 import { type ClusterData, type ObservedServer, type Replication, type SeenServer, clusterData } from './state.js';
 

@@ -1,31 +1,21 @@
 // What the servers are, as seen. This is all that the planner knows of them. It is never printed or stored.
-import type { AccessObservation } from '../../capabilities/access/observe/state.js';
-import type { Stranger } from '../../capabilities/adopt/observe/stranger.js';
-import type { BackupObservation, ServerBackupFacts } from '../../capabilities/backup/observe/state.js';
-import type { FailoverFacts, ObservedWitness } from '../../capabilities/repmgr/observe/members.js';
-import type { ServerConfig } from '../server/files.js';
 import type { HostProblem } from '../../host/host.js';
-import type { JournalEvent } from '../server/journal.js';
-import type { HeldRecord } from '../server/record.js';
 import type { Catalogue, Limits, Settings } from '../../postgres/catalogue.js';
 import type { Lsn, WalLine } from '../../postgres/wal.js';
-import type { ObservedProxy } from '../../capabilities/routing/observe.js';
-import type { SoftwareFacts } from '../../capabilities/software/observe.js';
-import type { Server } from '../spec/spec.js';
-import type { TlsFacts, TlsObservation } from '../../capabilities/tls/observe/state.js';
-import type { Vitals } from './vitals.js';
 import type { Environments } from '../server/environment.js';
+import type { ServerConfig } from '../server/files.js';
+import type { JournalEvent } from '../server/journal.js';
+import type { HeldRecord } from '../server/record.js';
+import type { Server } from '../spec/spec.js';
+import type { Election } from './election.js';
 import type { ObservedSecrets } from './secrets.js';
+import type { Vitals } from './vitals.js';
 
+/** Each capability adds its own facts to this interface, and to `SeenServer`. */
 export interface Observation {
   /** The spec's servers, and then the members that have left it. */
   servers: ObservedServer[];
-  backups?: BackupObservation;
-  access?: AccessObservation;
-  /** The spec's, and then those that have left it. */
-  proxies?: ObservedProxy[];
-  witnesses?: ObservedWitness[];
-  tls?: TlsObservation;
+
   secrets?: ObservedSecrets;
 }
 
@@ -70,19 +60,13 @@ export interface SeenServer {
   busy?: string;
   /** The last line that a run wrote to its journal. */
   lastEvent?: JournalEvent;
-  backup?: ServerBackupFacts;
-  software?: SoftwareFacts;
-  tls?: TlsFacts;
-  failover?: FailoverFacts;
-  /** The script that passes events on. */
-  notifier?: string;
+  /** What an election or an abandoned switchover has noted here. */
+  election?: Election;
   environments?: Environments;
   /** The settings that its programs have. Known only before there is data, for a spec with one that is new to pgsteady. */
   settingNames?: string[];
   /** Asked for only by `status` and `check`. */
   vitals?: Vitals;
-  /** Known only for data that pgsteady has no record of. */
-  stranger?: Stranger;
 }
 
 export interface Disk {

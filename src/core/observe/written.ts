@@ -1,14 +1,14 @@
 // The configuration that a server would load now, read from its files, so that a stopped server has one too.
-import { mainConf } from '../server/files.js';
-import type { Layout } from '../server/layout.js';
 import { FILE_LOCATIONS, canonicalName } from '../../postgres/catalogue.js';
 import { activeLines, parseConfFile } from '../../postgres/conf-file.js';
-import { normaliseHbaLine } from '../../postgres/hba.js';
-import { linesOf } from '../../text.js';
-import type { Probe } from './sections.js';
-import type { WrittenConfig } from './state.js';
 import { convertHbaLine, convertIdentLine, convertSettings } from '../../postgres/config-text.js';
 import { decoded } from '../../postgres/encodings.js';
+import { normaliseHbaLine } from '../../postgres/hba.js';
+import { linesOf } from '../../text.js';
+import { mainConf } from '../server/files.js';
+import type { Layout } from '../server/layout.js';
+import type { Probe } from './sections.js';
+import type { WrittenConfig } from './state.js';
 
 export function writtenConfigOf(probe: Probe, layout: Layout, encoding: string): WrittenConfig | undefined {
   if (!probe.has('pgsteady.conf') && !probe.has('pg_hba.conf')) return undefined;

@@ -1,24 +1,31 @@
 // Warnings that hold up no step.
-import { accessSpecWarnings } from '../../capabilities/access/spec/rules.js';
-import { adviseOnBackups, backupSpecWarnings } from '../../capabilities/backup/plan/advice.js';
-import { adviseOnFailover } from '../../capabilities/repmgr/plan/pause.js';
-import { failoverSpecWarnings } from '../../capabilities/repmgr/spec/rules.js';
-import { adviseOnRouting, routingSpecWarnings } from '../../capabilities/routing/plan/advice.js';
 import { type HbaRule, hidersOf, renderHbaRule } from '../../postgres/hba.js';
 import { parseBoolean } from '../../postgres/values.js';
 import { listOf } from '../../text.js';
+import type { SpecLanguage } from '../spec/part.js';
 import { newSettingsIn } from '../spec/setting-rules.js';
 import type { Spec } from '../spec/spec.js';
-import { reportOverrides } from './config/overrides.js';
+import { OWN_RULE } from './config/hba.js';
 import { secretSpecWarnings, warnOfHiddenChanges } from './config/secrets.js';
 import type { Draft } from './draft.js';
 import { isSlow } from './node-facts.js';
 
-const OWN_RULE: HbaRule = { type: 'local', databases: ['all'], users: ['postgres'], method: 'peer', options: [] };
-
 /** Other options than a map are left out: they may hold a password. */
 function quoted(rule: HbaRule): string {
   return `"${renderHbaRule({ ...rule, options: rule.options.filter((option) => option.startsWith('map=')) })}"`;
+}
+
+export function neverMatches(rule: HbaRule, index: number): string {
+  return `postgres.hba[${index}], ${quoted(rule)}, never matches`;
+}
+
+/** For each of the spec's rules, the earlier one that hides it. */
+export function hidersIn({ postgres }: Spec): (HbaRule | undefined)[] {
+  return hidersOf([OWN_RULE, ...postgres.hba]).slice(1);
+}
+
+export function isSetAnywhere({ postgres, servers }: Spec, name: string, value: boolean): boolean {
+  return [postgres, ...servers].some(({ settings }) => parseBoolean(settings[name] ?? '') === value);
 }
 
 export function bareKeysText(places: readonly string[]): string {
@@ -26,19 +33,15 @@ export function bareKeysText(places: readonly string[]): string {
 }
 
 /** What can be said of a spec alone. */
-export function specWarnings(spec: Spec): string[] {
-  const { postgres, servers } = spec;
-  const everywhere = [postgres.settings, ...servers.map(({ settings }) => settings)];
-  const isSet = (name: string, value: boolean): boolean =>
-    everywhere.some((settings) => parseBoolean(settings[name] ?? '') === value);
-  const isPlain = spec.tls.mode === 'off' || (spec.tls.mode === 'unmanaged' && !isSet('ssl', true));
-  const [, ...hiders] = hidersOf([OWN_RULE, ...postgres.hba]);
+export function warningsOn({ parts }: SpecLanguage, spec: Spec): string[] {
+  const { postgres } = spec;
+  const isSet = (name: string, value: boolean): boolean => isSetAnywhere(spec, name, value);
+  const hiders = hidersIn(spec);
   const hba = postgres.hba.flatMap((rule, index) => {
     const earlier = hiders[index];
-    const never = `postgres.hba[${index}], ${quoted(rule)}, never matches`;
-    if (earlier)
-      return `${never}: ${earlier === OWN_RULE ? "pgsteady's own" : 'the earlier'} rule ${quoted(earlier)} hides it.`;
-    return rule.type === 'hostssl' && isPlain ? `${never} while TLS is off.` : [];
+    return earlier
+      ? `${neverMatches(rule, index)}: ${earlier === OWN_RULE ? "pgsteady's own" : 'the earlier'} rule ${quoted(earlier)} hides it.`
+      : [];
   });
   const unsafe = ['fsync', 'full_page_writes'].filter((name) => isSet(name, false));
   const syncsNothing =
@@ -54,10 +57,7 @@ export function specWarnings(spec: Spec): string[] {
     ...(spec.bareKeys
       ? [`${bareKeysText(spec.bareKeys.places)} Write \`null\` to mean that, or else delete the line.`]
       : []),
-    ...backupSpecWarnings(spec),
-    ...accessSpecWarnings(spec),
-    ...routingSpecWarnings(spec),
-    ...failoverSpecWarnings(spec),
+    ...parts.flatMap((part) => part.warnings?.(spec) ?? []),
   ];
 }
 
@@ -68,13 +68,12 @@ export function unjudgedSettings(spec: Spec): string[] {
   );
 }
 
-export function advise(draft: Draft): void {
+export function adviseOnSpec(draft: Draft): void {
   warnOfHiddenChanges(draft);
-  for (const message of specWarnings(draft.spec)) draft.warn(undefined, message);
-  reportOverrides(draft);
-  adviseOnBackups(draft);
-  adviseOnRouting(draft);
-  adviseOnFailover(draft);
+  for (const message of warningsOn(draft.planning.language, draft.spec)) draft.warn(undefined, message);
+}
+
+export function adviseOnStandbys(draft: Draft): void {
   for (const node of draft.standbys.filter(({ managed, running }) => managed && running)) {
     if (node.paused) draft.warn(node, `Replay is paused on ${node.name}.`);
     else if (!node.streamsFrom && !isSlow(node))

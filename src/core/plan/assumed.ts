@@ -1,31 +1,65 @@
 // An observation with no server contacted: of the cluster that a spec would have built, as the planner itself builds it.
-import { assumedAccess } from '../../capabilities/access/plan/assumed.js';
-import { assumedBackups, blankBackupFacts, settledBackupFacts } from '../../capabilities/backup/plan/assumed.js';
 import { PgsteadyError } from '../../errors.js';
-import { assumedFailover, assumedWitnesses } from '../../capabilities/repmgr/plan/assumed.js';
-import { type Layout, layoutsOf, passwordFile } from '../server/layout.js';
+import { machineOf, placeOf } from '../../host/machine.js';
 import { formerServer } from '../observe/members.js';
+import { assumedSecrets } from '../observe/secrets.js';
 import type { ClusterData, LiveState, Observation, SeenServer } from '../observe/state.js';
-import { assumedProxies } from '../../capabilities/routing/plan/assumed.js';
-import { USUAL_MAJOR, assumedSoftware, assumedVersion } from '../../capabilities/software/plan/assumed.js';
-import { machineOf, placeOf } from '../spec/machine.js';
+import { type Layout, layoutsOf, passwordFile } from '../server/layout.js';
 import { type Server, type Spec, addressesIn } from '../spec/spec.js';
-import { assumedTls, blankTlsFacts } from '../../capabilities/tls/plan/assumed.js';
-import { heldBy } from '../../capabilities/tls/plan/settings.js';
-import { notifierFor } from '../../capabilities/watch/notifier.js';
-import { Draft } from './draft.js';
+import { environmentsFor } from './config/environments.js';
 import { limitsInForce } from './config/limits.js';
+import { Draft } from './draft.js';
 import type { Node } from './node.js';
 import type { Plan } from './plan.js';
-import { plan, runbook } from '../../cluster/runbook.js';
-import { assumedSecrets } from '../observe/secrets.js';
-import { unjudgedSettings } from './advice.js';
-import { environmentsFor } from './config/environments.js';
+
+/** The plan that built the base spec, with its draft. */
+export interface Build {
+  draft: Draft;
+  plan: Plan;
+  now: number;
+}
+
+/** A capability's facts, for a plan that contacts no server. */
+export interface Assumptions {
+  /** The keys that had no part in how a cluster that matches this spec runs now. */
+  base?(spec: Spec): Partial<Spec>;
+  emptyServer?(layout: Layout): Partial<SeenServer>;
+  builtServer?(seen: SeenServer, build: Build): Partial<SeenServer>;
+  /** With no `build`, the hosts are empty. */
+  cluster?(
+    spec: Spec,
+    known: { servers: SeenServer[]; major: number; now: number; build?: Build },
+  ): Partial<Observation>;
+}
+
+export interface Assumer {
+  assumptions: readonly Assumptions[];
+  build(spec: Spec, observation: Observation): Omit<Build, 'now'>;
+}
 
 /** Where a local spec names no version. */
+const USUAL_MAJOR = 17;
 const SYSTEM_ID = '0';
 
-function emptyServers(spec: Spec, major: number, addresses: Record<string, string[]>): SeenServer[] {
+function withFacts<Subject>(
+  { assumptions }: Assumer,
+  subject: Subject,
+  facts: (own: Assumptions) => Partial<Subject> | undefined,
+): Subject {
+  return assumptions.reduce((result, own) => ({ ...result, ...facts(own) }), subject);
+}
+
+function observationOf(
+  assumer: Assumer,
+  spec: Spec,
+  known: Parameters<NonNullable<Assumptions['cluster']>>[1],
+): Observation {
+  return withFacts<Observation>(assumer, { servers: known.servers, secrets: assumedSecrets(spec) }, (own) =>
+    own.cluster?.(spec, known),
+  );
+}
+
+function emptyServers(assumer: Assumer, spec: Spec, major: number, addresses: Record<string, string[]>): SeenServer[] {
   const layouts = layoutsOf(spec, major);
   const empty = (server: Server, layout: Layout): SeenServer => ({
     ...{ seen: true, server, data: { kind: 'empty' }, recordIntact: false, prepared: false, running: false },
@@ -35,26 +69,11 @@ function emptyServers(spec: Spec, major: number, addresses: Record<string, strin
       configDir: layout.configDir,
       passwordFile: passwordFile(layout),
     },
-    backup: blankBackupFacts(layout),
-    tls: blankTlsFacts(layout.stateDir),
-    failover: assumedFailover(layout),
   });
   return spec.servers.flatMap((server) => {
     const layout = layouts.get(server.name);
-    return layout ? empty(server, layout) : [];
+    return layout ? withFacts(assumer, empty(server, layout), (own) => own.emptyServer?.(layout)) : [];
   });
-}
-
-function blankObservation(spec: Spec, servers: SeenServer[], major: number, now: number): Observation {
-  return {
-    servers,
-    backups: assumedBackups(spec),
-    access: assumedAccess(spec, undefined, major),
-    proxies: assumedProxies(spec),
-    witnesses: assumedWitnesses(spec),
-    tls: assumedTls(spec, now),
-    secrets: assumedSecrets(spec),
-  };
 }
 
 function liveOf(draft: Draft, node: Node, now: number): LiveState {
@@ -74,7 +93,7 @@ function liveOf(draft: Draft, node: Node, now: number): LiveState {
       now,
       startedAt: 0,
       loadedAt: 0,
-      version: assumedVersion(draft.spec),
+      version: `${draft.spec.postgres.version ?? USUAL_MAJOR}.x`,
       catalogue: draft.catalogue,
       inForce: node.inForce,
     },
@@ -82,29 +101,29 @@ function liveOf(draft: Draft, node: Node, now: number): LiveState {
   };
 }
 
-/** The servers, and the repository host, once `spec` is applied to empty hosts. */
+/** The servers once `spec` is applied to empty hosts. */
 function built(
+  assumer: Assumer,
   spec: Spec,
   major: number,
   addresses: Record<string, string[]>,
   now: number,
-): { servers: SeenServer[]; build: Plan; draft: Draft } {
-  const empty = emptyServers(spec, major, addresses);
-  const draft = new Draft(spec, blankObservation(spec, empty, major, now), {});
-  const build = draft.finish(runbook);
-  const [refusal] = build.refusals;
+): { servers: SeenServer[]; build: Build } {
+  const empty = emptyServers(assumer, spec, major, addresses);
+  const build = { ...assumer.build(spec, observationOf(assumer, spec, { servers: empty, major, now })), now };
+  const { draft } = build;
+  const [refusal] = build.plan.refusals;
   if (refusal || !draft.record)
     throw new PgsteadyError(`No cluster can match the base spec: ${refusal?.message ?? ''}`);
   const record = { ...draft.record, systemId: SYSTEM_ID };
-  const stepsOf = new Map(empty.map(({ server }) => [server.name, [] as Plan['steps']]));
-  for (const step of build.steps) stepsOf.get(step.server)?.push(step);
+
   const servers = empty.map((seen): SeenServer => {
     const node = draft.node(seen.server.name);
     const data: ClusterData = {
       ...{ kind: 'cluster', major, systemId: SYSTEM_ID, fenced: !node.writable, shutDown: false, walDir: node.walDir },
       ...{ limits: limitsInForce(draft, node), timeline: 1, history: [], position: 1, oldestWal: 0 },
     };
-    return {
+    const running: SeenServer = {
       ...{
         ...seen,
         data,
@@ -119,32 +138,26 @@ function built(
         running: true,
         live: liveOf(draft, node, now),
       },
-      backup: seen.backup && settledBackupFacts(spec, seen.backup, stepsOf.get(node.name) ?? [], now),
-      notifier: notifierFor(spec),
       environments: environmentsFor(draft.spec),
-      tls: heldBy(draft, seen.server),
-      failover: seen.failover && assumedFailover(seen.failover.layout, draft, node),
-      software: assumedSoftware(spec),
     };
+    return withFacts(assumer, running, (own) => own.builtServer?.(running, build));
   });
-  return { servers, build, draft };
+  return { servers, build };
 }
 
-export function assumedObservation(spec: Spec, base: Spec | undefined, now: number): Observation {
+/** Of a healthy cluster that matches `base`, or with none of empty hosts. */
+export function assumeWith(assumer: Assumer, spec: Spec, base: Spec | undefined, now: number): Observation {
   const major = spec.postgres.version ?? base?.postgres.version ?? USUAL_MAJOR;
   // A name stands for whatever the servers resolve it to.
   const addresses = Object.fromEntries(
     [spec, base ?? spec].flatMap(addressesIn).map((address) => [address, [address]]),
   );
-  const empty = emptyServers(spec, major, addresses);
-  if (!base) return blankObservation(spec, empty, major, now);
+  const empty = emptyServers(assumer, spec, major, addresses);
+  if (!base) return observationOf(assumer, spec, { servers: empty, major, now });
 
-  const whole = {
-    ...base,
-    restore: undefined,
-    servers: base.servers.map((server) => ({ ...server, maintenance: false })),
-  };
-  const { servers: old, build, draft } = built(whole, base.postgres.version ?? major, addresses, now);
+  const inService = { ...base, servers: base.servers.map((server) => ({ ...server, maintenance: false })) };
+  const whole = withFacts(assumer, inService, (own) => own.base?.(base));
+  const { servers: old, build } = built(assumer, whole, base.postgres.version ?? major, addresses, now);
   const byPlace = new Map(old.map((seen) => [placeOf(seen.server), seen]));
   const servers = empty.map((blank): SeenServer => {
     const { server } = blank;
@@ -161,31 +174,5 @@ export function assumedObservation(spec: Spec, base: Spec | undefined, now: numb
       : seen.record?.record.members.find(({ name }) => name === seen.server.name);
     return member ? { ...seen, server: formerServer(spec, member) } : [];
   });
-  return {
-    ...{ servers: [...servers, ...leaving], backups: assumedBackups(spec, { base, build, servers }) },
-    ...{
-      access: assumedAccess(spec, draft.spec, major),
-      proxies: assumedProxies(spec, draft),
-      witnesses: assumedWitnesses(spec, draft),
-      tls: assumedTls(spec, now),
-      secrets: assumedSecrets(spec),
-    },
-  };
-}
-
-/** The plan for a healthy cluster that matches `base`, or with none for empty hosts. `baseName` is for the reader. */
-export function planAgainst(spec: Spec, base: Spec | undefined, baseName: string, now: number): Plan {
-  const planned = plan(spec, assumedObservation(spec, base, now));
-  const cluster = base ? `a healthy cluster that matches ${baseName}` : 'empty hosts';
-  const message = `No server was contacted: this is the plan for ${cluster}. It cannot show drift, or whatever needs consent because of the servers' state.`;
-  // A token is good only for a state that was seen.
-  const [warnings = [], refusals = []] = [planned.warnings, planned.refusals].map((notices) =>
-    notices.map((notice) => ({ ...notice, token: undefined })),
-  );
-  return {
-    ...planned,
-    base: baseName,
-    warnings: [...[message, ...unjudgedSettings(spec)].map((text) => ({ message: text })), ...warnings],
-    refusals,
-  };
+  return observationOf(assumer, spec, { servers: [...servers, ...leaving], major, now, build });
 }

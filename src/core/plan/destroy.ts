@@ -1,16 +1,10 @@
 // What `destroy` does, as `onDelete` says.
-import { mayStopPrimary } from '../../capabilities/backup/plan/archiving.js';
-import { dismantleBackups } from '../../capabilities/backup/plan/removal.js';
-import { removeFailover, removeWitnesses } from '../../capabilities/repmgr/plan/runbook.js';
-import { removeProxies } from '../../capabilities/routing/plan/proxies.js';
-import { stopRenewal } from '../../capabilities/tls/plan/renewal.js';
 import { listOf } from '../../text.js';
-import { type Observation, clusterData } from '../observe/state.js';
-import type { Spec } from '../spec/spec.js';
+import { clusterData } from '../observe/state.js';
+import { mayStopPrimary } from './ask.js';
 import { Draft } from './draft.js';
 import { namesOf } from './node-facts.js';
 import type { Node } from './node.js';
-import type { Plan, PlanOptions } from './plan.js';
 
 /** Only a directory that this cluster's record claims, and that holds nothing else, is touched. */
 function isOurs({ spec, found }: Draft, { seen, observed }: Node): boolean {
@@ -21,15 +15,8 @@ function isOurs({ spec, found }: Draft, { seen, observed }: Node): boolean {
     : seen.record !== undefined && systemId === (found?.systemId ?? systemId);
 }
 
-function stopServices(draft: Draft, nodes: Node[]): void {
-  removeProxies(draft, true);
-  for (const node of nodes) removeFailover(draft, node, 'the cluster is stopping');
-  removeWitnesses(draft, true);
-  dismantleBackups(draft, nodes);
-  for (const node of nodes) stopRenewal(draft, node);
-}
-
-function destroy(draft: Draft): void {
+/** `stopServices` goes before the servers stop. With `options.owner`, nothing is done unless they still name that owner. */
+export function destroyCluster(draft: Draft, stopServices: (nodes: Node[]) => void): void {
   const { spec, found, options } = draft;
   if (spec.onDelete === 'retain') return draft.warn(undefined, 'onDelete is retain, so the cluster is left running.');
   if (options.owner !== undefined && found?.owner !== undefined && found.owner !== options.owner) {
@@ -55,7 +42,7 @@ function destroy(draft: Draft): void {
       draft.primary = nodes[0];
       mayStopPrimary(draft, 'refuse');
     }
-    stopServices(draft, nodes);
+    stopServices(nodes);
     for (const node of nodes.filter(({ seen, prepared, server }) => seen?.running || (prepared && !server.local))) {
       const reason = `it stays stopped after a reboot; its data is kept in ${node.server.dataDir}`;
       draft.add(node, { action: 'stop' }, { reason, impact: node.writable ? 'write-pause' : 'standby-restart' });
@@ -75,7 +62,7 @@ function destroy(draft: Draft): void {
         token,
       );
   }
-  stopServices(draft, nodes);
+  stopServices(nodes);
   for (const node of nodes) {
     draft.add(
       node,
@@ -83,10 +70,4 @@ function destroy(draft: Draft): void {
       { reason: `delete ${node.server.dataDir}, and the server's files`, impact: 'destructive' },
     );
   }
-}
-
-/** With `owner`, nothing is done unless the servers still name that owner. */
-export function planDestroy(spec: Spec, observation: Observation, options: PlanOptions = {}): Plan {
-  // Each step counts on all before it, so none follows a failure.
-  return new Draft(spec, observation, options).finish(options.failed ? () => undefined : destroy);
 }

@@ -1,25 +1,18 @@
-import { type BackupDraft, backupDraftOf } from '../../capabilities/backup/plan/state.js';
-import { type FailoverDraft, electionsIn } from '../../capabilities/repmgr/plan/state.js';
-import { type RoutingDraft, routingDraftOf } from '../../capabilities/routing/plan/state.js';
-import { emptySoftwareDraft } from '../../capabilities/software/plan/state.js';
-import { type TlsDraft, tlsDraftOf } from '../../capabilities/tls/plan/state.js';
-import { type Catalogue, type Limits, type Settings, shippedCatalogue } from '../../postgres/catalogue.js';
+import { type Catalogue, shippedCatalogue } from '../../postgres/catalogue.js';
 import { shortHash } from '../../text.js';
 import { withElections } from '../observe/election.js';
-import { recordAmong, serverFor } from '../observe/members.js';
-import { type Observation, clusterData, liveState, writablePrimaries } from '../observe/state.js';
+import { recordAmong, underCurrentNames } from '../observe/members.js';
+import { type Observation, clusterData, liveState } from '../observe/state.js';
 import type { ClusterRecord, Member } from '../server/record.js';
-import { withoutUrlPasswords } from '../spec/masking.js';
 import type { Spec } from '../spec/spec.js';
-import { emptyHbaCache } from './config/hba.js';
 import { withValues } from './config/spec-values.js';
-import { PRIMARY, type Part, ROLLOUT } from './dependencies.js';
 import { Node } from './node.js';
-import type { Change, Impact, Notice, Operation, OperationOf, Plan, PlanOptions, Step } from './plan.js';
-import { positionOf, topologyOf } from './topology.js';
+import { PRIMARY, type Part, ROLLOUT } from './parts.js';
+import type { Change, Impact, Notice, Operation, OperationOf, PlanOptions, Step } from './plan.js';
+import type { ManagerQuestions, Planning, Questions } from './questions.js';
 
 /** Thrown to end planning when nothing at all can safely be done. */
-class Refused extends Error {
+export class Refused extends Error {
   constructor(readonly notices: Notice[]) {
     super('refused');
   }
@@ -34,42 +27,7 @@ export interface StepDetails {
   needs?: Part[];
 }
 
-/** The record with every server under the name that it has in the spec now. */
-function underCurrentNames(record: ClusterRecord, observation: Observation): ClusterRecord {
-  const names = new Map(record.members.map((member) => [member.name, serverFor(member, observation.servers)?.name]));
-  const now = (name: string): string => names.get(name) ?? name;
-  const { promotion, synchronous } = record;
-  return {
-    ...record,
-    primary: now(record.primary),
-    promotion: {
-      ...promotion,
-      server: now(promotion.server),
-      from: promotion.from && { ...promotion.from, server: now(promotion.from.server) },
-    },
-    synchronous: synchronous && {
-      ...synchronous,
-      primary: now(synchronous.primary),
-      standbys: synchronous.standbys.map(now),
-    },
-    astray: record.astray?.map(now),
-    members: record.members.map((member) => ({ ...member, name: now(member.name) })),
-  };
-}
-
-/** A URL may have been given where a name goes, and names are printed everywhere. */
-function withNoUrlPasswords(plan: Plan): Plan {
-  const hide = <Text extends string | undefined>(text: Text): Text | string =>
-    text?.includes('@') ? withoutUrlPasswords(text) : text;
-  for (const notice of [...plan.warnings, ...plan.refusals]) notice.message = hide(notice.message);
-  for (const step of plan.steps) {
-    step.reason = hide(step.reason);
-    step.changes = step.changes.map((change) => ({ ...change, name: hide(change.name), after: hide(change.after) }));
-  }
-  return plan;
-}
-
-/** A plan being written, and the cluster as its steps so far will leave it. */
+/** A plan being written, and the servers as its steps so far will leave them. */
 export class Draft {
   /** With the values of its secrets. */
   readonly spec: Spec;
@@ -79,35 +37,36 @@ export class Draft {
   /** The newest record as it was found, and as it will be. */
   readonly found?: ClusterRecord;
   record?: ClusterRecord;
-  /** Settings are replaced and never edited, so what is worked out from them holds for the whole plan. */
-  readonly derived = { limits: new Map<Settings, Limits>(), restartSettings: new Map<Settings, Settings>() };
-  hba = emptyHbaCache();
-  readonly backups: BackupDraft;
-  readonly routing: RoutingDraft;
-  readonly software = emptySoftwareDraft();
-  readonly tls: TlsDraft;
-  readonly failover: FailoverDraft = { files: new Map() };
+  readonly answers: readonly Questions<Draft>[];
+  readonly manager: ManagerQuestions<Draft>;
   /** Some server has data, and none has a record. */
   readonly adopting: boolean;
   private leader?: Node;
   private readonly byName: Map<string, Node>;
   private readonly members: Map<string, Member>;
   private staying?: Node[];
-  private readonly steps: Step[] = [];
   private readonly heldUp = new Set<Part>();
-  private readonly warnings: Notice[] = [];
-  private readonly refusals: Notice[] = [];
-  private readonly rejections: Notice[] = [];
+  private readonly states = new Map<unknown, unknown>();
+  readonly steps: Step[] = [];
+  readonly warnings: Notice[] = [];
+  readonly refusals: Notice[] = [];
+  readonly specFaults: Notice[] = [];
 
   constructor(
+    readonly planning: Planning<Draft>,
     given: Spec,
     readonly observation: Observation,
     readonly options: PlanOptions,
   ) {
-    const spec = (this.spec = withValues(given, observation));
+    this.answers = planning.answers;
+    this.manager = planning.managerOf(given, observation);
+    const spec = (this.spec = withValues(planning, given, observation));
+    const elections = [
+      ...observation.servers.flatMap((observed) => (observed.seen && observed.election) || []),
+      ...this.manager.electionsElsewhere(observation),
+    ];
     const newest = recordAmong(spec, observation.servers);
-    this.found = this.record =
-      newest && underCurrentNames(withElections(newest, electionsIn(observation)), observation);
+    this.found = this.record = newest && underCurrentNames(withElections(newest, elections), observation);
     this.members = new Map(this.found?.members.map((member) => [member.name, member]));
 
     this.nodes = observation.servers.map((observed, index) => {
@@ -119,9 +78,7 @@ export class Draft {
         const node = this.nodes[index];
         if (node) node.server = { ...node.server, settings };
       }
-    this.backups = backupDraftOf(observation);
-    this.routing = routingDraftOf(observation);
-    this.tls = tlsDraftOf(observation);
+
     this.byName = new Map(this.nodes.map((node) => [node.name, node]));
     const records = this.nodes.flatMap(({ seen }) => seen?.record?.record ?? []);
     this.adopting = records.length === 0 && this.nodes.some(({ hasData }) => hasData);
@@ -149,6 +106,10 @@ export class Draft {
     this.staying = undefined;
   }
 
+  get hasPrimary(): boolean {
+    return this.leader !== undefined;
+  }
+
   isPrimary(node: Node): boolean {
     return this.leader === node;
   }
@@ -161,7 +122,6 @@ export class Draft {
   retire(node: Node): void {
     node.retire();
     this.staying = undefined;
-    this.hba = emptyHbaCache();
   }
 
   find(name: string | undefined): Node | undefined {
@@ -198,7 +158,18 @@ export class Draft {
     const needs = [PRIMARY, ...(details.needs ?? [])];
     if ([part, ...needs].some((needed) => this.isHeldUp(needed))) return this.holdUp(part);
     const { action } = operation;
-    this.steps.push({ action, server: node.name, reason, impact, changes, operation, parallel, part, needs });
+    this.steps.push({
+      traits: this.planning.traits[action] ?? {},
+      action,
+      server: node.name,
+      reason,
+      impact,
+      changes,
+      operation,
+      parallel,
+      part,
+      needs,
+    });
   }
 
   /** For a part of the work that is refused, or has failed. */
@@ -213,10 +184,6 @@ export class Draft {
   /** Of the steps so far. */
   get changes(): Change[] {
     return this.steps.flatMap(({ changes }) => changes);
-  }
-
-  hasStep(action: Operation['action']): boolean {
-    return this.steps.some((step) => step.action === action);
   }
 
   lastOperation<Action extends Operation['action']>({ name }: Node, action: Action): OperationOf<Action> | undefined {
@@ -237,8 +204,8 @@ export class Draft {
 
   /** For a fault in the spec. It refuses all of the work, except while that would leave the cluster with no primary. */
   reject(node: Node | undefined, message: string): void {
-    if (!this.rejections.some((notice) => notice.message === message))
-      this.rejections.push({ message, server: node?.name });
+    if (!this.specFaults.some((notice) => notice.message === message))
+      this.specFaults.push({ message, server: node?.name });
   }
 
   /** Refuses all of the work. */
@@ -257,30 +224,14 @@ export class Draft {
     return { token, granted: this.options.allow?.includes(token) ?? false };
   }
 
-  /** Runs `write`, which may refuse, and gives the plan. */
-  finish(write: (draft: Draft) => void): Plan {
-    return withNoUrlPasswords(this.written(write));
+  /** See `planningState`. */
+  stateOf<State>(initial: (draft: Draft) => State): State {
+    if (!this.states.has(initial)) this.states.set(initial, initial(this));
+    return this.states.get(initial) as State;
   }
+}
 
-  private written(write: (draft: Draft) => void): Plan {
-    const { warnings, refusals, steps } = this;
-    const about = { cluster: this.spec.name, systemId: this.found?.systemId, warnings };
-    const before = this.nodes.map(positionOf);
-    try {
-      write(this);
-      const writers = writablePrimaries(this.observation);
-      if (this.wasUnbuilt || writers.length === 1) this.refuseAll(this.rejections.splice(0));
-      refusals.push(...this.rejections);
-      const topology = topologyOf(this, before, this.leader !== undefined);
-      return { ...about, steps, refusals, primary: this.leader?.name, topology };
-    } catch (error) {
-      if (!(error instanceof Refused)) throw error;
-      return {
-        ...about,
-        steps: [],
-        refusals: [...error.notices, ...this.rejections, ...refusals],
-        topology: topologyOf(this, before, false),
-      };
-    }
-  }
+/** For what a part of the planner has to remember within one plan. Each draft keeps its own, and does not look inside. */
+export function planningState<State>(initial: (draft: Draft) => State): (draft: Draft) => State {
+  return (draft) => draft.stateOf(initial);
 }

@@ -6,7 +6,7 @@ import { canonicalValue, sameValue } from '../../postgres/values.js';
 import { countOf, listOf } from '../../text.js';
 import { configure } from './config/configure.js';
 import { desiredCommitRule, quorumFor } from './config/desired.js';
-import { streamingName } from './config/links.js';
+import { streamingName } from './links.js';
 import { overriddenForAllRoles, overriddenOn } from './config/overrides.js';
 import type { Draft } from './draft.js';
 import { namesOf } from './node-facts.js';

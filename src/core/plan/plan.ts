@@ -1,19 +1,10 @@
 // A plan is plain data. What `apply` needs in order to carry a step out is its `operation`, which is never printed.
-import type { AccessOperation } from '../../capabilities/access/plan/work.js';
-import type { AdoptOperation } from '../../capabilities/adopt/plan/adopt.js';
-import type { BackupOperation } from '../../capabilities/backup/plan/operations.js';
-import type { FailoverOperation } from '../../capabilities/repmgr/plan/state.js';
-import type { ServerConfig } from '../server/files.js';
-import type { ClusterRecord } from '../server/record.js';
 import type { Limits, Settings } from '../../postgres/catalogue.js';
 import type { Quorum } from '../../postgres/quorum.js';
 import type { Lsn } from '../../postgres/wal.js';
-import type { ClientCare, RoutingOperation } from '../../capabilities/routing/plan/state.js';
-import type { SoftwareOperation } from '../../capabilities/software/plan/state.js';
-import type { TlsOperation } from '../../capabilities/tls/plan/state.js';
-import type { NotifyOperation } from '../../capabilities/watch/plan.js';
-import type { Part } from './dependencies.js';
-import type { EnvironmentOperation } from './config/environments.js';
+import type { ServerConfig } from '../server/files.js';
+import type { ClusterRecord } from '../server/record.js';
+import type { Part } from './parts.js';
 
 export const IMPACTS = ['none', 'reload', 'standby-restart', 'write-pause', 'destructive'] as const;
 export type Impact = (typeof IMPACTS)[number];
@@ -34,21 +25,8 @@ export interface Notice {
 
 /** An absent `before` is an addition, and an absent `after` a removal. */
 export interface Change {
-  kind:
-    | 'setting'
-    | 'hba'
-    | 'ident'
-    | 'wal-dir'
-    | 'backup'
-    | 'notify'
-    | 'environment'
-    | 'role'
-    | 'database'
-    | 'package'
-    | 'tls'
-    | 'proxy'
-    | 'proxy-line'
-    | 'failover';
+  /** Such as `setting` or `role`. With `hba`, `ident` or a kind that ends in `-line`, the values are lines of the file `name`. */
+  kind: string;
   name: string;
   before?: string;
   after?: string;
@@ -58,7 +36,28 @@ export interface Change {
   origin?: string;
 }
 
+/** What the rest of pgsteady has to know of an action, without knowing whose it is. */
+export interface ActionTraits {
+  /** Afterwards the server has no earlier configuration to compare with. */
+  data?: 'first' | 'copy' | 'taken over';
+  /** Traffic and the servers' own timers bring it about, or do it first. It changes nothing that the spec says. */
+  isHousekeeping?: boolean;
+  /** The actions that it can take to finish this one, if it is cut short. */
+  finishedBy?: readonly string[];
+  /** The core's action whose place it takes. */
+  standsInFor?: string;
+  /** It can take something away, and lists no change for that. */
+  takesAway?: boolean;
+  /** It reads or writes all of the data. */
+  isSlow?: boolean;
+  /** The server passes its event on by itself. */
+  announcesItself?: boolean;
+  /** The most that run side by side. */
+  mostAtOnce?: number;
+}
+
 export interface Step {
+  traits: ActionTraits;
   action: Operation['action'];
   server: string;
   reason: string;
@@ -161,29 +160,15 @@ export interface CloneSource extends Source {
   security?: Record<string, string>;
 }
 
-export type Operation =
-  | AccessOperation
-  | AdoptOperation
-  | BackupOperation
-  | EnvironmentOperation
-  | FailoverOperation
-  | NotifyOperation
-  | RoutingOperation
-  | SoftwareOperation
-  | TlsOperation
+/** What is done about clients while a server stops and starts. The capability that it is `by` adds the details. */
+export interface ClientHold {
+  by: string;
+}
+
+/** What starts, stops, configures, copies or promotes PostgreSQL. The manager carries these out. */
+export type LifecycleOperation =
   | { action: 'prepare' }
   | { action: 'initdb'; encoding: string; locale: string; aside?: string; write: RecordWrite }
-  | {
-      action: 'record';
-      write: RecordWrite;
-      /** The record promises that these standbys hold every commit, so wait until they do. */
-      confirm?: QuorumGate;
-      /** Then vouch for the primary's files again, which someone else had changed. */
-      seal?: boolean;
-      /** Stop if one of these servers has begun to stream from the primary that is being replaced. */
-      unlessStreaming?: { standbys: string[]; from: string; address: string; port: number };
-    }
-  | { action: 'credentials'; keptBy?: string; setRole: boolean; copyTo: string[] }
   | {
       action: 'configure';
       config: ServerConfig;
@@ -211,7 +196,7 @@ export type Operation =
       freshCheckpoint?: boolean;
       /** Wait until these stream from it again. */
       followers: string[];
-      clients?: ClientCare;
+      clients?: ClientHold;
     }
   | { action: 'create-slot'; slot: string; replace: boolean; awaitReceiptBy?: string }
   | { action: 'drop-slot'; slot: string }
@@ -235,7 +220,7 @@ export type Operation =
       /** If this run goes away: how the old primary asks the target what became of it, and starts as its standby. */
       link: string;
       asStandby?: Startup;
-      clients?: ClientCare;
+      clients?: ClientHold;
     }
   | {
       action: 'failover';
@@ -257,5 +242,29 @@ export type Operation =
     }
   | { action: 'stop' }
   | { action: 'purge' };
+
+/** The same under any manager. */
+export type BookkeepingOperation =
+  | {
+      action: 'record';
+      write: RecordWrite;
+      /** The record promises that these standbys hold every commit, so wait until they do. */
+      confirm?: QuorumGate;
+      /** Then vouch for the primary's files again, which someone else had changed. */
+      seal?: boolean;
+      /** Stop if one of these servers has begun to stream from the primary that is being replaced. */
+      unlessStreaming?: { standbys: string[]; from: string; address: string; port: number };
+    }
+  | { action: 'credentials'; keptBy?: string; setRole: boolean; copyTo: string[] }
+  /** With no `file`, it is removed. */
+  | { action: 'environment'; owner: string; file?: string };
+
+/** Each capability adds its own to this interface. */
+export interface Operations {
+  lifecycle: LifecycleOperation;
+  bookkeeping: BookkeepingOperation;
+}
+
+export type Operation = Operations[keyof Operations];
 
 export type OperationOf<Action extends Operation['action']> = Extract<Operation, { action: Action }>;

@@ -2,8 +2,8 @@
 import { memoized } from '../../memo.js';
 import { applicationName } from '../../postgres/names.js';
 import { type Quorum, isListed, parseQuorum } from '../../postgres/quorum.js';
+import { linkIn, streamingName } from './links.js';
 import type { Draft } from './draft.js';
-import { linkIn, streamingName } from './config/links.js';
 import type { CommitRule, Node } from './node.js';
 import type { QuorumGate } from './plan.js';
 

@@ -1,9 +1,8 @@
 // Keeps the record on every server up to date with the draft.
 import { isDeepStrictEqual } from 'node:util';
-import { witnessOnRecord } from '../../capabilities/repmgr/plan/state.js';
-import { proxiesOnRecord } from '../../capabilities/routing/plan/state.js';
 import { listOf } from '../../text.js';
 import { type ClusterRecord, type Member, type Promotion, RECORD_VERSION, recordedSsh } from '../server/record.js';
+import { mergedAnswers } from './ask.js';
 import { portsOf } from './config/desired.js';
 import { secretNames } from './config/secrets.js';
 import type { Draft } from './draft.js';
@@ -31,7 +30,7 @@ function memberOf(draft: Draft, node: Node): Member {
     built: node.built,
     promotable,
     priority,
-    maintenance: draft.spec.failover && node.server.maintenance ? true : undefined,
+    maintenance: draft.manager.elects(draft.spec) && node.server.maintenance ? true : undefined,
   };
 }
 
@@ -66,8 +65,7 @@ function nextRecord(draft: Draft, patch: RecordPatch): ClusterRecord {
     astray: astray?.length ? astray : undefined,
     secretNames: secretNames(draft).size > 0 ? [...secretNames(draft)] : undefined,
     members: members.map((node) => memberOf(draft, node)),
-    proxies: proxiesOnRecord(draft),
-    witness: witnessOnRecord(draft),
+    ...mergedAnswers(draft, (answers) => answers.record?.(draft)),
   };
   // As it will read back, with no key left that is undefined.
   return JSON.parse(JSON.stringify(next)) as ClusterRecord;

@@ -1,7 +1,6 @@
 // A plan's changes, gathered across its steps and servers.
-import { plainWalCommand } from '../../capabilities/backup/host/site.js';
-import { type Change, PLUMBING, type Step } from '../plan/plan.js';
 import { countOf, listOf } from '../../text.js';
+import { type Change, PLUMBING, type Step } from '../plan/plan.js';
 
 export interface ChangeGroup {
   change: Change;
@@ -13,12 +12,11 @@ function netChanges(steps: readonly Step[]): { change: Change; server: string }[
   const net = new Map<string, { change: Change; server: string }>();
   for (const { server, changes } of steps) {
     for (const change of changes.filter(({ name, origin }) => !PLUMBING.has(name) || origin)) {
-      const isLine = ['hba', 'ident', 'proxy-line'].includes(change.kind);
+      const isLine = /^(?:hba|ident)$|-line$/.test(change.kind);
       const key = JSON.stringify([server, change.name, isLine && [change.before, change.after]]);
       const first = net.get(key)?.change ?? change;
-      const show = (value?: string): string | undefined =>
-        value && change.name.endsWith('_command') ? plainWalCommand(value) : value;
-      net.set(key, { server, change: { ...first, before: show(first.before), after: show(change.after) } });
+
+      net.set(key, { server, change: { ...first, after: change.after } });
     }
   }
   return [...net.values()];

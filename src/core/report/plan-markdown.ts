@@ -1,6 +1,6 @@
 // A plan as a comment on a pull request.
-import { type Notice, type Plan, type Step, disturbs } from '../plan/plan.js';
 import { countOf, listOf } from '../../text.js';
+import { type Notice, type Plan, type Step, disturbs } from '../plan/plan.js';
 import { changeGroups, serversText } from './changes.js';
 import { code, markdownTable, text } from './markdown.js';
 import { topologyMermaid } from './plan-mermaid.js';
@@ -136,7 +136,7 @@ function render(plan: Plan, detail: Detail): string {
   return `${blocks.join('\n\n')}\n`;
 }
 
-export function planMarkdown(plan: Plan): string {
+export function markdownOfPlan(plan: Plan): string {
   for (const detail of DETAILS) {
     const page = render(plan, detail);
     if (Buffer.byteLength(page) <= MOST_BYTES) return page;

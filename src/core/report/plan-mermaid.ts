@@ -1,5 +1,5 @@
 // The topology after a plan, with what changes marked.
-import type { Plan, TopologyEntry } from '../plan/plan.js';
+import type { Plan, Step, TopologyEntry } from '../plan/plan.js';
 import { mermaidText } from './markdown.js';
 
 /** Each mark is in the label too, for readers who cannot tell the colours apart. */
@@ -11,13 +11,14 @@ const STYLES = {
   same: 'fill:#f6f8fa,stroke:#818b98,color:#1f2328',
 };
 
-function markOf({ before, after }: TopologyEntry, actions: ReadonlySet<string>): [keyof typeof STYLES, string?] {
+function markOf({ before, after }: TopologyEntry, steps: readonly Step[]): [keyof typeof STYLES, string?] {
+  const actions = new Set<string>(steps.map(({ action }) => action));
   if (!after) return before ? ['removed', 'removed'] : ['same', 'not built'];
   if (!before) return ['added', 'new'];
   if (after.role === 'primary' && before.role !== 'primary')
     return ['moved', actions.has('switchover') || actions.has('failover') ? 'promoted' : 'started'];
   if (before.role === 'primary' && after.role !== 'primary') return ['moved', 'was the primary'];
-  if (['clone', 'clone-backup', 'rewind'].some((action) => actions.has(action))) return ['changed', 'rebuilt'];
+  if (steps.some(({ traits }) => traits.data === 'copy')) return ['changed', 'rebuilt'];
   if (actions.has('restart')) return ['changed', 'restarts'];
   if (actions.has('start')) return ['changed', 'starts'];
   return actions.has('configure') ? ['changed', 'reloads'] : ['same'];
@@ -25,10 +26,10 @@ function markOf({ before, after }: TopologyEntry, actions: ReadonlySet<string>):
 
 export function topologyMermaid({ topology = [], steps }: Plan): string {
   const ids = new Map(topology.map(({ server }, index) => [server, `n${index}`]));
-  const actions = new Map(topology.map(({ server }) => [server, new Set<string>()]));
-  for (const { server, action } of steps) actions.get(server)?.add(action);
+  const stepsOn = new Map(topology.map(({ server }) => [server, [] as Step[]]));
+  for (const step of steps) stepsOn.get(step.server)?.push(step);
   const nodes = topology.map((entry) => {
-    const [style, mark] = markOf(entry, actions.get(entry.server) ?? new Set());
+    const [style, mark] = markOf(entry, stepsOn.get(entry.server) ?? []);
     const role = [entry.after?.role ?? [], entry.delay === undefined ? [] : `${entry.delay} behind`].flat().join(', ');
     const label = [`<b>${mermaidText(entry.server)}</b>`, role || [], mark ? `<i>${mark}</i>` : []].flat().join('<br>');
     const [open, close] = entry.after?.role === 'primary' ? ['[(', ')]'] : ['(', ')'];

@@ -1,5 +1,5 @@
-import type { Notice, Plan, Step } from '../plan/plan.js';
 import { countOf, indent } from '../../text.js';
+import type { Notice, Plan, Step } from '../plan/plan.js';
 import { changeGroups, serversText } from './changes.js';
 import { printable, table } from './terminal.js';
 
@@ -55,7 +55,7 @@ function scheduleRows({ schedules = [] }: Plan): string[][] {
   ]);
 }
 
-export function planText(plan: Plan): string {
+export function textOfPlan(plan: Plan): string {
   const blocks = [
     summaryOf(plan),
     indent(table(changeRows(plan.steps)).join('\n')),

@@ -1,6 +1,6 @@
-import { type Observation, type ObservedServer, clusterData, liveState, writablePrimaries } from '../observe/state.js';
 import { applicationName } from '../../postgres/names.js';
 import { formatBytes } from '../../postgres/units.js';
+import { type Observation, type ObservedServer, clusterData, liveState, writablePrimaries } from '../observe/state.js';
 import { printable, table } from './terminal.js';
 
 export interface ServerStatus {

@@ -1,14 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Machine } from '../spec/machine.js';
-import type { StackConfig } from '../../host/secrets.js';
-import type { Server, Spec } from '../spec/spec.js';
-import { listOf } from '../../text.js';
 import { type Host, HostError } from '../../host/host.js';
-import { type Layout, guessedLayout, localLayout } from './layout.js';
 import { connectLocal, localInstallations } from '../../host/local.js';
+import type { Machine } from '../../host/machine.js';
+import type { StackConfig } from '../../host/secrets.js';
 import { type SqlSession, openSql } from '../../host/sql.js';
 import { connectSsh } from '../../host/ssh.js';
+import { listOf } from '../../text.js';
+import type { Server, Spec } from '../spec/spec.js';
+import { type Layout, guessedLayout, localLayout } from './layout.js';
 
 /** The way to one server: its host, and an SQL session that is opened again when a restart has ended it. */
 export class Connection {

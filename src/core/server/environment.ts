@@ -1,12 +1,10 @@
 // The file from which a command of the spec's gets its variables.
-import type { Environment } from '../spec/references.js';
-import { managedFile } from './files.js';
+import { managedFile } from '../../host/files.js';
 import { quoteShell } from '../../host/shell.js';
+import type { Environment } from '../spec/references.js';
 
-export const OWNERS = ['archive', 'notify'] as const;
-
-/** The text of each command's file. */
-export type Environments = Partial<Record<(typeof OWNERS)[number], string>>;
+/** The text of each command's file, by the command's owner. */
+export type Environments = Partial<Record<string, string>>;
 
 export function environmentFile(variables: Environment, isSecret: (name: string) => boolean): string {
   return managedFile(

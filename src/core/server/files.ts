@@ -1,34 +1,17 @@
 // The text of the files that pgsteady keeps on a server.
+import { managedFile } from '../../host/files.js';
+import { assignments } from '../../host/shell.js';
 import type { Settings } from '../../postgres/catalogue.js';
 import { renderSettings } from '../../postgres/conf-file.js';
 import { REPLICATION_ROLE } from '../../postgres/names.js';
 import { type Layout, layoutInputs } from './layout.js';
 import launcherScript from './scripts/launcher.sh';
-import { type Inputs, assignments } from '../../host/shell.js';
 
 /** Everything in a server's configuration that can differ. */
 export interface ServerConfig {
   settings: Settings;
   hba: readonly string[];
   ident: readonly string[];
-}
-
-/** Text, by name. */
-export type Files = Readonly<Record<string, string>>;
-
-/** For a script that writes them: COUNT, and NAME_1, TEXT_1 and so on. */
-export function fileInputs(files: Files): Inputs {
-  const entries = Object.entries(files).flatMap(([name, text], index) => [
-    [`NAME_${index + 1}`, name] as const,
-    [`TEXT_${index + 1}`, text] as const,
-  ]);
-  return { COUNT: Object.keys(files).length, ...Object.fromEntries(entries) };
-}
-
-export function managedFile(lines: readonly string[]): string {
-  return ['# Written by pgsteady. Change the spec, not this file: the next apply undoes any edit.', ...lines, ''].join(
-    '\n',
-  );
 }
 
 export function mainConf({ major, instance, dataDir, configDir, stateDir }: Layout): string {

@@ -1,11 +1,11 @@
 // Where a server's files are. An SSH host gets Debian's layout; a local server keeps everything in or beside its data.
 import { join } from 'node:path';
+import { machineOf } from '../../host/machine.js';
+import type { Inputs } from '../../host/shell.js';
 import { plainName } from '../../postgres/names.js';
 import { superuserSessionOptions } from '../../postgres/sessions.js';
-import { machineOf } from '../spec/machine.js';
-import { type Server, type Spec, instanceName } from '../spec/spec.js';
 import { shortHash } from '../../text.js';
-import type { Inputs } from '../../host/shell.js';
+import { type Server, type Spec, instanceName } from '../spec/spec.js';
 
 export const STATE_ROOT = '/var/lib/pgsteady';
 

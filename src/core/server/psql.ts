@@ -1,7 +1,7 @@
-import type { Connection } from './connection.js';
 import lib from '../../host/scripts/lib.sh';
-import script from './scripts/psql.sh';
 import { assignments } from '../../host/shell.js';
+import type { Connection } from './connection.js';
+import script from './scripts/psql.sh';
 
 /** Standard input is the user's here, so the script goes as an argument. It holds no secret. */
 export function runPsql({ host, layout }: Connection, args: readonly string[]): Promise<number> {

@@ -1,16 +1,19 @@
 // The record that each server keeps of its cluster. It holds no secret.
 import * as z from 'zod';
 import { PgsteadyError } from '../../errors.js';
+import type { Ssh } from '../../host/machine.js';
 import { LIMITS } from '../../postgres/catalogue.js';
 import { renderSettings } from '../../postgres/conf-file.js';
 import { hostName } from '../spec/fields.js';
-import { type Ssh, sshSchema } from '../spec/machine.js';
+import { sshSchema } from '../spec/machine.js';
+import type { Keys } from '../spec/schema.js';
 
 export const RECORD_VERSION = 1;
 
 const reach = sshSchema.pick({ user: true, port: true, jump: true });
 
-const proxy = z.object({ kind: z.enum(['pooler', 'balancer']), host: hostName(), address: hostName(), ssh: reach });
+/** A machine that is no server, as a capability keeps it on record in order to find it once it has left the spec. */
+export const recordedMachine = z.object({ host: hostName(), address: hostName(), ssh: reach });
 
 const member = z.object({
   name: z.string(),
@@ -85,13 +88,13 @@ const recordSchema = z.object({
   /** The settings and hba options that have been given as secrets, whose values no later plan may show. */
   secretNames: z.array(z.string()).optional(),
   members: z.array(member),
-  proxies: z.array(proxy).optional(),
-  witness: proxy.omit({ kind: true }).optional(),
 });
 
-export type ClusterRecord = z.output<typeof recordSchema>;
+/** A capability that keeps something on record adds its keys to this interface. */
+
+export interface ClusterRecord extends z.output<typeof recordSchema> {}
+
 export type Member = ClusterRecord['members'][number];
-export type RecordedProxy = z.output<typeof proxy>;
 export type Promotion = ClusterRecord['promotion'];
 
 /** A record as one server holds it: `server` is that server's name in it. */
@@ -100,7 +103,8 @@ export interface HeldRecord {
   record: ClusterRecord;
 }
 
-export function parseRecord(text: string, file: string): HeldRecord {
+/** `moreKeys` are those of the capabilities. Any other key is dropped. */
+export function parseRecord(text: string, file: string, moreKeys: Keys = {}): HeldRecord {
   let json: unknown;
   try {
     json = JSON.parse(text);
@@ -111,7 +115,7 @@ export function parseRecord(text: string, file: string): HeldRecord {
   if (version !== undefined && version > RECORD_VERSION) {
     throw new PgsteadyError(`${file} has format ${version}, from a newer pgsteady. Upgrade pgsteady.`);
   }
-  const { data, error } = recordSchema.extend({ server: z.string() }).safeParse(json);
+  const { data, error } = recordSchema.extend({ ...moreKeys, server: z.string() }).safeParse(json);
   if (!data) throw new PgsteadyError(`${file} is damaged at ${error.issues[0]?.path.join('.') ?? ''}.`);
   const { server, ...record } = data;
   return { server, record };

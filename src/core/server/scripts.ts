@@ -1,11 +1,12 @@
 // Each script that changes a server or looks at one, with the libraries that it calls.
-import { softwareScripts } from '../../capabilities/software/scripts.js';
+import { perlFunction } from '../../host/shell.js';
 import awaitGo from './scripts/await-go.pl';
 import clone from './scripts/clone.sh';
 import configLib from './scripts/config-lib.sh';
 import configure from './scripts/configure.sh';
 import dataLib from './scripts/data-lib.sh';
 import demote from './scripts/demote.sh';
+import environment from './scripts/environment.sh';
 import fence from './scripts/fence.sh';
 import handoverLib from './scripts/handover-lib.sh';
 import handoverSource from './scripts/handover-source.sh';
@@ -15,6 +16,8 @@ import lock from './scripts/lock.sh';
 import logTail from './scripts/log-tail.sh';
 import openHandover from './scripts/open-handover.sh';
 import password from './scripts/password.sh';
+import policyLib from './scripts/policy-lib.sh';
+import policy from './scripts/policy.sh';
 import prepare from './scripts/prepare.sh';
 import probeHost from './scripts/probe-host.pl';
 import probe from './scripts/probe.sh';
@@ -33,13 +36,14 @@ import storedSlots from './scripts/stored-slots.pl';
 import tryLogin from './scripts/try-login.sh';
 import trySettings from './scripts/try-settings.pl';
 import unfence from './scripts/unfence.sh';
-import { perlFunction } from '../../host/shell.js';
-import environment from './scripts/environment.sh';
 
 const logLib = perlFunction('server_log', serverLog);
 const installLib = perlFunction('try_settings', trySettings) + sealLib + configLib;
 
 const startScript = serviceLib + logLib + installLib + start;
+
+/** policy-rc.d, which keeps a package upgrade from restarting a server. */
+export const RESTART_POLICY: string = policy;
 
 export const scripts = {
   clone: dataLib + clone,
@@ -54,7 +58,7 @@ export const scripts = {
   logTail: logLib + logTail,
   openHandover,
   password,
-  prepare: serviceLib + softwareScripts.policyLib + prepare,
+  prepare: serviceLib + policyLib + prepare,
   probe: perlFunction('probe_host', probeHost) + perlFunction('stored_slots', storedSlots) + sealLib + probe,
   environment,
   promote: perlFunction('await_go', awaitGo) + promote,

@@ -136,8 +136,6 @@ export const secret = z.union(
   ),
 );
 
-export type Secret = z.output<typeof secret>;
-
 export const scalar = z.union([z.string(), z.number(), z.boolean()]);
 
 const latin1 = z.strictObject({

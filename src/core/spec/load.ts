@@ -1,9 +1,12 @@
 import { realpathSync } from 'node:fs';
 import { dirname, isAbsolute, join, relative } from 'node:path';
 import { PgsteadyError } from '../../errors.js';
-import { type Path, type Place, type Problem, SpecError, formatPath } from './problem.js';
-import { type Budget, type Located, fullBudget, isSpecName, readYamlFile } from './yaml-file.js';
 import { entriesOf } from '../../postgres/hba.js';
+import type { SpecLanguage } from './part.js';
+import { type Path, type Place, type Problem, SpecError, formatPath } from './problem.js';
+import { namedMapsIn, sectionsIn } from './schema-keys.js';
+import type { SpecSchema } from './schema.js';
+import { type Budget, type Located, fullBudget, isSpecName, readYamlFile } from './yaml-file.js';
 
 /** A spec as the user wrote it, after `extends`. Its relative paths are relative to the working directory. */
 export interface SpecSource {
@@ -13,25 +16,13 @@ export interface SpecSource {
   bareKeys?: { places: string[]; otherwise: unknown };
 }
 
-/** The ends of the keys that hold a path. One that is on an SSH host must be absolute, which the rules check. */
+/** The ends of the core's keys that hold a path. One that is on an SSH host must be absolute, which the rules check. */
 const PATH_KEY =
-  /(?:^|\0)(?:(?:\w+Key|password|(?:settings|options|environment)\0[^\0]+)\0file|tls\0(?:ca|clientCa|certificate)|ssh\0knownHosts|repository\0(?:key|path)|s3\0caFile|(?:archive|drill)\0directory)$/;
-const DIRECTORY_KEY = /^servers\0[^\0]*\0(?:dataDir|walDir)$/;
+  /(?:^|\0)(?:(?:\w+Key|password|(?:settings|options|environment)\0[^\0]+)\0file|ssh\0knownHosts)$|^servers\0[^\0]*\0(?:dataDir|walDir)$/;
 
 const MOST_FILES = 16;
 
-const SECTIONS = new Set([
-  'ssh',
-  'postgres',
-  'initdb',
-  'settings',
-  'ident',
-  'replication',
-  'rollout',
-  'tls',
-  'roles',
-  'databases',
-]);
+const INNER_SECTIONS = ['initdb', 'settings', 'ident'];
 
 /** Says whether a key with no value is to erase what it inherits. */
 type BareKeyRule = (path: Path, place: Place) => boolean;
@@ -54,19 +45,20 @@ function merge(base: Located | undefined, override: Located, erases: BareKeyRule
 }
 
 /** A section whose lines are all commented out is as good as absent. Any other key with no value is an error. */
-function withoutEmptySections(node: Located, holdsNames = false): Located {
-  if (!(node.value instanceof Map)) return node;
-  const entries = [...node.value]
-    .filter(([key, { value }]) => value !== null || holdsNames || !SECTIONS.has(key))
-    .map(
-      ([key, entry]) =>
-        [key, withoutEmptySections(entry, !holdsNames && ['servers', 'roles', 'databases'].includes(key))] as const,
-    );
-  return { ...node, value: new Map(entries) };
+function withoutEmptySections(schema: SpecSchema, root: Located): Located {
+  const [sections, namedMaps] = [[...sectionsIn(schema), ...INNER_SECTIONS], namedMapsIn(schema)];
+  const pruned = (node: Located, holdsNames: boolean): Located => {
+    if (!(node.value instanceof Map)) return node;
+    const entries = [...node.value]
+      .filter(([key, { value }]) => value !== null || holdsNames || !sections.includes(key))
+      .map(([key, entry]) => [key, pruned(entry, !holdsNames && namedMaps.includes(key))] as const);
+    return { ...node, value: new Map(entries) };
+  };
+  return pruned(root, false);
 }
 
 /** The file comes last, after those that it extends. */
-function loadChain(file: string, visited: string[], budget: Budget): Located[] {
+function loadChain(schema: SpecSchema, file: string, visited: string[], budget: Budget): Located[] {
   const root = readYamlFile(file, budget);
   if (!(root.value instanceof Map))
     throw new SpecError([
@@ -80,7 +72,7 @@ function loadChain(file: string, visited: string[], budget: Budget): Located[] {
   // A place for anchors, as in a Compose file.
   for (const key of root.value.keys()) if (key.startsWith('x-')) root.value.delete(key);
   const parent = root.value.get('extends');
-  if (!parent) return [withoutEmptySections(root)];
+  if (!parent) return [withoutEmptySections(schema, root)];
   root.value.delete('extends');
   const refuse = (cause: string, hint: string): never => {
     throw new SpecError([{ path: ['extends'], place: parent.place, cause, hint }]);
@@ -91,25 +83,35 @@ function loadChain(file: string, visited: string[], budget: Budget): Located[] {
   const real = realpathSync(file);
   if (visited.includes(real)) refuse('These files extend each other in a circle.', 'Remove one `extends`.');
   try {
-    return [...loadChain(isAbsolute(name) ? name : join(dirname(file), name), [...visited, real], budget), root];
+    return [
+      ...loadChain(schema, isAbsolute(name) ? name : join(dirname(file), name), [...visited, real], budget),
+      root,
+    ];
   } catch (error) {
     if (error instanceof SpecError || !(error instanceof PgsteadyError)) throw error;
     return refuse(error.message, 'The path is relative to this file.');
   }
 }
 
+function holdsPath({ parts }: SpecLanguage, path: Path): boolean {
+  const isEnd = (end: string): boolean =>
+    end
+      .split('.')
+      .reverse()
+      .every((key, index) => path.at(-1 - index) === key);
+  return PATH_KEY.test(path.join('\0')) || parts.some(({ paths }) => paths?.some(isEnd));
+}
+
 /** `directoryOf` gives what the paths in a file are relative to. */
-function plain({ value, place }: Located, path: Path, directoryOf: (file: string) => string): unknown {
-  if (Array.isArray(value)) return value.map((item, index) => plain(item, [...path, index], directoryOf));
-  if (value instanceof Map) {
-    return Object.fromEntries([...value].map(([key, entry]) => [key, plain(entry, [...path, key], directoryOf)]));
-  }
-  const key = path.join('\0');
-  const isPath =
-    typeof value === 'string' &&
-    /^(?![/~]|$|\w+:\/\/|[^]*-----BEGIN )/.test(value) &&
-    (PATH_KEY.test(key) || DIRECTORY_KEY.test(key));
-  return isPath ? relative('.', join(directoryOf(place.file), value)) || '.' : value;
+function plainDocument(language: SpecLanguage, root: Located, directoryOf: (file: string) => string): unknown {
+  const plain = ({ value, place }: Located, path: Path): unknown => {
+    if (Array.isArray(value)) return value.map((item, index) => plain(item, [...path, index]));
+    if (value instanceof Map)
+      return Object.fromEntries([...value].map(([key, entry]) => [key, plain(entry, [...path, key])]));
+    const isRelative = typeof value === 'string' && /^(?![/~]|$|\w+:\/\/|[^]*-----BEGIN )/.test(value);
+    return isRelative && holdsPath(language, path) ? relative('.', join(directoryOf(place.file), value)) || '.' : value;
+  };
+  return plain(root, []);
 }
 
 /** The place of the nearest key on the path that was written. */
@@ -128,25 +130,16 @@ function locate(root: Located, { path, inKey }: Problem): Place {
 }
 
 /** With `asIf`, the file is taken to stand in that one's place. */
-export function loadSpecFile(file: string, asIf = file): SpecSource {
+export function loadSpecIn(language: SpecLanguage, file: string, asIf = file): SpecSource {
   const directoryOf = (read: string): string => join(dirname(asIf), relative(dirname(file), dirname(read)));
-  const chain = loadChain(file, [], fullBudget());
+  const chain = loadChain(language.schema, file, [], fullBudget());
   const merged = (erases: BareKeyRule): Located => chain.reduce((base, override) => merge(base, override, erases));
   const places: string[] = [];
   const root = merged((path, place) => places.push(`${formatPath(path)} (${place.file}:${place.line})`) > 0);
+  const documentOf = (located: Located): unknown => plainDocument(language, located, directoryOf);
   return {
-    document: plain(root, [], directoryOf),
+    document: documentOf(root),
     locate: (problem) => locate(root, problem),
-    bareKeys:
-      places.length > 0
-        ? {
-            places,
-            otherwise: plain(
-              merged(() => false),
-              [],
-              directoryOf,
-            ),
-          }
-        : undefined,
+    bareKeys: places.length > 0 ? { places, otherwise: documentOf(merged(() => false)) } : undefined,
   };
 }

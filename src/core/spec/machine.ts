@@ -2,8 +2,9 @@
 import { homedir } from 'node:os';
 import { join, resolve } from 'node:path';
 import * as z from 'zod';
-import { memoized } from '../../memo.js';
-import { type Secret, choice, fault, hostName, port, secret, text } from './fields.js';
+import type { Machine, Ssh } from '../../host/machine.js';
+import type { Secret } from '../../host/secrets.js';
+import { choice, fault, hostName, port, secret, text } from './fields.js';
 
 const JUMP = String.raw`(?:\w[\w.-]*@)?(?:\w[\w.-]*|\[[\da-fA-F:]+\])(?::\d+)?`;
 
@@ -34,15 +35,6 @@ export const machineFields = {
 
 export const machineSchema = z.union([hostName(), z.strictObject(machineFields)]);
 
-export type Ssh = z.output<typeof sshSchema>;
-
-export interface Machine {
-  host: string;
-  local: boolean;
-  address: string;
-  ssh: Ssh;
-}
-
 export function localPath(path: string): string {
   return resolve(path.startsWith('~/') ? join(homedir(), path.slice(2)) : path);
 }
@@ -64,14 +56,4 @@ export function resolveMachine(given: z.output<typeof machineSchema>, common: Ss
   const { host, address, ssh } = typeof given === 'string' ? { host: given, address: undefined, ssh: {} } : given;
   const local = host === 'local';
   return { host, local, address: address ?? (local ? '127.0.0.1' : host), ssh: resolveSsh({ ...common, ...ssh }) };
-}
-
-/** Two host names behind different SSH ports or jump hosts may be two machines. */
-export const machineOf = memoized(({ host, ssh, local }: Pick<Machine, 'host' | 'ssh' | 'local'>): string =>
-  local ? 'local' : `${host.toLowerCase()} ${ssh.port ?? 22} ${ssh.jump ?? ''}`,
-);
-
-/** What makes two servers the same one, whatever they are named. */
-export function placeOf(server: Pick<Machine, 'host' | 'ssh' | 'local'> & { dataDir: string }): string {
-  return `${machineOf(server)} ${server.dataDir}`;
 }

@@ -1,6 +1,5 @@
 import { PgsteadyError } from '../../errors.js';
-import { didYouMean, indent, listOf } from '../../text.js';
-import type { Spec } from './spec.js';
+import { indent } from '../../text.js';
 
 export type Path = readonly (string | number)[];
 
@@ -33,12 +32,6 @@ export function formatPath(path: Path): string {
 
 export function startsWith(path: Path, prefix: Path): boolean {
   return prefix.every((part, index) => path[index] === part);
-}
-
-export function unknownServer(spec: Spec, path: Path, name: string): Problem {
-  const names = spec.servers.map((server) => server.name);
-  const known = names.length > 0 ? `The servers are ${listOf(names)}.` : 'Add it under `servers`.';
-  return { path, cause: `No server is named "${name}".`, hint: didYouMean(name, names) ?? known };
 }
 
 function formatProblem({ path, cause, hint, place }: Problem): string {

@@ -1,6 +1,6 @@
 // Values of a spec that are known only when it is planned: secrets, and booleans whose spelling the servers decide.
+import type { Secret } from '../../host/secrets.js';
 import { canonicalName, isCustom } from '../../postgres/catalogue.js';
-import type { Secret } from './fields.js';
 import { resolveSecret } from './machine.js';
 import { type Path, formatPath } from './problem.js';
 import type { SpecDocument } from './schema.js';
@@ -31,25 +31,20 @@ export function textOrSecret(value: string | number | boolean | Secret): string 
   return isReference(value) ? SECRET_TEXT : String(value);
 }
 
-type Written = [kind: Reference['kind'], parent: Path, values: Record<string, unknown> | undefined];
+/** A map in the spec whose values may be secrets. */
+export type WrittenMap = [kind: Reference['kind'], parent: Path, values: Record<string, unknown> | undefined];
 
-function* writtenMaps({ postgres, servers, roles, databases, archive, notify }: SpecDocument): Generator<Written> {
+function* writtenMaps({ postgres, servers }: SpecDocument): Generator<WrittenMap> {
   yield ['setting', ['postgres', 'settings'], postgres.settings];
-  for (const [key, owners] of Object.entries({ servers, roles, databases }))
-    for (const [name, { settings }] of Object.entries<{ settings?: Record<string, unknown> }>(owners))
-      yield ['setting', [key, name, 'settings'], settings];
-  for (const [role, { databases: places = {} }] of Object.entries(roles))
-    for (const [name, { settings }] of Object.entries(places))
-      yield ['setting', ['roles', role, 'databases', name, 'settings'], settings];
+  for (const [name, { settings }] of Object.entries(servers))
+    yield ['setting', ['servers', name, 'settings'], settings];
   for (const [index, rule] of postgres.hba.entries())
     if (typeof rule !== 'string') yield ['option', ['postgres', 'hba', index, 'options'], rule.options];
-  yield ['variable', ['archive', 'environment'], archive?.environment];
-  yield ['variable', ['notify', 'environment'], notify?.environment];
 }
 
-export function referencesIn(document: SpecDocument): References {
+export function referencesIn(document: SpecDocument, moreMaps: readonly WrittenMap[]): References {
   const found: References = { secrets: [], switches: [] };
-  for (const [kind, parent, values = {}] of writtenMaps(document)) {
+  for (const [kind, parent, values = {}] of [...writtenMaps(document), ...moreMaps]) {
     for (const [written, value] of Object.entries(values)) {
       const name = kind === 'setting' ? canonicalName(written, document.postgres.version) : written;
       if (isReference(value))

@@ -1,18 +1,14 @@
 // The rules that span keys, other than those of settings.
-import { accessProblems } from '../../capabilities/access/spec/rules.js';
-import { backupProblems } from '../../capabilities/backup/spec/rules.js';
-import { failoverProblems } from '../../capabilities/repmgr/spec/rules.js';
+import { machineOf } from '../../host/machine.js';
 import { parseHbaRule } from '../../postgres/hba.js';
 import { applicationName } from '../../postgres/names.js';
-import { routingProblems } from '../../capabilities/routing/spec/rules.js';
-import { softwareProblems } from '../../capabilities/software/spec/rules.js';
 import { countOf, listOf } from '../../text.js';
-import { tlsProblems } from '../../capabilities/tls/spec/rules.js';
-import { machineOf } from './machine.js';
-import { type Path, type Problem, unknownServer } from './problem.js';
-import type { SpecDocument } from './schema.js';
-import { type Server, type Spec, hbaLine } from './spec.js';
 import { HIDDEN, PASSWORD_LEFT_OUT, withoutCommandSecrets } from './masking.js';
+import { needed } from './needs.js';
+import type { Path, Problem } from './problem.js';
+import { hbaLine } from './resolve.js';
+import type { SpecDocument } from './schema.js';
+import { type Server, type Spec, unknownServer } from './spec.js';
 
 type Problems = Generator<Problem>;
 
@@ -108,6 +104,15 @@ function* quorumRules(spec: Spec): Problems {
   }
 }
 
+function* versionRules({ servers, postgres }: Spec): Problems {
+  if (postgres.version !== undefined || servers.every(({ local }) => local)) return;
+  yield {
+    path: ['postgres', 'version'],
+    cause: 'Servers on SSH hosts need a major version.',
+    hint: 'Add `version: 17` under `postgres`.',
+  };
+}
+
 function* hostRules(document: SpecDocument, spec: Spec): Problems {
   const remote = spec.servers.find((server) => !server.local);
   for (const [name, server] of Object.entries(document.servers)) {
@@ -187,49 +192,44 @@ function* hbaRules({ postgres }: SpecDocument): Problems {
   }
 }
 
-function* environmentRules(document: SpecDocument): Problems {
-  for (const key of ['archive', 'notify'] as const) {
-    for (const [name, value] of Object.entries(document[key]?.environment ?? {})) {
-      const path = [key, 'environment', name];
+function* environmentRules(spec: Spec): Problems {
+  for (const { owner, environment = {} } of needed(spec, 'commands')) {
+    for (const [name, value] of Object.entries(environment)) {
+      const path = [owner, 'environment', name];
       if (!/^[a-z_]\w*$/i.test(name))
         yield { path, inKey: true, cause: 'This cannot name a variable.', hint: 'Use letters, digits and _.' };
-      else if (typeof value === 'string' && value.includes('\0'))
-        yield { path, cause: 'The value has a NUL character.', hint: 'Remove it.' };
+      else if (value.includes('\0')) yield { path, cause: 'The value has a NUL character.', hint: 'Remove it.' };
     }
   }
 }
 
-function hasMask(value: string, [key]: Path): boolean {
+function hasMask(spec: Spec, value: string, [key]: Path): boolean {
   const filled = value.replaceAll(HIDDEN, 'x');
-  const isInCommand = key === 'archive' && filled !== value && withoutCommandSecrets(filled) === value;
+  const isCommand = needed(spec, 'commands').some(({ owner, isSetting }) => isSetting && owner === key);
+  const isInCommand = isCommand && filled !== value && withoutCommandSecrets(filled) === value;
   return isInCommand || /(?:^|=|:)\*\*\*(?:$|[\s@])/.test(value);
 }
 
 /** `import` prints *** in place of a password, which must never be applied. */
-function* maskedValues(value: unknown, path: Path): Problems {
-  if (typeof value === 'string' && hasMask(value, path))
+function* maskedValues(spec: Spec, value: unknown, path: Path): Problems {
+  if (typeof value === 'string' && hasMask(spec, value, path))
     yield { path, cause: PASSWORD_LEFT_OUT, hint: 'Put a secret, or the real value, in its place.' };
   if (typeof value !== 'object' || value === null) return;
   for (const [key, item] of Object.entries(value))
-    yield* maskedValues(item, [...path, Array.isArray(value) ? Number(key) : key]);
+    yield* maskedValues(spec, item, [...path, Array.isArray(value) ? Number(key) : key]);
 }
 
 export function ruleProblems(document: SpecDocument, spec: Spec): Problem[] {
   return [
     ...primaryRules(spec),
     ...nameRules(spec),
-    ...softwareProblems(spec),
+    ...versionRules(spec),
     ...hostRules(document, spec),
     ...collisionRules(spec),
     ...topologyRules(spec),
     ...quorumRules(spec),
     ...hbaRules(document),
-    ...environmentRules(document),
-    ...maskedValues(document, []),
-    ...backupProblems(document, spec),
-    ...accessProblems(document, spec),
-    ...tlsProblems(document, spec),
-    ...routingProblems(spec),
-    ...failoverProblems(document, spec),
+    ...environmentRules(spec),
+    ...maskedValues(spec, document, []),
   ];
 }

@@ -1,14 +1,7 @@
-// Every key of the spec, with its description and default. The JSON Schema and docs/spec.md are generated from this.
+// The core's keys, each with its description and default, and where the capabilities' go among them.
 import * as z from 'zod';
-import { databasesSchema, rolesSchema } from '../../capabilities/access/spec/schema.js';
-import { archiveSchema, backupSchema, restoreSchema } from '../../capabilities/backup/spec/schema.js';
-import { failoverSchema, location } from '../../capabilities/repmgr/spec/schema.js';
 import { HBA_METHODS, HBA_TYPES, entriesOf } from '../../postgres/hba.js';
 import { parseQuantity } from '../../postgres/units.js';
-import { loadBalancerSchema, poolerSchema } from '../../capabilities/routing/spec/schema.js';
-import { softwareFields } from '../../capabilities/software/spec/schema.js';
-import { keyPairSchema, tlsSchema } from '../../capabilities/tls/spec/schema.js';
-import { notifySchema } from '../../capabilities/watch/spec.js';
 import {
   choice,
   clusterName,
@@ -28,6 +21,10 @@ import {
 import { sshSchema } from './machine.js';
 
 export const MAX_SERVERS = 500;
+
+export const location = text().describe(
+  'Its data centre. There is an automatic failover only while a member in the location of the primary answers.',
+);
 
 const server = z.strictObject({
   host: hostName().describe('What `ssh` connects to, or `local` for this machine with no SSH.'),
@@ -57,7 +54,6 @@ const server = z.strictObject({
   location: location.optional(),
   maintenance: flag().default(false).describe('Leave this server exactly as it is found.'),
   settings: settings.default({}).describe('Settings for this server alone, over `postgres.settings`.'),
-  tls: keyPairSchema.optional().describe('With `tls.mode: provided`, its own certificate.'),
 });
 
 const names = z.union([text(), z.array(text()).min(1)]);
@@ -77,7 +73,7 @@ const postgres = z.strictObject({
   version: integer(15, 18)
     .optional()
     .describe('The major version. SSH hosts need it. A new `local` cluster takes the newest one installed.'),
-  ...softwareFields,
+
   port: port().default(5432).describe('The port of every server that has none of its own.'),
   initdb: z
     .strictObject({
@@ -149,7 +145,7 @@ const rollout = z.strictObject({
     .describe('The longest wait for one server to stop, start or catch up.'),
 });
 
-export const specSchema = z.strictObject({
+const coreSchema = z.strictObject({
   version: integer(1, 1).optional().describe('The version of the spec format.'),
   extends: text()
     .optional()
@@ -163,16 +159,6 @@ export const specSchema = z.strictObject({
   postgres: postgres.prefault({}).describe('The software and its configuration.'),
   replication: replication.prefault({}).describe('What a commit waits for, and how much WAL is kept.'),
   rollout: rollout.prefault({}).describe('How changes to a running cluster are carried out.'),
-  archive: archiveSchema.optional().describe('Where WAL is archived. With `backup`, it goes to that repository.'),
-  backup: backupSchema.optional().describe('Backups with pgBackRest.'),
-  restore: restoreSchema.optional().describe("Builds the cluster from another's backups. It does nothing once built."),
-  tls: tlsSchema.prefault({}).describe('Certificates for the servers and poolers. TLS is on by default.'),
-  roles: rolesSchema.default({}).describe('Roles, by name. Any other role is left alone.'),
-  databases: databasesSchema.default({}).describe('Databases, by name. Any other database is left alone.'),
-  pooler: poolerSchema.optional().describe('PgBouncer, through which clients see no error in a planned change.'),
-  loadBalancer: loadBalancerSchema.optional().describe('HAProxy, with a port for writes and one for reads.'),
-  failover: failoverSchema.optional().describe('Automatic failover.'),
-  notify: notifySchema.optional().describe('Passes events on, those of timers too. Its failure stops nothing.'),
   onDelete: choice(['retain', 'stop', 'purge'])
     .default('retain')
     .describe(
@@ -180,5 +166,61 @@ export const specSchema = z.strictObject({
     ),
 });
 
-export type SpecInput = z.input<typeof specSchema>;
-export type SpecDocument = z.output<typeof specSchema>;
+export type Keys = z.core.$ZodShape;
+// eslint-disable-next-line @typescript-eslint/no-empty-object-type -- the shape of an object with no keys
+export type NoKeys = {};
+
+/** The keys that a capability adds: at the top, to each server, and under `postgres`. */
+export interface AddedKeys {
+  keys?: Keys;
+  serverKeys?: Keys;
+  postgresKeys?: Keys;
+}
+
+type Strict<Shape extends Keys> = z.ZodObject<Shape, z.core.$strict>;
+
+export type SpecSchema<
+  Top extends Keys = NoKeys,
+  OfServer extends Keys = NoKeys,
+  OfPostgres extends Keys = NoKeys,
+> = Strict<
+  Omit<typeof coreSchema.shape, 'servers' | 'postgres'> & {
+    servers: z.ZodRecord<z.ZodString, Strict<typeof server.shape & OfServer>>;
+    postgres: z.ZodPrefault<Strict<typeof postgres.shape & OfPostgres>>;
+  } & Top
+>;
+
+/** A spec of the right shape, with its defaults. */
+export type SpecDocument<
+  Top extends Keys = NoKeys,
+  OfServer extends Keys = NoKeys,
+  OfPostgres extends Keys = NoKeys,
+> = z.output<SpecSchema<Top, OfServer, OfPostgres>>;
+
+/** A spec as it is written. */
+export type WrittenSpec<Top extends Keys = NoKeys> = z.input<SpecSchema<Top>>;
+
+/** What a list of capabilities adds in one place, as one type. */
+type KeysIn<List, Place extends keyof AddedKeys> = List extends readonly [infer First, ...infer Rest]
+  ? (First extends { spec: Record<Place, infer Added extends Keys> } ? Added : unknown) & KeysIn<Rest, Place>
+  : NoKeys;
+
+export function schemaWith<const List extends readonly { name: string; spec?: AddedKeys }[]>(
+  capabilities: List,
+): SpecSchema<KeysIn<List, 'keys'>, KeysIn<List, 'serverKeys'>, KeysIn<List, 'postgresKeys'>>;
+export function schemaWith(capabilities: readonly { spec?: AddedKeys }[]): z.ZodObject {
+  const added = (place: keyof AddedKeys): Keys =>
+    Object.fromEntries(capabilities.flatMap(({ spec }) => Object.entries(spec?.[place] ?? {})));
+  const { onDelete, ...first } = coreSchema.shape;
+  const { version, ...configuration } = postgres.shape;
+  return z.strictObject({
+    ...first,
+    servers: z.record(z.string(), server.extend(added('serverKeys'))).describe(first.servers.description ?? ''),
+    postgres: z
+      .strictObject({ version, ...added('postgresKeys'), ...configuration })
+      .prefault({})
+      .describe(first.postgres.description ?? ''),
+    ...added('keys'),
+    onDelete,
+  });
+}

@@ -1,4 +1,5 @@
 // What can be said about a spec's settings with no server.
+import { memoized } from '../../memo.js';
 import {
   type Catalogue,
   MAJOR_VERSIONS,
@@ -10,13 +11,12 @@ import {
 } from '../../postgres/catalogue.js';
 import { canonicalValue, isList, parseValue } from '../../postgres/values.js';
 import { didYouMean, listOf } from '../../text.js';
-import { TLS_SETTINGS } from '../../capabilities/tls/spec/spec.js';
+import { needed } from './needs.js';
 import { MOST_PROBLEMS, type Path, type Problem } from './problem.js';
+import { SECRET_TEXT } from './references.js';
 import type { SpecDocument } from './schema.js';
 import { settingText } from './settings.js';
 import { type Spec, everySetting } from './spec.js';
-import { memoized } from '../../memo.js';
-import { SECRET_TEXT } from './references.js';
 
 type Fault = Omit<Problem, 'path'>;
 
@@ -33,9 +33,7 @@ const DERIVED = new Map([
   ['max_slot_wal_keep_size', 'Use `replication.maxRetainedWal`.'],
   ['promote_trigger_file', 'Change `primary` to promote a server.'],
   ['hot_standby', 'Remove it. pgsteady has to query every standby.'],
-  ['archive_command', 'Use `archive.command`, or `backup`.'],
-  ['archive_library', 'Use `archive.command`, or `backup`.'],
-  ['restore_command', 'Use `archive.restoreCommand`, or `backup`.'],
+
   ...['config_file', 'hba_file', 'ident_file', 'external_pid_file', 'include', 'include_dir', 'include_if_exists'].map(
     (name) => [name, OWN_FILES] as const,
   ),
@@ -45,11 +43,7 @@ const DERIVED = new Map([
 const PER_TRANSACTION = new Set(['transaction_isolation', 'transaction_read_only', 'transaction_deferrable']);
 
 function derived(spec: Spec, name: string): Fault | undefined {
-  let hint = DERIVED.get(name);
-  if (name.startsWith('recovery_target')) hint = 'Use `restore.target`.';
-  if (TLS_SETTINGS.includes(name) && spec.tls.mode !== 'unmanaged') hint = 'Use `tls`, or set `tls.mode: unmanaged`.';
-  // With no archive it still ends segments, for whoever receives WAL.
-  if (name === 'archive_timeout' && spec.archive) hint = 'Use `archive.timeout`.';
+  let hint = DERIVED.get(name) ?? needed(spec, 'ownedSettings').find(({ names }) => names.test(name))?.hint;
   if (name.startsWith('pgsteady.')) hint = 'Remove it.';
   if (name === 'synchronous_commit' && spec.replication.synchronous) hint = 'Use `replication.synchronous.commit`.';
   return hint === undefined ? undefined : { inKey: true, cause: `pgsteady manages ${name} itself.`, hint };
@@ -73,11 +67,8 @@ function unworkable(spec: Spec, name: string, value: string): Fault | undefined 
   if (name === 'wal_level' && value === 'minimal') {
     return { cause: 'With wal_level minimal there is no replication or archiving.', hint: 'Use replica or logical.' };
   }
-  if (name === 'archive_mode' && value === 'off' && spec.archive)
-    return {
-      cause: 'With archive_mode off, nothing is archived.',
-      hint: 'Remove it. The plan restarts the servers for that.',
-    };
+  const forbidden = needed(spec, 'forbiddenValues').find((one) => one.name === name && one.value === value);
+  if (forbidden) return { cause: forbidden.cause, hint: forbidden.hint };
   if (name === 'unix_socket_directories' && !/^"?\//.test(value)) {
     return { cause: 'pgsteady logs in through the first socket directory.', hint: 'Start with an absolute path.' };
   }

@@ -2,7 +2,8 @@
 import * as z from 'zod';
 import { didYouMean, listOf } from '../../text.js';
 import { MOST_PROBLEMS, type Path, type Problem } from './problem.js';
-import { MAX_SERVERS, type SpecDocument, specSchema } from './schema.js';
+import { keysAt } from './schema-keys.js';
+import { MAX_SERVERS, type SpecDocument, type SpecSchema } from './schema.js';
 
 type Issue = z.core.$ZodIssue;
 type Container = Record<string | number, unknown>;
@@ -25,21 +26,8 @@ export function valueAt(document: unknown, path: Path): unknown {
   return path.reduce((value, part) => (isContainer(value) ? value[part] : undefined), document);
 }
 
-function keysAt(schema: z.core.$ZodType | undefined, path: Path): string[] {
-  const [part, ...rest] = path;
-  if (schema instanceof z.ZodObject) {
-    const shape = schema.shape as Record<string, z.ZodType>;
-    return part === undefined ? Object.keys(shape) : keysAt(shape[part], rest);
-  }
-  if (schema instanceof z.ZodRecord) return keysAt(schema.valueType, rest);
-  if (schema instanceof z.ZodArray) return keysAt(schema.element, rest);
-  if (schema instanceof z.ZodUnion) return schema.options.flatMap((option) => keysAt(option, path));
-  const wraps = schema instanceof z.ZodOptional || schema instanceof z.ZodDefault || schema instanceof z.ZodPrefault;
-  return wraps ? keysAt(schema.unwrap(), path) : [];
-}
-
-function unknownKey(parent: Path, key: string): Problem {
-  const known = keysAt(specSchema, parent);
+function unknownKey(schema: SpecSchema, parent: Path, key: string): Problem {
+  const known = keysAt(schema, parent);
   const hint = didYouMean(key, known) ?? `The keys here are ${listOf(known)}.`;
   return { path: [...parent, key], inKey: true, cause: `"${key}" is not a key here.`, hint };
 }
@@ -63,11 +51,12 @@ function versionFault(path: Path, value: unknown): Pick<Problem, 'cause' | 'hint
     : undefined;
 }
 
-function describe(issue: Issue, document: unknown, parent: Path = []): Problem[] {
+function describe(schema: SpecSchema, issue: Issue, document: unknown, parent: Path = []): Problem[] {
   const path = [...parent, ...(issue.path as Path)];
   const value = valueAt(document, path);
   const [cause = '', hint] = issue.message.split('\n');
-  if (issue.code === 'unrecognized_keys') return issue.keys.slice(0, MOST_PROBLEMS).map((key) => unknownKey(path, key));
+  if (issue.code === 'unrecognized_keys')
+    return issue.keys.slice(0, MOST_PROBLEMS).map((key) => unknownKey(schema, path, key));
   if (value === undefined) return [{ path, cause: `\`${String(path.at(-1))}\` is missing.`, hint: 'Add it.' }];
   const version = versionFault(path, value);
   if (version) return [{ path, ...version }];
@@ -79,7 +68,7 @@ function describe(issue: Issue, document: unknown, parent: Path = []): Problem[]
       const fitting = issue.errors.find((issues) =>
         issues.every((one) => one.code !== 'invalid_type' || one.path.length > 0),
       );
-      if (fitting) return fitting.flatMap((inner) => describe(inner, document, path));
+      if (fitting) return fitting.flatMap((inner) => describe(schema, inner, document, path));
       break;
     }
     case 'invalid_value': {
@@ -132,7 +121,7 @@ function patch(document: unknown, path: Path): void {
  * The problems of shape, and as much of the document as is sound, so that the rules which span keys can report
  * theirs in the same run.
  */
-export function checkShape(document: unknown): { problems: Problem[]; sound?: SpecDocument } {
+export function checkShape(schema: SpecSchema, document: unknown): { problems: Problem[]; sound?: SpecDocument } {
   const servers = valueAt(document, ['servers']);
   const count = isContainer(servers) ? Object.keys(servers).length : 0;
   if (count > MAX_SERVERS)
@@ -141,14 +130,15 @@ export function checkShape(document: unknown): { problems: Problem[]; sound?: Sp
         { path: ['servers'], inKey: true, cause: `There are ${count} servers.`, hint: `The limit is ${MAX_SERVERS}.` },
       ],
     };
-  let result = specSchema.safeParse(document);
-  const problems = result.error?.issues.slice(0, MOST_PROBLEMS).flatMap((issue) => describe(issue, document)) ?? [];
+  let result = schema.safeParse(document);
+  const problems =
+    result.error?.issues.slice(0, MOST_PROBLEMS).flatMap((issue) => describe(schema, issue, document)) ?? [];
   if (problems.length >= MOST_PROBLEMS) return { problems: problems.slice(0, MOST_PROBLEMS) };
   const rest = copyOf(document);
   for (let round = 0; result.error && round < 4; round++) {
-    const found = result.error.issues.flatMap((issue) => describe(issue, rest));
+    const found = result.error.issues.flatMap((issue) => describe(schema, issue, rest));
     for (const { path } of found) patch(rest, path);
-    result = specSchema.safeParse(rest);
+    result = schema.safeParse(rest);
   }
   return { problems, sound: result.data };
 }

@@ -12,10 +12,10 @@ import {
   parseAllDocuments,
   visit,
 } from 'yaml';
-import { PgsteadyError, messageOf } from '../../errors.js';
-import { type Path, type Place, type Problem, SpecError } from './problem.js';
-import { didYouMean } from '../../text.js';
 import { decode } from '../../decode.js';
+import { PgsteadyError, messageOf } from '../../errors.js';
+import { didYouMean } from '../../text.js';
+import { type Path, type Place, type Problem, SpecError } from './problem.js';
 import { STAR_NEEDS_QUOTES, yamlFault } from './yaml-faults.js';
 
 const MAX_BYTES = 1024 * 1024;

@@ -1,9 +1,10 @@
 // Reads roles and databases from one server. Passwords are tried here, against what is stored, so none is sent.
+import type { Needs } from '../../../core/spec/needs.js';
 import { messageOf } from '../../../errors.js';
 import type { Host } from '../../../host/host.js';
 import { type SqlSession, type SqlTarget, openSql } from '../../../host/sql.js';
 import { type Settings, canonicalName } from '../../../postgres/catalogue.js';
-import { LOOKUP_IS_SOUND } from '../../routing/spec/lookup.js';
+import { quoteLiteral } from '../../../postgres/quote.js';
 import type { Database, Extension } from '../spec/spec.js';
 import type { AvailableVersion, Catalog, Contents, FoundDatabase, FoundRole, RoleUse } from './state.js';
 
@@ -147,11 +148,12 @@ export async function readContents(
   host: Host,
   server: SqlTarget,
   databases: readonly FoundDatabase[],
-  pooled = false,
+  fixtures: Needs['fixtures'] = [],
   declared: readonly Database[] = [],
 ): Promise<void> {
   // In a new session, most of a query's time goes on the catalogs that it is the first to read.
-  const query = `${CONTENTS}, ${pooled ? LOOKUP_IS_SOUND : 'false'} as "hasLookup"`;
+  const sound = fixtures.map(({ name, isSound }) => `case when ${isSound} then ${quoteLiteral(name)} end`);
+  const query = `${CONTENTS}, array_remove(array[${sound.join(', ')}]::text[], null) as fixtures`;
   const read = async (name: string): Promise<Contents | undefined> => {
     const sql = await openSql(host, server, name);
     try {

@@ -1,18 +1,24 @@
-import { PgsteadyError, messageOf } from '../../../errors.js';
-import type { Connections } from '../../../core/server/connection.js';
-import { recordAmong } from '../../../core/observe/members.js';
-import { derivedPasswordOn } from '../../../core/observe/passwords.js';
+import type { Survey } from '../../../core/observe/observer.js';
+import type { ProbePart } from '../../../core/observe/probe.js';
 import { type ObservedServer, type SeenServer, liveState } from '../../../core/observe/state.js';
-import { PROXY_DATABASE } from '../../../postgres/names.js';
-import { isStoredAs } from '../../../postgres/scram.js';
-import type { Secret } from '../../../core/spec/fields.js';
-import { type StackConfig, revealSecret } from '../../../host/secrets.js';
+import type { Connections } from '../../../core/server/connection.js';
+import { needed } from '../../../core/spec/needs.js';
 import type { Spec } from '../../../core/spec/spec.js';
-import { serviceRoles } from '../spec/service-roles.js';
+import { PgsteadyError, messageOf } from '../../../errors.js';
+import { type Secret, type StackConfig, revealSecret } from '../../../host/secrets.js';
+import { isStoredAs } from '../../../postgres/scram.js';
+import { serviceRoles } from '../spec/needs.js';
 import { type Extension, present, templateOf } from '../spec/spec.js';
 import { readCatalog, readContents, readVersions } from './catalog.js';
 import type { AccessObservation, Catalog } from './state.js';
 import { rejectedSettings } from './trials.js';
+
+declare module '../../../core/observe/observer.js' {
+  interface Observer {
+    /** Whether the cluster shows that its `serviceRoles` may still be able to log in. */
+    hadServiceRoles?(spec: Spec, servers: readonly ObservedServer[]): boolean;
+  }
+}
 
 export function revealPassword(secret: Secret, config: StackConfig): string {
   const password = revealSecret(secret, config);
@@ -42,12 +48,12 @@ async function catalogOn(
     dropping: spec.roles.filter(({ absent }) => absent).map(({ name }) => name),
     locales: spec.databases.flatMap(({ locale }) => locale ?? []),
   });
-  const pooled = spec.pooler !== undefined;
+  const fixtures = needed(spec, 'fixtures');
   const names = present(spec.databases)
-    .filter(({ schemas, extensions }) => pooled || schemas.length + extensions.length > 0)
+    .filter(({ schemas, extensions }) => fixtures.length > 0 || schemas.length + extensions.length > 0)
     .map((database) => (catalog.databases.has(database.name) ? database.name : templateOf(database)))
     .filter((name) => name !== 'template0');
-  const databases = [...new Set([...names, ...(pooled ? ['postgres', PROXY_DATABASE] : [])])].flatMap(
+  const databases = [...new Set([...names, ...fixtures.flatMap(({ alsoIn }) => alsoIn)])].flatMap(
     (name) => catalog.databases.get(name) ?? [],
   );
   // What is to be absent from a new database is looked at in its template.
@@ -55,7 +61,7 @@ async function catalogOn(
     catalog.databases.has(database.name) ? database : { ...database, name: templateOf(database) },
   );
   await Promise.all([
-    readContents(connection.host, connection.layout, databases, pooled, declared),
+    readContents(connection.host, connection.layout, databases, fixtures, declared),
     ...[...passwords].map(async ([name, password]) => {
       const role = catalog.roles.get(name);
       if (role) role.passwordFits = await isStoredAs(verifiers.get(name) ?? '', password);
@@ -74,29 +80,21 @@ async function catalogOn(
 }
 
 /** Undefined for a cluster with nothing of the kind to manage. */
-export async function observeAccess(
-  spec: Spec,
-  connections: Connections,
-  servers: readonly ObservedServer[],
-): Promise<AccessObservation | undefined> {
+export async function observeAccess(survey: Survey): Promise<AccessObservation | undefined> {
+  const { spec, connections, observers, isForPlan, passwordOn } = survey;
+  const servers = await survey.servers;
   const roles = [...present(spec.roles), ...serviceRoles(spec)];
-  const wasGuarded = servers.some(
-    (observed) => observed.seen && Object.keys(observed.failover?.files ?? {}).length > 0,
-  );
-  if (
-    spec.roles.length + roles.length + spec.databases.length === 0 &&
-    !recordAmong(spec, servers)?.proxies &&
-    !wasGuarded
-  )
-    return undefined;
+  const hasWork =
+    spec.roles.length + roles.length + spec.databases.length > 0 ||
+    observers.some((observer) => observer.hadServiceRoles?.(spec, servers));
+  if (!isForPlan || !hasWork) return undefined;
+
   const source = sourceAmong(servers);
   const [passwords, unresolved] = [new Map<string, string>(), new Map<string, string>()];
   for (const { name, password } of roles) {
     try {
       const text =
-        password === 'derived'
-          ? derivedPasswordOn(source, name)
-          : password && revealPassword(password, connections.config);
+        password === 'derived' ? passwordOn(source, name) : password && revealPassword(password, connections.config);
       if (text !== undefined) passwords.set(name, text);
     } catch (error) {
       unresolved.set(name, messageOf(error));
@@ -109,4 +107,12 @@ export async function observeAccess(
     if (!(error instanceof PgsteadyError)) throw error;
     return { unresolved, error: error.message };
   }
+}
+
+/** A database that names a locale needs it on every host. */
+export function localesProbe({ databases }: Spec): ProbePart {
+  return {
+    script: databases.some(({ locale }) => locale !== undefined) ? 'section locales && locale -a\n' : '',
+    inputs: {},
+  };
 }

@@ -2,6 +2,12 @@
 import type { Settings } from '../../../postgres/catalogue.js';
 import type { RoleAttributes } from '../spec/spec.js';
 
+declare module '../../../core/observe/state.js' {
+  interface Observation {
+    access?: AccessObservation;
+  }
+}
+
 /** Something that a role owns, or has privileges on. */
 export interface RoleUse {
   /** The database that it is, or is in. */
@@ -30,8 +36,8 @@ export interface Contents {
   extensions: { name: string; version: string; schema: string; relocatable?: boolean; requires?: string[] }[];
   /** For each schema or extension that is to be dropped, something that would keep it. */
   dependents?: { kind: 'schema' | 'extension'; name: string; object: string | null }[];
-  /** The pooler can look passwords up here. */
-  hasLookup: boolean;
+  /** Those of the needed `fixtures` that are sound here. */
+  fixtures: string[];
 }
 
 export interface FoundDatabase {

@@ -1,10 +1,10 @@
 // Has the server try the text that roles and databases are to get, such as a time zone, in a transaction that is undone.
+import { SECRET_TEXT } from '../../../core/spec/references.js';
+import type { Spec } from '../../../core/spec/spec.js';
 import { PgsteadyError } from '../../../errors.js';
 import type { SqlSession } from '../../../host/sql.js';
 import { type Catalogue, type Settings, definitionOf } from '../../../postgres/catalogue.js';
 import { quoteLiteral } from '../../../postgres/quote.js';
-import { SECRET_TEXT } from '../../../core/spec/references.js';
-import type { Spec } from '../../../core/spec/spec.js';
 import { present } from '../spec/spec.js';
 import type { Catalog } from './state.js';
 

@@ -1,8 +1,9 @@
 // Catalogs that no server was asked for: that of a new cluster, and that of one which matches a spec.
 import { isDeepStrictEqual } from 'node:util';
+import { needed } from '../../../core/spec/needs.js';
 import type { Spec } from '../../../core/spec/spec.js';
 import type { AccessObservation, Catalog, FoundDatabase, FoundRole } from '../observe/state.js';
-import { serviceRoles } from '../spec/service-roles.js';
+import { serviceRoles } from '../spec/needs.js';
 import { USUAL_ATTRIBUTES, present } from '../spec/spec.js';
 
 /** By the version that brought them. */
@@ -64,11 +65,12 @@ export function assumedAccess(spec: Spec, base: Spec | undefined, major: number)
       ...{ hasPassword: password !== undefined, passwordFits: isDeepStrictEqual(password, passwords.get(role.name)) },
     });
   }
-  if (base.failover) catalog.databases.set('repmgr', plainDatabase('repmgr', base.postgres.initdb));
-  const hasLookup = base.pooler !== undefined;
+  for (const { name, inUse } of needed(base, 'serviceDatabases'))
+    if (inUse) catalog.databases.set(name, plainDatabase(name, base.postgres.initdb));
+  const fixtures = needed(base, 'fixtures').map(({ name }) => name);
   catalog.databases.set('postgres', {
     ...plainDatabase('postgres', base.postgres.initdb),
-    contents: { schemas: [], extensions: [], hasLookup },
+    contents: { schemas: [], extensions: [], fixtures },
   });
   for (const database of present(base.databases)) {
     const { name, owner = 'postgres', encoding = '', locale = '', connectionLimit, settings = {} } = database;
@@ -81,7 +83,7 @@ export function assumedAccess(spec: Spec, base: Spec | undefined, major: number)
       owner,
       connectionLimit,
       settings,
-      contents: { schemas, extensions, hasLookup },
+      contents: { schemas, extensions, fixtures },
     });
   }
   return { catalog, unresolved: new Map() };

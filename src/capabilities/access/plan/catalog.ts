@@ -8,5 +8,8 @@ export function catalogOf(draft: Draft): Catalog | undefined {
   if (!observation.access || !draft.primary.managed) return undefined;
   if (observation.access.error !== undefined)
     draft.block(undefined, `Roles and databases cannot be read: ${observation.access.error}`);
-  return observation.access.catalog ?? (draft.wasUnbuilt && !spec.restore ? newCatalog(spec, major) : undefined);
+  return (
+    observation.access.catalog ??
+    (draft.wasUnbuilt && draft.record?.restored === undefined ? newCatalog(spec, major) : undefined)
+  );
 }

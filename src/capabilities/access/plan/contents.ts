@@ -1,17 +1,26 @@
 // The schemas and extensions of one database.
-import { ROLLOUT } from '../../../core/plan/dependencies.js';
 import type { Draft } from '../../../core/plan/draft.js';
-import { quoteIdentifier, quoteLiteral } from '../../../postgres/quote.js';
-import { looksUpInEachDatabase } from '../../routing/plan/state.js';
-import { CREATE_LOOKUP, letPoolerConnect } from '../../routing/spec/lookup.js';
+import { ROLLOUT } from '../../../core/plan/parts.js';
 import { formatPath } from '../../../core/spec/problem.js';
+import { quoteIdentifier, quoteLiteral } from '../../../postgres/quote.js';
 import type { Catalog, Contents, FoundDatabase } from '../observe/state.js';
 import { type Database, present, templateOf } from '../spec/spec.js';
 import { dependentOn, inOrderOfDropping } from './drops.js';
 import { alignExtensions, needsRollout } from './extensions.js';
 import { Work, databasePart } from './work.js';
 
-const EMPTY: Contents = { schemas: [], extensions: [], hasLookup: false };
+declare module '../../../core/plan/questions.js' {
+  interface Questions<Draft> {
+    /** What it has to add to a declared database, in the step for its schemas and extensions. */
+    fixtureFor?(
+      draft: Draft,
+      database: string,
+      contents: Contents,
+    ): { what: string; statements: string[]; inPostgres: string[] } | undefined;
+  }
+}
+
+const EMPTY: Contents = { schemas: [], extensions: [], fixtures: [] };
 
 /** The owner is looked up on the server: a role's name is stored in one encoding, and this database may have another. */
 function ownedSchema(name: string): string[] {
@@ -48,7 +57,7 @@ function inherited(draft: Draft, database: Database, catalog: Catalog): Contents
     schemas: schemas.map((schema) => ({ name: schema.name, owned: false })),
     extensions: [...added, ...base.extensions],
     dependents: base.dependents,
-    hasLookup: false,
+    fixtures: [],
   };
 }
 
@@ -108,10 +117,10 @@ export function alignContents(
   if (typeof found?.contents === 'object' && !catalog.assumed) lendPlpgsql(work, database, contents);
   const parts = work.changes.length > 0 ? [`the schemas and extensions of ${name}`] : [];
   const batches = [{ database: name, statements: work.statements }];
-  if (!contents.hasLookup && name !== 'postgres' && looksUpInEachDatabase(draft)) {
-    parts.push(`the function by which the pooler checks passwords${parts.length > 0 ? '' : `, in ${name}`}`);
-    work.statements.push(...CREATE_LOOKUP);
-    batches.push({ database: 'postgres', statements: [letPoolerConnect(name)] });
+  for (const fixture of draft.answers.flatMap((answers) => answers.fixtureFor?.(draft, name, contents) ?? [])) {
+    parts.push(`${fixture.what}${parts.length > 0 ? '' : `, in ${name}`}`);
+    work.statements.push(...fixture.statements);
+    batches.push({ database: 'postgres', statements: fixture.inPostgres });
   }
   work.statements.push(...drops);
   if (parts.length > 0)

@@ -1,16 +1,16 @@
 // Brings the declared databases in line. Any other is left alone.
-import type { Draft } from '../../../core/plan/draft.js';
 import { isAscii } from '../../../bytes.js';
+import type { Draft } from '../../../core/plan/draft.js';
+import { formatPath } from '../../../core/spec/problem.js';
 import { canEncode, hasAlphabet, sameSpelling, takesUtf8 } from '../../../postgres/encodings.js';
 import { quoteIdentifier, quoteLiteral } from '../../../postgres/quote.js';
-import { formatPath } from '../../../core/spec/problem.js';
 import type { Catalog } from '../observe/state.js';
 import { inDependencyOrder } from '../spec/graph.js';
 import { type Database, present, templateOf } from '../spec/spec.js';
 import { alignContents } from './contents.js';
+import { type Fault, creationFaults, makeupOf } from './creation.js';
 import { rejectUnknownRole } from './roles.js';
 import { Work, alignSettings, databasePart, loginsOf } from './work.js';
-import { type Fault, creationFaults, makeupOf } from './creation.js';
 
 function* faultsOf(draft: Draft, database: Database, catalog: Catalog): Generator<Fault> {
   const { name } = database;

@@ -1,7 +1,7 @@
 // Drops what the spec says is absent, each with a consent of its own. Nothing is dropped by cascade.
 import type { Draft } from '../../../core/plan/draft.js';
-import { quoteIdentifier } from '../../../postgres/quote.js';
 import { type Path, formatPath } from '../../../core/spec/problem.js';
+import { quoteIdentifier } from '../../../postgres/quote.js';
 import { listOf } from '../../../text.js';
 import type { Catalog, Contents, FoundDatabase, FoundRole, RoleUse } from '../observe/state.js';
 import { inDependencyOrder } from '../spec/graph.js';

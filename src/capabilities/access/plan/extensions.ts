@@ -7,6 +7,7 @@ import type { Settings } from '../../../postgres/catalogue.js';
 import { quoteIdentifier, quoteLiteral } from '../../../postgres/quote.js';
 import { splitList } from '../../../postgres/values.js';
 import { listOf } from '../../../text.js';
+import { getsPackages } from '../../software/index.js';
 import type { AvailableVersion, Catalog, Contents } from '../observe/state.js';
 import { inDependencyOrder } from '../spec/graph.js';
 import { type Database, type Extension, present } from '../spec/spec.js';
@@ -35,7 +36,7 @@ function obstacleTo(
     (node) =>
       node.managed &&
       !node.leaving &&
-      !draft.software.installing.has(node) &&
+      !getsPackages(draft, node) &&
       node.seen?.software?.extensions?.includes(name) === false,
   );
   if (lacking.length > 0)
@@ -44,7 +45,7 @@ function obstacleTo(
   if (NEED_PRELOAD.has(name) && !libraries.some((library) => library.endsWith(name)))
     return `${name} needs its library. Add it to postgres.settings.${PRELOAD}.`;
   const versions = catalog.versions?.filter((available) => available.name === name) ?? [];
-  if (version === undefined || versions.length === 0 || draft.software.installing.has(draft.primary)) return undefined;
+  if (version === undefined || versions.length === 0 || getsPackages(draft, draft.primary)) return undefined;
   const target = versions.find((available) => available.version === version);
   if (!target)
     return `${name} has no version ${version}. It has ${listOf(versions.map((available) => available.version))}.`;
@@ -197,7 +198,7 @@ export function needsRollout(draft: Draft, { extensions }: Database, contents: C
   const libraries = (settings: Settings | undefined): string[] => splitList(PRELOAD, settings?.[PRELOAD] ?? '');
   const loaded = libraries(primary.seen?.live?.inForce);
   const coming = libraries(primary.inForce).filter((library) => !loaded.includes(library));
-  const installs = [...draft.software.installing].some(({ hasData, copiedFrom }) => hasData && !copiedFrom);
+  const installs = draft.nodes.some((node) => getsPackages(draft, node) && node.hasData && !node.copiedFrom);
   return present(extensions)
     .filter(({ name }) => !contents.extensions.some((found) => found.name === name))
     .some(({ name }) => installs || coming.includes(name));

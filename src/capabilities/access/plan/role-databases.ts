@@ -1,7 +1,7 @@
 // What a role has in single databases, by ALTER ROLE … IN DATABASE. It comes once both are there.
 import type { Draft } from '../../../core/plan/draft.js';
-import { quoteIdentifier } from '../../../postgres/quote.js';
 import { formatPath } from '../../../core/spec/problem.js';
+import { quoteIdentifier } from '../../../postgres/quote.js';
 import type { Catalog } from '../observe/state.js';
 import { present } from '../spec/spec.js';
 import { ROLES, Work, alignSettings, databasePart, loginsOf } from './work.js';

@@ -1,9 +1,11 @@
 // Brings the declared roles in line, in one transaction. Any other role is left alone.
-import { ROLLOUT } from '../../../core/plan/dependencies.js';
 import type { Draft } from '../../../core/plan/draft.js';
+import { ROLLOUT } from '../../../core/plan/parts.js';
+import { needed } from '../../../core/spec/needs.js';
+import { formatPath } from '../../../core/spec/problem.js';
+import type { Spec } from '../../../core/spec/spec.js';
 import { quoteIdentifier, quoteLiteral } from '../../../postgres/quote.js';
 import { canonicalValue } from '../../../postgres/values.js';
-import { formatPath } from '../../../core/spec/problem.js';
 import { countOf, didYouMean, listOf } from '../../../text.js';
 import type { Catalog, FoundRole } from '../observe/state.js';
 import { inDependencyOrder } from '../spec/graph.js';
@@ -196,4 +198,11 @@ export function alignRoles(
     },
   );
   return missing;
+}
+
+/** The service roles that the cluster has and that nothing needs any more, each with no login. */
+export function idleServiceRoles(spec: Spec, catalog: Catalog): Role[] {
+  return needed(spec, 'serviceRoles')
+    .filter(({ role, inUse }) => !inUse && catalog.roles.has(role.name))
+    .map(({ role: { name } }) => ({ ...USUAL_ATTRIBUTES, name, absent: false, login: false }));
 }

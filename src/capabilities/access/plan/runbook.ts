@@ -4,9 +4,9 @@ import { present } from '../spec/spec.js';
 import { catalogOf } from './catalog.js';
 import { alignDatabases } from './databases.js';
 import { dropAbsent } from './drops.js';
+import { alignRoleDatabases } from './role-databases.js';
 import { alignRoles } from './roles.js';
 import { ROLES } from './work.js';
-import { alignRoleDatabases } from './role-databases.js';
 
 export function alignAccess(draft: Draft): void {
   const { spec, options, primary } = draft;

@@ -1,14 +1,20 @@
 // What the steps for roles and databases share.
 import { shownValues } from '../../../core/plan/config/secrets.js';
-import type { Part } from '../../../core/plan/dependencies.js';
 import type { Draft } from '../../../core/plan/draft.js';
 import { namesOf } from '../../../core/plan/node-facts.js';
+import type { Part } from '../../../core/plan/parts.js';
 import type { Change } from '../../../core/plan/plan.js';
 import { type Path, formatPath } from '../../../core/spec/problem.js';
 import { type Settings, isCustom } from '../../../postgres/catalogue.js';
 import { quoteIdentifier, quoteLiteral } from '../../../postgres/quote.js';
 import { isQuotedList, sameValue, splitList } from '../../../postgres/values.js';
 import type { Role } from '../spec/spec.js';
+
+declare module '../../../core/plan/plan.js' {
+  interface Operations {
+    access: AccessOperation;
+  }
+}
 
 /** Statements that run in one transaction. */
 export interface Batch {

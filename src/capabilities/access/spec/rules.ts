@@ -1,12 +1,12 @@
 // What can be said about roles and databases with no server.
-import { type Settings, definitionOf, shippedCatalogue } from '../../../postgres/catalogue.js';
-import { parseBoolean } from '../../../postgres/values.js';
 import { type Path, type Problem, formatPath } from '../../../core/spec/problem.js';
-import type { SpecDocument } from '../../../core/spec/schema.js';
 import { settingFault } from '../../../core/spec/setting-rules.js';
 import type { Spec } from '../../../core/spec/spec.js';
+import { type Settings, definitionOf, shippedCatalogue } from '../../../postgres/catalogue.js';
+import { parseBoolean } from '../../../postgres/values.js';
 import { inDependencyOrder } from './graph.js';
-import { sqlName } from './schema.js';
+import { catalogObjectsOf } from './needs.js';
+import { type AccessDocument, sqlName } from './schema.js';
 import { type Database, type Role, expiryOf, present } from './spec.js';
 
 type Problems = Generator<Problem>;
@@ -44,7 +44,7 @@ function* settingRules(spec: Spec, parent: Path, settings: Settings = {}): Probl
   }
 }
 
-function* roleRules(spec: Spec, role: Role, written: SpecDocument['roles'][string] | undefined): Problems {
+function* roleRules(spec: Spec, role: Role, written: AccessDocument['roles'][string] | undefined): Problems {
   const path = ['roles', role.name];
   yield* nameRules(path, role.name, /^(?:pg_|pgsteady_|public$|none$)/);
   yield* settingRules(spec, path, role.settings);
@@ -132,7 +132,7 @@ function* referenceRules({ roles, databases }: Spec): Problems {
     };
 }
 
-export function* accessProblems(document: SpecDocument, spec: Spec): Problems {
+export function* accessProblems(document: AccessDocument, spec: Spec): Problems {
   for (const role of spec.roles) yield* roleRules(spec, role, document.roles[role.name]);
   for (const database of spec.databases) yield* databaseRules(spec, database);
   yield* referenceRules(spec);
@@ -142,15 +142,8 @@ export function accessSpecWarnings(spec: Spec): string[] {
   const weakens = (level = 'on'): boolean =>
     parseBoolean(level) === false ||
     (spec.replication.synchronous !== undefined && /^(?:local|remote_write)$/i.test(level));
-  const holders = [
-    ...present(spec.roles).flatMap(({ name, settings, databases = [] }) => [
-      { path: ['roles', name], settings },
-      ...databases.map((place) => ({ path: ['roles', name, 'databases', place.name], settings: place.settings })),
-    ]),
-    ...present(spec.databases).map(({ name, settings }) => ({ path: ['databases', name], settings })),
-  ];
-  return holders
-    .filter(({ settings }) => weakens(settings?.synchronous_commit))
+  return catalogObjectsOf(spec)
+    .filter(({ absent, settings }) => !absent && weakens(settings?.synchronous_commit))
     .map(
       ({ path }) =>
         `${formatPath([...path, 'settings'])} lowers synchronous_commit, so a crash or a failover can lose commits that those sessions saw acknowledged.`,

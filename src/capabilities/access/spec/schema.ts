@@ -1,7 +1,8 @@
 // The keys `roles` and `databases`.
 import * as z from 'zod';
-import { ENCODINGS, encodingNamed } from '../../../postgres/encodings.js';
 import { choice, fault, flag, integer, localeName, secret, settings, text } from '../../../core/spec/fields.js';
+import type { SpecDocument } from '../../../core/spec/schema.js';
+import { ENCODINGS, encodingNamed } from '../../../postgres/encodings.js';
 
 /** Any name that PostgreSQL takes. It would cut a longer one short, and so confuse it with another. */
 export function sqlName(): z.ZodType<string, string> {
@@ -95,3 +96,10 @@ const database = z.strictObject({
 
 export const rolesSchema = z.record(z.string(), role);
 export const databasesSchema = z.record(z.string(), database);
+
+export const accessKeys = {
+  roles: rolesSchema.default({}).describe('Roles, by name. Any other role is left alone.'),
+  databases: databasesSchema.default({}).describe('Databases, by name. Any other database is left alone.'),
+};
+
+export type AccessDocument = SpecDocument<typeof accessKeys>;

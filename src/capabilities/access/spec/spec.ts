@@ -1,11 +1,15 @@
 // Roles and databases, with every default filled in.
-import type { Settings } from '../../../postgres/catalogue.js';
-import { encodingNamed } from '../../../postgres/encodings.js';
-import type { Secret } from '../../../core/spec/fields.js';
 import { resolveSecret } from '../../../core/spec/machine.js';
-import type { SpecDocument } from '../../../core/spec/schema.js';
 import { resolveSettings } from '../../../core/spec/settings.js';
 import { parseTime } from '../../../core/spec/time.js';
+import type { Secret } from '../../../host/secrets.js';
+import type { Settings } from '../../../postgres/catalogue.js';
+import { encodingNamed } from '../../../postgres/encodings.js';
+import type { AccessDocument } from './schema.js';
+
+declare module '../../../core/spec/spec.js' {
+  interface Spec extends AccessKeys {}
+}
 
 /** Each key of the spec, and its word in SQL. */
 export const ROLE_FLAGS = {
@@ -81,7 +85,7 @@ function item(given: string | (Omit<Extension, 'absent'> & { ensure: string })):
   return { ...rest, absent: ensure === 'absent' };
 }
 
-export function resolveAccessKeys({ roles, databases, postgres }: SpecDocument): AccessKeys {
+export function resolveAccessKeys({ roles, databases, postgres }: AccessDocument): AccessKeys {
   return {
     roles: byName(roles).map(([name, { ensure, password, validUntil, settings, databases: places, ...role }]) => {
       const usual = name === 'postgres';

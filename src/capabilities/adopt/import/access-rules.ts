@@ -1,5 +1,9 @@
 // The primary's hba and ident lines, as a spec gives them.
 import { hasRawBytes, withOctalBytes } from '../../../bytes.js';
+import type { ImportNotes } from '../../../core/importer.js';
+import { OWN_LINE } from '../../../core/plan/config/hba.js';
+import { isSecretName, masked, maskedRule } from '../../../core/spec/masking.js';
+import type { WrittenSpec } from '../../../core/spec/schema.js';
 import {
   HBA_METHODS,
   HBA_TYPES,
@@ -9,30 +13,26 @@ import {
   parseHbaRule,
   unquoted,
 } from '../../../postgres/hba.js';
-import { isSecretName, masked, maskedRule } from '../../../core/spec/masking.js';
-import type { SpecInput } from '../../../core/spec/schema.js';
-import { OWN_RULE } from '../own.js';
 import type { Member } from './members.js';
-import { type Note, secretAt } from './values.js';
 
-type Postgres = NonNullable<SpecInput['postgres']>;
+type Postgres = NonNullable<WrittenSpec['postgres']>;
 type Rule = NonNullable<Postgres['hba']>[number];
 
 /** Those of a takeover that has begun. */
 function isOwn(line: string): boolean {
   const [first = '', , user = ''] = fieldsOf(line);
-  return first === 'pgsteady' || user.startsWith('pgsteady_') || [OWN_RULE, `${OWN_RULE} map=pgsteady`].includes(line);
+  return first === 'pgsteady' || user.startsWith('pgsteady_') || [OWN_LINE, `${OWN_LINE} map=pgsteady`].includes(line);
 }
 
-function linesOf(kind: 'hba' | 'ident', [primary, ...standbys]: readonly Member[], note: Note): string[] {
+function linesOf(kind: 'hba' | 'ident', [primary, ...standbys]: readonly Member[], notes: ImportNotes): string[] {
   const of = (member: Member | undefined): string[] => member?.found.files[kind].filter((line) => !isOwn(line)) ?? [];
   for (const standby of standbys)
     if (of(standby).join('\n') !== of(primary).join('\n'))
-      note(
+      notes.add(
         `${standby.name} has other ${kind} lines than the primary, and every server gets the same. The plan lists what it would lose.`,
       );
   for (const line of of(primary).filter(hasRawBytes))
-    note(
+    notes.add(
       `The ${kind} line "${withOctalBytes(maskedRule(line))}" is left out: it has bytes that are not in the cluster's encoding.`,
     );
   return of(primary).filter((line) => !hasRawBytes(line));
@@ -42,7 +42,7 @@ function linesOf(kind: 'hba' | 'ident', [primary, ...standbys]: readonly Member[
 function asMap(
   { type, databases, users, address, method, options }: HbaRule,
   index: number,
-  note: Note,
+  notes: ImportNotes,
 ): Rule | undefined {
   const [knownType, knownMethod] = [HBA_TYPES.find((one) => one === type), HBA_METHODS.find((one) => one === method)];
   if (
@@ -56,7 +56,7 @@ function asMap(
     return [
       name,
       isSecretName(name) || masked(value) !== value
-        ? secretAt(['postgres', 'hba', index, 'options', name], note)
+        ? notes.secretAt(['postgres', 'hba', index, 'options', name])
         : value,
     ] as const;
   });
@@ -66,17 +66,17 @@ function asMap(
   };
 }
 
-export function importedRules(members: readonly Member[], note: Note): Pick<Postgres, 'hba' | 'ident'> {
+export function importedRules(members: readonly Member[], notes: ImportNotes): Pick<Postgres, 'hba' | 'ident'> {
   for (const { name, found } of members)
-    for (const fault of found.files.faults) note(`On ${name}, ${fault}. Put that right, and import again.`);
-  const hba = linesOf('hba', members, note).map((line, index) => {
+    for (const fault of found.files.faults) notes.add(`On ${name}, ${fault}. Put that right, and import again.`);
+  const hba = linesOf('hba', members, notes).map((line, index) => {
     const parsed = maskedRule(line) === line ? undefined : parseHbaRule(line);
-    return (parsed && 'rule' in parsed && asMap(parsed.rule, index, note)) || maskedRule(line);
+    return (parsed && 'rule' in parsed && asMap(parsed.rule, index, notes)) || maskedRule(line);
   });
-  const ident = linesOf('ident', members, note).flatMap((line) => {
+  const ident = linesOf('ident', members, notes).flatMap((line) => {
     const [map = '', system = '', user = ''] = fieldsOf(line).map(unquoted);
     if ([map, system, user].map(hbaToken).join(' ') === line) return { map, system, user };
-    note(`The ident line "${line}" is left out: in a spec its role would be a keyword.`);
+    notes.add(`The ident line "${line}" is left out: in a spec its role would be a keyword.`);
     return [];
   });
   return { hba, ident: ident.length > 0 ? ident : undefined };

@@ -1,11 +1,10 @@
 // Makes one cluster of the servers that were found: who streams from whom, and what each is called.
 import { isIP } from 'node:net';
-import { plainWalCommand } from '../../backup/host/site.js';
 import { PgsteadyError } from '../../../errors.js';
 import { parseQuorum } from '../../../postgres/quorum.js';
 import { parseConninfo } from '../../../postgres/quote.js';
 import { listOf } from '../../../text.js';
-import type { FoundServer } from '../observe/discover.js';
+import { type FoundServer, shown } from '../observe/discover.js';
 import { managerOf, unsuitability } from '../observe/stranger.js';
 
 export interface Member {
@@ -17,12 +16,10 @@ export interface Member {
   address?: string;
 }
 
-/** The value in force. */
-export function shown({ settings }: FoundServer, name: string): string {
-  return settings.find((setting) => setting.name === name)?.value ?? '';
-}
+/** Whether a server's settings are already those that a capability writes. */
+export type IsOurs = (found: FoundServer) => boolean;
 
-function refuseUnfit(all: readonly FoundServer[]): void {
+function refuseUnfit(all: readonly FoundServer[], isOurs: IsOurs): void {
   for (const found of all) {
     const { label, stranger, machine, major, systemId } = found;
     const manager = managerOf(stranger, shown(found, 'shared_preload_libraries'));
@@ -31,7 +28,7 @@ function refuseUnfit(all: readonly FoundServer[]): void {
         `${manager} runs ${label}, and two managers would work against each other. Take the cluster out of ${manager} first.`,
       );
     if (found.record && found.record.adoption !== 'begun') throw new PgsteadyError(`pgsteady runs ${label} already.`);
-    if (found.record && plainWalCommand(shown(found, 'archive_command')) !== shown(found, 'archive_command'))
+    if (found.record && isOurs(found))
       throw new PgsteadyError(`The takeover of ${label} is nearly done. Apply its spec again to finish it.`);
     const unsuitable = machine.local ? undefined : unsuitability(stranger, major);
     if (unsuitable) throw new PgsteadyError(`${label} ${unsuitable}.`);
@@ -116,20 +113,20 @@ function addressOf(member: Member, members: readonly Member[]): string | undefin
     .find((address) => !found.machine.local && found.addresses.includes(address));
 }
 
-/** repmgr's witness is a cluster of its own, which no standby among these belongs to. */
+/** A witness is a cluster of its own, which no standby among these belongs to. */
 export function witnessAmong(all: readonly FoundServer[]): FoundServer | undefined {
   const standbys = all.filter(({ inRecovery }) => inRecovery);
   return all.find(
-    ({ repmgr, systemId }) =>
-      repmgr?.rows.some(({ type }) => type === 'witness') &&
+    ({ findings, systemId }) =>
+      [...findings].some(([importer, own]) => importer.mayBeWitness?.(own)) &&
       standbys.length > 0 &&
       standbys.every((standby) => standby.systemId !== systemId),
   );
 }
 
 /** The primary comes first. */
-export function membersOf(all: readonly FoundServer[]): Member[] {
-  refuseUnfit(all);
+export function membersOf(all: readonly FoundServer[], isOurs: IsOurs): Member[] {
+  refuseUnfit(all, isOurs);
   const members = all
     .toSorted(
       (a, b) => Number(a.inRecovery) - Number(b.inRecovery) || a.label.localeCompare(b.label, 'en', { numeric: true }),
@@ -142,7 +139,9 @@ export function membersOf(all: readonly FoundServer[]): Member[] {
     });
   const [primary] = members;
   if (primary)
-    primary.application = primary.found.repmgr?.rows.find(({ type, active }) => type === 'primary' && active)?.name;
+    primary.application = [...primary.found.findings]
+      .map(([importer, own]) => importer.nameOfPrimary?.(own))
+      .find(Boolean);
   for (const member of members.filter(({ found }) => found.inRecovery)) member.upstream = upstreamOf(member, members);
   chooseNames(members);
   for (const member of members) member.address = addressOf(member, members);

@@ -1,13 +1,14 @@
 // The settings of a running cluster, as a spec has to give them in order to leave it as it is.
-import { defaultSettings } from '../../../core/plan/config/desired.js';
-import { type Catalogue, definitionOf, isLimit } from '../../../postgres/catalogue.js';
-import { joinList, sameValue, sixDigits, splitList } from '../../../postgres/values.js';
+import type { ImportNotes } from '../../../core/importer.js';
 import { MASKING_SOURCES } from '../../../core/observe/live.js';
 import { DECODING_WAITS_FOR } from '../../../core/plan/config/decoding.js';
+import { defaultSettings } from '../../../core/plan/config/desired.js';
+import { type Catalogue, definitionOf, isLimit } from '../../../postgres/catalogue.js';
 import { slotName } from '../../../postgres/names.js';
-import type { FoundSetting } from '../observe/discover.js';
+import { joinList, sameValue, sixDigits, splitList } from '../../../postgres/values.js';
+import { type FoundSetting, shown } from '../observe/discover.js';
 import { IMPROVED } from '../own.js';
-import { type Member, shown } from './members.js';
+import type { Member } from './members.js';
 
 export type SettingValues = Record<string, string>;
 
@@ -51,16 +52,16 @@ function ownSettings(
   { found, name: server }: Member,
   catalogue: Catalogue,
   usual: SettingValues,
-  note: (text: string) => void,
+  notes: ImportNotes,
 ): SettingValues {
   const written = found.files.settings;
   const values: SettingValues = {};
   for (const setting of found.settings) {
     const { name, source, restart, pending } = setting;
     const given = ['configuration file', 'command line', 'environment variable'].includes(source);
-    if (pending) note(`${name} on ${server} waits for a restart. The spec has the value in force.`);
+    if (pending) notes.add(`${name} on ${server} waits for a restart. The spec has the value in force.`);
     if (source === 'command line' && !restart)
-      note(`${name} on ${server} is on its command line, so no reload can change it.`);
+      notes.add(`${name} on ${server} is on its command line, so no reload can change it.`);
     if (MASKING_SOURCES.has(source) ? name in written : given || (name in usual && !IMPROVED.includes(name)))
       values[name] = valueOf(setting, written[name], catalogue, found.files.faults.length === 0 && !pending);
   }
@@ -79,12 +80,12 @@ export function settingsOf(
   members: readonly Member[],
   cluster: string,
   catalogue: Catalogue,
-  note: (text: string) => void,
+  notes: ImportNotes,
 ): { common: SettingValues; own: Map<Member, SettingValues> } {
   const all = members.map((member) => {
     const { local } = member.found.machine;
     const usual = defaultSettings(cluster, members.length, { local, address: member.address ?? '127.0.0.1' });
-    const values = ownSettings(member, catalogue, usual, note);
+    const values = ownSettings(member, catalogue, usual, notes);
     if (values[DECODING_WAITS_FOR]) values[DECODING_WAITS_FOR] = withNewSlots(values[DECODING_WAITS_FOR], members);
     return { member, usual, values };
   });
@@ -96,7 +97,7 @@ export function settingsOf(
     const differs = (name: string): boolean => !sameValue(catalogue, name, values[name], common[name]);
     for (const name of Object.keys({ ...values, ...common }).filter((each) => isClusterWide(each) && differs(each))) {
       const value = shown(member.found, name);
-      note(
+      notes.add(
         `${name} is ${value} on ${member.name}, and must be the same everywhere. The apply after the takeover restarts it with the primary's.`,
       );
     }

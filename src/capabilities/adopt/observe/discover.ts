@@ -1,22 +1,20 @@
 // Finds running servers on hosts, and reads all that a spec says of them. It changes nothing.
-import { readCatalog, readContents } from '../../access/observe/catalog.js';
-import type { Catalog } from '../../access/observe/state.js';
-import { PgsteadyError, messageOf } from '../../../errors.js';
-import { REGISTRATIONS, type Registration } from '../../repmgr/observe/members.js';
-import { type Host, shellOn } from '../../../host/host.js';
-import { STATE_ROOT } from '../../../core/server/layout.js';
-import { type SqlTarget, openSql } from '../../../host/sql.js';
+import type { Importer, RunningServer } from '../../../core/importer.js';
+import { type FoundFiles, askFiles } from '../../../core/observe/foreign-files.js';
 import { line, sectionsFrom, sectionsUnder } from '../../../core/observe/sections.js';
-import type { Machine } from '../../../core/spec/machine.js';
+import { STATE_ROOT } from '../../../core/server/layout.js';
+import { type ClusterRecord, parseRecord } from '../../../core/server/record.js';
+import { PgsteadyError, messageOf } from '../../../errors.js';
+import { type Host, shellOn } from '../../../host/host.js';
+import type { Machine } from '../../../host/machine.js';
+import { openSql } from '../../../host/sql.js';
+import type { Settings } from '../../../postgres/catalogue.js';
+import { parseCommandLine } from '../../../postgres/command-line.js';
 import { linesOf, listOf } from '../../../text.js';
 import discoverScript from '../scripts/discover.sh';
 import inspectScript from '../scripts/inspect.sh';
 import strangerLib from '../scripts/stranger-lib.sh';
 import { type Stranger, strangerOf } from './stranger.js';
-import { type ClusterRecord, parseRecord } from '../../../core/server/record.js';
-import { type FoundFiles, askFiles } from '../../../core/observe/foreign-files.js';
-import type { Settings } from '../../../postgres/catalogue.js';
-import { parseCommandLine } from '../../../postgres/command-line.js';
 
 export interface FoundSetting {
   name: string;
@@ -57,13 +55,16 @@ export interface FoundServer extends Answer {
   commandLine: Settings;
   /** pgsteady has it already, or has begun to take it over. */
   record?: ClusterRecord;
-  /** Read on the primary. */
-  catalog?: Catalog;
-  /** repmgr's records, and the database that has them, if its library is loaded. */
-  repmgr?: { database: string; rows: Registration[] };
+  /** What each importer has read there, if anything. */
+  findings: Map<Importer, unknown>;
   /** The packages of extensions, and the poolers and balancers that run on its host. */
   extraPackages: string[];
   proxies: string[];
+}
+
+/** The value in force. */
+export function shown({ settings }: Pick<Answer, 'settings'>, name: string): string {
+  return settings.find((setting) => setting.name === name)?.value ?? '';
 }
 
 const QUERY = `
@@ -101,32 +102,9 @@ async function ask(host: Host, dataDir: string, label: string): Promise<Answer> 
   }
 }
 
-async function catalogOn(host: Host, server: SqlTarget): Promise<Catalog> {
-  const sql = await openSql(host, server);
-  const { catalog } = await readCatalog(sql, { passwords: [], dropping: [], locales: [] }).finally(() => sql.close());
-  await readContents(
-    host,
-    server,
-    [...catalog.databases.values()].filter(({ name }) => !/^template[01]$/.test(name)),
-  );
-  return catalog;
-}
-
-async function repmgrOn(host: Host, server: SqlTarget, catalog: Catalog | undefined): Promise<FoundServer['repmgr']> {
-  const { name: database } =
-    [...(catalog?.databases.values() ?? [])].find(
-      ({ contents }) => typeof contents === 'object' && contents.extensions.some(({ name }) => name === 'repmgr'),
-    ) ?? {};
-  if (database === undefined) return undefined;
-  const sql = await openSql(host, server, database);
-  const [answer] = await sql
-    .query<{ rows: Registration[] }>(`select ${REGISTRATIONS} as rows`)
-    .finally(() => sql.close());
-  return answer && { database, rows: answer.rows };
-}
-
 /** `choice` is a port or a data directory. */
 export async function discover(
+  importers: readonly Importer[],
   host: Host,
   machine: Machine,
   label: string,
@@ -157,9 +135,13 @@ export async function discover(
     MAJOR: answer.major,
     UPSTREAM: answer.receiver?.host,
   });
-  const server = { dataDir: chosen.dataDir, major: answer.major };
-  const catalog = answer.inRecovery ? undefined : await catalogOn(host, server);
-  const preloaded = answer.settings.find(({ name }) => name === 'shared_preload_libraries')?.value ?? '';
+  const target = { dataDir: chosen.dataDir, major: answer.major };
+  const server: RunningServer = { host, target, inRecovery: answer.inRecovery, setting: (name) => shown(answer, name) };
+  const findings = new Map<Importer, unknown>();
+  for (const importer of importers) {
+    const own = await importer.read?.(server);
+    if (own !== undefined) findings.set(importer, own);
+  }
   return {
     ...{ ...answer, ...chosen, label, machine, hostName: line(found, 'hostname') },
     addresses: line(found, 'addresses').trim().split(/\s+/),
@@ -168,8 +150,7 @@ export async function discover(
     commandLine: parseCommandLine(line(probe, 'command-line'), answer.major),
     stranger: strangerOf(probe) ?? {},
     record: probe.has('record') ? parseRecord(line(probe, 'record'), `The record of ${label}`).record : undefined,
-    catalog,
-    repmgr: /\brepmgr\b/.test(preloaded) ? await repmgrOn(host, server, catalog) : undefined,
+    findings,
     extraPackages: linesOf(line(probe, 'extra-packages')),
     proxies: linesOf(line(probe, 'proxies')),
   };

@@ -1,9 +1,16 @@
 // A server with data that pgsteady has no record of.
 import type { ProbePart } from '../../../core/observe/probe.js';
 import { type Probe, line } from '../../../core/observe/sections.js';
+import { parseConninfo } from '../../../postgres/quote.js';
 import probeScript from '../scripts/probe.sh';
 import strangerLib from '../scripts/stranger-lib.sh';
-import { parseConninfo } from '../../../postgres/quote.js';
+
+declare module '../../../core/observe/state.js' {
+  interface SeenServer {
+    /** Known only for data that pgsteady has no record of. */
+    stranger?: Stranger;
+  }
+}
 
 export interface Stranger {
   /** What else starts, stops or promotes it. */

@@ -1,33 +1,35 @@
 // Takes over a running cluster that pgsteady did not build. Nothing is restarted, copied or promoted for that.
 import { clusterData } from '../../../core/observe/state.js';
+import { firstAnswer } from '../../../core/plan/ask.js';
 import { restartTarget } from '../../../core/plan/config/configure.js';
-import { streamingName } from '../../../core/plan/config/links.js';
 import { dueFor } from '../../../core/plan/config/restarts.js';
 import type { Draft } from '../../../core/plan/draft.js';
 import { namesOf, timelineOf } from '../../../core/plan/node-facts.js';
 import type { Node } from '../../../core/plan/node.js';
-import { addPrepareStep } from '../../../core/plan/prepare.js';
 import { recordWrite, updateRecord } from '../../../core/plan/record.js';
+import type { Inputs } from '../../../host/shell.js';
 import { listOf } from '../../../text.js';
-import { registrationsOf } from '../../repmgr/plan/members.js';
-import { hasOwnTls } from '../../tls/plan/settings.js';
+import { hasOwnTls } from '../../tls/index.js';
 import { linkSecurityOf, managerOf, unsuitability } from '../observe/stranger.js';
 import { lossesOf } from './losses.js';
 import { refuseFormerSlots } from './slots.js';
+
+declare module '../../../core/plan/plan.js' {
+  interface Operations {
+    adopt: AdoptOperation;
+  }
+}
 
 export interface AdoptOperation {
   action: 'adopt';
   /** A unit of the user's own, which must not start the server again. */
   formerUnit?: string;
-  /** Its name in repmgr, whose daemon makes way for pgsteady's. */
-  repmgrName?: string;
+  /** What the capabilities have to do there. */
+  scripts: { script: string; inputs: Inputs }[];
 }
 
-function obstacleOn(
-  { spec }: Draft,
-  { name, server, seen, observed }: Node,
-  systemId: string | undefined,
-): string | undefined {
+function obstacleOn(draft: Draft, node: Node, systemId: string | undefined): string | undefined {
+  const [{ spec }, { name, server, seen, observed }] = [draft, node];
   const data = clusterData(observed);
   if (server.maintenance) return `${name} is in maintenance`;
   if (!data || !seen) return name === spec.primary ? `the primary, ${name}, has no data` : undefined;
@@ -37,8 +39,8 @@ function obstacleOn(
   if (!live) return `${name} ${seen.running ? `does not answer (${seen.sqlError ?? ''})` : 'is stopped'}`;
   const manager = managerOf(stranger, live.inForce.shared_preload_libraries);
   if (manager) return `${manager} runs ${name}, and two managers would work against each other`;
-  if (!spec.failover && /\brepmgr\b/.test(live.inForce.shared_preload_libraries ?? ''))
-    return `repmgr runs ${name}, so the spec needs \`failover: { manager: repmgr }\``;
+  const obstacle = firstAnswer(draft, (answers) => answers.obstacleToAdoption?.(draft, node));
+  if (obstacle !== undefined) return obstacle;
   const unsuitable = server.local ? undefined : unsuitability(stranger, data.major);
   if (unsuitable) return `${name} ${unsuitable}`;
   if (live.inRecovery === (name === spec.primary))
@@ -85,7 +87,7 @@ function requireConsent(draft: Draft, members: Node[], primary: Node): void {
 }
 
 /** Afterwards every server has the record, and the plan goes on as for any cluster. */
-export function adopt(draft: Draft): void {
+export function takeOverCluster(draft: Draft): void {
   const { spec } = draft;
   const primary = draft.node(spec.primary);
   const members = draft.nodes.filter(({ hasData }) => hasData);
@@ -94,13 +96,13 @@ export function adopt(draft: Draft): void {
   for (const node of members) {
     const { unit } = node.seen?.stranger ?? {};
     const formerUnit = unit?.startsWith('postgresql@') ? undefined : unit;
-    const repmgrName =
-      spec.failover &&
-      (node === primary
-        ? registrationsOf(draft).find(({ type, active }) => type === 'primary' && active)?.name
-        : streamingName(node));
-    const reason = `keep a copy of its configuration${formerUnit ? `; ${formerUnit} no longer starts or stops it` : ''}${repmgrName ? '; its own repmgrd stops' : ''}`;
-    draft.add(node, { action: 'adopt', formerUnit, repmgrName }, { reason, parallel: true });
+    const scripts = draft.answers.flatMap((answers) => answers.takeOver?.(draft, node) ?? []);
+    const reason = [
+      'keep a copy of its configuration',
+      ...(formerUnit ? [`${formerUnit} no longer starts or stops it`] : []),
+      ...scripts.map(({ note }) => note),
+    ].join('; ');
+    draft.add(node, { action: 'adopt', formerUnit, scripts }, { reason, parallel: true });
     node.prepared = true;
   }
   const { encoding, locale = 'C' } = spec.postgres.initdb;
@@ -128,10 +130,9 @@ export function adopt(draft: Draft): void {
     );
 }
 
-/** The boot check comes last, once the members can answer it. */
-export function guardAdopted(draft: Draft): void {
-  for (const node of draft.nodes.filter(({ seen, server }) => seen?.stranger && !server.local))
-    addPrepareStep(draft, node);
+/** Those on SSH hosts that this run is the first to take over. */
+export function adoptedServers({ nodes }: Draft): Node[] {
+  return nodes.filter(({ seen, server }) => seen?.stranger && !server.local);
 }
 
 export function finishAdoption(draft: Draft): void {

@@ -1,19 +1,19 @@
 // What a takeover would undo because the spec leaves it out. A value that the spec gives is an ordinary change.
 import { withOctalBytes } from '../../../bytes.js';
+import { firstAnswer } from '../../../core/plan/ask.js';
 import { desiredCommitRule, desiredSettings } from '../../../core/plan/config/desired.js';
+import { OWN_LINE } from '../../../core/plan/config/hba.js';
+import { streamingName } from '../../../core/plan/links.js';
+import { secretNames, shownValues } from '../../../core/plan/config/secrets.js';
 import type { Draft } from '../../../core/plan/draft.js';
-import { streamingName } from '../../../core/plan/config/links.js';
 import type { Node } from '../../../core/plan/node.js';
 import { PLUMBING } from '../../../core/plan/plan.js';
-import { secretNames, shownValues } from '../../../core/plan/config/secrets.js';
-import { archivesNothing } from '../../../postgres/archiving.js';
+import { maskedRule } from '../../../core/spec/masking.js';
 import { needsRestart } from '../../../postgres/catalogue.js';
 import { fieldsOf, renderHbaRule, unquoted } from '../../../postgres/hba.js';
 import { parseQuorum } from '../../../postgres/quorum.js';
 import { displayValue, sameValue } from '../../../postgres/values.js';
-import { maskedRule } from '../../../core/spec/masking.js';
-import { TLS_SETTINGS } from '../../tls/spec/spec.js';
-import { IMPROVED, OWN_RULE } from '../own.js';
+import { IMPROVED } from '../own.js';
 
 /** Another key of the spec gives each of these, so a difference there is declared. */
 const GIVEN_BY_KEYS = [
@@ -24,23 +24,15 @@ const GIVEN_BY_KEYS = [
   'synchronous_standby_names',
 ];
 
-function isDeclared({ spec }: Draft, node: Node, primary: Node, name: string): boolean {
-  const value = node.inForce[name] ?? '';
-  const isAsOnPrimary = value === (primary.inForce[name] ?? '');
-  if (name === 'archive_command') return archivesNothing(value) || (spec.archive !== undefined && isAsOnPrimary);
-  if (name === 'archive_timeout' && spec.archive) return isAsOnPrimary;
-  if (name === 'restore_command')
-    return (
-      value === '' ||
-      (spec.archive !== undefined && (spec.archive.command === undefined || value === spec.archive.restoreCommand))
-    );
-  if (TLS_SETTINGS.includes(name) && spec.tls.mode !== 'unmanaged') return true;
+function isDeclared(draft: Draft, node: Node, name: string): boolean {
+  const isGiven = name in draft.spec.postgres.settings || name in node.server.settings;
   return (
-    PLUMBING.has(name) || GIVEN_BY_KEYS.includes(name) || name in spec.postgres.settings || name in node.server.settings
+    firstAnswer(draft, (answers) => answers.declares?.(draft, node, name)) ??
+    (isGiven || PLUMBING.has(name) || GIVEN_BY_KEYS.includes(name))
   );
 }
 
-function* settingLosses(draft: Draft, node: Node, primary: Node): Generator<string> {
+function* settingLosses(draft: Draft, node: Node): Generator<string> {
   const { catalogue } = draft;
   const { written, seen } = node;
   const inForce = { ...node.commandLine, ...node.inForce };
@@ -52,7 +44,7 @@ function* settingLosses(draft: Draft, node: Node, primary: Node): Generator<stri
   const shown = (name: string, value: string | undefined): string =>
     shownValues(draft, name, displayValue(catalogue, name, value)).before?.replace(/^$/, "''") ?? 'nothing';
   for (const name of new Set([...Object.keys(inForce), ...Object.keys(desired).filter(isImposed)]))
-    if (!isDeclared(draft, node, primary, name) && !sameValue(catalogue, name, inForce[name], desired[name]))
+    if (!isDeclared(draft, node, name) && !sameValue(catalogue, name, inForce[name], desired[name]))
       yield `${name} goes from ${shown(name, inForce[name])} to ${shown(name, desired[name])}`;
   for (const name of seen?.live?.pendingRestart ?? [])
     if (!sameValue(catalogue, name, written?.settings[name], desired[name]))
@@ -68,16 +60,16 @@ function* accessLosses(draft: Draft, node: Node, primary: Node): Generator<strin
       .map((field) => (field.includes('=') ? unquoted(field) : field))
       .join(' ');
   for (const [kind, wanted] of [
-    ['hba', [OWN_RULE, ...hba.map(renderHbaRule)]],
+    ['hba', [OWN_LINE, ...hba.map(renderHbaRule)]],
     ['ident', ident],
   ] as const) {
     const [own = [], ofPrimary = []] = [node, primary].map(({ written }) =>
-      written?.[kind].filter((line) => line !== OWN_RULE),
+      written?.[kind].filter((line) => line !== OWN_LINE),
     );
     const kept = new Set(wanted.map(plain));
     const lost = own.filter((line) => !kept.has(plain(line)));
     for (const line of lost) yield `the ${kind} line ${show(line)} is removed`;
-    const isInLine = [ofPrimary, wanted.filter((line) => line !== OWN_RULE)].some(
+    const isInLine = [ofPrimary, wanted.filter((line) => line !== OWN_LINE)].some(
       (lines) => lines.map(plain).join('\n') === own.map(plain).join('\n'),
     );
     if (lost.length === 0 && !isInLine) yield `its ${kind} lines are not the primary's, and every server gets the same`;
@@ -97,7 +89,7 @@ export function lossesOf(draft: Draft, members: readonly Node[], primary: Node):
   return members.flatMap((node) =>
     [
       ...(node.written?.faults ?? []).map((fault) => `${fault}, so what is in force is not known`),
-      ...settingLosses(draft, node, primary),
+      ...settingLosses(draft, node),
       ...accessLosses(draft, node, primary),
       ...(node === primary ? strangersInQuorum(draft, primary) : []),
     ].map((loss) => `On ${node.name}, ${loss}.`),

@@ -1,14 +1,14 @@
 // What each action of archiving and backups does.
-import { type Context, isRecoverable } from '../../../core/apply/context.js';
-import { PgsteadyError } from '../../../errors.js';
-import { fileInputs } from '../../../core/server/files.js';
+import { type Actions, type Context, isRecoverable } from '../../../core/apply/context.js';
 import type { OperationOf, Step } from '../../../core/plan/plan.js';
+import { PgsteadyError } from '../../../errors.js';
+import { fileInputs } from '../../../host/files.js';
 import { allSettled } from '../../../promises.js';
-import { backupScripts } from '../scripts.js';
 import { retentionFile } from '../host/site.js';
 import { parseInfo } from '../observe/info.js';
 import { expiredBy } from '../plan/expiry.js';
 import type { BackupOperation } from '../plan/operations.js';
+import { backupScripts } from '../scripts.js';
 import { cloneFromBackup, restore } from './restore.js';
 import { runJob } from './run-job.js';
 import { configureSite, prepareSite, removeSite, shellOf } from './sites.js';
@@ -58,29 +58,37 @@ async function setRetention(
   );
 }
 
-export async function performBackupStep(context: Context, step: Step, operation: BackupOperation): Promise<unknown> {
-  switch (operation.action) {
-    case 'prepare-backup':
-      return prepareSite(context, operation);
-    case 'configure-backup':
-      return configureSite(context, operation);
-    case 'create-stanza':
-      return runJob(context, step, 'create-stanza');
-    case 'retention':
-      return setRetention(context, operation);
-    case 'verify-archive':
-      return verifyArchive(context, step, operation);
-    case 'close-gap':
-      return closeGap(context, step);
-    case 'backup':
-      return runJob(context, step, 'backup full 0', { recorded: true });
-    case 'schedule':
-      return context.control(step.server).run(backupScripts.timers, fileInputs(operation.units));
-    case 'remove-backup':
-      return removeSite(context, operation);
-    case 'restore':
-      return restore(context, step, operation);
-    case 'clone-backup':
-      return cloneFromBackup(context, step, operation);
-  }
-}
+export const backupActions: Actions<BackupOperation> = {
+  'prepare-backup': { run: prepareSite },
+  'configure-backup': { run: configureSite },
+  'remove-backup': { takesAway: true, run: removeSite },
+  'create-stanza': { run: (context, _operation, step) => runJob(context, step, 'create-stanza') },
+  retention: { takesAway: true, run: setRetention },
+  'verify-archive': {
+    isHousekeeping: true,
+    run: (context, operation, step) => verifyArchive(context, step, operation),
+  },
+  'close-gap': {
+    isHousekeeping: true,
+    announcesItself: true,
+    run: (context, _operation, step) => closeGap(context, step),
+  },
+  backup: {
+    isHousekeeping: true,
+    isSlow: true,
+    announcesItself: true,
+    run: (context, _operation, step) => runJob(context, step, 'backup full 0', { recorded: true }),
+  },
+  schedule: {
+    takesAway: true,
+    run: (context, { units }, { server }) => context.control(server).run(backupScripts.timers, fileInputs(units)),
+  },
+  restore: { data: 'first', run: (context, operation, step) => restore(context, step, operation) },
+  'clone-backup': {
+    data: 'copy',
+    isSlow: true,
+    standsInFor: 'clone',
+    finishedBy: ['clone', 'start', 'restart'],
+    run: (context, operation, step) => cloneFromBackup(context, step, operation),
+  },
+};

@@ -1,6 +1,6 @@
 import type { Context } from '../../../core/apply/context.js';
-import { whoAmI } from '../../../core/server/journal.js';
 import type { Step } from '../../../core/plan/plan.js';
+import { whoAmI } from '../../../core/server/journal.js';
 import { backupScripts } from '../scripts.js';
 import { type JobListener, explaining, listeningTo } from './jobs.js';
 

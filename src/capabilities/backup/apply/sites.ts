@@ -1,14 +1,14 @@
 // Writes and removes sites.
 import type { Context } from '../../../core/apply/context.js';
-import { PgsteadyError } from '../../../errors.js';
-import { fileInputs } from '../../../core/server/files.js';
-import { HostError, type Shell } from '../../../host/host.js';
 import type { OperationOf } from '../../../core/plan/plan.js';
-import { installPackages } from '../../software/apply.js';
-import { backupScripts } from '../scripts.js';
+import { PgsteadyError } from '../../../errors.js';
+import { fileInputs } from '../../../host/files.js';
+import { HostError, type Shell } from '../../../host/host.js';
+import { installPackages } from '../../software/index.js';
 import { type Site, secretFile, secretFileName } from '../host/site.js';
 import { type RepositoryState, parseInfo } from '../observe/info.js';
 import { secretsOf } from '../observe/secrets.js';
+import { backupScripts } from '../scripts.js';
 import type { Repository } from '../spec/spec.js';
 import { explaining } from './jobs.js';
 

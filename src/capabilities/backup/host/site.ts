@@ -1,10 +1,10 @@
 // A site is the directory on one machine with all that it needs in order to use one archive or repository: scripts,
 // pgBackRest's configuration, and SSH keys for its peers.
 import { dirname } from 'node:path';
-import { type Files, managedFile } from '../../../core/server/files.js';
 import { STATE_ROOT } from '../../../core/server/layout.js';
+import { type Files, managedFile } from '../../../host/files.js';
+import type { Machine } from '../../../host/machine.js';
 import { quoteShell } from '../../../host/shell.js';
-import type { Machine } from '../../../core/spec/machine.js';
 import { shortHash } from '../../../text.js';
 import { optionValue } from '../spec/settings.js';
 import type { Backup, BackupKeys, Repository, Retention, SecretName } from '../spec/spec.js';

@@ -1,6 +1,6 @@
 // The systemd units that run backups with no workstation there. job-schedule.sh says how they work together.
-import { type Files, managedFile } from '../../../core/server/files.js';
 import type { Layout } from '../../../core/server/layout.js';
+import { type Files, managedFile } from '../../../host/files.js';
 import { JOB_TYPES } from '../spec/schema.js';
 import type { Backup } from '../spec/spec.js';
 import { calendarsOf } from './calendar.js';

@@ -1,7 +1,7 @@
 // All that a repository holds: its backups, and which WAL of which timelines.
+import { type Probe, line, sectionsFrom, sectionsUnder } from '../../../core/observe/sections.js';
 import type { Shell } from '../../../host/host.js';
 import type { Inputs } from '../../../host/shell.js';
-import { type Probe, line, sectionsFrom, sectionsUnder } from '../../../core/observe/sections.js';
 import { type Fork, parseHistory, parseSegmentName } from '../../../postgres/wal.js';
 import { linesOf } from '../../../text.js';
 import { backupScripts } from '../scripts.js';

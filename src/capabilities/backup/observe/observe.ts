@@ -1,18 +1,18 @@
 // Looks at the sites and the repositories. Stored secrets are compared here, so none is sent anywhere.
-import { PgsteadyError } from '../../../errors.js';
-import type { Connection, Connections } from '../../../core/server/connection.js';
-import { type Host, type Shell, shellOn } from '../../../host/host.js';
-import { parseEvent } from '../../../core/server/journal.js';
-import type { Inputs } from '../../../host/shell.js';
 import type { ProbePart } from '../../../core/observe/probe.js';
 import { type Probe, line, sectionsFrom, sectionsUnder } from '../../../core/observe/sections.js';
 import type { ObservedServer } from '../../../core/observe/state.js';
-import type { Machine } from '../../../core/spec/machine.js';
-import type { StackConfig } from '../../../host/secrets.js';
+import type { Connection, Connections } from '../../../core/server/connection.js';
+import { parseEvent } from '../../../core/server/journal.js';
 import type { Server, Spec } from '../../../core/spec/spec.js';
+import { PgsteadyError } from '../../../errors.js';
+import { type Host, type Shell, shellOn } from '../../../host/host.js';
+import type { Machine } from '../../../host/machine.js';
+import type { StackConfig } from '../../../host/secrets.js';
+import type { Inputs } from '../../../host/shell.js';
 import { linesOf, shortHash } from '../../../text.js';
-import { backupScripts } from '../scripts.js';
 import { destinationOf, hostSite, secretFileName, secretIn } from '../host/site.js';
+import { backupScripts } from '../scripts.js';
 import { type Repository, SECRET_NAMES } from '../spec/spec.js';
 import { catalogueOf, probeCatalogue, repositoryStateOf } from './catalogue.js';
 import { secretsOf } from './secrets.js';

@@ -1,10 +1,20 @@
 // What the machines have for archiving and backups, as seen. It holds no secret.
-import type { Files } from '../../../core/server/files.js';
-import type { Layout } from '../../../core/server/layout.js';
 import type { JournalEvent } from '../../../core/server/journal.js';
+import type { Layout } from '../../../core/server/layout.js';
+import type { Files } from '../../../host/files.js';
 import type { SecretName } from '../spec/spec.js';
 import type { CatalogueState } from './catalogue.js';
 import type { RepositoryState } from './info.js';
+
+declare module '../../../core/observe/state.js' {
+  interface SeenServer {
+    backup?: ServerBackupFacts;
+  }
+
+  interface Observation {
+    backups?: BackupObservation;
+  }
+}
 
 export interface SiteFacts {
   /** All but the secrets and the keys. */

@@ -1,13 +1,14 @@
 // Warnings about archiving and backups that hold up no step.
 import type { Draft } from '../../../core/plan/draft.js';
 import { namesOf } from '../../../core/plan/node-facts.js';
-import { machineOf } from '../../../core/spec/machine.js';
 import type { Spec } from '../../../core/spec/spec.js';
+import { machineOf } from '../../../host/machine.js';
 import { countOf, listOf } from '../../../text.js';
 import { archivePlace } from '../spec/spec.js';
 import { isGapChecked } from './archiving.js';
 import { backupFindings } from './health.js';
 import { restoreText } from './restore.js';
+import { backupState } from './state.js';
 
 const NETWORK_FILE_SYSTEM = /^(?:nfs|cifs|smb|ceph|glusterfs|lustre|gfs2|ocfs2|9p|virtiofs|fuse\.|autofs)/;
 
@@ -58,7 +59,8 @@ function warnOfOnlyCopy(draft: Draft): void {
 }
 
 export function adviseOnBackups(draft: Draft): void {
-  const { spec, backups, found, observation } = draft;
+  const { spec, found, observation } = draft;
+  const backups = backupState(draft);
   for (const { kind, message, server } of backupFindings(spec, observation)) {
     const cured =
       (kind === 'gap' && backups.checked !== undefined && isGapChecked(draft)) ||

@@ -1,27 +1,33 @@
 // Turns archiving on and proves it, keeps the archive whole across promotions, and takes the first backup.
 import { clusterData } from '../../../core/observe/state.js';
 import { configure } from '../../../core/plan/config/configure.js';
-import { ROLLOUT } from '../../../core/plan/dependencies.js';
+import { lacksSecret } from '../../../core/plan/config/secrets.js';
 import type { Draft } from '../../../core/plan/draft.js';
 import type { Node } from '../../../core/plan/node.js';
+import { ROLLOUT } from '../../../core/plan/parts.js';
+import type { OnRefusal } from '../../../core/plan/questions.js';
 import { sameValue } from '../../../postgres/values.js';
 import { destinationOf } from '../host/site.js';
 import { archivePlace } from '../spec/spec.js';
 import { MINUTE } from '../spec/time-zone.js';
 import { stallOf } from './health.js';
 import { ARCHIVE, RETENTION } from './parts.js';
+import { desiredArchiveSettings } from './settings.js';
 import { setUpSites } from './sites.js';
-import { desiredArchiveSettings } from './state.js';
-import { lacksSecret } from '../../../core/plan/config/secrets.js';
+import { backupState } from './state.js';
 
 /** Why the primary's WAL is not getting through, unless this plan has proven that it does. */
-function stall({ spec, primary, backups }: Draft): string | undefined {
+function stall(draft: Draft): string | undefined {
+  const { spec, primary } = draft;
+  const backups = backupState(draft);
   const facts = primary.seen?.backup;
   return facts && primary.seen.live?.inRecovery === false && !backups.proven ? stallOf(spec, facts) : undefined;
 }
 
 /** The primary's timeline has no gap before it, or a step so far has made sure of that. */
-export function isGapChecked({ primary, backups }: Draft): boolean {
+export function isGapChecked(draft: Draft): boolean {
+  const { primary } = draft;
+  const backups = backupState(draft);
   const checked = backups.checked ?? { timeline: primary.seen?.backup?.checkedTimeline ?? NaN };
   return checked.timeline === primary.unchecked?.timeline;
 }
@@ -31,7 +37,8 @@ function hasArchiveMode({ catalogue, primary }: Draft): boolean {
 }
 
 export function canArchive(draft: Draft): boolean {
-  const { primary, backups } = draft;
+  const { primary } = draft;
+  const backups = backupState(draft);
   return (
     hasArchiveMode(draft) &&
     backups.sites?.ready.has(primary) === true &&
@@ -41,7 +48,8 @@ export function canArchive(draft: Draft): boolean {
 }
 
 function createStanza(draft: Draft): boolean {
-  const { spec, backups, primary } = draft;
+  const { spec, primary } = draft;
+  const backups = backupState(draft);
   if (spec.archive?.directory !== undefined && !primary.seen?.backup?.sharedPath.hasStanza) {
     draft.add(
       primary,
@@ -66,14 +74,15 @@ function createStanza(draft: Draft): boolean {
 
 function switchCommands(draft: Draft, node: Node): void {
   const changes = node.written?.settings.archive_command !== desiredArchiveSettings(draft, node).archive_command;
-  draft.backups.switched.add(node);
+  backupState(draft).switched.add(node);
   const role = draft.isPrimary(node) ? 'archive WAL to' : 'fall back on, and once promoted archive to,';
   configure(draft, node, changes ? `${role} ${archivePlace(draft.spec)}` : undefined);
 }
 
 /** The primary goes first, so that commands which do not work are undone there and reach no other server. It acts once. */
 export function startArchiving(draft: Draft): void {
-  const { spec, primary, backups } = draft;
+  const { spec, primary } = draft;
+  const backups = backupState(draft);
   if (!spec.archive || backups.started || !hasArchiveMode(draft) || lacksSecret(draft, 'archive')) return;
   backups.started = true;
   const { ready, renewed } = setUpSites(draft);
@@ -105,7 +114,7 @@ export function startArchiving(draft: Draft): void {
 }
 
 /** Says whether the primary may be stopped. WAL that only it holds is then at risk, and its shutdown may be slow. */
-export function mayStopPrimary(draft: Draft, onRefusal: 'block' | 'refuse'): boolean {
+export function mayStopArchiver(draft: Draft, onRefusal: OnRefusal): boolean {
   const { primary } = draft;
   const reason = stall(draft);
   if (reason === undefined) return true;
@@ -117,14 +126,17 @@ export function mayStopPrimary(draft: Draft, onRefusal: 'block' | 'refuse'): boo
 }
 
 /** The timers try again each minute, and the warning stands until one succeeds. */
-function gapCheckHasJustFailed({ primary, backups }: Draft): boolean {
+function gapCheckHasJustFailed(draft: Draft): boolean {
+  const { primary } = draft;
+  const backups = backupState(draft);
   const { lastGapCheck, now = 0 } = primary.seen?.backup ?? {};
   return !backups.proven && lastGapCheck?.outcome === 'failed' && now - Date.parse(lastGapCheck.time) < MINUTE;
 }
 
 /** Last in the plan, since a backup is slow and nothing else should wait for it. */
 export function completeArchive(draft: Draft): void {
-  const { spec, primary, backups } = draft;
+  const { spec, primary } = draft;
+  const backups = backupState(draft);
   if (!spec.archive || !canArchive(draft)) return;
   const { repository } = backups;
   if (!isGapChecked(draft) && !gapCheckHasJustFailed(draft)) {

@@ -1,8 +1,10 @@
 // Archiving and backups as a build leaves them, for a plan that contacts no server.
-import type { Layout } from '../../../core/server/layout.js';
 import type { SeenServer } from '../../../core/observe/state.js';
+import type { Build } from '../../../core/plan/assumed.js';
 import type { Plan, Step } from '../../../core/plan/plan.js';
+import type { Layout } from '../../../core/server/layout.js';
 import type { Spec } from '../../../core/spec/spec.js';
+import { memoized } from '../../../memo.js';
 import { RETENTION_FILE, authorizedLines, destinationOf, retentionFile } from '../host/site.js';
 import type { BackupInfo, RepositoryState } from '../observe/info.js';
 import type { BackupObservation, ServerBackupFacts, SiteFacts } from '../observe/state.js';
@@ -44,34 +46,38 @@ function settledSite({ backup }: Spec, steps: readonly Step[]): Partial<SiteFact
   };
 }
 
-/** `steps` are those of the build that were for this server. */
+const stepsByServer = memoized(({ steps }: Plan) => {
+  const byServer = new Map<string, Step[]>();
+  for (const step of steps) byServer.set(step.server, [...(byServer.get(step.server) ?? []), step]);
+  return byServer;
+});
+
 export function settledBackupFacts(
-  spec: Spec,
-  blank: ServerBackupFacts,
-  steps: readonly Step[],
-  now: number,
-): ServerBackupFacts {
+  { server, backup: blank }: SeenServer,
+  { draft: { spec }, plan, now }: Build,
+): ServerBackupFacts | undefined {
+  const steps = stepsByServer(plan).get(server.name) ?? [];
   const units =
     steps.map(({ operation }) => operation).findLast((operation) => operation.action === 'schedule')?.units ?? {};
   const timers = Object.keys(units).filter((name) => name.endsWith('.timer'));
-  return {
-    ...{ ...blank, ...settledSite(spec, steps), units, now, hasScratch: true, checkedTimeline: 1 },
-    timers: Object.fromEntries(timers.map((name) => [name, { running: true, since: now }])),
-    verified: spec.archive && destinationOf(spec),
-  };
+  return (
+    blank && {
+      ...{ ...blank, ...settledSite(spec, steps), units, now, hasScratch: true, checkedTimeline: 1 },
+      timers: Object.fromEntries(timers.map((name) => [name, { running: true, since: now }])),
+      verified: spec.archive && destinationOf(spec),
+    }
+  );
 }
 
 /** It also takes from `servers` what they knew of a repository that the spec no longer names. */
-export function assumedBackups(
-  spec: Spec,
-  before?: { base: Spec; build: Plan; servers: SeenServer[] },
-): BackupObservation {
-  const [now, was] = [spec.backup?.repository, before?.base.backup?.repository];
-  const same = before !== undefined && now?.id === was?.id && now?.place === was?.place;
-  for (const { backup } of same ? [] : (before?.servers ?? [])) if (backup) backup.repository = { kind: 'unknown' };
-  const hostSteps = before?.build.steps.filter(({ operation }) => 'site' in operation && operation.site.machine) ?? [];
+export function assumedBackups(spec: Spec, servers: SeenServer[], build?: Build): BackupObservation {
+  const [now, was] = [spec.backup?.repository, build?.draft.spec.backup?.repository];
+  const same = build !== undefined && now?.id === was?.id && now?.place === was?.place;
+  for (const { backup } of same ? [] : servers.slice(0, spec.servers.length))
+    if (backup) backup.repository = { kind: 'unknown' };
+  const hostSteps = build?.plan.steps.filter(({ operation }) => 'site' in operation && operation.site.machine) ?? [];
   return {
-    repositoryHost: now?.host && { seen: true, ...BLANK, ...(same && settledSite(before.base, hostSteps)) },
+    repositoryHost: now?.host && { seen: true, ...BLANK, ...(same && settledSite(build.draft.spec, hostSteps)) },
     source: { host: spec.restore?.repository.host && { seen: true, ...BLANK }, catalogue: { kind: 'unknown' } },
     unresolved: {},
   };

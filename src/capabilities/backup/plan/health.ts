@@ -1,6 +1,6 @@
 // What is wrong with archiving and backups, for plans, `status` and `check`.
-import type { JournalEvent } from '../../../core/server/journal.js';
 import { type Observation, type SeenServer, clusterData } from '../../../core/observe/state.js';
+import type { JournalEvent } from '../../../core/server/journal.js';
 import type { Spec } from '../../../core/spec/spec.js';
 import { explainFailure } from '../observe/failures.js';
 import type { BackupInfo, RepositoryState } from '../observe/info.js';

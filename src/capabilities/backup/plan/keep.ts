@@ -5,6 +5,7 @@ import type { Node } from '../../../core/plan/node.js';
 import { keepIn, settingIn } from '../host/site.js';
 import { secondsInWords } from '../spec/durations.js';
 import type { BackupKeys } from '../spec/spec.js';
+import { backupState } from './state.js';
 
 /** In seconds, with Infinity for no end. */
 interface KeepChange {
@@ -50,7 +51,7 @@ function decideKeep(draft: Draft): BackupKeys {
 
 /** The spec's keys, but with the old `keep` while a shorter one lacks consent. All other work goes on with that. */
 export function consentedArchive(draft: Draft): BackupKeys {
-  return (draft.backups.consented ??= decideKeep(draft));
+  return (backupState(draft).consented ??= decideKeep(draft));
 }
 
 /** The step that sets up a server's site, saying in words what becomes of `keep`. */

@@ -1,8 +1,15 @@
 // What `apply` needs in order to carry out the steps of archiving and backups.
-import type { Files, ServerConfig } from '../../../core/server/files.js';
 import type { RecordWrite } from '../../../core/plan/plan.js';
+import type { ServerConfig } from '../../../core/server/files.js';
+import type { Files } from '../../../host/files.js';
 import type { Site } from '../host/site.js';
 import type { Repository, Retention, SecretName } from '../spec/spec.js';
+
+declare module '../../../core/plan/plan.js' {
+  interface Operations {
+    backup: BackupOperation;
+  }
+}
 
 /** A peer's public key, which is fetched from its site when the plan could not know it. */
 export interface PeerKey {

@@ -1,4 +1,4 @@
-import type { Part } from '../../../core/plan/dependencies.js';
+import type { Part } from '../../../core/plan/parts.js';
 
 /** The way to the archive, and the proof that it works. */
 export const ARCHIVE: Part = 'the archive';

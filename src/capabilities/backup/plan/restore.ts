@@ -1,8 +1,8 @@
 // Data from backups: a new cluster from another's, or a standby from its own.
-import { ROLLOUT } from '../../../core/plan/dependencies.js';
 import type { Draft } from '../../../core/plan/draft.js';
 import type { Node } from '../../../core/plan/node.js';
-import type { RecordWrite } from '../../../core/plan/plan.js';
+import { ROLLOUT } from '../../../core/plan/parts.js';
+import { claimFirstData } from '../../../core/plan/primary/build.js';
 import { formatBytes } from '../../../postgres/units.js';
 import { hostSite } from '../host/site.js';
 import type { BackupInfo } from '../observe/info.js';
@@ -10,10 +10,12 @@ import type { SiteFacts } from '../observe/state.js';
 import type { Restore } from '../spec/spec.js';
 import { formatTime } from '../spec/time-zone.js';
 import { canArchive, isGapChecked } from './archiving.js';
+import type { BackupOperation } from './operations.js';
 import { removeSourceAccess } from './removal.js';
 import { hostDesign, hostParty, partyOf, serverDesign } from './site-design.js';
 import { addSiteSteps, obstacleTo, workFor } from './site-steps.js';
 import { setUpSites } from './sites.js';
+import { backupState } from './state.js';
 import { type Reach, chooseBackup, damageWarning, targetText, timelineOf } from './window.js';
 
 /** For the record, so that a later change to `restore` can be told from one that is left as it was. */
@@ -69,7 +71,9 @@ function openSource(draft: Draft, node: Node, { repository }: Restore): void {
 }
 
 /** Takes the place of initdb. */
-export function restorePrimary(draft: Draft, node: Node, restore: Restore, write: RecordWrite, aside?: string): void {
+export function restorePrimary(draft: Draft, restore: Restore): void {
+  const node = draft.primary;
+  const { write, aside } = claimFirstData(draft, restoreText(restore));
   const reach = reachFor(draft, restore);
   openSource(draft, node, restore);
   const { backup, missing, until } = reach ?? {};
@@ -99,7 +103,7 @@ function lastSoundBackup(backups: readonly BackupInfo[]): BackupInfo | undefined
 }
 
 function obstacleToClone(draft: Draft, node: Node): string | undefined {
-  const { repository } = draft.backups;
+  const { repository } = backupState(draft);
   if (repository.kind !== 'read' || repository.backups.length === 0)
     return repository.kind === 'failed' ? 'the repository cannot be read' : 'no backup is known yet';
   if (!lastSoundBackup(repository.backups)) return 'the last backup is damaged';
@@ -110,12 +114,24 @@ function obstacleToClone(draft: Draft, node: Node): string | undefined {
     : 'archiving is not known to work';
 }
 
-/** The backup that a standby is made from, if the spec asks for that and it can be done. */
-export function backupToClone(draft: Draft, node: Node, upstream: Node): BackupInfo | undefined {
+/** For a standby that is made from a backup, if the spec asks for that and it can be done. */
+export function cloneOfBackup(
+  draft: Draft,
+  node: Node,
+  upstream: Node,
+  aside?: string,
+): { from: string; operation: BackupOperation } | undefined {
   if (!node.server.cloneFromBackup) return undefined;
-  const { repository } = draft.backups;
+  const { repository } = backupState(draft);
   const obstacle = obstacleToClone(draft, node);
-  if (obstacle === undefined && repository.kind === 'read') return lastSoundBackup(repository.backups);
+  const backup = obstacle === undefined && repository.kind === 'read' && lastSoundBackup(repository.backups);
+  if (backup) {
+    const { label, bytes } = backup;
+    return {
+      from: `backup ${label} and the archive`,
+      operation: { action: 'clone-backup', label, bytes, primary: draft.primary.name, aside },
+    };
+  }
   draft.warn(node, `${node.name} is cloned from ${upstream.name}, not from a backup: ${obstacle ?? ''}.`);
   return undefined;
 }

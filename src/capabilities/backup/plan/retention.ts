@@ -6,9 +6,11 @@ import { expiredBy, retentionText } from './expiry.js';
 import { clockIn } from './health.js';
 import { ARCHIVE, RETENTION } from './parts.js';
 import { ownDesigns } from './sites.js';
+import { backupState } from './state.js';
 
 export function applyRetention(draft: Draft): void {
-  const { spec, primary, backups, observation } = draft;
+  const { spec, primary, observation } = draft;
+  const backups = backupState(draft);
   const { repository: state, sites } = backups;
   if (!spec.backup || !sites?.ready.has(primary) || state.kind === 'failed') return;
   const { retention, repository } = spec.backup;

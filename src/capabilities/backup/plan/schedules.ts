@@ -1,16 +1,17 @@
 // The timers on each server, and the schedules in words.
 import cronstrue from 'cronstrue';
-import type { Files } from '../../../core/server/files.js';
 import type { Draft } from '../../../core/plan/draft.js';
 import type { Node } from '../../../core/plan/node.js';
 import type { Change, PlannedSchedule } from '../../../core/plan/plan.js';
 import type { Spec } from '../../../core/spec/spec.js';
+import type { Files } from '../../../host/files.js';
 import { listOf } from '../../../text.js';
 import { scheduleIn, unitPrefix, unitsFor } from '../host/units.js';
 import type { ServerBackupFacts } from '../observe/state.js';
 import { JOB_TYPES } from '../spec/schema.js';
 import { formatTime, nextRun } from '../spec/time-zone.js';
 import { ARCHIVE, RETENTION } from './parts.js';
+import { backupState } from './state.js';
 
 /** With no `now`, or no timers, there is no next run. */
 export function schedulesOf({ backup, servers }: Spec, now: number | undefined): PlannedSchedule[] {
@@ -73,6 +74,6 @@ export function installTimers(draft: Draft): void {
         node,
         `${node.name} does not know the time zone ${backup.timeZone}. Use its present name, or install tzdata-legacy.`,
       );
-    else if (layout && draft.backups.sites?.ready.has(node)) setTimers(draft, node, unitsFor(backup, layout));
+    else if (layout && backupState(draft).sites?.ready.has(node)) setTimers(draft, node, unitsFor(backup, layout));
   }
 }

@@ -1,18 +1,18 @@
 // What each site should hold.
-import type { Files } from '../../../core/server/files.js';
-import { passwordFile } from '../../../core/server/layout.js';
-import { type Inputs, assignments } from '../../../host/shell.js';
 import type { Draft } from '../../../core/plan/draft.js';
 import type { Node } from '../../../core/plan/node.js';
+import { passwordFile } from '../../../core/server/layout.js';
+import type { Spec } from '../../../core/spec/spec.js';
+import type { Files } from '../../../host/files.js';
+import type { Machine } from '../../../host/machine.js';
+import { type Inputs, assignments } from '../../../host/shell.js';
 import { REPLICATION_ROLE, slotName, slotSuffix } from '../../../postgres/names.js';
 import { conninfo } from '../../../postgres/quote.js';
 import { sessionOptions, superuserSessionOptions } from '../../../postgres/sessions.js';
-import type { Machine } from '../../../core/spec/machine.js';
-import type { Spec } from '../../../core/spec/spec.js';
-import { installed } from '../scripts.js';
 import { type Site, destinationOf, pgbackrestConf, repositoryAlias, serverSite, walCommands } from '../host/site.js';
 import { scratchOf } from '../observe/observe.js';
 import type { ServerBackupFacts, SiteFacts } from '../observe/state.js';
+import { installed } from '../scripts.js';
 import { secondsInWords } from '../spec/durations.js';
 import { type Repository, SECRET_NAMES, type SecretName, drillSeconds } from '../spec/spec.js';
 import { consentedArchive } from './keep.js';

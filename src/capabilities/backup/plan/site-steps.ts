@@ -1,15 +1,16 @@
 // The steps that bring sites in line with their designs.
-import type { Files } from '../../../core/server/files.js';
-import type { Part } from '../../../core/plan/dependencies.js';
 import type { Draft } from '../../../core/plan/draft.js';
+import type { Part } from '../../../core/plan/parts.js';
 import type { Change } from '../../../core/plan/plan.js';
-import { machineOf } from '../../../core/spec/machine.js';
+import type { Files } from '../../../host/files.js';
+import { machineOf } from '../../../host/machine.js';
 import { listOf } from '../../../text.js';
 import { HOLD_FILE, RETENTION_FILE, authorizedLines, optionsIn, secretFileName } from '../host/site.js';
 import { type SecretName, archivePlace } from '../spec/spec.js';
 import { withKeepChange } from './keep.js';
 import type { PeerKey } from './operations.js';
 import type { SiteDesign } from './site-design.js';
+import { backupState } from './state.js';
 import { installsPackages, versionMismatch } from './versions.js';
 
 export interface SiteWork {
@@ -135,7 +136,7 @@ function pinnedVersion({ spec }: Draft, works: SiteWork[]): string | undefined {
 }
 
 function addPreparations(draft: Draft, works: SiteWork[], part: Part): void {
-  const installing = draft.backups.installed;
+  const installing = backupState(draft).installed;
   const pinned = pinnedVersion(draft, works);
   const ofPeers = works.find(({ design }) => design.needsKeys && design.facts.pgbackrest)?.design.facts.pgbackrest;
   for (const { design, newKeys } of works) {

@@ -8,7 +8,7 @@ import { archivePlace } from '../spec/spec.js';
 import { ARCHIVE } from './parts.js';
 import { type SiteDesign, hostDesign, hostParty, mayDrill, partyOf, serverDesign } from './site-design.js';
 import { type SiteWork, addSiteSteps, obstacleTo, workFor } from './site-steps.js';
-import type { BackupDraft } from './state.js';
+import { type BackupDraft, backupState } from './state.js';
 
 type Sites = NonNullable<BackupDraft['sites']>;
 
@@ -29,13 +29,15 @@ export function ownDesigns(draft: Draft): SiteDesign[] {
 }
 
 /** It has its source's system identifier, and so has every other copy of that source. */
-function isNewlyRestored({ spec, backups }: Draft): boolean {
+function isNewlyRestored(draft: Draft): boolean {
+  const { spec } = draft;
+  const backups = backupState(draft);
   return spec.restore !== undefined && !backups.wasArchiving;
 }
 
 /** Why the repository must not be used as it is, if so. */
 function repositoryFault(draft: Draft, works: SiteWork[]): string | undefined {
-  const { repository: state } = draft.backups;
+  const { repository: state } = backupState(draft);
   const repository = draft.spec.backup?.repository;
   if (!repository) return undefined;
   const { place, stanza, key } = repository;
@@ -57,7 +59,8 @@ function repositoryFault(draft: Draft, works: SiteWork[]): string | undefined {
 
 /** An empty cluster must not be built where the user expects the old one, nor write among its backups. */
 export function refuseBuildOverBackups(draft: Draft): void {
-  const { spec, backups } = draft;
+  const { spec } = draft;
+  const backups = backupState(draft);
   const { repository: state } = backups;
   if (!spec.backup) return;
   const { place } = spec.backup.repository;
@@ -72,7 +75,8 @@ export function refuseBuildOverBackups(draft: Draft): void {
 
 /** A repository that was in use and now looks empty is more likely a volume that is not mounted. */
 function mayStartAfresh(draft: Draft): boolean {
-  const { spec, primary, backups } = draft;
+  const { spec, primary } = draft;
+  const backups = backupState(draft);
   const facts = primary.seen?.backup;
   const looksEmpty = spec.backup
     ? backups.repository.kind === 'empty'
@@ -101,7 +105,7 @@ function planSites(draft: Draft): Sites {
   if (fault !== undefined) draft.block(undefined, fault);
   if (fault !== undefined || !mayStartAfresh(draft)) return { ready: new Set(), renewed: new Set() };
 
-  const { repository } = draft.backups;
+  const { repository } = backupState(draft);
   if (repository.kind === 'failed') {
     // Only a change on the machine that failed to read it can be the cure.
     const cured = renewed.some(({ design }) => design.facts.repository.kind === 'failed');
@@ -110,7 +114,7 @@ function planSites(draft: Draft): Sites {
       if (waiting) draft.block(undefined, `Archiving is not set up on ${waiting} while the repository cannot be read.`);
       return { ready: new Set(nodesOf(works.filter((work) => !due.includes(work)))), renewed: new Set() };
     }
-    draft.backups.repository = { kind: 'unknown' };
+    backupState(draft).repository = { kind: 'unknown' };
   }
   addSiteSteps(draft, works, ARCHIVE, isNewlyRestored(draft) ? 'none' : (draft.found?.systemId ?? 'none'));
   const throughHost = renewed.some(({ design }) => !design.party.node);
@@ -119,5 +123,5 @@ function planSites(draft: Draft): Sites {
 
 /** It adds its steps once, however often it is called. */
 export function setUpSites(draft: Draft): Sites {
-  return (draft.backups.sites ??= planSites(draft));
+  return (backupState(draft).sites ??= planSites(draft));
 }

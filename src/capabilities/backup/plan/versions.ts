@@ -1,7 +1,7 @@
 // pgBackRest talks only to its own version, so the hosts that connect to each other are kept on one.
-import type { Files } from '../../../core/server/files.js';
 import type { Observation } from '../../../core/observe/state.js';
 import type { Spec } from '../../../core/spec/spec.js';
+import type { Files } from '../../../host/files.js';
 import { listOf } from '../../../text.js';
 import { HOLD_FILE } from '../host/site.js';
 import type { Repository } from '../spec/spec.js';

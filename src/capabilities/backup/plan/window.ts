@@ -1,6 +1,6 @@
 // Which moments a repository can restore, and from which backup.
-import { type Fork, formatLsn, parseLsn, parseSegmentName, segmentName } from '../../../postgres/wal.js';
 import { parseTime } from '../../../core/spec/time.js';
+import { type Fork, formatLsn, parseLsn, parseSegmentName, segmentName } from '../../../postgres/wal.js';
 import { listOf } from '../../../text.js';
 import type { Catalogue } from '../observe/catalogue.js';
 import type { BackupInfo } from '../observe/info.js';

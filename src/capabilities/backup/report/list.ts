@@ -1,6 +1,6 @@
 // `backup list`: the backups, and the times that can be restored.
-import { formatBytes } from '../../../postgres/units.js';
 import { printable, table } from '../../../core/report/terminal.js';
+import { formatBytes } from '../../../postgres/units.js';
 import { indent } from '../../../text.js';
 import type { Catalogue } from '../observe/catalogue.js';
 import { type Span, latestTimeline, reaches, spansOf } from '../plan/window.js';

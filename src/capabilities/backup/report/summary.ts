@@ -1,10 +1,11 @@
 // The last backup and drill, as `status` and `backup` show them.
-import type { JournalEvent } from '../../../core/server/journal.js';
 import type { Observation } from '../../../core/observe/state.js';
-import { formatBytes } from '../../../postgres/units.js';
+import type { StatusPart } from '../../../core/report/reporter.js';
+import type { JournalEvent } from '../../../core/server/journal.js';
 import type { Spec } from '../../../core/spec/spec.js';
+import { formatBytes } from '../../../postgres/units.js';
 import type { BackupInfo } from '../observe/info.js';
-import { lastEvent, repositoryIn } from '../plan/health.js';
+import { backupFindings, lastEvent, repositoryIn } from '../plan/health.js';
 import { timelineOf } from '../plan/window.js';
 import { formatTime } from '../spec/time-zone.js';
 
@@ -76,4 +77,13 @@ export function summaryLines({ repository, lastBackup, lastDrill }: BackupSummar
     `last backup  ${backup ?? 'none known'}, in ${repository}`,
     `last drill   ${lastDrill ? drillText(lastDrill, zone) : 'none'}`,
   ];
+}
+
+export function backupStatus(spec: Spec, observation: Observation): StatusPart {
+  const backup = backupSummary(spec, observation);
+  return {
+    json: { backup },
+    lines: backup ? summaryLines(backup, spec.backup?.timeZone) : [],
+    warnings: backupFindings(spec, observation).map(({ message, server }) => ({ message, server })),
+  };
 }

@@ -1,14 +1,14 @@
 // The rules of `archive`, `backup` and `restore` that span keys.
-import { machineOf } from '../../../core/spec/machine.js';
-import { type Path, type Problem, unknownServer } from '../../../core/spec/problem.js';
-import type { SpecDocument } from '../../../core/spec/schema.js';
-import type { Spec } from '../../../core/spec/spec.js';
+import type { Path, Problem } from '../../../core/spec/problem.js';
+import { type Spec, unknownServer } from '../../../core/spec/spec.js';
+import { machineOf } from '../../../host/machine.js';
 import { listOf } from '../../../text.js';
+import type { BackupDocument } from './schema.js';
 import { optionFault } from './settings.js';
 import type { Repository } from './spec.js';
 
 type Problems = Generator<Problem>;
-type WrittenRepository = NonNullable<SpecDocument['backup']>['repository'];
+type WrittenRepository = NonNullable<BackupDocument['backup']>['repository'];
 
 function misplaced(path: Path, cause: string, hint: string): Problem {
   return { path, inKey: true, cause, hint };
@@ -55,7 +55,7 @@ function* repositoryRules(spec: Spec, written: WrittenRepository, repository: Re
   else yield* outsideServers(spec, [...at, 'path'], repository.path);
 }
 
-function* archiveRules({ archive, backup }: SpecDocument, spec: Spec): Problems {
+function* archiveRules({ archive, backup }: BackupDocument, spec: Spec): Problems {
   if (!archive) return;
   const given = (['directory', 'command'] as const).filter((key) => archive[key] !== undefined);
   const [first, second] = given;
@@ -79,7 +79,7 @@ function* archiveRules({ archive, backup }: SpecDocument, spec: Spec): Problems 
   yield* outsideServers(spec, ['archive', 'directory'], spec.archive?.directory);
 }
 
-function* backupRules({ backup: written }: SpecDocument, spec: Spec): Problems {
+function* backupRules({ backup: written }: BackupDocument, spec: Spec): Problems {
   const { backup, servers } = spec;
   if (!written || !backup) {
     for (const { name } of servers.filter(({ cloneFromBackup }) => cloneFromBackup))
@@ -112,7 +112,7 @@ function isSameRepository(a: Repository, b: Repository): boolean {
   return where(a) === where(b);
 }
 
-function* restoreRules({ restore: written }: SpecDocument, spec: Spec): Problems {
+function* restoreRules({ restore: written }: BackupDocument, spec: Spec): Problems {
   const { restore, backup } = spec;
   if (!written || !restore) return;
   yield* repositoryRules(spec, written.from.repository, restore.repository);
@@ -129,6 +129,6 @@ function* restoreRules({ restore: written }: SpecDocument, spec: Spec): Problems
   }
 }
 
-export function backupProblems(document: SpecDocument, spec: Spec): Problem[] {
+export function backupProblems(document: BackupDocument, spec: Spec): Problem[] {
   return [...archiveRules(document, spec), ...backupRules(document, spec), ...restoreRules(document, spec)];
 }

@@ -1,7 +1,5 @@
 // The keys `archive`, `backup` and `restore`.
 import * as z from 'zod';
-import { messageOf } from '../../../errors.js';
-import { parseQuantity } from '../../../postgres/units.js';
 import {
   choice,
   clusterName,
@@ -18,7 +16,10 @@ import {
   text,
 } from '../../../core/spec/fields.js';
 import { machineSchema } from '../../../core/spec/machine.js';
+import type { SpecDocument } from '../../../core/spec/schema.js';
 import { parseTime } from '../../../core/spec/time.js';
+import { messageOf } from '../../../errors.js';
+import { parseQuantity } from '../../../postgres/units.js';
 import { parseCron } from './cron.js';
 import { TUNING_OPTIONS } from './settings.js';
 import { DAY, zoneNamed } from './time-zone.js';
@@ -203,3 +204,11 @@ export const restoreSchema = z.strictObject({
     .prefault({})
     .describe('Where recovery stops. By default, at the end of the archive.'),
 });
+
+export const backupKeys = {
+  archive: archiveSchema.optional().describe('Where WAL is archived. With `backup`, it goes to that repository.'),
+  backup: backupSchema.optional().describe('Backups with pgBackRest.'),
+  restore: restoreSchema.optional().describe("Builds the cluster from another's backups. It does nothing once built."),
+};
+
+export type BackupDocument = SpecDocument<typeof backupKeys>;

@@ -1,14 +1,24 @@
 // `archive`, `backup` and `restore` as the rest of pgsteady sees them.
 import type * as z from 'zod';
+import { localPath, resolveMachine, resolveSecret } from '../../../core/spec/machine.js';
+import { type Environment, resolveEnvironment } from '../../../core/spec/references.js';
+import type { Machine, Ssh } from '../../../host/machine.js';
+import type { Secret } from '../../../host/secrets.js';
 import { parseQuantity } from '../../../postgres/units.js';
-import type { Secret } from '../../../core/spec/fields.js';
-import { type Machine, type Ssh, localPath, resolveMachine, resolveSecret } from '../../../core/spec/machine.js';
-import type { SpecDocument } from '../../../core/spec/schema.js';
 import { shortHash } from '../../../text.js';
 import { type Cron, parseCron } from './cron.js';
-import { DEFAULT_DRILL_TIMEOUT, type JobType, type backupSchema, type restoreSchema } from './schema.js';
+import {
+  type BackupDocument,
+  DEFAULT_DRILL_TIMEOUT,
+  type JobType,
+  type backupSchema,
+  type restoreSchema,
+} from './schema.js';
 import { DAY, zoneNamed } from './time-zone.js';
-import { type Environment, resolveEnvironment } from '../../../core/spec/references.js';
+
+declare module '../../../core/spec/spec.js' {
+  interface Spec extends BackupKeys {}
+}
 
 type WrittenBackup = z.output<typeof backupSchema>;
 type WrittenRepository = WrittenBackup['repository'];
@@ -103,7 +113,7 @@ export function drillSeconds(timeout = DEFAULT_DRILL_TIMEOUT): number {
   return Math.ceil(milliseconds(timeout) / 1000);
 }
 
-export function resolveBackupKeys({ name, ssh, archive, backup, restore }: SpecDocument): BackupKeys {
+export function resolveBackupKeys({ name, ssh, archive, backup, restore }: BackupDocument): BackupKeys {
   const { full, age, differential } = backup?.retention ?? {};
   return {
     archive: (archive ?? backup) && {

@@ -1,8 +1,8 @@
 // cluster.json, which tells a member's guard of the others.
-import type { Files } from '../../../core/server/files.js';
 import type { Layout } from '../../../core/server/layout.js';
-import { superuserSessionOptions } from '../../../postgres/sessions.js';
 import type { Synchronous } from '../../../core/spec/spec.js';
+import type { Files } from '../../../host/files.js';
+import { superuserSessionOptions } from '../../../postgres/sessions.js';
 import type { Failover } from '../spec/spec.js';
 import { failoverLayout } from './layout.js';
 

@@ -1,19 +1,19 @@
 // The text of a member's files for failover, by path.
-import { type Files, managedFile } from '../../../core/server/files.js';
 import { type Layout, layoutInputs } from '../../../core/server/layout.js';
 import configLib from '../../../core/server/scripts/config-lib.sh';
 import dataLib from '../../../core/server/scripts/data-lib.sh';
 import event from '../../../core/server/scripts/event.pl';
 import rewindLib from '../../../core/server/scripts/rewind-lib.sh';
 import serviceLib from '../../../core/server/scripts/service-lib.sh';
+import { type Files, managedFile } from '../../../host/files.js';
 import { standaloneScript } from '../../../host/standalone.js';
 import { renderSettings } from '../../../postgres/conf-file.js';
 import { REPMGR_ROLE } from '../../../postgres/names.js';
+import rejoin from '../scripts/rejoin.sh';
 import type { Failover } from '../spec/spec.js';
 import { type Membership, type Peer, clusterFile } from './cluster-file.js';
 import { failoverLayout, unitFile } from './layout.js';
 import { GUARD_PROGRAMS, MEMBER_PROGRAMS } from './programs.js';
-import rejoin from '../scripts/rejoin.sh';
 
 function service(description: string, needs: string[], lines: string[]): string {
   return managedFile([

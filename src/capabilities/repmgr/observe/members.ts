@@ -1,28 +1,42 @@
 // Looks at each member's guard and repmgrd, and at repmgr's records.
-import { PgsteadyError } from '../../../errors.js';
-import type { Connections } from '../../../core/server/connection.js';
-import type { Files } from '../../../core/server/files.js';
-import { type Host, shellOn } from '../../../host/host.js';
-import { type Layout, layoutInputs } from '../../../core/server/layout.js';
-import { sshFromRecord } from '../../../core/server/record.js';
-import { openSql } from '../../../host/sql.js';
+import type * as z from 'zod';
+import { type Election, parseElection } from '../../../core/observe/election.js';
 import { recordAmong } from '../../../core/observe/members.js';
-import { derivedPasswordOn } from '../../../core/observe/passwords.js';
+import type { Survey } from '../../../core/observe/observer.js';
 import type { ProbePart } from '../../../core/observe/probe.js';
 import { type Probe, line, sectionsFrom, sectionsUnder } from '../../../core/observe/sections.js';
 import type { ObservedServer } from '../../../core/observe/state.js';
+import { type Layout, layoutInputs } from '../../../core/server/layout.js';
+import { recordedMachine, sshFromRecord } from '../../../core/server/record.js';
+import { DEFAULT_LOCATION, type Spec } from '../../../core/spec/spec.js';
+import { PgsteadyError } from '../../../errors.js';
+import type { Files } from '../../../host/files.js';
+import { type Host, shellOn } from '../../../host/host.js';
+import { openSql } from '../../../host/sql.js';
 import { REPMGR_ROLE } from '../../../postgres/names.js';
-import type { Spec } from '../../../core/spec/spec.js';
 import { linesOf } from '../../../text.js';
+import { TLS_PROBE, type TlsFacts, namesFor, tlsFactsOf } from '../../tls/index.js';
 import { repmgrPasswordLine } from '../host/files.js';
-import { TLS_PROBE, tlsFactsOf } from '../../tls/observe/certificates.js';
-import type { TlsFacts } from '../../tls/observe/state.js';
-import { namesFor } from '../../tls/spec/spec.js';
 import { failoverLayout, repmgrPasswordFile, witnessLayout } from '../host/layout.js';
 import { failoverScripts } from '../scripts.js';
-import { DEFAULT_LOCATION, REPMGR_DATABASE, type Witness } from '../spec/spec.js';
-import { type Election, parseElection } from '../../../core/observe/election.js';
+import { REPMGR_DATABASE, type Witness } from '../spec/spec.js';
 import { type Heard, parseHeard } from './heard.js';
+
+declare module '../../../core/observe/state.js' {
+  interface SeenServer {
+    failover?: FailoverFacts;
+  }
+
+  interface Observation {
+    witnesses?: ObservedWitness[];
+  }
+}
+
+declare module '../../../core/server/record.js' {
+  interface ClusterRecord {
+    witness?: z.output<typeof recordedMachine>;
+  }
+}
 
 /** A row of repmgr.nodes. */
 export interface Registration {
@@ -56,7 +70,7 @@ export interface FailoverFacts {
   daemon: 'running' | 'starting' | 'off';
   /** Absent if the server cannot be asked, or lacks the extension. */
   repmgr?: DaemonFacts;
-  election?: Election;
+
   /** It has a lease that has not run out. */
   holdsLease?: boolean;
   heard?: Heard;
@@ -65,7 +79,7 @@ export interface FailoverFacts {
 export interface ObservedWitness {
   witness: Witness;
   leaving: boolean;
-  facts?: FailoverFacts & { installed: boolean; portTaken: boolean; tls: TlsFacts };
+  facts?: FailoverFacts & { installed: boolean; portTaken: boolean; tls: TlsFacts; election?: Election };
   message?: string;
 }
 
@@ -127,16 +141,11 @@ export function failoverFactsOf(
     guarded: (is(guardUnit, 'active') && hasDeadline) || is(serverUnit, 'active'),
     daemon: is(daemonUnit, 'active') ? 'running' : is(daemonUnit, 'activating') ? 'starting' : 'off',
     repmgr: repmgr && { ...repmgr, paused: repmgr.paused || paused !== undefined },
-    election: parseElection(probe.get('election'), `${layout.stateDir}/work/promotion.conf`),
   };
 }
 
 /** The spec's witness, and then one that only the record still names. */
-export async function observeWitnesses(
-  spec: Spec,
-  connections: Connections,
-  servers: Promise<readonly ObservedServer[]>,
-): Promise<ObservedWitness[]> {
+export async function observeWitnesses({ spec, connections, servers, passwordOn }: Survey): Promise<ObservedWitness[]> {
   const look = async (witness: Witness, leaving: boolean): Promise<ObservedWitness> => {
     try {
       const layout = witnessLayout(spec);
@@ -148,12 +157,13 @@ export async function observeWitnesses(
         inputs,
       );
       const keeper = (await servers).filter((observed) => observed.seen).find(({ live }) => live?.roleReady);
-      const facts = failoverFactsOf(spec, probe, layout, derivedPasswordOn(keeper, REPMGR_ROLE));
+      const facts = failoverFactsOf(spec, probe, layout, passwordOn(keeper, REPMGR_ROLE));
       return {
         witness,
         leaving,
         facts: {
           ...facts,
+          election: parseElection(probe.get('election'), `${layout.stateDir}/work/promotion.conf`),
           installed: probe.has('installed'),
           portTaken: probe.has('port-taken'),
           tls: tlsFactsOf(probe, layout.stateDir, namesFor(spec, witness)),
@@ -169,7 +179,14 @@ export async function observeWitnesses(
     const recorded = recordAmong(spec, seen)?.witness;
     if (!recorded || recorded.host === own?.host || recorded.address === own?.address) return undefined;
     const ssh = sshFromRecord(recorded.ssh, spec.ssh);
-    return look({ ...recorded, ssh, name: recorded.host, local: false, port: 0, location: DEFAULT_LOCATION }, true);
+    return look(
+      { ...recorded, ssh, kind: 'witness', name: recorded.host, local: false, port: 0, location: DEFAULT_LOCATION },
+      true,
+    );
   });
   return (await Promise.all([own && look(own, false), former])).filter((observed) => observed !== undefined);
+}
+
+export function hasFailoverFiles(observed: ObservedServer): boolean {
+  return observed.seen && Object.keys(observed.failover?.files ?? {}).length > 0;
 }

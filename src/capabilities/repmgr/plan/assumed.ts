@@ -1,17 +1,17 @@
 // Failover on a cluster that no server was asked about.
-import type { Layout } from '../../../core/server/layout.js';
 import type { Draft } from '../../../core/plan/draft.js';
 import type { Node } from '../../../core/plan/node.js';
+import type { Layout } from '../../../core/server/layout.js';
 import type { Spec } from '../../../core/spec/spec.js';
-import { blankTlsFacts } from '../../tls/plan/assumed.js';
-import { heldBy } from '../../tls/plan/settings.js';
+import { blankTlsFacts, heldBy } from '../../tls/index.js';
 import { witnessLayout } from '../host/layout.js';
 import type { FailoverFacts, ObservedWitness } from '../observe/members.js';
 import type { Witness } from '../spec/spec.js';
+import { repmgrState } from './state.js';
 
 /** `build` is the draft that built the base spec. */
 export function assumedFailover(layout: Layout, build?: Draft, member?: Node | Witness): FailoverFacts {
-  const files = member && build?.failover.files.get(member);
+  const files = member && build && repmgrState(build).files.get(member);
   if (!files) return { layout, files: {}, passwordFits: false, guarded: false, daemon: 'off' };
   return {
     layout,
@@ -19,7 +19,7 @@ export function assumedFailover(layout: Layout, build?: Draft, member?: Node | W
     passwordFits: true,
     guarded: true,
     daemon: 'running',
-    repmgr: { registered: build?.failover.registered ?? [], current: true, paused: false },
+    repmgr: { registered: repmgrState(build).registered ?? [], current: true, paused: false },
   };
 }
 

@@ -4,11 +4,11 @@ import { isSlow } from '../../../core/plan/node-facts.js';
 import type { Node } from '../../../core/plan/node.js';
 import type { Change } from '../../../core/plan/plan.js';
 import { updateRecord } from '../../../core/plan/record.js';
-import type { Files } from '../../../core/server/files.js';
 import { maskedCommand } from '../../../core/spec/masking.js';
+import type { Files } from '../../../host/files.js';
 import { parseConfFile } from '../../../postgres/conf-file.js';
 import { formatBytes } from '../../../postgres/units.js';
-import { witnessCertificate } from '../../tls/plan/settings.js';
+import { certificateFileOf } from '../../tls/index.js';
 import { type Membership, type Peer, clusterFileIn, textOf, voterIds } from '../host/cluster-file.js';
 import { serverFiles, witnessFiles } from '../host/files.js';
 import { witnessLayout } from '../host/layout.js';
@@ -18,7 +18,7 @@ import type { Failover } from '../spec/spec.js';
 import { hasMajority } from './majority.js';
 import { type Member, memberNetworks, peersSeenFrom } from './members.js';
 import { registrationSql } from './register.js';
-import { filesOn, witnessOf } from './state.js';
+import { filesOn, repmgrState, witnessOf } from './state.js';
 
 /** These are pgsteady's own business, and differ between its releases. */
 const UNLISTED_SETTINGS = ['failover', 'promote_command', 'primary_visibility_consensus', 'election_rerun_interval'];
@@ -103,10 +103,10 @@ export function configureServer(
   const isPrimary = draft.isPrimary(node);
   const canRun = isPrimary || (node.streamsFrom !== undefined && !isSlow(node));
   const isNew = Object.keys(before).length === 0;
-  const fault = isNew || draft.failover.files.has(node) ? undefined : faultIn(facts, canRun);
+  const fault = isNew || repmgrState(draft).files.has(node) ? undefined : faultIn(facts, canRun);
   // It loses sight of its server in a restart, and takes seconds to look again.
   const restarts =
-    isNew || fault !== undefined || moved.has(peer.id) || (node.restarted === true && draft.failover.paused === true);
+    isNew || fault !== undefined || moved.has(peer.id) || (node.restarted && repmgrState(draft).paused === true);
   if (!restarts && !differs(before, files)) return;
   const changes = changesBetween(before, files);
   const names = differingKeys(daemonSettingsIn(before), daemonSettingsIn(files));
@@ -133,7 +133,7 @@ export function configureServer(
     },
     { reason, changes, parallel: !isPrimary },
   );
-  draft.failover.files.set(node, files);
+  repmgrState(draft).files.set(node, files);
 }
 
 export function configureWitness(
@@ -155,19 +155,19 @@ export function configureWitness(
       undefined,
       `failover.witness: port ${witness.port} on ${witness.host} is taken by another process. Free it, or give the witness another \`port\`.`,
     );
-  const known = draft.failover.files.get(witness);
+  const known = repmgrState(draft).files.get(witness);
   const [before, files] = [
     known ?? facts.files,
     witnessFiles(witnessLayout(draft.spec), failover, self, {
       port: witness.port,
       networks: memberNetworks(draft, draft.nodes),
-      certificate: witnessCertificate(draft, witness),
+      certificate: certificateFileOf(draft, witness),
     }),
   ];
   const isNew = Object.keys(before).length === 0;
   const fault = known || isNew ? undefined : faultIn(facts, false)?.replace('its guard', 'its server');
   // Its repmgrd finds the primary by its own copy of the records.
-  const moved = draft.failover.registered === rows && draft.failover.witnessHas !== rows;
+  const moved = repmgrState(draft).registered === rows && repmgrState(draft).witnessHas !== rows;
   if (fault === undefined && !moved && !differs(before, files)) return;
   if (isNew) updateRecord(draft, 'write down the witness, so that a later run can find it');
   const install = !facts.installed && !known;
@@ -187,6 +187,6 @@ export function configureWitness(
     },
     { reason, changes: isNew ? [] : changesBetween(before, files) },
   );
-  draft.failover.files.set(witness, files);
-  draft.failover.witnessHas = rows;
+  repmgrState(draft).files.set(witness, files);
+  repmgrState(draft).witnessHas = rows;
 }

@@ -6,7 +6,7 @@ import { listOf } from '../../../text.js';
 import { type Peer, voterIds } from '../host/cluster-file.js';
 import { REPMGR_DATABASE } from '../spec/spec.js';
 import { type Member, membersOf, peersOn } from './members.js';
-import { isGuarded, witnessOf } from './state.js';
+import { isGuarded, repmgrState, witnessOf } from './state.js';
 
 /** Whether a majority of the voters can vote. By default, each server that runs can. */
 export function hasMajority(
@@ -17,21 +17,21 @@ export function hasMajority(
   const voters = members.filter(({ peer }) => peer.votes);
   const witness = witnessOf(draft);
   const witnessRuns =
-    witness !== undefined && (witness.facts?.guarded === true || draft.failover.files.has(witness.witness));
+    witness !== undefined && (witness.facts?.guarded === true || repmgrState(draft).files.has(witness.witness));
   return voters.filter(({ node }) => (node ? canVote(node) : witnessRuns)).length * 2 > voters.length;
 }
 
-/** Refuses to stop a standby without which the primary would stop. Says whether it did. */
-export function blockLossOfMajority(draft: Draft, node: Node, act = 'restarted'): boolean {
-  if (!draft.spec.failover || !isGuarded(draft, draft.primary)) return false;
+/** Refuses to stop a standby without which the primary would stop. */
+export function keepsMajorityWithout(draft: Draft, node: Node, act: string): boolean {
+  if (!draft.spec.failover || !isGuarded(draft, draft.primary)) return true;
   const members = membersOf(draft);
   if (!hasMajority(draft, members) || hasMajority(draft, members, (voter) => voter.running && voter !== node))
-    return false;
+    return true;
   draft.block(
     node,
     `${node.name} is not ${act}: without its vote ${draft.primary.name} has no majority, and would stop. Bring the other voters back first.`,
   );
-  return true;
+  return false;
 }
 
 /** Every vote is a login, and what that needs is the same on all standbys. Without it they can elect nobody either. */

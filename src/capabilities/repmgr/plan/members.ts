@@ -2,17 +2,18 @@
 import { isIP } from 'node:net';
 import { linkSettings, portsOf, quorumFor } from '../../../core/plan/config/desired.js';
 import type { Draft } from '../../../core/plan/draft.js';
+import { upstreamOf } from '../../../core/plan/links.js';
 import type { Node } from '../../../core/plan/node.js';
-import { upstreamOf } from '../../../core/plan/standbys/standbys.js';
+import { DEFAULT_LOCATION } from '../../../core/spec/spec.js';
 import { singleHost } from '../../../postgres/hba.js';
 import { REPMGR_ROLE, applicationName, slotName } from '../../../postgres/names.js';
 import { conninfo, parseConninfo } from '../../../postgres/quote.js';
-import { canVerifyWitness, hasOwnTls, heldBy, rootsToVerify } from '../../tls/plan/settings.js';
+import { canVerifyMember, hasOwnTls, heldBy, rootsToVerify } from '../../tls/index.js';
 import { type Peer, clusterFileIn } from '../host/cluster-file.js';
 import { repmgrPasswordFile, repmgrRootsFile, witnessLayout } from '../host/layout.js';
 import type { Registration } from '../observe/members.js';
-import { DEFAULT_LOCATION, REPMGR_DATABASE, type Witness } from '../spec/spec.js';
-import { filesOn } from './state.js';
+import { REPMGR_DATABASE, type Witness } from '../spec/spec.js';
+import { filesOn, repmgrState } from './state.js';
 
 export interface Member {
   /** Absent for the witness. */
@@ -52,13 +53,15 @@ function isVerified(draft: Draft, target: Node | Witness, link = ''): boolean {
       if (!heldBy(draft, reader)) return already;
       return 'server' in target
         ? rootsToVerify(draft, reader, [target], already) !== undefined
-        : canVerifyWitness(draft, reader, target, already);
+        : canVerifyMember(draft, reader, target, already);
     })
   );
 }
 
 /** As the newest server that can be asked has them. */
-export function registrationsOf({ failover, nodes }: Draft): Registration[] {
+export function registrationsOf(draft: Draft): Registration[] {
+  const { nodes } = draft;
+  const failover = repmgrState(draft);
   const sources = nodes.filter(({ seen }) => seen?.failover?.repmgr);
   const source =
     sources.find(({ seen }) => seen?.live?.inRecovery === false) ??

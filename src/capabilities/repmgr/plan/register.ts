@@ -1,22 +1,23 @@
 // repmgr's role, database and records, on the primary.
 import { isDeepStrictEqual } from 'node:util';
-import { catalogOf } from '../../access/plan/catalog.js';
-import { alignRoles } from '../../access/plan/roles.js';
-import { repmgrRole } from '../../access/spec/service-roles.js';
 import type { Draft } from '../../../core/plan/draft.js';
+import { upstreamOf } from '../../../core/plan/links.js';
 import type { Change } from '../../../core/plan/plan.js';
-import { upstreamOf } from '../../../core/plan/standbys/standbys.js';
 import { REPMGR_ROLE } from '../../../postgres/names.js';
 import { quoteLiteral } from '../../../postgres/quote.js';
 import { listOf } from '../../../text.js';
+import { alignRoles, catalogOf } from '../../access/index.js';
 import { failoverLayout } from '../host/layout.js';
+import { repmgrRole } from '../needs.js';
 import type { Registration } from '../observe/members.js';
 import { REPMGR_DATABASE } from '../spec/spec.js';
 import { type Member, registrationsOf } from './members.js';
+import { repmgrState } from './state.js';
 
 /** Says whether they are there afterwards. */
 export function provideRepmgr(draft: Draft): boolean {
-  const { failover, primary } = draft;
+  const { primary } = draft;
+  const failover = repmgrState(draft);
   const catalog = failover.provided ? undefined : catalogOf(draft);
   if (!catalog) return failover.provided ?? false;
   alignRoles(draft, [repmgrRole()], catalog);
@@ -95,7 +96,8 @@ function changesBetween(before: readonly Registration[], after: readonly Registr
 }
 
 export function register(draft: Draft, members: readonly Member[]): Registration[] {
-  const { failover, nodes } = draft;
+  const { nodes } = draft;
+  const failover = repmgrState(draft);
   const [before, rows] = [registrationsOf(draft), rowsFor(draft, members)];
   const isCurrent = failover.registered !== undefined || nodes.some(({ seen }) => seen?.failover?.repmgr?.current);
   if (isCurrent && isDeepStrictEqual(before, rows)) return rows;

@@ -4,15 +4,14 @@ import { namesOf } from '../../../core/plan/node-facts.js';
 import type { Node } from '../../../core/plan/node.js';
 import { splitList } from '../../../postgres/values.js';
 import { listOf } from '../../../text.js';
-import { provideCertificates } from '../../tls/plan/certificates.js';
-import { hasOwnTls } from '../../tls/plan/settings.js';
+import { hasOwnTls, provideCertificates } from '../../tls/index.js';
 import { witnessLayout } from '../host/layout.js';
 import type { Failover } from '../spec/spec.js';
 import { type Roll, configureServer, configureWitness } from './daemons.js';
 import { formerVoters, hasMajority, refuseTwoMajorities } from './majority.js';
 import { type Member, membersOf, registrationsOf } from './members.js';
 import { provideRepmgr, register, rowsFor } from './register.js';
-import { hasWitness, isGuarded, witnessOf } from './state.js';
+import { hasWitness, isGuarded, repmgrState, witnessOf } from './state.js';
 
 function hasLibrary({ inForce }: Node): boolean {
   return splitList('shared_preload_libraries', inForce.shared_preload_libraries ?? '').includes('repmgr');
@@ -26,14 +25,14 @@ export function removeFailover(draft: Draft, node: Node, reason: string): void {
     { action: 'remove-failover', stateDir: layout.stateDir },
     { reason: `stop repmgrd and the guard: ${reason}`, parallel: !draft.isPrimary(node) },
   );
-  draft.failover.files.set(node, {});
+  repmgrState(draft).files.set(node, {});
 }
 
 /** With `all`, the spec's too. */
 export function removeWitnesses(draft: Draft, all = false): void {
   for (const { witness, facts, message = '' } of draft.observation.witnesses?.filter(({ leaving }) => leaving || all) ??
     []) {
-    if (draft.failover.files.has(witness)) continue;
+    if (repmgrState(draft).files.has(witness)) continue;
     if (!facts) draft.warn(undefined, `${message} Its witness is forgotten without being stopped.`);
     else if (Object.keys(facts.files).length > 0)
       draft.add(
@@ -41,7 +40,7 @@ export function removeWitnesses(draft: Draft, all = false): void {
         { action: 'remove-failover', witness, stateDir: witnessLayout(draft.spec).stateDir },
         { reason: 'stop the witness, and delete its files' },
       );
-    draft.failover.files.set(witness, {});
+    repmgrState(draft).files.set(witness, {});
   }
 }
 
@@ -129,4 +128,9 @@ export function alignFailover(draft: Draft, when: 'before restarts' | 'last'): v
       primary,
       `Too few voters can be seen for an automatic failover. Once ${primary.name} has had a majority, it stops whenever it has none.`,
     );
+}
+
+export function dismantleFailover(draft: Draft, nodes: Node[]): void {
+  for (const node of nodes) removeFailover(draft, node, 'the cluster is stopping');
+  removeWitnesses(draft, true);
 }

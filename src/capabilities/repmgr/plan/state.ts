@@ -1,14 +1,22 @@
 // Automatic failover as the steps planned so far will leave it.
-import type { Files } from '../../../core/server/files.js';
-import { type ClusterRecord, recordedSsh } from '../../../core/server/record.js';
 import type { Observation } from '../../../core/observe/state.js';
-import type { Draft } from '../../../core/plan/draft.js';
+import { type Draft, planningState } from '../../../core/plan/draft.js';
 import type { Node } from '../../../core/plan/node.js';
+import { serverPart } from '../../../core/plan/parts.js';
+import { type ClusterRecord, recordedSsh } from '../../../core/server/record.js';
+import type { Files } from '../../../host/files.js';
+import type { HolderState } from '../../tls/index.js';
 import { textOf } from '../host/cluster-file.js';
-import type { Election } from '../../../core/observe/election.js';
+import { certificateNeedOfWitness } from '../needs.js';
 import type { Heard } from '../observe/heard.js';
 import type { FailoverFacts, ObservedWitness, Registration } from '../observe/members.js';
 import type { Witness } from '../spec/spec.js';
+
+declare module '../../../core/plan/plan.js' {
+  interface Operations {
+    repmgr: FailoverOperation;
+  }
+}
 
 export type FailoverOperation =
   | { action: 'register'; statements: string[] }
@@ -49,7 +57,10 @@ export interface FailoverDraft {
   witnessHas?: readonly Registration[];
 }
 
-export function filesOn({ failover }: Draft, node: Node): Files {
+export const repmgrState = planningState<FailoverDraft>(() => ({ files: new Map() }));
+
+export function filesOn(draft: Draft, node: Node): Files {
+  const failover = repmgrState(draft);
   return failover.files.get(node) ?? node.seen?.failover?.files ?? {};
 }
 
@@ -64,7 +75,7 @@ export function witnessOf({ observation }: Draft): ObservedWitness | undefined {
 /** The spec's witness has been set up, by now. */
 export function hasWitness(draft: Draft): boolean {
   const { witness, facts } = witnessOf(draft) ?? {};
-  return Object.keys((witness && draft.failover.files.get(witness)) ?? facts?.files ?? {}).length > 0;
+  return Object.keys((witness && repmgrState(draft).files.get(witness)) ?? facts?.files ?? {}).length > 0;
 }
 
 /** Whether any guard logs in to the members only over verified TLS. */
@@ -74,8 +85,8 @@ export function guardsVerify(draft: Draft): boolean {
   );
 }
 
-export function holdsLease(node: Node | undefined): boolean {
-  return node?.writable === true && node.seen?.failover?.holdsLease === true;
+export function holdsLease(node: Node): boolean {
+  return node.writable && node.seen?.failover?.holdsLease === true;
 }
 
 /** The last that any member has heard from this primary's guard. */
@@ -93,12 +104,10 @@ function factsIn({ servers, witnesses = [] }: Observation): FailoverFacts[] {
   ].filter((facts) => facts !== undefined);
 }
 
-export function electionsIn(observation: Observation): Election[] {
-  return factsIn(observation).flatMap(({ election }) => election ?? []);
-}
-
 /** One that leaves the spec stays on record until it has been removed. */
-export function witnessOnRecord({ observation, failover }: Draft): ClusterRecord['witness'] {
+export function witnessOnRecord(draft: Draft): ClusterRecord['witness'] {
+  const { observation } = draft;
+  const failover = repmgrState(draft);
   const { witness } =
     observation.witnesses?.findLast((observed) => !observed.leaving || !failover.files.has(observed.witness)) ?? {};
   return (
@@ -108,4 +117,11 @@ export function witnessOnRecord({ observation, failover }: Draft): ClusterRecord
       ssh: recordedSsh(witness.ssh),
     }
   );
+}
+
+export function witnessAsHolder(draft: Draft): HolderState[] {
+  const { witness, facts } = witnessOf(draft) ?? {};
+  if (!witness) return [];
+  const state = { facts: facts?.tls, ready: hasWitness(draft), active: guardsVerify(draft), part: serverPart(witness) };
+  return [{ ...certificateNeedOfWitness(draft.spec, witness), ...state }];
 }

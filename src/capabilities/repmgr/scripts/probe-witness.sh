@@ -7,3 +7,4 @@ if is_running && [ "$(pid_file_line 4)" = "$PORT" ]; then
 elif (: <>"/dev/tcp/127.0.0.1/$PORT") 2>/dev/null; then
   section port-taken
 fi
+file_section election "$STATE_DIR/work/promotion.conf"

@@ -1,6 +1,5 @@
-# Part of a probe: this member's files and units for failover, and what an election has noted here.
+# Part of a probe: this member's files and units for failover.
 # shellcheck shell=bash
-file_section election "$STATE_DIR/work/promotion.conf"
 if [ -d "$STATE_DIR/failover" ]; then
   prefix=pgsteady-$(echo "${STATE_DIR##*/}" | tr @ -)
   for file in "$STATE_DIR"/failover/* "/etc/systemd/system/$prefix"-{guard,deadline,repmgrd,server}.service \

@@ -1,9 +1,9 @@
 // Whether a layout can fail over safely, and what a reviewer should know if it can.
-import { machineOf } from '../../../core/spec/machine.js';
 import type { Problem } from '../../../core/spec/problem.js';
-import type { SpecDocument } from '../../../core/spec/schema.js';
 import type { Spec } from '../../../core/spec/spec.js';
+import { machineOf } from '../../../host/machine.js';
 import { countOf, didYouMean, listOf } from '../../../text.js';
+import type { RepmgrDocument } from './schema.js';
 import { CHOICES, DERIVED_SETTINGS, PASSED_SETTINGS } from './settings.js';
 import { type Failover, candidatesOf } from './spec.js';
 
@@ -75,7 +75,7 @@ function* layoutRules(spec: Spec, { witness }: Failover): Generator<Problem> {
     };
 }
 
-export function* failoverProblems({ failover: written }: SpecDocument, spec: Spec): Generator<Problem> {
+export function* failoverProblems({ failover: written }: RepmgrDocument, spec: Spec): Generator<Problem> {
   const { failover } = spec;
   if (!failover) {
     if (written?.witness !== undefined)

@@ -1,12 +1,9 @@
 // The key `failover`.
 import * as z from 'zod';
-import { parseQuantity } from '../../../postgres/units.js';
 import { choice, duration, fault, hostName, port, scalar, size, text } from '../../../core/spec/fields.js';
 import { machineFields } from '../../../core/spec/machine.js';
-
-export const location = text().describe(
-  'Its data centre. There is an automatic failover only while a member in the location of the primary answers.',
-);
+import { type SpecDocument, location } from '../../../core/spec/schema.js';
+import { parseQuantity } from '../../../postgres/units.js';
 
 export const WATCHDOG_DEVICE = '/dev/watchdog';
 
@@ -69,3 +66,9 @@ export const failoverSchema = z.strictObject({
     .describe('With the setting `monitoring_history`, how long that is kept, in whole days.'),
   settings: z.record(z.string(), scalar).default({}).describe("Other settings of repmgrd's."),
 });
+
+export const repmgrKeys = {
+  failover: failoverSchema.optional().describe('Automatic failover.'),
+};
+
+export type RepmgrDocument = SpecDocument<typeof repmgrKeys>;

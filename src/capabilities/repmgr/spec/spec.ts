@@ -1,16 +1,21 @@
 // Automatic failover, with every default filled in.
-import { parseQuantity } from '../../../postgres/units.js';
-import { joinList, splitList } from '../../../postgres/values.js';
-import { type Machine, resolveMachine } from '../../../core/spec/machine.js';
-import type { SpecDocument } from '../../../core/spec/schema.js';
-import type { Server, Spec } from '../../../core/spec/spec.js';
-import { WATCHDOG_DEVICE } from './schema.js';
 import { withoutLastBreak } from '../../../core/spec/fields.js';
+import { resolveMachine } from '../../../core/spec/machine.js';
+import { DEFAULT_LOCATION, type Server, type Spec } from '../../../core/spec/spec.js';
+import type { Machine } from '../../../host/machine.js';
+import { parseQuantity } from '../../../postgres/units.js';
+import { type RepmgrDocument, WATCHDOG_DEVICE } from './schema.js';
 
-export const DEFAULT_LOCATION = 'default';
+declare module '../../../core/spec/spec.js' {
+  interface Spec {
+    failover?: Failover;
+  }
+}
+
 export const REPMGR_DATABASE = 'repmgr';
 
 export interface Witness extends Machine {
+  kind: 'witness';
   /** Its host. */
   name: string;
   port: number;
@@ -28,7 +33,7 @@ export interface Failover {
   settings: Record<string, string>;
 }
 
-export function resolveFailover({ failover, ssh, postgres }: SpecDocument): Failover | undefined {
+export function resolveFailover({ failover, ssh, postgres }: RepmgrDocument): Failover | undefined {
   if (failover?.manager !== 'repmgr') return undefined;
   const given = typeof failover.witness === 'string' ? { host: failover.witness } : failover.witness;
   const { port = postgres.port, location = DEFAULT_LOCATION } =
@@ -43,7 +48,7 @@ export function resolveFailover({ failover, ssh, postgres }: SpecDocument): Fail
     watchdog: mode === 'off' ? undefined : { device, required: mode === 'required' },
     detectSeconds: Math.ceil((parseQuantity(failover.detectAfter, 'ms') ?? 0) / 1000),
     rejoins: failover.rejoin === 'automatic',
-    witness: given && { ...resolveMachine(given, ssh), name: given.host, port, location },
+    witness: given && { ...resolveMachine(given, ssh), kind: 'witness', name: given.host, port, location },
     historyDays: Math.max(1, Math.ceil((parseQuantity(failover.keepHistory, 'ms') ?? 0) / 86_400_000)),
     settings: Object.fromEntries(settings.sort(([a], [b]) => (a < b ? -1 : 1))),
   };
@@ -55,13 +60,6 @@ export function candidatesOf({ servers }: Spec, primary: string): Server[] {
     ({ name, promotable, priority, upstream = primary }) =>
       name !== primary && promotable && priority > 0 && upstream === primary,
   );
-}
-
-/** A list that has the library already keeps its order, and so needs no restart. */
-export function withRepmgrLoaded(libraries = ''): string {
-  const name = 'shared_preload_libraries';
-  const list = splitList(name, libraries);
-  return list.includes('repmgr') ? libraries : joinList(name, [...list, 'repmgr']);
 }
 
 export function repmgrPackage(major: number): string {

@@ -1,12 +1,12 @@
-import type { Context } from '../../../core/apply/context.js';
+import type { Actions, Context } from '../../../core/apply/context.js';
 import { derivedPasswordFrom } from '../../../core/apply/credentials.js';
-import { fileInputs } from '../../../core/server/files.js';
 import type { OperationOf } from '../../../core/plan/plan.js';
-import { installPackages } from '../../software/apply.js';
+import { fileInputs } from '../../../host/files.js';
+import { installPackages } from '../../software/index.js';
 import { SECRET_FILES, filesOf, rolesOf } from '../host/files.js';
 import { PROGRAMS, proxyInputs, proxyLayout } from '../host/layout.js';
-import { routingScripts } from '../scripts.js';
 import type { RoutingOperation } from '../plan/state.js';
+import { routingScripts } from '../scripts.js';
 import { CREATE_UPSTREAM_LOOKUP } from '../spec/lookup.js';
 
 async function configure(
@@ -28,18 +28,19 @@ async function configure(
   });
 }
 
-export async function changeProxy(context: Context, operation: RoutingOperation): Promise<void> {
-  const { proxy } = operation;
-  if (operation.action === 'configure-proxy') return configure(context, operation);
-  const shell = await context.machine(proxy);
-  if (operation.action === 'remove-proxy') {
-    await shell.run(routingScripts.remove, proxyInputs(proxyLayout(context.spec.name, proxy.kind)));
-    return;
-  }
-  const program = operation.program ? [PROGRAMS[proxy.kind]] : [];
-  await installPackages(context, proxy.name, shell, program, {
-    REPOSITORY_URL: '',
-    IDLE_UNITS: program.join(' '),
-    CLIENT: operation.client,
-  });
+async function install(context: Context, { proxy, program, client }: OperationOf<'install-proxy'>): Promise<void> {
+  const packages = program ? [PROGRAMS[proxy.kind]] : [];
+  const inputs = { REPOSITORY_URL: '', IDLE_UNITS: packages.join(' '), CLIENT: client };
+  await installPackages(context, proxy.name, await context.machine(proxy), packages, inputs);
 }
+
+async function remove(context: Context, { proxy }: OperationOf<'remove-proxy'>): Promise<void> {
+  const shell = await context.machine(proxy);
+  await shell.run(routingScripts.remove, proxyInputs(proxyLayout(context.spec.name, proxy.kind)));
+}
+
+export const routingActions: Actions<RoutingOperation> = {
+  'install-proxy': { run: install },
+  'configure-proxy': { run: configure },
+  'remove-proxy': { takesAway: true, run: remove },
+};

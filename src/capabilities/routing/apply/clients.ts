@@ -1,14 +1,14 @@
 // Holds clients back while a server stops and starts. Each hold is a script on the proxy's host, which undoes it by
 // itself when this run goes silent.
 import { createInterface } from 'node:readline';
-import type { Context } from '../../../core/apply/context.js';
+import type { ClientHolder, Context } from '../../../core/apply/context.js';
 import { PgsteadyError, messageOf } from '../../../errors.js';
 import { type Host, startScript } from '../../../host/host.js';
 import { allSettled } from '../../../promises.js';
 import { proxyInputs, proxyLayout } from '../host/layout.js';
 import { routeId } from '../host/route.js';
+import type { ProxyHold } from '../plan/state.js';
 import { routingScripts } from '../scripts.js';
-import type { ClientCare } from '../plan/state.js';
 import type { Proxy } from '../spec/spec.js';
 
 const HEARTBEAT_MS = 1000;
@@ -62,9 +62,9 @@ interface Pause {
   end(moved: boolean): Promise<void>;
 }
 
-async function preparePause(context: Context, care: ClientCare | undefined): Promise<Pause> {
-  const drainMs = (care && context.spec.pooler?.drainMs) ?? 0;
-  const holds = await holdsOn(context, care?.poolers ?? [], `pause ${drainMs / 1000}`);
+async function preparePause(context: Context, planned: ProxyHold): Promise<Pause> {
+  const drainMs = context.spec.pooler?.drainMs ?? 0;
+  const holds = await holdsOn(context, planned.poolers, `pause ${drainMs / 1000}`);
   const paused = new Set<Hold>();
   const pause: Pause = {
     begin: () =>
@@ -85,7 +85,7 @@ async function preparePause(context: Context, care: ClientCare | undefined): Pro
       }),
     end: async (moved) => {
       const resumed = holds.splice(0).map(async (hold) => {
-        if (paused.has(hold)) hold.send(moved && care ? `resume ${care.to.address} ${care.to.port}` : 'resume');
+        if (paused.has(hold)) hold.send(moved ? `resume ${planned.to.address} ${planned.to.port}` : 'resume');
         hold.end();
         if (paused.has(hold))
           await hold
@@ -102,13 +102,12 @@ async function preparePause(context: Context, care: ClientCare | undefined): Pro
   return pause;
 }
 
-/** Runs `work`, which begins the pause. Its clients go to the new place if that succeeds, and back if it fails. */
-export async function withPause(
+async function withPause(
   context: Context,
-  care: ClientCare | undefined,
+  planned: ProxyHold,
   work: (begin: Pause['begin']) => Promise<void>,
 ): Promise<void> {
-  const pause = await preparePause(context, care);
+  const pause = await preparePause(context, planned);
   try {
     await work(() => pause.begin());
     await pause.end(true);
@@ -117,15 +116,9 @@ export async function withPause(
   }
 }
 
-/** Runs `work` while the balancers send the server no new reader. */
-export async function whileDrained(
-  context: Context,
-  care: ClientCare | undefined,
-  work: () => Promise<void>,
-): Promise<void> {
-  if (!care) return work();
+async function whileDrained(context: Context, planned: ProxyHold, work: () => Promise<void>): Promise<void> {
   const drainMs = context.spec.loadBalancer?.drainMs ?? 0;
-  const holds = await holdsOn(context, care.balancers, `drain ${drainMs / 1000} ${routeId(care.from)}`);
+  const holds = await holdsOn(context, planned.balancers, `drain ${drainMs / 1000} ${routeId(planned.from)}`);
   try {
     await allSettled(
       holds.map(async (hold) => {
@@ -139,3 +132,5 @@ export async function whileDrained(
     for (const hold of holds) hold.end();
   }
 }
+
+export const proxyHolder: ClientHolder = { withPause, whileDrained };

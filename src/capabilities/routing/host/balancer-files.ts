@@ -1,5 +1,5 @@
 // HAProxy's configuration and units.
-import { type Files, managedFile } from '../../../core/server/files.js';
+import { type Files, managedFile } from '../../../host/files.js';
 import type { LoadBalancer } from '../spec/spec.js';
 import type { ProxyLayout } from './layout.js';
 import { type Route, routeId } from './route.js';

@@ -1,5 +1,5 @@
 // The text of a proxy's files, by name. Units go to systemd's directory, and the rest to the proxy's own.
-import type { Files } from '../../../core/server/files.js';
+import type { Files } from '../../../host/files.js';
 import { POOLER_ROLE, SCOUT_ROLE } from '../../../postgres/names.js';
 import { type BalancerDesign, balancerFiles } from './balancer-files.js';
 import type { ProxyLayout } from './layout.js';

@@ -1,7 +1,7 @@
 // Where a proxy's files are. Each cluster has units of its own, so the distribution's are left for other uses.
 import { STATE_ROOT } from '../../../core/server/layout.js';
-import type { Inputs } from '../../../host/shell.js';
 import { instanceName } from '../../../core/spec/spec.js';
+import type { Inputs } from '../../../host/shell.js';
 import type { ProxyKind } from '../spec/spec.js';
 
 export const UNIT_DIRECTORY = '/etc/systemd/system';

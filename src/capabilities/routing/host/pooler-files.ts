@@ -1,5 +1,5 @@
 // PgBouncer's configuration and unit.
-import { type Files, managedFile } from '../../../core/server/files.js';
+import { type Files, managedFile } from '../../../host/files.js';
 import { POOLER_ROLE } from '../../../postgres/names.js';
 import { LOOKUP_QUERY } from '../spec/lookup.js';
 import type { Pooler } from '../spec/spec.js';

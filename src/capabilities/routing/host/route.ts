@@ -1,4 +1,5 @@
 // A server, as a proxy knows it.
+
 export interface Route {
   address: string;
   port: number;

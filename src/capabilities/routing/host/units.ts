@@ -1,11 +1,11 @@
 // What both kinds of proxy have: the frame of a unit, and a scout.
-import { type Files, managedFile } from '../../../core/server/files.js';
+import { type Files, managedFile } from '../../../host/files.js';
 import { SCOUT_ROLE } from '../../../postgres/names.js';
 import { conninfo } from '../../../postgres/quote.js';
 import { sessionOptions } from '../../../postgres/sessions.js';
 import type { ProxyLayout } from './layout.js';
-import { type Route, routeId } from './route.js';
 import { SCOUT_PROGRAMS } from './programs.js';
+import { type Route, routeId } from './route.js';
 
 export function unit(description: string, { runtime, user }: ProxyLayout, needs: string[], lines: string[]): string {
   return managedFile([

@@ -1,14 +1,14 @@
 // What a reviewer should know about the proxies.
-import { membershipsOf } from '../../access/plan/roles.js';
-import { present } from '../../access/spec/spec.js';
 import type { Draft } from '../../../core/plan/draft.js';
+import { needed } from '../../../core/spec/needs.js';
+import type { Spec } from '../../../core/spec/spec.js';
 import { shippedCatalogue } from '../../../postgres/catalogue.js';
 import { isEverywhere, unquoted } from '../../../postgres/hba.js';
 import { PROXY_DATABASE } from '../../../postgres/names.js';
 import { canonicalValue } from '../../../postgres/values.js';
-import type { Spec } from '../../../core/spec/spec.js';
 import { countOf } from '../../../text.js';
-import { hasOwnTls } from '../../tls/plan/settings.js';
+import { membershipsOf, present } from '../../access/index.js';
+import { hasOwnTls } from '../../tls/index.js';
 import type { Pooler, Proxy } from '../spec/spec.js';
 import { shutsOutNetwork } from './balancer-hba.js';
 import { type PoolerRules, poolerRules } from './pooler-hba.js';
@@ -98,10 +98,11 @@ export function adviseOnRouting(draft: Draft): void {
       undefined,
       'The pooler has no certificate, so no hostssl rule matches there. Set tls.mode to managed or provided.',
     );
-  const declared = new Set(draft.spec.databases.map(({ name }) => name));
+  const declared = new Set(
+    [...draft.spec.databases, ...needed(draft.spec, 'serviceDatabases')].map(({ name }) => name),
+  );
   const others = [...(draft.observation.access?.catalog?.databases.values() ?? [])].filter(
-    ({ name, isTemplate }) =>
-      !isTemplate && !['postgres', 'repmgr', PROXY_DATABASE].includes(name) && !declared.has(name),
+    ({ name, isTemplate }) => !isTemplate && !['postgres', PROXY_DATABASE].includes(name) && !declared.has(name),
   );
   if (others.length > 0 && looksUpInEachDatabase(draft))
     draft.warn(

@@ -1,18 +1,18 @@
 // The proxies of a cluster that no server was asked about.
 import type { Draft } from '../../../core/plan/draft.js';
 import type { Spec } from '../../../core/spec/spec.js';
-import { blankTlsFacts } from '../../tls/plan/assumed.js';
-import { heldBy } from '../../tls/plan/settings.js';
+import { blankTlsFacts, heldBy } from '../../tls/index.js';
 import { proxyLayout } from '../host/layout.js';
 import type { ObservedProxy } from '../observe.js';
 import type { Proxy } from '../spec/spec.js';
+import { routingState } from './state.js';
 
 /** `build` is the draft that built the base spec. */
 export function assumedProxies(spec: Spec, build?: Draft): ObservedProxy[] {
   const isSame = (a: Proxy, b: Proxy): boolean => a.kind === b.kind && a.host === b.host;
   const observed = (proxy: Proxy, leaving: boolean): ObservedProxy => {
     const old = build?.spec.proxies.find((other) => isSame(other, proxy));
-    const [files, there] = [(old && build?.routing.serving.get(old)) ?? {}, old !== undefined];
+    const [files, there] = [(old && build && routingState(build).serving.get(old)) ?? {}, old !== undefined];
     const tls = (old && build && heldBy(build, old)) ?? blankTlsFacts(proxyLayout(spec.name, proxy.kind).directory);
     return {
       proxy,

@@ -1,9 +1,9 @@
 // What differs between two sets of a proxy's files, in the terms that a reviewer reads.
-import type { Files } from '../../../core/server/files.js';
 import type { Change } from '../../../core/plan/plan.js';
-import { activeLines } from '../../../postgres/conf-file.js';
 import { masked } from '../../../core/spec/masking.js';
 import type { Spec } from '../../../core/spec/spec.js';
+import type { Files } from '../../../host/files.js';
+import { activeLines } from '../../../postgres/conf-file.js';
 import { PROXY_KEYS, type Proxy, listenPorts } from '../spec/spec.js';
 
 /** PgBouncer reads these only when it starts. */

@@ -2,7 +2,7 @@
 // and a scout that is turned away takes its server for lost.
 import type { Draft } from '../../../core/plan/draft.js';
 import { PROXY_DATABASE, SCOUT_ROLE } from '../../../postgres/names.js';
-import { CREATE_LOOKUP, letPoolerConnect } from '../spec/lookup.js';
+import { CREATE_LOOKUP, LOOKUP, hasLookup, letPoolerConnect } from '../spec/lookup.js';
 
 function isLimited(database: { connectionLimit: number } | undefined): boolean {
   return database !== undefined && database.connectionLimit >= 0;
@@ -39,12 +39,8 @@ export function provideProxyDatabase(draft: Draft): void {
       { reason: `create ${PROXY_DATABASE} for the proxies to log in to, since postgres has a connection limit` },
     );
   }
-  if (spec.pooler && !(typeof found?.contents === 'object' && found.contents.hasLookup)) {
+  if (spec.pooler && !hasLookup(found?.contents)) {
     const batches = [{ database: PROXY_DATABASE, statements: [...CREATE_LOOKUP, letPoolerConnect(PROXY_DATABASE)] }];
-    draft.add(
-      primary,
-      { action: 'extensions', batches },
-      { reason: `the function by which the pooler checks passwords, in ${PROXY_DATABASE}` },
-    );
+    draft.add(primary, { action: 'extensions', batches }, { reason: `${LOOKUP}, in ${PROXY_DATABASE}` });
   }
 }

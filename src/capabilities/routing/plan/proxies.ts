@@ -1,16 +1,15 @@
 // Installs, configures and removes poolers and balancers.
 import { portsOf } from '../../../core/plan/config/desired.js';
-import { emptyHbaCache } from '../../../core/plan/config/hba.js';
-import { ROLLOUT } from '../../../core/plan/dependencies.js';
+import { forgetHbaLines } from '../../../core/plan/config/hba.js';
 import type { Draft } from '../../../core/plan/draft.js';
 import { namesOf } from '../../../core/plan/node-facts.js';
+import { ROLLOUT } from '../../../core/plan/parts.js';
 import { updateRecord } from '../../../core/plan/record.js';
-import type { Files } from '../../../core/server/files.js';
+import type { Files } from '../../../host/files.js';
 import { renderHbaRule } from '../../../postgres/hba.js';
 import { listOf } from '../../../text.js';
-import { catalogOf } from '../../access/plan/catalog.js';
-import { membershipsOf } from '../../access/plan/roles.js';
-import { hasOwnTls, heldBy, rootsToVerify } from '../../tls/plan/settings.js';
+import { catalogOf, membershipsOf } from '../../access/index.js';
+import { hasOwnTls, heldBy, rootsToVerify } from '../../tls/index.js';
 import type { BalancerDesign } from '../host/balancer-files.js';
 import { filesOf } from '../host/files.js';
 import { proxyLayout } from '../host/layout.js';
@@ -22,7 +21,7 @@ import { needsRestart, proxyChanges } from './changes.js';
 import { proxyDatabase } from './own-database.js';
 import { poolerRules } from './pooler-hba.js';
 import { networksOf, rulesOfBalancer } from './server-hba.js';
-import { isRecorded, proxyPart, verifiesIn } from './state.js';
+import { isRecorded, proxyPart, routingState, verifiesIn } from './state.js';
 
 const TITLES = { pooler: 'PgBouncer', balancer: 'HAProxy' };
 
@@ -69,7 +68,7 @@ export function installProxies(draft: Draft): void {
     )
   )
     updateRecord(draft, 'write down the poolers and balancers, so that a later run can find them');
-  for (const { proxy, facts } of usable.filter((each) => !draft.routing.installed.has(each.proxy))) {
+  for (const { proxy, facts } of usable.filter((each) => !routingState(draft).installed.has(each.proxy))) {
     const parts = [...(facts.installed ? [] : [TITLES[proxy.kind]]), ...(facts.hasClient ? [] : ['psql'])];
     if (draft.spec.postgres.packages === 'preinstalled') {
       draft.reject(
@@ -85,7 +84,7 @@ export function installProxies(draft: Draft): void {
       { action: 'install-proxy', proxy, program: !facts.installed, client: !facts.hasClient },
       { reason: `${listOf(parts)} from the distribution`, parallel, part: proxyPart(proxy) },
     );
-    draft.routing.installed.add(proxy);
+    routingState(draft).installed.add(proxy);
   }
 }
 
@@ -94,7 +93,7 @@ function routesOf(draft: Draft, proxy: Proxy): Route[] {
     .filter(({ built, retired }) => built && !retired)
     .flatMap((node) => {
       const { address, delayMs } = node.server;
-      const roots = rootsToVerify(draft, proxy, [node], draft.routing.verifying.has(proxy));
+      const roots = rootsToVerify(draft, proxy, [node], routingState(draft).verifying.has(proxy));
       const route = { address, readable: delayMs === 0, roots, major: draft.major, database: proxyDatabase(draft) };
       return portsOf(draft, node).map((port) => ({ ...route, port }));
     });
@@ -139,7 +138,8 @@ function isMisled({ primary }: Draft, facts: ProxyFacts, primaryId: string): boo
 }
 
 export function configureProxies(draft: Draft): void {
-  const { routing, primary, spec } = draft;
+  const { primary, spec } = draft;
+  const routing = routingState(draft);
   for (const { proxy, facts } of usableProxies(draft).filter((each) => routing.installed.has(each.proxy))) {
     const design = designOf(draft, proxy);
     if (!design) continue;
@@ -175,7 +175,7 @@ function missingReplacement(draft: Draft, { kind }: Proxy): Proxy | undefined {
   const wanted = draft.observation.proxies?.filter(({ leaving }) => !leaving) ?? [];
   const alike = wanted.filter(({ proxy }) => proxy.kind === kind);
   const candidates = alike.length > 0 ? alike : wanted;
-  const idle = candidates.filter(({ proxy }) => !draft.routing.serving.has(proxy));
+  const idle = candidates.filter(({ proxy }) => !routingState(draft).serving.has(proxy));
   // One that has served, and is away now, replaces nothing while another serves.
   return idle.find(({ proxy, facts }) => facts ?? (!isRecorded(draft, proxy) || idle.length === candidates.length))
     ?.proxy;
@@ -198,9 +198,9 @@ export function removeProxies(draft: Draft, all = false): void {
       const reason = `stop ${TITLES[proxy.kind]}, which ends its clients' sessions, and delete its files`;
       draft.add(proxy, { action: 'remove-proxy', proxy }, { reason, impact: facts.serving ? 'write-pause' : 'none' });
     }
-    draft.routing.removed.add(proxy);
-    draft.hba = emptyHbaCache();
-    draft.routing.serving.delete(proxy);
-    draft.routing.verifying.delete(proxy);
+    routingState(draft).removed.add(proxy);
+    forgetHbaLines(draft);
+    routingState(draft).serving.delete(proxy);
+    routingState(draft).verifying.delete(proxy);
   }
 }

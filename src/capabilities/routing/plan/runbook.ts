@@ -1,6 +1,6 @@
 // Where poolers and balancers come into a plan.
 import type { Draft } from '../../../core/plan/draft.js';
-import { provideCertificates } from '../../tls/plan/certificates.js';
+import { provideCertificates } from '../../tls/index.js';
 import { provideServiceRoles } from './logins.js';
 import { configureProxies, installProxies } from './proxies.js';
 

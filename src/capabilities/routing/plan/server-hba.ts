@@ -8,6 +8,7 @@ import type { Proxy } from '../spec/spec.js';
 import { type BalancerRules, balancerRules } from './balancer-hba.js';
 import { scoutDatabases } from './own-database.js';
 import { poolerRules } from './pooler-hba.js';
+import { routingState } from './state.js';
 
 const LOOPBACK = '127.0.0.1/32';
 
@@ -31,7 +32,7 @@ export function proxyHbaLines(draft: Draft, node: Node): string[] {
   // One that is leaving serves until its successor does. A balancer's rules go first, since nothing else enforces them.
   const proxies = (draft.observation.proxies ?? [])
     .map(({ proxy }) => proxy)
-    .filter((proxy) => !draft.routing.removed.has(proxy))
+    .filter((proxy) => !routingState(draft).removed.has(proxy))
     .sort((a, b) => a.kind.localeCompare(b.kind));
   const admitted = pooler ? poolerRules(postgres.hba, new Map()).admitted : [];
   const own = (database: string, user: string): (typeof admitted)[number] => ({

@@ -1,12 +1,21 @@
 // Poolers and balancers as the steps planned so far will leave them.
-import type { Files } from '../../../core/server/files.js';
-import { type RecordedProxy, recordedSsh } from '../../../core/server/record.js';
-import type { Observation } from '../../../core/observe/state.js';
-import type { Part } from '../../../core/plan/dependencies.js';
-import type { Draft } from '../../../core/plan/draft.js';
+import { type Draft, planningState } from '../../../core/plan/draft.js';
+import type { Part } from '../../../core/plan/parts.js';
+import type { ClientHold } from '../../../core/plan/plan.js';
+import { recordedSsh } from '../../../core/server/record.js';
+import type { Files } from '../../../host/files.js';
+import type { HolderState } from '../../tls/index.js';
 import type { BalancerDesign } from '../host/balancer-files.js';
 import { type PoolerDesign, hasAuthDatabase } from '../host/pooler-files.js';
+import { certificateNeedOf } from '../needs.js';
+import type { RecordedProxy } from '../observe.js';
 import type { Proxy } from '../spec/spec.js';
+
+declare module '../../../core/plan/plan.js' {
+  interface Operations {
+    routing: RoutingOperation;
+  }
+}
 
 export type RoutingOperation =
   | { action: 'install-proxy'; proxy: Proxy; program: boolean; client: boolean }
@@ -24,7 +33,7 @@ export function proxyPart({ kind, host }: Proxy): Part {
 }
 
 /** What is done about clients while a server stops and starts. */
-export interface ClientCare {
+export interface ProxyHold extends ClientHold {
   /** Paused, and then pointed at `to`. */
   poolers: Proxy[];
   to: { address: string; port: number };
@@ -47,7 +56,7 @@ export function verifiesIn(files: Files): boolean {
   return files.routes?.includes('sslmode=verify-full') ?? false;
 }
 
-export function routingDraftOf({ proxies = [] }: Observation): RoutingDraft {
+export const routingState = planningState(({ observation: { proxies = [] } }): RoutingDraft => {
   const where = (test: (observed: (typeof proxies)[number]) => boolean | undefined): Set<Proxy> =>
     new Set(proxies.filter(test).map(({ proxy }) => proxy));
   return {
@@ -57,7 +66,7 @@ export function routingDraftOf({ proxies = [] }: Observation): RoutingDraft {
     configured: new Set(),
     removed: new Set(),
   };
-}
+});
 
 export function looksUpInEachDatabase({ observation: { proxies = [] } }: Draft): boolean {
   return proxies.some(
@@ -72,7 +81,7 @@ export function isRecorded({ found }: Draft, proxy: Proxy): boolean {
 /** One gets on record once it has been reached, and stays until it has been removed. */
 export function proxiesOnRecord(draft: Draft): RecordedProxy[] | undefined {
   const recorded = (draft.observation.proxies ?? [])
-    .filter(({ proxy, facts }) => (facts ?? isRecorded(draft, proxy)) && !draft.routing.removed.has(proxy))
+    .filter(({ proxy, facts }) => (facts ?? isRecorded(draft, proxy)) && !routingState(draft).removed.has(proxy))
     .map(({ proxy: { kind, host, address, ssh } }) => ({
       kind,
       host,
@@ -80,4 +89,16 @@ export function proxiesOnRecord(draft: Draft): RecordedProxy[] | undefined {
       ssh: recordedSsh(ssh),
     }));
   return recorded.length > 0 ? recorded : undefined;
+}
+
+export function proxiesAsHolders(draft: Draft): HolderState[] {
+  const { spec, observation } = draft;
+  const { installed, verifying } = routingState(draft);
+  return spec.proxies.map((proxy) => ({
+    ...certificateNeedOf(spec, proxy),
+    facts: observation.proxies?.find((observed) => observed.proxy === proxy)?.facts?.tls,
+    ready: installed.has(proxy),
+    active: verifying.has(proxy),
+    part: proxyPart(proxy),
+  }));
 }

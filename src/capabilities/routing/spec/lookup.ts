@@ -1,10 +1,13 @@
 // The function by which a pooler learns a client's verifier. It never gives a superuser's, or that of a role that can stream WAL.
 import { POOLER_ROLE, SCOUT_ROLE } from '../../../postgres/names.js';
 import { quoteIdentifier, quoteLiteral } from '../../../postgres/quote.js';
+import type { Contents } from '../../access/index.js';
 
 const BODY = quoteLiteral(
   "select rolname::text, rolpassword from pg_authid where rolname = $1 and rolcanlogin and not rolsuper and not rolreplication and rolname !~ '^pgsteady_' and coalesce(rolvaliduntil, 'infinity') > now()",
 );
+
+export const LOOKUP = 'the function by which the pooler checks passwords';
 
 export const LOOKUP_QUERY = 'SELECT * FROM pgsteady.credentials($1)';
 
@@ -40,3 +43,7 @@ export const CREATE_UPSTREAM_LOOKUP = [
   `grant usage on schema pgsteady to ${SCOUT_ROLE}`,
   `grant execute on function pgsteady.upstream() to ${SCOUT_ROLE}`,
 ];
+
+export function hasLookup(contents: Contents | string | undefined): boolean {
+  return typeof contents === 'object' && contents.fixtures.includes(LOOKUP);
+}

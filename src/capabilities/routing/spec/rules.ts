@@ -1,6 +1,6 @@
-import { machineOf } from '../../../core/spec/machine.js';
 import type { Problem } from '../../../core/spec/problem.js';
 import type { Spec } from '../../../core/spec/spec.js';
+import { machineOf } from '../../../host/machine.js';
 import { PROXY_KEYS, listenPorts } from './spec.js';
 
 /** PgBouncer's settings that follow from other keys, and what to do instead. */

@@ -2,7 +2,8 @@
 import * as z from 'zod';
 import { choice, duration, integer, port, scalar, size } from '../../../core/spec/fields.js';
 import { machineSchema } from '../../../core/spec/machine.js';
-import { keyPairSchema } from '../../tls/spec/schema.js';
+import type { SpecDocument } from '../../../core/spec/schema.js';
+import { keyPairSchema } from '../../tls/index.js';
 
 const hosts = z
   .array(machineSchema)
@@ -42,3 +43,10 @@ export const loadBalancerSchema = z.strictObject({
     .default('10s')
     .describe("How long a standby's restart waits for its sessions to end. Then it goes ahead."),
 });
+
+export const routingKeys = {
+  pooler: poolerSchema.optional().describe('PgBouncer, through which clients see no error in a planned change.'),
+  loadBalancer: loadBalancerSchema.optional().describe('HAProxy, with a port for writes and one for reads.'),
+};
+
+export type RoutingDocument = SpecDocument<typeof routingKeys>;

@@ -1,8 +1,13 @@
 // Poolers and balancers, which together are called proxies.
+import { resolveMachine } from '../../../core/spec/machine.js';
+import type { Machine } from '../../../host/machine.js';
 import { parseQuantity } from '../../../postgres/units.js';
-import { type Machine, resolveMachine } from '../../../core/spec/machine.js';
-import type { SpecDocument } from '../../../core/spec/schema.js';
-import { type KeyPair, resolvePair } from '../../tls/spec/spec.js';
+import { type KeyPair, resolvePair } from '../../tls/index.js';
+import type { RoutingDocument } from './schema.js';
+
+declare module '../../../core/spec/spec.js' {
+  interface Spec extends RoutingKeys {}
+}
 
 export const PROXY_KEYS = { pooler: 'pooler', balancer: 'loadBalancer' } as const;
 export type ProxyKind = keyof typeof PROXY_KEYS;
@@ -14,7 +19,7 @@ export interface Proxy extends Machine {
 }
 
 export interface Pooler extends Pick<
-  NonNullable<SpecDocument['pooler']>,
+  NonNullable<RoutingDocument['pooler']>,
   'port' | 'mode' | 'poolSize' | 'reservePoolSize' | 'maxClients'
 > {
   drainMs: number;
@@ -36,7 +41,7 @@ export interface RoutingKeys {
   loadBalancer?: LoadBalancer;
 }
 
-export function resolveRoutingKeys(document: SpecDocument): RoutingKeys {
+export function resolveRoutingKeys(document: RoutingDocument): RoutingKeys {
   const { pooler, loadBalancer, ssh } = document;
   const proxies = (['pooler', 'balancer'] as const).flatMap((kind) =>
     (document[PROXY_KEYS[kind]]?.hosts ?? [])

@@ -1,15 +1,13 @@
-// The software of a cluster that is not looked at.
-import type { Spec } from '../../../core/spec/spec.js';
-import { type SoftwareFacts, packagesOf } from '../observe.js';
+// The software of a cluster that no server was asked about.
+import type { SeenServer } from '../../../core/observe/state.js';
+import type { Build } from '../../../core/plan/assumed.js';
+import { packagesOf } from '../spec/spec.js';
 
-export const USUAL_MAJOR = 17;
-
-/** With no pin, it is some version that is not known. */
-export function assumedVersion({ postgres }: Spec): string {
-  return postgres.minorVersion ?? `${postgres.version ?? USUAL_MAJOR}.x`;
-}
-
-export function assumedSoftware(spec: Spec): SoftwareFacts {
-  const pinned = spec.postgres.minorVersion !== undefined;
-  return { version: assumedVersion(spec), replaced: false, packages: packagesOf(spec), holds: pinned, held: pinned };
+export function assumedSoftware({ live }: SeenServer, { draft: { spec } }: Build): Partial<SeenServer> {
+  const { minorVersion } = spec.postgres;
+  const [version = '', pinned] = [minorVersion ?? live?.version, minorVersion !== undefined];
+  return {
+    live: live && { ...live, version },
+    software: { version, replaced: false, packages: packagesOf(spec), holds: pinned, held: pinned },
+  };
 }

@@ -1,14 +1,14 @@
 // Installs PostgreSQL on new hosts, and the extra packages everywhere.
-import { extensionsOf } from '../../access/spec/spec.js';
 import type { SeenServer } from '../../../core/observe/state.js';
-import { type Part, ROLLOUT, serverPart } from '../../../core/plan/dependencies.js';
 import type { Draft } from '../../../core/plan/draft.js';
 import type { Node } from '../../../core/plan/node.js';
+import { type Part, ROLLOUT, serverPart } from '../../../core/plan/parts.js';
 import type { Change } from '../../../core/plan/plan.js';
-import { machineOf } from '../../../core/spec/machine.js';
+import { needed } from '../../../core/spec/needs.js';
+import { machineOf } from '../../../host/machine.js';
 import { listOf } from '../../../text.js';
-import { packagesOf } from '../observe.js';
-import { compareVersions } from './state.js';
+import { packagesOf } from '../spec/spec.js';
+import { compareVersions, getsPackages, softwareState } from './state.js';
 
 export function refusePin(draft: Draft, node: Node, offered: string[]): void {
   draft.reject(
@@ -62,13 +62,14 @@ function needsServer(draft: Draft, node: Node, minor: string | undefined): boole
 }
 
 /** The spec may count on a package on every server that runs. A new one can join later. */
-export function partOfInstall(draft: Draft, node: Node): Part {
+function partOfInstall(draft: Draft, node: Node): Part {
   return node.hasData || draft.wasUnbuilt ? ROLLOUT : serverPart(node);
 }
 
 /** Adds a step for each machine that lacks something. With `serverOnly` nothing else is asked for, as a failover is waiting. */
 export function installSoftware(draft: Draft, nodes: readonly Node[], serverOnly: boolean): void {
-  const { spec, software, major } = draft;
+  const { spec, major } = draft;
+  const software = softwareState(draft);
   const source = spec.postgres.packages;
   const machines = new Set([...software.installing].map(({ server }) => machineOf(server)));
   for (const node of nodes.filter(
@@ -92,7 +93,7 @@ export function installSoftware(draft: Draft, nodes: readonly Node[], serverOnly
     software.installing.add(node);
     if (machines.has(machine)) continue;
     machines.add(machine);
-    const extensions = extensionsOf(spec).filter((name) => !node.seen?.software?.extensions?.includes(name));
+    const extensions = needed(spec, 'extensions').filter((name) => !node.seen?.software?.extensions?.includes(name));
     const unknown = server && (source === 'pgdg' || node.seen?.host.offered?.length === 0);
     const reason = [
       `${listOf([...(server ? [`PostgreSQL ${version.minor?.replace('.x', '') ?? major}`] : []), ...extra])} from ${source === 'pgdg' ? 'PGDG' : 'the distribution'}`,
@@ -107,4 +108,9 @@ export function installSoftware(draft: Draft, nodes: readonly Node[], serverOnly
       { reason, changes, parallel: true, part: partOfInstall(draft, node) },
     );
   }
+}
+
+/** What a step needs, if it counts on the packages that this plan gives the server. */
+export function installsOn(draft: Draft, node: Node): Part[] {
+  return getsPackages(draft, node) ? [partOfInstall(draft, node)] : [];
 }

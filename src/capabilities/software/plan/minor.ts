@@ -1,12 +1,12 @@
 // Minor updates. Every host fetches the packages before anything stops, and each installs them just before its own restart.
-import { ROLLOUT } from '../../../core/plan/dependencies.js';
 import type { Draft } from '../../../core/plan/draft.js';
 import { namesOf } from '../../../core/plan/node-facts.js';
 import type { Node } from '../../../core/plan/node.js';
-import { machineOf } from '../../../core/spec/machine.js';
+import { ROLLOUT } from '../../../core/plan/parts.js';
+import { machineOf } from '../../../host/machine.js';
 import { listOf } from '../../../text.js';
 import { isWithdrawn, refusePin } from './install.js';
-import { compareVersions } from './state.js';
+import { compareVersions, softwareState } from './state.js';
 
 function installedOn({ seen }: Node): string | undefined {
   return seen?.software?.version;
@@ -22,7 +22,7 @@ export function fetchMinorVersion(draft: Draft): void {
   const others = members(draft).filter(
     (node) =>
       (installedOn(node) ?? minor) !== minor &&
-      (node.seen?.data.kind === 'cluster' || !draft.software.installing.has(node)),
+      (node.seen?.data.kind === 'cluster' || !softwareState(draft).installing.has(node)),
   );
   const due = others.filter((node) => {
     const [version = '', offered = []] = [installedOn(node), node.seen?.software?.offered];
@@ -41,8 +41,8 @@ export function fetchMinorVersion(draft: Draft): void {
     return false;
   });
   for (const node of due) {
-    if (draft.software.fetched.has(machineOf(node.server))) continue;
-    draft.software.fetched.add(machineOf(node.server));
+    if (softwareState(draft).fetched.has(machineOf(node.server))) continue;
+    softwareState(draft).fetched.add(machineOf(node.server));
     if (node.seen?.software?.fetched === minor) continue;
     const gate = node.seen?.software?.offered?.includes(minor)
       ? ''
@@ -56,7 +56,9 @@ export function fetchMinorVersion(draft: Draft): void {
 }
 
 /** The programs that a running server has to be restarted for, if any. */
-export function newerProgramsFor({ software, spec }: Draft, node: Node): string[] {
+export function newerProgramsFor(draft: Draft, node: Node): string[] {
+  const { spec } = draft;
+  const software = softwareState(draft);
   const { live, software: facts } = node.seen ?? {};
   if (software.current.has(node) || !live || facts?.version === undefined) return [];
   const version = (software.fetched.has(machineOf(node.server)) && spec.postgres.minorVersion) || facts.version;
@@ -66,7 +68,7 @@ export function newerProgramsFor({ software, spec }: Draft, node: Node): string[
 
 /** For a server that is about to start, or to stop and start. */
 export function upgradeBeforeStart(draft: Draft, node: Node): void {
-  const [{ software }, machine, minor] = [draft, machineOf(node.server), draft.spec.postgres.minorVersion];
+  const [software, machine, minor] = [softwareState(draft), machineOf(node.server), draft.spec.postgres.minorVersion];
   if (minor !== undefined && software.fetched.has(machine) && !software.upgraded.has(machine)) {
     software.upgraded.add(machine);
     const changes = [
@@ -86,7 +88,7 @@ export function holdPackages(draft: Draft): void {
     const facts = node.seen?.software;
     // apt lifts the hold from whatever it upgrades.
     const inPlace = held
-      ? facts?.holds && facts.held && !draft.software.upgraded.has(machineOf(node.server))
+      ? facts?.holds && facts.held && !softwareState(draft).upgraded.has(machineOf(node.server))
       : !facts?.holds;
     if (!inPlace)
       draft.add(

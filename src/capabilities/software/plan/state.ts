@@ -1,5 +1,12 @@
 // The hosts' packages, as the steps planned so far will leave them.
+import { type Draft, planningState } from '../../../core/plan/draft.js';
 import type { Node } from '../../../core/plan/node.js';
+
+declare module '../../../core/plan/plan.js' {
+  interface Operations {
+    software: SoftwareOperation;
+  }
+}
 
 export type SoftwareOperation =
   | {
@@ -24,8 +31,15 @@ export interface SoftwareDraft {
   current: Set<Node>;
 }
 
-export function emptySoftwareDraft(): SoftwareDraft {
-  return { installing: new Set(), fetched: new Set(), upgraded: new Set(), current: new Set() };
+export const softwareState = planningState<SoftwareDraft>(() => ({
+  installing: new Set(),
+  fetched: new Set(),
+  upgraded: new Set(),
+  current: new Set(),
+}));
+
+export function getsPackages(draft: Draft, node: Node): boolean {
+  return softwareState(draft).installing.has(node);
 }
 
 export function compareVersions(a: string, b: string): number {

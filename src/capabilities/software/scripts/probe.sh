@@ -5,17 +5,12 @@ section version && printf '%s' "$version"
 if pid=$(postmaster_pid) && [ -e "/proc/$pid/exe" ]; then
   case $(readlink "/proc/$pid/exe") in *' (deleted)') section replaced ;; esac
 fi
-if [ -n "$ASK_SETTINGS" ] && [ -n "$version" ] && [ ! -e "$DATA_DIR/PG_VERSION" ]; then
-  section setting-names && "$BIN_DIR/postgres" --describe-config | cut -f 1
-fi
-[ -z "$ASK_LOCALES" ] || { section locales && locale -a; }
 if [ -n "$EXTENSIONS" ] && shared=$("$BIN_DIR/pg_config" --sharedir 2>/dev/null) && [ -n "$version" ]; then
   section extensions
   while IFS= read -r name; do [ ! -e "$shared/extension/$name.control" ] || printf '%s\n' "$name"; done <<<"$EXTENSIONS"
 fi
 if [ -n "$STATE_ROOT" ]; then
   package=postgresql-${CONFIG_ROOT##*/}
-  file_section restart-policy /usr/sbin/policy-rc.d
   file_section fetched "$STATE_DIR/fetched"
   file_section holds-packages "$STATE_DIR/holds-packages"
   if [ -n "$EXTRA_PACKAGES$MINOR" ]; then

@@ -2,15 +2,8 @@ import type { Problem } from '../../../core/spec/problem.js';
 import type { Spec } from '../../../core/spec/spec.js';
 
 export function* softwareProblems(spec: Spec): Generator<Problem> {
-  const remote = spec.servers.find((server) => !server.local);
   const { version, minorVersion, packages, repository } = spec.postgres;
-  if (remote && version === undefined) {
-    yield {
-      path: ['postgres', 'version'],
-      cause: 'Servers on SSH hosts need a major version.',
-      hint: 'Add `version: 17` under `postgres`.',
-    };
-  }
+
   if (minorVersion !== undefined && Number.parseInt(minorVersion) !== version) {
     yield {
       path: ['postgres', 'minorVersion'],

@@ -1,5 +1,6 @@
 import * as z from 'zod';
 import { choice, fault, text } from '../../../core/spec/fields.js';
+import type { NoKeys, SpecDocument } from '../../../core/spec/schema.js';
 
 /** The keys of `postgres` that say which packages a host gets. */
 export const softwareFields = {
@@ -31,3 +32,5 @@ export const softwareFields = {
     .optional()
     .describe('With `packages: pgdg`, a mirror to use in place of the PGDG repository.'),
 };
+
+export type SoftwareDocument = SpecDocument<NoKeys, NoKeys, typeof softwareFields>;

@@ -1,4 +1,5 @@
 // How long the certificates of the cluster's own CA last, and when each is renewed. All are in days.
+
 const YEAR = 365;
 
 /** Clients hold the CA's certificate, so it is made to outlast the cluster. */

@@ -1,12 +1,12 @@
 // The timer by which a server renews its own certificate.
 import { isIP } from 'node:net';
 import { posix } from 'node:path';
-import { type Files, managedFile } from '../../../core/server/files.js';
 import event from '../../../core/server/scripts/event.pl';
+import { type Files, managedFile } from '../../../host/files.js';
 import lib from '../../../host/scripts/lib.sh';
 import { type Inputs, assignments } from '../../../host/shell.js';
-import { SELF_RENEWED_DAYS, TIMER_AHEAD_DAYS } from './lifetimes.js';
 import { tlsScripts } from '../scripts.js';
+import { SELF_RENEWED_DAYS, TIMER_AHEAD_DAYS } from './lifetimes.js';
 
 const DAY_SECONDS = 86_400;
 

@@ -1,11 +1,12 @@
 // Checks the certificates that a spec provides. No message quotes a file, which may be a key.
 import { type KeyObject, type X509Certificate, createPrivateKey } from 'node:crypto';
 import { readFileSync, statSync } from 'node:fs';
+import type { Spec } from '../../../core/spec/spec.js';
 import { PgsteadyError, messageOf } from '../../../errors.js';
 import { type StackConfig, revealSecret } from '../../../host/secrets.js';
-import type { Spec } from '../../../core/spec/spec.js';
+import { holderId, namesFor, pairFor, providedFor } from '../spec/holders.js';
 import { PEM_START } from '../spec/schema.js';
-import { type KeyPair, certificateHolders, holderId, namesFor, pairFor } from '../spec/spec.js';
+import type { KeyPair } from '../spec/spec.js';
 import { factsOf, parseCertificates, pathOf } from './certificates.js';
 import type { ProvidedCertificate, TlsObservation } from './state.js';
 
@@ -94,8 +95,8 @@ export function observeTls(spec: Spec, config: StackConfig): TlsObservation {
     }
   };
   const roots = ca === undefined ? undefined : attempt(() => readCertificates('tls.ca', ca));
-  for (const holder of certificateHolders(spec)) {
-    const pair = pairFor(spec, holder);
+  for (const need of providedFor(spec)) {
+    const [{ holder }, pair] = [need, pairFor(spec, need)];
     if (pair && roots)
       provided.set(holderId(holder), attempt(() => check(pair, namesFor(spec, holder), roots, config, now)) ?? {});
   }

@@ -1,5 +1,15 @@
 // Certificates, as seen. A root is known by its PEM text.
-import type { Files } from '../../../core/server/files.js';
+import type { Files } from '../../../host/files.js';
+
+declare module '../../../core/observe/state.js' {
+  interface SeenServer {
+    tls?: TlsFacts;
+  }
+
+  interface Observation {
+    tls?: TlsObservation;
+  }
+}
 
 export interface CertificateFacts {
   print: string;

@@ -1,54 +1,54 @@
 // Gives each server and pooler its certificate. Everyone trusts a root before any certificate depends on it, and
 // stops trusting it only once none does.
-import { guardsVerify, hasWitness, witnessOf } from '../../repmgr/plan/state.js';
-import { ROLLOUT, serverPart } from '../../../core/plan/dependencies.js';
 import type { Draft } from '../../../core/plan/draft.js';
+import { ROLLOUT, serverPart } from '../../../core/plan/parts.js';
 import type { Change } from '../../../core/plan/plan.js';
-import { proxyPart } from '../../routing/plan/state.js';
 import { countOf, listOf, shortHash } from '../../../text.js';
 import { APPLY_RENEWED_DAYS, LONG_AHEAD_DAYS, PLAN_AHEAD_DAYS, SELF_RENEWED_DAYS } from '../host/lifetimes.js';
 import type { CertificateFacts, TlsFacts } from '../observe/state.js';
-import { type Holder, holderId, namesFor, pairFor } from '../spec/spec.js';
-import { hasOwnTls, heldBy, tlsMode } from './settings.js';
-import { NEW_AUTHORITY, type Place } from './state.js';
+import { holderId, holdersIn, namesFor, needOfServer, pairFor } from '../spec/holders.js';
+import { hasOwnTls, tlsMode } from './settings.js';
+import { type HolderState, NEW_AUTHORITY, type Place, heldBy, otherHolders } from './state.js';
 
 const DAY_MS = 86_400_000;
 const RENEWAL_MS = PLAN_AHEAD_DAYS * DAY_MS;
 const EARLY_RENEWAL_MS = LONG_AHEAD_DAYS * DAY_MS;
 
-interface Party {
-  holder: Holder;
+interface Party extends HolderState {
   place: Place;
-  /** Absent if it cannot be seen. */
+  /** As the steps so far leave it. */
   held?: TlsFacts;
-  /** This plan can write its files now. */
-  ready: boolean;
-  /** It is in use, and so would suffer from a certificate that it cannot verify. */
-  active: boolean;
 }
 
 function partiesOf(draft: Draft): Party[] {
-  const party = (holder: Holder, ready: boolean, active: boolean): Party => {
+  const servers = draft.nodes
+    .filter(({ retired }) => !retired)
+    .map((node) => ({
+      ...needOfServer(node.server),
+      ready: node.managed && node.prepared && !node.leaving,
+      active: node.built,
+      part: serverPart(node),
+    }));
+  return [...servers, ...otherHolders(draft)].map((state) => {
+    const { holder, role, reloadUnit, ready } = state;
     const held = heldBy(draft, holder);
-    const place: Place = { name: holder.name, directory: held?.directory ?? '' };
-    if ('kind' in holder) place.proxy = holder;
-    else if (!('dataDir' in holder)) place.witness = holder;
-    return { holder, place, held, ready: ready && held !== undefined, active };
-  };
-  const { witness } = witnessOf(draft) ?? {};
-  return [
-    ...draft.nodes
-      .filter(({ retired }) => !retired)
-      .map((node) => party(node.server, node.managed && node.prepared && !node.leaving, node.built)),
-    ...draft.spec.proxies.map((proxy) =>
-      party(proxy, draft.routing.installed.has(proxy), draft.routing.verifying.has(proxy)),
-    ),
-    ...(witness ? [party(witness, hasWitness(draft), guardsVerify(draft))] : []),
-  ];
+    const place = {
+      name: holder.name,
+      directory: held?.directory ?? '',
+      machine: role === 'server' ? undefined : holder,
+      reloadUnit,
+    };
+    return { ...state, place, held, ready: ready && held !== undefined };
+  });
 }
 
-function isServer({ proxy, witness }: Place): boolean {
-  return !proxy && !witness;
+function isServer({ machine }: Place): boolean {
+  return !machine;
+}
+
+/** The other holders verify its certificate. */
+function isDialled({ role }: Party): boolean {
+  return role === 'server' || role === 'member';
 }
 
 function names(parties: readonly Party[]): string {
@@ -65,10 +65,10 @@ function keeperOf(parties: readonly Party[]): Party | undefined {
   return keepers.find(({ held }) => held?.certificate?.root === held?.authority) ?? keepers[0];
 }
 
-/** Nobody verifies a witness unless the cluster's CA gives the certificates. */
+/** Nobody verifies a member that is no server unless the cluster's CA gives the certificates. */
 function rootsInUse(all: readonly Party[], managed: boolean): string[] {
-  const parties = all.filter(({ place }) => managed || !place.witness);
-  const blind = parties.some(({ held, active, place }) => !held && active && !place.proxy);
+  const parties = all.filter(({ role }) => managed || role !== 'member');
+  const blind = parties.some((party) => !party.held && party.active && isDialled(party));
   return parties.flatMap(({ held }) => (blind ? (held?.trust ?? []) : (held?.certificate?.root ?? [])));
 }
 
@@ -163,7 +163,7 @@ function unfitness(
 
 /** One that is renewed `early` is good as it is, so a reviewer has no change to weigh. */
 function renewalOf(
-  { held, place }: Party,
+  { held, place, holder }: Party,
   root: string | undefined,
   wanted: string[],
   now: number,
@@ -174,7 +174,7 @@ function renewalOf(
   if (expires - now < RENEWAL_MS) return { reason: `it expires on ${day(expires)}` };
   if (!isServer(place) && expires - now < EARLY_RENEWAL_MS)
     return {
-      reason: `one for ten years, since a ${place.proxy ? 'pooler' : 'witness'} cannot renew its own`,
+      reason: `one for ten years, since a ${holder.kind ?? ''} cannot renew its own`,
       early: true,
     };
   return undefined;
@@ -183,7 +183,7 @@ function renewalOf(
 function alignCertificate(draft: Draft, parties: Party[], party: Party, signer: Party | undefined): void {
   const { holder, place, held } = party;
   const { spec, observation } = draft;
-  const [wanted, pair, now] = [namesFor(spec, holder), pairFor(spec, holder), observation.tls?.now ?? 0];
+  const [wanted, pair, now] = [namesFor(spec, holder), pairFor(spec, party), observation.tls?.now ?? 0];
   const { facts: given, missingKey } = observation.tls?.provided.get(holderId(holder)) ?? {};
   const found = held?.certificate;
   const days = !isServer(place) || holder.local ? APPLY_RENEWED_DAYS : SELF_RENEWED_DAYS;
@@ -194,7 +194,7 @@ function alignCertificate(draft: Draft, parties: Party[], party: Party, signer: 
     const lacking = wanted.filter(
       (name) =>
         !given.names.includes(name) &&
-        [...spec.tls.names, ...spec.proxies.map(({ address }) => address)].includes(name),
+        [...spec.tls.names, ...holdersIn(spec, 'frontend', 'passthrough').map(({ address }) => address)].includes(name),
     );
     if (lacking.length > 0)
       draft.warn(
@@ -212,7 +212,7 @@ function alignCertificate(draft: Draft, parties: Party[], party: Party, signer: 
   const due = signer ? renewalOf(party, next.root, wanted, now) : installation;
   if (!due) return;
   if (missingKey !== undefined) return draft[draft.wasUnbuilt ? 'reject' : 'block'](undefined, missingKey);
-  const movesRoot = !place.proxy && found?.root !== undefined && found.root !== next.root;
+  const movesRoot = isDialled(party) && found?.root !== undefined && found.root !== next.root;
   const unaware = movesRoot
     ? parties.filter((other) => other.active && !other.held?.trust.includes(next.root ?? ''))
     : [];
@@ -235,7 +235,7 @@ function alignCertificate(draft: Draft, parties: Party[], party: Party, signer: 
       impact: found ? 'reload' : 'none',
       changes: (found && !due.early) || !signer ? [{ kind: 'tls', name: 'certificate', before, after }] : [],
       parallel: true,
-      part: place.proxy ? proxyPart(place.proxy) : serverPart(holder),
+      part: party.part,
       needs: [ROLLOUT],
     },
   );
@@ -250,7 +250,7 @@ export function provideCertificates(draft: Draft): void {
   if (alignTrust(draft, parties, false).length === 0) return;
   const signer = tlsMode(draft) === 'managed' ? keeperOf(parties) : undefined;
   for (const party of parties)
-    if (party.ready && party.place.proxy?.kind !== 'balancer') alignCertificate(draft, parties, party, signer);
+    if (party.ready && party.role !== 'passthrough') alignCertificate(draft, parties, party, signer);
 }
 
 export function retireRoots(draft: Draft): void {

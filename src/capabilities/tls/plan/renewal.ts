@@ -1,11 +1,12 @@
 // A server on an SSH host has a timer for as long as it uses a certificate of the cluster's CA.
 import { isDeepStrictEqual } from 'node:util';
-import { type Part, ROLLOUT } from '../../../core/plan/dependencies.js';
 import type { Draft } from '../../../core/plan/draft.js';
 import type { Node } from '../../../core/plan/node.js';
+import { type Part, ROLLOUT } from '../../../core/plan/parts.js';
 import { renewalFiles } from '../host/renewal.js';
-import { namesFor } from '../spec/spec.js';
-import { heldBy, offersOurs, tlsMode } from './settings.js';
+import { namesFor } from '../spec/holders.js';
+import { offersOurs, tlsMode } from './settings.js';
+import { heldBy } from './state.js';
 
 function renewalPart({ name }: Node): Part {
   return `the renewal of ${name}'s certificate`;

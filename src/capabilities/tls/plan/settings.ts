@@ -1,13 +1,12 @@
 // What a server's configuration says about TLS. Each answer follows from what the others have by then, so the order of
 // the ordinary steps is enough: a server offers a certificate before anyone demands it, and until no one does.
-import { guardsVerify } from '../../repmgr/plan/state.js';
-import type { Witness } from '../../repmgr/spec/spec.js';
 import type { Draft } from '../../../core/plan/draft.js';
 import type { Node } from '../../../core/plan/node.js';
 import type { Settings } from '../../../postgres/catalogue.js';
 import { parseBoolean } from '../../../postgres/values.js';
-import type { TlsFacts } from '../observe/state.js';
-import { type Holder, TLS_SETTINGS, type TlsMode, holderId } from '../spec/spec.js';
+import type { Holder } from '../spec/holders.js';
+import { TLS_SETTINGS, type TlsMode } from '../spec/spec.js';
+import { heldBy } from './state.js';
 
 export function tlsMode({ spec, adopting, found, observation }: Draft): TlsMode {
   if (!observation.tls) return 'off';
@@ -16,10 +15,6 @@ export function tlsMode({ spec, adopting, found, observation }: Draft): TlsMode 
 
 export function hasOwnTls(draft: Draft): boolean {
   return ['managed', 'provided'].includes(tlsMode(draft));
-}
-
-export function heldBy({ tls }: Draft, holder: Holder): TlsFacts | undefined {
-  return tls.held.get(holderId(holder));
 }
 
 export function offersOurs(draft: Draft, { server, inForce }: Node): boolean {
@@ -37,11 +32,9 @@ function verifies({ inForce }: Node): boolean {
 
 /** A member that cannot be seen may. */
 function isDemanded(draft: Draft): boolean {
-  const { nodes, routing } = draft;
   return (
-    guardsVerify(draft) ||
-    routing.verifying.size > 0 ||
-    nodes.some((node) => !node.retired && (node.seen ? !node.writable && verifies(node) : node.built))
+    draft.answers.some((answers) => answers.verifiesServers?.(draft)) ||
+    draft.nodes.some((node) => !node.retired && (node.seen ? !node.writable && verifies(node) : node.built))
   );
 }
 
@@ -84,18 +77,18 @@ export function rootsToVerify(
   return servers.every(isVerifiable) ? `${held.directory}/trust.crt` : undefined;
 }
 
-/** Its file. Only the cluster's CA gives the witness one. */
-export function witnessCertificate(draft: Draft, witness: Witness): string | undefined {
-  const held = heldBy(draft, witness);
+/** It has the key too. */
+export function certificateFileOf(draft: Draft, holder: Holder): string | undefined {
+  const held = heldBy(draft, holder);
   return held?.certificate && `${held.directory}/server.pem`;
 }
 
-export function canVerifyWitness(draft: Draft, client: Holder, witness: Witness, already: boolean): boolean {
-  const held = heldBy(draft, witness);
+export function canVerifyMember(draft: Draft, client: Holder, member: Holder, already: boolean): boolean {
+  const held = heldBy(draft, member);
   if (tlsMode(draft) !== 'managed') return false;
   if (!held) return already;
   const { root = '', names = [] } = held.certificate ?? {};
-  return names.includes(witness.address.toLowerCase()) && heldBy(draft, client)?.trust.includes(root) === true;
+  return names.includes(member.address.toLowerCase()) && heldBy(draft, client)?.trust.includes(root) === true;
 }
 
 /** What libpq needs in order to verify these servers from `node`. */

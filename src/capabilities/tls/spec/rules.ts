@@ -1,9 +1,10 @@
+import { hidersIn, isSetAnywhere, neverMatches } from '../../../core/plan/advice.js';
 import type { Path, Problem } from '../../../core/spec/problem.js';
-import type { SpecDocument } from '../../../core/spec/schema.js';
 import type { Spec } from '../../../core/spec/spec.js';
-import { certificateHolders, pairFor } from './spec.js';
+import { pairFor, providedFor } from './holders.js';
+import type { TlsDocument } from './schema.js';
 
-function* providedRules({ tls }: SpecDocument, spec: Spec): Generator<Problem> {
+function* providedRules({ tls }: TlsDocument, spec: Spec): Generator<Problem> {
   if (tls.ca === undefined)
     yield { path: ['tls', 'ca'], cause: 'Standbys need the root that signed the certificates.', hint: 'Add `ca`.' };
   if ((tls.certificate === undefined) !== (tls.privateKey === undefined)) {
@@ -14,8 +15,7 @@ function* providedRules({ tls }: SpecDocument, spec: Spec): Generator<Problem> {
     };
     return;
   }
-  for (const holder of certificateHolders(spec).filter((each) => !pairFor(spec, each))) {
-    const path = 'kind' in holder ? ['pooler', 'tls'] : ['servers', holder.name, 'tls'];
+  for (const { holder, pairPath: path = [] } of providedFor(spec).filter((need) => !pairFor(spec, need))) {
     yield {
       path,
       cause: `${holder.name} has no certificate.`,
@@ -24,13 +24,12 @@ function* providedRules({ tls }: SpecDocument, spec: Spec): Generator<Problem> {
   }
 }
 
-export function* tlsProblems(document: SpecDocument, spec: Spec): Generator<Problem> {
+export function* tlsProblems(document: TlsDocument, spec: Spec): Generator<Problem> {
   const { mode, clientCa, names } = spec.tls;
   if (mode === 'provided') yield* providedRules(document, spec);
   const provided: Path[] = [
     ...(['ca', 'certificate', 'privateKey'] as const).filter((key) => document.tls[key]).map((key) => ['tls', key]),
-    ...spec.servers.filter(({ tls }) => tls).map(({ name }) => ['servers', name, 'tls']),
-    ...(spec.pooler?.tls ? [['pooler', 'tls']] : []),
+    ...providedFor(spec).flatMap(({ pair, pairPath }) => (pair && pairPath ? [pairPath] : [])),
   ];
   for (const path of mode === 'provided' ? [] : provided)
     yield { path, inKey: true, cause: 'Only `tls.mode: provided` uses this.', hint: 'Set that, or remove this.' };
@@ -55,4 +54,13 @@ export function* tlsProblems(document: SpecDocument, spec: Spec): Generator<Prob
         hint: 'Add `tls.clientCa`.',
       };
   }
+}
+
+export function tlsSpecWarnings(spec: Spec): string[] {
+  const { tls, postgres } = spec;
+  if (tls.mode !== 'off' && (tls.mode !== 'unmanaged' || isSetAnywhere(spec, 'ssl', true))) return [];
+  const hiders = hidersIn(spec);
+  return postgres.hba.flatMap((rule, index) =>
+    rule.type === 'hostssl' && !hiders[index] ? `${neverMatches(rule, index)} while TLS is off.` : [],
+  );
 }

@@ -1,6 +1,7 @@
 // The key `tls`, and a server's or a pooler's own certificate.
 import * as z from 'zod';
 import { choice, hostName, secret } from '../../../core/spec/fields.js';
+import type { SpecDocument } from '../../../core/spec/schema.js';
 
 export const PEM_START = '-----BEGIN ';
 
@@ -29,3 +30,13 @@ export const tlsSchema = z.strictObject({
   privateKey: pair.privateKey.optional(),
   clientCa: pem().optional().describe('The roots that sign the certificates of clients, for the hba method `cert`.'),
 });
+
+export const tlsKeys = {
+  tls: tlsSchema.prefault({}).describe('Certificates for the servers and poolers. TLS is on by default.'),
+};
+
+export const tlsServerKeys = {
+  tls: keyPairSchema.optional().describe('With `tls.mode: provided`, its own certificate.'),
+};
+
+export type TlsDocument = SpecDocument<typeof tlsKeys, typeof tlsServerKeys>;

@@ -1,13 +1,22 @@
 // TLS, with every path absolute, and who needs a certificate for which names.
-import type { Witness } from '../../repmgr/spec/spec.js';
-import type { Proxy } from '../../routing/spec/spec.js';
-import type { Secret } from '../../../core/spec/fields.js';
 import { localPath, resolveSecret } from '../../../core/spec/machine.js';
-import type { SpecDocument } from '../../../core/spec/schema.js';
+import type { Needs } from '../../../core/spec/needs.js';
+import { formatPath } from '../../../core/spec/problem.js';
 import type { Server, Spec } from '../../../core/spec/spec.js';
-import { PEM_START } from './schema.js';
+import type { Secret } from '../../../host/secrets.js';
+import { PEM_START, type TlsDocument } from './schema.js';
 
-export type TlsMode = NonNullable<SpecDocument['tls']['mode']>;
+declare module '../../../core/spec/spec.js' {
+  interface Spec {
+    tls: Tls;
+  }
+
+  interface Server {
+    tls?: KeyPair;
+  }
+}
+
+export type TlsMode = NonNullable<TlsDocument['tls']['mode']>;
 
 /** pgsteady sets these, unless the mode is `unmanaged`. */
 export const TLS_SETTINGS = ['ssl', 'ssl_cert_file', 'ssl_key_file', 'ssl_ca_file'];
@@ -40,7 +49,7 @@ export function resolvePair(key: string, given: Partial<Omit<KeyPair, 'key'>> | 
     : { key, certificate: located(certificate), privateKey: resolveSecret(privateKey) };
 }
 
-export function resolveTls({ tls, postgres, servers }: SpecDocument): Tls {
+function resolveTls({ tls, postgres, servers }: TlsDocument): Tls {
   const names = [postgres, ...Object.values(servers)].flatMap(({ settings }) => Object.keys(settings));
   const bySettings = names.some((name) => TLS_SETTINGS.includes(name.toLowerCase()));
   return {
@@ -54,26 +63,16 @@ export function resolveTls({ tls, postgres, servers }: SpecDocument): Tls {
   };
 }
 
-export type Holder = Server | Proxy | Witness;
-
-/** The first is the one that must fit. A balancer passes TLS through, so its names are on the servers' certificates. */
-export function namesFor({ tls, proxies }: Spec, holder: Holder): string[] {
-  const fronts = 'dataDir' in holder ? proxies.filter(({ kind }) => kind === 'balancer') : [];
-  const own = [holder, ...fronts].flatMap(({ address, host, local }) => (local ? [address] : [address, host]));
-  return [...new Set([...own, ...tls.names, 'localhost', '127.0.0.1'].map((name) => name.toLowerCase()))];
+export function resolveTlsKeys(document: TlsDocument, { servers }: Spec): Partial<Spec> {
+  const pairOf = ({ name }: Server): KeyPair | undefined =>
+    resolvePair(formatPath(['servers', name, 'tls']), document.servers[name]?.tls);
+  return { tls: resolveTls(document), servers: servers.map((server) => ({ ...server, tls: pairOf(server) })) };
 }
 
-export function pairFor({ tls, pooler }: Spec, holder: Holder): KeyPair | undefined {
-  if ('kind' in holder) return pooler?.tls ?? tls.pair;
-  return 'dataDir' in holder ? (holder.tls ?? tls.pair) : undefined;
-}
-
-export function certificateHolders({ servers, proxies }: Spec): (Server | Proxy)[] {
-  return [...servers, ...proxies.filter(({ kind }) => kind === 'pooler')];
-}
-
-/** Each kind has names of its own. */
-export function holderId(holder: Holder): string {
-  if ('kind' in holder) return `${holder.kind} ${holder.name}`;
-  return `${'dataDir' in holder ? 'server' : 'witness'} ${holder.name}`;
+export function tlsNeeds({ tls }: Spec): Partial<Needs> {
+  const owned = {
+    names: new RegExp(`^(?:${TLS_SETTINGS.join('|')})$`),
+    hint: 'Use `tls`, or set `tls.mode: unmanaged`.',
+  };
+  return { ownedSettings: tls.mode === 'unmanaged' ? [] : [owned] };
 }

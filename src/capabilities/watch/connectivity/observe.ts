@@ -1,14 +1,15 @@
 // Who can reach whom.
-import { PgsteadyError } from '../../../errors.js';
-import type { Connections } from '../../../core/server/connection.js';
-import { type Host, shellOn } from '../../../host/host.js';
-import { layoutInputs } from '../../../core/server/layout.js';
-import type { Inputs } from '../../../host/shell.js';
 import { type Observation, liveState } from '../../../core/observe/state.js';
+import type { Connections } from '../../../core/server/connection.js';
+import { layoutInputs } from '../../../core/server/layout.js';
+import { needed } from '../../../core/spec/needs.js';
+import type { Spec } from '../../../core/spec/spec.js';
+import { PgsteadyError } from '../../../errors.js';
+import { type Host, shellOn } from '../../../host/host.js';
+import type { Machine } from '../../../host/machine.js';
+import type { Inputs } from '../../../host/shell.js';
 import { REPLICATION_ROLE } from '../../../postgres/names.js';
 import { sessionOptions } from '../../../postgres/sessions.js';
-import type { Machine } from '../../../core/spec/machine.js';
-import type { Spec } from '../../../core/spec/spec.js';
 import { linesOf } from '../../../text.js';
 import script from '../scripts/connectivity.sh';
 import dial from '../scripts/dial.pl';
@@ -28,7 +29,7 @@ export interface Link {
 interface End {
   name: string;
   machine: Machine;
-  /** Absent on a repository host. */
+  /** Absent on a machine with no server. */
   port?: number;
   host?: Host;
   problem?: string;
@@ -43,21 +44,22 @@ async function endsOf(spec: Spec, { servers }: Observation, connections: Connect
     const { host, layout } = await connections.to(server);
     return { ...end, host, inputs: { ...layoutInputs(layout), SESSION_OPTIONS: sessionOptions(layout.major) } };
   });
-  const machine = spec.backup?.repository.host;
-  const repository =
-    machine &&
-    connections.hostOf(machine).then(
-      (host): End => ({ name: machine.host, machine, host }),
-      (error: unknown): End => {
-        if (!(error instanceof PgsteadyError)) throw error;
-        return { name: machine.host, machine, problem: error.message };
-      },
+  const others = needed(spec, 'sshPeers')
+    .filter((peer) => peer !== 'servers')
+    .map((machine) =>
+      connections.hostOf(machine).then(
+        (host): End => ({ name: machine.host, machine, host }),
+        (error: unknown): End => {
+          if (!(error instanceof PgsteadyError)) throw error;
+          return { name: machine.host, machine, problem: error.message };
+        },
+      ),
     );
-  return Promise.all([...ends, ...(repository ? [repository] : [])]);
+  return Promise.all([...ends, ...others]);
 }
 
-async function linksFrom({ backup }: Spec, from: End, ends: End[]): Promise<Link[]> {
-  const serversUseSsh = backup?.from === 'standby' && !backup.repository.host;
+async function linksFrom(spec: Spec, from: End, ends: End[]): Promise<Link[]> {
+  const serversUseSsh = needed(spec, 'sshPeers').includes('servers');
   const targets = ends
     .filter((to) => to !== from)
     .flatMap((to) => {

@@ -1,7 +1,7 @@
 // Who can reach whom, as results and as tables.
+import type { Result } from '../../../core/report/check/result.js';
 import { printable, table } from '../../../core/report/terminal.js';
 import type { Link } from './observe.js';
-import type { Result } from '../../../core/report/check/result.js';
 
 export function linkResults(links: readonly Link[]): Result[] {
   const broken = links.filter(({ needed, result }) => needed && result !== 'ok');

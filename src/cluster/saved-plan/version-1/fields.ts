@@ -20,7 +20,7 @@ export const PRIVATE_FIELDS = new Set([
 ]);
 
 /** These say how a spec of 0.1.0 was written, and add nothing to it. */
-const ABOUT_THE_TEXT = new Set(['switches', 'bareKeys']);
+const ABOUT_THE_TEXT = new Set(['switches', 'bareKeys', 'needs']);
 
 function whole(...names: string[]): Record<string, true> {
   return Object.fromEntries(names.map((name) => [name, true]));

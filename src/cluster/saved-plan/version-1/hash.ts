@@ -1,8 +1,10 @@
 // The hash by which a plan of pgsteady 0.1.0 names its spec.
 import { createHash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import { specSchema } from '../../../core/spec/schema.js';
-import { type Spec, resolveSpec } from '../../../core/spec/spec.js';
+import { resolveSpec } from '../../../core/spec/resolve.js';
+import type { Spec } from '../../../core/spec/spec.js';
+import { specSchema } from '../../schema.js';
+import { LANGUAGE } from '../../spec.js';
 import { type LaterField, PRIVATE_FIELDS, splitFields } from './fields.js';
 import { maskedCommand, redact } from './masks.js';
 
@@ -29,7 +31,7 @@ const EVERY_SECTION = {
 };
 
 function areDefaults(fields: readonly LaterField[]): boolean {
-  const defaults = new Map(splitFields(resolveSpec(specSchema.parse(EVERY_SECTION))).later);
+  const defaults = new Map(splitFields(resolveSpec(LANGUAGE, specSchema.parse(EVERY_SECTION))).later);
   return fields.every(([path, value]) => value === undefined || isDeepStrictEqual(value, defaults.get(path)));
 }
 

@@ -1,6 +1,6 @@
 // Takes out of two lists of steps the differences that come only of pgsteady 0.1.0 having planned the first.
-import { HIDDEN_CHANGE } from '../../../core/spec/masking.js';
 import { type Step, disturbs } from '../../../core/plan/plan.js';
+import { HIDDEN_CHANGE } from '../../../core/spec/masking.js';
 import type { SavedStep } from '../saved.js';
 import { masked, maskedCommand } from './masks.js';
 

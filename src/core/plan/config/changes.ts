@@ -1,15 +1,15 @@
 // What differs between a server's configuration and another, in the terms that a reviewer reads.
-import type { ServerConfig } from '../../server/files.js';
-import { clusterData } from '../../observe/state.js';
+import { withOctalBytes } from '../../../bytes.js';
 import { type Settings, needsRestart } from '../../../postgres/catalogue.js';
 import { renderHbaRule } from '../../../postgres/hba.js';
 import { displayValue, sameValue } from '../../../postgres/values.js';
+import { clusterData } from '../../observe/state.js';
+import type { ServerConfig } from '../../server/files.js';
 import { maskedRule } from '../../spec/masking.js';
 import type { Draft } from '../draft.js';
 import type { Node } from '../node.js';
-import { COMMAND_LINE, overriddenOn } from './overrides.js';
 import type { Change } from '../plan.js';
-import { withOctalBytes } from '../../../bytes.js';
+import { COMMAND_LINE, overriddenOn } from './overrides.js';
 import { secretNames, shownValues } from './secrets.js';
 
 export function differingNames({ catalogue }: Draft, a: Settings, b: Settings): string[] {

@@ -1,13 +1,12 @@
 // Brings one server's files in line with the draft. A setting that needs a restart is written only by the step that
 // restarts the server: until then a reboot cannot apply it out of order, and a bad value spreads no further.
-import { archiveSettings } from '../../../capabilities/backup/plan/state.js';
-import { upgradeBeforeStart } from '../../../capabilities/software/plan/minor.js';
-import { tlsSettings } from '../../../capabilities/tls/plan/settings.js';
+import { memoized } from '../../../memo.js';
 import { LIMITS, type Limits, type Settings, limitsFrom, needsRestart } from '../../../postgres/catalogue.js';
 import { canonicalValue, sameValue } from '../../../postgres/values.js';
 import { listOf } from '../../../text.js';
 import type { ServerConfig } from '../../server/files.js';
-import type { Draft } from '../draft.js';
+import { beforeStart, mergedAnswers } from '../ask.js';
+import { type Draft, planningState } from '../draft.js';
 import { isSlow } from '../node-facts.js';
 import type { Node } from '../node.js';
 import type { Change, QuorumGate, Startup } from '../plan.js';
@@ -16,7 +15,7 @@ import { configChanges } from './changes.js';
 import { decodingSettings } from './decoding.js';
 import { desiredCommitRule, desiredSettings, linkSettings } from './desired.js';
 import { hbaLines, identLines } from './hba.js';
-import { relinks } from './links.js';
+import { relinks } from '../links.js';
 
 function pick(settings: Settings, test: (name: string) => boolean): Record<string, string> {
   const picked: Record<string, string> = {};
@@ -24,20 +23,20 @@ function pick(settings: Settings, test: (name: string) => boolean): Record<strin
   return picked;
 }
 
-function remembered<Value>(known: Map<Settings, Value>, settings: Settings, derive: () => Value): Value {
-  const value = known.get(settings) ?? derive();
-  known.set(settings, value);
-  return value;
-}
-
-export function restartSettings({ catalogue, derived }: Draft, settings: Settings): Settings {
-  return remembered(derived.restartSettings, settings, () => pick(settings, (name) => needsRestart(catalogue, name)));
-}
-
-export function limitsIn({ catalogue, derived }: Draft, settings: Settings): Limits {
-  return remembered(derived.limits, settings, () =>
+/** Settings are replaced and never edited, so what is worked out from them holds for the whole plan. */
+const derivedIn = planningState(({ catalogue }) => ({
+  restartSettings: memoized((settings: Settings) => pick(settings, (name) => needsRestart(catalogue, name))),
+  limits: memoized((settings: Settings) =>
     limitsFrom((name) => Number(canonicalValue(catalogue, name, settings[name]))),
-  );
+  ),
+}));
+
+export function restartSettings(draft: Draft, settings: Settings): Settings {
+  return derivedIn(draft).restartSettings(settings);
+}
+
+export function limitsIn(draft: Draft, settings: Settings): Limits {
+  return derivedIn(draft).limits(settings);
 }
 
 export function withLimits({ catalogue }: Draft, settings: Settings, limits: Limits): Settings {
@@ -69,18 +68,18 @@ export function configOf(draft: Draft, node: Node, atStart?: Settings): ServerCo
   const link = node.follows
     ? linkSettings(draft, node, node.follows)
     : pick(node.inForce, (name) => name === 'primary_conninfo' || name === 'primary_slot_name');
-  const archive = archiveSettings(draft, node);
+  const ofCapabilities = mergedAnswers(draft, (answers) => answers.settings?.(draft, node));
   // Where the archive answers more slowly than the retry interval, a standby would never be seen to wait.
-  const rests = node.files === 'settling' && (archive.restore_command ?? kept.restore_command);
+  const rests = node.files === 'settling' && (ofCapabilities.restore_command ?? kept.restore_command);
   return {
     settings: {
       ...kept,
       // A line that is taken out counts as a pending restart, even if it gave the default.
       ...pick(held, (name) => !(name in kept) || !sameValue(catalogue, name, kept[name], held[name])),
-      ...archive,
+      ...ofCapabilities,
       ...decodingSettings(draft, node, desired),
       ...(rests && { wal_retrieve_retry_interval: '1min' }),
-      ...tlsSettings(draft, node),
+
       ...link,
       ...(names !== '' && { synchronous_standby_names: names }),
       ...(level !== undefined && { synchronous_commit: level }),
@@ -148,7 +147,7 @@ export function startUp(
   atStart: Settings,
   leastLimits?: Limits,
 ): { startup: Startup; changes: Change[] } {
-  upgradeBeforeStart(draft, node);
+  beforeStart(draft, node);
   const config = configOf(draft, node, atStart);
   const changes = configChanges(draft, node, config, true);
   const moveWal = node.walDir !== node.server.walDir;

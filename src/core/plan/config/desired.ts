@@ -1,14 +1,13 @@
 // The configuration that the spec asks of one server.
-import { defaultWalSizes } from '../../../capabilities/backup/plan/wal-size.js';
-import { withRepmgrLoaded } from '../../../capabilities/repmgr/spec/spec.js';
+import type { Machine } from '../../../host/machine.js';
 import type { Settings } from '../../../postgres/catalogue.js';
 import { REPLICATION_ROLE, applicationName, slotName } from '../../../postgres/names.js';
 import { renderQuorum } from '../../../postgres/quorum.js';
 import { conninfo } from '../../../postgres/quote.js';
-import { parseBoolean } from '../../../postgres/values.js';
-import type { Machine } from '../../spec/machine.js';
-import type { Spec, Synchronous } from '../../spec/spec.js';
-import { linkSecurity } from '../../../capabilities/tls/plan/settings.js';
+import { joinList, parseBoolean, splitList } from '../../../postgres/values.js';
+import { needed } from '../../spec/needs.js';
+import type { Server, Spec, Synchronous } from '../../spec/spec.js';
+import { linkOptions, mergedAnswers } from '../ask.js';
 import type { Draft } from '../draft.js';
 import type { CommitRule, Node } from '../node.js';
 
@@ -42,19 +41,23 @@ export function defaultSettings(
   };
 }
 
+/** A list that has the needed libraries already keeps its order, and so needs no restart. */
+function preloadedLibraries(spec: Spec, server: Server): Settings {
+  const name = 'shared_preload_libraries';
+  const listed = splitList(name, server.settings[name] ?? spec.postgres.settings[name] ?? '');
+  const missing = needed(spec, 'libraries').filter((library) => !listed.includes(library));
+  return missing.length === 0 ? {} : { [name]: joinList(name, [...listed, ...missing]) };
+}
+
 function settingsFromSpec(draft: Draft, node: Node): Settings {
   const { spec } = draft;
   const { server } = node;
   return {
     ...defaultSettings(spec.name, spec.servers.length, server),
-    ...defaultWalSizes(draft),
+    ...mergedAnswers(draft, (answers) => answers.defaultSettings?.(draft)),
     ...spec.postgres.settings,
     ...server.settings,
-    ...(spec.failover && {
-      shared_preload_libraries: withRepmgrLoaded(
-        server.settings.shared_preload_libraries ?? spec.postgres.settings.shared_preload_libraries,
-      ),
-    }),
+    ...preloadedLibraries(spec, server),
     port: String(server.port),
     hot_standby: 'on',
     // With no command at all, WAL would be kept for ever.
@@ -87,7 +90,7 @@ export function linkSettings(draft: Draft, node: Node, upstreams: readonly Node[
       passfile: node.seen?.host.passwordFile ?? '',
       application_name: applicationName(node.name),
       connect_timeout: '5',
-      ...linkSecurity(draft, node, upstreams),
+      ...linkOptions(draft, node, upstreams),
     }),
     primary_slot_name: slotName(node.name),
   };

@@ -1,26 +1,20 @@
 // The variables of the spec's commands. Each command has them in a file on every server, and its own text stays plain.
-import { type Environments, OWNERS, environmentFile, variablesIn } from '../../server/environment.js';
+import { type Environments, environmentFile, variablesIn } from '../../server/environment.js';
 import { HIDDEN, isSecretName, maskedCommand } from '../../spec/masking.js';
+import { needed } from '../../spec/needs.js';
 import { formatPath } from '../../spec/problem.js';
 import type { Spec } from '../../spec/spec.js';
 import type { Draft } from '../draft.js';
 import type { Change } from '../plan.js';
 import { lacksSecret, secretChange } from './secrets.js';
 
-export interface EnvironmentOperation {
-  action: 'environment';
-  owner: (typeof OWNERS)[number];
-  /** Absent to remove it. */
-  file?: string;
-}
-
 export function environmentsFor(spec: Spec): Environments {
   const keys = new Set(spec.secrets.map(({ key }) => key));
-  const fileFor = (owner: EnvironmentOperation['owner']): string | undefined => {
-    const variables = spec[owner]?.environment;
-    return variables && environmentFile(variables, (name) => keys.has(formatPath([owner, 'environment', name])));
-  };
-  return { archive: fileFor('archive'), notify: fileFor('notify') };
+  const files = needed(spec, 'commands').map(({ owner, environment }) => {
+    const isSecret = (name: string): boolean => keys.has(formatPath([owner, 'environment', name]));
+    return [owner, environment && environmentFile(environment, isSecret)] as const;
+  });
+  return Object.fromEntries(files);
 }
 
 function changesBetween(owner: string, beforeFile: string | undefined, afterFile: string | undefined): Change[] {
@@ -41,14 +35,14 @@ function changesBetween(owner: string, beforeFile: string | undefined, afterFile
 
 /** A file is put there before the command that needs it, and removed after the command that did. */
 export function alignEnvironments(draft: Draft, when: 'first' | 'last'): void {
-  const wanted = environmentsFor(draft.spec);
-  for (const owner of OWNERS) {
-    const file = wanted[owner];
+  for (const [owner, file] of Object.entries(environmentsFor(draft.spec))) {
     if ((file === undefined) !== (when === 'last') || lacksSecret(draft, owner)) continue;
     for (const node of draft.nodes.filter(({ managed, prepared, leaving }) => managed && prepared && !leaving)) {
       const found = node.seen?.environments?.[owner];
       // A command that could not be changed still reads it.
-      const isInUse = owner === 'archive' && node.written?.settings.archive_command?.includes('/environment.archive');
+      const isInUse = Object.values(node.written?.settings ?? {}).some((value) =>
+        value.includes(`/environment.${owner}`),
+      );
       if (found === file || (file === undefined && isInUse)) continue;
       draft.add(
         node,

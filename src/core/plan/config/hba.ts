@@ -1,14 +1,22 @@
 // Who may log in to one server: pgsteady's own hba and ident lines, and then the spec's.
 import { isIP } from 'node:net';
-import { failoverHbaLines } from '../../../capabilities/repmgr/plan/members.js';
-import { proxyHbaLines } from '../../../capabilities/routing/plan/server-hba.js';
-import { hbaToken, renderHbaRule, singleHost } from '../../../postgres/hba.js';
+import { machineOf } from '../../../host/machine.js';
+import { type HbaRule, hbaToken, renderHbaRule, singleHost } from '../../../postgres/hba.js';
 import { REPLICATION_ROLE } from '../../../postgres/names.js';
 import { listOf } from '../../../text.js';
-import { machineOf } from '../../spec/machine.js';
-import type { Draft } from '../draft.js';
+import { type Draft, planningState } from '../draft.js';
 import { namesOf } from '../node-facts.js';
 import type { Node } from '../node.js';
+
+/** How pgsteady itself logs in. */
+export const OWN_RULE: HbaRule = {
+  type: 'local',
+  databases: ['all'],
+  users: ['postgres'],
+  method: 'peer',
+  options: [],
+};
+export const OWN_LINE = renderHbaRule(OWN_RULE);
 
 /** What one host resolves the members' addresses to. A name is resolved there, since hba would need reverse DNS. */
 type Addresses = Readonly<Record<string, string[]>>;
@@ -21,16 +29,18 @@ interface Reach {
   members: Map<string, number>;
 }
 
-/** Every member's rules name every other, so they are worked out once, until one leaves. */
-export interface HbaCache {
-  reach: Map<Addresses, Reach>;
-  lines: Map<Node, readonly string[]>;
-}
+/** Every member's rules name every other, so they are worked out once. */
+const hbaCache = planningState(() => ({
+  reach: new Map<Addresses, Reach>(),
+  lines: new Map<Node, readonly string[]>(),
+}));
 
 const NO_ADDRESSES: Addresses = {};
 
-export function emptyHbaCache(): HbaCache {
-  return { reach: new Map(), lines: new Map() };
+/** For when a machine has left, or has another address. */
+export function forgetHbaLines(draft: Draft): void {
+  hbaCache(draft).reach.clear();
+  hbaCache(draft).lines.clear();
 }
 
 /** pg_rewind needs an ordinary session too. */
@@ -40,7 +50,7 @@ function replicationRule(network: string): string {
 
 function reachFrom(draft: Draft, { seen }: Node): Reach {
   const addresses = seen?.host.addresses ?? NO_ADDRESSES;
-  const known = draft.hba.reach.get(addresses);
+  const known = hbaCache(draft).reach.get(addresses);
   if (known) return known;
   const [machines, members, unresolved] = [new Map<string, string[]>(), new Map<string, number>(), [] as Node[]];
   for (const peer of draft.nodes.filter(({ retired }) => !retired)) {
@@ -54,7 +64,7 @@ function reachFrom(draft: Draft, { seen }: Node): Reach {
     .sort()
     .map((network) => ({ line: replicationRule(network), machines: machines.get(network) ?? [] }));
   const reach = { rules, members, unresolved };
-  draft.hba.reach.set(addresses, reach);
+  hbaCache(draft).reach.set(addresses, reach);
   return reach;
 }
 
@@ -64,20 +74,21 @@ export function unresolvedPeers(draft: Draft, node: Node): Node[] {
 
 /** pgsteady's come first, so that no rule of the user's can shut it or replication out. */
 export function hbaLines(draft: Draft, node: Node): readonly string[] {
-  const known = draft.hba.lines.get(node);
+  const known = hbaCache(draft).lines.get(node);
   if (known) return known;
   const { rules, members } = reachFrom(draft, node);
   const own = machineOf(node.server);
-  const lines = [`local all postgres peer${node.seen?.host.owner === 'postgres' ? '' : ' map=pgsteady'}`];
+  const lines = [`${OWN_LINE}${node.seen?.host.owner === 'postgres' ? '' : ' map=pgsteady'}`];
   for (const { line, machines } of rules)
     if (machines[0] !== own || machines.some((machine) => machine !== own)) lines.push(line);
   if ((members.get(own) ?? 0) > Number(!node.retired)) lines.push(replicationRule('samehost'));
+  const added = draft.answers.flatMap((answers) => answers.hbaRules?.(draft, node) ?? []);
   lines.push(
-    ...failoverHbaLines(draft, node),
-    ...proxyHbaLines(draft, node),
+    ...added.flatMap((rules) => rules.own ?? []),
+    ...added.flatMap((rules) => rules.forClients ?? []),
     ...draft.spec.postgres.hba.map(renderHbaRule),
   );
-  draft.hba.lines.set(node, lines);
+  hbaCache(draft).lines.set(node, lines);
   return lines;
 }
 

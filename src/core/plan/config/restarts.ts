@@ -1,11 +1,8 @@
 // Restarts, one server at a time. The order follows from one rule of PostgreSQL's: each of five limits must be at least
 // as high on a standby as in the WAL that it replays. With less, it pauses replay or does not start.
-import { blockLossOfMajority } from '../../../capabilities/repmgr/plan/majority.js';
-import { pauseFailover } from '../../../capabilities/repmgr/plan/pause.js';
-import { careFor } from '../../../capabilities/routing/plan/clients.js';
-import { newerProgramsFor } from '../../../capabilities/software/plan/minor.js';
 import type { Limits, Settings } from '../../../postgres/catalogue.js';
 import { listOf } from '../../../text.js';
+import { holdClients } from '../ask.js';
 import type { Draft } from '../draft.js';
 import { isSlow, namesOf } from '../node-facts.js';
 import type { Node } from '../node.js';
@@ -29,7 +26,7 @@ export function dueFor(draft: Draft, node: Node, target: Settings): string[] {
       ...overriddenOn(draft, node, configOf(draft, node, target).settings).filter((name) => !names.includes(name)),
     );
   if (node.walDir !== node.server.walDir) names.push('walDir');
-  names.push(...newerProgramsFor(draft, node));
+  names.push(...draft.answers.flatMap((answers) => answers.reasonsToRestart?.(draft, node) ?? []));
   return names.length === 0 && draft.options.restart?.includes(node.name) && !node.restarted
     ? ['it was asked for']
     : names;
@@ -59,7 +56,7 @@ function inRestartOrder(draft: Draft): Node[] {
 }
 
 function restartStandby(draft: Draft, node: Node, limits: Limits, why: string): void {
-  if (blockUnfollowedRestart(draft, node) || blockLossOfMajority(draft, node)) return;
+  if (blockUnfollowedRestart(draft, node) || !draft.manager.mayStopStandby(draft, node, 'restarted')) return;
   const quorum = quorumWithout(draft, node);
   if (quorum && !quorum.gate && quorum.missing.length > 0) {
     const away = listOf(namesOf(quorum.missing));
@@ -80,8 +77,8 @@ function restartStandby(draft: Draft, node: Node, limits: Limits, why: string): 
     ...(node.paused ? ['this ends the pause of its replay'] : []),
   ];
   const lowering = above(limitsInForce(draft, node), limits).length > 0 && !isSlow(node) ? limits : undefined;
-  pauseFailover(draft);
-  const { clients, note } = careFor(draft, node);
+  draft.manager.beforePlannedStop(draft);
+  const { clients, note } = holdClients(draft, node);
   const { startup, changes } = startUp(draft, node, restartTarget(draft, node, limits));
   // One that was not streaming is not waited for: the restart may be no cure for that.
   if (isSlow(node)) node.streamFrom(undefined);
@@ -202,8 +199,8 @@ export function restartPrimaryInPlace(draft: Draft, { due, lowering }: PrimaryRe
   const pause = due.includes('walDir')
     ? 'for as long as its WAL takes to copy'
     : `for about a second${activeQuorum(draft) ? ', until the quorum is back' : ''}`;
-  pauseFailover(draft);
-  const { clients, note } = careFor(draft, primary);
+  draft.manager.beforePlannedStop(draft);
+  const { clients, note } = holdClients(draft, primary);
   const { startup, changes } = startUp(draft, primary, restartTarget(draft, primary));
   draft.add(
     primary,

@@ -1,11 +1,11 @@
 // How a plan shows secrets, and what it says of them.
-import { memoized } from '../../../memo.js';
 import { withOctalBytes } from '../../../bytes.js';
+import { listOf } from '../../../text.js';
 import { HIDDEN, HIDDEN_CHANGE, maskedSetting } from '../../spec/masking.js';
+import { needed } from '../../spec/needs.js';
 import { SECRET_TEXT } from '../../spec/references.js';
 import { type Spec, everySetting } from '../../spec/spec.js';
-import { listOf } from '../../../text.js';
-import type { Draft } from '../draft.js';
+import { type Draft, planningState } from '../draft.js';
 import type { Change } from '../plan.js';
 
 function namesIn({ secrets }: Spec): string[] {
@@ -13,8 +13,8 @@ function namesIn({ secrets }: Spec): string[] {
 }
 
 /** The settings and hba options that are secrets, or ever were: a plan shows the value that it takes away. */
-export const secretNames = memoized(
-  ({ spec, found }: Draft): ReadonlySet<string> => new Set([...namesIn(spec), ...(found?.secretNames ?? [])].sort()),
+export const secretNames = planningState(
+  ({ spec, found }): ReadonlySet<string> => new Set([...namesIn(spec), ...(found?.secretNames ?? [])].sort()),
 );
 
 export function secretChange(before: string | undefined, after: string | undefined): Pick<Change, 'before' | 'after'> {
@@ -29,14 +29,16 @@ export function shownValues(
   after?: string,
 ): Pick<Change, 'before' | 'after'> {
   if (namesIn(draft.spec).includes(name)) return secretChange(before, after);
-  const variables = Object.keys(draft.spec.archive?.environment ?? {});
+  const variables = needed(draft.spec, 'commands').flatMap(({ isSetting, environment = {} }) =>
+    isSetting ? Object.keys(environment) : [],
+  );
   const [was, is] = [before, after].map((value) => value && withOctalBytes(maskedSetting(name, value, variables)));
   const unseen = was === is && was?.includes(HIDDEN) && before !== after ? HIDDEN_CHANGE : '';
   return { before: before && secretNames(draft).has(name) ? SECRET_TEXT : was, after: is && is + unseen };
 }
 
 /** Whether a variable of this command cannot be read. The command then stays as the servers have it, too. */
-export function lacksSecret({ observation }: Draft, owner: 'archive' | 'notify'): boolean {
+export function lacksSecret({ observation }: Draft, owner: string): boolean {
   return [...(observation.secrets?.problems.keys() ?? [])].some((key) => key.startsWith(`${owner}.`));
 }
 

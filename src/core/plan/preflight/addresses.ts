@@ -1,7 +1,7 @@
 // A member's new address takes the place of its old one in every server's hba, so it must first be known to be right.
 import { slotName } from '../../../postgres/names.js';
 import type { Member } from '../../server/record.js';
-import { emptyHbaCache } from '../config/hba.js';
+import { forgetHbaLines } from '../config/hba.js';
 import type { Draft } from '../draft.js';
 import type { Node } from '../node.js';
 
@@ -19,7 +19,7 @@ function doubtOf(draft: Draft, node: Node): { doubt: string; token?: string } | 
 function keepRecordedAddress(draft: Draft, node: Node, { host, address }: Member): void {
   node.server = { ...node.server, address, host: node.hasData ? node.server.host : host };
   node.leaveAlone('has a new address that is in doubt');
-  draft.hba = emptyHbaCache();
+  forgetHbaLines(draft);
 }
 
 export function holdDoubtfulAddresses(draft: Draft): void {

@@ -1,10 +1,10 @@
 // Whether the cluster's encoding can hold the spec's names and text.
-import { present } from '../../../capabilities/access/spec/spec.js';
 import { hasRawBytes, isAscii } from '../../../bytes.js';
-import { liveState } from '../../observe/state.js';
 import { convertHbaLine, convertIdentLine, convertSettings } from '../../../postgres/config-text.js';
 import { canEncode, hasAlphabet, sameSpelling, takesUtf8 } from '../../../postgres/encodings.js';
 import { renderHbaRule } from '../../../postgres/hba.js';
+import { liveState } from '../../observe/state.js';
+import { needed } from '../../spec/needs.js';
 import { type Path, formatPath } from '../../spec/problem.js';
 import type { Spec } from '../../spec/spec.js';
 import type { Draft } from '../draft.js';
@@ -29,18 +29,13 @@ function textInFiles({ postgres, servers }: Spec): Text[] {
   return found;
 }
 
-function textInCatalog({ roles, databases }: Spec): Text[] {
-  const within = (path: Path, { name, settings = {} }: { name: string; settings?: object }): Text[] => [
-    [[...path, name], name],
-    ...Object.entries(settings).map(([key, value]): Text => [[...path, name, 'settings', key], key + String(value)]),
-  ];
-  return [
-    ...present(roles).flatMap((role) => [
-      ...within(['roles'], role),
-      ...(role.databases ?? []).flatMap((place) => within(['roles', role.name, 'databases'], place)),
-    ]),
-    ...present(databases).flatMap((database) => within(['databases'], database)),
-  ];
+function textInCatalog(spec: Spec): Text[] {
+  return needed(spec, 'catalogObjects')
+    .filter(({ absent }) => !absent)
+    .flatMap(({ path, name, settings = {} }): Text[] => [
+      [path, name],
+      ...Object.entries(settings).map(([key, value]): Text => [[...path, 'settings', key], key + value]),
+    ]);
 }
 
 export function checkEncoding(draft: Draft): void {

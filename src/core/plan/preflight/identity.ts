@@ -1,12 +1,12 @@
 // Whether these servers are this cluster, and can be used as the spec says. Nothing is planned until they are.
-import { missingSoftware } from '../../../capabilities/software/plan/install.js';
 import type { HostProblem } from '../../../host/host.js';
+import { machineOf } from '../../../host/machine.js';
 import { MAJOR_VERSIONS } from '../../../postgres/catalogue.js';
 import { sameSpelling } from '../../../postgres/encodings.js';
 import { isSilent } from '../../observe/in-force.js';
 import { freeingConnections } from '../../observe/live.js';
 import type { SeenServer } from '../../observe/state.js';
-import { machineOf } from '../../spec/machine.js';
+import { firstAnswer } from '../ask.js';
 import type { Draft } from '../draft.js';
 import type { Node } from '../node.js';
 
@@ -71,7 +71,7 @@ function resourceFault(draft: Draft, node: Node, { host, running }: SeenServer):
   if (host.walDirProblem !== undefined && node.seen?.data.kind !== 'unfinished') {
     return `The walDir ${server.walDir ?? ''} on ${server.host} ${host.walDirProblem}. Empty it, or choose another.`;
   }
-  return missingSoftware(draft, node, host);
+  return firstAnswer(draft, (answers) => answers.hostFault?.(draft, node, host));
 }
 
 function clusterFaults(draft: Draft): string[] {

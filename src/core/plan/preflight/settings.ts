@@ -2,8 +2,8 @@
 import { liveState } from '../../observe/state.js';
 import { isUnknown, newSettingsIn, unknownSetting, valueFault } from '../../spec/setting-rules.js';
 import { everySetting } from '../../spec/spec.js';
-import type { Draft } from '../draft.js';
 import { secretNames } from '../config/secrets.js';
+import type { Draft } from '../draft.js';
 
 /** With no server running, one that is new to pgsteady is left to the programs, or else to the start. */
 function lacks(draft: Draft, name: string): boolean {

@@ -1,7 +1,7 @@
 // A server does not start with settings that leave no room for what it has stored.
-import { clusterData } from '../../observe/state.js';
 import { canonicalValue } from '../../../postgres/values.js';
 import { countOf, listOf } from '../../../text.js';
+import { clusterData } from '../../observe/state.js';
 import { desiredSettings } from '../config/desired.js';
 import type { Draft } from '../draft.js';
 import type { Node } from '../node.js';

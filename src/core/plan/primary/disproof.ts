@@ -1,6 +1,5 @@
 // The proof that a failover loses nothing rests on the record. The old primary's own files cannot add to it, since a
 // rule can be changed and changed back, but they can show that it does not hold.
-import { lastHeardOf } from '../../../capabilities/repmgr/plan/state.js';
 import { applicationName, slotName } from '../../../postgres/names.js';
 import { COMMIT_SETTINGS, FLUSHING_LEVELS, parseQuorum, renderQuorum } from '../../../postgres/quorum.js';
 import { canonicalValue } from '../../../postgres/values.js';
@@ -46,7 +45,7 @@ function disproofInFiles({ catalogue, found }: Draft, old: Node): string | undef
 
 /** With automatic failover, the primary has told the members of the rule that it ran with. */
 function disproofByVoters(draft: Draft, old: Node): string | undefined {
-  const heard = lastHeardOf(draft, old);
+  const heard = draft.manager.lastReportOf(draft, old);
   const recorded = draft.found?.synchronous;
   if (!heard || recorded?.primary !== old.name || heard.timeline < timelineOf(old)) return undefined;
   const rule = parseQuorum(heard.names);

@@ -1,5 +1,4 @@
 // Promotes a standby when the primary is gone, and says what that may cost.
-import { waiveLease } from '../../../capabilities/repmgr/plan/majority.js';
 import { holdsEveryCommit } from '../../../postgres/quorum.js';
 import { holdsAllOf } from '../../../postgres/wal.js';
 import { listOf } from '../../../text.js';
@@ -8,16 +7,16 @@ import type { ServerConfig } from '../../server/files.js';
 import { configOf, configure } from '../config/configure.js';
 import { commitRuleOf, desiredCommitRule, linkSettings } from '../config/desired.js';
 import { promotionLimits } from '../config/limits.js';
-import { PRIMARY, ROLLOUT } from '../dependencies.js';
 import type { Draft } from '../draft.js';
 import { warnIfWeaker } from '../durability.js';
+import { upstreamOf } from '../links.js';
 import { isCoveredBy, lineOf, namesOf, timelineOf, whyLeftAlone } from '../node-facts.js';
 import type { Node } from '../node.js';
+import { PRIMARY, ROLLOUT } from '../parts.js';
 import type { OperationOf } from '../plan.js';
 import { promotionPatch, recordWrite } from '../record.js';
 import { slotsOfLostPrimary, strandedBy } from '../standbys/foreign-slots.js';
 import { ensureSlot } from '../standbys/slots.js';
-import { upstreamOf } from '../standbys/standbys.js';
 import { disproofBy, finalPositionOf, lossOfConfirmedWal } from './disproof.js';
 import {
   aheadNote,
@@ -238,7 +237,7 @@ export function failOver(draft: Draft, old: Node | undefined, target: Node, unfi
     if (!node.leaving && node.built && upstreamOf(draft, node, target) === target) ensureSlot(draft, node, target);
   }
 
-  waiveLease(draft, target);
+  draft.manager.beforeTakingWrites(draft, target);
   const lossless = gap === undefined;
   const compared = covered.filter((node) => node.running);
   const stopped = [...covered.filter((node) => !node.running), ...(complete ? [old] : [])];

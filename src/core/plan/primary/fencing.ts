@@ -2,9 +2,9 @@
 import { LIMITS } from '../../../postgres/catalogue.js';
 import { configChanges } from '../config/changes.js';
 import { limitsIn, withLimits } from '../config/configure.js';
+import { controlLimits, highest } from '../config/limits.js';
 import type { Draft } from '../draft.js';
 import type { Node } from '../node.js';
-import { controlLimits, highest } from '../config/limits.js';
 
 /** Those whom `primary` asks at boot, and itself, as the record has them. */
 export function votersOf(draft: Draft, primary: Node): Node[] {

@@ -1,5 +1,4 @@
 // Makes sure that the primary is running, and that no other server can be one.
-import { holdsLease } from '../../../capabilities/repmgr/plan/state.js';
 import { sameValue } from '../../../postgres/values.js';
 import { listOf } from '../../../text.js';
 import { clusterData } from '../../observe/state.js';
@@ -33,7 +32,7 @@ function chooseBetween(draft: Draft, contenders: Node[]): Node {
   const certain = contenders.every(({ writable }) => writable);
   const verb = names.length === 2 ? 'are both' : 'are all';
   const fact = `${listOf(names)} ${certain ? `${verb} taking writes` : 'have each been made the primary, and each may hold commits of its own'}`;
-  const leaseholder = contenders.find(holdsLease);
+  const leaseholder = contenders.find((node) => draft.manager.holdsLease(node));
   const keep = leaseholder ?? contenders.find(({ name }) => name === draft.spec.primary);
   const choose = leaseholder
     ? `${fact}, so nothing is changed. ${leaseholder.name} holds the lease`

@@ -3,8 +3,8 @@
 import { LIMITS, type Limits, limitsFrom } from '../../../postgres/catalogue.js';
 import { listOf } from '../../../text.js';
 import { limitsIn, restartSettings, restartTarget, startUp, withLimits } from '../config/configure.js';
-import type { Draft } from '../draft.js';
 import { controlLimits, highest } from '../config/limits.js';
+import type { Draft } from '../draft.js';
 import type { Node } from '../node.js';
 
 /** The highest limits, up to those that the target has, that every other copy can follow. */

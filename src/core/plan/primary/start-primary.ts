@@ -1,14 +1,13 @@
 // Starts a primary that is stopped, once enough members can say that it was not replaced.
-import { waiveLease } from '../../../capabilities/repmgr/plan/majority.js';
 import { limitsFrom } from '../../../postgres/catalogue.js';
 import { listOf } from '../../../text.js';
 import { clusterData } from '../../observe/state.js';
 import { limitsIn, restartTarget, startUp } from '../config/configure.js';
 import { standbysShortOf } from '../config/limits.js';
-import { PRIMARY, ROLLOUT } from '../dependencies.js';
 import type { Draft } from '../draft.js';
 import { namesOf, whyLeftAlone } from '../node-facts.js';
 import type { Node } from '../node.js';
+import { PRIMARY, ROLLOUT } from '../parts.js';
 import { latestPromotion } from '../record.js';
 import { expectReconnections } from '../standbys/reconnect.js';
 import { majorityOf, votersOf } from './fencing.js';
@@ -41,7 +40,7 @@ export function startPrimary(draft: Draft, node: Node): void {
   const last = node.written ? clusterData(node.observed)?.limits : undefined;
   const mayFall = !last || standbysShortOf(draft, last).length === 0;
   const limits = !mayFall ? last : limitsFrom((name) => Math.min(desired[name], last?.[name] ?? Infinity));
-  waiveLease(draft, node);
+  draft.manager.beforeTakingWrites(draft, node);
   const { startup, changes } = startUp(draft, node, restartTarget(draft, node, limits));
   node.takeWrites();
   draft.add(

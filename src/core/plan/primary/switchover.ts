@@ -1,27 +1,25 @@
 // Hands the primary's role to a standby, with no commit lost.
-import { mayStopPrimary } from '../../../capabilities/backup/plan/archiving.js';
-import { pauseFailover } from '../../../capabilities/repmgr/plan/pause.js';
-import { careFor } from '../../../capabilities/routing/plan/clients.js';
-import { upgradeBeforeStart } from '../../../capabilities/software/plan/minor.js';
 import { applicationName } from '../../../postgres/names.js';
 import { isListed, parseQuorum } from '../../../postgres/quorum.js';
 import { formatBytes } from '../../../postgres/units.js';
 import { listOf } from '../../../text.js';
 import { clusterData } from '../../observe/state.js';
+import { beforeStart, holdClients, mayStopPrimary } from '../ask.js';
 import { configOf, configure, limitsIn, restartTarget } from '../config/configure.js';
 import { desiredCommitRule, linkSettings } from '../config/desired.js';
 import { above, controlLimits, highest, limitsInForce, promotionLimits, standbysBelow } from '../config/limits.js';
-import { PRIMARY, ROLLOUT } from '../dependencies.js';
 import type { Draft } from '../draft.js';
 import { warnIfWeaker } from '../durability.js';
+import { upstreamOf } from '../links.js';
 import { isSlow, namesOf, whyLeftAlone } from '../node-facts.js';
 import type { Node } from '../node.js';
+import { PRIMARY, ROLLOUT } from '../parts.js';
 import type { OperationOf } from '../plan.js';
 import { confirmers } from '../quorum.js';
 import { contingentWrite, promotionPatch, recordWrite } from '../record.js';
 import { foreignSlotsInUse, strandedBy } from '../standbys/foreign-slots.js';
 import { ensureSlot, getsNewWal } from '../standbys/slots.js';
-import { attachStandbys, upstreamOf } from '../standbys/standbys.js';
+import { attachStandbys } from '../standbys/standbys.js';
 
 /** What is wrong with a target as it was seen. One that this plan starts or clones is waited for instead. */
 export function unfitness(draft: Draft, target: Node): string | undefined {
@@ -148,9 +146,9 @@ export function switchOver(draft: Draft, target: Node, why: string): void {
     configure(draft, node, `dial ${target.name} as soon as ${old.name} stops`);
   }
 
-  upgradeBeforeStart(draft, old);
-  pauseFailover(draft);
-  const { clients, note } = careFor(draft, old, target);
+  beforeStart(draft, old);
+  draft.manager.beforePlannedStop(draft);
+  const { clients, note } = holdClients(draft, old, target);
   const timeline = old.unchecked?.timeline ?? 1;
   const from = { server: old.name, timeline };
   const limits = promotionLimits(draft, target);

@@ -1,5 +1,4 @@
 // Who the primary is, by the record and by what the servers show. It decides nothing: leadership.ts acts on each case.
-import { holdsLease } from '../../../capabilities/repmgr/plan/state.js';
 import { isSilent } from '../../observe/in-force.js';
 import { clusterData } from '../../observe/state.js';
 import type { Promotion } from '../../server/record.js';
@@ -40,7 +39,8 @@ export function beyond(draft: Draft, primary: Node | undefined): Node[] {
   const recorded = isPending(promotion, draft.find(promotion.server)) ? promotion.priorTimeline : undefined;
   const known = Math.max(recorded ?? promotion.timeline, timelineOf(primary));
   // A promotion that never got the lease has replaced nobody.
-  const isStray = (node: Node): boolean => clusterData(node.observed)?.expelled ?? (node.fenced && holdsLease(primary));
+  const isLeased = primary !== undefined && draft.manager.holdsLease(primary);
+  const isStray = (node: Node): boolean => clusterData(node.observed)?.expelled ?? (node.fenced && isLeased);
   return draft.nodes.filter((node) => timelineOf(node) > known && !isStray(node));
 }
 

@@ -1,14 +1,13 @@
 // The steps that give a standby its data: a clone, a rewind or a rebuild.
-import { backupToClone } from '../../../capabilities/backup/plan/restore.js';
-import { linkSecurity } from '../../../capabilities/tls/plan/settings.js';
 import { slotName } from '../../../postgres/names.js';
+import { firstAnswer, linkOptions } from '../ask.js';
 import { configure, limitsIn } from '../config/configure.js';
 import { highest } from '../config/limits.js';
-import { ROLLOUT, serverPart } from '../dependencies.js';
 import type { Draft } from '../draft.js';
 import { withdrawGuarantee } from '../durability.js';
 import { isSlow } from '../node-facts.js';
 import type { Node } from '../node.js';
+import { ROLLOUT, serverPart } from '../parts.js';
 import type { CloneSource } from '../plan.js';
 import { updateRecord } from '../record.js';
 import { type Copy, placeFor } from './repair.js';
@@ -30,11 +29,18 @@ function sourceOf(draft: Draft, { node, upstream, kind }: Copy): Node {
 /** Adds the steps for copies that can be made side by side. Afterwards each node has data, and is stopped. */
 export function makeCopies(draft: Draft, copies: Copy[]): void {
   if (copies.length === 0) return;
-  const sourced = copies.map((copy) => ({
-    ...copy,
-    from: sourceOf(draft, copy),
-    backup: copy.kind === 'clone' ? backupToClone(draft, copy.node, copy.upstream) : undefined,
-  }));
+  const sourced = copies.map((copy) => {
+    const { node, upstream, kind, because } = copy;
+    const aside = because && placeFor(node, 'aside');
+    return {
+      ...copy,
+      from: sourceOf(draft, copy),
+      other:
+        kind === 'clone'
+          ? firstAnswer(draft, (answers) => answers.otherSource?.(draft, node, upstream, aside))
+          : undefined,
+    };
+  });
   const configured = new Set<Node>();
   for (const { node, upstream, from } of sourced) {
     if (!configured.has(from)) configure(draft, from);
@@ -44,7 +50,7 @@ export function makeCopies(draft: Draft, copies: Copy[]): void {
       withdrawGuarantee(draft, `a copy of ${from.name} may lack commits that ${node.name} once confirmed`);
     }
   }
-  for (const { node, upstream, from, kind, because, backup } of sourced.sort((a, b) => a.kind.localeCompare(b.kind))) {
+  for (const { node, upstream, from, kind, because, other } of sourced.sort((a, b) => a.kind.localeCompare(b.kind))) {
     const slot = from === upstream && hasSlot(node, upstream) ? slotName(node.name) : undefined;
     const catchUpWith = from === upstream || from === draft.primary ? undefined : draft.primary.name;
     const source: CloneSource = {
@@ -53,7 +59,7 @@ export function makeCopies(draft: Draft, copies: Copy[]): void {
       port: draft.portOf(from),
       slot,
       catchUpWith,
-      security: linkSecurity(draft, node, [from]),
+      security: linkOptions(draft, node, [from]),
     };
     const [aside, walCopy] = [placeFor(node, 'aside'), placeFor(node, 'diverged-wal')];
     const [part, needs] = [serverPart(node), [ROLLOUT]];
@@ -71,12 +77,15 @@ export function makeCopies(draft: Draft, copies: Copy[]): void {
       const written = draft.nodes.flatMap(({ seen }) => (seen?.written ? limitsIn(draft, seen.written.settings) : []));
       node.takeCopyOf(from, highest(node.unchecked?.limits, ...written));
     } else {
-      const reason = `from ${backup ? `backup ${backup.label} and the archive` : from.name}${because ? `, because ${because}; the old data moves to ${aside}` : ''}`;
+      const reason = `from ${other?.from ?? from.name}${because ? `, because ${because}; the old data moves to ${aside}` : ''}`;
       const impact = node.hasData || node.seen?.data.kind === 'damaged' ? 'destructive' : 'none';
-      const operation = backup
-        ? ({ action: 'clone-backup', label: backup.label, bytes: backup.bytes, primary: draft.primary.name } as const)
-        : ({ action: 'clone', source } as const);
-      draft.add(node, { ...operation, aside: because && aside }, { reason, impact, parallel: true, part, needs });
+      draft.add(node, other?.operation ?? { action: 'clone', source, aside: because && aside }, {
+        reason,
+        impact,
+        parallel: true,
+        part,
+        needs,
+      });
       node.takeCopyOf(from);
       node.walDir = node.server.walDir;
     }

@@ -1,7 +1,6 @@
 // Other people's slots. They stay behind when their server hands over or is rebuilt.
-import { isFormerSlot } from '../../../capabilities/adopt/plan/slots.js';
-import { type Slot, clusterData } from '../../observe/state.js';
 import { isOurSlot } from '../../../postgres/names.js';
+import { type Slot, clusterData } from '../../observe/state.js';
 import type { Node } from '../node.js';
 
 /** A subscription makes one for each table, for as long as its first copy takes. */
@@ -36,4 +35,9 @@ export function slotsOfLostPrimary(old: Node | undefined, recorded: readonly str
 export function slotsToRecord(primary: Node, recorded: string[]): string[] {
   const lasting = foreignSlotsInUse(primary).filter((name) => !TABLE_SYNC_SLOT.test(name));
   return [...primary.slots.keys()].filter((name) => lasting.includes(name) || recorded.includes(name));
+}
+
+/** One that a standby used before the cluster was adopted. */
+export function isFormerSlot({ record }: Node, { name, physical }: Slot): boolean {
+  return physical && (record?.formerSlots?.includes(name) ?? false);
 }

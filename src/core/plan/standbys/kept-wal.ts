@@ -1,6 +1,5 @@
 // Whether a server still keeps the WAL that another needs.
 import { isDeepStrictEqual } from 'node:util';
-import { holdsLease } from '../../../capabilities/repmgr/plan/state.js';
 import { slotName } from '../../../postgres/names.js';
 import { formatBytes } from '../../../postgres/units.js';
 import { canonicalValue } from '../../../postgres/values.js';
@@ -21,12 +20,8 @@ function upstreamLacksWal(node: Node, upstream: Node): boolean {
   return data.position < source.oldestWal && (kept === undefined || kept > data.position);
 }
 
-function mayFindInArchive({ inForce, seen }: Node): boolean {
-  return Boolean(inForce.restore_command) && seen?.backup?.archiveLacksNext === false;
-}
-
-export function walIsGone(node: Node, upstream: Node): boolean {
-  return upstreamLacksWal(node, upstream) && !mayFindInArchive(node);
+export function walIsGone({ answers }: Draft, node: Node, upstream: Node): boolean {
+  return upstreamLacksWal(node, upstream) && !answers.some((own) => own.mayFetchWal?.(node));
 }
 
 function sizeOf({ catalogue }: Draft, node: Node, setting: string): number {
@@ -82,7 +77,8 @@ function keepsWalSinceFork(draft: Draft, node: Node, data: WalLine, line: Cluste
 export function canRewind(draft: Draft, node: Node, data: ClusterData, line: ClusterData): boolean {
   // From a later timeline, it would find its own history file in the archive and follow that. A server with no lease
   // cannot have archived one.
-  const hasStrayed = holdsLease(draft.primary) && data.history.some(({ timeline }) => timeline === line.timeline);
+  const hasStrayed =
+    draft.manager.holdsLease(draft.primary) && data.history.some(({ timeline }) => timeline === line.timeline);
   if (data.timeline >= line.timeline && !hasStrayed) return false;
   // Only its own WAL says which pages it has changed since the fork, and its checkpoints may have removed some.
   if (data.oldestWal > forkOf(data, line) && !node.inForce.restore_command) return false;

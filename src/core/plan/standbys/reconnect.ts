@@ -3,11 +3,10 @@ import { applicationName } from '../../../postgres/names.js';
 import { hasDiverged } from '../../../postgres/wal.js';
 import { listOf } from '../../../text.js';
 import { clusterData } from '../../observe/state.js';
-import { linkIn } from '../config/links.js';
 import type { Draft } from '../draft.js';
+import { linkIn, upstreamOf } from '../links.js';
 import { isSlow, namesOf } from '../node-facts.js';
 import type { Node } from '../node.js';
-import { upstreamOf } from './standbys.js';
 
 function dials({ inForce }: Node, upstream: Node, upstreamPort: number): boolean {
   const { hosts, ports } = linkIn(inForce);

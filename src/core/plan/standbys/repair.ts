@@ -1,5 +1,4 @@
 // Decides what a standby's data needs before it can follow the primary: nothing, a clone, a rewind or a rebuild.
-import { blockLossOfMajority } from '../../../capabilities/repmgr/plan/majority.js';
 import { slotName } from '../../../postgres/names.js';
 import { formatLsn, hasDiverged } from '../../../postgres/wal.js';
 import { listOf } from '../../../text.js';
@@ -90,7 +89,7 @@ function requestedRebuild(draft: Draft, node: Node, upstream: Node): Copy | 'blo
       node,
       `${node.name} is not rebuilt: every write would stall until it is done. Add a standby, or change replication.synchronous first.`,
     );
-  if (node.running && blockLossOfMajority(draft, node, 'rebuilt')) return 'blocked';
+  if (node.running && !draft.manager.mayStopStandby(draft, node, 'rebuilt')) return 'blocked';
   const copy: Copy = { node, upstream, kind: 'clone', because: 'it was asked for' };
   if (foreignSlotsInUse(node).length === 0) return copy;
   return rebuild(draft, copy, timelineOf(node), `${node.name} is to be rebuilt.`);
@@ -127,7 +126,7 @@ function repairOf(draft: Draft, node: Node, upstream: Node): Copy | 'none' | 'bl
   }
   if (hasDiverged(data, line)) return repairOfDiverged(draft, node, upstream, data, line);
   if (draft.options.rebuild === node.name) return requestedRebuild(draft, node, upstream);
-  if (walIsGone(node, upstream)) {
+  if (walIsGone(draft, node, upstream)) {
     const because = `${upstream.name} no longer has the WAL that it needs`;
     return rebuild(
       draft,

@@ -1,13 +1,12 @@
 // Removes the members that have left the spec. Their data stays where it is.
-import { removeFailover } from '../../../capabilities/repmgr/plan/runbook.js';
 import { isListed } from '../../../postgres/quorum.js';
 import { listOf } from '../../../text.js';
-import { stopRenewal } from '../../../capabilities/tls/plan/renewal.js';
-import { serverPart } from '../dependencies.js';
+import { forgetHbaLines } from '../config/hba.js';
 import type { Draft } from '../draft.js';
-import { foreignSlotsInUse } from './foreign-slots.js';
 import type { Node } from '../node.js';
+import { serverPart } from '../parts.js';
 import { activeQuorum, confirmingName } from '../quorum.js';
+import { foreignSlotsInUse } from './foreign-slots.js';
 
 /** A standby that is new or has failed a step may be meant to take the place of one that is leaving. */
 export function unreadyReplacement(draft: Draft): Node | undefined {
@@ -27,8 +26,12 @@ function stillNeeded(draft: Draft, node: Node): string | undefined {
   return follower && `${follower.name} still streams from it`;
 }
 
-/** Retires those that nothing depends on any more, and with `insist` refuses for the rest. */
-export function retireFormerMembers(draft: Draft, insist: boolean): void {
+/** Retires those that nothing depends on any more, and with `insist` refuses for the rest. `stopServices` goes before each stop. */
+export function retireFormerMembers(
+  draft: Draft,
+  insist: boolean,
+  stopServices: (draft: Draft, node: Node) => void,
+): void {
   for (const node of draft.standbys.filter(({ leaving }) => leaving)) {
     const need = stillNeeded(draft, node);
     if (need !== undefined) {
@@ -45,10 +48,10 @@ export function retireFormerMembers(draft: Draft, insist: boolean): void {
       );
     } else if (observed.record && node.hasData) {
       const reason = `it has left the spec, and stays stopped after a reboot; its data is kept in ${server.dataDir}`;
-      removeFailover(draft, node, 'it has left the spec');
-      stopRenewal(draft, node);
+      stopServices(draft, node);
       draft.add(node, { action: 'stop' }, { reason, impact: node.running ? 'standby-restart' : 'none' });
     }
     draft.retire(node);
+    forgetHbaLines(draft);
   }
 }

@@ -1,7 +1,7 @@
 // Whether the disks have room for copies of the data.
-import type { Disk, Footprint } from '../../observe/state.js';
+import { machineOf } from '../../../host/machine.js';
 import { formatBytes } from '../../../postgres/units.js';
-import { machineOf } from '../../spec/machine.js';
+import type { Disk, Footprint } from '../../observe/state.js';
 import type { Server } from '../../spec/spec.js';
 import type { Draft } from '../draft.js';
 import type { Node } from '../node.js';

@@ -1,10 +1,11 @@
 // Each standby has one slot, on the server that it streams from.
-import { dropFormerSlot, isFormerSlot } from '../../../capabilities/adopt/plan/slots.js';
 import { isOurSlot, slotName } from '../../../postgres/names.js';
-import { ROLLOUT } from '../dependencies.js';
+import type { Slot } from '../../observe/state.js';
 import type { Draft } from '../draft.js';
 import { isSlow } from '../node-facts.js';
 import type { Node } from '../node.js';
+import { ROLLOUT } from '../parts.js';
+import { isFormerSlot } from './foreign-slots.js';
 
 export function hasSlot(standby: Node, upstream: Node): boolean {
   return upstream.slots.get(slotName(standby.name))?.lost === false;
@@ -34,6 +35,17 @@ export function ensureSlot(draft: Draft, standby: Node, upstream: Node): void {
     { reason: `keep WAL for ${standby.name}` },
   );
   upstream.slots.set(slot, { name: slot, physical: true, active: false, lost: false });
+}
+
+function dropFormerSlot(draft: Draft, node: Node, slot: Slot): void {
+  const needed = draft.standbys.some(({ follows, inForce }) => !follows || inForce.primary_slot_name === slot.name);
+  if (needed || !node.managed) return;
+  draft.add(
+    node,
+    { action: 'drop-slot', slot: slot.name },
+    { reason: `the standby that used ${slot.name} has a new slot` },
+  );
+  node.slots.delete(slot.name);
 }
 
 /** The slots of a standby that this plan cannot move stay wherever they are. */

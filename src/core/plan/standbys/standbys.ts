@@ -7,12 +7,12 @@ import { differingNames } from '../config/changes.js';
 import { configure, limitsIn, restartSettings, restartTarget, startUp } from '../config/configure.js';
 import { linkSettings } from '../config/desired.js';
 import { above, highest, leastLimits, limitsInForce, standbysShortOf } from '../config/limits.js';
-import { relinks } from '../config/links.js';
-import { ROLLOUT, serverPart } from '../dependencies.js';
 import type { Draft } from '../draft.js';
 import { applyCommitRule } from '../durability.js';
+import { relinks, upstreamOf } from '../links.js';
 import { isRecovering, isSlow } from '../node-facts.js';
 import type { Node } from '../node.js';
+import { ROLLOUT, serverPart } from '../parts.js';
 import { activeQuorum, quorumWithout } from '../quorum.js';
 import { makeCopies } from './copies.js';
 import { doubtWal } from './kept-wal.js';
@@ -20,13 +20,6 @@ import { expectReconnections } from './reconnect.js';
 import { type Copy, copyNeededBy, offerRebuildAfterFailedStart } from './repair.js';
 import { blockClonesWithoutRoom } from './room.js';
 import { ensureSlot, hasSlot } from './slots.js';
-
-/** Where `node` streams from while `primary` is the primary, which need not be the spec's. */
-export function upstreamOf(draft: Draft, node: Node, primary: Node): Node {
-  const { spec } = draft;
-  const direct = node.name === spec.primary || spec.replication.synchronous?.standbys.includes(node.name);
-  return (direct ? undefined : draft.find(node.server.upstream)) ?? primary;
-}
 
 /** The settings of the spec with which the primary has not started yet. */
 function untriedSettings(draft: Draft): string[] {

@@ -1,16 +1,13 @@
 // What `check` looks for.
-import { backupChecks } from '../../../capabilities/backup/checks.js';
-import { failoverChecks } from '../../../capabilities/repmgr/checks.js';
-import { freeingConnections } from '../../observe/live.js';
-import { type Observation, liveState, writablePrimaries } from '../../observe/state.js';
 import { slotName } from '../../../postgres/names.js';
 import { isListed, parseQuorum } from '../../../postgres/quorum.js';
 import { sameValue } from '../../../postgres/values.js';
-import { statusOf } from '../status.js';
-import { proxyChecks } from '../../../capabilities/routing/checks.js';
-import type { Spec } from '../../spec/spec.js';
 import { countOf, listOf } from '../../../text.js';
-import { certificateChecks } from '../../../capabilities/tls/checks.js';
+import { freeingConnections } from '../../observe/live.js';
+import { type Observation, liveState, writablePrimaries } from '../../observe/state.js';
+import type { Spec } from '../../spec/spec.js';
+import type { Reporter } from '../reporter.js';
+import { statusOf } from '../status.js';
 import type { Result, Results, Subject, Thresholds } from './result.js';
 import { levelOf } from './thresholds.js';
 
@@ -173,20 +170,26 @@ function* settings({ watched }: Subject): Results {
   }
 }
 
-export function checkCluster(spec: Spec, observation: Observation, thresholds: Thresholds): Result[] {
+export function checkWith(
+  reporters: readonly Reporter[],
+  spec: Spec,
+  observation: Observation,
+  thresholds: Thresholds,
+): Result[] {
   const subject: Subject = {
     ...{ spec, observation, thresholds, statuses: statusOf(observation) },
     watched: observation.servers
       .slice(0, spec.servers.length)
       .filter((observed) => observed.seen)
       .filter(({ server }) => !server.maintenance),
-    measure: (check, server, value, words) => ({
-      ...{ check, server, value, level: levelOf(value, thresholds[check]) },
-      message: words(thresholds[check].show(value)),
-    }),
+    measure: (check, server, value, words) => {
+      const threshold = thresholds[check];
+      if (!threshold) throw new Error(`No capability has declared the measure ${check}.`);
+      return { check, server, value, level: levelOf(value, threshold), message: words(threshold.show(value)) };
+    },
   };
-  const capabilities = [backupChecks, certificateChecks, proxyChecks, failoverChecks];
-  return [roles, quorum, standbys, slots, connections, settings, resources, ...capabilities].flatMap((check) => [
-    ...check(subject),
-  ]);
+  return [
+    ...[roles, quorum, standbys, slots, connections, settings, resources].flatMap((check) => [...check(subject)]),
+    ...reporters.flatMap((reporter) => [...(reporter.checks?.(subject) ?? [])]),
+  ];
 }

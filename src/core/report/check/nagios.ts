@@ -1,7 +1,7 @@
 // The output of a Nagios plugin: a line with the verdict and the figures, and then a line for each problem.
 import { printable } from '../terminal.js';
 import type { Result, Thresholds } from './result.js';
-import type { Level, Measure } from './thresholds.js';
+import type { Level } from './thresholds.js';
 
 export const EXIT_CODES = { ok: 0, warning: 1, critical: 2, unknown: 3 };
 
@@ -14,16 +14,16 @@ export function nagiosLine(text: string): string {
   return printable(text).replaceAll('\n', ' ').replaceAll('|', '/');
 }
 
-function figure({ check, server, value }: Result, thresholds: Partial<Thresholds>): string[] {
+function figure({ check, server, value }: Result, thresholds: Thresholds): string[] {
   if (value === undefined) return [];
   const label = `${server === undefined ? '' : `${server} `}${check}`.replace(/[^\w.-]/g, '_');
-  const { warning, critical, low, symbol = '' } = thresholds[check as Measure] ?? {};
+  const { warning, critical, low, symbol = '' } = thresholds[check] ?? {};
   const limits =
     warning === undefined ? '' : [warning, critical].map((limit) => `;${limit ?? ''}${low ? ':' : ''}`).join('');
   return [`${label}=${value}${symbol}${limits}`];
 }
 
-export function nagiosText(cluster: string, results: readonly Result[], thresholds: Partial<Thresholds> = {}): string {
+export function nagiosText(cluster: string, results: readonly Result[], thresholds: Thresholds = {}): string {
   const problems = (['critical', 'warning'] as const).flatMap((level) =>
     results.filter((result) => result.level === level),
   );

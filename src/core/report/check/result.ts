@@ -1,8 +1,8 @@
 // What every rule of `check` is given, and what it gives.
 import type { Observation, SeenServer } from '../../observe/state.js';
-import type { ServerStatus } from '../status.js';
 import type { Spec } from '../../spec/spec.js';
-import type { Level, Measure, Threshold } from './thresholds.js';
+import type { ServerStatus } from '../status.js';
+import type { Level, Threshold } from './thresholds.js';
 
 export interface Result {
   check: string;
@@ -12,7 +12,7 @@ export interface Result {
   value?: number;
 }
 
-export type Thresholds = Record<Measure, Threshold>;
+export type Thresholds = Partial<Record<string, Threshold>>;
 
 export type Results = Generator<Result>;
 
@@ -22,6 +22,6 @@ export interface Subject {
   statuses: ServerStatus[];
   /** The spec's servers that are seen, and not in maintenance. */
   watched: SeenServer[];
-  measure(check: Measure, server: string | undefined, value: number, words: (shown: string) => string): Result;
+  measure(check: string, server: string | undefined, value: number, words: (shown: string) => string): Result;
   thresholds: Thresholds;
 }

@@ -13,19 +13,25 @@ const UNITS = {
   },
 };
 
-export const THRESHOLDS = {
+/** Something that `check` measures. It has a flag of its name. */
+export interface Measure {
+  unit: keyof typeof UNITS;
+  /** The warning level and the critical one. */
+  usual: string;
+  about: string;
+  /** Less is worse. */
+  low?: boolean;
+}
+
+export const CORE_MEASURES: Record<string, Measure> = {
   lag: { unit: 'size', usual: '64MB,1GB', about: 'WAL that a standby has not replayed' },
   'lag-time': { unit: 'time', usual: '1min,10min', about: "how long a standby's replay is behind" },
-  'archive-backlog': { unit: 'count', usual: '10,100', about: 'segments that wait to be archived' },
-  'backup-age': { unit: 'time', usual: '8d,15d', about: 'since the last backup; with a schedule, only if given' },
   'xid-age': { unit: 'count', usual: '500000000,1500000000', about: 'the oldest transaction id that is not frozen' },
   'disk-free': { unit: 'percent', usual: '15%,5%', about: 'room for data and WAL, at or below', low: true },
-  'certificate-expiry': { unit: 'time', usual: '30d,7d', about: 'until a certificate expires, at or below', low: true },
   'free-senders': { unit: 'count', usual: '1,0', about: 'unused WAL senders, at or below', low: true },
   'free-slots': { unit: 'count', usual: '1,0', about: 'unused replication slots, at or below', low: true },
-} as const;
+};
 
-export type Measure = keyof typeof THRESHOLDS;
 export type Level = 'ok' | 'warning' | 'critical';
 
 export interface Threshold {
@@ -49,10 +55,9 @@ function duration(seconds: number): string {
   return `${Number((seconds / size).toFixed(1))} ${unit}`;
 }
 
-export function thresholdOf(name: Measure, given: string | undefined): Threshold {
-  const entry = THRESHOLDS[name];
+export function thresholdOf(name: string, entry: Measure, given: string | undefined): Threshold {
   const { parse, show, symbol } = UNITS[entry.unit];
-  const low = 'low' in entry;
+  const { low = false } = entry;
   const [warning = NaN, critical = NaN, extra] = (given ?? entry.usual)
     .split(',')
     .map((text) => parse(text.trim()) ?? NaN);

@@ -119,6 +119,7 @@ if [ -n "$STATE_ROOT" ]; then
   STATE_DIR=$STATE_ROOT/$INSTANCE CONFIG_DIR=$CONFIG_ROOT/$INSTANCE
   section instance && printf '%s' "$INSTANCE"
   [ -d /run/systemd/system ] || section no-systemd
+  file_section restart-policy /usr/sbin/policy-rc.d
   file_section launcher "$STATE_DIR/start"
   file_section start-conf "$CONFIG_DIR/start.conf"
   file_section pg-ctl-conf "$CONFIG_DIR/pg_ctl.conf"
@@ -140,9 +141,11 @@ section disk && df -Pk "$(nearest_existing "$DATA_DIR")" "$DATA_DIR/pg_wal/" 2>/
 file_section standby-signal "$DATA_DIR/standby.signal"
 if [ -e "$DATA_DIR/PG_VERSION" ]; then probe_data; else probe_new_host; fi
 
-for name in record.json peers promotion.conf pgpass data-directory notify environment.{archive,notify} work/unfinished work/moving-wal work/start-failed; do
+for name in record.json peers promotion.conf pgpass data-directory work/unfinished work/moving-wal work/start-failed; do
   file_section "$name" "$STATE_DIR/$name"
 done
+for file in "$STATE_DIR"/environment.*; do file_section "${file##*/}" "$file"; done
+file_section election "$STATE_DIR/work/promotion.conf"
 section last-event && tail -n 1 "$STATE_DIR/journal.jsonl" 2>/dev/null
 [ ! -d "$STATE_DIR/work" ] || section work-dir
 [ ! -d "$STATE_DIR/handover" ] || section handover

@@ -1,7 +1,9 @@
 // A spec as Pulumi passes and stores it.
-import type { SpecSource } from './load.js';
-import { isContainer } from './shape.js';
-import { SHORTEST_SECRET } from './masking.js';
+import type { SpecSource } from '../core/spec/load.js';
+import { SHORTEST_SECRET } from '../core/spec/masking.js';
+import { secretKeysIn } from '../core/spec/schema-keys.js';
+import { isContainer } from '../core/spec/shape.js';
+import { specSchema } from './schema.js';
 
 export const RESOURCE_TYPE = 'pgsteady:index:Cluster';
 
@@ -27,7 +29,7 @@ export function revealAll(value: unknown): unknown {
 }
 
 /** The keys whose value is a secret. */
-export const SECRET_KEYS = new Set(['privateKey', 'encryptionKey', 'accessKey', 'secretKey', 'password']);
+export const SECRET_KEYS = new Set(secretKeysIn(specSchema));
 
 function withSecretsAsFunctions(value: unknown, key: string): unknown {
   if (typeof value === 'string' && SECRET_KEYS.has(key)) return (): string => value;

@@ -1,8 +1,9 @@
 // What a standby's settings say of whom it dials.
-import { memoized } from '../../../memo.js';
-import type { Settings } from '../../../postgres/catalogue.js';
-import { parseConninfo } from '../../../postgres/quote.js';
-import type { Node } from '../node.js';
+import { memoized } from '../../memo.js';
+import type { Settings } from '../../postgres/catalogue.js';
+import { parseConninfo } from '../../postgres/quote.js';
+import type { Draft } from './draft.js';
+import type { Node } from './node.js';
 
 /** Whether loading `settings` makes a standby drop its connection and dial again. */
 export function relinks({ inForce }: Node, settings: Settings): boolean {
@@ -18,4 +19,11 @@ export const linkIn = memoized(({ primary_conninfo: link = '', cluster_name: clu
 /** The name under which a standby streams now, which after a rename is not its own. */
 export function streamingName({ inForce }: Node): string | undefined {
   return linkIn(inForce).name;
+}
+
+/** Where `node` streams from while `primary` is the primary, which need not be the spec's. */
+export function upstreamOf(draft: Draft, node: Node, primary: Node): Node {
+  const { spec } = draft;
+  const direct = node.name === spec.primary || spec.replication.synchronous?.standbys.includes(node.name);
+  return (direct ? undefined : draft.find(node.server.upstream)) ?? primary;
 }

@@ -1,0 +1,37 @@
+// Roles, databases, schemas and extensions. It provides `serviceRoles`, `serviceDatabases` and `fixtures`.
+import type { Capability } from '../../core/capability.js';
+import { accessActions } from './apply.js';
+import { accessImporter } from './import.js';
+import { localesProbe, observeAccess } from './observe/observe.js';
+import { assumedAccess } from './plan/assumed.js';
+import { accessWithValues } from './plan/values.js';
+import { accessMaps, accessNeeds } from './spec/needs.js';
+import { accessProblems, accessSpecWarnings } from './spec/rules.js';
+import { accessKeys } from './spec/schema.js';
+import { resolveAccessKeys } from './spec/spec.js';
+
+export { wholeCatalogOn } from './import.js';
+export type { Contents } from './observe/state.js';
+export { catalogOf } from './plan/catalog.js';
+export { warnOfOverrides } from './plan/overrides.js';
+export { alignRoles, idleServiceRoles, membershipsOf } from './plan/roles.js';
+export { alignAccess } from './plan/runbook.js';
+export { serviceRole } from './spec/needs.js';
+export { type Role, present } from './spec/spec.js';
+
+export const access = {
+  name: 'access',
+  spec: {
+    keys: accessKeys,
+    resolve: resolveAccessKeys,
+    mapsWithSecrets: accessMaps,
+    needs: accessNeeds,
+    problems: accessProblems,
+    warnings: accessSpecWarnings,
+  },
+  observe: { probe: localesProbe, clusterFacts: async (survey) => ({ access: await observeAccess(survey) }) },
+  assume: { cluster: (spec, { build, major }) => ({ access: assumedAccess(spec, build?.draft.spec, major) }) },
+  plan: { withValues: accessWithValues },
+  actions: accessActions,
+  import: accessImporter,
+} satisfies Capability;

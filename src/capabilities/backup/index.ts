@@ -1,0 +1,83 @@
+// Archiving, pgBackRest's repositories, schedules, restores and drills.
+import type { Capability } from '../../core/capability.js';
+import { backupActions } from './apply/actions.js';
+import { BACKUP_MEASURES, backupChecks } from './checks.js';
+import { plainWalCommand } from './host/site.js';
+import { backupImporter, declaresArchiving } from './import.js';
+import { backupProbe, observeBackups, serverBackupFacts } from './observe/observe.js';
+import { backupSpecWarnings } from './plan/advice.js';
+import { mayStopArchiver } from './plan/archiving.js';
+import { assumedBackups, blankBackupFacts, settledBackupFacts } from './plan/assumed.js';
+import { clockIn } from './plan/health.js';
+import { dismantleBackups } from './plan/removal.js';
+import { cloneOfBackup } from './plan/restore.js';
+import { schedulesOf } from './plan/schedules.js';
+import { archiveSettings } from './plan/settings.js';
+import { defaultWalSizes } from './plan/wal-size.js';
+import { backupStatus } from './report/summary.js';
+import { backupNeeds } from './spec/needs.js';
+import { backupProblems } from './spec/rules.js';
+import { type BackupDocument, backupKeys } from './spec/schema.js';
+import { resolveBackupKeys } from './spec/spec.js';
+
+export type { JobListener } from './apply/jobs.js';
+export { readCatalogue, runBackupJob } from './commands.js';
+export { adviseOnBackups } from './plan/advice.js';
+export { startArchiving } from './plan/archiving.js';
+export { restorePrimary } from './plan/restore.js';
+export { finishBackups } from './plan/runbook.js';
+export { drillServers } from './plan/site-design.js';
+export { refuseBuildOverBackups } from './plan/sites.js';
+export { backupList, backupListText } from './report/list.js';
+export { drillJson, drillText } from './report/summary.js';
+export { BACKUP_TYPES, type BackupType } from './spec/schema.js';
+export type { Backup } from './spec/spec.js';
+
+export const backup = {
+  name: 'backup',
+  spec: {
+    keys: backupKeys,
+    paths: ['repository.path', 's3.caFile', 'archive.directory', 'drill.directory'],
+    resolve: resolveBackupKeys,
+    mapsWithSecrets: ({ archive }: BackupDocument) => [['variable', ['archive', 'environment'], archive?.environment]],
+    needs: backupNeeds,
+    problems: backupProblems,
+    warnings: backupSpecWarnings,
+  },
+  observe: {
+    probe: backupProbe,
+    serverFacts: ({ probe, connection, spec, config }) => ({
+      backup: serverBackupFacts(probe, connection, spec, config),
+    }),
+    clusterFacts: async ({ spec, connections, servers }) => ({
+      backups: await observeBackups(spec, connections, servers),
+    }),
+  },
+  assume: {
+    base: () => ({ restore: undefined }),
+    emptyServer: (layout) => ({ backup: blankBackupFacts(layout) }),
+    builtServer: (seen, build) => ({ backup: settledBackupFacts(seen, build) }),
+    cluster: (spec, { servers, build }) => ({ backups: assumedBackups(spec, servers, build) }),
+  },
+  plan: {
+    withValues: ({ archive }, fill) => ({
+      archive: archive && { ...archive, environment: fill.environment(archive.environment, 'archive') },
+    }),
+    defaultSettings: defaultWalSizes,
+    settings: archiveSettings,
+    mayStopPrimary: mayStopArchiver,
+    otherSource: cloneOfBackup,
+    mayFetchWal: ({ inForce, seen }) => Boolean(inForce.restore_command) && seen?.backup?.archiveLacksNext === false,
+    schedules: (spec, observation) => spec.backup && schedulesOf(spec, clockIn(observation)),
+    declares: declaresArchiving,
+  },
+  actions: backupActions,
+  report: {
+    measures: BACKUP_MEASURES,
+    checks: backupChecks,
+    status: backupStatus,
+    plainValue: (name, value) => (name.endsWith('_command') ? plainWalCommand(value) : value),
+  },
+  import: backupImporter,
+  remove: dismantleBackups,
+} satisfies Capability;

@@ -1,0 +1,89 @@
+// What the planner asks while it writes a step. The order of the steps themselves is the runbook's, and no answer's.
+// Each interface takes the type of the draft, which holds the answers and so cannot be imported here.
+import type { Inputs } from '../../host/shell.js';
+import type { Settings } from '../../postgres/catalogue.js';
+import type { Lsn } from '../../postgres/wal.js';
+import type { Election } from '../observe/election.js';
+import type { HostFacts, Observation } from '../observe/state.js';
+import type { ClusterRecord } from '../server/record.js';
+import type { SpecLanguage } from '../spec/part.js';
+import type { Spec } from '../spec/spec.js';
+import type { Filler } from './config/filler.js';
+import type { Node } from './node.js';
+import type { ActionTraits, ClientHold, Operation, PlannedSchedule } from './plan.js';
+
+/** What a primary last told the others of itself. */
+export interface PrimaryReport {
+  timeline: number;
+  /** synchronous_standby_names and synchronous_commit, and the position in the WAL from which they had been in force. */
+  names: string;
+  level: string;
+  since: Lsn;
+}
+
+/** Asked of the one manager that is in charge. */
+export interface ManagerQuestions<Draft> {
+  /** Whether the servers replace a primary by themselves. */
+  elects(spec: Spec): boolean;
+  /** The promotions that are noted elsewhere than on the servers. */
+  electionsElsewhere(observation: Observation): Election[];
+  /** Whether it is seen to have a right to take writes that no other server can have at the same time. */
+  holdsLease(node: Node): boolean;
+  lastReportOf(draft: Draft, primary: Node): PrimaryReport | undefined;
+  /** If not, it has refused that part of the work. `act` follows "is not" in a sentence. */
+  mayStopStandby(draft: Draft, standby: Node, act: 'restarted' | 'rebuilt'): boolean;
+  /** Adds what keeps a restart or a switchover from being taken for a failure. */
+  beforePlannedStop(draft: Draft): void;
+  /** Adds what a server needs in order to start as the primary, or to be promoted. */
+  beforeTakingWrites(draft: Draft, node: Node): void;
+}
+
+export type OnRefusal = 'block' | 'refuse';
+
+/** Asked of every capability. One that provides for others may add a question of its own. */
+export interface Questions<Draft> {
+  /** Its keys of the spec, with the values of their secrets. */
+  withValues?(spec: Spec, fill: Filler, observation: Observation): Partial<Spec>;
+  /** Why the host cannot run this server. */
+  hostFault?(draft: Draft, node: Node, host: HostFacts): string | undefined;
+  /** Settings that the spec may override, and settings that it may not. */
+  defaultSettings?(draft: Draft): Settings;
+  settings?(draft: Draft, node: Node): Settings;
+  /** The rules for its `own` roles come before any that are `forClients`, which may reject. */
+  hbaRules?(draft: Draft, node: Node): { own?: string[]; forClients?: string[] };
+  /** For libpq, when `node` dials one of these. */
+  linkOptions?(draft: Draft, node: Node, upstreams: readonly Node[]): Record<string, string>;
+  /** In words. */
+  reasonsToRestart?(draft: Draft, node: Node): string[];
+  /** Adds what has to be done just before a server starts, or stops and starts. */
+  beforeStart?(draft: Draft, node: Node): void;
+  /** If not, it has refused. */
+  mayStopPrimary?(draft: Draft, onRefusal: OnRefusal): boolean;
+  /** `next` takes the writes afterwards, if `node` is the primary. `note` is for the step's reason. */
+  holdClients?(draft: Draft, node: Node, next: Node): { clients: ClientHold; note: string } | undefined;
+  /** A way to give a new standby its data, in place of a clone from `upstream`. */
+  otherSource?(
+    draft: Draft,
+    node: Node,
+    upstream: Node,
+    aside?: string,
+  ): { from: string; operation: Operation } | undefined;
+  /** Whether a standby may find the WAL that it needs next elsewhere than on its upstream. */
+  mayFetchWal?(node: Node): boolean;
+  /** Its keys of the record, as the draft stands. */
+  record?(draft: Draft): Partial<ClusterRecord>;
+  schedules?(spec: Spec, observation: Observation): PlannedSchedule[] | undefined;
+  /** For a cluster that is being adopted: why this server cannot be, and what must be done there first. */
+  obstacleToAdoption?(draft: Draft, node: Node): string | undefined;
+  takeOver?(draft: Draft, node: Node): { script: string; inputs: Inputs; note: string } | undefined;
+  /** Whether the spec declares what becomes of this setting in a takeover. Undefined if the setting is not its own. */
+  declares?(draft: Draft, node: Node, name: string): boolean | undefined;
+}
+
+/** All that a plan is made with, besides the spec and the observation. */
+export interface Planning<Draft> {
+  language: SpecLanguage;
+  answers: readonly Questions<Draft>[];
+  traits: Readonly<Record<string, ActionTraits>>;
+  managerOf(spec: Spec, observation: Observation): ManagerQuestions<Draft>;
+}
