@@ -113,7 +113,11 @@ export async function connectSsh(machine: Machine, config: StackConfig): Promise
   const directory = mkdtempSync(join(/^[\w/.-]{1,50}$/.test(tmpdir()) ? tmpdir() : '/tmp', 'pgsteady-'));
   const removeDirectory = (): void => rmSync(directory, { recursive: true, force: true });
   const command = (options: string[], argv: readonly string[]): string[] => [
-    ...['-S', join(directory, 'socket'), ...options, '--', machine.host],
+    '-S',
+    join(directory, 'socket'),
+    ...options,
+    '--',
+    machine.host,
     argv.map(quoteShell).join(' '),
   ];
   try {

@@ -125,8 +125,12 @@ export function parseHbaRule(line: string): ParsedRule {
   if (method === undefined)
     return { cause: closed === line ? 'The rule has too few fields.' : 'A double quote is not closed.', hint: FORM };
   return checked({
-    ...{ type, databases: elementsOf(databases), users: elementsOf(users), address },
-    ...{ method: unquoted(method), options },
+    type,
+    databases: elementsOf(databases),
+    users: elementsOf(users),
+    address,
+    method: unquoted(method),
+    options,
   });
 }
 

@@ -45,13 +45,11 @@ test.for(targets('local'))('roles are made, changed, rotated and repaired on %s'
         ),
         analysts: { login: false, memberOf: ['pg_read_all_data'] },
         [ODD]: {
-          ...{
-            password: { env: 'P1' },
-            memberOf: ['analysts'],
-            createDb: true,
-            connectionLimit: 7,
-            validUntil: '2099-01-31',
-          },
+          password: { env: 'P1' },
+          memberOf: ['analysts'],
+          createDb: true,
+          connectionLimit: 7,
+          validUntil: '2099-01-31',
           settings: {
             statement_timeout: '30s',
             search_path: ['$user', 'My Schema', 'public'],

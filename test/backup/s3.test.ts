@@ -14,8 +14,14 @@ async function startS3(directory) {
   chmodSync(caFile, 0o644);
   const port = freePort();
   const server = new S3rver({
-    ...{ address: '127.0.0.1', port, silent: true, directory: join(directory, 's3'), vhostBuckets: false },
-    ...{ key: readFileSync(key), cert: readFileSync(caFile), configureBuckets: [{ name: 'backups' }] },
+    address: '127.0.0.1',
+    port,
+    silent: true,
+    directory: join(directory, 's3'),
+    vhostBuckets: false,
+    key: readFileSync(key),
+    cert: readFileSync(caFile),
+    configureBuckets: [{ name: 'backups' }],
   });
   await server.run();
   const stop = () => {

@@ -21,7 +21,12 @@ function situation(count, isSynchronous, edit) {
   const roster = { epoch: 1, serial: 1, voters: names, maintenance: [] };
   const promotion = { epoch: 1, server: 'a', kind: 'build' };
   const members = names.map((name, index) => ({
-    ...{ name, nodeName: name, id: index + 1, votes: 1, priority: 100, location: 'here' },
+    name,
+    nodeName: name,
+    id: index + 1,
+    votes: 1,
+    priority: 100,
+    location: 'here',
     quorum: isSynchronous ? { count: 1, standbys: others(name) } : undefined,
     state:
       name === 'a'

@@ -78,7 +78,13 @@ const toggle = (object, key, value) => (object[key] = object[key] === undefined 
 
 /** An edit that is listed twice is twice as likely. */
 const EDITS = [
-  ...[limit, limit, primary, primary, primary, synchronous, synchronous],
+  limit,
+  limit,
+  primary,
+  primary,
+  primary,
+  synchronous,
+  synchronous,
   (document, random) => [1, 2, 3].forEach(() => limit(document, random)),
   ({ postgres }, random) => toggle(postgres.settings, random.pick(['work_mem', 'shared_buffers']), '256MB'),
   ({ postgres }, random) =>

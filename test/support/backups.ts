@@ -35,7 +35,9 @@ export function backedUp(
   { count = 2, names = ['db1', 'db2', 'db3'].slice(0, count), backup, edit, ...options } = {},
 ) {
   return built(context, target, {
-    ...{ count, names: target === 'local' ? names : [...names, 'repo'], ...options },
+    count,
+    names: target === 'local' ? names : [...names, 'repo'],
+    ...options,
     edit: (cluster) => {
       declareBackup(cluster, backup);
       edit?.(cluster);

@@ -26,7 +26,9 @@ export async function guarded(
   const servers = Array.from({ length: count }, (_, index) => `db${index + 1}`);
   const others = [...(witness ? ['witness'] : []), ...more];
   const cluster = await built(context, target, {
-    ...{ count, names: [...servers, ...others], ...options },
+    count,
+    names: [...servers, ...others],
+    ...options,
     edit: (cluster) => {
       cluster.spec.failover = {
         manager: 'repmgr',

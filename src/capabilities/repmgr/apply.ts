@@ -39,13 +39,11 @@ async function configure(
 ): Promise<void> {
   await context.control(server).run(failoverScripts.configure, {
     ...memberInputs(context, operation.files, await derivedPasswordFrom(context, operation.primary, REPMGR_ROLE)),
-    ...{
-      ALONE: operation.alone,
-      HOLD_LEASE: operation.holdLease,
-      DAEMON_ACTION: operation.daemon,
-      AWAIT: operation.await !== undefined,
-      UPSTREAM_ID: operation.await?.upstream,
-    },
+    ALONE: operation.alone,
+    HOLD_LEASE: operation.holdLease,
+    DAEMON_ACTION: operation.daemon,
+    AWAIT: operation.await !== undefined,
+    UPSTREAM_ID: operation.await?.upstream,
   });
 }
 
@@ -68,17 +66,13 @@ async function makeWitness(
     `select 'create database ${REPMGR_DATABASE}' where not exists (select from pg_database where datname = '${REPMGR_DATABASE}') \\gexec`,
   ];
   await shell.run(failoverScripts.witness, {
-    ...{
-      ...layoutInputs(layout),
-      ...memberInputs(context, files, password),
-      UNIT: failoverLayout(layout).serverUnit,
-      PORT: witness.port,
-    },
-    ...{
-      NODE_NAME: nodeName,
-      SETUP: setup.join('\n'),
-      REGISTRATION: `set client_min_messages = warning; begin; ${registration.join(';\n')}; commit;`,
-    },
+    ...layoutInputs(layout),
+    ...memberInputs(context, files, password),
+    UNIT: failoverLayout(layout).serverUnit,
+    PORT: witness.port,
+    NODE_NAME: nodeName,
+    SETUP: setup.join('\n'),
+    REGISTRATION: `set client_min_messages = warning; begin; ${registration.join(';\n')}; commit;`,
   });
 }
 

@@ -32,8 +32,16 @@ function mergeEvents(lines: readonly JournalEvent[], underWay: boolean): Cluster
   return [...ended, ...unended]
     .sort((a, b) => Date.parse(a.time) - Date.parse(b.time))
     .map(({ time, who, server, action, outcome, reason, run, plan, facts }) => ({
-      ...{ time, kind: outcome === 'done' ? action : `${action}-${outcome}` },
-      ...{ server, action, outcome, who, reason, run, plan, facts },
+      time,
+      kind: outcome === 'done' ? action : `${action}-${outcome}`,
+      server,
+      action,
+      outcome,
+      who,
+      reason,
+      run,
+      plan,
+      facts,
     }));
 }
 

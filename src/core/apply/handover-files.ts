@@ -1,5 +1,5 @@
 // What each of the two servers of a switchover is left, so that they can end it if the run goes away.
-import { type Files, fileInputs, managedFile } from '../../host/files.js';
+import { type Files, fileInputs, unitText } from '../../host/files.js';
 import type { Inputs } from '../../host/shell.js';
 import { standaloneScript } from '../../host/standalone.js';
 import { renderSettings } from '../../postgres/conf-file.js';
@@ -33,21 +33,16 @@ function abandonmentNote({ epoch, source }: Handover, id: string): string {
 }
 
 function watchUnit({ stateDir }: Layout): string {
-  return managedFile([
-    '[Unit]',
-    'Description=Ends a switchover whose run has gone away',
-    `ConditionPathExists=${stateDir}/handover/watch`,
-    'After=network.target',
-    'StartLimitIntervalSec=0',
-    '',
-    '[Service]',
-    `ExecStart=/bin/bash ${stateDir}/handover/watch`,
-    'Restart=on-failure',
-    'RestartSec=1',
-    '',
-    '[Install]',
-    'WantedBy=multi-user.target',
-  ]);
+  return unitText({
+    Unit: [
+      'Description=Ends a switchover whose run has gone away',
+      `ConditionPathExists=${stateDir}/handover/watch`,
+      'After=network.target',
+      'StartLimitIntervalSec=0',
+    ],
+    Service: [`ExecStart=/bin/bash ${stateDir}/handover/watch`, 'Restart=on-failure', 'RestartSec=1'],
+    Install: ['WantedBy=multi-user.target'],
+  });
 }
 
 /** For open-handover.sh on `server`. `common` has what every script on that server gets. */

@@ -26,7 +26,12 @@ export function serverFor(member: Member, servers: readonly ObservedServer[]): S
 export function formerServer(spec: Spec, member: Member): Server {
   const { name, host, address, dataDir, promotable, priority } = member;
   return {
-    ...{ name, host, address, dataDir, promotable, priority },
+    name,
+    host,
+    address,
+    dataDir,
+    promotable,
+    priority,
     local: host === 'local',
     port: member.ports[0] ?? 5432,
     ssh: sshFromRecord(member.ssh, spec.ssh),

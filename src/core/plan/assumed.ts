@@ -62,9 +62,20 @@ function observationOf(
 function emptyServers(assumer: Assumer, spec: Spec, major: number, addresses: Record<string, string[]>): SeenServer[] {
   const layouts = layoutsOf(spec, major);
   const empty = (server: Server, layout: Layout): SeenServer => ({
-    ...{ seen: true, server, data: { kind: 'empty' }, recordIntact: false, prepared: false, running: false },
+    seen: true,
+    server,
+    data: { kind: 'empty' },
+    recordIntact: false,
+    prepared: false,
+    running: false,
     host: {
-      ...{ major, installed: server.local, machine: 'Linux', libc: '', owner: 'postgres', addresses, neighbours: [] },
+      major,
+      installed: server.local,
+      machine: 'Linux',
+      libc: '',
+      owner: 'postgres',
+      addresses,
+      neighbours: [],
       disk: { device: '', freeBytes: Infinity, totalBytes: Infinity },
       configDir: layout.configDir,
       passwordFile: passwordFile(layout),
@@ -79,7 +90,10 @@ function emptyServers(assumer: Assumer, spec: Spec, major: number, addresses: Re
 function liveOf(draft: Draft, node: Node, now: number): LiveState {
   const [upstream] = node.follows ?? [];
   return {
-    ...{ inRecovery: !node.writable, position: 1, replay: 1, recovery: node.writable ? undefined : 'waiting' },
+    inRecovery: !node.writable,
+    position: 1,
+    replay: 1,
+    recovery: node.writable ? undefined : 'waiting',
     receiver: upstream && {
       pid: 0,
       streaming: true,
@@ -89,15 +103,17 @@ function liveOf(draft: Draft, node: Node, now: number): LiveState {
     },
     senders: [],
     slots: [...node.slots.values()],
-    ...{
-      now,
-      startedAt: 0,
-      loadedAt: 0,
-      version: `${draft.spec.postgres.version ?? USUAL_MAJOR}.x`,
-      catalogue: draft.catalogue,
-      inForce: node.inForce,
-    },
-    ...{ masked: [], pendingRestart: [], loaded: true, roleReady: true, versionedLocales: [] },
+    now,
+    startedAt: 0,
+    loadedAt: 0,
+    version: `${draft.spec.postgres.version ?? USUAL_MAJOR}.x`,
+    catalogue: draft.catalogue,
+    inForce: node.inForce,
+    masked: [],
+    pendingRestart: [],
+    loaded: true,
+    roleReady: true,
+    versionedLocales: [],
   };
 }
 
@@ -120,24 +136,29 @@ function built(
   const servers = empty.map((seen): SeenServer => {
     const node = draft.node(seen.server.name);
     const data: ClusterData = {
-      ...{ kind: 'cluster', major, systemId: SYSTEM_ID, fenced: !node.writable, shutDown: false, walDir: node.walDir },
-      ...{ limits: limitsInForce(draft, node), timeline: 1, history: [], position: 1, oldestWal: 0 },
+      kind: 'cluster',
+      major,
+      systemId: SYSTEM_ID,
+      fenced: !node.writable,
+      shutDown: false,
+      walDir: node.walDir,
+      limits: limitsInForce(draft, node),
+      timeline: 1,
+      history: [],
+      position: 1,
+      oldestWal: 0,
     };
     const running: SeenServer = {
-      ...{
-        ...seen,
-        data,
-        host: { ...seen.host, installed: true },
-        record: { server: node.name, record },
-        recordIntact: true,
-      },
-      ...{
-        prepared: true,
-        passwordPrint: 'same',
-        written: node.written,
-        running: true,
-        live: liveOf(draft, node, now),
-      },
+      ...seen,
+      data,
+      host: { ...seen.host, installed: true },
+      record: { server: node.name, record },
+      recordIntact: true,
+      prepared: true,
+      passwordPrint: 'same',
+      written: node.written,
+      running: true,
+      live: liveOf(draft, node, now),
       environments: environmentsFor(draft.spec),
     };
     return withFacts(assumer, running, (own) => own.builtServer?.(running, build));

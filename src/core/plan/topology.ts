@@ -21,7 +21,9 @@ export function topologyOf(draft: Draft, before: readonly (Position | undefined)
     const { delayMs } = node.server;
     const confirms = quorum !== undefined && after?.upstream === draft.primary.name && isListed(quorum, node.name);
     return {
-      ...{ server: node.name, before: before[index], after },
+      server: node.name,
+      before: before[index],
+      after,
       synchronous: confirms || undefined,
       delay: delayMs > 0 ? withUnit(delayMs, 'ms') : undefined,
     };

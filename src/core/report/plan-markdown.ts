@@ -69,7 +69,10 @@ function changesTable({ steps }: Plan, detail: Detail): string[] {
   const rows = groups
     .slice(0, detail.rows)
     .map(({ change: { name, before, after, restart, origin }, servers }) => [
-      ...[code(cut(name, detail)), value(before), value(after), text(cut(serversText(servers), detail))],
+      code(cut(name, detail)),
+      value(before),
+      value(after),
+      text(cut(serversText(servers), detail)),
       [restart ? 'needs a restart' : [], origin === undefined ? [] : `was set in ${text(cut(origin, detail))}`]
         .flat()
         .join('; '),
@@ -99,12 +102,10 @@ function stepsTable({ steps }: Plan, detail: Detail): string[] {
     .sort((a, b) => a.first - b.first);
   const rows = shown.map(({ first, step: { action, impact, reason }, servers }) => [
     servers.length > 1 ? `${first}–${first + servers.length - 1}` : String(first),
-    ...[
-      text(cut(listOf(servers), detail)),
-      action,
-      disturbs(impact) ? `**${impact}**` : impact,
-      text(cut(reason, detail)),
-    ],
+    text(cut(listOf(servers), detail)),
+    action,
+    disturbs(impact) ? `**${impact}**` : impact,
+    text(cut(reason, detail)),
   ]);
   if (rows.length === 0) return [];
   const table = markdownTable(['Step', 'Server', 'Action', 'Impact', 'Why'], rows);

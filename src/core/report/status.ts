@@ -106,7 +106,12 @@ export function statusText(servers: readonly ServerStatus[]): string {
   const bytes = (value: number | undefined): string => (value === undefined ? '-' : formatBytes(value));
   const rows = tree(servers).map(
     ([label, { address, port, role, timeline, sizeBytes, sync, lagBytes, lagSeconds = 0, state, pendingRestart }]) => [
-      ...[label, `${address}:${port}`, role, String(timeline ?? '-'), bytes(sizeBytes), sync ?? '-'],
+      label,
+      `${address}:${port}`,
+      role,
+      String(timeline ?? '-'),
+      bytes(sizeBytes),
+      sync ?? '-',
       bytes(lagBytes) + (lagSeconds >= 1 ? `, ${Math.round(lagSeconds)} s` : ''),
       state + (pendingRestart.length > 0 ? `; restart pending for ${pendingRestart.join(', ')}` : ''),
     ],

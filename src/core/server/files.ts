@@ -1,5 +1,5 @@
 // The text of the files that pgsteady keeps on a server.
-import { managedFile } from '../../host/files.js';
+import { managedFile, unitText } from '../../host/files.js';
 import { assignments } from '../../host/shell.js';
 import type { Settings } from '../../postgres/catalogue.js';
 import { renderSettings } from '../../postgres/conf-file.js';
@@ -51,28 +51,26 @@ export function pgCtlConf({ stateDir }: Layout): string {
  */
 export function unitDropIn({ dataDir, walDir, debianDir, stateDir }: Layout): string {
   const mounts = [dataDir, walDir].flatMap((path) => (path ? `"${path.replaceAll('%', '%%')}"` : []));
-  return managedFile([
-    '[Unit]',
-    `RequiresMountsFor=${mounts.join(' ')}`,
-    'StartLimitIntervalSec=0',
-    '',
-    '[Service]',
-    'Type=notify',
-    'NotifyAccess=all',
-    'User=postgres',
-    'PIDFile=',
-    'ExecStart=',
-    `ExecStart=/bin/bash ${stateDir}/start`,
-    'ExecStop=',
-    'KillMode=mixed',
-    'KillSignal=SIGINT',
-    // Debian's unit kills a shutdown after an hour, and a crash recovery follows.
-    'TimeoutStopSec=24h',
-    // PostgreSQL recovers by itself when the kernel kills a backend. By default, systemd would stop it for good.
-    'OOMPolicy=continue',
-    'Environment=PG_OOM_ADJUST_FILE=/proc/self/oom_score_adj',
-    `EnvironmentFile=-${debianDir ?? ''}/environment`,
-  ]);
+  return unitText({
+    Unit: [`RequiresMountsFor=${mounts.join(' ')}`, 'StartLimitIntervalSec=0'],
+    Service: [
+      'Type=notify',
+      'NotifyAccess=all',
+      'User=postgres',
+      'PIDFile=',
+      'ExecStart=',
+      `ExecStart=/bin/bash ${stateDir}/start`,
+      'ExecStop=',
+      'KillMode=mixed',
+      'KillSignal=SIGINT',
+      // Debian's unit kills a shutdown after an hour, and a crash recovery follows.
+      'TimeoutStopSec=24h',
+      // PostgreSQL recovers by itself when the kernel kills a backend. By default, systemd would stop it for good.
+      'OOMPolicy=continue',
+      'Environment=PG_OOM_ADJUST_FILE=/proc/self/oom_score_adj',
+      `EnvironmentFile=-${debianDir ?? ''}/environment`,
+    ],
+  });
 }
 
 export function passwordLine(password: string): string {

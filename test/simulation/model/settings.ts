@@ -16,8 +16,16 @@ export const MISSING_LIBRARY = 'missing_library';
 
 const READ_AT_START = new Set([
   ...LIMIT_NAMES,
-  ...['archive_mode', 'cluster_name', 'hot_standby', 'listen_addresses', 'max_replication_slots', 'port'],
-  ...['shared_buffers', 'shared_preload_libraries', 'unix_socket_directories', 'wal_log_hints'],
+  'archive_mode',
+  'cluster_name',
+  'hot_standby',
+  'listen_addresses',
+  'max_replication_slots',
+  'port',
+  'shared_buffers',
+  'shared_preload_libraries',
+  'unix_socket_directories',
+  'wal_log_hints',
 ]);
 
 export function limitsOf(settings) {

@@ -25,7 +25,12 @@ function plainRole(name: string): FoundRole {
 
 function plainDatabase(name: string, initdb: { encoding: string; locale?: string }): FoundDatabase {
   return {
-    ...{ name, oid: 0, owner: 'postgres', connectionLimit: -1, settings: {}, isTemplate: false },
+    name,
+    oid: 0,
+    owner: 'postgres',
+    connectionLimit: -1,
+    settings: {},
+    isTemplate: false,
     encoding: initdb.encoding,
     locale: initdb.locale ?? '',
     ctype: initdb.locale,
@@ -60,9 +65,13 @@ export function assumedAccess(spec: Spec, base: Spec | undefined, major: number)
     ...serviceRoles(base),
   ]) {
     catalog.roles.set(role.name, {
-      ...{ ...role, oid: 0, settings, grants: memberOf.map((group) => ({ group, by: 'postgres' })) },
+      ...role,
+      oid: 0,
+      settings,
+      grants: memberOf.map((group) => ({ group, by: 'postgres' })),
       databases: new Map(databases.map((place) => [place.name, place.settings])),
-      ...{ hasPassword: password !== undefined, passwordFits: isDeepStrictEqual(password, passwords.get(role.name)) },
+      hasPassword: password !== undefined,
+      passwordFits: isDeepStrictEqual(password, passwords.get(role.name)),
     });
   }
   for (const { name, inUse } of needed(base, 'serviceDatabases'))

@@ -31,8 +31,14 @@ export interface RoleAttributes extends Record<RoleFlag, boolean> {
 }
 
 export const USUAL_ATTRIBUTES: RoleAttributes = {
-  ...{ login: true, superuser: false, createDb: false, createRole: false, replication: false, bypassRls: false },
-  ...{ inherit: true, connectionLimit: -1 },
+  login: true,
+  superuser: false,
+  createDb: false,
+  createRole: false,
+  replication: false,
+  bypassRls: false,
+  inherit: true,
+  connectionLimit: -1,
 };
 
 export interface Role extends RoleAttributes {
@@ -91,7 +97,14 @@ export function resolveAccessKeys({ roles, databases, postgres }: AccessDocument
       const usual = name === 'postgres';
       const { superuser = usual, createDb = usual, createRole = usual, replication = usual, bypassRls = usual } = role;
       return {
-        ...{ ...role, name, absent: ensure === 'absent', superuser, createDb, createRole, replication, bypassRls },
+        ...role,
+        name,
+        absent: ensure === 'absent',
+        superuser,
+        createDb,
+        createRole,
+        replication,
+        bypassRls,
         password: password && resolveSecret(password),
         validUntil: validUntil === undefined ? undefined : expiryOf(validUntil),
         settings: settings && resolveSettings(settings, postgres.version),
@@ -104,7 +117,10 @@ export function resolveAccessKeys({ roles, databases, postgres }: AccessDocument
       };
     }),
     databases: byName(databases).map(([name, { ensure, encoding, settings, schemas, extensions, ...database }]) => ({
-      ...{ ...database, name, absent: ensure === 'absent', encoding: encoding && encodingNamed(encoding) },
+      ...database,
+      name,
+      absent: ensure === 'absent',
+      encoding: encoding && encodingNamed(encoding),
       settings: settings && resolveSettings(settings, postgres.version),
       schemas: schemas.map(item),
       extensions: extensions.map(item),

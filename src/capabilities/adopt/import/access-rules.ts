@@ -61,7 +61,11 @@ function asMap(
     ] as const;
   });
   return {
-    ...{ type: knownType, database: databases.map(unquoted), user: users.map(unquoted), address, method: knownMethod },
+    type: knownType,
+    database: databases.map(unquoted),
+    user: users.map(unquoted),
+    address,
+    method: knownMethod,
     options: Object.fromEntries(entries),
   };
 }

@@ -126,7 +126,9 @@ function documentOf(
       host: found.machine.host,
       address: address === found.machine.address ? undefined : address,
       port: found.port === port ? undefined : found.port,
-      ...{ dataDir: found.dataDir, walDir: found.walDir, upstream: upstream === primary ? undefined : upstream?.name },
+      dataDir: found.dataDir,
+      walDir: found.walDir,
+      upstream: upstream === primary ? undefined : upstream?.name,
       delay: found.inRecovery && delay !== '0' ? delay : undefined,
       ...[...primary.found.findings].reduce(
         (keys, [importer, own]) => ({ ...keys, ...importer.serverKeys?.(own, member.application) }),
@@ -137,16 +139,16 @@ function documentOf(
   };
   const retained = shown(primary.found, 'max_slot_wal_keep_size');
   return {
-    ...{ name, primary: primary.name, ssh },
+    name,
+    primary: primary.name,
+    ssh,
     servers: Object.fromEntries(members.map((member) => [member.name, serverOf(member)])),
     postgres: {
-      ...{
-        version: major,
-        packages: version.includes('pgdg') ? 'pgdg' : undefined,
-        extraPackages: extraPackages.length > 0 ? extraPackages : undefined,
-        port: port === 5432 ? undefined : port,
-        initdb,
-      },
+      version: major,
+      packages: version.includes('pgdg') ? 'pgdg' : undefined,
+      extraPackages: extraPackages.length > 0 ? extraPackages : undefined,
+      port: port === 5432 ? undefined : port,
+      initdb,
       settings: tidy(['postgres'], common),
       ...importedRules(members, notes),
     },

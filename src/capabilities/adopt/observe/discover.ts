@@ -143,7 +143,11 @@ export async function discover(
     if (own !== undefined) findings.set(importer, own);
   }
   return {
-    ...{ ...answer, ...chosen, label, machine, hostName: line(found, 'hostname') },
+    ...answer,
+    ...chosen,
+    label,
+    machine,
+    hostName: line(found, 'hostname'),
     addresses: line(found, 'addresses').trim().split(/\s+/),
     upstreamAddresses: linesOf(line(probe, 'upstream-addresses')),
     walDir: line(probe, 'wal-dir') || undefined,

@@ -1,6 +1,6 @@
 // The systemd units that run backups with no workstation there. job-schedule.sh says how they work together.
 import type { Layout } from '../../../core/server/layout.js';
-import { type Files, managedFile } from '../../../host/files.js';
+import { type Files, unitText } from '../../../host/files.js';
 import { JOB_TYPES } from '../spec/schema.js';
 import type { Backup } from '../spec/spec.js';
 import { calendarsOf } from './calendar.js';
@@ -10,18 +10,17 @@ export function unitPrefix({ instance }: Layout): string {
 }
 
 function timer(description: string, lines: string[]): string {
-  const install = ['', '[Install]', 'WantedBy=timers.target'];
-  return managedFile(['[Unit]', `Description=${description}`, '', '[Timer]', ...lines, ...install]);
+  return unitText({ Unit: [`Description=${description}`], Timer: lines, Install: ['WantedBy=timers.target'] });
 }
 
 export function unitsFor({ schedules, timeZone }: Backup, layout: Layout): Files {
   const prefix = unitPrefix(layout);
   const instance = layout.instance ?? '';
   const service = (unit: string[], job: string, extra: string[] = []): string =>
-    managedFile([
-      ...['[Unit]', ...unit, '', '[Service]', 'Type=oneshot', 'User=postgres'],
-      ...[`ExecStart=${layout.stateDir}/backup/job ${job}`, ...extra],
-    ]);
+    unitText({
+      Unit: unit,
+      Service: ['Type=oneshot', 'User=postgres', `ExecStart=${layout.stateDir}/backup/job ${job}`, ...extra],
+    });
   const units: Record<string, string> = {
     [`${prefix}-jobs.service`]: service(
       [

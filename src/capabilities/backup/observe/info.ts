@@ -84,14 +84,17 @@ export function parseInfo(text: string, repository: Repository): RepositoryState
     // One of a stopped cluster has no WAL, and one from before an upgrade is another cluster's.
     if (!lsn || archive.start === null || rest.database.id !== database.id) return [];
     return {
-      ...{ label, type: TYPES[type], started: timestamp.start * 1000, ended: timestamp.stop * 1000 },
-      ...{ firstSegment: archive.start, startLsn: parseLsn(lsn.start), endLsn: parseLsn(lsn.stop) },
-      ...{
-        bytes: info.size,
-        storedBytes: info.repository.delta,
-        needs: rest.reference ?? [],
-        damaged: rest.error ?? false,
-      },
+      label,
+      type: TYPES[type],
+      started: timestamp.start * 1000,
+      ended: timestamp.stop * 1000,
+      firstSegment: archive.start,
+      startLsn: parseLsn(lsn.start),
+      endLsn: parseLsn(lsn.stop),
+      bytes: info.size,
+      storedBytes: info.repository.delta,
+      needs: rest.reference ?? [],
+      damaged: rest.error ?? false,
     };
   });
   return {

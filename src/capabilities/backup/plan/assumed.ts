@@ -11,21 +11,44 @@ import type { BackupObservation, ServerBackupFacts, SiteFacts } from '../observe
 
 const KEY = 'a key';
 const BLANK: SiteFacts = {
-  ...{ files: {}, publicKeys: {}, authorized: [], storedSecrets: [], staleSecrets: [], hostKeys: [] },
+  files: {},
+  publicKeys: {},
+  authorized: [],
+  storedSecrets: [],
+  staleSecrets: [],
+  hostKeys: [],
   repository: { kind: 'unknown' },
   // Nothing is warned of that only the hosts could show.
   sharedPath: { exists: true, hasStanza: true, fileSystem: 'nfs' },
 };
 const LATEST: BackupInfo = {
-  ...{ label: 'latest', type: 'full', started: 0, ended: Infinity, firstSegment: '', startLsn: 0, endLsn: 0 },
-  ...{ bytes: 0, storedBytes: 0, needs: [], damaged: false },
+  label: 'latest',
+  type: 'full',
+  started: 0,
+  ended: Infinity,
+  firstSegment: '',
+  startLsn: 0,
+  endLsn: 0,
+  bytes: 0,
+  storedBytes: 0,
+  needs: [],
+  damaged: false,
 };
 const IN_USE: RepositoryState = { kind: 'read', systemId: '0', major: 0, backups: [LATEST] };
 
 export function blankBackupFacts(layout: Layout): ServerBackupFacts {
   return {
-    ...{ ...BLANK, layout, now: NaN, units: {}, timers: {}, overrides: [] },
-    ...{ hasRestoreSite: false, hasScratch: false, unknownZone: false, archiveLacksNext: false, jobRunning: false },
+    ...BLANK,
+    layout,
+    now: NaN,
+    units: {},
+    timers: {},
+    overrides: [],
+    hasRestoreSite: false,
+    hasScratch: false,
+    unknownZone: false,
+    archiveLacksNext: false,
+    jobRunning: false,
     pgbackrest: layout.instance === undefined ? 'installed' : undefined,
   };
 }
@@ -62,7 +85,12 @@ export function settledBackupFacts(
   const timers = Object.keys(units).filter((name) => name.endsWith('.timer'));
   return (
     blank && {
-      ...{ ...blank, ...settledSite(spec, steps), units, now, hasScratch: true, checkedTimeline: 1 },
+      ...blank,
+      ...settledSite(spec, steps),
+      units,
+      now,
+      hasScratch: true,
+      checkedTimeline: 1,
       timers: Object.fromEntries(timers.map((name) => [name, { running: true, since: now }])),
       verified: spec.archive && destinationOf(spec),
     }

@@ -22,7 +22,10 @@ export function schedulesOf({ backup, servers }: Spec, now: number | undefined):
     const words = cronstrue.toString(line, { use24HourTimeFormat: true, logicalAndDayFields: !cron.eitherDay });
     const runs = now !== undefined && !servers.some(({ local }) => local);
     return {
-      ...{ type, cron: cron.line, timeZone, words: words.charAt(0).toLowerCase() + words.slice(1) },
+      type,
+      cron: cron.line,
+      timeZone,
+      words: words.charAt(0).toLowerCase() + words.slice(1),
       next: runs ? formatTime(nextRun(cron, timeZone, now), timeZone) : undefined,
     };
   });

@@ -127,7 +127,12 @@ export function hostDesign(
     READ_ONLY,
   };
   return {
-    ...{ party, facts, peers, repository, needsKeys: true, secrets: secretsOf(repository) },
+    party,
+    facts,
+    peers,
+    repository,
+    needsKeys: true,
+    secrets: secretsOf(repository),
     directories: [workDir, ...ownDirectory(repository)],
     files: {
       settings: assignments(settings),
@@ -186,7 +191,11 @@ export function serverDesign(
   const archiveDirectory = isSource || archive?.directory === undefined ? [] : [archive.directory];
   const needsKeys = !local && peers.length > 0;
   return {
-    ...{ party, facts, peers, repository, needsKeys },
+    party,
+    facts,
+    peers,
+    repository,
+    needsKeys,
     secrets: repository && !remote ? secretsOf(repository) : [],
     directories: [...(repository && !remote ? ownDirectory(repository) : []), ...archiveDirectory, ...drills],
     files: {

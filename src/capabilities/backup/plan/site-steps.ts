@@ -77,7 +77,12 @@ export function workFor(design: SiteDesign, version?: string): SiteWork {
     ...(lacksDirectory ? ["the repository's directory"] : []),
   ];
   return {
-    ...{ design, files, keys, newKeys, newSecrets, differences: [...new Set(differences)] },
+    design,
+    files,
+    keys,
+    newKeys,
+    newSecrets,
+    differences: [...new Set(differences)],
     keep: [
       ...kept,
       ...secrets.map(secretFileName),

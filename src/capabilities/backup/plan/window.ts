@@ -57,7 +57,10 @@ function reachOf(
     segmentName(ownerOf(segment).timeline, segment * segmentBytes, segmentBytes);
   const goesOn = runs.some((run) => run.first > next && run.timeline === ownerOf(run.first).timeline);
   return {
-    ...{ backup, timeline, lastSegment: nameOf(next - 1), endLsn: next * segmentBytes },
+    backup,
+    timeline,
+    lastSegment: nameOf(next - 1),
+    endLsn: next * segmentBytes,
     until: Math.max(until, backup.ended),
     missing: goesOn ? nameOf(next) : undefined,
   };

@@ -29,7 +29,10 @@ export function backupList(catalogue: Catalogue, { stanza, place }: Repository):
   const gapAfter = ({ until, missing }: Span, next: Span | undefined): BackupList['gaps'] =>
     next || missing ? [{ from: iso(until), until: next && iso(next.from), missing }] : [];
   return {
-    ...{ version: 1, cluster: stanza, repository: place, timeline: latestTimeline(catalogue) },
+    version: 1,
+    cluster: stanza,
+    repository: place,
+    timeline: latestTimeline(catalogue),
     backups: catalogue.backups.map((backup) => ({
       ...backupJson(backup),
       restorable: usable.some((reach) => reach.backup === backup),
@@ -57,7 +60,12 @@ export function backupListText(list: BackupList, zone: string): string {
   const time = (text: string): string => formatTime(Date.parse(text), zone);
   if (list.backups.length === 0) return printable(`${list.cluster}: no backups in ${list.repository}\n`);
   const rows = list.backups.map(({ label, type, ended, timeline, bytes, storedBytes, restorable, damaged }) => [
-    ...[label, type, time(ended), String(timeline), formatBytes(bytes), formatBytes(storedBytes)],
+    label,
+    type,
+    time(ended),
+    String(timeline),
+    formatBytes(bytes),
+    formatBytes(storedBytes),
     restorable ? '' : damaged ? 'DAMAGED: has pages with a bad checksum' : `does not lead to timeline ${list.timeline}`,
   ]);
   const spans = list.window.flatMap(({ from, until }, index) => {

@@ -95,7 +95,11 @@ function resolveRepository(key: Repository['key'], stanza: string, given: Writte
   };
   const secrets = [given.encryptionKey, given.s3?.accessKey, given.s3?.secretKey];
   return {
-    ...{ key, stanza, host, path, s3 },
+    key,
+    stanza,
+    host,
+    path,
+    s3,
     secrets: Object.fromEntries(
       SECRET_NAMES.flatMap((name, index) => (secrets[index] ? [[name, resolveSecret(secrets[index])]] : [])),
     ),

@@ -5,7 +5,7 @@ import dataLib from '../../../core/server/scripts/data-lib.sh';
 import event from '../../../core/server/scripts/event.pl';
 import rewindLib from '../../../core/server/scripts/rewind-lib.sh';
 import serviceLib from '../../../core/server/scripts/service-lib.sh';
-import { type Files, managedFile } from '../../../host/files.js';
+import { type Files, managedFile, unitText } from '../../../host/files.js';
 import { standaloneScript } from '../../../host/standalone.js';
 import { renderSettings } from '../../../postgres/conf-file.js';
 import { REPMGR_ROLE } from '../../../postgres/names.js';
@@ -16,10 +16,11 @@ import { failoverLayout, unitFile } from './layout.js';
 import { GUARD_PROGRAMS, MEMBER_PROGRAMS } from './programs.js';
 
 function service(description: string, needs: string[], lines: string[]): string {
-  return managedFile([
-    ...['[Unit]', `Description=${description}`, 'After=network.target', ...needs, 'StartLimitIntervalSec=0', ''],
-    ...['[Service]', 'Restart=always', ...lines, '', '[Install]', 'WantedBy=multi-user.target'],
-  ]);
+  return unitText({
+    Unit: [`Description=${description}`, 'After=network.target', ...needs, 'StartLimitIntervalSec=0'],
+    Service: ['Restart=always', ...lines],
+    Install: ['WantedBy=multi-user.target'],
+  });
 }
 
 function repmgrSettings(layout: Layout, failover: Failover, self: Peer, unit: string): Record<string, string> {
@@ -135,19 +136,15 @@ export function witnessFiles(
 ): Files {
   const { directory, serverUnit } = failoverLayout(layout);
   const settings = {
-    ...{
-      hba_file: `${directory}/pg_hba.conf`,
-      port: String(port),
-      listen_addresses: '*',
-      unix_socket_directories: '/var/run/postgresql',
-    },
-    ...{
-      shared_preload_libraries: 'repmgr',
-      shared_buffers: '16MB',
-      max_wal_size: '32MB',
-      log_checkpoints: 'off',
-      include_if_exists: `${layout.stateDir}/work/promotion.conf`,
-    },
+    hba_file: `${directory}/pg_hba.conf`,
+    port: String(port),
+    listen_addresses: '*',
+    unix_socket_directories: '/var/run/postgresql',
+    shared_preload_libraries: 'repmgr',
+    shared_buffers: '16MB',
+    max_wal_size: '32MB',
+    log_checkpoints: 'off',
+    include_if_exists: `${layout.stateDir}/work/promotion.conf`,
     ...(certificate && { ssl: 'on', ssl_cert_file: certificate, ssl_key_file: certificate }),
   };
   return {
@@ -161,12 +158,13 @@ export function witnessFiles(
       'The witness, which votes and holds no data',
       [],
       [
-        ...[
-          'Type=notify',
-          'User=postgres',
-          `ExecStart=${layout.binDir}/postgres -D ${layout.dataDir} -c config_file=${directory}/postgresql.conf`,
-        ],
-        ...['ExecReload=/bin/kill -HUP $MAINPID', 'KillMode=mixed', 'KillSignal=SIGINT', 'RestartSec=1'],
+        'Type=notify',
+        'User=postgres',
+        `ExecStart=${layout.binDir}/postgres -D ${layout.dataDir} -c config_file=${directory}/postgresql.conf`,
+        'ExecReload=/bin/kill -HUP $MAINPID',
+        'KillMode=mixed',
+        'KillSignal=SIGINT',
+        'RestartSec=1',
       ],
     ),
   };

@@ -133,11 +133,9 @@ export function failoverFactsOf(
   return {
     holdsLease: (leasedUntil ?? 0) > (now ?? Infinity),
     heard: parseHeard(probe.get('heard')),
-    ...{
-      layout,
-      files,
-      passwordFits: stored !== undefined && (password === undefined || stored === repmgrPasswordLine(password)),
-    },
+    layout,
+    files,
+    passwordFits: stored !== undefined && (password === undefined || stored === repmgrPasswordLine(password)),
     guarded: (is(guardUnit, 'active') && hasDeadline) || is(serverUnit, 'active'),
     daemon: is(daemonUnit, 'active') ? 'running' : is(daemonUnit, 'activating') ? 'starting' : 'off',
     repmgr: repmgr && { ...repmgr, paused: repmgr.paused || paused !== undefined },

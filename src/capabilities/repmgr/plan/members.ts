@@ -24,14 +24,15 @@ export interface Member {
 /** repmgrd waits for each attempt to end, so one to a host that is gone must end within its interval. */
 function linkTo({ spec }: Draft, address: string, ports: number[], verified: boolean): string {
   return conninfo({
-    ...{
-      host: ports.map(() => address).join(','),
-      port: ports.join(','),
-      user: REPMGR_ROLE,
-      dbname: REPMGR_DATABASE,
-      passfile: repmgrPasswordFile(spec),
-    },
-    ...{ connect_timeout: '2', tcp_user_timeout: '900', keepalives_idle: '2', keepalives_interval: '1' },
+    host: ports.map(() => address).join(','),
+    port: ports.join(','),
+    user: REPMGR_ROLE,
+    dbname: REPMGR_DATABASE,
+    passfile: repmgrPasswordFile(spec),
+    connect_timeout: '2',
+    tcp_user_timeout: '900',
+    keepalives_idle: '2',
+    keepalives_interval: '1',
     ...(verified && { sslmode: 'verify-full', sslrootcert: repmgrRootsFile(spec) }),
   });
 }

@@ -40,21 +40,17 @@ export function rowsFor(draft: Draft, members: readonly Member[]): Registration[
       const isPrimary = node === draft.primary;
       const upstream = node && (node.streamsFrom ?? upstreamOf(draft, node, draft.primary));
       return {
-        ...{
-          id,
-          name,
-          type: !node ? 'witness' : isPrimary ? 'primary' : 'standby',
-          upstream: isPrimary ? null : (idOf.get(upstream ?? draft.primary) ?? idOf.get(draft.primary) ?? null),
-        },
+        id,
+        name,
+        type: !node ? 'witness' : isPrimary ? 'primary' : 'standby',
+        upstream: isPrimary ? null : (idOf.get(upstream ?? draft.primary) ?? idOf.get(draft.primary) ?? null),
         // repmgr itself notes who is away.
         active: node && !node.running ? (was?.active ?? true) : true,
-        ...{
-          priority,
-          location,
-          link,
-          slot,
-          configFile: peer.stateDir === '' ? (was?.configFile ?? '') : `${failoverLayout(peer).directory}/repmgr.conf`,
-        },
+        priority,
+        location,
+        link,
+        slot,
+        configFile: peer.stateDir === '' ? (was?.configFile ?? '') : `${failoverLayout(peer).directory}/repmgr.conf`,
       };
     })
     .sort((a, b) => a.id - b.id);
@@ -69,14 +65,13 @@ export function registrationSql(rows: readonly Registration[]): string[] {
       `(${[id, upstream, active, name, type, location, priority, link, REPMGR_ROLE, slot, configFile].map(value).join(', ')})`,
   );
   return [
-    ...[
-      'create extension if not exists repmgr',
-      'alter extension repmgr update',
-      'insert into repmgr.voting_term select 1 where not exists (select from repmgr.voting_term)',
-    ],
+    'create extension if not exists repmgr',
+    'alter extension repmgr update',
+    'insert into repmgr.voting_term select 1 where not exists (select from repmgr.voting_term)',
     // Whoever can connect can take the lock that the guards of pgsteady 0.1.0 go by.
     `revoke all on database ${REPMGR_DATABASE} from public`,
-    ...['lock repmgr.nodes in exclusive mode', 'delete from repmgr.nodes'],
+    'lock repmgr.nodes in exclusive mode',
+    'delete from repmgr.nodes',
     `insert into repmgr.nodes (node_id, upstream_node_id, active, node_name, type, location, priority, conninfo, repluser, slot_name, config_file) values ${values.join(', ')}`,
   ];
 }

@@ -23,8 +23,11 @@ async function configure(
   }
   await context.control(primary.name).execute(CREATE_UPSTREAM_LOOKUP, design.routes[0]?.database);
   await shell.run(routingScripts.configure, {
-    ...{ ...proxyInputs(layout), ...fileInputs({ ...filesOf(layout, design, version), ...secrets }) },
-    ...{ SECRETS: Object.keys(secrets).join(' '), RESTART: restart, PRIMARY: primary.id },
+    ...proxyInputs(layout),
+    ...fileInputs({ ...filesOf(layout, design, version), ...secrets }),
+    SECRETS: Object.keys(secrets).join(' '),
+    RESTART: restart,
+    PRIMARY: primary.id,
   });
 }
 

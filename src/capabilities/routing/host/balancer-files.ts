@@ -1,5 +1,5 @@
 // HAProxy's configuration and units.
-import { type Files, managedFile } from '../../../host/files.js';
+import { type Files, managedFile, unitText } from '../../../host/files.js';
 import type { LoadBalancer } from '../spec/spec.js';
 import type { ProxyLayout } from './layout.js';
 import { type Route, routeId } from './route.js';
@@ -32,17 +32,17 @@ function haproxyConfig({ runtime }: ProxyLayout, { balancer, routes, clients }: 
       'max-spread-checks 1ms',
     ]),
     ...section('defaults', [
-      ...['mode tcp', 'balance leastconn', 'option tcpka'],
+      'mode tcp',
+      'balance leastconn',
+      'option tcpka',
       // A session that is shut down while it waits to retry is never closed, and its client hangs.
       'retries 0',
       // A database session may be idle for as long as it likes.
-      ...[
-        'timeout connect 3s',
-        'timeout client 24d',
-        'timeout server 24d',
-        'timeout client-fin 30s',
-        'timeout check 10s',
-      ],
+      'timeout connect 3s',
+      'timeout client 24d',
+      'timeout server 24d',
+      'timeout client-fin 30s',
+      'timeout check 10s',
       // Without its predecessor's verdicts, a reloaded process would take every server for the primary until it had asked.
       'load-server-state-from-file global',
       // A name that does not resolve yet gets an address that leads nowhere. With none, the scout could not give it one.
@@ -73,28 +73,27 @@ export function balancerFiles(layout: ProxyLayout, design: BalancerDesign): File
   return {
     ...scoutFiles(layout, design.routes, { ports: `${writePort} ${readPort}`, maxLag }),
     'haproxy.cfg': haproxyConfig(layout, design),
-    [socketUnit]: managedFile([
-      '[Socket]',
-      `ListenStream=/run/${runtime}.socket`,
-      `SocketUser=${user}`,
-      'SocketMode=0600',
-      'TriggerLimitIntervalSec=0',
-      '',
-      '[Install]',
-      'WantedBy=sockets.target',
-    ]),
+    [socketUnit]: unitText({
+      Socket: [
+        `ListenStream=/run/${runtime}.socket`,
+        `SocketUser=${user}`,
+        'SocketMode=0600',
+        'TriggerLimitIntervalSec=0',
+      ],
+      Install: ['WantedBy=sockets.target'],
+    }),
     [layout.unit]: unit(
       `HAProxy for ${runtime}`,
       layout,
       [`Wants=${socketUnit}`, `After=${socketUnit}`],
       [
-        ...['Type=notify', `ExecStartPre=/bin/sh -c 'echo 1 >/run/${runtime}/states'`, `ExecStart=${haproxy}`],
-        ...[
-          `ExecReload=${haproxy} -c -q`,
-          `ExecReload=${perl(layout, 'control')} reload $MAINPID`,
-          'KillMode=mixed',
-          'SuccessExitStatus=143',
-        ],
+        'Type=notify',
+        `ExecStartPre=/bin/sh -c 'echo 1 >/run/${runtime}/states'`,
+        `ExecStart=${haproxy}`,
+        `ExecReload=${haproxy} -c -q`,
+        `ExecReload=${perl(layout, 'control')} reload $MAINPID`,
+        'KillMode=mixed',
+        'SuccessExitStatus=143',
       ],
     ),
   };

@@ -24,20 +24,26 @@ export function proxyLayout(cluster: string, kind: ProxyKind): ProxyLayout {
   const name = instanceName(cluster);
   const runtime = `pgsteady-${name}-${kind}`;
   return {
-    ...{ kind, runtime, directory: `${STATE_ROOT}/${kind}@${name}`, user: kind === 'pooler' ? 'postgres' : 'haproxy' },
-    ...{ unit: `${runtime}.service`, scoutUnit: `${runtime}-scout.service` },
+    kind,
+    runtime,
+    directory: `${STATE_ROOT}/${kind}@${name}`,
+    user: kind === 'pooler' ? 'postgres' : 'haproxy',
+    unit: `${runtime}.service`,
+    scoutUnit: `${runtime}-scout.service`,
     socketUnit: kind === 'balancer' ? `${runtime}-scout.socket` : undefined,
   };
 }
 
 export function proxyInputs({ kind, directory, runtime, user, unit, scoutUnit, socketUnit }: ProxyLayout): Inputs {
   return {
-    ...{ KIND: kind, PROGRAM: PROGRAMS[kind], STATE_DIR: directory, RUN_DIR: `/run/${runtime}`, SERVICE_USER: user },
-    ...{
-      UNIT: unit,
-      SCOUT_UNIT: scoutUnit,
-      UNITS: [socketUnit, scoutUnit, unit].filter(Boolean).join(' '),
-      UNIT_DIRECTORY,
-    },
+    KIND: kind,
+    PROGRAM: PROGRAMS[kind],
+    STATE_DIR: directory,
+    RUN_DIR: `/run/${runtime}`,
+    SERVICE_USER: user,
+    UNIT: unit,
+    SCOUT_UNIT: scoutUnit,
+    UNITS: [socketUnit, scoutUnit, unit].filter(Boolean).join(' '),
+    UNIT_DIRECTORY,
   };
 }

@@ -38,20 +38,19 @@ export function poolerFiles(
   const roots = routes.every((route) => route.roots) && routes[0]?.roots;
   const pair = `${directory}/tls/server.pem`;
   const settings = {
-    ...{ listen_addr: '*', listen_port: pooler.port, listen_backlog: 4096, unix_socket_dir: `/run/${runtime}` },
-    ...{
-      pool_mode: pooler.mode,
-      default_pool_size: pooler.poolSize,
-      reserve_pool_size: pooler.reservePoolSize,
-      max_client_conn: pooler.maxClients,
-    },
-    ...{
-      auth_type: 'hba',
-      auth_hba_file: `${directory}/hba.conf`,
-      auth_file: `${directory}/userlist.txt`,
-      auth_user: POOLER_ROLE,
-      auth_query: LOOKUP_QUERY,
-    },
+    listen_addr: '*',
+    listen_port: pooler.port,
+    listen_backlog: 4096,
+    unix_socket_dir: `/run/${runtime}`,
+    pool_mode: pooler.mode,
+    default_pool_size: pooler.poolSize,
+    reserve_pool_size: pooler.reservePoolSize,
+    max_client_conn: pooler.maxClients,
+    auth_type: 'hba',
+    auth_hba_file: `${directory}/hba.conf`,
+    auth_file: `${directory}/userlist.txt`,
+    auth_user: POOLER_ROLE,
+    auth_query: LOOKUP_QUERY,
     ...(hasAuthDatabase(version) && { auth_dbname: routes[0]?.database ?? 'postgres' }),
     ...(needsPreparedStatementsTurnedOn(version) && { max_prepared_statements: 200 }),
     ...(certified && {
@@ -62,8 +61,15 @@ export function poolerFiles(
     }),
     ...(roots ? { server_tls_sslmode: 'verify-full', server_tls_ca_file: roots } : { server_tls_sslmode: 'prefer' }),
     // By default, one failed login shuts a pool for 15 s.
-    ...{ server_login_retry: 0.2, server_connect_timeout: 5, tcp_keepidle: 30, tcp_keepintvl: 5, tcp_keepcnt: 3 },
-    ...{ ignore_startup_parameters: 'extra_float_digits', log_connections: 0, log_disconnections: 0, log_stats: 0 },
+    server_login_retry: 0.2,
+    server_connect_timeout: 5,
+    tcp_keepidle: 30,
+    tcp_keepintvl: 5,
+    tcp_keepcnt: 3,
+    ignore_startup_parameters: 'extra_float_digits',
+    log_connections: 0,
+    log_disconnections: 0,
+    log_stats: 0,
     ...pooler.settings,
   };
   const lines = Object.entries(settings).map(([name, value]) => `${name} = ${value}`);
@@ -76,13 +82,12 @@ export function poolerFiles(
       layout,
       [],
       [
-        ...[
-          'Type=notify',
-          `ExecStart=/usr/sbin/pgbouncer ${directory}/pgbouncer.ini`,
-          `ExecReload=${perl(layout, 'control')} reload`,
-        ],
+        'Type=notify',
+        `ExecStart=/usr/sbin/pgbouncer ${directory}/pgbouncer.ini`,
+        `ExecReload=${perl(layout, 'control')} reload`,
         // From 1.23 on, SIGTERM waits for every client to leave.
-        ...['KillSignal=SIGINT', 'TimeoutStopSec=10'],
+        'KillSignal=SIGINT',
+        'TimeoutStopSec=10',
       ],
     ),
   };

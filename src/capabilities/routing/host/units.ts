@@ -1,5 +1,5 @@
 // What both kinds of proxy have: the frame of a unit, and a scout.
-import { type Files, managedFile } from '../../../host/files.js';
+import { type Files, managedFile, unitText } from '../../../host/files.js';
 import { SCOUT_ROLE } from '../../../postgres/names.js';
 import { conninfo } from '../../../postgres/quote.js';
 import { sessionOptions } from '../../../postgres/sessions.js';
@@ -8,33 +8,27 @@ import { SCOUT_PROGRAMS } from './programs.js';
 import { type Route, routeId } from './route.js';
 
 export function unit(description: string, { runtime, user }: ProxyLayout, needs: string[], lines: string[]): string {
-  return managedFile([
-    ...[
-      '[Unit]',
+  return unitText({
+    Unit: [
       `Description=${description}`,
       'Wants=network-online.target',
       'After=network-online.target',
       ...needs,
       'StartLimitIntervalSec=0',
-      '',
     ],
-    ...[
-      '[Service]',
+    Service: [
       `User=${user}`,
       `RuntimeDirectory=${runtime}`,
       'RuntimeDirectoryMode=0700',
       'RuntimeDirectoryPreserve=yes',
-    ],
-    ...[
       'Restart=always',
       'RestartSec=1',
       'LimitNOFILE=524288',
       'AmbientCapabilities=CAP_NET_BIND_SERVICE',
       ...lines,
-      '',
     ],
-    ...['[Install]', 'WantedBy=multi-user.target'],
-  ]);
+    Install: ['WantedBy=multi-user.target'],
+  });
 }
 
 export function perl({ directory }: ProxyLayout, program: string): string {

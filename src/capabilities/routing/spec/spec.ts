@@ -52,13 +52,11 @@ export function resolveRoutingKeys(document: RoutingDocument): RoutingKeys {
   return {
     proxies,
     pooler: pooler && {
-      ...{
-        port: pooler.port,
-        mode: pooler.mode,
-        poolSize: pooler.poolSize,
-        reservePoolSize: pooler.reservePoolSize,
-        maxClients: pooler.maxClients,
-      },
+      port: pooler.port,
+      mode: pooler.mode,
+      poolSize: pooler.poolSize,
+      reservePoolSize: pooler.reservePoolSize,
+      maxClients: pooler.maxClients,
       drainMs: parseQuantity(pooler.drainTimeout, 'ms') ?? 0,
       settings: Object.fromEntries(
         Object.entries(pooler.settings)
@@ -68,7 +66,9 @@ export function resolveRoutingKeys(document: RoutingDocument): RoutingKeys {
       tls: resolvePair('pooler.tls', pooler.tls),
     },
     loadBalancer: loadBalancer && {
-      ...{ writePort: loadBalancer.writePort, readPort: loadBalancer.readPort, maxClients: loadBalancer.maxClients },
+      writePort: loadBalancer.writePort,
+      readPort: loadBalancer.readPort,
+      maxClients: loadBalancer.maxClients,
       maxLag: parseQuantity(loadBalancer.maxLag, 'B') ?? 0,
       drainMs: parseQuantity(loadBalancer.drainTimeout, 'ms') ?? 0,
     },

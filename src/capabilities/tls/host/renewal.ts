@@ -2,7 +2,7 @@
 import { isIP } from 'node:net';
 import { posix } from 'node:path';
 import event from '../../../core/server/scripts/event.pl';
-import { type Files, managedFile } from '../../../host/files.js';
+import { type Files, managedFile, unitText } from '../../../host/files.js';
 import lib from '../../../host/scripts/lib.sh';
 import { type Inputs, assignments } from '../../../host/shell.js';
 import { tlsScripts } from '../scripts.js';
@@ -45,26 +45,14 @@ export function renewalFiles(directory: string, dataDir: string, names: readonly
   return {
     [paths.script]: managedFile([inputs, lib + tlsScripts.renew]),
     [paths.event]: event,
-    [paths.service]: managedFile([
-      '[Unit]',
-      "Description=Renew PostgreSQL's certificate, if it is due",
-      `ConditionPathExists=${paths.script}`,
-      '',
-      '[Service]',
-      'Type=oneshot',
-      `ExecStart=/bin/bash ${paths.script}`,
-      'TimeoutStartSec=5min',
-    ]),
-    [paths.timer]: managedFile([
-      '[Unit]',
-      "Description=See each day whether PostgreSQL's certificate is due",
-      '',
-      '[Timer]',
-      'OnCalendar=daily',
-      'Persistent=true',
-      '',
-      '[Install]',
-      'WantedBy=timers.target',
-    ]),
+    [paths.service]: unitText({
+      Unit: ["Description=Renew PostgreSQL's certificate, if it is due", `ConditionPathExists=${paths.script}`],
+      Service: ['Type=oneshot', `ExecStart=/bin/bash ${paths.script}`, 'TimeoutStartSec=5min'],
+    }),
+    [paths.timer]: unitText({
+      Unit: ["Description=See each day whether PostgreSQL's certificate is due"],
+      Timer: ['OnCalendar=daily', 'Persistent=true'],
+      Install: ['WantedBy=timers.target'],
+    }),
   };
 }

@@ -7,7 +7,9 @@ export function linkResults(links: readonly Link[]): Result[] {
   const broken = links.filter(({ needed, result }) => needed && result !== 'ok');
   if (broken.length === 0) return [{ check: 'connectivity', level: 'ok', message: 'every link that is needed works' }];
   return broken.map(({ from, to, protocol, result }) => ({
-    ...{ check: 'connectivity', server: to, level: result.startsWith('open') ? 'warning' : 'critical' },
+    check: 'connectivity',
+    server: to,
+    level: result.startsWith('open') ? 'warning' : 'critical',
     message: `${from} to ${to} (${protocol}): ${result}`,
   }));
 }

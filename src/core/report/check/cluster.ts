@@ -177,7 +177,10 @@ export function checkWith(
   thresholds: Thresholds,
 ): Result[] {
   const subject: Subject = {
-    ...{ spec, observation, thresholds, statuses: statusOf(observation) },
+    spec,
+    observation,
+    thresholds,
+    statuses: statusOf(observation),
     watched: observation.servers
       .slice(0, spec.servers.length)
       .filter((observed) => observed.seen)
