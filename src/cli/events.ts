@@ -39,9 +39,9 @@ export async function events(file: string | undefined, flags: EventFlags): Promi
     return { all: await readEvents(observation, connections), servers: observation.servers };
   });
   const known = new Set([...spec.servers.map(({ name }) => name), ...all.map(({ server }) => server)]);
-  const stranger = servers?.find((name) => !known.has(name));
-  if (stranger !== undefined)
-    throw new PgsteadyError(`No server is or was named "${stranger}". ${didYouMean(stranger, known) ?? ''}`.trim());
+  const unknown = servers?.find((name) => !known.has(name));
+  if (unknown !== undefined)
+    throw new PgsteadyError(`No server is or was named "${unknown}". ${didYouMean(unknown, known) ?? ''}`.trim());
   for (const { server, message } of asked.filter((observed) => !observed.seen))
     printAside(printable(`warning: the events of ${server.name} are missing. ${message}\n`));
 

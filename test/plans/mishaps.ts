@@ -31,7 +31,7 @@ function handBuilt({ servers }) {
     const [config, hba, ident] = ['postgresql', 'pg_hba', 'pg_ident'].map(
       (name) => `${seen.host.configDir}/${name}.conf`,
     );
-    Object.assign(seen, { record: undefined, prepared: false, stranger: { unit: 'orders.service' } });
+    Object.assign(seen, { record: undefined, prepared: false, existingService: { unit: 'orders.service' } });
     seen.live.files = { config, hba, ident };
   }
 }

@@ -1,7 +1,7 @@
 // `import`, and the takeover of a cluster that somebody else built.
 import type { Capability } from '../../core/capability.js';
 import { adoptActions } from './apply.js';
-import { STRANGER_PROBE, strangerOf } from './observe/stranger.js';
+import { EXISTING_SERVICE_PROBE, existingServiceOf } from './observe/existing-service.js';
 
 export { importedSpec } from './import/spec.js';
 export { discover, shown } from './observe/discover.js';
@@ -9,6 +9,9 @@ export { adoptedServers, finishAdoption, leaveRestartsForLater, takeOverCluster 
 
 export const adopt = {
   name: 'adopt',
-  observe: { probe: () => STRANGER_PROBE, serverFacts: ({ probe }) => ({ stranger: strangerOf(probe) }) },
+  observe: {
+    probe: () => EXISTING_SERVICE_PROBE,
+    serverFacts: ({ probe }) => ({ existingService: existingServiceOf(probe) }),
+  },
   actions: adoptActions,
 } satisfies Capability;

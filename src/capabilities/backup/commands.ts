@@ -7,7 +7,7 @@ import type { Server, Spec } from '../../core/spec/spec.js';
 import { PgsteadyError, messageOf } from '../../errors.js';
 import { shellOn } from '../../host/host.js';
 import { type JobListener, explaining, listeningTo } from './apply/jobs.js';
-import { hostSite, serverSite } from './host/site.js';
+import { hostSetup, serverSetup } from './host/setup.js';
 import { type CatalogueState, catalogueOf, probeCatalogue } from './observe/catalogue.js';
 import { readInputs } from './observe/observe.js';
 import { backupScripts } from './scripts.js';
@@ -38,7 +38,7 @@ export async function readCatalogue(
   if (host) {
     const inputs = {
       ...readInputs(repository, host, config),
-      READ_WITH: hostSite(repository, host).directory,
+      READ_WITH: hostSetup(repository, host).directory,
       WITH_SITE: false,
     };
     return catalogueOf(await probeCatalogue(shellOn(await connections.hostOf(host)), host.host, inputs), repository);
@@ -50,7 +50,7 @@ export async function readCatalogue(
     try {
       const connection = await connections.to(server);
       await runProbe(connection, []);
-      const READ_WITH = serverSite(server.name, connection.layout.stateDir).directory;
+      const READ_WITH = serverSetup(server.name, connection.layout.stateDir).directory;
       const inputs = { ...readInputs(repository, server, config), READ_WITH, WITH_SITE: false };
       const state = catalogueOf(await probeCatalogue(shellOn(connection.host), server.host, inputs), repository);
       if (state.kind === 'read') return state;

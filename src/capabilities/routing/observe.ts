@@ -112,7 +112,7 @@ function formerProxy(spec: Spec, { ssh, ...proxy }: RecordedProxy): Proxy {
 /** The spec's are looked at while the servers are. */
 export async function observeProxies(survey: Survey): Promise<ObservedProxy[]> {
   const { spec, connections, servers } = survey;
-  const look = async (proxy: Proxy, leaving: boolean): Promise<ObservedProxy> => {
+  const observeProxy = async (proxy: Proxy, leaving: boolean): Promise<ObservedProxy> => {
     try {
       const PORTS = listenPorts(spec, proxy.kind)
         .map(([, port]) => port)
@@ -133,7 +133,9 @@ export async function observeProxies(survey: Survey): Promise<ObservedProxy[]> {
     // The same address under another host name is the same machine.
     const stays = ({ kind, host, address }: RecordedProxy): boolean =>
       spec.proxies.some((proxy) => proxy.kind === kind && (proxy.host === host || proxy.address === address));
-    return Promise.all(recorded.filter((proxy) => !stays(proxy)).map((proxy) => look(formerProxy(spec, proxy), true)));
+    return Promise.all(
+      recorded.filter((proxy) => !stays(proxy)).map((proxy) => observeProxy(formerProxy(spec, proxy), true)),
+    );
   });
-  return (await Promise.all([Promise.all(spec.proxies.map((proxy) => look(proxy, false))), former])).flat();
+  return (await Promise.all([Promise.all(spec.proxies.map((proxy) => observeProxy(proxy, false))), former])).flat();
 }

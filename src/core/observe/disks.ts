@@ -19,7 +19,7 @@ export function parseDisks(text: string): Disk[] {
   }));
 }
 
-/** It takes a look at every file. */
+/** It reads the size of every file. */
 export async function queryFootprint(sql: SqlSession, timeoutMs?: number): Promise<Footprint> {
   const text = `select pg_tablespace_location(oid) as place, pg_tablespace_size(oid)::float8 as bytes from pg_tablespace`;
   const rows = await sql.query<{ place: string; bytes: number }>(text, [], timeoutMs);

@@ -12,7 +12,7 @@ import { markStandbysAhead } from './standbys-ahead.js';
 import { type Observation, type ObservedServer, type SeenServer, liveState } from './state.js';
 
 const REDIAL_MS = 2000;
-const MOST_LOOKS = 4;
+const MOST_ATTEMPTS = 4;
 
 /** Just after a start or a reload, a standby that is about to dial again looks like one that cannot. */
 function mayBeRedialling(servers: ObservedServer[]): boolean {
@@ -32,7 +32,7 @@ function hasJustStarted(observed: ObservedServer): boolean {
   return observed.seen && !observed.busy && /is not running|is starting up/.test(observed.sqlError ?? '');
 }
 
-/** The size takes a look at every file, so it is not asked of a healthy cluster, and a failure to give it is no fault. */
+/** The size is slow to get with many files, so it is not asked of a healthy cluster, and a failure to give it is no fault. */
 async function addFootprint(connections: Connections, servers: ObservedServer[]): Promise<void> {
   const source = servers.find((observed) => liveState(observed)?.inRecovery === false) ?? servers.find(liveState);
   const live = source && liveState(source);
@@ -60,8 +60,12 @@ async function observeServers(inquiry: Inquiry): Promise<ObservedServer[]> {
     Promise.all(servers.map((server) => observeServer(inquiry, server)));
 
   let servers = await all(spec.servers);
-  for (let looks = 1; looks < MOST_LOOKS && (mayBeRedialling(servers) || servers.some(hasJustStarted)); looks++) {
-    await sleep(REDIAL_MS / MOST_LOOKS);
+  for (
+    let attempts = 1;
+    attempts < MOST_ATTEMPTS && (mayBeRedialling(servers) || servers.some(hasJustStarted));
+    attempts++
+  ) {
+    await sleep(REDIAL_MS / MOST_ATTEMPTS);
     servers = await all(spec.servers);
   }
   const members = recordAmong(spec, servers)?.members ?? [];

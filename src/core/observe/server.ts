@@ -30,7 +30,7 @@ import { lastChangeOf, writtenConfigOf } from './written.js';
 
 export interface Extras {
   vitals?: boolean;
-  /** Adds the size of the databases to the vitals, which takes a look at every file. */
+  /** Adds the size of the databases to the vitals, which is slow with many files. */
   size?: boolean;
   /** False leaves out what only a plan needs, such as roles and databases. */
   catalog?: boolean;

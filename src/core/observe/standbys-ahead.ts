@@ -9,8 +9,8 @@ import { queryReplication } from './live.js';
 import { type ClusterData, type ObservedServer, type Replication, type SeenServer, clusterData } from './state.js';
 
 /** A standby that has WAL to replay gets further within a millisecond, unless its host is starved. */
-const STUCK_LOOKS = 10;
-const STUCK_LOOK_MS = 100;
+const STUCK_POLLS = 10;
+const STUCK_POLL_MS = 100;
 /** In a record's header, after its length and its transaction. */
 const BACK_POINTER_END = 16;
 const LONGEST_RECORD_BYTES = 1024 ** 3;
@@ -62,13 +62,13 @@ async function rejectsNextRecord(connections: Connections, standby: Copy, primar
   const { live } = standby;
   if (!live || !primary.live || !holdsUnreplayedWal(live)) return false;
   let waits = 0;
-  for (let looks = 0; looks < STUCK_LOOKS; looks++) {
+  for (let polls = 0; polls < STUCK_POLLS; polls++) {
     const now = await ask(connections, standby, queryReplication);
     if (now?.replay !== live.replay || !holdsUnreplayedWal(now)) return false;
     if (now.recovery === 'waiting') waits++;
-    await sleep(STUCK_LOOK_MS);
+    await sleep(STUCK_POLL_MS);
   }
-  if (waits <= STUCK_LOOKS / 2) return false;
+  if (waits <= STUCK_POLLS / 2) return false;
   // One that was cut off in the middle of a record waits in the same way.
   return !mayEndMidRecord(live.position) || lacksRecordAt(connections, standby, live.replay);
 }

@@ -22,7 +22,7 @@ export function destroyCluster(draft: Draft, stopServices: (nodes: Node[]) => vo
   if (options.owner !== undefined && found?.owner !== undefined && found.owner !== options.owner) {
     return draft.warn(undefined, 'Another Pulumi resource has taken the cluster over, so it is left running.');
   }
-  draft.refuseAll(
+  draft.refusePlanIfAny(
     draft.nodes.flatMap(({ observed, name, leaving, server }) => {
       if (server.maintenance)
         return { server: name, message: `${name} is in maintenance. End that before destroying the cluster.` };
@@ -40,7 +40,7 @@ export function destroyCluster(draft: Draft, stopServices: (nodes: Node[]) => vo
   if (spec.onDelete === 'stop') {
     if (nodes[0]?.writable) {
       draft.primary = nodes[0];
-      mayStopPrimary(draft, 'refuse');
+      mayStopPrimary(draft, 'refusePlan');
     }
     stopServices(nodes);
     for (const node of nodes.filter(({ seen, prepared, server }) => seen?.running || (prepared && !server.local))) {
@@ -56,7 +56,7 @@ export function destroyCluster(draft: Draft, stopServices: (nodes: Node[]) => vo
       found?.promotion.epoch,
     );
     if (!granted)
-      draft.refuse(
+      draft.refusePlan(
         undefined,
         `onDelete is purge, which deletes all of the data on ${listOf(namesOf(nodes))}. That needs consent.`,
         token,

@@ -196,24 +196,24 @@ export class Draft {
       this.warnings.push({ message, server: node?.name, token });
   }
 
-  /** Refuses one part of the work. The rest goes on. */
-  block(node: Node | undefined, message: string, token?: string): void {
+  /** The rest of the work goes on. */
+  refusePart(node: Node | undefined, message: string, token?: string): void {
     if (!this.refusals.some((notice) => notice.message === message))
       this.refusals.push({ message, server: node?.name, token });
   }
 
-  /** For a fault in the spec. It refuses all of the work, except while that would leave the cluster with no primary. */
-  reject(node: Node | undefined, message: string): void {
+  /** The planning goes on, to find the other faults. The plan is then refused, unless the cluster needs it for a primary. */
+  reportSpecFault(node: Node | undefined, message: string): void {
     if (!this.specFaults.some((notice) => notice.message === message))
       this.specFaults.push({ message, server: node?.name });
   }
 
-  /** Refuses all of the work. */
-  refuse(node: Node | undefined, message: string, token?: string): never {
+  /** Ends the planning, with no step at all. */
+  refusePlan(node: Node | undefined, message: string, token?: string): never {
     throw new Refused([{ message, server: node?.name, token }]);
   }
 
-  refuseAll(notices: Notice[]): void {
+  refusePlanIfAny(notices: Notice[]): void {
     if (notices.length > 0) throw new Refused(notices);
   }
 

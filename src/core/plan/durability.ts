@@ -121,7 +121,7 @@ export function requireCommitRule(draft: Draft): void {
   if (!applyCommitRule(draft) && primary.managed) {
     const because =
       wanted && !isMet(draft, wanted) ? `every write would stall: ${shortOf(wanted)}` : keptForReplacement(draft);
-    if (because) draft.block(primary, `The synchronous list is not changed, because ${because}.`);
+    if (because) draft.refusePart(primary, `The synchronous list is not changed, because ${because}.`);
   }
   const active = activeQuorum(draft);
   // A standby that the workstation cannot reach may still be streaming.

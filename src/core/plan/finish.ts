@@ -23,7 +23,8 @@ function written(draft: Draft, runbook: (draft: Draft) => void): Plan {
   const before = draft.nodes.map(positionOf);
   try {
     runbook(draft);
-    if (draft.wasUnbuilt || writablePrimaries(draft.observation).length === 1) draft.refuseAll(specFaults.splice(0));
+    if (draft.wasUnbuilt || writablePrimaries(draft.observation).length === 1)
+      draft.refusePlanIfAny(specFaults.splice(0));
     const primary = draft.hasPrimary ? draft.primary.name : undefined;
     return {
       ...about,

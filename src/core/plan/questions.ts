@@ -38,7 +38,7 @@ export interface ManagerQuestions<Draft> {
   beforeTakingWrites(draft: Draft, node: Node): void;
 }
 
-export type OnRefusal = 'block' | 'refuse';
+export type OnRefusal = 'refusePart' | 'refusePlan';
 
 /** Asked of every capability. One that provides for others may add a question of its own. */
 export interface Questions<Draft> {

@@ -7,7 +7,7 @@ export function catalogOf(draft: Draft): Catalog | undefined {
   const { observation, spec, major } = draft;
   if (!observation.access || !draft.primary.managed) return undefined;
   if (observation.access.error !== undefined)
-    draft.block(undefined, `Roles and databases cannot be read: ${observation.access.error}`);
+    draft.refusePart(undefined, `Roles and databases cannot be read: ${observation.access.error}`);
   return (
     observation.access.catalog ??
     (draft.wasUnbuilt && draft.record?.restored === undefined ? newCatalog(spec, major) : undefined)

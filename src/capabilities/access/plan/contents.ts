@@ -74,7 +74,8 @@ function dropsFromCopy(draft: Draft, work: Work, database: Database, contents: C
     for (const { name } of inOrderOfDropping(unwanted, contents)) {
       const path = ['databases', database.name, key, name];
       const dependent = dependentOn(contents, kind, name);
-      if (dependent) draft.reject(undefined, `${formatPath(path)}: in its template, ${dependent} depends on it.`);
+      if (dependent)
+        draft.reportSpecFault(undefined, `${formatPath(path)}: in its template, ${dependent} depends on it.`);
       work.note(path, "its template's", undefined);
       statements.push(`drop ${kind} if exists ${quoteIdentifier(name)}`);
     }
@@ -99,7 +100,7 @@ export function alignContents(
   const { name, owner } = database;
   const contents = found ? (found.contents ?? EMPTY) : inherited(draft, database, catalog);
   if (typeof contents === 'string')
-    return draft.block(undefined, `${formatPath(['databases', name])} cannot be looked into: ${contents}`);
+    return draft.refusePart(undefined, `${formatPath(['databases', name])} cannot be looked into: ${contents}`);
   const work = new Work('database');
   const changesHands = owner !== undefined && found !== undefined && owner !== found.owner;
   for (const schema of present(database.schemas)) {

@@ -9,7 +9,7 @@ import { inDependencyOrder } from '../spec/graph.js';
 import { type Database, present, templateOf } from '../spec/spec.js';
 import { alignContents } from './contents.js';
 import { type Fault, creationFaults, makeupOf } from './creation.js';
-import { rejectUnknownRole } from './roles.js';
+import { reportUnknownRole } from './roles.js';
 import { Work, alignSettings, databasePart, loginsOf } from './work.js';
 
 function* faultsOf(draft: Draft, database: Database, catalog: Catalog): Generator<Fault> {
@@ -94,16 +94,17 @@ export function alignDatabases(draft: Draft, catalog: Catalog, missingRoles: Rea
     database.name === 'template1' && catalog.databases.has('template1') ? [] : [templateOf(database)];
   const { order, circle } = inDependencyOrder(new Map([...databases].map(([name, one]) => [name, sourcesOf(one)])));
   if (circle)
-    draft.reject(
+    draft.reportSpecFault(
       undefined,
       `These databases would be copies of each other: ${circle.join(' → ')}. Change a \`template\`.`,
     );
   for (const database of order.flatMap((name) => databases.get(name) ?? [])) {
     const { name, owner = 'postgres' } = database;
     const faults = [...faultsOf(draft, database, catalog)];
-    for (const [key, cause] of faults) draft.reject(undefined, `${formatPath(['databases', name, key])}: ${cause}`);
+    for (const [key, cause] of faults)
+      draft.reportSpecFault(undefined, `${formatPath(['databases', name, key])}: ${cause}`);
     const ownerless = !roles.has(owner) && !catalog.assumed;
-    if (ownerless) rejectUnknownRole(draft, formatPath(['databases', name, 'owner']), owner, roles);
+    if (ownerless) reportUnknownRole(draft, formatPath(['databases', name, 'owner']), owner, roles);
     const found = catalog.databases.get(name);
     const lacksTemplate = !found && draft.isHeldUp(databasePart(templateOf(database)));
     if (faults.length > 0 || ownerless || missingRoles.has(owner) || lacksTemplate) {

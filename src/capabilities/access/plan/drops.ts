@@ -19,7 +19,7 @@ function addDrop(draft: Draft, path: Path, what: string, batch: Batch): void {
   const needs = [ROLES, ...present(draft.spec.databases).map(({ name }) => databasePart(name))];
   const heldUp = needs.find((part) => draft.isHeldUp(part));
   if (heldUp !== undefined)
-    return draft.block(undefined, `${formatPath(path)} is not dropped while the work on ${heldUp} is held up.`);
+    return draft.refusePart(undefined, `${formatPath(path)} is not dropped while the work on ${heldUp} is held up.`);
   draft.add(
     draft.primary,
     { action: 'drop', batches: [batch] },
@@ -56,7 +56,7 @@ function dropContents(draft: Draft, database: Database, catalog: Catalog): void 
     for (const { name } of inOrderOfDropping(dropped, contents)) {
       const path = ['databases', database.name, key, name];
       const dependent = dependentOn(contents, kind, name);
-      if (dependent) draft.block(undefined, `${formatPath(path)} cannot be dropped: ${dependent} depends on it.`);
+      if (dependent) draft.refusePart(undefined, `${formatPath(path)} cannot be dropped: ${dependent} depends on it.`);
       const isNeeded =
         isHeldUp &&
         contents.extensions.some(({ schema, requires }) =>
@@ -79,7 +79,7 @@ function dropDatabase(draft: Draft, { name, oid, isTemplate, heldBy }: FoundData
     ? `it is a template. Run ALTER DATABASE ${quoteIdentifier(name)} IS_TEMPLATE false first`
     : heldBy && `it has ${heldBy}. Remove that first`;
   if (obstacle) {
-    draft.block(undefined, `${formatPath(path)} cannot be dropped: ${obstacle}.`);
+    draft.refusePart(undefined, `${formatPath(path)} cannot be dropped: ${obstacle}.`);
     return false;
   }
   if (
@@ -111,7 +111,7 @@ function dropRole(
   const path = ['roles', name];
   const places = new Set(uses.filter((use) => !isReleased(draft, name, use, catalog)).map(({ place }) => place));
   if (places.size > 0)
-    return draft.block(
+    return draft.refusePart(
       undefined,
       `${formatPath(path)} cannot be dropped: it owns objects or has privileges in ${listOf([...places])}. Use REASSIGN OWNED and DROP OWNED there first.`,
     );

@@ -147,7 +147,7 @@ function isReady(
     obstacleTo(draft, extension, installed === version ? undefined : installed, catalog) ??
     misplacement(database, extension, contents, catalog);
   if (obstacle !== undefined) {
-    draft.reject(undefined, `${formatPath(['databases', database.name, 'extensions'])}: ${obstacle}`);
+    draft.reportSpecFault(undefined, `${formatPath(['databases', database.name, 'extensions'])}: ${obstacle}`);
     return false;
   }
   const awaitsLibrary = preloads(desiredSettings(draft, draft.primary), name) && !preloads(draft.primary.inForce, name);

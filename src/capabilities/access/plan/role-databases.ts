@@ -17,7 +17,7 @@ export function alignRoleDatabases(draft: Draft, catalog: Catalog): void {
       const path = ['roles', role, 'databases', name];
       const target = `role ${quoteIdentifier(role)} in database ${quoteIdentifier(name)}`;
       if (!declared.has(name) && !catalog.databases.has(name) && !catalog.assumed)
-        draft.reject(undefined, `${formatPath(path)}: there is no such database. Add it under \`databases\`.`);
+        draft.reportSpecFault(undefined, `${formatPath(path)}: there is no such database. Add it under \`databases\`.`);
       else if (!dropped.has(name))
         alignSettings(draft, work, path, target, found.get(name) ?? {}, wanted.get(name) ?? {});
     }

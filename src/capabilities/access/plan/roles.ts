@@ -82,8 +82,11 @@ export function membershipsOf(roles: readonly Role[], catalog: Catalog | undefin
   return groups;
 }
 
-export function rejectUnknownRole(draft: Draft, key: string, name: string, known: Iterable<string>): void {
-  draft.reject(undefined, `${key}: there is no role "${name}". ${didYouMean(name, known) ?? 'Add it under `roles`.'}`);
+export function reportUnknownRole(draft: Draft, key: string, name: string, known: Iterable<string>): void {
+  draft.reportSpecFault(
+    undefined,
+    `${key}: there is no role "${name}". ${didYouMean(name, known) ?? 'Add it under `roles`.'}`,
+  );
 }
 
 /** From 16 on, a membership cannot be revoked while one that its holder has granted stands. */
@@ -111,7 +114,7 @@ function faultyRoles(draft: Draft, roles: readonly Role[], catalog: Catalog): Se
   const { circle = [] } = inDependencyOrder(groups);
   const inCircle = roles.find(({ name, memberOf }) => memberOf && circle.includes(name));
   if (inCircle)
-    draft.reject(
+    draft.reportSpecFault(
       undefined,
       `${formatPath(['roles', inCircle.name, 'memberOf'])}: with the memberships that the cluster has, these roles would be members of each other: ${circle.join(' → ')}.`,
     );
@@ -119,12 +122,13 @@ function faultyRoles(draft: Draft, roles: readonly Role[], catalog: Catalog): Se
     const problem = draft.observation.access?.unresolved.get(name);
     const message = `${formatPath(['roles', name, 'password'])} cannot be used: ${problem ?? ''}.`;
     // On a cluster that is built, a secret holds up only what needs it.
-    if (problem !== undefined) draft[draft.wasUnbuilt ? 'reject' : 'block'](undefined, message);
+    if (problem !== undefined) draft[draft.wasUnbuilt ? 'reportSpecFault' : 'refusePart'](undefined, message);
     const unknown = catalog.assumed ? [] : memberOf.filter((group) => !groups.has(group));
     for (const group of unknown)
-      rejectUnknownRole(draft, formatPath(['roles', name, 'memberOf']), group, groups.keys());
+      reportUnknownRole(draft, formatPath(['roles', name, 'memberOf']), group, groups.keys());
     const passedOn = passedOnBy(draft, name, groups, catalog);
-    if (passedOn !== undefined) draft.reject(undefined, `${formatPath(['roles', name, 'memberOf'])}: ${passedOn}`);
+    if (passedOn !== undefined)
+      draft.reportSpecFault(undefined, `${formatPath(['roles', name, 'memberOf'])}: ${passedOn}`);
     if (problem !== undefined || passedOn !== undefined || unknown.length > 0 || circle.includes(name))
       faulty.add(name);
   }

@@ -80,7 +80,7 @@ export function alignSettings(
     work.note(path, before, after);
     const objection = draft.observation.access?.catalog?.rejected?.get(`${name}=${wanted[name] ?? ''}`);
     if (name in wanted && objection !== undefined)
-      draft.reject(undefined, `${formatPath(path)}: the server rejects it: ${objection}`);
+      draft.reportSpecFault(undefined, `${formatPath(path)}: the server rejects it: ${objection}`);
   }
   // The server matches a custom name by its spelling, and this session may have another than the one that is stored.
   const startsOver = changing.some((name) => isCustom(name) && name in found);
@@ -113,6 +113,6 @@ export function mayDrop(draft: Draft, path: Path, label: string[], state: unknow
     state,
   );
   if (!granted)
-    draft.block(undefined, `${formatPath(path)} is absent from now on, which needs consent: ${loss}.`, token);
+    draft.refusePart(undefined, `${formatPath(path)} is absent from now on, which needs consent: ${loss}.`, token);
   return granted;
 }

@@ -5,7 +5,7 @@ import { parseQuorum } from '../../../postgres/quorum.js';
 import { parseConninfo } from '../../../postgres/quote.js';
 import { listOf } from '../../../text.js';
 import { type FoundServer, shown } from '../observe/discover.js';
-import { managerOf, unsuitability } from '../observe/stranger.js';
+import { managerOf, unsuitability } from '../observe/existing-service.js';
 
 export interface Member {
   found: FoundServer;
@@ -21,8 +21,8 @@ export type IsOurs = (found: FoundServer) => boolean;
 
 function refuseUnfit(all: readonly FoundServer[], isOurs: IsOurs): void {
   for (const found of all) {
-    const { label, stranger, machine, major, systemId } = found;
-    const manager = managerOf(stranger, shown(found, 'shared_preload_libraries'));
+    const { label, existingService, machine, major, systemId } = found;
+    const manager = managerOf(existingService, shown(found, 'shared_preload_libraries'));
     if (manager)
       throw new PgsteadyError(
         `${manager} runs ${label}, and two managers would work against each other. Take the cluster out of ${manager} first.`,
@@ -30,7 +30,7 @@ function refuseUnfit(all: readonly FoundServer[], isOurs: IsOurs): void {
     if (found.record && found.record.adoption !== 'begun') throw new PgsteadyError(`pgsteady runs ${label} already.`);
     if (found.record && isOurs(found))
       throw new PgsteadyError(`The takeover of ${label} is nearly done. Apply its spec again to finish it.`);
-    const unsuitable = machine.local ? undefined : unsuitability(stranger, major);
+    const unsuitable = machine.local ? undefined : unsuitability(existingService, major);
     if (unsuitable) throw new PgsteadyError(`${label} ${unsuitable}.`);
     if (systemId !== all[0]?.systemId)
       throw new PgsteadyError(

@@ -12,7 +12,7 @@ import { shippedCatalogue } from '../../../postgres/catalogue.js';
 import { parseQuorum } from '../../../postgres/quorum.js';
 import { listOf } from '../../../text.js';
 import { type FoundServer, shown } from '../observe/discover.js';
-import { linkSecurityOf } from '../observe/stranger.js';
+import { linkSecurityOf } from '../observe/existing-service.js';
 import { IMPROVED } from '../own.js';
 import { importedRules } from './access-rules.js';
 import { type Member, membersOf, witnessAmong } from './members.js';

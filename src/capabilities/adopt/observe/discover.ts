@@ -13,8 +13,8 @@ import { parseCommandLine } from '../../../postgres/command-line.js';
 import { linesOf, listOf } from '../../../text.js';
 import discoverScript from '../scripts/discover.sh';
 import inspectScript from '../scripts/inspect.sh';
-import strangerLib from '../scripts/stranger-lib.sh';
-import { type Stranger, strangerOf } from './stranger.js';
+import serviceProbeLib from '../scripts/existing-service-lib.sh';
+import { type ExistingService, existingServiceOf } from './existing-service.js';
 
 export interface FoundSetting {
   name: string;
@@ -50,7 +50,7 @@ export interface FoundServer extends Answer {
   dataDir: string;
   walDir?: string;
   port: number;
-  stranger: Stranger;
+  existingService: ExistingService;
   /** The server lists no custom setting, so those on its command line are known only from there. */
   commandLine: Settings;
   /** pgsteady has it already, or has begun to take it over. */
@@ -129,7 +129,7 @@ export async function discover(
     );
   }
   const answer = await ask(host, chosen.dataDir, label);
-  const probe = await sectionsFrom(shell, machine.host, strangerLib + inspectScript, {
+  const probe = await sectionsFrom(shell, machine.host, serviceProbeLib + inspectScript, {
     DATA_DIR: chosen.dataDir,
     STATE_ROOT: !machine.local && STATE_ROOT,
     MAJOR: answer.major,
@@ -152,7 +152,7 @@ export async function discover(
     upstreamAddresses: linesOf(line(probe, 'upstream-addresses')),
     walDir: line(probe, 'wal-dir') || undefined,
     commandLine: parseCommandLine(line(probe, 'command-line'), answer.major),
-    stranger: strangerOf(probe) ?? {},
+    existingService: existingServiceOf(probe) ?? {},
     record: probe.has('record') ? parseRecord(line(probe, 'record'), `The record of ${label}`).record : undefined,
     findings,
     extraPackages: linesOf(line(probe, 'extra-packages')),

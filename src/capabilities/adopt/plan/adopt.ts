@@ -10,7 +10,7 @@ import { recordWrite, updateRecord } from '../../../core/plan/record.js';
 import type { Inputs } from '../../../host/shell.js';
 import { listOf } from '../../../text.js';
 import { hasOwnTls } from '../../tls/index.js';
-import { linkSecurityOf, managerOf, unsuitability } from '../observe/stranger.js';
+import { linkSecurityOf, managerOf, unsuitability } from '../observe/existing-service.js';
 import { lossesOf } from './losses.js';
 import { refuseFormerSlots } from './slots.js';
 
@@ -33,15 +33,15 @@ function obstacleOn(draft: Draft, node: Node, systemId: string | undefined): str
   const data = clusterData(observed);
   if (server.maintenance) return `${name} is in maintenance`;
   if (!data || !seen) return name === spec.primary ? `the primary, ${name}, has no data` : undefined;
-  const { live, stranger = {}, host } = seen;
+  const { live, existingService = {}, host } = seen;
   if (systemId !== undefined && data.systemId !== systemId)
     return `${name} has another system identifier than ${spec.primary}`;
   if (!live) return `${name} ${seen.running ? `does not answer (${seen.sqlError ?? ''})` : 'is stopped'}`;
-  const manager = managerOf(stranger, live.inForce.shared_preload_libraries);
+  const manager = managerOf(existingService, live.inForce.shared_preload_libraries);
   if (manager) return `${manager} runs ${name}, and two managers would work against each other`;
   const obstacle = firstAnswer(draft, (answers) => answers.obstacleToAdoption?.(draft, node));
   if (obstacle !== undefined) return obstacle;
-  const unsuitable = server.local ? undefined : unsuitability(stranger, data.major);
+  const unsuitable = server.local ? undefined : unsuitability(existingService, data.major);
   if (unsuitable) return `${name} ${unsuitable}`;
   if (live.inRecovery === (name === spec.primary))
     return `${name} is ${live.inRecovery ? 'a standby' : 'a primary'}, and the spec's primary is ${spec.primary}`;
@@ -59,7 +59,7 @@ function requireConsent(draft: Draft, members: Node[], primary: Node): void {
   const obstacles = draft.nodes.flatMap((node) => obstacleOn(draft, node, systemId) ?? []);
   if (obstacles.length > 0) {
     const { dataDir = '', host = '' } = members[0]?.server ?? {};
-    draft.refuse(
+    draft.refusePlan(
       members[0],
       `${dataDir} on ${host} belongs to another cluster: its system identifier is ${first?.systemId ?? ''}, which pgsteady did not build. It cannot be taken over: ${listOf(obstacles)}. For a new cluster, choose another dataDir.`,
     );
@@ -78,7 +78,7 @@ function requireConsent(draft: Draft, members: Node[], primary: Node): void {
     'The takeover would undo what the spec leaves out. Put it into the spec, or consent.',
     ...losses,
   ];
-  draft.refuseAll([
+  draft.refusePlanIfAny([
     ...(takeover.granted ? [] : [{ server: primary.name, message: aboutTakeover.join('\n'), token: takeover.token }]),
     ...(losses.length === 0 || discard.granted
       ? []
@@ -94,7 +94,7 @@ export function takeOverCluster(draft: Draft): void {
   refuseFormerSlots(draft, members);
   requireConsent(draft, members, primary);
   for (const node of members) {
-    const { unit } = node.seen?.stranger ?? {};
+    const { unit } = node.seen?.existingService ?? {};
     const formerUnit = unit?.startsWith('postgresql@') ? undefined : unit;
     const scripts = draft.answers.flatMap((answers) => answers.takeOver?.(draft, node) ?? []);
     const reason = [
@@ -132,7 +132,7 @@ export function takeOverCluster(draft: Draft): void {
 
 /** Those on SSH hosts that this run is the first to take over. */
 export function adoptedServers({ nodes }: Draft): Node[] {
-  return nodes.filter(({ seen, server }) => seen?.stranger && !server.local);
+  return nodes.filter(({ seen, server }) => seen?.existingService && !server.local);
 }
 
 export function finishAdoption(draft: Draft): void {

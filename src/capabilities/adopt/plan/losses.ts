@@ -76,7 +76,7 @@ function* accessLosses(draft: Draft, node: Node, primary: Node): Generator<strin
   }
 }
 
-function* strangersInQuorum({ nodes }: Draft, primary: Node): Generator<string> {
+function* outsidersInQuorum({ nodes }: Draft, primary: Node): Generator<string> {
   const names = nodes
     .flatMap((node) => [node.name, streamingName(node) ?? node.name])
     .map((name) => name.toLowerCase());
@@ -91,7 +91,7 @@ export function lossesOf(draft: Draft, members: readonly Node[], primary: Node):
       ...(node.written?.faults ?? []).map((fault) => `${fault}, so what is in force is not known`),
       ...settingLosses(draft, node),
       ...accessLosses(draft, node, primary),
-      ...(node === primary ? strangersInQuorum(draft, primary) : []),
+      ...(node === primary ? outsidersInQuorum(draft, primary) : []),
     ].map((loss) => `On ${node.name}, ${loss}.`),
   );
 }

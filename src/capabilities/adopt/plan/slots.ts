@@ -14,7 +14,7 @@ export function refuseFormerSlots(draft: Draft, members: readonly Node[]): void 
   for (const { name, inForce, fenced } of members) {
     const slot = inForce.primary_slot_name ?? '';
     if (fenced && listed.has(slot) && slot !== slotName(name))
-      draft.refuse(
+      draft.refusePlan(
         undefined,
         `${DECODING_WAITS_FOR} names ${slot}, which the takeover drops. Write ${slotName(name)}, the slot that ${name} gets.`,
       );

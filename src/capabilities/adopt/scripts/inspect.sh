@@ -1,6 +1,6 @@
 # What only the files can say of the server in DATA_DIR. UPSTREAM is the host that it streams from.
 # shellcheck shell=bash
-probe_stranger
+probe_existing_service
 file_section command-line "$DATA_DIR/postmaster.opts"
 [ ! -L "$DATA_DIR/pg_wal" ] || { section wal-dir && (cd "$DATA_DIR/pg_wal" && pwd -P); }
 [ -z "$UPSTREAM" ] || { section upstream-addresses && getent ahosts -- "$UPSTREAM" 2>/dev/null | cut -d ' ' -f 1; }

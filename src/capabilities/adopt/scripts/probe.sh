@@ -1,2 +1,2 @@
 # shellcheck shell=bash
-[ ! -e "$DATA_DIR/PG_VERSION" ] || [ -e "$STATE_DIR/record.json" ] || probe_stranger
+[ ! -e "$DATA_DIR/PG_VERSION" ] || [ -e "$STATE_DIR/record.json" ] || probe_existing_service

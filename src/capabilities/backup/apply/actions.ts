@@ -4,14 +4,14 @@ import type { OperationOf, Step } from '../../../core/plan/plan.js';
 import { PgsteadyError } from '../../../errors.js';
 import { fileInputs } from '../../../host/files.js';
 import { allSettled } from '../../../promises.js';
-import { retentionFile } from '../host/site.js';
+import { retentionFile } from '../host/setup.js';
 import { parseInfo } from '../observe/info.js';
 import { expiredBy } from '../plan/expiry.js';
 import type { BackupOperation } from '../plan/operations.js';
 import { backupScripts } from '../scripts.js';
 import { cloneFromBackup, restore } from './restore.js';
 import { runJob } from './run-job.js';
-import { configureSite, prepareSite, removeSite, shellOf } from './sites.js';
+import { configureSetup, prepareSetup, removeSetup, shellOf } from './setups.js';
 
 async function verifyArchive(
   context: Context,
@@ -40,10 +40,10 @@ async function closeGap(context: Context, step: Step): Promise<void> {
 
 async function setRetention(
   context: Context,
-  { sites, retention, unlessExpiring }: OperationOf<'retention'>,
+  { setups, retention, unlessExpiring }: OperationOf<'retention'>,
 ): Promise<void> {
   const repository = context.spec.backup?.repository;
-  const [first] = sites;
+  const [first] = setups;
   if (unlessExpiring && first && repository) {
     const script = 'drop_root "$SITE/pgbackrest" info --output=json';
     const state = parseInfo(await (await shellOf(context, first)).run(script, { SITE: first.directory }), repository);
@@ -52,16 +52,16 @@ async function setRetention(
   }
   const RETENTION = retentionFile(retention);
   await allSettled(
-    sites.map(async (site) =>
-      (await shellOf(context, site)).run(backupScripts.writeRetention, { SITE: site.directory, RETENTION }),
+    setups.map(async (setup) =>
+      (await shellOf(context, setup)).run(backupScripts.writeRetention, { SITE: setup.directory, RETENTION }),
     ),
   );
 }
 
 export const backupActions: Actions<BackupOperation> = {
-  'prepare-backup': { run: prepareSite },
-  'configure-backup': { run: configureSite },
-  'remove-backup': { takesAway: true, run: removeSite },
+  'prepare-backup': { run: prepareSetup },
+  'configure-backup': { run: configureSetup },
+  'remove-backup': { takesAway: true, run: removeSetup },
   'create-stanza': { run: (context, _operation, step) => runJob(context, step, 'create-stanza') },
   retention: { takesAway: true, run: setRetention },
   'verify-archive': {

@@ -39,7 +39,7 @@ export async function restore(context: Context, step: Step, operation: Operation
   const control = context.control(server.name);
   const inputs = {
     ...readInputs(repository, server, context.config),
-    READ_WITH: operation.site.directory,
+    READ_WITH: operation.setup.directory,
     WITH_SITE: false,
   };
   const catalogue = catalogueOf(await probeCatalogue(control, server.host, inputs), repository);

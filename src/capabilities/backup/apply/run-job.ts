@@ -11,7 +11,7 @@ export function listenerFor({ progress }: Context, step: Step): JobListener {
   };
 }
 
-/** Runs a job of the server's own site as part of a step. */
+/** Runs a job of the server's own setup as part of a step. */
 export function runJob(
   context: Context,
   step: Step,

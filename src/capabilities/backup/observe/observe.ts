@@ -1,4 +1,4 @@
-// Looks at the sites and the repositories. Stored secrets are compared here, so none is sent anywhere.
+// Looks at the setups and the repositories. Stored secrets are compared here, so none is sent anywhere.
 import type { ProbePart } from '../../../core/observe/probe.js';
 import { type Probe, line, sectionsFrom, sectionsUnder } from '../../../core/observe/sections.js';
 import type { ObservedServer } from '../../../core/observe/state.js';
@@ -11,12 +11,12 @@ import type { Machine } from '../../../host/machine.js';
 import type { StackConfig } from '../../../host/secrets.js';
 import type { Inputs } from '../../../host/shell.js';
 import { linesOf, shortHash } from '../../../text.js';
-import { destinationOf, hostSite, secretFileName, secretIn } from '../host/site.js';
+import { destinationOf, hostSetup, secretFileName, secretIn } from '../host/setup.js';
 import { backupScripts } from '../scripts.js';
 import { type Repository, SECRET_NAMES } from '../spec/spec.js';
 import { catalogueOf, probeCatalogue, repositoryStateOf } from './catalogue.js';
 import { secretsOf } from './secrets.js';
-import type { BackupObservation, ObservedHost, ServerBackupFacts, SiteFacts, TimerFacts } from './state.js';
+import type { BackupObservation, ObservedHost, ServerBackupFacts, SetupFacts, TimerFacts } from './state.js';
 
 /** A repository that is down must not hold up a failover for long. */
 const PATIENCE_SECONDS = 10;
@@ -64,7 +64,7 @@ export function backupProbe(spec: Spec, server: Server, config: StackConfig): Pr
   };
 }
 
-function siteFactsOf(probe: Probe, host: Host, repository: Repository | undefined, config: StackConfig): SiteFacts {
+function setupFactsOf(probe: Probe, host: Host, repository: Repository | undefined, config: StackConfig): SetupFacts {
   const all = sectionsUnder(probe, 'site:');
   const { values } = secretsOf(repository, config);
   const storedSecrets = SECRET_NAMES.filter((name) => secretFileName(name) in all);
@@ -117,10 +117,10 @@ export function serverBackupFacts(
     new RegExp(`\\b${key} (\\w+)`).exec(line(probe, 'archive-fetch'))?.[1];
   const error = probe.get('archive-failing')?.replace(/^\d+\n/, '');
   return {
-    ...siteFactsOf(probe, host, spec.backup?.repository, config),
+    ...setupFactsOf(probe, host, spec.backup?.repository, config),
     layout,
     now: Number(now) * 1000,
-    hasRestoreSite: probe.has('restore-site'),
+    hasRestoreSetup: probe.has('restore-site'),
     hasScratch: probe.has('has-scratch'),
     hasOverageWal: probe.has('overage-wal'),
     unknownZone: probe.has('unknown-zone'),
@@ -138,17 +138,17 @@ export function serverBackupFacts(
   };
 }
 
-async function lookAt(
+async function observeHost(
   connections: Connections,
   machine: Machine,
   repository: Repository,
-  look: (shell: Shell, inputs: Inputs) => Promise<Probe>,
+  probeWith: (shell: Shell, inputs: Inputs) => Promise<Probe>,
 ): Promise<{ observed: ObservedHost; probe?: Probe }> {
   try {
     const host = await connections.hostOf(machine);
     const inputs = readInputs(repository, machine, connections.config);
-    const probe = await look(shellOn(host), { ...inputs, READ_WITH: hostSite(repository, machine).directory });
-    return { observed: { seen: true, ...siteFactsOf(probe, host, repository, connections.config) }, probe };
+    const probe = await probeWith(shellOn(host), { ...inputs, READ_WITH: hostSetup(repository, machine).directory });
+    return { observed: { seen: true, ...setupFactsOf(probe, host, repository, connections.config) }, probe };
   } catch (error) {
     if (!(error instanceof PgsteadyError)) throw error;
     return { observed: { seen: false, message: error.message } };
@@ -164,7 +164,7 @@ async function observeSource(
   const machine = repository?.host ?? servers.find(({ server, seen }) => seen && server.name === spec.primary)?.server;
   if (!repository || !machine || servers.some((observed) => observed.seen && observed.data.kind === 'cluster'))
     return undefined;
-  const { observed, probe } = await lookAt(connections, machine, repository, (shell, inputs) =>
+  const { observed, probe } = await observeHost(connections, machine, repository, (shell, inputs) =>
     probeCatalogue(shell, machine.host, { ...inputs, WITH_SITE: true }),
   );
   return { host: repository.host && observed, catalogue: probe ? catalogueOf(probe, repository) : { kind: 'unknown' } };
@@ -178,15 +178,15 @@ export async function observeBackups(
 ): Promise<BackupObservation> {
   const [own, source] = [spec.backup?.repository, spec.restore?.repository];
   const machine = own?.host;
-  const [looked, observedSource] = await Promise.all([
+  const [ofHost, observedSource] = await Promise.all([
     machine &&
-      lookAt(connections, machine, own, (shell, inputs) =>
+      observeHost(connections, machine, own, (shell, inputs) =>
         sectionsFrom(shell, machine.host, backupScripts.probeHost, inputs),
       ),
     servers.then((seen) => observeSource(spec, connections, seen)),
   ]);
   return {
-    repositoryHost: looked?.observed,
+    repositoryHost: ofHost?.observed,
     source: observedSource,
     unresolved: { ...secretsOf(own, connections.config).problems, ...secretsOf(source, connections.config).problems },
   };

@@ -16,10 +16,10 @@ declare module '../../../core/observe/state.js' {
   }
 }
 
-export interface SiteFacts {
+export interface SetupFacts {
   /** All but the secrets and the keys. */
   files: Files;
-  /** The site's own, by the peer that each is for. */
+  /** The setup's own, by the peer that each is for. */
   publicKeys: Files;
   /** Its lines of authorized_keys. */
   authorized: string[];
@@ -28,7 +28,7 @@ export interface SiteFacts {
   staleSecrets: SecretName[];
   /** The installed version. */
   pgbackrest?: string;
-  /** The site holds the package against upgrades, and someone has undone that. */
+  /** The setup holds the package against upgrades, and someone has undone that. */
   holdLifted?: boolean;
   hostKeys: readonly string[];
   sshdPort?: number;
@@ -43,11 +43,11 @@ export interface TimerFacts {
   since: number;
 }
 
-export interface ServerBackupFacts extends SiteFacts {
+export interface ServerBackupFacts extends SetupFacts {
   layout: Layout;
   /** The host's clock. */
   now: number;
-  hasRestoreSite: boolean;
+  hasRestoreSetup: boolean;
   hasScratch: boolean;
   unknownZone: boolean;
   /** A directory that it does not archive to yet has WAL that `archive.keep` would delete at once. */
@@ -69,11 +69,11 @@ export interface ServerBackupFacts extends SiteFacts {
   lastDrill?: JournalEvent;
 }
 
-export type ObservedHost = ({ seen: true } & SiteFacts) | { seen: false; message: string };
+export type ObservedHost = ({ seen: true } & SetupFacts) | { seen: false; message: string };
 
 export interface BackupObservation {
   repositoryHost?: ObservedHost;
-  /** Looked at only while no server has data. The host's facts are those of the source's own site. */
+  /** Looked at only while no server has data. The host's facts are those of the source's own setup. */
   source?: { host?: ObservedHost; catalogue: CatalogueState };
   /** Why a secret cannot be had here, by its key in the spec. */
   unresolved: Record<string, string>;

@@ -7,13 +7,13 @@ import type { Node } from '../../../core/plan/node.js';
 import { ROLLOUT } from '../../../core/plan/parts.js';
 import type { OnRefusal } from '../../../core/plan/questions.js';
 import { sameValue } from '../../../postgres/values.js';
-import { destinationOf } from '../host/site.js';
+import { destinationOf } from '../host/setup.js';
 import { archivePlace } from '../spec/spec.js';
 import { MINUTE } from '../spec/time-zone.js';
 import { stallOf } from './health.js';
 import { ARCHIVE, RETENTION } from './parts.js';
 import { desiredArchiveSettings } from './settings.js';
-import { setUpSites } from './sites.js';
+import { provideSetups } from './setups.js';
 import { backupState } from './state.js';
 
 /** Why the primary's WAL is not getting through, unless this plan has proven that it does. */
@@ -41,7 +41,7 @@ export function canArchive(draft: Draft): boolean {
   const backups = backupState(draft);
   return (
     hasArchiveMode(draft) &&
-    backups.sites?.ready.has(primary) === true &&
+    backups.setups?.ready.has(primary) === true &&
     backups.repository.kind !== 'failed' &&
     stall(draft) === undefined
   );
@@ -60,7 +60,7 @@ function createStanza(draft: Draft): boolean {
   }
   if (!spec.backup || backups.repository.kind === 'read') return false;
   // With no primary to ask, nothing is known of a repository that has been in use.
-  if (backups.repository.kind === 'unknown' && backups.wasArchiving && !backups.sites?.renewed.has(primary))
+  if (backups.repository.kind === 'unknown' && backups.wasArchiving && !backups.setups?.renewed.has(primary))
     return false;
   const unless = backups.repository.kind === 'empty' ? '' : ', unless it is there';
   draft.add(
@@ -85,7 +85,7 @@ export function startArchiving(draft: Draft): void {
   const backups = backupState(draft);
   if (!spec.archive || backups.started || !hasArchiveMode(draft) || lacksSecret(draft, 'archive')) return;
   backups.started = true;
-  const { ready, renewed } = setUpSites(draft);
+  const { ready, renewed } = provideSetups(draft);
   if (!ready.has(primary) || backups.repository.kind === 'failed') return;
   const created = createStanza(draft);
   const before = primary.written;
@@ -95,7 +95,7 @@ export function startArchiving(draft: Draft): void {
   );
   const unproven = primary.seen?.backup?.verified !== destinationOf(spec) && isGapChecked(draft) && canArchive(draft);
   if (switched || created || renewed.has(primary) || unproven) {
-    // The site no longer has what a command for pgBackRest would need.
+    // The setup no longer has what a command for pgBackRest would need.
     const undoable =
       switched && before && (spec.backup ?? !before.settings.archive_command?.includes('archive-push %p'));
     const previous = undoable ? { settings: before.settings, hba: before.hba, ident: before.ident } : undefined;

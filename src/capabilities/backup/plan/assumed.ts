@@ -5,12 +5,12 @@ import type { Plan, Step } from '../../../core/plan/plan.js';
 import type { Layout } from '../../../core/server/layout.js';
 import type { Spec } from '../../../core/spec/spec.js';
 import { memoized } from '../../../memo.js';
-import { RETENTION_FILE, authorizedLines, destinationOf, retentionFile } from '../host/site.js';
+import { RETENTION_FILE, authorizedLines, destinationOf, retentionFile } from '../host/setup.js';
 import type { BackupInfo, RepositoryState } from '../observe/info.js';
-import type { BackupObservation, ServerBackupFacts, SiteFacts } from '../observe/state.js';
+import type { BackupObservation, ServerBackupFacts, SetupFacts } from '../observe/state.js';
 
 const KEY = 'a key';
-const BLANK: SiteFacts = {
+const BLANK: SetupFacts = {
   files: {},
   publicKeys: {},
   authorized: [],
@@ -44,7 +44,7 @@ export function blankBackupFacts(layout: Layout): ServerBackupFacts {
     units: {},
     timers: {},
     overrides: [],
-    hasRestoreSite: false,
+    hasRestoreSetup: false,
     hasScratch: false,
     unknownZone: false,
     archiveLacksNext: false,
@@ -53,7 +53,7 @@ export function blankBackupFacts(layout: Layout): ServerBackupFacts {
   };
 }
 
-function settledSite({ backup }: Spec, steps: readonly Step[]): Partial<SiteFacts> {
+function settledSetup({ backup }: Spec, steps: readonly Step[]): Partial<SetupFacts> {
   const configured = steps
     .map(({ operation }) => operation)
     .findLast((operation) => operation.action === 'configure-backup');
@@ -63,7 +63,7 @@ function settledSite({ backup }: Spec, steps: readonly Step[]): Partial<SiteFact
   return {
     files,
     publicKeys: Object.fromEntries(Object.keys(keys).map((file) => [file.replace(/^peers\/|\.pub$/g, ''), KEY])),
-    authorized: authorizedLines(configured.site, files),
+    authorized: authorizedLines(configured.setup, files),
     storedSecrets: configured.secrets,
     ...(backup && { pgbackrest: 'installed', repository: IN_USE }),
   };
@@ -86,7 +86,7 @@ export function settledBackupFacts(
   return (
     blank && {
       ...blank,
-      ...settledSite(spec, steps),
+      ...settledSetup(spec, steps),
       units,
       now,
       hasScratch: true,
@@ -103,9 +103,9 @@ export function assumedBackups(spec: Spec, servers: SeenServer[], build?: Build)
   const same = build !== undefined && now?.id === was?.id && now?.place === was?.place;
   for (const { backup } of same ? [] : servers.slice(0, spec.servers.length))
     if (backup) backup.repository = { kind: 'unknown' };
-  const hostSteps = build?.plan.steps.filter(({ operation }) => 'site' in operation && operation.site.machine) ?? [];
+  const hostSteps = build?.plan.steps.filter(({ operation }) => 'setup' in operation && operation.setup.machine) ?? [];
   return {
-    repositoryHost: now?.host && { seen: true, ...BLANK, ...(same && settledSite(build.draft.spec, hostSteps)) },
+    repositoryHost: now?.host && { seen: true, ...BLANK, ...(same && settledSetup(build.draft.spec, hostSteps)) },
     source: { host: spec.restore?.repository.host && { seen: true, ...BLANK }, catalogue: { kind: 'unknown' } },
     unresolved: {},
   };

@@ -2,7 +2,7 @@
 import { liveState } from '../../../core/observe/state.js';
 import type { Draft, StepDetails } from '../../../core/plan/draft.js';
 import type { Node } from '../../../core/plan/node.js';
-import { keepIn, settingIn } from '../host/site.js';
+import { keepIn, settingIn } from '../host/setup.js';
 import { secondsInWords } from '../spec/durations.js';
 import type { BackupKeys } from '../spec/spec.js';
 import { backupState } from './state.js';
@@ -45,7 +45,7 @@ function decideKeep(draft: Draft): BackupKeys {
   const { token, granted } = draft.consent('expire', [], [directory, String(before), after]);
   if (granted) return { archive, backup };
   const message = `archive.keep would delete all WAL in ${directory} that is older than ${keepText(after)}. So far it is kept for ${keepText(before)}.`;
-  draft.block(undefined, message, token);
+  draft.refusePart(undefined, message, token);
   return { archive: { ...archive, keepSeconds: before === Infinity ? undefined : before }, backup };
 }
 
@@ -54,7 +54,7 @@ export function consentedArchive(draft: Draft): BackupKeys {
   return (backupState(draft).consented ??= decideKeep(draft));
 }
 
-/** The step that sets up a server's site, saying in words what becomes of `keep`. */
+/** The step that sets up a server's setup, saying in words what becomes of `keep`. */
 export function withKeepChange(draft: Draft, details: StepDetails): StepDetails {
   const change = keepChange(draft);
   const isHeldBack = consentedArchive(draft).archive?.keepSeconds !== draft.spec.archive?.keepSeconds;

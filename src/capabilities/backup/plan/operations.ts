@@ -2,7 +2,7 @@
 import type { RecordWrite } from '../../../core/plan/plan.js';
 import type { ServerConfig } from '../../../core/server/files.js';
 import type { Files } from '../../../host/files.js';
-import type { Site } from '../host/site.js';
+import type { Setup } from '../host/setup.js';
 import type { Repository, Retention, SecretName } from '../spec/spec.js';
 
 declare module '../../../core/plan/plan.js' {
@@ -11,18 +11,18 @@ declare module '../../../core/plan/plan.js' {
   }
 }
 
-/** A peer's public key, which is fetched from its site when the plan could not know it. */
+/** A peer's public key, which is fetched from its setup when the plan could not know it. */
 export interface PeerKey {
   file: string;
-  from: Site;
+  from: Setup;
   madeFor: string;
 }
 
 export type BackupOperation =
-  | { action: 'prepare-backup'; site: Site; install: boolean; version?: string; keysFor: string[] }
+  | { action: 'prepare-backup'; setup: Setup; install: boolean; version?: string; keysFor: string[] }
   | {
       action: 'configure-backup';
-      site: Site;
+      setup: Setup;
       files: Files;
       keys: PeerKey[];
       /** Files that stay as they are. Any other is removed. */
@@ -37,11 +37,11 @@ export type BackupOperation =
       reachedBy?: string;
     }
   | { action: 'create-stanza' }
-  | { action: 'retention'; sites: Site[]; retention: Retention; unlessExpiring: boolean }
+  | { action: 'retention'; setups: Setup[]; retention: Retention; unlessExpiring: boolean }
   | { action: 'verify-archive'; starts: boolean; previous?: ServerConfig }
   | { action: 'close-gap' }
   | { action: 'backup' }
   | { action: 'schedule'; units: Files }
-  | { action: 'remove-backup'; site: Site; keepConfig: boolean }
-  | { action: 'restore'; site: Site; label?: string; major: number; aside?: string; write: RecordWrite }
+  | { action: 'remove-backup'; setup: Setup; keepConfig: boolean }
+  | { action: 'restore'; setup: Setup; label?: string; major: number; aside?: string; write: RecordWrite }
   | { action: 'clone-backup'; label: string; bytes: number; primary: string; aside?: string };

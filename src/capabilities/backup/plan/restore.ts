@@ -4,17 +4,17 @@ import type { Node } from '../../../core/plan/node.js';
 import { ROLLOUT } from '../../../core/plan/parts.js';
 import { claimFirstData } from '../../../core/plan/primary/build.js';
 import { formatBytes } from '../../../postgres/units.js';
-import { hostSite } from '../host/site.js';
+import { hostSetup } from '../host/setup.js';
 import type { BackupInfo } from '../observe/info.js';
-import type { SiteFacts } from '../observe/state.js';
+import type { SetupFacts } from '../observe/state.js';
 import type { Restore } from '../spec/spec.js';
 import { formatTime } from '../spec/time-zone.js';
 import { canArchive, isGapChecked } from './archiving.js';
 import type { BackupOperation } from './operations.js';
 import { removeSourceAccess } from './removal.js';
-import { hostDesign, hostParty, partyOf, serverDesign } from './site-design.js';
-import { addSiteSteps, obstacleTo, workFor } from './site-steps.js';
-import { setUpSites } from './sites.js';
+import { hostDesign, hostParty, partyOf, serverDesign } from './setup-design.js';
+import { addSetupSteps, obstacleTo, workFor } from './setup-steps.js';
+import { provideSetups } from './setups.js';
 import { backupState } from './state.js';
 import { type Reach, chooseBackup, damageWarning, targetText, timelineOf } from './window.js';
 
@@ -23,8 +23,8 @@ export function restoreText({ repository, target }: Restore): string {
   return `"${repository.stanza}" up to ${targetText(target)}`;
 }
 
-/** A site for a restore is made anew each time. */
-function asBlank<Facts extends SiteFacts>(facts: Facts): Facts {
+/** A setup for a restore is made anew each time. */
+function asBlank<Facts extends SetupFacts>(facts: Facts): Facts {
   return { ...facts, files: {}, publicKeys: {}, authorized: [], storedSecrets: [], staleSecrets: [] };
 }
 
@@ -32,20 +32,21 @@ function asBlank<Facts extends SiteFacts>(facts: Facts): Facts {
 function reachFor(draft: Draft, restore: Restore): Reach | undefined {
   const { place, stanza, key } = restore.repository;
   const { host, catalogue = { kind: 'unknown' } } = draft.observation.backups?.source ?? {};
-  if (host && !host.seen) draft.refuse(undefined, host.message);
-  if (catalogue.kind === 'empty') draft.refuse(undefined, `${place} has no backups of a cluster named "${stanza}".`);
+  if (host && !host.seen) draft.refusePlan(undefined, host.message);
+  if (catalogue.kind === 'empty')
+    draft.refusePlan(undefined, `${place} has no backups of a cluster named "${stanza}".`);
   // What the source has left on its repository host may be out of date, and the spec right.
   const leftOver = host?.seen === true && 'settings' in host.files;
-  if (catalogue.kind === 'failed' && !leftOver) draft.refuse(undefined, catalogue.message);
+  if (catalogue.kind === 'failed' && !leftOver) draft.refusePlan(undefined, catalogue.message);
   if (catalogue.kind !== 'read') return undefined;
   const encrypted = restore.repository.secrets.encryptionKey !== undefined;
   if (
     leftOver &&
     (host.staleSecrets.includes('encryptionKey') || host.storedSecrets.includes('encryptionKey') !== encrypted)
   )
-    draft.refuse(undefined, `${key}.encryptionKey is not what ${place} was made with.`);
+    draft.refusePlan(undefined, `${key}.encryptionKey is not what ${place} was made with.`);
   const reach = chooseBackup(catalogue, restore, draft.major);
-  if (typeof reach === 'string') return draft.refuse(undefined, reach);
+  if (typeof reach === 'string') return draft.refusePlan(undefined, reach);
   const damage = damageWarning(catalogue, reach);
   if (damage !== undefined) draft.warn(undefined, damage);
   return reach;
@@ -60,14 +61,14 @@ function openSource(draft: Draft, node: Node, { repository }: Restore): void {
   if (!own) throw new Error(`${node.name} was not probed for a restore.`);
   const party = { ...partyOf(node, 'restore'), facts: own };
   const machine = repository.host;
-  const host = machine && hostParty(repository, hostSite(repository, machine, draft.spec.name), machine, hostFacts);
+  const host = machine && hostParty(repository, hostSetup(repository, machine, draft.spec.name), machine, hostFacts);
   const works = [
     ...(host && hostFacts ? [hostDesign(draft, host, hostFacts, repository, [party])] : []),
     serverDesign(draft, party, node, own, repository, host ? [host] : []),
   ].map((design) => workFor(design));
   const obstacle = obstacleTo(draft, works);
-  if (obstacle !== undefined) draft.refuse(undefined, obstacle);
-  addSiteSteps(draft, works, ROLLOUT);
+  if (obstacle !== undefined) draft.refusePlan(undefined, obstacle);
+  addSetupSteps(draft, works, ROLLOUT);
 }
 
 /** Takes the place of initdb. */
@@ -87,7 +88,14 @@ export function restorePrimary(draft: Draft, restore: Restore): void {
     );
   draft.add(
     node,
-    { action: 'restore', site: partyOf(node, 'restore').site, label: backup?.label, major: draft.major, aside, write },
+    {
+      action: 'restore',
+      setup: partyOf(node, 'restore').setup,
+      label: backup?.label,
+      major: draft.major,
+      aside,
+      write,
+    },
     {
       reason: `${restoreText(restore)}, ${from}; no one can log in until it is done, and subscriptions are left disabled`,
     },
@@ -108,7 +116,7 @@ function obstacleToClone(draft: Draft, node: Node): string | undefined {
     return repository.kind === 'failed' ? 'the repository cannot be read' : 'no backup is known yet';
   if (!lastSoundBackup(repository.backups)) return 'the last backup is damaged';
   if (!isGapChecked(draft)) return 'the archive has not been checked for a gap since the last promotion';
-  const { ready, renewed } = setUpSites(draft);
+  const { ready, renewed } = provideSetups(draft);
   return ready.has(node) && canArchive(draft) && !renewed.has(draft.primary)
     ? undefined
     : 'archiving is not known to work';

@@ -1,20 +1,20 @@
 // The last stage of a plan: what backups need once the servers are as they will stay.
 import type { Draft } from '../../../core/plan/draft.js';
 import { completeArchive } from './archiving.js';
-import { removeSite, removeSourceAccess } from './removal.js';
+import { removeSetup, removeSourceAccess } from './removal.js';
 import { applyRetention } from './retention.js';
 import { installTimers, setTimers } from './schedules.js';
 
 export function finishBackups(draft: Draft): void {
   for (const node of draft.nodes.filter(({ managed, retired }) => managed && retired)) {
     setTimers(draft, node, {});
-    removeSite(draft, node, 'it has left the cluster');
+    removeSetup(draft, node, 'it has left the cluster');
   }
   applyRetention(draft);
   installTimers(draft);
   for (const node of draft.nodes.filter(({ managed, leaving }) => managed && !leaving)) {
-    if (!draft.spec.archive) removeSite(draft, node, 'nothing is archived any more; the repository is kept');
-    if (node.seen?.backup?.hasRestoreSite && node.seen.data.kind === 'cluster') removeSourceAccess(draft, node);
+    if (!draft.spec.archive) removeSetup(draft, node, 'nothing is archived any more; the repository is kept');
+    if (node.seen?.backup?.hasRestoreSetup && node.seen.data.kind === 'cluster') removeSourceAccess(draft, node);
   }
   completeArchive(draft);
 }

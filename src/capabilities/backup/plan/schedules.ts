@@ -73,10 +73,10 @@ export function installTimers(draft: Draft): void {
     const layout = node.seen?.backup?.layout;
     if (!backup) setTimers(draft, node, {});
     else if (node.seen?.backup?.unknownZone)
-      draft.block(
+      draft.refusePart(
         node,
         `${node.name} does not know the time zone ${backup.timeZone}. Use its present name, or install tzdata-legacy.`,
       );
-    else if (layout && backupState(draft).sites?.ready.has(node)) setTimers(draft, node, unitsFor(backup, layout));
+    else if (layout && backupState(draft).setups?.ready.has(node)) setTimers(draft, node, unitsFor(backup, layout));
   }
 }

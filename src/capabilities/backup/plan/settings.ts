@@ -2,7 +2,7 @@
 import type { Draft } from '../../../core/plan/draft.js';
 import type { Node } from '../../../core/plan/node.js';
 import type { Settings } from '../../../postgres/catalogue.js';
-import { archiveSettingsFor, serverSite } from '../host/site.js';
+import { archiveSettingsFor, serverSetup } from '../host/setup.js';
 import { consentedArchive } from './keep.js';
 import { archives, backupState } from './state.js';
 
@@ -11,7 +11,7 @@ const ARCHIVE_SETTINGS = ['archive_command', 'archive_timeout', 'restore_command
 export function desiredArchiveSettings(draft: Draft, { name, seen }: Node): Settings {
   const stateDir = seen?.backup?.layout.stateDir;
   if (!draft.spec.archive || stateDir === undefined) return {};
-  return archiveSettingsFor(consentedArchive(draft), serverSite(name, stateDir).directory);
+  return archiveSettingsFor(consentedArchive(draft), serverSetup(name, stateDir).directory);
 }
 
 /**
@@ -23,9 +23,9 @@ export function archiveSettings(draft: Draft, node: Node): Settings {
 
   const backups = backupState(draft);
   if (!spec.archive) return {};
-  // A server that has no site yet may have commands from before it was adopted.
-  const hasSite = 'wal' in (node.seen?.backup?.files ?? {});
-  const { settings = {}, origins = {} } = hasSite ? (node.written ?? {}) : { settings: node.inForce };
+  // A server that has no setup yet may have commands from before it was adopted.
+  const hasSetup = 'wal' in (node.seen?.backup?.files ?? {});
+  const { settings = {}, origins = {} } = hasSetup ? (node.written ?? {}) : { settings: node.inForce };
   const own = archives(settings) && !ARCHIVE_SETTINGS.some((name) => name in origins);
   if (backups.switched.has(node) || (backups.wasArchiving && !own)) return desiredArchiveSettings(draft, node);
   return own ? Object.fromEntries(Object.entries(settings).filter(([name]) => ARCHIVE_SETTINGS.includes(name))) : {};

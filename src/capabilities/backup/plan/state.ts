@@ -8,15 +8,15 @@ import type { RepositoryState } from '../observe/info.js';
 import type { BackupKeys } from '../spec/spec.js';
 import { repositoryIn } from './health.js';
 
-export interface BackupDraft {
+export interface BackupState {
   repository: RepositoryState;
   /** Some server was found with a real archive command. */
   wasArchiving: boolean;
   started?: boolean;
   /** Absent until `archive.keep` has been compared with the one in force. */
   consented?: BackupKeys;
-  /** Absent until the sites have been planned. */
-  sites?: { ready: Set<Node>; renewed: Set<Node> };
+  /** Absent until the setups have been planned. */
+  setups?: { ready: Set<Node>; renewed: Set<Node> };
   /** The machines that get pgBackRest in this plan. */
   installed: Set<string>;
   /** The servers that this plan has given the spec's commands. */
@@ -34,7 +34,7 @@ export function archives({
   return parseBoolean(mode) !== false && (Boolean(library) || !archivesNothing(command));
 }
 
-export const backupState = planningState(({ observation }): BackupDraft => {
+export const backupState = planningState(({ observation }): BackupState => {
   const settings = observation.servers.flatMap((observed) =>
     observed.seen ? [observed.written?.settings, observed.live?.inForce] : [],
   );

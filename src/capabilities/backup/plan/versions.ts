@@ -3,7 +3,7 @@ import type { Observation } from '../../../core/observe/state.js';
 import type { Spec } from '../../../core/spec/spec.js';
 import type { Files } from '../../../host/files.js';
 import { listOf } from '../../../text.js';
-import { HOLD_FILE } from '../host/site.js';
+import { HOLD_FILE } from '../host/setup.js';
 import type { Repository } from '../spec/spec.js';
 
 export interface Installation {

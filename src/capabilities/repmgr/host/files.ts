@@ -39,7 +39,7 @@ function repmgrSettings(layout: Layout, failover: Failover, self: Peer, unit: st
     // repmgrd would hold one election for each loss of the primary, and count servers that do not vote. The guards elect.
     failover: 'manual',
     witness_sync_interval: '2',
-    // One look fails, and then the attempts follow a second apart, however long each takes.
+    // One check fails, and then the attempts follow a second apart, however long each takes.
     monitor_interval_secs: '1',
     reconnect_attempts: String(failover.detectSeconds - 1),
     reconnect_interval: '1',

@@ -144,7 +144,7 @@ export function failoverFactsOf(
 
 /** The spec's witness, and then one that only the record still names. */
 export async function observeWitnesses({ spec, connections, servers, passwordOn }: Survey): Promise<ObservedWitness[]> {
-  const look = async (witness: Witness, leaving: boolean): Promise<ObservedWitness> => {
+  const observeWitness = async (witness: Witness, leaving: boolean): Promise<ObservedWitness> => {
     try {
       const layout = witnessLayout(spec);
       const inputs = { ...layoutInputs(layout), ...failoverProbe(spec).inputs, PORT: witness.port };
@@ -177,12 +177,12 @@ export async function observeWitnesses({ spec, connections, servers, passwordOn 
     const recorded = recordAmong(spec, seen)?.witness;
     if (!recorded || recorded.host === own?.host || recorded.address === own?.address) return undefined;
     const ssh = sshFromRecord(recorded.ssh, spec.ssh);
-    return look(
+    return observeWitness(
       { ...recorded, ssh, kind: 'witness', name: recorded.host, local: false, port: 0, location: DEFAULT_LOCATION },
       true,
     );
   });
-  return (await Promise.all([own && look(own, false), former])).filter((observed) => observed !== undefined);
+  return (await Promise.all([own && observeWitness(own, false), former])).filter((observed) => observed !== undefined);
 }
 
 export function hasFailoverFiles(observed: ObservedServer): boolean {

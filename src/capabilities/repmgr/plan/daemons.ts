@@ -146,12 +146,12 @@ export function configureWitness(
   const self = members.find(({ node }) => !node)?.peer;
   if (!witness || !self) return;
   if (!facts)
-    return draft[draft.found?.witness?.host === witness.host ? 'warn' : 'block'](
+    return draft[draft.found?.witness?.host === witness.host ? 'warn' : 'refusePart'](
       undefined,
       `failover.witness: ${message}`,
     );
   if (facts.portTaken)
-    return draft.reject(
+    return draft.reportSpecFault(
       undefined,
       `failover.witness: port ${witness.port} on ${witness.host} is taken by another process. Free it, or give the witness another \`port\`.`,
     );

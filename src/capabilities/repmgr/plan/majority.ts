@@ -27,7 +27,7 @@ export function keepsMajorityWithout(draft: Draft, node: Node, act: string): boo
   const members = membersOf(draft);
   if (!hasMajority(draft, members) || hasMajority(draft, members, (voter) => voter.running && voter !== node))
     return true;
-  draft.block(
+  draft.refusePart(
     node,
     `${node.name} is not ${act}: without its vote ${draft.primary.name} has no majority, and would stop. Bring the other voters back first.`,
   );
@@ -68,7 +68,7 @@ export function refuseTwoMajorities(draft: Draft, members: readonly Member[]): v
     node && was.includes(peer.id) && !(node.managed && node.running) ? node.name : [],
   );
   if (was.length > 0 && areFarApart(was, is) && away.length > 0)
-    draft.refuse(
+    draft.refusePlan(
       undefined,
       `While ${listOf(away)} cannot be told, the voters can change only one at a time: there could be two majorities.`,
     );

@@ -45,11 +45,11 @@ export function removeWitnesses(draft: Draft, all = false): void {
 }
 
 /** The voters are one list, in which the new witness takes the old one's place. Says whether that has to wait. */
-function rejectUnreadyWitness(draft: Draft): boolean {
+function reportUnreadyWitness(draft: Draft): boolean {
   const next = witnessOf(draft);
   const old = draft.observation.witnesses?.find(({ leaving, facts }) => leaving && facts?.guarded);
   if (!next || next.facts || !old) return false;
-  draft.reject(
+  draft.reportSpecFault(
     undefined,
     `failover.witness: ${next.message ?? ''} The witness on ${old.witness.host} stays until its replacement can be set up.`,
   );
@@ -98,7 +98,7 @@ export function alignFailover(draft: Draft, when: 'before restarts' | 'last'): v
   const { failover } = spec;
   if (!failover) {
     if (!primary.managed && isGuarded(draft, primary))
-      draft.refuse(
+      draft.refusePlan(
         primary,
         `Automatic failover cannot be turned off while ${primary.name} is left as it is: its guard would stop it.`,
       );
@@ -107,7 +107,7 @@ export function alignFailover(draft: Draft, when: 'before restarts' | 'last'): v
       removeFailover(draft, node, 'a failover is a reviewed change from now on');
     return removeWitnesses(draft);
   }
-  if (rejectUnreadyWitness(draft)) return;
+  if (reportUnreadyWitness(draft)) return;
   if (!primary.managed || (when !== 'last' && !isGuarded(draft, primary))) return;
   const waiting = nodes.filter((node) => node.running && !node.leaving && !hasLibrary(node));
   if (waiting.length > 0 && !isGuarded(draft, primary))

@@ -46,7 +46,7 @@ export type FailoverOperation =
   | { action: 'waive-lease' }
   | { action: 'remove-failover'; witness?: Witness; stateDir: string };
 
-export interface FailoverDraft {
+export interface RepmgrState {
   /** repmgr's records, and whether its role, database and extension have been seen to. */
   registered?: Registration[];
   provided?: boolean;
@@ -57,7 +57,7 @@ export interface FailoverDraft {
   witnessHas?: readonly Registration[];
 }
 
-export const repmgrState = planningState<FailoverDraft>(() => ({ files: new Map() }));
+export const repmgrState = planningState<RepmgrState>(() => ({ files: new Map() }));
 
 export function filesOn(draft: Draft, node: Node): Files {
   const failover = repmgrState(draft);

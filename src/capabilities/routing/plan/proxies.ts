@@ -48,14 +48,14 @@ function usableProxies(draft: Draft): { proxy: Proxy; facts: ProxyFacts }[] {
   return (draft.observation.proxies ?? []).flatMap(({ proxy, facts, leaving, message = '' }) => {
     if (leaving || draft.isHeldUp(proxyPart(proxy))) return [];
     const fault = facts && faultOf(draft, proxy, facts);
-    if (fault !== undefined) draft.reject(undefined, fault);
+    if (fault !== undefined) draft.reportSpecFault(undefined, fault);
     else if (facts) return { proxy, facts };
     else if (isRecorded(draft, proxy))
       draft.warn(
         undefined,
         `${message} Its ${proxy.kind} is left as it is, and its clients may see errors in a restart.`,
       );
-    else draft.block(undefined, `${PROXY_KEYS[proxy.kind]}.hosts: ${message}`);
+    else draft.refusePart(undefined, `${PROXY_KEYS[proxy.kind]}.hosts: ${message}`);
     return [];
   });
 }
@@ -71,7 +71,7 @@ export function installProxies(draft: Draft): void {
   for (const { proxy, facts } of usable.filter((each) => !routingState(draft).installed.has(each.proxy))) {
     const parts = [...(facts.installed ? [] : [TITLES[proxy.kind]]), ...(facts.hasClient ? [] : ['psql'])];
     if (draft.spec.postgres.packages === 'preinstalled') {
-      draft.reject(
+      draft.reportSpecFault(
         undefined,
         `${PROXY_KEYS[proxy.kind]}.hosts: ${proxy.host} lacks ${listOf(parts)}, and postgres.packages is preinstalled.`,
       );
@@ -187,7 +187,7 @@ export function removeProxies(draft: Draft, all = false): void {
     []) {
     const replacement = !all && facts?.serving && missingReplacement(draft, proxy);
     if (replacement) {
-      draft.block(
+      draft.refusePart(
         undefined,
         `The ${proxy.kind} on ${proxy.host} is not removed until ${proxyPart(replacement)} works.`,
       );

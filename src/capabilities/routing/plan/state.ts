@@ -42,7 +42,7 @@ export interface ProxyHold extends ClientHold {
   from: { address: string; port: number };
 }
 
-export interface RoutingDraft {
+export interface RoutingState {
   installed: Set<Proxy>;
   /** Those that run, with their files. */
   serving: Map<Proxy, Files>;
@@ -56,7 +56,7 @@ export function verifiesIn(files: Files): boolean {
   return files.routes?.includes('sslmode=verify-full') ?? false;
 }
 
-export const routingState = planningState(({ observation: { proxies = [] } }): RoutingDraft => {
+export const routingState = planningState(({ observation: { proxies = [] } }): RoutingState => {
   const where = (test: (observed: (typeof proxies)[number]) => boolean | undefined): Set<Proxy> =>
     new Set(proxies.filter(test).map(({ proxy }) => proxy));
   return {

@@ -10,8 +10,8 @@ import { listOf } from '../../../text.js';
 import { packagesOf } from '../spec/spec.js';
 import { compareVersions, getsPackages, softwareState } from './state.js';
 
-export function refusePin(draft: Draft, node: Node, offered: string[]): void {
-  draft.reject(
+export function reportWithdrawnPin(draft: Draft, node: Node, offered: string[]): void {
+  draft.reportSpecFault(
     node,
     `postgres.minorVersion: apt on ${node.name} no longer offers ${draft.spec.postgres.minorVersion ?? ''}. It has ${listOf(offered)}.`,
   );
@@ -39,7 +39,7 @@ function versionFor(draft: Draft, node: Node): { minor?: string; orNewer?: boole
   const { minorVersion: pin } = draft.spec.postgres;
   const offered = node.seen?.software?.offered;
   if (draft.wasUnbuilt) {
-    if (pin !== undefined && offered && isWithdrawn(pin, offered)) refusePin(draft, node, offered);
+    if (pin !== undefined && offered && isWithdrawn(pin, offered)) reportWithdrawnPin(draft, node, offered);
     return { minor: pin };
   }
   const source = draft.nodes.find(({ writable }) => writable) ?? draft.nodes.find(({ hasData }) => hasData);
@@ -84,7 +84,7 @@ export function installSoftware(draft: Draft, nodes: readonly Node[], serverOnly
         : packagesOf(spec).filter((name) => !node.seen?.software?.packages.includes(name));
     if (!server && (serverOnly || extra.length === 0)) continue;
     if (source === 'preinstalled') {
-      draft.reject(
+      draft.reportSpecFault(
         node,
         `${node.name} lacks ${listOf(extra)}, and postgres.packages is preinstalled. Install that, or change the key.`,
       );

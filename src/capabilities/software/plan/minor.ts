@@ -5,7 +5,7 @@ import type { Node } from '../../../core/plan/node.js';
 import { ROLLOUT } from '../../../core/plan/parts.js';
 import { machineOf } from '../../../host/machine.js';
 import { listOf } from '../../../text.js';
-import { isWithdrawn, refusePin } from './install.js';
+import { isWithdrawn, reportWithdrawnPin } from './install.js';
 import { compareVersions, softwareState } from './state.js';
 
 function installedOn({ seen }: Node): string | undefined {
@@ -27,7 +27,7 @@ export function fetchMinorVersion(draft: Draft): void {
   const due = others.filter((node) => {
     const [version = '', offered = []] = [installedOn(node), node.seen?.software?.offered];
     if (node.server.local || packages === 'preinstalled')
-      draft.reject(
+      draft.reportSpecFault(
         node,
         `postgres.minorVersion is ${minor}, and ${node.name} has ${version}, which pgsteady does not install there. Install it, or change the key.`,
       );
@@ -37,7 +37,7 @@ export function fetchMinorVersion(draft: Draft): void {
         node,
         `${node.name} has PostgreSQL ${version}, since apt no longer offers ${minor}. Raise postgres.minorVersion to bring the others up to it.`,
       );
-    else refusePin(draft, node, offered);
+    else reportWithdrawnPin(draft, node, offered);
     return false;
   });
   for (const node of due) {

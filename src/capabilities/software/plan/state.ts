@@ -21,7 +21,7 @@ export type SoftwareOperation =
   | { action: 'fetch' | 'upgrade'; minor: string }
   | { action: 'hold'; held: boolean };
 
-export interface SoftwareDraft {
+export interface SoftwareState {
   /** The servers whose hosts get packages in this plan. */
   installing: Set<Node>;
   /** The machines that have the pinned version at hand, and those that have installed it since. */
@@ -31,7 +31,7 @@ export interface SoftwareDraft {
   current: Set<Node>;
 }
 
-export const softwareState = planningState<SoftwareDraft>(() => ({
+export const softwareState = planningState<SoftwareState>(() => ({
   installing: new Set(),
   fetched: new Set(),
   upgraded: new Set(),

@@ -211,13 +211,14 @@ function alignCertificate(draft: Draft, parties: Party[], party: Party, signer: 
     found?.print === next.print ? undefined : { reason: `install ${pair?.key ?? ''}.certificate`, early: false };
   const due = signer ? renewalOf(party, next.root, wanted, now) : installation;
   if (!due) return;
-  if (missingKey !== undefined) return draft[draft.wasUnbuilt ? 'reject' : 'block'](undefined, missingKey);
+  if (missingKey !== undefined)
+    return draft[draft.wasUnbuilt ? 'reportSpecFault' : 'refusePart'](undefined, missingKey);
   const movesRoot = isDialled(party) && found?.root !== undefined && found.root !== next.root;
   const unaware = movesRoot
     ? parties.filter((other) => other.active && !other.held?.trust.includes(next.root ?? ''))
     : [];
   if (unaware.length > 0)
-    return draft.block(
+    return draft.refusePart(
       undefined,
       `The certificates stay as they are until ${names(unaware)} can be told to trust their new root.`,
     );
@@ -245,7 +246,7 @@ function alignCertificate(draft: Draft, parties: Party[], party: Party, signer: 
 /** For the servers and proxies that are ready by now. */
 export function provideCertificates(draft: Draft): void {
   if (!hasOwnTls(draft)) return;
-  for (const problem of draft.observation.tls?.problems ?? []) draft.reject(undefined, problem);
+  for (const problem of draft.observation.tls?.problems ?? []) draft.reportSpecFault(undefined, problem);
   const parties = partiesOf(draft);
   if (alignTrust(draft, parties, false).length === 0) return;
   const signer = tlsMode(draft) === 'managed' ? keeperOf(parties) : undefined;

@@ -108,5 +108,5 @@ export function checkAddresses(draft: Draft): void {
       const message = `${node.name} cannot resolve ${addresses}. Give ${listOf(namesOf(peers))} an \`address\` that the other servers can dial.`;
       return { message, server: node.name };
     });
-  draft.refuseAll(unresolved);
+  draft.refusePlanIfAny(unresolved);
 }

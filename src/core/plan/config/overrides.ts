@@ -27,7 +27,7 @@ export function overriddenForAllRoles(draft: Draft): string[] {
 export function reportOverrides(draft: Draft): void {
   const names = overriddenForAllRoles(draft);
   if (names.length > 0)
-    draft.block(
+    draft.refusePart(
       undefined,
       `The spec's ${listOf(names)} is in force in no session: ALTER ROLE ALL has set another value. Run ALTER ROLE ALL RESET for it, or put that value in the spec.`,
     );

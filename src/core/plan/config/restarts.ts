@@ -7,7 +7,7 @@ import type { Draft } from '../draft.js';
 import { isSlow, namesOf } from '../node-facts.js';
 import type { Node } from '../node.js';
 import { activeQuorum, confirmingName, quorumWithout } from '../quorum.js';
-import { blockUnfollowedRestart } from '../standbys/reconnect.js';
+import { refuseUnfollowedRestart } from '../standbys/reconnect.js';
 import { getsNewWal } from '../standbys/slots.js';
 import { differingNames } from './changes.js';
 import { configOf, configure, limitsIn, restartSettings, restartTarget, startUp } from './configure.js';
@@ -56,11 +56,11 @@ function inRestartOrder(draft: Draft): Node[] {
 }
 
 function restartStandby(draft: Draft, node: Node, limits: Limits, why: string): void {
-  if (blockUnfollowedRestart(draft, node) || !draft.manager.mayStopStandby(draft, node, 'restarted')) return;
+  if (refuseUnfollowedRestart(draft, node) || !draft.manager.mayStopStandby(draft, node, 'restarted')) return;
   const quorum = quorumWithout(draft, node);
   if (quorum && !quorum.gate && quorum.missing.length > 0) {
     const away = listOf(namesOf(quorum.missing));
-    return draft.block(
+    return draft.refusePart(
       node,
       `${node.name} is not restarted: while ${away} cannot confirm commits, every write would stall. Bring ${away} back first.`,
     );
@@ -151,12 +151,12 @@ export interface PrimaryRestart {
 export function primaryRestart(draft: Draft): PrimaryRestart | undefined {
   const { primary } = draft;
   const due = dueFor(draft, primary, restartTarget(draft, primary));
-  if (due.length === 0 || !mayRestart(draft, primary) || blockUnfollowedRestart(draft, primary)) return undefined;
+  if (due.length === 0 || !mayRestart(draft, primary) || refuseUnfollowedRestart(draft, primary)) return undefined;
   const [desired, current] = [desiredLimits(draft, primary), limitsInForce(draft, primary)];
   const lowering = above(current, desired);
   const short = lowering.length > 0 ? listOf(namesOf(standbysShortOf(draft, current))) : '';
   if (short) {
-    draft.block(
+    draft.refusePart(
       primary,
       `${primary.name} is not restarted: before ${listOf(lowering)} can fall, ${short} must start with the present limits.`,
     );
@@ -165,7 +165,7 @@ export function primaryRestart(draft: Draft): PrimaryRestart | undefined {
   const low = standbysBelow(draft, desired);
   if (low.length === 0) return { due, lowering };
   const rising = listOf(above(desired, current));
-  draft.block(
+  draft.refusePart(
     primary,
     `${primary.name} is not restarted: ${rising} must first rise on ${listOf(namesOf(low))}, or replay would pause there.`,
   );
@@ -177,7 +177,7 @@ export function refuseMoreThanAsked(draft: Draft, wanted: Node): void {
   if (!draft.options.restart && draft.options.rebuild === undefined) return;
   const [leaver] = draft.nodes.filter(({ leaving }) => leaving);
   const change = wanted !== draft.primary ? `makes ${wanted.name} the primary` : leaver && `removes ${leaver.name}`;
-  if (change) draft.refuse(undefined, `The spec also ${change}. Apply it first, or put that back.`);
+  if (change) draft.refusePlan(undefined, `The spec also ${change}. Apply it first, or put that back.`);
 }
 
 export function leaveRestartToUser(draft: Draft, { due }: PrimaryRestart): void {

@@ -47,8 +47,8 @@ export function reportSecrets(draft: Draft): void {
   for (const message of warnings) draft.warn(undefined, message);
   for (const [key, problem] of problems) {
     const message = `${key} cannot be used: ${problem}.`;
-    if (draft.wasUnbuilt) draft.reject(undefined, message);
-    else draft.block(undefined, `${message} It stays as the servers have it.`);
+    if (draft.wasUnbuilt) draft.reportSpecFault(undefined, message);
+    else draft.refusePart(undefined, `${message} It stays as the servers have it.`);
   }
 }
 

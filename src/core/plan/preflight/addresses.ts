@@ -27,7 +27,7 @@ export function holdDoubtfulAddresses(draft: Draft): void {
     const member = draft.member(node);
     const found = member?.built && member.address !== node.server.address && doubtOf(draft, node);
     if (!found) continue;
-    draft.block(
+    draft.refusePart(
       node,
       `${node.name} keeps its address, ${member.address}, and does not get ${node.server.address}: ${found.doubt}.`,
       found.token,

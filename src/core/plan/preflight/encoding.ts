@@ -43,7 +43,10 @@ export function checkEncoding(draft: Draft): void {
   const { encoding } = spec.postgres.initdb;
   const inCatalog = textInCatalog(spec);
   for (const [path] of inCatalog.filter(([, text]) => hasRawBytes(text)))
-    draft.reject(undefined, `${formatPath(path)}: only a setting of the servers can have bytes that are not UTF-8.`);
+    draft.reportSpecFault(
+      undefined,
+      `${formatPath(path)}: only a setting of the servers can have bytes that are not UTF-8.`,
+    );
   const actual = observation.servers.map(liveState).find(Boolean)?.encoding ?? encoding;
   if (
     draft.adopting &&
@@ -51,11 +54,11 @@ export function checkEncoding(draft: Draft): void {
     !(takesUtf8(actual) && takesUtf8(encoding)) &&
     textInFiles(spec).some(([, text]) => !isAscii(text))
   )
-    draft.refuse(undefined, `The cluster's encoding is ${actual}. Give that as postgres.initdb.encoding.`);
+    draft.refusePlan(undefined, `The cluster's encoding is ${actual}. Give that as postgres.initdb.encoding.`);
   if (takesUtf8(encoding)) return;
   const cause = hasAlphabet(encoding)
     ? `${encoding}, the cluster's encoding, lacks a character of it`
     : `pgsteady can write only ASCII in ${encoding}`;
   for (const [path, text] of [...textInFiles(spec), ...(hasAlphabet(encoding) ? inCatalog : [])])
-    if (!canEncode(text, encoding)) draft.reject(undefined, `${formatPath(path)}: ${cause}.`);
+    if (!canEncode(text, encoding)) draft.reportSpecFault(undefined, `${formatPath(path)}: ${cause}.`);
 }

@@ -117,7 +117,7 @@ function reportUnusable(draft: Draft): void {
         node,
         `${observed.message}\nUntil then ${name} is treated as unreachable: it is not checked, changed or counted on.`,
       );
-    else draft.block(node, observed.message);
+    else draft.refusePart(node, observed.message);
   }
 }
 
@@ -137,6 +137,6 @@ export function checkIdentity(draft: Draft): void {
     node.disown();
     return [];
   });
-  draft.refuseAll([...faults, ...[...new Set(clusterFaults(draft))].map((message) => ({ message }))]);
+  draft.refusePlanIfAny([...faults, ...[...new Set(clusterFaults(draft))].map((message) => ({ message }))]);
   reportUnusable(draft);
 }

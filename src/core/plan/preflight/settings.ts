@@ -26,5 +26,5 @@ export function checkSettings(draft: Draft): void {
       secretNames(draft).has(name) && !fault.inKey ? 'Its secret is no value for it.' : `${fault.cause} ${fault.hint}`;
     return `Setting ${name}: ${cause}`;
   });
-  draft.refuseAll([...new Set(messages)].map((message) => ({ message })));
+  draft.refusePlanIfAny([...new Set(messages)].map((message) => ({ message })));
 }

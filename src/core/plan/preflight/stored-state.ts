@@ -49,7 +49,7 @@ export function keepSettingsThatStoredStateNeeds(draft: Draft): void {
         canonicalValue(draft.catalogue, setting, node.inForce[setting]),
       ];
       if (present === undefined || isMetBy(wanted) || !isMetBy(present)) continue;
-      draft.block(
+      draft.refusePart(
         node,
         `${setting} stays ${present}: ${node.name} has ${stored}, and would not start with ${wanted}. ${cure}.`,
       );

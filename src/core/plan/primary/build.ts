@@ -14,13 +14,14 @@ import { recordWrite } from '../record.js';
 export function requireEveryServer(draft: Draft): void {
   const unseen = draft.nodes.filter((other) => !other.seen && !other.leaving);
   if (unseen.length > 0) {
-    draft.refuse(
+    draft.refusePlan(
       undefined,
       `A cluster is built only when every server can be seen, since ${listOf(namesOf(unseen), 'or')} may hold its data.`,
     );
   }
   const node = draft.node(draft.spec.primary);
-  if (!node.managed) draft.refuse(node, `${node.name} ${whyLeftAlone(node)}, so the cluster cannot be built on it.`);
+  if (!node.managed)
+    draft.refusePlan(node, `${node.name} ${whyLeftAlone(node)}, so the cluster cannot be built on it.`);
 }
 
 function initdbOptions({ spec, primary: { seen } }: Draft): ClusterRecord['initdb'] {
@@ -47,7 +48,7 @@ export function initPrimary(draft: Draft): void {
   const { encoding, locale } = initdbOptions(draft);
   const ofLocale = encodingOfLocale(locale) ?? encoding;
   if (!sameSpelling(ofLocale, encodingNamed(encoding) ?? ofLocale) && !sameSpelling(encoding, 'SQL_ASCII'))
-    draft.refuse(
+    draft.refusePlan(
       undefined,
       `postgres.initdb: the locale ${locale} needs the encoding ${ofLocale}, and not ${encoding}.`,
     );

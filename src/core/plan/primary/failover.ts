@@ -76,7 +76,7 @@ function refuseIfServing(draft: Draft, old: Node | undefined, lastTimeline = Inf
     (node) => old?.running === false && node.streamsFrom === old && timelineOf(node) <= lastTimeline,
   );
   if (old && streaming.length > 0) {
-    draft.refuse(
+    draft.refusePlan(
       old,
       `${old.name} cannot be used from here, but ${listOf(namesOf(streaming))} still ${streaming.length > 1 ? 'stream' : 'streams'} from it, so it is alive and there is no failover. Restore access to it. If it has only just died, try again after wal_receiver_timeout.`,
     );
@@ -96,7 +96,7 @@ function refuseUnlessGone(draft: Draft, old: Node | undefined, target: Node, wil
     const offer = best[0]
       ? `If it is gone for good, fail over: set \`primary: ${best[0].name}\`, which is furthest ahead.`
       : 'No standby can take over.';
-    draft.refuse(old, `The primary, ${old.name}, ${state}. ${offer}`);
+    draft.refusePlan(old, `The primary, ${old.name}, ${state}. ${offer}`);
   }
   // An earlier primary may be the best copy, if what was to replace it is only a standby.
   if (!target.managed || !(target.fenced || (target.hasData && old?.fenced))) {
@@ -105,20 +105,20 @@ function refuseUnlessGone(draft: Draft, old: Node | undefined, target: Node, wil
       : target.hasData
         ? 'is an earlier primary, not a standby'
         : 'holds no data';
-    draft.refuse(
+    draft.refusePlan(
       target,
       `There is no primary, and ${target.name} cannot take over: it ${why}. Set \`primary\` to another server.`,
     );
   }
   if (isAstray(draft, target))
-    draft.refuse(
+    draft.refusePlan(
       target,
       `${target.name} cannot take over: it needs a rebuild first. Set \`primary\` to another server.`,
     );
   // One that is stopped is started without its delay.
   const delay = target.running ? target.inForce.recovery_min_apply_delay : undefined;
   if (target.paused || Number.parseInt(delay ?? '0') > 0) {
-    draft.refuse(
+    draft.refusePlan(
       target,
       `${target.name} cannot take over while its replay is ${target.paused ? 'paused' : 'delayed'}. Let it catch up, or set \`primary\` to another server.`,
     );
@@ -192,7 +192,7 @@ export function failOver(draft: Draft, old: Node | undefined, target: Node, unfi
     const lead = unfit
       ? `${unfit.fact} Making ${target.name} the primary is a failover, which fences ${oldName} and needs consent.`
       : `${oldName} is not serving, so making ${target.name} the primary is a failover, which needs consent.${restart}`;
-    if (!granted) draft.refuse(target, [lead, ...notes].join('\n'), token);
+    if (!granted) draft.refusePlan(target, [lead, ...notes].join('\n'), token);
     for (const note of notes) draft.warn(target, note);
   }
 

@@ -37,14 +37,14 @@ function chooseBetween(draft: Draft, contenders: Node[]): Node {
   const choose = leaseholder
     ? `${fact}, so nothing is changed. ${leaseholder.name} holds the lease`
     : `${fact}, so nothing is changed. Compare their data, and set \`primary\` to the one to keep`;
-  if (!keep) return draft.refuse(undefined, `${choose}.`);
+  if (!keep) return draft.refusePlan(undefined, `${choose}.`);
   const losers = contenders.filter((node) => node !== keep);
   const notes = losers.flatMap((node) => fenceNote(node, true));
   const state = contenders.map((node) => [node.name, clusterData(node.observed)?.history, canFence(node)]);
   const { token, granted } = draft.consent('fence', losers, [state, latestPromotion(draft).epoch]);
   const lose = listOf(namesOf(losers));
   if (!granted)
-    draft.refuse(
+    draft.refusePlan(
       keep,
       `${choose}. To keep ${keep.name}, consent to stopping ${lose}, whose data stays on disk.${notes.map((note) => `\n${note}`).join('')}`,
       token,
@@ -76,7 +76,7 @@ function takeAsPrimary(draft: Draft, node: Node): void {
 function startRecorded(draft: Draft, node: Node): void {
   const later = beyond(draft, node);
   if (later.length > 0) {
-    draft.refuse(
+    draft.refusePlan(
       node,
       `${node.name} is not started: ${listOf(namesOf(later))} has followed a later promotion. Set \`primary\` to the server that was promoted.`,
     );
@@ -138,7 +138,7 @@ function leadWithWriter(draft: Draft, found: WithWriter): void {
     case 'split brain':
       return endSplitBrain(draft, found.contenders);
     case 'unseen rival':
-      draft.refuse(
+      draft.refusePlan(
         found.primary,
         `${listOf(namesOf(found.followers))} has followed a promotion that ${found.primary.name} knows nothing of, so a server that cannot be seen may be taking writes too. Nothing is changed until it can be.`,
       );
@@ -161,7 +161,7 @@ function replaceUnfitPrimary(draft: Draft): boolean {
     return false;
   }
   if (incumbent.seen?.running && !canFence(incumbent))
-    draft.refuse(
+    draft.refusePlan(
       incumbent,
       `${unfit.fact} It still runs, and cannot be fenced while it is in maintenance. Take \`maintenance\` out, and the plan offers to fence it and fail over.`,
     );

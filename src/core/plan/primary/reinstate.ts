@@ -24,9 +24,9 @@ export function hasBeenPrimary({ record }: Draft, node: Node): boolean {
 /** Calls off a promotion that was recorded and never carried out. */
 export function reinstate(draft: Draft, node: Node, target: Node | undefined): void {
   if (!node.managed)
-    draft.refuse(node, `${node.name} must become the primary again, but is in maintenance or does not answer.`);
+    draft.refusePlan(node, `${node.name} must become the primary again, but is in maintenance or does not answer.`);
   if (target && !target.managed)
-    draft.refuse(
+    draft.refusePlan(
       target,
       `${target.name} may have been told to promote, and cannot be stopped to make sure that it was not.`,
     );

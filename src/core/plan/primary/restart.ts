@@ -10,7 +10,7 @@ export function restartPrimary(draft: Draft): void {
   if (!restart) return;
   const mode = spec.rollout.primaryRestart;
   if (mode === 'manual' && !options.restart) return leaveRestartToUser(draft, restart);
-  if (!mayStopPrimary(draft, 'block')) return;
+  if (!mayStopPrimary(draft, 'refusePart')) return;
   if (mode === 'switchover') {
     const obstacle = standInObstacle(draft, restart.lowering);
     const substitute = obstacle === undefined ? standIn(draft) : undefined;

@@ -16,7 +16,7 @@ import { majorityOf, votersOf } from './fencing.js';
 export function startPrimary(draft: Draft, node: Node): void {
   if (!node.managed) {
     const why = node.server.maintenance ? 'is stopped, and in maintenance' : whyLeftAlone(node);
-    draft.refuse(node, `The primary, ${node.name}, ${why}. Nothing can be planned without it.`);
+    draft.refusePlan(node, `The primary, ${node.name}, ${why}. Nothing can be planned without it.`);
   }
   const voters = votersOf(draft, node);
   const silent = voters.filter((voter) => voter !== node && !voter.seen?.record);
@@ -28,7 +28,7 @@ export function startPrimary(draft: Draft, node: Node): void {
     );
     const risk = `${listOf(namesOf(silent))} cannot be asked whether it has been replaced`;
     if (!granted)
-      draft.refuse(
+      draft.refusePlan(
         node,
         `The primary, ${node.name}, is stopped, and ${risk}. If none of them was promoted, consent to starting it.`,
         token,

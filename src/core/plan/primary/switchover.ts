@@ -37,7 +37,7 @@ export function unfitness(draft: Draft, target: Node): string | undefined {
   if (Number.parseInt(live?.inForce.recovery_min_apply_delay ?? '0') > 0) {
     return 'it is still delayed. Apply the removal of its `delay` first, and let it catch up';
   }
-  // The primary's own view is of one moment, which two separate looks at a busy cluster are not.
+  // The primary's own view is of one moment, which two separate queries on a busy cluster are not.
   const source = primary.seen?.live;
   const sender = source?.senders.find(({ application }) => application === applicationName(target.name));
   const lag =
@@ -75,7 +75,8 @@ function obstacle(draft: Draft, target: Node): string | undefined {
 }
 
 export function refuseSwitchover(draft: Draft, target: Node, why: string | undefined): void {
-  if (why !== undefined) draft.refuse(target, `${target.name} cannot take over from ${draft.primary.name}: ${why}.`);
+  if (why !== undefined)
+    draft.refusePlan(target, `${target.name} cannot take over from ${draft.primary.name}: ${why}.`);
 }
 
 /** Why the primary cannot be restarted by a switchover to any standby. */
@@ -111,7 +112,7 @@ function requireConsentToLosses(draft: Draft, target: Node): void {
   const timeline = clusterData(old.observed)?.timeline;
   const ask = (act: string, state: unknown, fact: string): void => {
     const { token, granted } = draft.consent(act, [old, target], state);
-    if (!granted) draft.refuse(old, fact, token);
+    if (!granted) draft.refusePlan(old, fact, token);
     draft.warn(old, fact);
   };
   const slots = strandedBy(target, foreignSlotsInUse(old));
@@ -123,7 +124,7 @@ function requireConsentToLosses(draft: Draft, target: Node): void {
     const fact = `${old.name} has unlogged tables, which are not replicated: a switchover empties them. ALTER TABLE ... SET LOGGED keeps one.`;
     ask('unlogged', timeline, fact);
   }
-  mayStopPrimary(draft, 'refuse');
+  mayStopPrimary(draft, 'refusePlan');
 }
 
 export function switchOver(draft: Draft, target: Node, why: string): void {

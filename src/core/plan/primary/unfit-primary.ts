@@ -71,11 +71,12 @@ function furthest(standbys: Node[]): Node | undefined {
 export function leadToFailover(draft: Draft, primary: Node, { fact, ahead }: Unfitness): void {
   const best = furthest(ahead ?? draft.nodes.filter((node) => node !== primary));
   const offer = best ? `To fence it and fail over, set \`primary: ${best.name}\`.` : 'No standby can take over.';
-  if (!ahead) return draft[primary.writable ? 'block' : 'refuse'](primary, `${fact} Make room there. ${offer}`);
+  if (!ahead)
+    return draft[primary.writable ? 'refusePart' : 'refusePlan'](primary, `${fact} Make room there. ${offer}`);
 
   const rebuilt = ahead.find(({ name }) => name === draft.options.rebuild);
   const keep = `To keep ${primary.name} as it is, and give those commits up, run \`pgsteady rebuild\` for ${listOf(namesOf(ahead))}.`;
-  if (!rebuilt) draft.refuse(primary, [fact, offer, keep].join('\n'));
+  if (!rebuilt) draft.refusePlan(primary, [fact, offer, keep].join('\n'));
   for (const node of ahead.filter((other) => other !== rebuilt)) {
     draft.warn(node, `${node.name} is ahead of ${primary.name} too, and needs a rebuild of its own.`);
     node.leaveAlone('is ahead of the primary');

@@ -26,7 +26,7 @@ export function expectReconnections(draft: Draft, upstream: Node): void {
   }
 }
 
-function blockPortChange(draft: Draft, upstream: Node): boolean {
+function refusePortChange(draft: Draft, upstream: Node): boolean {
   const { port } = upstream.server;
   if (draft.portOf(upstream) === port) return false;
   const senders = upstream.seen?.live?.senders.map(({ application }) => application) ?? [];
@@ -36,7 +36,7 @@ function blockPortChange(draft: Draft, upstream: Node): boolean {
     return node.streamsFrom === upstream && !dials(node, upstream, port);
   });
   if (stranded.length === 0) return false;
-  draft.block(
+  draft.refusePart(
     upstream,
     `${upstream.name} is not restarted: ${listOf(namesOf(stranded))} cannot be told of its new port, and would stop streaming.`,
   );
@@ -44,13 +44,13 @@ function blockPortChange(draft: Draft, upstream: Node): boolean {
 }
 
 /** Half way through a switchover a standby dials two servers, and after a restart of one it would stay with the other. */
-function blockLossOfFollower(draft: Draft, upstream: Node): boolean {
+function refuseLossOfFollower(draft: Draft, upstream: Node): boolean {
   const wavering = draft.standbys.filter(
     ({ managed, streamsFrom, inForce }) =>
       !managed && streamsFrom === upstream && new Set(linkIn(inForce).hosts).size > 1,
   );
   if (wavering.length === 0) return false;
-  draft.block(
+  draft.refusePart(
     upstream,
     `${upstream.name} is not restarted: ${listOf(namesOf(wavering))} still dials the former primary too, and cannot be told to stop.`,
   );
@@ -58,6 +58,6 @@ function blockLossOfFollower(draft: Draft, upstream: Node): boolean {
 }
 
 /** Refuses a restart that a standby of this server would not follow. Says whether it did. */
-export function blockUnfollowedRestart(draft: Draft, upstream: Node): boolean {
-  return blockPortChange(draft, upstream) || blockLossOfFollower(draft, upstream);
+export function refuseUnfollowedRestart(draft: Draft, upstream: Node): boolean {
+  return refusePortChange(draft, upstream) || refuseLossOfFollower(draft, upstream);
 }

@@ -30,7 +30,7 @@ function consented(draft: Draft, node: Node, act: string, state: unknown, messag
   const stranded = foreignSlotsInUse(node);
   const { token, granted } = draft.consent(act, [node], [state, stranded]);
   const slots = stranded.length > 0 ? ` Whatever reads the slot ${listOf(stranded)} there is stranded.` : '';
-  if (!granted) draft.block(node, message + slots, token);
+  if (!granted) draft.refusePart(node, message + slots, token);
   return granted;
 }
 
@@ -39,8 +39,8 @@ function asideNote(node: Node): string {
 }
 
 /** `state` is that of the data which makes way. */
-function rebuild(draft: Draft, copy: Copy, state: unknown, fact: string): Copy | 'blocked' {
-  return consented(draft, copy.node, 'rebuild', state, `${fact} ${asideNote(copy.node)}`) ? copy : 'blocked';
+function rebuild(draft: Draft, copy: Copy, state: unknown, fact: string): Copy | 'refused' {
+  return consented(draft, copy.node, 'rebuild', state, `${fact} ${asideNote(copy.node)}`) ? copy : 'refused';
 }
 
 /** Why the WAL that a rewind discards is not proven to be unacknowledged. */
@@ -63,7 +63,7 @@ function repairOfDiverged(
   upstream: Node,
   data: ClusterData,
   line: ClusterData,
-): Copy | 'blocked' {
+): Copy | 'refused' {
   const state = [data.timeline, data.position];
   const because = `it has WAL that ${draft.primary.name} never received`;
   const risk = `${node.name} cannot follow: ${because}, which may hold acknowledged commits.`;
@@ -78,18 +78,18 @@ function repairOfDiverged(
       because: `${because}, and the quorum proves that none of it was acknowledged`,
     };
   const message = `${risk}${doubt} A rewind discards them from the server, and keeps its WAL in ${placeFor(node, 'diverged-wal')}.`;
-  return consented(draft, node, 'rewind', state, message) ? { node, upstream, kind: 'rewind', because } : 'blocked';
+  return consented(draft, node, 'rewind', state, message) ? { node, upstream, kind: 'rewind', because } : 'refused';
 }
 
 /** Asking by name is consent enough, unless someone else's slot goes with the data. */
-function requestedRebuild(draft: Draft, node: Node, upstream: Node): Copy | 'blocked' {
+function requestedRebuild(draft: Draft, node: Node, upstream: Node): Copy | 'refused' {
   const quorum = quorumWithout(draft, node);
   if (quorum && !quorum.gate)
-    draft.refuse(
+    draft.refusePlan(
       node,
       `${node.name} is not rebuilt: every write would stall until it is done. Add a standby, or change replication.synchronous first.`,
     );
-  if (node.running && !draft.manager.mayStopStandby(draft, node, 'rebuilt')) return 'blocked';
+  if (node.running && !draft.manager.mayStopStandby(draft, node, 'rebuilt')) return 'refused';
   const copy: Copy = { node, upstream, kind: 'clone', because: 'it was asked for' };
   if (foreignSlotsInUse(node).length === 0) return copy;
   return rebuild(draft, copy, timelineOf(node), `${node.name} is to be rebuilt.`);
@@ -109,7 +109,7 @@ export function offerRebuildAfterFailedStart(draft: Draft, node: Node): boolean 
   return granted;
 }
 
-function repairOf(draft: Draft, node: Node, upstream: Node): Copy | 'none' | 'blocked' {
+function repairOf(draft: Draft, node: Node, upstream: Node): Copy | 'none' | 'refused' {
   const [data, line] = [node.unchecked, draft.primary.unchecked];
   if (!data || !line) return 'none';
   const state = [data.timeline, data.position];
@@ -145,7 +145,7 @@ function checkCompatible(draft: Draft, node: Node): boolean {
   if (!ours || !theirs) return true;
   const { primary } = draft;
   if (ours.machine !== theirs.machine) {
-    draft.refuse(
+    draft.refusePlan(
       node,
       `${node.name} is ${theirs.machine} and ${primary.name} is ${ours.machine}. A standby must have the primary's architecture.`,
     );
@@ -165,20 +165,20 @@ function checkCompatible(draft: Draft, node: Node): boolean {
 }
 
 /** What has to be done to the node's data before it can stream from `upstream`. */
-export function copyNeededBy(draft: Draft, node: Node, upstream: Node): Copy | 'none' | 'blocked' {
+export function copyNeededBy(draft: Draft, node: Node, upstream: Node): Copy | 'none' | 'refused' {
   if (node.hasData) return repairOf(draft, node, upstream);
   if (
     upstream.slots.get(slotName(node.name))?.active &&
     node.seen?.data.kind === 'empty' &&
     draft.member(node)?.built
   ) {
-    draft.block(
+    draft.refusePart(
       node,
       `${node.name} has no data, yet another server streams under its name. Stop that one, or give the new one another name.`,
     );
-    return 'blocked';
+    return 'refused';
   }
-  if (!checkCompatible(draft, node)) return 'blocked';
+  if (!checkCompatible(draft, node)) return 'refused';
   if (node.seen?.data.kind === 'damaged') {
     const { cause } = node.seen.data;
     const copy: Copy = { node, upstream, kind: 'clone', because: 'its data is damaged' };
@@ -199,6 +199,6 @@ export function copyNeededBy(draft: Draft, node: Node, upstream: Node): Copy | '
 export function refuseImpossibleRebuild(draft: Draft): void {
   const node = draft.find(draft.options.rebuild);
   if (node === draft.primary)
-    draft.refuse(node, `${node.name} is the primary, and only a standby can be rebuilt. Switch over first.`);
-  if (node && !node.managed) draft.refuse(node, `${node.name} cannot be rebuilt: it ${whyLeftAlone(node)}.`);
+    draft.refusePlan(node, `${node.name} is the primary, and only a standby can be rebuilt. Switch over first.`);
+  if (node && !node.managed) draft.refusePlan(node, `${node.name} cannot be rebuilt: it ${whyLeftAlone(node)}.`);
 }

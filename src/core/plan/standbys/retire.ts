@@ -35,7 +35,7 @@ export function retireFormerMembers(
   for (const node of draft.standbys.filter(({ leaving }) => leaving)) {
     const need = stillNeeded(draft, node);
     if (need !== undefined) {
-      if (insist) draft.block(node, `${node.name} is not removed: ${need}.`);
+      if (insist) draft.refusePart(node, `${node.name} is not removed: ${need}.`);
       continue;
     }
     const { name, server, observed } = node;

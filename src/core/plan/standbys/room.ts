@@ -36,14 +36,14 @@ export function lackOfRoom({ dataBytes, tablespaces }: Footprint, destinations: 
 }
 
 /** Refuses the clones that would not fit, and gives their servers. A cluster is not built in part. */
-export function blockClonesWithoutRoom(draft: Draft, nodes: Node[]): Node[] {
+export function refuseClonesWithoutRoom(draft: Draft, nodes: Node[]): Node[] {
   const footprint = draft.nodes.map(({ seen }) => seen?.live?.footprint).find(Boolean);
   const destinations = nodes.map(({ server, seen }) => ({
     server,
     disks: { ...seen?.host.tablespaceDisks, [server.dataDir]: seen?.host.disk },
   }));
   const faults = lackOfRoom(footprint ?? { dataBytes: 0, tablespaces: {} }, destinations);
-  if (draft.wasUnbuilt) draft.refuseAll([...faults].map(([server, message]) => ({ server, message })));
-  for (const [name, message] of faults) draft.block(draft.node(name), message);
+  if (draft.wasUnbuilt) draft.refusePlanIfAny([...faults].map(([server, message]) => ({ server, message })));
+  for (const [name, message] of faults) draft.refusePart(draft.node(name), message);
   return nodes.filter(({ name }) => faults.has(name));
 }

@@ -18,7 +18,7 @@ import { makeCopies } from './copies.js';
 import { doubtWal } from './kept-wal.js';
 import { expectReconnections } from './reconnect.js';
 import { type Copy, copyNeededBy, offerRebuildAfterFailedStart } from './repair.js';
-import { blockClonesWithoutRoom } from './room.js';
+import { refuseClonesWithoutRoom } from './room.js';
 import { ensureSlot, hasSlot } from './slots.js';
 
 /** The settings of the spec with which the primary has not started yet. */
@@ -76,7 +76,7 @@ function follow(draft: Draft, node: Node, upstream: Node): void {
   const moves = relinks(node, linkSettings(draft, node, [upstream]));
   const serves = hasSlot(node, upstream) && (draft.isPrimary(upstream) || upstream.streamsFrom !== undefined);
   if (moves && !serves && !(upstream.managed && upstream.running)) {
-    draft.block(
+    draft.refusePart(
       node,
       `${node.name} cannot be made to stream from ${upstream.name}, which is stopped, unreachable or in maintenance.`,
     );
@@ -86,7 +86,7 @@ function follow(draft: Draft, node: Node, upstream: Node): void {
   if (leavesQuorum(draft, node, upstream) && !applyCommitRule(draft)) {
     const rest = quorumWithout(draft, node);
     if (rest && !rest.gate)
-      return draft.block(
+      return draft.refusePart(
         node,
         `${node.name} is left as it is: commits wait for it until the synchronous list can change.`,
       );
@@ -121,16 +121,16 @@ function attachLevel(draft: Draft, level: Node[]): void {
     const need = copyNeededBy(draft, node, upstream(node));
     const sourceDown = typeof need === 'object' ? unusableSource(draft, need) : undefined;
     if (sourceDown)
-      draft.block(
+      draft.refusePart(
         node,
         `${node.name} cannot be copied while ${sourceDown.name} is stopped, unreachable or in maintenance.`,
       );
-    if (need === 'blocked' || sourceDown) node.leaveAlone();
+    if (need === 'refused' || sourceDown) node.leaveAlone();
     else if (need === 'none') ready.push(node);
     else wanted.push(need);
   }
   const clones = wanted.filter(({ kind }) => kind === 'clone').map(({ node }) => node);
-  for (const node of blockClonesWithoutRoom(draft, clones)) node.leaveAlone();
+  for (const node of refuseClonesWithoutRoom(draft, clones)) node.leaveAlone();
   const copies = wanted.filter(({ node }) => node.managed);
   // Those that commits may be waiting for come first, and those that must first leave the list come last.
   const leavers = ready.filter((node) => leavesQuorum(draft, node, upstream(node)));

@@ -1,18 +1,18 @@
-// A server with data that pgsteady has no record of.
+// What runs a server whose data pgsteady has no record of.
 import type { ProbePart } from '../../../core/observe/probe.js';
 import { type Probe, line } from '../../../core/observe/sections.js';
 import { parseConninfo } from '../../../postgres/quote.js';
 import probeScript from '../scripts/probe.sh';
-import strangerLib from '../scripts/stranger-lib.sh';
+import serviceProbeLib from '../scripts/existing-service-lib.sh';
 
 declare module '../../../core/observe/state.js' {
   interface SeenServer {
     /** Known only for data that pgsteady has no record of. */
-    stranger?: Stranger;
+    existingService?: ExistingService;
   }
 }
 
-export interface Stranger {
+export interface ExistingService {
   /** What else starts, stops or promotes it. */
   manager?: string;
   /** The systemd unit that runs it. */
@@ -22,9 +22,9 @@ export interface Stranger {
   runBy?: string;
 }
 
-export const STRANGER_PROBE: ProbePart = { script: strangerLib + probeScript, inputs: {} };
+export const EXISTING_SERVICE_PROBE: ProbePart = { script: serviceProbeLib + probeScript, inputs: {} };
 
-export function strangerOf(probe: Probe): Stranger | undefined {
+export function existingServiceOf(probe: Probe): ExistingService | undefined {
   const text = (name: string): string | undefined => line(probe, name).trim() || undefined;
   if (!probe.has('manager')) return undefined;
   // A package update leaves the old program running, under this name.
@@ -33,13 +33,13 @@ export function strangerOf(probe: Probe): Stranger | undefined {
 }
 
 /** Some managers show only in what the server preloads. */
-export function managerOf(stranger: Stranger | undefined, preloaded = ''): string | undefined {
+export function managerOf(existingService: ExistingService | undefined, preloaded = ''): string | undefined {
   if (/\bpgautofailover\b/.test(preloaded)) return 'pg_auto_failover';
-  return stranger?.manager;
+  return existingService?.manager;
 }
 
 /** Why pgsteady could not run a server on an SSH host in the way that it runs now. */
-export function unsuitability({ program, runBy }: Stranger, major: number): string | undefined {
+export function unsuitability({ program, runBy }: ExistingService, major: number): string | undefined {
   const expected = `/usr/lib/postgresql/${major}/bin/postgres`;
   if (runBy !== undefined && runBy !== 'postgres') return `runs as the user ${runBy}, and pgsteady needs postgres`;
   return program !== undefined && program !== expected

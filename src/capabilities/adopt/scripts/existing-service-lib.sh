@@ -26,7 +26,7 @@ own_unit() {
   [ -n "$unit" ] && [ "$(systemctl show --value --property=MainPID "$unit" 2>/dev/null)" = "$pid" ] && echo "$unit"
 }
 
-probe_stranger() {
+probe_existing_service() {
   local pid
   section manager && other_manager
   [ -z "$STATE_ROOT" ] || { section unit && own_unit; }

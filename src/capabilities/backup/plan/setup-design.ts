@@ -1,4 +1,4 @@
-// What each site should hold.
+// What each setup should hold.
 import type { Draft } from '../../../core/plan/draft.js';
 import type { Node } from '../../../core/plan/node.js';
 import { passwordFile } from '../../../core/server/layout.js';
@@ -9,27 +9,27 @@ import { type Inputs, assignments } from '../../../host/shell.js';
 import { REPLICATION_ROLE, slotName, slotSuffix } from '../../../postgres/names.js';
 import { conninfo } from '../../../postgres/quote.js';
 import { sessionOptions, superuserSessionOptions } from '../../../postgres/sessions.js';
-import { type Site, destinationOf, pgbackrestConf, repositoryAlias, serverSite, walCommands } from '../host/site.js';
+import { type Setup, destinationOf, pgbackrestConf, repositoryAlias, serverSetup, walCommands } from '../host/setup.js';
 import { scratchOf } from '../observe/observe.js';
-import type { ServerBackupFacts, SiteFacts } from '../observe/state.js';
+import type { ServerBackupFacts, SetupFacts } from '../observe/state.js';
 import { installed } from '../scripts.js';
 import { secondsInWords } from '../spec/durations.js';
 import { type Repository, SECRET_NAMES, type SecretName, drillSeconds } from '../spec/spec.js';
 import { consentedArchive } from './keep.js';
 import { holdFiles } from './versions.js';
 
-/** One end of the SSH connections between sites. Without `facts` it cannot be changed, and its peers keep what they have. */
+/** One end of the SSH connections between setups. Without `facts` it cannot be changed, and its peers keep what they have. */
 export interface Party {
   alias: string;
-  site: Site;
+  setup: Setup;
   machine: Machine;
-  facts?: SiteFacts;
+  facts?: SetupFacts;
   node?: Node;
 }
 
-export interface SiteDesign {
+export interface SetupDesign {
   party: Party;
-  facts: SiteFacts;
+  facts: SetupFacts;
   files: Files;
   peers: Party[];
   /** Whether it dials its peers, and they it. */
@@ -43,12 +43,17 @@ const DEFAULT_TUNING = { compression: 'zst', parallelism: 2 } as const;
 
 export function partyOf(node: Node, purpose: 'backup' | 'restore' = 'backup'): Party {
   const facts = node.managed && node.prepared ? node.seen?.backup : undefined;
-  const site = serverSite(node.name, facts?.layout.stateDir ?? '', purpose);
-  return { alias: slotSuffix(node.name), site, machine: node.server, facts, node };
+  const setup = serverSetup(node.name, facts?.layout.stateDir ?? '', purpose);
+  return { alias: slotSuffix(node.name), setup, machine: node.server, facts, node };
 }
 
-export function hostParty(repository: Repository, site: Site, machine: Machine, facts: SiteFacts | undefined): Party {
-  return { alias: repositoryAlias(repository), site, machine, facts };
+export function hostParty(
+  repository: Repository,
+  setup: Setup,
+  machine: Machine,
+  facts: SetupFacts | undefined,
+): Party {
+  return { alias: repositoryAlias(repository), setup, machine, facts };
 }
 
 /** The first that is a standby runs the drills. They do not depend on the primary, so a switchover changes no file. */
@@ -113,11 +118,11 @@ function ownDirectory({ s3, path, key }: Repository): string[] {
 export function hostDesign(
   { spec }: Draft,
   party: Party,
-  facts: SiteFacts,
+  facts: SetupFacts,
   repository: Repository,
   peers: Party[],
-): SiteDesign {
-  const workDir = `${party.site.directory}.work`;
+): SetupDesign {
+  const workDir = `${party.setup.directory}.work`;
   const READ_ONLY = repository.key !== 'backup.repository';
   const settings = {
     STANZA: repository.stanza,
@@ -148,7 +153,7 @@ export function hostDesign(
   };
 }
 
-/** With no repository, the site serves a directory or the user's own commands. */
+/** With no repository, the setup serves a directory or the user's own commands. */
 export function serverDesign(
   draft: Draft,
   party: Party,
@@ -156,14 +161,14 @@ export function serverDesign(
   facts: ServerBackupFacts,
   repository: Repository | undefined,
   peers: Party[],
-): SiteDesign {
+): SetupDesign {
   const { spec } = draft;
   const { archive, backup } = spec;
   const { stateDir, binDir, dataDir, instance, major } = facts.layout;
   const [workDir, remote, { local }] = [`${stateDir}/work`, repository?.host !== undefined, node.server];
   const tuning = backup ?? DEFAULT_TUNING;
   const isSource = repository?.key === 'restore.from.repository';
-  const { push, fetch } = walCommands(consentedArchive(draft), party.site.directory);
+  const { push, fetch } = walCommands(consentedArchive(draft), party.setup.directory);
   const readable = spec.servers.filter(({ delayMs }) => delayMs === 0).map(({ name }) => slotName(name));
   const settings = {
     STANZA: repository?.stanza,

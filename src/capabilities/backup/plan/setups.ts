@@ -3,22 +3,23 @@ import type { Draft } from '../../../core/plan/draft.js';
 import { namesOf } from '../../../core/plan/node-facts.js';
 import type { Node } from '../../../core/plan/node.js';
 import { listOf } from '../../../text.js';
-import { destinationOf, hostSite } from '../host/site.js';
+import { destinationOf, hostSetup } from '../host/setup.js';
 import { archivePlace } from '../spec/spec.js';
 import { ARCHIVE } from './parts.js';
-import { type SiteDesign, hostDesign, hostParty, mayDrill, partyOf, serverDesign } from './site-design.js';
-import { type SiteWork, addSiteSteps, obstacleTo, workFor } from './site-steps.js';
-import { type BackupDraft, backupState } from './state.js';
+import { type SetupDesign, hostDesign, hostParty, mayDrill, partyOf, serverDesign } from './setup-design.js';
+import { type SetupWork, addSetupSteps, obstacleTo, workFor } from './setup-steps.js';
+import { type BackupState, backupState } from './state.js';
 
-type Sites = NonNullable<BackupDraft['sites']>;
+type Setups = NonNullable<BackupState['setups']>;
 
-export function ownDesigns(draft: Draft): SiteDesign[] {
+export function ownDesigns(draft: Draft): SetupDesign[] {
   const { spec, observation } = draft;
   const repository = spec.backup?.repository;
   const servers = draft.nodes.filter(({ leaving }) => !leaving).map((node) => partyOf(node));
   const observed = observation.backups?.repositoryHost;
   const facts = observed?.seen ? observed : undefined;
-  const host = repository?.host && hostParty(repository, hostSite(repository, repository.host), repository.host, facts);
+  const host =
+    repository?.host && hostParty(repository, hostSetup(repository, repository.host), repository.host, facts);
   const onServers = servers.flatMap((party) => {
     const { node } = party;
     if (!node?.seen?.backup || !party.facts) return [];
@@ -36,7 +37,7 @@ function isNewlyRestored(draft: Draft): boolean {
 }
 
 /** Why the repository must not be used as it is, if so. */
-function repositoryFault(draft: Draft, works: SiteWork[]): string | undefined {
+function repositoryFault(draft: Draft, works: SetupWork[]): string | undefined {
   const { repository: state } = backupState(draft);
   const repository = draft.spec.backup?.repository;
   if (!repository) return undefined;
@@ -64,9 +65,9 @@ export function refuseBuildOverBackups(draft: Draft): void {
   const { repository: state } = backups;
   if (!spec.backup) return;
   const { place } = spec.backup.repository;
-  if (state.kind === 'failed') draft.refuse(undefined, `The repository cannot be read: ${state.message}`);
+  if (state.kind === 'failed') draft.refusePlan(undefined, `The repository cannot be read: ${state.message}`);
   if (state.kind === 'read' || state.kind === 'closed') {
-    draft.refuse(
+    draft.refusePlan(
       undefined,
       `${place} holds the backups of an earlier cluster named "${spec.name}", and a repository belongs to one system identifier. Give backup.repository another path; to bring the data back, also name this one under \`restore.from\`.`,
     );
@@ -84,11 +85,11 @@ function mayStartAfresh(draft: Draft): boolean {
   if (!looksEmpty || facts?.verified !== destinationOf(spec)) return true;
   const { token, granted } = draft.consent('repository', [primary], [facts.verified, facts.queue?.oldest]);
   const message = `${archivePlace(spec)} has been archived to, and now holds nothing of "${spec.name}". If its volume is not mounted, mount it. If it is lost, consent to starting a new one.`;
-  if (!granted) draft.block(primary, message, token);
+  if (!granted) draft.refusePart(primary, message, token);
   return granted;
 }
 
-function planSites(draft: Draft): Sites {
+function planSetups(draft: Draft): Setups {
   if (draft.isHeldUp(ARCHIVE)) return { ready: new Set(), renewed: new Set() };
   const works = ownDesigns(draft).map((design) => workFor(design, draft.spec.backup?.version));
   for (const { design, differences } of works) {
@@ -96,13 +97,13 @@ function planSites(draft: Draft): Sites {
     const drills = node && mayDrill(draft.spec, node);
     if (drills && !node.seen?.backup?.hasScratch && differences.length === 0) differences.push("the drills' directory");
   }
-  const nodesOf = (some: SiteWork[]): Node[] => some.flatMap(({ design }) => design.party.node ?? []);
+  const nodesOf = (some: SetupWork[]): Node[] => some.flatMap(({ design }) => design.party.node ?? []);
   const due = works.filter(({ differences }) => differences.length > 0);
   const renewed = due.filter(({ renewsAccess }) => renewsAccess);
   const needsWork = works.some(({ differences, renewsAccess }) => differences.length > 0 || renewsAccess);
   const fault = repositoryFault(draft, works) ?? (needsWork ? obstacleTo(draft, works) : undefined);
-  if (fault !== undefined && draft.wasUnbuilt) draft.refuse(undefined, fault);
-  if (fault !== undefined) draft.block(undefined, fault);
+  if (fault !== undefined && draft.wasUnbuilt) draft.refusePlan(undefined, fault);
+  if (fault !== undefined) draft.refusePart(undefined, fault);
   if (fault !== undefined || !mayStartAfresh(draft)) return { ready: new Set(), renewed: new Set() };
 
   const { repository } = backupState(draft);
@@ -111,17 +112,18 @@ function planSites(draft: Draft): Sites {
     const cured = renewed.some(({ design }) => design.facts.repository.kind === 'failed');
     if (!cured) {
       const waiting = listOf(namesOf(nodesOf(due)));
-      if (waiting) draft.block(undefined, `Archiving is not set up on ${waiting} while the repository cannot be read.`);
+      if (waiting)
+        draft.refusePart(undefined, `Archiving is not set up on ${waiting} while the repository cannot be read.`);
       return { ready: new Set(nodesOf(works.filter((work) => !due.includes(work)))), renewed: new Set() };
     }
     backupState(draft).repository = { kind: 'unknown' };
   }
-  addSiteSteps(draft, works, ARCHIVE, isNewlyRestored(draft) ? 'none' : (draft.found?.systemId ?? 'none'));
+  addSetupSteps(draft, works, ARCHIVE, isNewlyRestored(draft) ? 'none' : (draft.found?.systemId ?? 'none'));
   const throughHost = renewed.some(({ design }) => !design.party.node);
   return { ready: new Set(nodesOf(works)), renewed: new Set(nodesOf(throughHost ? works : renewed)) };
 }
 
 /** It adds its steps once, however often it is called. */
-export function setUpSites(draft: Draft): Sites {
-  return (backupState(draft).sites ??= planSites(draft));
+export function provideSetups(draft: Draft): Setups {
+  return (backupState(draft).setups ??= planSetups(draft));
 }

@@ -1,4 +1,4 @@
-// A site is the directory on one machine with all that it needs in order to use one archive or repository: scripts,
+// A setup is the directory on one machine with all that it needs in order to use one archive or repository: scripts,
 // pgBackRest's configuration, and SSH keys for its peers.
 import { dirname } from 'node:path';
 import { STATE_ROOT } from '../../../core/server/layout.js';
@@ -9,7 +9,7 @@ import { shortHash } from '../../../text.js';
 import { optionValue } from '../spec/settings.js';
 import type { Backup, BackupKeys, Repository, Retention, SecretName } from '../spec/spec.js';
 
-export interface Site {
+export interface Setup {
   /** The server's name, or the repository host's. */
   name: string;
   directory: string;
@@ -27,18 +27,18 @@ const SECRET_OPTIONS: Record<SecretName, string> = {
   's3.secretKey': 'repo1-s3-key-secret',
 };
 
-export function serverSite(name: string, stateDir: string, purpose: 'backup' | 'restore' = 'backup'): Site {
+export function serverSetup(name: string, stateDir: string, purpose: 'backup' | 'restore' = 'backup'): Setup {
   return { name, directory: `${stateDir}/${purpose}` };
 }
 
-/** A cluster that restores from the repository gets a site of its own beside the owner's. */
-export function hostSite({ stanza, id }: Repository, machine: Machine, reader?: string): Site {
+/** A cluster that restores from the repository gets a setup of its own beside the owner's. */
+export function hostSetup({ stanza, id }: Repository, machine: Machine, reader?: string): Setup {
   const directory = `${STATE_ROOT}/_repository/${stanza}-${id}${reader === undefined ? '' : `.for-${reader}`}`;
   return { name: machine.host, directory, machine };
 }
 
 /** The lines of authorized_keys that let in the peers whose keys are among `files`, as site-lib.sh writes them. */
-export function authorizedLines({ directory }: Site, files: Files): string[] {
+export function authorizedLines({ directory }: Setup, files: Files): string[] {
   return Object.entries(files).flatMap(([name, key]) => {
     const peer = /^peers\/(.*)\.pub$/.exec(name)?.[1];
     return peer ? `restrict,command="${directory}/gate ${peer}" ${key} pgsteady:${directory}:${peer}` : [];
@@ -62,7 +62,7 @@ export function optionsIn(file: string | undefined): Record<string, string> {
   );
 }
 
-/** One value of a site's `settings`, which `assignments` wrote. */
+/** One value of a setup's `settings`, which `assignments` wrote. */
 export function settingIn(settings: string | undefined, name: string): string | undefined {
   const quoted = new RegExp(`^${name}='(.*)'$`, 'm').exec(settings ?? '')?.[1];
   return quoted?.replaceAll(String.raw`'\''`, "'");
@@ -154,16 +154,16 @@ function word(text: string): string {
 const LOADER = `sh -c '. "$0" && exec "$@"'`;
 
 /** With `%p` and `%f`, and before wal.pl bounds them in time. */
-export function walCommands({ archive, backup }: BackupKeys, site: string): { push: string; fetch?: string } {
+export function walCommands({ archive, backup }: BackupKeys, setup: string): { push: string; fetch?: string } {
   if (backup) {
-    const program = word(`${site}/pgbackrest`);
+    const program = word(`${setup}/pgbackrest`);
     return { push: `${program} archive-push %p`, fetch: `${program} archive-get %f %p` };
   }
   if (archive?.directory !== undefined) {
-    const [wal, directory] = [`perl ${word(`${site}/wal`)}`, word(archive.directory)];
+    const [wal, directory] = [`perl ${word(`${setup}/wal`)}`, word(archive.directory)];
     return { push: `${wal} put ${directory} ${archive.keepSeconds ?? 0} %p`, fetch: `${wal} get ${directory} %f %p` };
   }
-  const loader = archive?.environment ? `${LOADER} ${word(`${dirname(site)}/environment.archive`)} ` : '';
+  const loader = archive?.environment ? `${LOADER} ${word(`${dirname(setup)}/environment.archive`)} ` : '';
   // Of several lines, only the last would otherwise say whether the file is safe.
   const own = (command: string): string => `${loader}sh -${command.includes('\n') ? 'ec' : 'c'} ${quoteShell(command)}`;
   return { push: own(archive?.command ?? ''), fetch: archive?.restoreCommand && own(archive.restoreCommand) };
@@ -176,9 +176,9 @@ export function keepIn(command: string | undefined, directory: string): number |
   return seconds === undefined ? undefined : Number(seconds) || Infinity;
 }
 
-export function archiveSettingsFor(keys: BackupKeys, site: string): Record<string, string> {
-  const { push, fetch } = walCommands(keys, site);
-  const wal = `perl ${word(`${site}/wal`)}`;
+export function archiveSettingsFor(keys: BackupKeys, setup: string): Record<string, string> {
+  const { push, fetch } = walCommands(keys, setup);
+  const wal = `perl ${word(`${setup}/wal`)}`;
   return {
     archive_command: `${wal} push %f ${push}`,
     archive_timeout: `${keys.archive?.timeoutSeconds ?? 0}s`,

@@ -1,26 +1,26 @@
-// The steps that bring sites in line with their designs.
+// The steps that bring setups in line with their designs.
 import type { Draft } from '../../../core/plan/draft.js';
 import type { Part } from '../../../core/plan/parts.js';
 import type { Change } from '../../../core/plan/plan.js';
 import type { Files } from '../../../host/files.js';
 import { machineOf } from '../../../host/machine.js';
 import { listOf } from '../../../text.js';
-import { HOLD_FILE, RETENTION_FILE, authorizedLines, optionsIn, secretFileName } from '../host/site.js';
+import { HOLD_FILE, RETENTION_FILE, authorizedLines, optionsIn, secretFileName } from '../host/setup.js';
 import { type SecretName, archivePlace } from '../spec/spec.js';
 import { withKeepChange } from './keep.js';
 import type { PeerKey } from './operations.js';
-import type { SiteDesign } from './site-design.js';
+import type { SetupDesign } from './setup-design.js';
 import { backupState } from './state.js';
 import { installsPackages, versionMismatch } from './versions.js';
 
-export interface SiteWork {
-  design: SiteDesign;
+export interface SetupWork {
+  design: SetupDesign;
   files: Files;
   keys: PeerKey[];
   keep: string[];
   newKeys: string[];
   newSecrets: SecretName[];
-  /** What is not as it should be, in words. Empty for a site that needs no step. */
+  /** What is not as it should be, in words. Empty for a setup that needs no step. */
   differences: string[];
   /** The way to the repository changes, which may be what cures it. */
   renewsAccess: boolean;
@@ -34,12 +34,12 @@ const PARTS: [pattern: RegExp, words: string][] = [
   [/^/, "pgsteady's scripts"],
 ];
 
-function isAuthorized({ party: { site }, facts }: SiteDesign, files: Files): boolean {
-  return authorizedLines(site, files).sort().join() === facts.authorized.toSorted().join();
+function isAuthorized({ party: { setup }, facts }: SetupDesign, files: Files): boolean {
+  return authorizedLines(setup, files).sort().join() === facts.authorized.toSorted().join();
 }
 
 /** `version` is the one that the spec gives for pgBackRest. */
-export function workFor(design: SiteDesign, version?: string): SiteWork {
+export function workFor(design: SetupDesign, version?: string): SetupWork {
   const { party, facts, peers, needsKeys, secrets, repository } = design;
   const files = { ...design.files };
   const keys: PeerKey[] = [];
@@ -50,7 +50,7 @@ export function workFor(design: SiteDesign, version?: string): SiteWork {
       for (const [name, text] of Object.entries(facts.files))
         if (name.replace(/\.\w+$/, '') === `peers/${peer.alias}`) files[name] = text;
     } else if (key !== undefined && needsKeys) files[file] = key;
-    else if (needsKeys) keys.push({ file, from: peer.site, madeFor: party.alias });
+    else if (needsKeys) keys.push({ file, from: peer.setup, madeFor: party.alias });
   }
   const aliases = needsKeys ? peers.map(({ alias }) => alias) : [];
   const newKeys = aliases.filter(
@@ -93,7 +93,7 @@ export function workFor(design: SiteDesign, version?: string): SiteWork {
   };
 }
 
-function changesOf({ design: { facts, repository }, files, newSecrets }: SiteWork): Change[] {
+function changesOf({ design: { facts, repository }, files, newSecrets }: SetupWork): Change[] {
   const [before, after] = [optionsIn(facts.files['pgbackrest.conf']), optionsIn(files['pgbackrest.conf'])];
   if (!repository) return [];
   if (!('pgbackrest.conf' in facts.files)) return [{ kind: 'backup', name: repository.key, after: repository.place }];
@@ -111,8 +111,8 @@ function changesOf({ design: { facts, repository }, files, newSecrets }: SiteWor
   ];
 }
 
-/** Why these sites cannot be set up, if so. */
-export function obstacleTo(draft: Draft, works: SiteWork[]): string | undefined {
+/** Why these setups cannot be set up, if so. */
+export function obstacleTo(draft: Draft, works: SetupWork[]): string | undefined {
   const designs = works.map(({ design }) => design).filter(({ repository }) => repository);
   for (const { design, newSecrets } of works) {
     const key = newSecrets
@@ -128,45 +128,45 @@ export function obstacleTo(draft: Draft, works: SiteWork[]): string | undefined 
   const pinned = pinnedVersion(draft, works);
   if (pinned === undefined) {
     const talking = designs.filter(({ needsKeys }) => needsKeys);
-    return versionMismatch(talking.map(({ party, facts }) => ({ name: party.site.name, version: facts.pgbackrest })));
+    return versionMismatch(talking.map(({ party, facts }) => ({ name: party.setup.name, version: facts.pgbackrest })));
   }
   const other = designs.find(({ facts }) => facts.pgbackrest !== pinned);
   if (!other || installsPackages(draft.spec)) return undefined;
-  return `backup.version is ${pinned}, and ${other.party.site.name} has ${other.facts.pgbackrest ?? ''}, which pgsteady does not install there. Install it, or change the key.`;
+  return `backup.version is ${pinned}, and ${other.party.setup.name} has ${other.facts.pgbackrest ?? ''}, which pgsteady does not install there. Install it, or change the key.`;
 }
 
 /** The repository host of a restore's source is another cluster's, and its version is not this spec's to change. */
-function pinnedVersion({ spec }: Draft, works: SiteWork[]): string | undefined {
+function pinnedVersion({ spec }: Draft, works: SetupWork[]): string | undefined {
   return works.some(({ design }) => design.repository?.key === 'backup.repository') ? spec.backup?.version : undefined;
 }
 
-function addPreparations(draft: Draft, works: SiteWork[], part: Part): void {
+function addPreparations(draft: Draft, works: SetupWork[], part: Part): void {
   const installing = backupState(draft).installed;
   const pinned = pinnedVersion(draft, works);
   const ofPeers = works.find(({ design }) => design.needsKeys && design.facts.pgbackrest)?.design.facts.pgbackrest;
   for (const { design, newKeys } of works) {
-    const { site, machine } = design.party;
+    const { setup, machine } = design.party;
     const before = design.facts.pgbackrest;
     const isDue = before === undefined || (pinned !== undefined && before !== pinned);
     const install = design.repository !== undefined && isDue && !installing.has(machineOf(machine));
     if (install) installing.add(machineOf(machine));
     if (!install && newKeys.length === 0) continue;
-    const peers = design.peers.filter(({ alias }) => newKeys.includes(alias)).map((peer) => peer.site.name);
+    const peers = design.peers.filter(({ alias }) => newKeys.includes(alias)).map((peer) => peer.setup.name);
     const parts = [
       ...(install ? [pinned === undefined ? 'install pgBackRest' : `install pgBackRest ${pinned}`] : []),
       ...(peers.length > 0 ? [`make a restricted SSH key for ${peers.length > 4 ? 'each peer' : listOf(peers)}`] : []),
     ];
     const changes: Change[] = install && before ? [{ kind: 'package', name: 'pgBackRest', before, after: pinned }] : [];
     draft.add(
-      site,
-      { action: 'prepare-backup', site, install, version: pinned ?? ofPeers, keysFor: newKeys },
+      setup,
+      { action: 'prepare-backup', setup, install, version: pinned ?? ofPeers, keysFor: newKeys },
       { reason: parts.join('; '), changes, parallel: true, part },
     );
   }
 }
 
 /** The repository host must come first in `works`: the servers test their way to it. `owner` is as in the operation. */
-export function addSiteSteps(draft: Draft, works: SiteWork[], part: Part, owner?: string): void {
+export function addSetupSteps(draft: Draft, works: SetupWork[], part: Part, owner?: string): void {
   addPreparations(draft, works, part);
   for (const work of works.filter(({ differences }) => differences.length > 0)) {
     const { design, files, keys, keep, newSecrets, differences } = work;
@@ -181,10 +181,10 @@ export function addSiteSteps(draft: Draft, works: SiteWork[], part: Part, owner?
     const reachedBy = party.node && repository?.host && !isSource ? design.peers[0]?.alias : undefined;
     const details = { reason, changes: changesOf(work), parallel: party.node !== undefined, part };
     draft.add(
-      party.site,
+      party.setup,
       {
         action: 'configure-backup',
-        site: party.site,
+        setup: party.setup,
         files,
         keys,
         keep,

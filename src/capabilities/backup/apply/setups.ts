@@ -1,11 +1,11 @@
-// Writes and removes sites.
+// Writes and removes setups.
 import type { Context } from '../../../core/apply/context.js';
 import type { OperationOf } from '../../../core/plan/plan.js';
 import { PgsteadyError } from '../../../errors.js';
 import { fileInputs } from '../../../host/files.js';
 import { HostError, type Shell } from '../../../host/host.js';
 import { installPackages } from '../../software/index.js';
-import { type Site, secretFile, secretFileName } from '../host/site.js';
+import { type Setup, secretFile, secretFileName } from '../host/setup.js';
 import { type RepositoryState, parseInfo } from '../observe/info.js';
 import { secretsOf } from '../observe/secrets.js';
 import { backupScripts } from '../scripts.js';
@@ -14,21 +14,21 @@ import { explaining } from './jobs.js';
 
 const PATIENCE_SECONDS = 30;
 
-export function shellOf(context: Context, { name, machine }: Site): Promise<Shell> {
+export function shellOf(context: Context, { name, machine }: Setup): Promise<Shell> {
   return machine ? context.machine(machine) : Promise.resolve(context.control(name));
 }
 
-export async function prepareSite(
+export async function prepareSetup(
   context: Context,
-  { site, install, version, keysFor }: OperationOf<'prepare-backup'>,
+  { setup, install, version, keysFor }: OperationOf<'prepare-backup'>,
 ): Promise<void> {
-  const shell = await shellOf(context, site);
-  if (install) await installPackages(context, site.name, shell, ['pgbackrest', 'logrotate']);
+  const shell = await shellOf(context, setup);
+  if (install) await installPackages(context, setup.name, shell, ['pgbackrest', 'logrotate']);
   if (install && version !== undefined) {
     const WHY = context.spec.backup?.version === version ? 'which backup.version names' : 'which the other hosts have';
     await shell.run(backupScripts.installVersion, { VERSION: version, WHY });
   }
-  await shell.run(backupScripts.makeKeys, { SITE: site.directory, PEERS: keysFor.join(' ') });
+  await shell.run(backupScripts.makeKeys, { SITE: setup.directory, PEERS: keysFor.join(' ') });
 }
 
 function objectionTo(
@@ -43,8 +43,8 @@ function objectionTo(
   return `${place} holds the backups of ${owner === 'none' ? 'an earlier' : 'another'} cluster named "${stanza}", with the system identifier ${state.systemId}. Choose another path.`;
 }
 
-export async function configureSite(context: Context, operation: OperationOf<'configure-backup'>): Promise<void> {
-  const { site, repository, keys, keep, directories, owner, reachedBy } = operation;
+export async function configureSetup(context: Context, operation: OperationOf<'configure-backup'>): Promise<void> {
+  const { setup, repository, keys, keep, directories, owner, reachedBy } = operation;
   const files = { ...operation.files };
   for (const { file, from, madeFor } of keys) {
     const line = await (
@@ -58,9 +58,9 @@ export async function configureSite(context: Context, operation: OperationOf<'co
     if (value === undefined) throw new PgsteadyError(`${repository?.key ?? ''}.${name} can no longer be read.`);
     files[secretFileName(name)] = secretFile(name, value);
   }
-  const shell = await shellOf(context, site);
-  const common = { SITE: site.directory, LOCAL: context.spec.servers.some(({ local }) => local) };
-  const info = await shell.run(backupScripts.stageSite, {
+  const shell = await shellOf(context, setup);
+  const common = { SITE: setup.directory, LOCAL: context.spec.servers.some(({ local }) => local) };
+  const info = await shell.run(backupScripts.stageSetup, {
     ...common,
     ...fileInputs(files),
     KEEP: keep.join(' '),
@@ -72,22 +72,25 @@ export async function configureSite(context: Context, operation: OperationOf<'co
   });
   const objection = repository && objectionTo(parseInfo(info, repository), repository, owner);
   const commit = { ...common, DISCARD: objection !== undefined, REACHED_BY: objection === undefined && reachedBy };
-  await explaining(undefined, shell.run(backupScripts.commitSite, commit));
-  if (objection !== undefined) throw new PgsteadyError(`${objection}\nWhat ${site.name} had before is still in use.`);
+  await explaining(undefined, shell.run(backupScripts.commitSetup, commit));
+  if (objection !== undefined) throw new PgsteadyError(`${objection}\nWhat ${setup.name} had before is still in use.`);
 }
 
-export async function removeSite(context: Context, { site, keepConfig }: OperationOf<'remove-backup'>): Promise<void> {
+export async function removeSetup(
+  context: Context,
+  { setup, keepConfig }: OperationOf<'remove-backup'>,
+): Promise<void> {
   const inputs = {
-    SITE: site.directory,
+    SITE: setup.directory,
     LOCAL: context.spec.servers.some(({ local }) => local),
     KEEP_CONFIG: keepConfig,
-    OWN_SERVER: !site.machine && site.directory.endsWith('/backup'),
+    OWN_SERVER: !setup.machine && setup.directory.endsWith('/backup'),
   };
   try {
-    await (await shellOf(context, site)).run(backupScripts.removeSite, inputs);
+    await (await shellOf(context, setup)).run(backupScripts.removeSetup, inputs);
   } catch (error) {
-    // The keys that it lets in are deleted with the servers' sites.
-    if (!site.machine || !(error instanceof HostError)) throw error;
-    context.progress.note(`warning: ${error.message} Remove ${site.directory} there.`);
+    // The keys that it lets in are deleted with the servers' setups.
+    if (!setup.machine || !(error instanceof HostError)) throw error;
+    context.progress.note(`warning: ${error.message} Remove ${setup.directory} there.`);
   }
 }
