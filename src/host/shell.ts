@@ -17,3 +17,8 @@ export function assignments(inputs: Inputs): string {
 export function perlFunction(name: string, program: string): string {
   return `${name}() {\n  perl -e ${quoteShell(program)} -- "$@"\n}\n`;
 }
+
+/** The same as a variable, for a program that is run by `exec` or as another user. */
+export function perlVariable(name: string, program: string): string {
+  return assignments({ [name]: program });
+}

@@ -2,9 +2,13 @@
 import dataLib from '../../core/server/scripts/data-lib.sh';
 import event from '../../core/server/scripts/event.pl';
 import lib from '../../host/scripts/lib.sh';
+import { perlFunction, perlVariable } from '../../host/shell.js';
 import { APT_LIB } from '../software/index.js';
+import answerWithin from './scripts/answer-within.pl';
+import archiveQueue from './scripts/archive-queue.pl';
 import catalogue from './scripts/catalogue.sh';
 import commitSetup from './scripts/commit-site.sh';
+import condensedLog from './scripts/condensed-log.pl';
 import gate from './scripts/gate.sh';
 import holdLib from './scripts/hold-lib.sh';
 import installVersion from './scripts/install-version.sh';
@@ -12,29 +16,38 @@ import jobArchive from './scripts/job-archive.sh';
 import jobBackup from './scripts/job-backup.sh';
 import jobDrillCheck from './scripts/job-drill-check.sh';
 import jobDrill from './scripts/job-drill.sh';
-import jobLib from './scripts/job-lib.sh';
+import jobFunctions from './scripts/job-lib.sh';
 import jobRenewSlot from './scripts/job-renew-slot.sh';
 import jobSchedule from './scripts/job-schedule.sh';
 import job from './scripts/job.sh';
+import lineage from './scripts/lineage.pl';
 import makeKeys from './scripts/make-keys.sh';
+import mountAnswers from './scripts/mount-answers.pl';
+import overageWal from './scripts/overage-wal.pl';
 import pgbackrest from './scripts/pgbackrest.sh';
 import probeHost from './scripts/probe-host.sh';
 import probeServer from './scripts/probe-server.sh';
 import probeSetup from './scripts/probe-site.sh';
-import readLib from './scripts/read-lib.sh';
+import readFunctions from './scripts/read-lib.sh';
 import recoveryFetch from './scripts/recovery-fetch.sh';
 import recoveryLib from './scripts/recovery-lib.sh';
 import removeSetup from './scripts/remove-site.sh';
 import restore from './scripts/restore.sh';
 import room from './scripts/room.pl';
 import runJob from './scripts/run-job.sh';
+import segmentRuns from './scripts/segment-runs.pl';
 import siteLib from './scripts/site-lib.sh';
 import ssh from './scripts/ssh.sh';
 import stageSetup from './scripts/stage-site.sh';
+import stanzaInfo from './scripts/stanza-info.pl';
 import timers from './scripts/timers.sh';
 import wal from './scripts/wal.pl';
 import within from './scripts/within.pl';
 import writeRetention from './scripts/write-retention.sh';
+
+const readLib = perlVariable('ANSWER_WITHIN', answerWithin) + readFunctions;
+const jobLib = perlFunction('condensed_log', condensedLog) + perlFunction('stanza_info', stanzaInfo) + jobFunctions;
+const probeLib = holdLib + readLib + perlFunction('mount_answers', mountAnswers) + probeSetup;
 
 /** An installed script finds its inputs beside it, so that a staged copy of the setup works too. */
 function program(script: string): string {
@@ -51,6 +64,7 @@ export const installed = {
       jobLib,
       recoveryLib,
       jobBackup,
+      perlFunction('lineage', lineage),
       jobArchive,
       jobDrill,
       jobDrillCheck,
@@ -68,12 +82,13 @@ export const installed = {
 };
 
 export const backupScripts = {
-  catalogue: holdLib + readLib + probeSetup + catalogue,
+  catalogue: probeLib + perlFunction('segment_runs', segmentRuns) + catalogue,
   commitSetup: holdLib + siteLib + commitSetup,
   installVersion: APT_LIB + installVersion,
   makeKeys,
-  probeHost: holdLib + readLib + probeSetup + probeHost,
-  probeServer: holdLib + readLib + probeSetup + probeServer,
+  probeHost: probeLib + probeHost,
+  probeServer:
+    probeLib + perlFunction('overage_wal', overageWal) + perlFunction('archive_queue', archiveQueue) + probeServer,
   removeSetup: holdLib + siteLib + removeSetup,
   restore: dataLib + jobLib + recoveryLib + restore,
   runJob,

@@ -1,6 +1,7 @@
 // Each script that changes a server or looks at one, with the libraries that it calls.
-import { perlFunction } from '../../host/shell.js';
+import { perlFunction, perlVariable } from '../../host/shell.js';
 import awaitGo from './scripts/await-go.pl';
+import awaitShutdown from './scripts/await-shutdown.pl';
 import clone from './scripts/clone.sh';
 import configLib from './scripts/config-lib.sh';
 import configure from './scripts/configure.sh';
@@ -11,6 +12,7 @@ import fence from './scripts/fence.sh';
 import handoverLib from './scripts/handover-lib.sh';
 import handoverSource from './scripts/handover-source.sh';
 import handoverTarget from './scripts/handover-target.sh';
+import holdLock from './scripts/hold-lock.pl';
 import initdb from './scripts/initdb.sh';
 import lock from './scripts/lock.sh';
 import logTail from './scripts/log-tail.sh';
@@ -28,7 +30,7 @@ import rewindLib from './scripts/rewind-lib.sh';
 import sealLib from './scripts/seal-lib.sh';
 import seal from './scripts/seal.sh';
 import serverLog from './scripts/server-log.pl';
-import serviceLib from './scripts/service-lib.sh';
+import serviceFunctions from './scripts/service-lib.sh';
 import setAside from './scripts/set-aside.sh';
 import start from './scripts/start.sh';
 import stop from './scripts/stop.sh';
@@ -36,6 +38,8 @@ import storedSlots from './scripts/stored-slots.pl';
 import tryLogin from './scripts/try-login.sh';
 import trySettings from './scripts/try-settings.pl';
 import unfence from './scripts/unfence.sh';
+
+export const serviceLib = perlFunction('await_shutdown', awaitShutdown) + serviceFunctions;
 
 const logLib = perlFunction('server_log', serverLog);
 const installLib = perlFunction('try_settings', trySettings) + sealLib + configLib;
@@ -54,7 +58,7 @@ export const scripts = {
   handoverSource: handoverLib + handoverSource,
   handoverTarget: serviceLib + handoverLib + handoverTarget,
   initdb: dataLib + initdb,
-  lock,
+  lock: perlVariable('HOLD_LOCK', holdLock) + lock,
   logTail: logLib + logTail,
   openHandover,
   password,

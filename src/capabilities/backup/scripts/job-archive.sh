@@ -68,47 +68,26 @@ verify_archive() {
   [ -z "${1:-}" ] || put_file "$WORK_DIR/archive-timeline" "$current"
 }
 
-# Runs the perl $1 with @forks, the ends of this timeline's ancestors, and `name` and `number` for its segments.
-with_lineage() {
-  local program=$1
-  shift
-  # shellcheck disable=SC2016 # perl's variables
-  perl -e '
-    my ($directory, $last, $size) = splice @ARGV, 0, 3;
-    my ($count, $timeline) = (2**32 / $size, substr $last, 0, 8);
-    sub lsn { $_[0] =~ m{(\w+)/(\w+)}; hex($1) * 2**32 + hex $2 }
-    sub number { hex(substr $_[0], 8, 8) * $count + hex substr $_[0], 16 }
-    open my $history, "<", "$directory/$timeline.history";
-    my @forks = ((map { /^\s*(\d+)\s+(\S+)/ ? [0 + $1, lsn("$2")] : () } <$history>), [hex $timeline, 9**99]);
-    sub name {
-      my ($owner) = grep { int($_->[1] / $size) > $_[0] } @forks;
-      sprintf "%08X%08X%08X", $owner->[0], $_[0] / $count, $_[0] % $count;
-    }'"$program" "$DATA_DIR/pg_wal" "$flushed" "$(sql "select setting from pg_settings where name = 'wal_segment_size'")" "$@"
+# Puts a question of lineage.pl about the segments up to `flushed`.
+ask_lineage() {
+  lineage "$DATA_DIR/pg_wal" "$flushed" "$(sql "select setting from pg_settings where name = 'wal_segment_size'")" "$@"
 }
 
 # Prints the segments since the last backup that the repository lacks, oldest first.
 missing_from_repository() {
   local backup id first end
-  # shellcheck disable=SC2016 # perl's variables
-  backup=$(with_info 'print "$stanza->{archive}[-1]{id} $_->{archive}{start} $_->{lsn}{stop}" for $backups[-1] // ()') || return
+  backup=$(ask_stanza wal-of-latest) || return
   [ -n "$backup" ] || return 0
   read -r id first end <<<"$backup"
-  # shellcheck disable=SC2016 # perl's variables
-  within 3600 'The repository gave no answer in 3600 s.' "$SITE/pgbackrest" repo-ls "archive/$STANZA/$id" --recurse | with_lineage '
-    my ($first, $end) = @ARGV;
-    my %archived = map { m{/(\w{24})-} ? ($1, 1) : () } <STDIN>;
-    # After a failover that lost commits, the last backup may be of those.
-    print("abandoned\n"), exit if !grep { $_->[0] == hex substr($first, 0, 8) and $_->[1] >= lsn($end) } @forks;
-    print "$_\n" for grep { !$archived{$_} } map { name($_) } number($first) .. number($last)' "$first" "$end"
+  within 3600 'The repository gave no answer in 3600 s.' "$SITE/pgbackrest" repo-ls "archive/$STANZA/$id" --recurse |
+    ask_lineage missing-since "$first" "$end"
 }
 
 # Another archive cannot be listed. The old primary archived in order, so what is missing ends at the promotion.
 missing_before_promotion() {
   local segment missing=''
   [ -n "$FETCH_COMMAND" ] || return 0
-  # shellcheck disable=SC2016 # perl's variables
-  for segment in $(with_lineage 'exit if @forks < 2; my $fork = int($forks[-2][1] / $size);
-      print name($_), "\n" for reverse(($fork > 100000 ? $fork - 100000 : 1) .. $fork - 1)'); do
+  for segment in $(ask_lineage before-promotion); do
     ! is_archived "$segment" || break
     missing=$segment$'\n'$missing
     [ -e "$DATA_DIR/pg_wal/$segment" ] || break

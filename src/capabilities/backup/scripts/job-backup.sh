@@ -21,19 +21,10 @@ peer_options() {
   done
 }
 
-# Prints the label of the last backup if that is damaged, or else that of the last full one if that is.
-damaged_backup() {
-  # shellcheck disable=SC2016 # perl's variables
-  with_info '
-    my ($full) = grep { $_->{type} eq "full" } reverse @backups;
-    my ($damaged) = grep { $_ && $_->{error} } $backups[-1], $full;
-    print $damaged->{label} if $damaged'
-}
-
 # Whoever is told of failed backups must hear of this too.
 report_damage() {
   local label message
-  label=$(damaged_backup)
+  label=$(ask_stanza damaged)
   [ -n "$label" ] || return 0
   message="Backup $label is damaged: pgBackRest found invalid pages in the server's files. No backup expires until a full one is sound."
   say "note: $message"
@@ -41,25 +32,9 @@ report_damage() {
   perl "$SITE/event" backup failed "$message"
 }
 
-# Prints how many full backups it takes to meet the retention with sound ones, if a damaged one is among them.
-fulls_to_keep() {
-  # shellcheck disable=SC2016 # perl's variables
-  RETENTION=$(cat "$SITE/conf.d/retention.conf") with_info '
-    my ($amount) = $ENV{RETENTION} =~ /^repo1-retention-full=(\d+)/m or exit;
-    my $is_days = $ENV{RETENTION} =~ /^repo1-retention-full-type=time/m;
-    my ($kept, $sound) = (0, 0);
-    for my $full (grep { $_->{type} eq "full" } reverse @backups) {
-      $kept++;
-      next if $full->{error};
-      $sound++;
-      last if $is_days ? $full->{timestamp}{stop} < time - $amount * 86400 : $sound >= $amount;
-    }
-    print $kept if $kept > $sound'
-}
-
 expire_backups() {
   local kept
-  kept=$(fulls_to_keep)
+  kept=$(ask_stanza fulls-to-keep "$(cat "$SITE/conf.d/retention.conf")")
   with_progress expire ${kept:+--repo1-retention-full-type=count --repo1-retention-full="$kept"}
 }
 
@@ -68,7 +43,7 @@ run_backup() {
   peer_options "${@:2}"
   with_progress backup --type="$1" ${3:+--backup-standby} ${options[@]+"${options[@]}"}
   local damaged
-  damaged=$(damaged_backup)
+  damaged=$(ask_stanza damaged)
   [ -n "$damaged" ] || expire_backups
 }
 
@@ -97,20 +72,12 @@ best_standby() {
         order by replay_lsn desc, slot_name limit 1"
 }
 
-# A full backup stands in for the other two kinds, and a differential one for an incremental.
-has_backup_since() {
-  # shellcheck disable=SC2016 # perl's variables
-  TYPE=$1 SINCE=$2 with_info '
-    my %rank = (incr => 1, diff => 2, full => 3);
-    print "yes" if grep { $rank{ $_->{type} } >= $rank{ $ENV{TYPE} } && $_->{timestamp}{start} >= $ENV{SINCE} } @backups'
-}
-
 # With a time as $2, it does nothing if a backup has begun since then, on whichever server.
 back_up() {
   local type=${1:0:4} standby='' found
   take_turn
   # Always asked: pgBackRest's backup would try a repository that is down for many minutes.
-  found=$(has_backup_since "$type" "${2:-inf}")
+  found=$(ask_stanza has-since "$type" "${2:-inf}")
   [ -z "$found" ] || { say skipped && return; }
   [ "$(role)" = primary ] || fail "This server is not the primary now."
   # pgBackRest refuses a server whose control file names an old timeline, as it does for minutes after a promotion.

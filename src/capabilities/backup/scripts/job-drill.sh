@@ -6,14 +6,6 @@ clear_scratch() {
   rm -rf "${SCRATCH:?}/data" "$SCRATCH/tablespaces"
 }
 
-latest_backup() {
-  # shellcheck disable=SC2016 # perl's variables
-  with_info '
-    my $last = $backups[-1] or die "There is no backup to restore yet.\n";
-    print join " ", $last->{label}, $last->{timestamp}{stop}, $stanza->{archive}[-1]{max},
-      $last->{error} ? "damaged" : ()'
-}
-
 # Prints the setting that gives the copy in $1 this server's libraries, which some extensions cannot be queried without.
 # They start no worker there, and have none of their own settings, so one that needs those is found out first.
 preload_conf() {
@@ -40,7 +32,7 @@ run_drill() {
   local latest label ended last_segment damaged libraries began
   trap clear_scratch EXIT
   clear_scratch
-  latest=$(latest_backup)
+  latest=$(ask_stanza latest)
   read -r label ended last_segment damaged <<<"$latest"
   say "fact: backup $label"
   [ -z "$damaged" ] || fail "Backup $label is damaged: pgBackRest found invalid pages when it was taken."

@@ -41,32 +41,14 @@ take_turn() {
   within 86400 'The other backup or drill has not ended in a day.' perl -MFcntl=:flock -e 'flock STDOUT, LOCK_EX' >&8
 }
 
-# Runs pgBackRest, and keeps of its log only the percentages, the new label, and the errors.
 with_progress() {
-  # shellcheck disable=SC2016 # perl's variables
-  "$SITE/pgbackrest" --log-level-console=detail --log-level-stderr=off --no-log-timestamp "$@" 2>&1 | perl -ne '
-    if (/ DETAIL: .*, (\d+)[.\d]*%\)/) { print STDERR "progress: $1\n" if $1 > $done; $done = $1 }
-    elsif (/new backup label = (\S+)/) { print STDERR "fact: backup $1\nfact: summary Backup $1 is done.\n" }
-    elsif (/WARN: (invalid page checksum.*)/) { print STDERR "note: pgBackRest found an $1.\n" if !$told++ }
-    elsif (/^(?:P\d+ )? *(INFO|DETAIL|WARN|ERROR): (.*)/) {
-      ($level, $text) = ($1, $2);
-      push @{ $lines{$level} }, "$text\n" if $level =~ /WARN|ERROR/ && !/retention/;
-    }
-    elsif ($level =~ /^(?:ERROR|)$/) { push @{ $lines{ERROR} }, s/^ +//r }
-    END { print STDERR @{ $lines{ERROR} }, (@{ $lines{WARN} })[0 .. 2] if $lines{ERROR} }'
+  "$SITE/pgbackrest" --log-level-console=detail --log-level-stderr=off --no-log-timestamp "$@" 2>&1 | condensed_log
 }
 
-# Runs the perl $1 on what pgBackRest says of the stanza, as $stanza and @backups. Further arguments go to `info`.
-with_info() {
-  local program=$1
-  shift
-  # shellcheck disable=SC2016 # perl's variables
-  within 300 'The repository gave no answer in 300 s.' "$SITE/pgbackrest" info --output=json --io-timeout=10 "$@" | perl -MJSON::PP -e '
-    local $/;
-    my $text = <STDIN>;
-    our $stanza = eval { JSON::PP->new->decode($text)->[0] } or print(STDERR $text), exit 1;
-    die "$stanza->{repo}[0]{status}{message}\n" if $stanza->{status}{code} == 99;
-    our @backups = @{ $stanza->{backup} };'"$program"
+# Puts a question of stanza-info.pl to what pgBackRest says of the stanza, or in detail of ONLY_BACKUP.
+ask_stanza() {
+  within 300 'The repository gave no answer in 300 s.' "$SITE/pgbackrest" info --output=json --io-timeout=10 \
+    ${ONLY_BACKUP:+--set="$ONLY_BACKUP"} | stanza_info "$@"
 }
 
 now() {

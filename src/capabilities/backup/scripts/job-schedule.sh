@@ -36,7 +36,7 @@ recorded() {
 
 # While the repository cannot be read, as after a power cut, the job stays due, and its failure is recorded once.
 scheduled_backup() {
-  if with_info '' 2>/dev/null; then
+  if ask_stanza readable 2>/dev/null; then
     attempt "$1" recorded backup "$1" "$(cat "$WORK_DIR/due-$1")"
   elif [ ! -e "$WORK_DIR/told-$1" ]; then
     touch "$WORK_DIR/told-$1"
@@ -47,9 +47,9 @@ scheduled_backup() {
 # A backup that ends during a drill may expire the one that is being restored.
 scheduled_drill() {
   local before after
-  before=$(latest_backup) || :
+  before=$(ask_stanza latest) || :
   ! recorded drill scheduled || return 0
-  after=$(latest_backup) && [ "${before%% *}" != "${after%% *}" ] && recorded drill scheduled
+  after=$(ask_stanza latest) && [ "${before%% *}" != "${after%% *}" ] && recorded drill scheduled
 }
 
 # Whether any of the servers in $1, each as ADDRESS/PORT, answers as a standby.

@@ -17,12 +17,7 @@ probe_timers() {
 # A large archive is slow to go through, so this looks only at a directory that is about to be taken up.
 probe_overage_wal() {
   [ -n "$KEEP_SECONDS" ] && ! grep -qsxF "$DESTINATION" "$STATE_DIR/work/archive-verified" || return 0
-  # shellcheck disable=SC2016 # perl's variables
-  perl -e '
-    my ($directory, $keep) = @ARGV;
-    opendir my $entries, $directory or exit;
-    print "\0overage-wal\0" if grep { /^[\dA-F]{24}/ && time - (stat "$directory/$_")[9] > $keep } readdir $entries' \
-    "$SHARED_PATH" "$KEEP_SECONDS"
+  overage_wal "$SHARED_PATH" "$KEEP_SECONDS"
 }
 
 [ ! -e "$STATE_DIR/restore" ] || section restore-site
@@ -34,13 +29,6 @@ if [ -n "$DECLARED" ] || [ -e "$STATE_DIR/backup" ]; then
   for name in archive-verified archive-timeline archive-failing archive-fetch last-backup.json last-drill.json last-close-gap.json; do
     file_section "$name" "$STATE_DIR/work/$name"
   done
-  # shellcheck disable=SC2016 # perl's variables
-  perl -e '
-    my ($queue, $lock) = @ARGV;
-    opendir my $entries, $queue;
-    my @ready = sort grep /\.ready$/, readdir $entries;
-    print "\0queue\0", join " ", time, scalar @ready, @ready ? ($ready[0] =~ s/\.ready//r, (stat "$queue/$ready[0]")[9]) : ();
-    my $file;
-    print "\0job-running\0" if open $file, "<", $lock and !flock $file, 1 | 4' "$DATA_DIR/pg_wal/archive_status" "$STATE_DIR/work/jobs-lock"
+  archive_queue "$DATA_DIR/pg_wal/archive_status" "$STATE_DIR/work/jobs-lock"
   [ -z "$READS" ] || [ -e "$DATA_DIR/standby.signal" ] || READ_WITH=$STATE_DIR/backup probe_repository
 fi

@@ -10,12 +10,7 @@ site_sections() {
 
 # Any touch of a network mount whose server is down hangs, and must not keep a failover from being planned.
 shared_path_answers() {
-  # shellcheck disable=SC2016 # perl's variables
-  perl -e '
-    my $pid = fork || do { open $_, "+<", "/dev/null" for \*STDIN, \*STDOUT, \*STDERR; exec "df", "-P", "$ARGV[0]/."; exit };
-    $SIG{ALRM} = sub { kill 9, $pid; exit 1 };
-    alarm 5;
-    wait' "$SHARED_PATH"
+  mount_answers "$SHARED_PATH"
 }
 
 probe_site() {

@@ -29,14 +29,7 @@ read_repository() (
       [ -z "$LOCAL_KEY" ] || export PGBACKREST_REPO1_CIPHER_TYPE=aes-256-cbc PGBACKREST_REPO1_CIPHER_PASS=$LOCAL_KEY
     fi
   fi
-  # shellcheck disable=SC2016 # perl's variables
-  drop_root perl -e '
-    my $seconds = shift;
-    my $pid = fork || do { setpgrp; exec @ARGV; exit 1 };
-    $SIG{ALRM} = sub { kill -9, $pid; print "ERROR: [042]: no answer in $seconds s\n" };
-    alarm $seconds;
-    wait;
-    exit($? ? 1 : 0)' "$PATIENCE" "$program" --io-timeout=$((PATIENCE / 3)) "$@" 2>&1 </dev/null
+  drop_root perl -e "$ANSWER_WITHIN" "$PATIENCE" "$program" --io-timeout=$((PATIENCE / 3)) "$@" 2>&1 </dev/null
 )
 
 # Says whether it could ask, and leaves the answer in `info`.

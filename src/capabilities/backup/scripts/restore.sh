@@ -46,8 +46,7 @@ restore() {
   # What an earlier attempt left in the tablespaces takes room too.
   release_tablespaces
   require_room_for "$LABEL" "$DATA_DIR" "${WAL_DIR:-$DATA_DIR}"
-  # shellcheck disable=SC2016 # perl's variables
-  places=$(with_info 'print "$_->{destination}\n" for @{ $backups[0]{tablespace} || [] }' --set="$LABEL")
+  places=$(ONLY_BACKUP="$LABEL" ask_stanza tablespaces)
   claim_tablespaces "$(grep ^/ <<<"$places")"
   unpack_backup "$LABEL" "$partial"
   if [ -n "$WAL_DIR" ]; then

@@ -1,10 +1,10 @@
 // The text of a member's files for failover, by path.
 import { type Layout, layoutInputs } from '../../../core/server/layout.js';
+import { serviceLib } from '../../../core/server/scripts.js';
 import configLib from '../../../core/server/scripts/config-lib.sh';
 import dataLib from '../../../core/server/scripts/data-lib.sh';
 import event from '../../../core/server/scripts/event.pl';
 import rewindLib from '../../../core/server/scripts/rewind-lib.sh';
-import serviceLib from '../../../core/server/scripts/service-lib.sh';
 import { type Files, managedFile, unitText } from '../../../host/files.js';
 import { standaloneScript } from '../../../host/standalone.js';
 import { renderSettings } from '../../../postgres/conf-file.js';

@@ -17,10 +17,5 @@ file_section primary "$RUN_DIR/primary"
 file_section blind "$RUN_DIR/blind"
 file_section answering "$RUN_DIR/answering"
 section taken
-# shellcheck disable=SC2016,SC2086 # perl's variables; a list of ports
-perl -MSocket -e '
-  for my $port (@ARGV) {
-    socket my $socket, PF_INET, SOCK_STREAM, 0;
-    setsockopt $socket, SOL_SOCKET, SO_REUSEADDR, 1;
-    print "$port\n" unless bind $socket, sockaddr_in($port, INADDR_ANY);
-  }' $PORTS
+# shellcheck disable=SC2086 # a list of ports
+taken_ports $PORTS
