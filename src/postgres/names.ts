@@ -3,7 +3,8 @@ import { shortHash } from '../text.js';
 export const REPLICATION_ROLE = 'pgsteady_replication';
 export const POOLER_ROLE = 'pgsteady_pooler';
 export const REPMGR_ROLE = 'pgsteady_repmgr';
-export const SCOUT_ROLE = 'pgsteady_scout';
+/** A tracker's role, like its unit, has the name that users' grants and scripts know. */
+export const TRACKER_ROLE = 'pgsteady_scout';
 export const PROXY_DATABASE = 'pgsteady_proxies';
 const SLOT_PREFIX = 'pgsteady_';
 const NAME_BYTES = 63;

@@ -45,10 +45,10 @@ test.for(hostTargets('trixie'))(
       expect.stringMatching(/-02-29 02:30:00\+01:00$/),
     ]);
 
-    const site = `${cluster.stateDir('db2')}/backup`;
-    const peer = await cluster.sh('db2', `ls ${site}/keys | head -n 1`);
+    const setup = `${cluster.stateDir('db2')}/backup`;
+    const peer = await cluster.sh('db2', `ls ${setup}/keys | head -n 1`);
     const asDb2 = (command) =>
-      cluster.host('db2').try(`runuser -u postgres -- ${site}/ssh postgres@${peer} '${command}'`);
+      cluster.host('db2').try(`runuser -u postgres -- ${setup}/ssh postgres@${peer} '${command}'`);
     for (const command of ['id', 'pgbackrest --stanza=orders stanza-delete', 'run-backup full db1;id'])
       expect(await asDb2(command)).toMatchObject({
         code: 1,

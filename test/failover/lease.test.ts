@@ -6,7 +6,7 @@ const expectAnswers = (name, body, rows) =>
   expect(answered('capabilities/repmgr/guard', `use Lease '${name}';`, body, rows)).toEqual(rows);
 
 /** At uptime 100, with `detectAfter: 5s`. A claim with no time is given by its age. */
-function look(files, epoch = 3) {
+function reading(files, epoch = 3) {
   const entries = Object.entries(files).map(([name, value]) => [
     name,
     typeof value === 'number' ? { text: `${value}\n` } : { text: '', ...value },
@@ -16,22 +16,22 @@ function look(files, epoch = 3) {
 
 test("another member's claim stands until it ends or is released", () =>
   expectAnswers('rival_in', 'rival_in($_[0], 1, 5)', [
-    [look({}), null],
-    [look({ 'claim.1': 104 }), null],
-    [look({ 'claim.2': 100.01 }), '2'],
-    [look({ 'claim.2': 100 }), null],
-    [look({ 'claim.2': 104, 'released.2': 104 }), null],
-    [look({ 'claim.2': 104.25, 'released.2': 104 }), '2'],
-    [look({ 'claim.2': 104, 'released.1': 104 }), '2'],
-    [look({ 'claim.2': { age: 0 } }), '2'],
-    [look({ 'claim.2': { age: 7 } }), null],
-    [look({ 'claim.boot': { age: 5 } }), 'boot'],
-    [look({ 'claim.boot': { age: -3600 } }), null],
+    [reading({}), null],
+    [reading({ 'claim.1': 104 }), null],
+    [reading({ 'claim.2': 100.01 }), '2'],
+    [reading({ 'claim.2': 100 }), null],
+    [reading({ 'claim.2': 104, 'released.2': 104 }), null],
+    [reading({ 'claim.2': 104.25, 'released.2': 104 }), '2'],
+    [reading({ 'claim.2': 104, 'released.1': 104 }), '2'],
+    [reading({ 'claim.2': { age: 0 } }), '2'],
+    [reading({ 'claim.2': { age: 7 } }), null],
+    [reading({ 'claim.boot': { age: 5 } }), 'boot'],
+    [reading({ 'claim.boot': { age: -3600 } }), null],
   ]));
 
 test('a vote counts from when it was asked for, and for less than the voter keeps it', () => {
   const vote = (files, more = {}) => ({
-    look: look(files),
+    reading: reading(files),
     id: 1,
     detect: 5,
     epoch: 3,

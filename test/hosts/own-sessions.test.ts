@@ -1,4 +1,4 @@
-// What users set for their own sessions must not reach those of the guards, the scouts and the connectivity check.
+// What users set for their own sessions must not reach those of the guards, the trackers and the connectivity check.
 import { expect, test } from 'vitest';
 import { hostTargets, isFull } from '../support/cluster.ts';
 import { guarded, primaryAmong, whole } from '../support/failover.ts';
@@ -6,7 +6,7 @@ import { outlasts } from '../support/faults/outcomes.ts';
 import { until } from '../support/process.ts';
 import { application, proxied, serverBehind, through } from '../support/proxies.ts';
 
-const SCOUTS = "from pg_stat_activity where usename = 'pgsteady_scout'";
+const TRACKERS = "from pg_stat_activity where usename = 'pgsteady_scout'";
 
 test.runIf(isFull).for(['bookworm', 'trixie'])(
   "the proxies on %s find the primary in spite of users' timeouts, libraries and limits",
@@ -28,9 +28,9 @@ test.runIf(isFull).for(['bookworm', 'trixie'])(
     await cluster.caughtUp('db2', 'db1');
     for (const server of ['db1', 'db2']) {
       const now = await ask(server, 'select now()::text');
-      await ask(server, `select count(pg_terminate_backend(pid)) ${SCOUTS}`);
-      const lasting = `select count(*) = 2 ${SCOUTS} and backend_start > '${now}' and query_start > backend_start + '1s'`;
-      await until(`both scouts to keep a new session to ${server}`, () => ask(server, lasting), 20_000);
+      await ask(server, `select count(pg_terminate_backend(pid)) ${TRACKERS}`);
+      const lasting = `select count(*) = 2 ${TRACKERS} and backend_start > '${now}' and query_start > backend_start + '1s'`;
+      await until(`both trackers to keep a new session to ${server}`, () => ask(server, lasting), 20_000);
     }
 
     cluster.spec.primary = 'db2';
@@ -43,7 +43,7 @@ test.runIf(isFull).for(['bookworm', 'trixie'])(
     delete cluster.spec.databases.postgres.connectionLimit;
     await cluster.apply();
     await cluster.expectSettled();
-    await expect.poll(() => ask('db2', `select array_agg(distinct datname::text) ${SCOUTS}`)).toEqual(['postgres']);
+    await expect.poll(() => ask('db2', `select array_agg(distinct datname::text) ${TRACKERS}`)).toEqual(['postgres']);
   },
 );
 

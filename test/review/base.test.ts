@@ -79,18 +79,18 @@ test('planning runs nothing that a spec, or the checkout around it, holds', asyn
   cluster.servers[`$(${touch})`] = { host: 'local', port: 1, dataDir: join(cluster.directory, `\`${touch}\`'";`) };
   expect((await cluster.plan()).steps.length).toBeGreaterThan(3);
 
-  // A site beside the data, as a pull request could commit one.
+  // A setup beside the data, as a pull request could commit one.
   delete cluster.spec.archive;
   cluster.spec.backup = {
     repository: { path: join(cluster.directory, 'repo') },
     drill: { check: `copy (select) to program '${touch}'` },
   };
   const { id } = parseSpec({ document: cluster.spec }).backup.repository;
-  const site = `${cluster.stateDir('db1')}/backup`;
-  mkdirSync(site);
-  writeFileSync(`${site}/settings`, `REPOSITORY_ID='${id}'\n${touch}\n`);
-  writeFileSync(`${site}/pgbackrest`, `#!/bin/sh\n${touch}\n`, { mode: 0o755 });
-  writeFileSync(`${site}/pgbackrest.conf`, `[global]\nrepo1-host=localhost\ncmd-ssh=${site}/pgbackrest\n`);
+  const setup = `${cluster.stateDir('db1')}/backup`;
+  mkdirSync(setup);
+  writeFileSync(`${setup}/settings`, `REPOSITORY_ID='${id}'\n${touch}\n`);
+  writeFileSync(`${setup}/pgbackrest`, `#!/bin/sh\n${touch}\n`, { mode: 0o755 });
+  writeFileSync(`${setup}/pgbackrest.conf`, `[global]\nrepo1-host=localhost\ncmd-ssh=${setup}/pgbackrest\n`);
   await cluster.plan();
   expect(existsSync(canary)).toBe(false);
 

@@ -32,7 +32,7 @@ test.for(hostTargets('trixie'))(
       .try(`${cluster.binDir}/psql -w 'host=${cluster.host('app').address} port=5000 user=app dbname=shop'`);
     expect(outsider.output).toMatch(/closed the connection|reset by peer/);
 
-    // Sessions go on through a reload and a restart of the scout, and no new one reaches a standby.
+    // Sessions go on through a reload and a restart of the tracker, and no new one reaches a standby.
     const app = await application(cluster, through(cluster, 5000));
     let reloading = true;
     const reached = new Set();

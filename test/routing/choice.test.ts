@@ -1,4 +1,4 @@
-// A scout's decisions, and what a pooler's version changes.
+// A tracker's decisions, and what a pooler's version changes.
 import { expect, test } from 'vitest';
 import { proxyLayout } from '../../src/capabilities/routing/host/layout.ts';
 import { poolerFiles } from '../../src/capabilities/routing/host/pooler-files.ts';
@@ -35,7 +35,7 @@ const CASES = [
 ];
 
 const outcomes = inPerl(
-  'capabilities/routing/scout',
+  'capabilities/routing/tracker',
   'use Choice qw(next_choice route_for);',
   `my %before;
    @before{qw(id epoch timeline)} = split ' ', shift;

@@ -11,8 +11,8 @@ const BOTH = ['pooler', 'loadBalancer'];
 const behind = (cluster) => Promise.all(PORTS.map((port) => serverBehind(cluster, port).catch(() => 'none')));
 const comeToLeadTo = (cluster, name) => expect.poll(() => behind(cluster)).toEqual([name, name]);
 
-/** Waits until both scouts hear exactly these servers, and have had the time to act on that. */
-async function scoutsHear(cluster, names) {
+/** Waits until both trackers hear exactly these servers, and have had the time to act on that. */
+async function trackersHear(cluster, names) {
   const wanted = names.map((name) => `${cluster.host(name).address}:5432`).join('\n');
   for (const kind of ['pooler', 'balancer'])
     await expect.poll(() => cluster.sh('app', `cat /run/pgsteady-orders-${kind}/answering`)).toBe(wanted);
@@ -29,17 +29,17 @@ test.runIf(isFull).for(['bookworm', 'trixie'])(
     const cluster = await proxied(context, target, BOTH, { edit: asynchronous });
     const app = cluster.host('app');
     await cluster.sql('db3', 'select pg_promote()');
-    await scoutsHear(cluster, ['db1', 'db2', 'db3']);
+    await trackersHear(cluster, ['db1', 'db2', 'db3']);
     expect(await behind(cluster)).toEqual(['db1', 'db1']);
 
     await app.powerOff();
     await app.boot();
-    await scoutsHear(cluster, ['db1', 'db2', 'db3']);
+    await trackersHear(cluster, ['db1', 'db2', 'db3']);
     expect(await behind(cluster)).toEqual(['db1', 'db1']);
 
     // Only the proxies have lost sight of it, as db2 shows.
     await cluster.host('db1').cutOff([app.address]);
-    await scoutsHear(cluster, ['db2', 'db3']);
+    await trackersHear(cluster, ['db2', 'db3']);
     expect(await choices(cluster)).toBe(cluster.host('db1').address);
 
     await cluster.host('db1').reconnect();
@@ -47,7 +47,7 @@ test.runIf(isFull).for(['bookworm', 'trixie'])(
     await comeToLeadTo(cluster, 'db3');
     await heal();
     await cluster.host('db3').powerOff();
-    await scoutsHear(cluster, ['db1', 'db2']);
+    await trackersHear(cluster, ['db1', 'db2']);
     expect(await choices(cluster)).toBe(cluster.host('db3').address);
 
     expect(await cluster.apply()).toContain(`${app.address} configure-proxy`);

@@ -39,7 +39,7 @@ export async function readCatalogue(
     const inputs = {
       ...readInputs(repository, host, config),
       READ_WITH: hostSetup(repository, host).directory,
-      WITH_SITE: false,
+      WITH_SETUP: false,
     };
     return catalogueOf(await probeCatalogue(shellOn(await connections.hostOf(host)), host.host, inputs), repository);
   }
@@ -51,7 +51,7 @@ export async function readCatalogue(
       const connection = await connections.to(server);
       await runProbe(connection, []);
       const READ_WITH = serverSetup(server.name, connection.layout.stateDir).directory;
-      const inputs = { ...readInputs(repository, server, config), READ_WITH, WITH_SITE: false };
+      const inputs = { ...readInputs(repository, server, config), READ_WITH, WITH_SETUP: false };
       const state = catalogueOf(await probeCatalogue(shellOn(connection.host), server.host, inputs), repository);
       if (state.kind === 'read') return state;
       best ??= state;

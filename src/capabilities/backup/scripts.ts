@@ -7,7 +7,7 @@ import { APT_LIB } from '../software/index.js';
 import answerWithin from './scripts/answer-within.pl';
 import archiveQueue from './scripts/archive-queue.pl';
 import catalogue from './scripts/catalogue.sh';
-import commitSetup from './scripts/commit-site.sh';
+import commitSetup from './scripts/commit-setup.sh';
 import condensedLog from './scripts/condensed-log.pl';
 import gate from './scripts/gate.sh';
 import holdLib from './scripts/hold-lib.sh';
@@ -27,18 +27,18 @@ import overageWal from './scripts/overage-wal.pl';
 import pgbackrest from './scripts/pgbackrest.sh';
 import probeHost from './scripts/probe-host.sh';
 import probeServer from './scripts/probe-server.sh';
-import probeSetup from './scripts/probe-site.sh';
+import probeSetup from './scripts/probe-setup.sh';
 import readFunctions from './scripts/read-lib.sh';
 import recoveryFetch from './scripts/recovery-fetch.sh';
 import recoveryLib from './scripts/recovery-lib.sh';
-import removeSetup from './scripts/remove-site.sh';
+import removeSetup from './scripts/remove-setup.sh';
 import restore from './scripts/restore.sh';
 import room from './scripts/room.pl';
 import runJob from './scripts/run-job.sh';
 import segmentRuns from './scripts/segment-runs.pl';
-import siteLib from './scripts/site-lib.sh';
+import setupLib from './scripts/setup-lib.sh';
 import ssh from './scripts/ssh.sh';
-import stageSetup from './scripts/stage-site.sh';
+import stageSetup from './scripts/stage-setup.sh';
 import stanzaInfo from './scripts/stanza-info.pl';
 import timers from './scripts/timers.sh';
 import wal from './scripts/wal.pl';
@@ -51,7 +51,7 @@ const probeLib = holdLib + readLib + perlFunction('mount_answers', mountAnswers)
 
 /** An installed script finds its inputs beside it, so that a staged copy of the setup works too. */
 function program(script: string): string {
-  return `#!/bin/bash\nSITE=\${0%/*}\n. "$SITE/settings"\n${script}`;
+  return `#!/bin/bash\nSITE=\${0%/*}\n. "$SETUP_DIR/settings"\n${script}`;
 }
 
 export const installed = {
@@ -83,16 +83,16 @@ export const installed = {
 
 export const backupScripts = {
   catalogue: probeLib + perlFunction('segment_runs', segmentRuns) + catalogue,
-  commitSetup: holdLib + siteLib + commitSetup,
+  commitSetup: holdLib + setupLib + commitSetup,
   installVersion: APT_LIB + installVersion,
   makeKeys,
   probeHost: probeLib + probeHost,
   probeServer:
     probeLib + perlFunction('overage_wal', overageWal) + perlFunction('archive_queue', archiveQueue) + probeServer,
-  removeSetup: holdLib + siteLib + removeSetup,
+  removeSetup: holdLib + setupLib + removeSetup,
   restore: dataLib + jobLib + recoveryLib + restore,
   runJob,
-  stageSetup: siteLib + readLib + stageSetup,
-  timers: siteLib + timers,
+  stageSetup: setupLib + readLib + stageSetup,
+  timers: setupLib + timers,
   writeRetention,
 };

@@ -1,7 +1,7 @@
 // What poolers and balancers need of the others.
 import type { Needs } from '../../core/spec/needs.js';
 import type { Spec } from '../../core/spec/spec.js';
-import { POOLER_ROLE, PROXY_DATABASE, SCOUT_ROLE } from '../../postgres/names.js';
+import { POOLER_ROLE, PROXY_DATABASE, TRACKER_ROLE } from '../../postgres/names.js';
 import { serviceRole } from '../access/index.js';
 import type { CertificateNeed } from '../tls/index.js';
 import { proxyLayout } from './host/layout.js';
@@ -10,7 +10,7 @@ import type { Proxy } from './spec/spec.js';
 
 export function rolesOfProxies({ proxies }: Spec): Needs['serviceRoles'] {
   return [
-    { role: serviceRole(SCOUT_ROLE), inUse: proxies.length > 0 },
+    { role: serviceRole(TRACKER_ROLE), inUse: proxies.length > 0 },
     { role: serviceRole(POOLER_ROLE), inUse: proxies.some(({ kind }) => kind === 'pooler') },
   ];
 }

@@ -48,11 +48,11 @@ export interface ProxyFacts {
   intact: boolean;
   /** Those of the spec's ports that something listens on. */
   taken: number[];
-  /** The server that its scout takes for the primary, as `address:port`, if that one answers. */
+  /** The server that its tracker takes for the primary, as `address:port`, if that one answers. */
   primary?: string;
-  /** The servers that answer its scout. */
+  /** The servers that answer its tracker. */
   answering?: string[];
-  /** The primary lacks the function by which the scout asks a standby for its upstream. */
+  /** The primary lacks the function by which the tracker asks a standby for its upstream. */
   blind?: boolean;
   tls: TlsFacts;
 }

@@ -45,15 +45,18 @@ async function setRetention(
   const repository = context.spec.backup?.repository;
   const [first] = setups;
   if (unlessExpiring && first && repository) {
-    const script = 'drop_root "$SITE/pgbackrest" info --output=json';
-    const state = parseInfo(await (await shellOf(context, first)).run(script, { SITE: first.directory }), repository);
+    const script = 'drop_root "$SETUP_DIR/pgbackrest" info --output=json';
+    const state = parseInfo(
+      await (await shellOf(context, first)).run(script, { SETUP_DIR: first.directory }),
+      repository,
+    );
     // The next plan can read the repository, and asks for consent.
     if (state.kind !== 'read' || expiredBy(retention, state.backups, Date.now()).length > 0) return;
   }
   const RETENTION = retentionFile(retention);
   await allSettled(
     setups.map(async (setup) =>
-      (await shellOf(context, setup)).run(backupScripts.writeRetention, { SITE: setup.directory, RETENTION }),
+      (await shellOf(context, setup)).run(backupScripts.writeRetention, { SETUP_DIR: setup.directory, RETENTION }),
     ),
   );
 }

@@ -40,7 +40,7 @@ export async function restore(context: Context, step: Step, operation: Operation
   const inputs = {
     ...readInputs(repository, server, context.config),
     READ_WITH: operation.setup.directory,
-    WITH_SITE: false,
+    WITH_SETUP: false,
   };
   const catalogue = catalogueOf(await probeCatalogue(control, server.host, inputs), repository);
   if (catalogue.kind !== 'read')

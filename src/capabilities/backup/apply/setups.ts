@@ -28,7 +28,7 @@ export async function prepareSetup(
     const WHY = context.spec.backup?.version === version ? 'which backup.version names' : 'which the other hosts have';
     await shell.run(backupScripts.installVersion, { VERSION: version, WHY });
   }
-  await shell.run(backupScripts.makeKeys, { SITE: setup.directory, PEERS: keysFor.join(' ') });
+  await shell.run(backupScripts.makeKeys, { SETUP_DIR: setup.directory, PEERS: keysFor.join(' ') });
 }
 
 function objectionTo(
@@ -49,7 +49,7 @@ export async function configureSetup(context: Context, operation: OperationOf<'c
   for (const { file, from, madeFor } of keys) {
     const line = await (
       await shellOf(context, from)
-    ).run(backupScripts.makeKeys, { SITE: from.directory, PEERS: madeFor });
+    ).run(backupScripts.makeKeys, { SETUP_DIR: from.directory, PEERS: madeFor });
     files[file] = line.trim().slice(madeFor.length + 1);
   }
   const { values } = secretsOf(repository, context.config);
@@ -59,7 +59,7 @@ export async function configureSetup(context: Context, operation: OperationOf<'c
     files[secretFileName(name)] = secretFile(name, value);
   }
   const shell = await shellOf(context, setup);
-  const common = { SITE: setup.directory, LOCAL: context.spec.servers.some(({ local }) => local) };
+  const common = { SETUP_DIR: setup.directory, LOCAL: context.spec.servers.some(({ local }) => local) };
   const info = await shell.run(backupScripts.stageSetup, {
     ...common,
     ...fileInputs(files),
@@ -81,7 +81,7 @@ export async function removeSetup(
   { setup, keepConfig }: OperationOf<'remove-backup'>,
 ): Promise<void> {
   const inputs = {
-    SITE: setup.directory,
+    SETUP_DIR: setup.directory,
     LOCAL: context.spec.servers.some(({ local }) => local),
     KEEP_CONFIG: keepConfig,
     OWN_SERVER: !setup.machine && setup.directory.endsWith('/backup'),

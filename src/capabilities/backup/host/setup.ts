@@ -37,7 +37,7 @@ export function hostSetup({ stanza, id }: Repository, machine: Machine, reader?:
   return { name: machine.host, directory, machine };
 }
 
-/** The lines of authorized_keys that let in the peers whose keys are among `files`, as site-lib.sh writes them. */
+/** The lines of authorized_keys that let in the peers whose keys are among `files`, as setup-lib.sh writes them. */
 export function authorizedLines({ directory }: Setup, files: Files): string[] {
   return Object.entries(files).flatMap(([name, key]) => {
     const peer = /^peers\/(.*)\.pub$/.exec(name)?.[1];

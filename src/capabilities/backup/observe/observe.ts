@@ -65,10 +65,10 @@ export function backupProbe(spec: Spec, server: Server, config: StackConfig): Pr
 }
 
 function setupFactsOf(probe: Probe, host: Host, repository: Repository | undefined, config: StackConfig): SetupFacts {
-  const all = sectionsUnder(probe, 'site:');
+  const all = sectionsUnder(probe, 'setup:');
   const { values } = secretsOf(repository, config);
   const storedSecrets = SECRET_NAMES.filter((name) => secretFileName(name) in all);
-  const keys = Object.entries(sectionsUnder(probe, 'site:keys/')).map(
+  const keys = Object.entries(sectionsUnder(probe, 'setup:keys/')).map(
     ([name, text]) => [name.replace(/\.pub$/, ''), text.trim().split(' ').slice(0, 2).join(' ')] as const,
   );
   return {
@@ -111,7 +111,7 @@ export function serverBackupFacts(
   spec: Spec,
   config: StackConfig,
 ): ServerBackupFacts | undefined {
-  if (!probe.has('queue') && !probe.has('restore-site')) return undefined;
+  if (!probe.has('queue') && !probe.has('restore-setup')) return undefined;
   const [now, count, oldest, since] = line(probe, 'queue').split(' ');
   const fetched = (key: string): string | undefined =>
     new RegExp(`\\b${key} (\\w+)`).exec(line(probe, 'archive-fetch'))?.[1];
@@ -120,7 +120,7 @@ export function serverBackupFacts(
     ...setupFactsOf(probe, host, spec.backup?.repository, config),
     layout,
     now: Number(now) * 1000,
-    hasRestoreSetup: probe.has('restore-site'),
+    hasRestoreSetup: probe.has('restore-setup'),
     hasScratch: probe.has('has-scratch'),
     hasOverageWal: probe.has('overage-wal'),
     unknownZone: probe.has('unknown-zone'),
@@ -165,7 +165,7 @@ async function observeSource(
   if (!repository || !machine || servers.some((observed) => observed.seen && observed.data.kind === 'cluster'))
     return undefined;
   const { observed, probe } = await observeHost(connections, machine, repository, (shell, inputs) =>
-    probeCatalogue(shell, machine.host, { ...inputs, WITH_SITE: true }),
+    probeCatalogue(shell, machine.host, { ...inputs, WITH_SETUP: true }),
   );
   return { host: repository.host && observed, catalogue: probe ? catalogueOf(probe, repository) : { kind: 'unknown' } };
 }

@@ -15,10 +15,10 @@ fi
 
 case ${words[0]} in
   ping) exit ;;
-  reach) exec "$SITE/ssh" "postgres@$1" ping ;;
+  reach) exec "$SETUP_DIR/ssh" "postgres@$1" ping ;;
   run-backup | run-stanza-create)
     [[ -z $READ_ONLY && ${words[*]} =~ ^[a-z0-9_\ -]+$ ]] || refuse
-    exec "$SITE/job" "${words[@]}"
+    exec "$SETUP_DIR/job" "${words[@]}"
     ;;
 esac
 
@@ -31,4 +31,4 @@ for word in "${words[@]}"; do
 done
 # pgBackRest asks for this even on a host that has no server.
 [ $type = pg ] || export PGBACKREST_PG1_PATH=/nonexistent
-exec "$SITE/pgbackrest" "${options[@]}" --remote-type=$type "$command"
+exec "$SETUP_DIR/pgbackrest" "${options[@]}" --remote-type=$type "$command"

@@ -1,4 +1,4 @@
-# Keeps upgrades away from pgBackRest while any site on this host has the file holds-pgbackrest. Its hosts must all have
+# Keeps upgrades away from pgBackRest while any setup on this host has the file holds-pgbackrest. Its hosts must all have
 # one version, so an unattended upgrade of one would stop archiving.
 # shellcheck shell=bash
 
@@ -20,7 +20,7 @@ hold_package() {
   [ "$(package_selection)" != install ] || mark_package hold
 }
 
-# For a site that is about to lose its file. A hold that no site asked for is someone else's.
+# For a setup that is about to lose its file. A hold that no setup asked for is someone else's.
 release_package() {
   local file
   [ -e "$1/holds-pgbackrest" ] || return 0

@@ -79,7 +79,7 @@ missing_from_repository() {
   backup=$(ask_stanza wal-of-latest) || return
   [ -n "$backup" ] || return 0
   read -r id first end <<<"$backup"
-  within 3600 'The repository gave no answer in 3600 s.' "$SITE/pgbackrest" repo-ls "archive/$STANZA/$id" --recurse |
+  within 3600 'The repository gave no answer in 3600 s.' "$SETUP_DIR/pgbackrest" repo-ls "archive/$STANZA/$id" --recurse |
     ask_lineage missing-since "$first" "$end"
 }
 
@@ -108,7 +108,7 @@ close_gap() {
       abandoned) say "note: The last backup is of a timeline that was abandoned, so a backup is taken." ;;
       *) say "note: $lost was never archived and is gone, so a backup is taken. No time between the two can be restored." ;;
     esac
-    perl "$SITE/event" backup run "$SITE/job" backup incremental >/dev/null
+    perl "$SETUP_DIR/event" backup run "$SETUP_DIR/job" backup incremental >/dev/null
   else
     # Oldest first, so that an interruption leaves a gap that can still be found.
     for segment in $missing; do
@@ -126,6 +126,6 @@ create_stanza() {
   if [ -n "$STANZA" ]; then
     run_on "$REPOSITORY" run-stanza-create "$ALIAS"
   else
-    (cd "$DATA_DIR" && perl "$SITE/wal" claim "$ARCHIVE_DIRECTORY")
+    (cd "$DATA_DIR" && perl "$SETUP_DIR/wal" claim "$ARCHIVE_DIRECTORY")
   fi
 }

@@ -9,7 +9,7 @@ peer_options() {
   [ -z "$DATA_DIR" ] || index=2
   for peer in "$@"; do
     [ "$peer" != "$ALIAS" ] || continue
-    { read -r address && read -r _ && IFS= read -r data; } <"$SITE/peers/$peer"
+    { read -r address && read -r _ && IFS= read -r data; } <"$SETUP_DIR/peers/$peer"
     options+=("--pg$index-path=$data")
     if [ -n "$address" ]; then
       options+=("--pg$index-host=$peer" "--pg$index-host-user=postgres")
@@ -29,12 +29,12 @@ report_damage() {
   message="Backup $label is damaged: pgBackRest found invalid pages in the server's files. No backup expires until a full one is sound."
   say "note: $message"
   say "fact: damaged $label"
-  perl "$SITE/event" backup failed "$message"
+  perl "$SETUP_DIR/event" backup failed "$message"
 }
 
 expire_backups() {
   local kept
-  kept=$(ask_stanza fulls-to-keep "$(cat "$SITE/conf.d/retention.conf")")
+  kept=$(ask_stanza fulls-to-keep "$(cat "$SETUP_DIR/conf.d/retention.conf")")
   with_progress expire ${kept:+--repo1-retention-full-type=count --repo1-retention-full="$kept"}
 }
 
@@ -56,10 +56,10 @@ run_stanza_create() {
 run_on() {
   local peer=$1
   shift
-  if [ -n "$peer" ] && [ -n "$(head -n 1 "$SITE/peers/$peer")" ]; then
-    "$SITE/ssh" "postgres@$peer" "$*" </dev/null
+  if [ -n "$peer" ] && [ -n "$(head -n 1 "$SETUP_DIR/peers/$peer")" ]; then
+    "$SETUP_DIR/ssh" "postgres@$peer" "$*" </dev/null
   else
-    "$SITE/job" "$@"
+    "$SETUP_DIR/job" "$@"
   fi
 }
 

@@ -25,7 +25,7 @@ drill() {
   local seconds=$DRILL_SECONDS
   [ -n "$1" ] || [ -n "$DRILL_TIMEOUT_GIVEN" ] || seconds=0
   take_turn
-  within "$seconds" "The drill was stopped after $DRILL_TIME_LIMIT. To allow more, set backup.drill.timeout." "$SITE/job" run-drill
+  within "$seconds" "The drill was stopped after $DRILL_TIME_LIMIT. To allow more, set backup.drill.timeout." "$SETUP_DIR/job" run-drill
 }
 
 run_drill() {

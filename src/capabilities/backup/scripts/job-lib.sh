@@ -26,7 +26,7 @@ role() {
 
 # Runs a program for at most $1 seconds. $2 says why it was stopped.
 within() {
-  perl "$SITE/within" "$@"
+  perl "$SETUP_DIR/within" "$@"
 }
 
 # One backup or drill at a time on a server. The turn lasts as long as this shell.
@@ -42,12 +42,12 @@ take_turn() {
 }
 
 with_progress() {
-  "$SITE/pgbackrest" --log-level-console=detail --log-level-stderr=off --no-log-timestamp "$@" 2>&1 | condensed_log
+  "$SETUP_DIR/pgbackrest" --log-level-console=detail --log-level-stderr=off --no-log-timestamp "$@" 2>&1 | condensed_log
 }
 
 # Puts a question of stanza-info.pl to what pgBackRest says of the stanza, or in detail of ONLY_BACKUP.
 ask_stanza() {
-  within 300 'The repository gave no answer in 300 s.' "$SITE/pgbackrest" info --output=json --io-timeout=10 \
+  within 300 'The repository gave no answer in 300 s.' "$SETUP_DIR/pgbackrest" info --output=json --io-timeout=10 \
     ${ONLY_BACKUP:+--set="$ONLY_BACKUP"} | stanza_info "$@"
 }
 

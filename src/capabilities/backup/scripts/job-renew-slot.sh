@@ -14,5 +14,5 @@ select slot_name, pg_drop_replication_slot(slot_name), pg_create_physical_replic
   from pg_replication_slots where slot_name = :'slot' and wal_status = 'lost' and not active;
 SQL
   )
-  [ -z "$renewed" ] || perl "$SITE/event" create-slot 'done' "it has caught up from the archive, and made its invalidated slot again"
+  [ -z "$renewed" ] || perl "$SETUP_DIR/event" create-slot 'done' "it has caught up from the archive, and made its invalidated slot again"
 }

@@ -14,7 +14,7 @@ scheduled_time() {
 
 mark_due() {
   if [ -e "$WORK_DIR/due-$1" ] && [ "$1" != drill ] && [ "$(role)" = primary ]; then
-    perl "$SITE/event" backup overdue "The next $1 backup is due, and the last has not finished."
+    perl "$SETUP_DIR/event" backup overdue "The next $1 backup is due, and the last has not finished."
   fi
   put_file "$WORK_DIR/due-$1" "$(scheduled_time "$1")"
   touch "$WORK_DIR/fired-$1"
@@ -31,7 +31,7 @@ attempt() {
 }
 
 recorded() {
-  WHO='a timer' perl "$SITE/event" "$1" run "$SITE/job" "$@"
+  WHO='a timer' perl "$SETUP_DIR/event" "$1" run "$SETUP_DIR/job" "$@"
 }
 
 # While the repository cannot be read, as after a power cut, the job stays due, and its failure is recorded once.

@@ -1,9 +1,9 @@
 # Makes a key for each of PEERS that has none, and prints the public keys. A private key never leaves its host.
 # shellcheck shell=bash
 begin_step
-mkdir -p "$SITE/keys"
+mkdir -p "$SETUP_DIR/keys"
 for peer in $PEERS; do
-  key=$SITE/keys/$peer
+  key=$SETUP_DIR/keys/$peer
   if [ ! -s "$key.pub" ] || [ ! -s "$key" ]; then
     rm -f "$key" "$key.pub" "$key.new" "$key.new.pub"
     ssh-keygen -q -t ed25519 -N '' -C '' -f "$key.new"

@@ -1,8 +1,8 @@
 # pgBackRest with this cluster's configuration. Run it as postgres.
 # shellcheck shell=bash
 export PATH=/usr/local/bin:/usr/bin:/bin:/opt/homebrew/bin
-export PGBACKREST_CONFIG=$SITE/pgbackrest.conf PGBACKREST_CONFIG_INCLUDE_PATH=$SITE/conf.d
-export PGBACKREST_STANZA=$STANZA PGBACKREST_CMD_SSH=$SITE/ssh
+export PGBACKREST_CONFIG=$SETUP_DIR/pgbackrest.conf PGBACKREST_CONFIG_INCLUDE_PATH=$SETUP_DIR/conf.d
+export PGBACKREST_STANZA=$STANZA PGBACKREST_CMD_SSH=$SETUP_DIR/ssh
 # It would count a damaged backup towards the retention. The job expires, once it has seen that the new one is sound.
 export PGBACKREST_EXPIRE_AUTO=n
 if [ -n "$DATA_DIR" ]; then

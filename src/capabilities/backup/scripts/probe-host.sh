@@ -1,3 +1,3 @@
 # What a repository host has.
 # shellcheck shell=bash
-probe_site "$READ_WITH" && probe_repository
+probe_setup "$READ_WITH" && probe_repository

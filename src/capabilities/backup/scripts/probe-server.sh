@@ -1,4 +1,4 @@
-# Follows the probe of a server: its site, its timers, how its archiving and its last jobs went, and the repository.
+# Follows the probe of a server: its setup, its timers, how its archiving and its last jobs went, and the repository.
 # shellcheck shell=bash
 
 probe_timers() {
@@ -20,9 +20,9 @@ probe_overage_wal() {
   overage_wal "$SHARED_PATH" "$KEEP_SECONDS"
 }
 
-[ ! -e "$STATE_DIR/restore" ] || section restore-site
+[ ! -e "$STATE_DIR/restore" ] || section restore-setup
 if [ -n "$DECLARED" ] || [ -e "$STATE_DIR/backup" ]; then
-  if probe_site "$STATE_DIR/backup"; then probe_overage_wal; else READS=; fi
+  if probe_setup "$STATE_DIR/backup"; then probe_overage_wal; else READS=; fi
   [ -z "$STATE_ROOT" ] || probe_timers
   [ -z "$STATE_ROOT" ] || [ ! -e /usr/share/zoneinfo/UTC ] || [ -e "/usr/share/zoneinfo/$TIME_ZONE" ] || section unknown-zone
   [ ! -d "${SCRATCH:-$DATA_DIR.drill}" ] || section has-scratch

@@ -1,7 +1,7 @@
 # The restore command of a restore or a drill, for the file $1 and the path $2. Exit code 1 ends recovery as if all were
 # well, so any trouble gives 255, which aborts it.
 # shellcheck shell=bash
-"$SITE/pgbackrest" --pg1-path="$PWD" --log-level-console=error archive-get "$1" "$2"
+"$SETUP_DIR/pgbackrest" --pg1-path="$PWD" --log-level-console=error archive-get "$1" "$2"
 case $? in 0) ;; 1) exit 1 ;; *) exit 255 ;; esac
 [[ $1 != *.* ]] || exit 0
 

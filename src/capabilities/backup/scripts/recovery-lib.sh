@@ -69,7 +69,7 @@ recover() {
   (
     # Closed by a redirection of the command itself, the locks would stay open under bash 3.2.
     exec 8>&- 9>&-
-    export RECOVERY_SITE=$SITE RECOVERY_DIR=$recovery NEW_TABLESPACES=$3
+    export RECOVERY_SITE=$SETUP_DIR RECOVERY_DIR=$recovery NEW_TABLESPACES=$3
     exec "$BIN_DIR/postgres" -D "$1" -c config_file="$recovery/postgresql.conf" >"$recovery/log" 2>&1 </dev/null
   ) &
   postmaster=$!
@@ -110,5 +110,5 @@ end_recovery() {
 
 # The arguments are those of room.pl.
 require_room_for() {
-  within 600 'The repository gave no answer in 600 s.' perl "$SITE/room" "$@"
+  within 600 'The repository gave no answer in 600 s.' perl "$SETUP_DIR/room" "$@"
 }

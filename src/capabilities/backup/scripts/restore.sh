@@ -1,6 +1,6 @@
 # Makes the data directory from the backup LABEL and the archive, up to TARGET_CONF: a new primary, or with AS_STANDBY a
 # standby. Until it is done it is in a folder of our own, which a failure removes.
-# shellcheck shell=bash disable=SC2154,SC2034 # it shares `recovery`, `postmaster` and SITE with recovery-lib.sh
+# shellcheck shell=bash disable=SC2154,SC2034 # it shares `recovery`, `postmaster` and SETUP_DIR with recovery-lib.sh
 
 discard_partial() {
   end_recovery "$partial"
@@ -41,7 +41,7 @@ finish_primary() {
 
 restore() {
   local places
-  SITE=$STATE_DIR/$PURPOSE partial=$DATA_DIR/.pgsteady-partial
+  SETUP_DIR=$STATE_DIR/$PURPOSE partial=$DATA_DIR/.pgsteady-partial
   trap discard_partial EXIT
   # What an earlier attempt left in the tablespaces takes room too.
   release_tablespaces

@@ -2,7 +2,7 @@
 # shellcheck shell=bash
 peer=${*: -2:1}
 peer=${peer#*@}
-{ read -r address && read -r port; } <"$SITE/peers/$peer" || exit 255
-exec ssh -F /dev/null -T -i "$SITE/keys/$peer" -p "$port" -o HostName="$address" -o HostKeyAlias="$peer" \
-  -o UserKnownHostsFile="$SITE/peers/$peer.hosts" -o GlobalKnownHostsFile=/dev/null -o StrictHostKeyChecking=yes \
+{ read -r address && read -r port; } <"$SETUP_DIR/peers/$peer" || exit 255
+exec ssh -F /dev/null -T -i "$SETUP_DIR/keys/$peer" -p "$port" -o HostName="$address" -o HostKeyAlias="$peer" \
+  -o UserKnownHostsFile="$SETUP_DIR/peers/$peer.hosts" -o GlobalKnownHostsFile=/dev/null -o StrictHostKeyChecking=yes \
   -o IdentitiesOnly=yes -o BatchMode=yes -o LogLevel=error -o ConnectTimeout=5 -o ServerAliveInterval=10 "$@"

@@ -7,8 +7,8 @@ use strict;
 use File::Basename;
 use Time::HiRes 'time';
 
-my $site = dirname $0;
-my $work = "$site/../work";
+my $setup = dirname $0;
+my $work = "$setup/../work";
 
 sub text_of { open my $file, '<', $_[0] or return ''; local $/; scalar <$file> }
 
@@ -59,7 +59,7 @@ sub run_detached {
 
 # With automatic failover: whether the postmaster lacks the lease, as one that was promoted by mistake does.
 sub lacks_lease {
-  my $state = dirname $site;
+  my $state = dirname $setup;
   return 0 if !-e "$state/failover/deadline.pl" || -e "$state/failover/alone";
   my (undef, $holder) = split ' ', text_of('/run/pgsteady-' . basename($state) . '-guard/lease');
   return text_of('postmaster.pid') !~ /\A$holder\n/;
@@ -75,8 +75,8 @@ sub push_file {
   if ($code) { store "$work/archive-failing", ++$failures . "\n$text" }
   else { unlink "$work/archive-failing" }
   # PostgreSQL tries three times before it pauses, so one hiccup is no event.
-  system $^X, "$site/event", 'archive', 'failed', $text if $code && $failures == 3;
-  system $^X, "$site/event", 'archive', 'done', "$name was archived, after $failures failures" if !$code && $failures >= 3;
+  system $^X, "$setup/event", 'archive', 'failed', $text if $code && $failures == 3;
+  system $^X, "$setup/event", 'archive', 'done', "$name was archived, after $failures failures" if !$code && $failures >= 3;
   return $code;
 }
 
@@ -101,7 +101,7 @@ sub fetch_file {
     my $is_at_end_of_archive = $code == 1 && $name !~ /\./;
     if ($is_at_end_of_archive && text_of('PG_VERSION') >= 18 && !$within->('renewed', 30)) {
       $state{renewed} = time;
-      run_detached("$site/job", 'renew-slot');
+      run_detached("$setup/job", 'renew-slot');
     }
   }
   delete @state{ grep { /^[\dA-F]{8}/ && !$within->($_, 5) } keys %state };

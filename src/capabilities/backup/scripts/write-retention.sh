@@ -1,3 +1,3 @@
 # shellcheck shell=bash
 begin_step
-put_file "$SITE/conf.d/retention.conf" "$RETENTION"
+put_file "$SETUP_DIR/conf.d/retention.conf" "$RETENTION"

@@ -1,7 +1,7 @@
 # Whether a standby may be promoted, and which. Nothing here reads a file or a clock.
 #
 # Each member that answers has a `state`, which Survey.pm describes. A *report* is what a primary told the voters
-# as it renewed its lease, which Pulse.pm describes.
+# as it renewed its lease, which Heartbeat.pm describes.
 package Election;
 use 5.030;
 use warnings;

@@ -1,6 +1,6 @@
 # The rules of the lease, as docs/lease.md gives them. Nothing here reads a file or a clock.
 #
-# A *look* is what one voter's files said at one moment: { uptime, epoch, files => { NAME => { text, age } } }.
+# A *reading* is what one voter's files said at one moment: { uptime, epoch, files => { NAME => { text, age } } }.
 # The file claim.ID holds the uptime at which that member's claim ends. released.ID ends it early.
 package Lease;
 use 5.030;
@@ -22,32 +22,32 @@ sub uptime_in ($file) {
 }
 
 # A file with no time in it is being written, or was made at boot and stands for the claims that the voter has forgotten.
-sub is_live ($look, $id, $detect) {
-  my $claim = $look->{files}{"claim.$id"};
+sub is_live ($reading, $id, $detect) {
+  my $claim = $reading->{files}{"claim.$id"};
   my $ends = uptime_in($claim);
   return abs($claim->{age} // 0) <= $detect + 1 if !defined $ends;
-  return $ends > max($look->{uptime}, uptime_in($look->{files}{"released.$id"}) // 0);
+  return $ends > max($reading->{uptime}, uptime_in($reading->{files}{"released.$id"}) // 0);
 }
 
 # The live claims, as a map from each claimant's id to the uptime at which its claim ends, if that is known.
-sub claims_in ($look, $detect) {
-  my @ids = grep { is_live($look, $_, $detect) } map { /\Aclaim\.(\w+)\z/ } keys $look->{files}->%*;
-  return { map { $_ => uptime_in($look->{files}{"claim.$_"}) } @ids };
+sub claims_in ($reading, $detect) {
+  my @ids = grep { is_live($reading, $_, $detect) } map { /\Aclaim\.(\w+)\z/ } keys $reading->{files}->%*;
+  return { map { $_ => uptime_in($reading->{files}{"claim.$_"}) } @ids };
 }
 
-sub rival_in ($look, $own_id, $detect) {
-  my ($rival) = sort grep { $_ ne $own_id } keys claims_in($look, $detect)->%*;
+sub rival_in ($reading, $own_id, $detect) {
+  my ($rival) = sort grep { $_ ne $own_id } keys claims_in($reading, $detect)->%*;
   return $rival;
 }
 
-# Until when a vote counts, by the claimant's clock, once the claim that was sent at `asked` has come back with a look.
+# Until when a vote counts, by the claimant's clock, once the claim that was sent at `asked` has come back with a reading.
 # A claim that has been live without a break outranks any other, since whoever came later has seen it.
 sub counted_until (%vote) {
-  my ($look, $id, $detect) = @vote{qw(look id detect)};
+  my ($reading, $id, $detect) = @vote{qw(reading id detect)};
   my $is_unbroken = $vote{answered} < $vote{counted_until};
-  return 0 if $look->{epoch} > $vote{epoch};
-  return 0 if !exists claims_in($look, $detect)->{$id};
-  return 0 if !$is_unbroken && defined rival_in($look, $id, $detect);
+  return 0 if $reading->{epoch} > $vote{epoch};
+  return 0 if !exists claims_in($reading, $detect)->{$id};
+  return 0 if !$is_unbroken && defined rival_in($reading, $id, $detect);
   return $vote{asked} + $detect - $MARGIN;
 }
 

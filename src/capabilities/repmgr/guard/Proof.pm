@@ -9,7 +9,7 @@ use List::Util 'uniq';
 
 our @EXPORT_OK = qw(quorum_in waits_for_flush holds_every_commit rule_since);
 
-# A rule may have been changed and changed back in a longer gap between two looks.
+# A rule may have been changed and changed back in a longer gap between two readings.
 my $LONGEST_GAP = 1;
 
 # { count, standbys } for these values of synchronous_standby_names and synchronous_commit, if commits wait for any standby.

@@ -17,7 +17,7 @@ use Cluster qw(cluster self_member promotion_in roster_in);
 use Host qw(decoded now);
 use Lease 'rival_in';
 use Session qw(literal listen_to await_answers);
-use Votes qw(look_query vote_session);
+use Votes qw(reading_query vote_session);
 
 my ($PATIENCE, $OLDEST_STATE) = (3, 2);
 
@@ -37,7 +37,7 @@ sub query_for ($member) {
   my %files = (record => 'record.json', note => 'work/promotion.conf', heard => 'work/heard.json');
   my @reads =
     map { 'pg_read_file(' . literal("$member->{stateDir}/$files{$_}") . ", 0, 10000000, true) as $_" } sort keys %files;
-  return join ', ', $WAL, @reads, look_query($member, 'claim|released|report|guard');
+  return join ', ', $WAL, @reads, reading_query($member, 'claim|released|report|guard');
 }
 
 sub state_in ($row) {

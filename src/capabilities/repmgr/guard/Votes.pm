@@ -1,5 +1,5 @@
-# Carries claims to the voters, and their looks back. This server's own vote is in local files, so that it counts
-# before PostgreSQL runs. Lease.pm says what a look means.
+# Carries claims to the voters, and their readings back. This server's own vote is in local files, so that it counts
+# before PostgreSQL runs. Lease.pm says what a reading means.
 package Votes;
 use 5.030;
 use warnings;
@@ -11,13 +11,13 @@ use Host qw(read_file replace_file decoded encoded now uptime);
 use Lease qw(claims_in rival_in counted_until deadline_of);
 use Session qw(literal);
 
-our @EXPORT_OK = qw(look_query own_look own_guard_status write_own_vote_file vote_session $VERSION_1_LOCK);
+our @EXPORT_OK = qw(reading_query own_reading own_guard_status write_own_vote_file vote_session $VERSION_1_LOCK);
 
 # The guard and the election of pgsteady 0.1.0 know no claims. Its primary shares this lock on a majority, and its
 # candidate needs it alone. So do ours, and a cluster that has both kinds still has one writer.
 our $VERSION_1_LOCK = '1885828965, 1';
 
-my $OLDEST_LOOK = 1;
+my $OLDEST_READING = 1;
 
 sub vote_file ($member, $name) {
   return "$Cluster::VOTE_DIRECTORY/" . vote_prefix($member) . $name;
@@ -35,7 +35,7 @@ sub own_guard_status () {
 my $UPTIME = q{split_part(pg_read_file('/proc/uptime', 0, 100), ' ', 1)::numeric};
 
 # Ends a select list. The clock is read before the files, so that a claim which is renewed meanwhile is not missed.
-sub look_query ($member, $kinds = 'claim|released') {
+sub reading_query ($member, $kinds = 'claim|released') {
   my ($directory, $prefix) = map { literal($_) } "$Cluster::VOTE_DIRECTORY/", vote_prefix($member);
   return <<~"SQL";
     uptime, coalesce(current_setting('pgsteady.promotion', true), '0')::bigint as epoch,
@@ -48,7 +48,7 @@ sub look_query ($member, $kinds = 'claim|released') {
     SQL
 }
 
-sub own_look () {
+sub own_reading () {
   my ($uptime, $prefix, %files) = (uptime(), vote_prefix(self_member()));
   opendir my $directory, $Cluster::VOTE_DIRECTORY or die "$Cluster::VOTE_DIRECTORY: $!\n";
   for my $name (map { /\A\Q$prefix\E((?:claim|released)\.[a-z0-9]+)\z/ } readdir $directory) {
@@ -66,7 +66,7 @@ sub vote_session ($member) {
 
 sub new ($class) {
   my %is_voter = map { $_ => 1 } map { @$_ } cluster()->{voterLists}->@*;
-  my @votes = map { { member => $_, counted_until => 0, looked => 0 } } grep { $is_voter{ $_->{id} } } members();
+  my @votes = map { { member => $_, counted_until => 0, read_at => 0 } } grep { $is_voter{ $_->{id} } } members();
   $_->{session} = vote_session($_->{member}) for grep { $_->{member} != self_member() } @votes;
   return bless { votes => \@votes, id => self_member()->{id}, detect => cluster()->{detectSeconds} }, $class;
 }
@@ -85,7 +85,7 @@ sub hang_up ($self) {
 }
 
 sub answering ($self) {
-  return grep { $_->{looked} > now() - $OLDEST_LOOK } $self->{votes}->@*;
+  return grep { $_->{read_at} > now() - $OLDEST_READING } $self->{votes}->@*;
 }
 
 sub has_heard_majority ($self) {
@@ -98,13 +98,13 @@ sub deadline ($self) {
 
 sub is_open ($self, $vote) {
   return 1 if $vote->{counted_until} > now();
-  return $vote->{looked} > now() - $OLDEST_LOOK && !defined rival_in($vote->{look}, $self->@{qw(id detect)});
+  return $vote->{read_at} > now() - $OLDEST_READING && !defined rival_in($vote->{reading}, $self->@{qw(id detect)});
 }
 
 # Whether a voter knows of a promotion that this server does not.
 sub is_replaced ($self) {
   my $epoch = own_promotion()->{epoch};
-  return any { $_->{look}{epoch} > $epoch } $self->answering;
+  return any { $_->{reading}{epoch} > $epoch } $self->answering;
 }
 
 # Without this, a claim would only keep others from a majority.
@@ -117,7 +117,7 @@ sub faults ($self) {
   my @faults;
   for my $vote (grep { $_->{counted_until} < now() } $self->{votes}->@*) {
     my $fault =
-        $vote->{looked} < now() - $OLDEST_LOOK && $vote->{session} ? 'cannot be asked: ' . $vote->{session}->fault
+        $vote->{read_at} < now() - $OLDEST_READING && $vote->{session} ? 'cannot be asked: ' . $vote->{session}->fault
       : !$self->is_open($vote) ? "has another server's claim"
       : 'does not give its vote';
     push @faults, "$vote->{member}{name} $fault";
@@ -135,26 +135,26 @@ sub files_for ($self, $vote, $turn) {
   $files{"report.$self->{id}"} = unpack 'H*', encoded($turn->{report}) if $turn->{report};
   if ($turn->{release} && $vote->{has_claim}) {
     $vote->{counted_until} = 0;
-    my $ends = claims_in($vote->{look}, $self->{detect})->{ $self->{id} };
+    my $ends = claims_in($vote->{reading}, $self->{detect})->{ $self->{id} };
     $files{"released.$self->{id}"} = $ends if defined $ends;
     $vote->{has_claim} = 0;
   }
   return %files;
 }
 
-sub take_look ($self, $vote, $look, $turn) {
-  $vote->@{qw(look looked)} = ($look, now());
+sub take_reading ($self, $vote, $reading, $turn) {
+  $vote->@{qw(reading read_at)} = ($reading, now());
   return if !delete $vote->{is_claiming};
   $vote->{has_claim} = 1;
   my $until = counted_until(
     $self->%{qw(id detect)},
-    look => $look,
-    asked => $look->{asked},
+    reading => $reading,
+    asked => $reading->{asked},
     answered => now(),
     counted_until => $vote->{counted_until},
-    epoch => $turn->{is_candidate} ? $look->{epoch} : own_promotion()->{epoch},
+    epoch => $turn->{is_candidate} ? $reading->{epoch} : own_promotion()->{epoch},
   );
-  $vote->{counted_until} = $look->{locked} || $turn->{is_standby} ? $until : 0;
+  $vote->{counted_until} = $reading->{locked} || $turn->{is_standby} ? $until : 0;
   return;
 }
 
@@ -162,7 +162,7 @@ sub visit_own ($self, $vote, $turn) {
   my ($asked, %files) = (now(), $self->files_for($vote, $turn));
   $files{"claim.$self->{id}"} = sprintf '%.2f', uptime() + $self->{detect} if $vote->{is_claiming};
   write_own_vote_file($_, "$files{$_}\n") for keys %files;
-  return $self->take_look($vote, { own_look()->%*, asked => $asked }, $turn);
+  return $self->take_reading($vote, { own_reading()->%*, asked => $asked }, $turn);
 }
 
 sub visit_other ($self, $vote, $turn) {
@@ -171,12 +171,12 @@ sub visit_other ($self, $vote, $turn) {
   $values{"claim.$self->{id}"} = "$UPTIME + $self->{detect}" if $vote->{is_claiming};
   my @writes = map { "copy (select $values{$_}) to " . literal(vote_file($vote->{member}, $_)) } sort keys %values;
   my $lock = $vote->{is_claiming} ? "pg_try_advisory_lock_shared($VERSION_1_LOCK)" : 'pg_advisory_unlock_all() is null';
-  return $vote->{session}->ask("$lock as locked, " . look_query($vote->{member}), @writes);
+  return $vote->{session}->ask("$lock as locked, " . reading_query($vote->{member}), @writes);
 }
 
 # Takes in the answers that have come, and visits each voter that is due. $turn has:
 #   interval     the time between two visits
-#   claim        write a claim wherever the last look allows one
+#   claim        write a claim wherever the last reading allows one
 #   release      give up the claims that were written
 #   report       what a primary tells the voters
 #   is_standby   the claimant is not promoted yet
@@ -185,14 +185,14 @@ sub canvass ($self, $turn) {
   for my $vote ($self->{votes}->@*) {
     my $session = $vote->{session};
     if ($session) {
-      my $look = $session->take_answer;
-      $self->take_look($vote, $look, $turn) if $look;
+      my $reading = $session->take_answer;
+      $self->take_reading($vote, $reading, $turn) if $reading;
       $session->give_up_after($self->{detect});
       next if !$session->is_ready;
     }
-    next if now() < $vote->{looked} + $turn->{interval};
+    next if now() < $vote->{read_at} + $turn->{interval};
 
-    # The time of a login must not count against a claim, so a new session starts with a look.
+    # The time of a login must not count against a claim, so a new session starts with a reading.
     $vote->{is_claiming} = $turn->{claim} && $self->is_open($vote) && (!$session || $session->is_open);
     $session ? $self->visit_other($vote, $turn) : $self->visit_own($vote, $turn);
   }

@@ -1,30 +1,30 @@
 #!/usr/bin/perl
 # Lets this server take writes only while it holds the lease, and starts an election when nobody does. docs/lease.md has
-# the protocol. This loop waits for nothing but its sessions, and writes only to memory: all else is a duty, in a child.
+# the protocol. This loop waits for nothing but its sessions, and writes only to memory: all else is a job, in a child.
 use 5.030;
 use warnings;
 use experimental 'signatures';
 use FindBin;
 use lib $FindBin::Bin;
 use Cluster qw(cluster other_members self_member own_file state_file is_entitled record_event);
-use Duties;
+use Jobs;
 use Fitness qw(unfitness lacks_watchdog);
 use Host qw(encoded now uptime is_alive is_stopped is_postgres signal_family as_owner reap_later tell_systemd);
 use Lease qw(claimant_in next_move);
-use Pulse;
+use Heartbeat;
 use Server
   qw(data_file postmaster is_fenced control_state launcher read_lease write_lease read_wish stop_holder lock_holder);
 use Session 'listen_to';
-use Tend qw(tend tell_member clean_history);
-use Vigil qw(hears_holder keep_vigil has_successor);
+use Upkeep qw(maintain_server tell_member clean_history);
+use Candidate qw(hears_holder stand_for_election has_successor);
 use Votes 'write_own_vote_file';
 
 # The time between two visits to a voter, and the same while writes are waiting for the lease.
 my ($INTERVAL, $EAGER_INTERVAL) = (0.25, 0.02);
 
 my $detect = cluster()->{detectSeconds};
-my ($votes, $duties) = (Votes->new, Duties->new);
-my $pulse;    # while this server is the primary
+my ($votes, $jobs) = (Votes->new, Jobs->new);
+my $heartbeat;    # while this server is the primary
 my $waiting = { pid => 0 };    # the claimant, since when, and whether it is frozen
 my $killed = 0;    # a process that may linger, on a disk that hangs
 my $shy_until = 0;
@@ -32,7 +32,7 @@ my $recovery_seconds = $detect;
 my $chores_due = 0;
 
 # The wish is read first: whoever made it waits until the fence is gone.
-sub look_at_server () {
+sub server_state () {
   my $wish = read_wish();
   my %server = (read_lease()->%*, postmaster => postmaster(), is_fenced => is_fenced());
 
@@ -75,7 +75,7 @@ sub visit_voters ($server) {
     interval => $is_eager ? $EAGER_INTERVAL : $INTERVAL,
     claim => $claims,
     release => $releases,
-    report => $pulse && $pulse->report,
+    report => $heartbeat && $heartbeat->report,
     is_standby => $server->{is_fenced},
     is_candidate => $server->{is_candidate},
   });
@@ -89,7 +89,7 @@ sub extend_lease ($server) {
   return if !$server->{holds_lease} && !may_take_lease($server);
   write_lease($deadline, $claimant);
   $server->@{qw(holds_lease deadline)} = (1, $deadline);
-  return $duties->start('end waiver', 1, sub () { unlink own_file('alone') }) if -e own_file('alone');
+  return $jobs->start('end waiver', 1, sub () { unlink own_file('alone') }) if -e own_file('alone');
   return;
 }
 
@@ -111,7 +111,7 @@ sub expel ($server, $reason) {
     system as_owner('perl', own_file('follow.pl'), 'cut');
     exec as_owner('sh', '-c', $fence, data_file('standby.signal'));
   };
-  return $duties->start('expel', 0, $cut_and_fence);
+  return $jobs->start('expel', 0, $cut_and_fence);
 }
 
 # Long enough for a dead primary's claims to run out, and for slow logins if no majority has answered.
@@ -143,14 +143,14 @@ sub act_on ($server) {
 
 sub keep_pulse ($server) {
   my $is_primary = $server->{holds_lease} && $server->{is_writable};
-  if ($pulse && (!$is_primary || $pulse->{postmaster} != $server->{postmaster})) {
-    $_->hang_up for $pulse->sessions;
-    undef $pulse;
+  if ($heartbeat && (!$is_primary || $heartbeat->{postmaster} != $server->{postmaster})) {
+    $_->hang_up for $heartbeat->sessions;
+    undef $heartbeat;
   }
   return if !$is_primary;
-  $pulse //= Pulse->new($server->{postmaster}, $recovery_seconds);
-  $recovery_seconds = $detect if $pulse->{answered};
-  return $pulse->beat;
+  $heartbeat //= Heartbeat->new($server->{postmaster}, $recovery_seconds);
+  $recovery_seconds = $detect if $heartbeat->{answered};
+  return $heartbeat->beat;
 }
 
 # It is killed before its lease is left to lapse, and stays out of the election that follows.
@@ -162,22 +162,22 @@ sub give_way ($postmaster, $reason) {
   return write_lease(0, $postmaster);
 }
 
-sub start_primary_duties () {
-  my $watched = $pulse;
+sub start_primary_jobs () {
+  my $watched = $heartbeat;
   $watched->ping_began
-    if $duties->start('ping', 1, \&Pulse::ping, sub ($is_accepting) { $watched->ping_ended($is_accepting) });
+    if $jobs->start('ping', 1, \&Heartbeat::ping, sub ($is_accepting) { $watched->ping_ended($is_accepting) });
   my $on_successor = sub ($has_one) {
-    my $ailment = $pulse && $pulse == $watched && $watched->ailment or return;
+    my $ailment = $heartbeat && $heartbeat == $watched && $watched->ailment or return;
     return give_way($watched->{postmaster}, $ailment) if $has_one;
     say "PostgreSQL goes on although $ailment: no standby can take over." if !$watched->{is_warned}++;
   };
-  $duties->start('find successor', 1, \&has_successor, $on_successor) if $watched->ailment;
+  $jobs->start('find successor', 1, \&has_successor, $on_successor) if $watched->ailment;
   for my $member (grep { $watched->has_news_for($_) } other_members()) {
     my $report = $watched->report;
     my $on_end = sub ($has_heard) { $watched->told($member, $report, $has_heard) };
-    $duties->start("tell $member->{id}", 0, sub () { tell_member($member, $report) }, $on_end);
+    $jobs->start("tell $member->{id}", 0, sub () { tell_member($member, $report) }, $on_end);
   }
-  return $duties->start('clean history', 3600, \&clean_history);
+  return $jobs->start('clean history', 3600, \&clean_history);
 }
 
 sub do_chores ($server) {
@@ -193,33 +193,33 @@ sub do_chores ($server) {
     renews => $votes->deadline > now()
   };
   write_own_vote_file('guard.status', encoded($status));
-  $duties->start('tend', $server->{holds_lease} ? 5 : 2, sub () { tend($server->{holds_lease}) });
-  start_primary_duties() if $pulse;
+  $jobs->start('upkeep', $server->{holds_lease} ? 5 : 2, sub () { maintain_server($server->{holds_lease}) });
+  start_primary_jobs() if $heartbeat;
   my $is_voting_standby = $server->{postmaster} && $server->{is_fenced} && self_member()->{votes};
   return
        $is_voting_standby
     && !$server->{claimant}
     && !hears_holder()
-    && $duties->start('vigil', $INTERVAL, \&keep_vigil);
+    && $jobs->start('candidacy', $INTERVAL, \&stand_for_election);
 }
 
 local $SIG{PIPE} = 'IGNORE';
 STDOUT->autoflush(1);
 tell_systemd('READY=1');
 while (1) {
-  my $server = look_at_server();
+  my $server = server_state();
   $killed = 0 if !is_alive($killed);
   unlink cluster()->{leaseFile} if $server->{holder} && !$server->{claimant} && $server->{holder} != $killed;
   keep_pulse($server);
   visit_voters($server);
   extend_lease($server);
   act_on($server) if $server->{claimant};
-  $duties->reap;
+  $jobs->reap;
 
   if (now() > $chores_due) {
     $chores_due = now() + $INTERVAL;
     do_chores($server);
   }
   my $is_promotion_near = $server->{claimant} && $server->{is_fenced};
-  listen_to($is_promotion_near ? 0.005 : 0.025, $votes->sessions, $pulse ? $pulse->sessions : ());
+  listen_to($is_promotion_near ? 0.005 : 0.025, $votes->sessions, $heartbeat ? $heartbeat->sessions : ());
 }

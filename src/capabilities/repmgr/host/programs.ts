@@ -1,20 +1,20 @@
 // The guard's programs and modules, by file name.
 import campaign from '../guard/Campaign.pm';
 import cluster from '../guard/Cluster.pm';
-import duties from '../guard/Duties.pm';
+import jobs from '../guard/Jobs.pm';
 import election from '../guard/Election.pm';
 import fitness from '../guard/Fitness.pm';
 import host from '../guard/Host.pm';
 import lease from '../guard/Lease.pm';
 import proof from '../guard/Proof.pm';
-import pulse from '../guard/Pulse.pm';
+import heartbeat from '../guard/Heartbeat.pm';
 import rejoin from '../guard/Rejoin.pm';
 import repmgr from '../guard/Repmgr.pm';
 import server from '../guard/Server.pm';
 import session from '../guard/Session.pm';
 import survey from '../guard/Survey.pm';
-import tend from '../guard/Tend.pm';
-import vigil from '../guard/Vigil.pm';
+import upkeep from '../guard/Upkeep.pm';
+import candidate from '../guard/Candidate.pm';
 import votes from '../guard/Votes.pm';
 import words from '../guard/Words.pm';
 import bridge from '../guard/bridge.pl';
@@ -38,13 +38,13 @@ export const MEMBER_PROGRAMS = {
 
 export const GUARD_PROGRAMS = {
   'Campaign.pm': campaign,
-  'Duties.pm': duties,
+  'Jobs.pm': jobs,
   'Fitness.pm': fitness,
-  'Pulse.pm': pulse,
+  'Heartbeat.pm': heartbeat,
   'Rejoin.pm': rejoin,
   'Survey.pm': survey,
-  'Tend.pm': tend,
-  'Vigil.pm': vigil,
+  'Upkeep.pm': upkeep,
+  'Candidate.pm': candidate,
   'Votes.pm': votes,
   'bridge.pl': bridge,
   'deadline.pl': deadline,

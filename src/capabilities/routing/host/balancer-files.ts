@@ -3,7 +3,7 @@ import { type Files, managedFile, unitText } from '../../../host/files.js';
 import type { LoadBalancer } from '../spec/spec.js';
 import type { ProxyLayout } from './layout.js';
 import { type Route, routeId } from './route.js';
-import { perl, scoutFiles, unit } from './units.js';
+import { perl, trackerFiles, unit } from './units.js';
 
 export interface BalancerDesign {
   balancer: LoadBalancer;
@@ -45,7 +45,7 @@ function haproxyConfig({ runtime }: ProxyLayout, { balancer, routes, clients }: 
       'timeout check 10s',
       // Without its predecessor's verdicts, a reloaded process would take every server for the primary until it had asked.
       'load-server-state-from-file global',
-      // A name that does not resolve yet gets an address that leads nowhere. With none, the scout could not give it one.
+      // A name that does not resolve yet gets an address that leads nowhere. With none, the tracker could not give it one.
       'default-server inter 200ms rise 1 fall 1 init-addr libc,255.255.255.255',
     ]),
     ...listen(
@@ -71,7 +71,7 @@ export function balancerFiles(layout: ProxyLayout, design: BalancerDesign): File
   const { writePort, readPort, maxLag } = design.balancer;
   const haproxy = `/usr/sbin/haproxy -Ws -f ${directory}/haproxy.cfg`;
   return {
-    ...scoutFiles(layout, design.routes, { ports: `${writePort} ${readPort}`, maxLag }),
+    ...trackerFiles(layout, design.routes, { ports: `${writePort} ${readPort}`, maxLag }),
     'haproxy.cfg': haproxyConfig(layout, design),
     [socketUnit]: unitText({
       Socket: [

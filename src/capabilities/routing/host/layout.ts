@@ -15,8 +15,8 @@ export interface ProxyLayout {
   /** The user whom the distribution runs the program as. */
   user: string;
   unit: string;
-  scoutUnit: string;
-  /** A balancer's health checks wait at this socket while its scout restarts. */
+  trackerUnit: string;
+  /** A balancer's health checks wait at this socket while its tracker restarts. */
   socketUnit?: string;
 }
 
@@ -29,12 +29,12 @@ export function proxyLayout(cluster: string, kind: ProxyKind): ProxyLayout {
     directory: `${STATE_ROOT}/${kind}@${name}`,
     user: kind === 'pooler' ? 'postgres' : 'haproxy',
     unit: `${runtime}.service`,
-    scoutUnit: `${runtime}-scout.service`,
+    trackerUnit: `${runtime}-scout.service`,
     socketUnit: kind === 'balancer' ? `${runtime}-scout.socket` : undefined,
   };
 }
 
-export function proxyInputs({ kind, directory, runtime, user, unit, scoutUnit, socketUnit }: ProxyLayout): Inputs {
+export function proxyInputs({ kind, directory, runtime, user, unit, trackerUnit, socketUnit }: ProxyLayout): Inputs {
   return {
     KIND: kind,
     PROGRAM: PROGRAMS[kind],
@@ -42,8 +42,8 @@ export function proxyInputs({ kind, directory, runtime, user, unit, scoutUnit, s
     RUN_DIR: `/run/${runtime}`,
     SERVICE_USER: user,
     UNIT: unit,
-    SCOUT_UNIT: scoutUnit,
-    UNITS: [socketUnit, scoutUnit, unit].filter(Boolean).join(' '),
+    TRACKER_UNIT: trackerUnit,
+    UNITS: [socketUnit, trackerUnit, unit].filter(Boolean).join(' '),
     UNIT_DIRECTORY,
   };
 }

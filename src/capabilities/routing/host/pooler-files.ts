@@ -5,7 +5,7 @@ import { LOOKUP_QUERY } from '../spec/lookup.js';
 import type { Pooler } from '../spec/spec.js';
 import type { ProxyLayout } from './layout.js';
 import type { Route } from './route.js';
-import { perl, scoutFiles, unit } from './units.js';
+import { perl, trackerFiles, unit } from './units.js';
 
 export interface PoolerDesign {
   pooler: Pooler;
@@ -74,7 +74,7 @@ export function poolerFiles(
   };
   const lines = Object.entries(settings).map(([name, value]) => `${name} = ${value}`);
   return {
-    ...scoutFiles(layout, routes, { ports: pooler.port }),
+    ...trackerFiles(layout, routes, { ports: pooler.port }),
     'pgbouncer.ini': managedFile(['[pgbouncer]', ...lines, `%include ${directory}/work/primary.ini`]),
     'hba.conf': managedFile(hba),
     [layout.unit]: unit(

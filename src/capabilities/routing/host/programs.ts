@@ -1,18 +1,18 @@
-// The scout's programs and modules, by file name.
-import choice from '../scout/Choice.pm';
-import consoles from '../scout/Console.pm';
-import pooler from '../scout/Pooler.pm';
-import proxy from '../scout/Proxy.pm';
-import watch from '../scout/Watch.pm';
-import control from '../scout/control.pl';
-import scout from '../scout/scout.pl';
+// The tracker's programs and modules, by file name.
+import choice from '../tracker/Choice.pm';
+import consoles from '../tracker/Console.pm';
+import pooler from '../tracker/Pooler.pm';
+import proxy from '../tracker/Proxy.pm';
+import watch from '../tracker/Watch.pm';
+import control from '../tracker/control.pl';
+import tracker from '../tracker/tracker.pl';
 
-export const SCOUT_PROGRAMS = {
+export const TRACKER_PROGRAMS = {
   'Choice.pm': choice,
   'Console.pm': consoles,
   'Pooler.pm': pooler,
   'Proxy.pm': proxy,
   'Watch.pm': watch,
   'control.pl': control,
-  'scout.pl': scout,
+  'tracker.pl': tracker,
 };

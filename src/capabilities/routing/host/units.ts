@@ -1,10 +1,10 @@
-// What both kinds of proxy have: the frame of a unit, and a scout.
+// What both kinds of proxy have: the frame of a unit, and a tracker.
 import { type Files, managedFile, unitText } from '../../../host/files.js';
-import { SCOUT_ROLE } from '../../../postgres/names.js';
+import { TRACKER_ROLE } from '../../../postgres/names.js';
 import { conninfo } from '../../../postgres/quote.js';
 import { sessionOptions } from '../../../postgres/sessions.js';
 import type { ProxyLayout } from './layout.js';
-import { SCOUT_PROGRAMS } from './programs.js';
+import { TRACKER_PROGRAMS } from './programs.js';
 import { type Route, routeId } from './route.js';
 
 export function unit(description: string, { runtime, user }: ProxyLayout, needs: string[], lines: string[]): string {
@@ -35,19 +35,19 @@ export function perl({ directory }: ProxyLayout, program: string): string {
   return `/usr/bin/perl ${directory}/${program}.pl`;
 }
 
-/** What scout.pl and control.pl read: rows of fields, with tabs between. */
-export function scoutFiles(
+/** What tracker.pl and control.pl read: rows of fields, with tabs between. */
+export function trackerFiles(
   layout: ProxyLayout,
   routes: readonly Route[],
   settings: Record<string, string | number>,
 ): Files {
-  const { kind, directory, runtime, scoutUnit, socketUnit } = layout;
+  const { kind, directory, runtime, trackerUnit, socketUnit } = layout;
   const rows = routes.map((route) => {
     const { address, port, readable, roots, major, database } = route;
     const link = conninfo({
       host: address,
       port: String(port),
-      user: SCOUT_ROLE,
+      user: TRACKER_ROLE,
       dbname: database,
       passfile: `${directory}/pgpass`,
       application_name: 'pgsteady-scout',
@@ -59,12 +59,12 @@ export function scoutFiles(
   });
   const needs = socketUnit ? [`Requires=${socketUnit}`, `After=${socketUnit}`] : [];
   return {
-    ...SCOUT_PROGRAMS,
+    ...TRACKER_PROGRAMS,
     routes: managedFile(
       [...Object.entries({ kind, run: `/run/${runtime}`, ...settings }), ...rows].map((row) => row.join('\t')),
     ),
-    [scoutUnit]: unit(`Finds the primary for ${runtime}`, layout, needs, [
-      `ExecStart=${perl(layout, 'scout')}`,
+    [trackerUnit]: unit(`Finds the primary for ${runtime}`, layout, needs, [
+      `ExecStart=${perl(layout, 'tracker')}`,
       'RestartSec=200ms',
     ]),
   };

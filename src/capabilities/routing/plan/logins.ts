@@ -1,7 +1,7 @@
 // The roles that poolers and balancers log in as, and the function by which a pooler checks passwords.
 import type { Draft } from '../../../core/plan/draft.js';
 import type { Questions } from '../../../core/plan/questions.js';
-import { SCOUT_ROLE } from '../../../postgres/names.js';
+import { TRACKER_ROLE } from '../../../postgres/names.js';
 import { type Contents, alignRoles, catalogOf, idleServiceRoles } from '../../access/index.js';
 import { rolesOfProxies } from '../needs.js';
 import { CREATE_LOOKUP, LOOKUP, hasLookup, letPoolerConnect } from '../spec/lookup.js';
@@ -17,7 +17,7 @@ export function provideServiceRoles(draft: Draft): boolean {
     draft,
     [...wanted, ...idleServiceRoles(draft.spec, catalog)],
     catalog,
-    draft.spec.proxies.length > 0 ? [`grant connect on database postgres to ${SCOUT_ROLE}`] : [],
+    draft.spec.proxies.length > 0 ? [`grant connect on database postgres to ${TRACKER_ROLE}`] : [],
   );
   const { contents } = catalog.databases.get('postgres') ?? {};
   if (draft.spec.pooler && !hasLookup(contents)) {

@@ -1,7 +1,7 @@
 // Where the proxies' own sessions log in. That is `postgres`, unless it has a connection limit: they are no superusers,
-// and a scout that is turned away takes its server for lost.
+// and a tracker that is turned away takes its server for lost.
 import type { Draft } from '../../../core/plan/draft.js';
-import { PROXY_DATABASE, SCOUT_ROLE } from '../../../postgres/names.js';
+import { PROXY_DATABASE, TRACKER_ROLE } from '../../../postgres/names.js';
 import { CREATE_LOOKUP, LOOKUP, hasLookup, letPoolerConnect } from '../spec/lookup.js';
 
 function isLimited(database: { connectionLimit: number } | undefined): boolean {
@@ -15,8 +15,8 @@ export function proxyDatabase({ spec, observation }: Draft): string {
   return isLimited(declared) || isLimited(found) ? PROXY_DATABASE : 'postgres';
 }
 
-/** A scout that is still configured for `postgres` must get in until it is told otherwise. */
-export function scoutDatabases(draft: Draft): string[] {
+/** A tracker that is still configured for `postgres` must get in until it is told otherwise. */
+export function trackerDatabases(draft: Draft): string[] {
   return [...new Set(['postgres', proxyDatabase(draft)])];
 }
 
@@ -30,7 +30,7 @@ export function provideProxyDatabase(draft: Draft): void {
   if (!found) {
     const access = [
       `revoke all on database ${PROXY_DATABASE} from public`,
-      `grant connect on database ${PROXY_DATABASE} to ${SCOUT_ROLE}`,
+      `grant connect on database ${PROXY_DATABASE} to ${TRACKER_ROLE}`,
     ];
     const batches = [{ statements: [`create database ${PROXY_DATABASE} template template0`] }, { statements: access }];
     draft.add(

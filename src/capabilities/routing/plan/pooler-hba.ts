@@ -1,7 +1,7 @@
 // The spec's hba rules, as PgBouncer has to enforce them: the servers see only its address. It knows fewer kinds of
 // rule, and what it cannot say exactly is made stricter, never looser.
 import { type HbaRule, hbaToken, isEverywhere, isNetwork, renderHbaRule, unquoted } from '../../../postgres/hba.js';
-import { POOLER_ROLE, SCOUT_ROLE } from '../../../postgres/names.js';
+import { POOLER_ROLE, TRACKER_ROLE } from '../../../postgres/names.js';
 
 /** PgBouncer logs in to the server with what a SCRAM login gave it, so even `trust` has to ask for the password. */
 const BY_PASSWORD = new Set(['scram-sha-256', 'md5', 'password', 'trust']);
@@ -39,7 +39,7 @@ function membersOf(group: string, groups: ReadonlyMap<string, readonly string[]>
 
 /** `groups` gives the groups of each role, since PgBouncer knows no +group. */
 export function poolerRules(hba: readonly HbaRule[], groups: ReadonlyMap<string, readonly string[]>): PoolerRules {
-  const own = { type: 'host', databases: ['all'], users: [POOLER_ROLE, SCOUT_ROLE], method: 'reject', options: [] };
+  const own = { type: 'host', databases: ['all'], users: [POOLER_ROLE, TRACKER_ROLE], method: 'reject', options: [] };
   const result: PoolerRules = {
     rules: ['0.0.0.0/0', '::/0'].map((address) => ({ ...own, address })),
     admitted: [],

@@ -126,12 +126,14 @@ function reasonFor(
 ): string {
   const title = TITLES[proxy.kind];
   if (!before)
-    return 'routes' in facts.files ? `${title} is not running` : `${title}, and a scout that finds the primary for it`;
+    return 'routes' in facts.files
+      ? `${title} is not running`
+      : `${title}, and a tracker that finds the primary for it`;
   if (restart) return `${title} has to restart for this, which ends its clients' sessions`;
   return `${changed ? `bring ${title} in line` : 'renew its passwords and its units'}; open sessions go on`;
 }
 
-/** Its scout hears the primary, and has settled on another server. By itself it never goes back. */
+/** Its tracker hears the primary, and has settled on another server. By itself it never goes back. */
 function isMisled({ primary }: Draft, facts: ProxyFacts, primaryId: string): boolean {
   const wasServing = primary.seen?.live?.inRecovery === false;
   return wasServing && facts.answering?.includes(primaryId) === true && facts.primary !== primaryId;

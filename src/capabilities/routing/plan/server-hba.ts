@@ -3,10 +3,10 @@ import { isIP } from 'node:net';
 import type { Draft } from '../../../core/plan/draft.js';
 import type { Node } from '../../../core/plan/node.js';
 import { renderHbaRule, singleHost } from '../../../postgres/hba.js';
-import { POOLER_ROLE, SCOUT_ROLE } from '../../../postgres/names.js';
+import { POOLER_ROLE, TRACKER_ROLE } from '../../../postgres/names.js';
 import type { Proxy } from '../spec/spec.js';
 import { type BalancerRules, balancerRules } from './balancer-hba.js';
-import { scoutDatabases } from './own-database.js';
+import { trackerDatabases } from './own-database.js';
 import { poolerRules } from './pooler-hba.js';
 import { routingState } from './state.js';
 
@@ -42,12 +42,12 @@ export function proxyHbaLines(draft: Draft, node: Node): string[] {
     method: 'scram-sha-256',
     options: [],
   });
-  const scoutRules = scoutDatabases(draft).map((database) => own(database, SCOUT_ROLE));
+  const trackerRules = trackerDatabases(draft).map((database) => own(database, TRACKER_ROLE));
   const lines = proxies.flatMap((proxy) => {
     const rules =
       proxy.kind === 'pooler' ? [own('all', POOLER_ROLE), ...admitted] : rulesOfBalancer(draft, proxy, node).passed;
     return networksOf(proxy, node).flatMap((address) =>
-      [...scoutRules, ...rules].map((rule) => renderHbaRule({ ...rule, address })),
+      [...trackerRules, ...rules].map((rule) => renderHbaRule({ ...rule, address })),
     );
   });
   // A later rule that goes by the address would take every client of a balancer for the balancer itself.

@@ -34,7 +34,7 @@ undo() {
   fi
   for name in "${names[@]}"; do [ ! -e "$previous/$name" ] || cp -p "$previous/$name" "$(path_of "$name")"; done
   systemctl daemon-reload
-  systemctl restart "$SCOUT_UNIT" || :
+  systemctl restart "$TRACKER_UNIT" || :
   [ -z "${2:-}" ] || systemctl "$2" "$UNIT" || :
   fail "$1"$'\n'"Its old configuration is back."
 }
@@ -63,7 +63,7 @@ began=$(date +%s)
 write_files
 install -d -m 700 -o "$SERVICE_USER" "$RUN_DIR" "$STATE_DIR/work"
 if [ "$KIND" = pooler ]; then
-  # The scout keeps this up to date.
+  # The tracker keeps this up to date.
   [ -e "$STATE_DIR/work/primary.ini" ] ||
     printf '[databases]\n* = host=%s port=%s\n' "${PRIMARY%:*}" "${PRIMARY##*:}" | as_service tee "$STATE_DIR/work/primary.ini" >/dev/null
   verdict=$(check_pooler)
@@ -72,17 +72,17 @@ else
   verdict=$(haproxy -c -f "$STATE_DIR/haproxy.cfg" 2>&1) || undo "HAProxy rejects the new configuration:"$'\n'"$verdict"
 fi
 
-systemctl --quiet stop "$SCOUT_UNIT" 2>/dev/null || :
+systemctl --quiet stop "$TRACKER_UNIT" 2>/dev/null || :
 as_service rm -f "$RUN_DIR/answering"
-# The scout may have followed a stray promotion, and a cluster that was restored counts from the start again.
+# The tracker may have followed a stray promotion, and a cluster that was restored counts from the start again.
 echo "$PRIMARY 0 0" | as_service tee "$RUN_DIR/primary" >/dev/null
 for name in $UNITS; do rm -rf "$UNIT_DIRECTORY/$name.d"; done
 # shellcheck disable=SC2086 # a list of units
 systemctl --quiet unmask --no-reload $UNITS && systemctl --quiet enable $UNITS
-systemctl restart "$SCOUT_UNIT" || :
+systemctl restart "$TRACKER_UNIT" || :
 for ((tries = 0; ; tries++)); do
   ! grep -qsxF "$PRIMARY" "$RUN_DIR/answering" || break
-  [ "$tries" -lt 300 ] || undo "This host cannot log in to the primary, at $PRIMARY:"$'\n'"$(log_of "$SCOUT_UNIT")"
+  [ "$tries" -lt 300 ] || undo "This host cannot log in to the primary, at $PRIMARY:"$'\n'"$(log_of "$TRACKER_UNIT")"
   sleep 0.05
 done
 
@@ -90,4 +90,4 @@ action=reload-or-restart
 [ -z "$RESTART" ] || action=restart
 systemctl "$action" "$UNIT" 2>/dev/null || undo "$PROGRAM does not take the new configuration:"$'\n'"$(log_of "$UNIT")" "$action"
 # pgsteady 0.1.0 had the second.
-rm -rf "$previous" "$STATE_DIR/common.pl"
+rm -rf "$previous" "$STATE_DIR"/{common,scout}.pl

@@ -1,5 +1,5 @@
 // The function by which a pooler learns a client's verifier. It never gives a superuser's, or that of a role that can stream WAL.
-import { POOLER_ROLE, SCOUT_ROLE } from '../../../postgres/names.js';
+import { POOLER_ROLE, TRACKER_ROLE } from '../../../postgres/names.js';
 import { quoteIdentifier, quoteLiteral } from '../../../postgres/quote.js';
 import type { Contents } from '../../access/index.js';
 
@@ -32,7 +32,7 @@ export function letPoolerConnect(database: string): string {
   return `grant connect on database ${quoteIdentifier(database)} to ${POOLER_ROLE}`;
 }
 
-/** Tells a scout whom a standby streams from, which otherwise takes the right to read every session's queries. */
+/** Tells a tracker whom a standby streams from, which otherwise takes the right to read every session's queries. */
 export const CREATE_UPSTREAM_LOOKUP = [
   'create schema if not exists pgsteady',
   'alter schema pgsteady owner to postgres',
@@ -40,8 +40,8 @@ export const CREATE_UPSTREAM_LOOKUP = [
      as $$select sender_host || ':' || sender_port from pg_stat_wal_receiver where status = 'streaming'$$`,
   'alter function pgsteady.upstream() owner to postgres',
   'revoke all on function pgsteady.upstream() from public',
-  `grant usage on schema pgsteady to ${SCOUT_ROLE}`,
-  `grant execute on function pgsteady.upstream() to ${SCOUT_ROLE}`,
+  `grant usage on schema pgsteady to ${TRACKER_ROLE}`,
+  `grant execute on function pgsteady.upstream() to ${TRACKER_ROLE}`,
 ];
 
 export function hasLookup(contents: Contents | string | undefined): boolean {

@@ -1,6 +1,6 @@
 # shellcheck shell=bash
 
-# Has the peers whose keys are in the site $1, and no others, let in to its gate. Other lines stay as they are.
+# Has the peers whose keys are in the setup $1, and no others, let in to its gate. Other lines stay as they are.
 authorize_peers() {
   local file=~postgres/.ssh/authorized_keys key peer text
   [ -z "$LOCAL" ] || return 0

@@ -1,11 +1,11 @@
-# Writes a new site beside the one in use, and prints what the repository looks like through it.
+# Writes a new setup beside the one in use, and prints what the repository looks like through it.
 # shellcheck shell=bash
 begin_step
-staged=$SITE.new
+staged=$SETUP_DIR.new
 rm -rf "$staged"
-mkdir -p "$staged"/{conf.d,peers,keys} "$SITE"
+mkdir -p "$staged"/{conf.d,peers,keys} "$SETUP_DIR"
 for name in $KEEP; do
-  [ ! -e "$SITE/$name" ] || cp -p "$SITE/$name" "$staged/$name"
+  [ ! -e "$SETUP_DIR/$name" ] || cp -p "$SETUP_DIR/$name" "$staged/$name"
 done
 write_files "$staged"
 

@@ -1,5 +1,5 @@
-# The guard's slower duties, each of which runs in a process of its own.
-package Tend;
+# The guard's slower jobs, each of which runs in a process of its own.
+package Upkeep;
 use 5.030;
 use warnings;
 use experimental 'signatures';
@@ -14,7 +14,7 @@ use Server qw(data_file postmaster is_fenced was_expelled local_link own_timelin
 use Session qw(remotely ask_once);
 use Survey;
 
-our @EXPORT_OK = qw(tend tell_member clean_history);
+our @EXPORT_OK = qw(maintain_server tell_member clean_history);
 
 sub latest_primary_among (@servers) {
   my $latest = max own_promotion()->{epoch}, map { $_->{state}{promotion}{epoch} } @servers;
@@ -58,7 +58,7 @@ my $STANDBY = <<~'SQL';
   from repmgr.nodes where node_id =
   SQL
 
-sub tend_standby () {
+sub maintain_standby () {
   measure_room();
   my $own = ask_once(local_link(), 5, $STANDBY . self_member()->{id});
   return find_upstream_again() if !$own || !$own->{is_streaming};
@@ -71,7 +71,7 @@ sub tend_standby () {
   return ($own->{last_seen} // 0) > cluster()->{detectSeconds} && restart_daemon();
 }
 
-sub tend_former_primary () {
+sub maintain_former_primary () {
   my $primary = find_primary() or return;
   return if $primary->{state}{promotion}{epoch} <= own_promotion()->{epoch};
   my $timeline = own_timeline();
@@ -90,7 +90,7 @@ sub note_own_promotion () {
 }
 
 # A run may have died between a promotion and repmgr's records.
-sub tend_primary () {
+sub maintain_primary () {
   note_own_promotion() if !is_entitled();
   my $row = ask_once(local_link(), 5, 'type from repmgr.nodes where node_id = ' . self_member()->{id}) or return;
   return $row->{type} eq 'primary' || register_as_primary();
@@ -101,15 +101,15 @@ sub end_pause () {
 }
 
 # While an apply or a switchover is under way, everything is left to it. So is a server that was expelled.
-sub tend ($holds_lease) {
+sub maintain_server ($holds_lease) {
   return
     if defined lock_holder() || !-e data_file('PG_VERSION') || any { -e state_file($_) } 'work/unfinished', 'handover';
   return if was_expelled();
   my ($is_running, $is_fenced) = (postmaster(), is_fenced());
   end_pause() if $is_running && -e own_file('paused');
-  return tend_standby() if $is_running && $is_fenced;
-  return tend_primary() if $is_running && $holds_lease;
-  return tend_former_primary() if !$is_running && !$is_fenced && cluster()->{rejoins};
+  return maintain_standby() if $is_running && $is_fenced;
+  return maintain_primary() if $is_running && $holds_lease;
+  return maintain_former_primary() if !$is_running && !$is_fenced && cluster()->{rejoins};
   return;
 }
 

@@ -1,7 +1,7 @@
-# Prints what is in a site, and what its machine has for backups.
+# Prints what is in a setup, and what its machine has for backups.
 # shellcheck shell=bash
 
-site_sections() {
+setup_sections() {
   local file
   for file in "$2"/* "$2"/{conf.d,peers}/* "$2"/keys/*.pub; do
     [ ! -f "$file" ] || file_section "$1:${file#"$2"/}" "$file"
@@ -13,8 +13,8 @@ shared_path_answers() {
   mount_answers "$SHARED_PATH"
 }
 
-probe_site() {
-  site_sections site "$1"
+probe_setup() {
+  setup_sections setup "$1"
   section authorized && grep -sF " pgsteady:$1:" ~postgres/.ssh/authorized_keys
   [ -z "$STANZA" ] || { section pgbackrest && PATH=$PATH:/opt/homebrew/bin pgbackrest version 2>/dev/null; }
   [ ! -e "$1/holds-pgbackrest" ] || [ "$(package_selection)" != install ] || section hold-lifted

@@ -1,4 +1,4 @@
-# What a proxy's scout and its control share: the routes, and their files.
+# What a proxy's tracker and its control share: the routes, and their files.
 # Everything in this folder keeps to the modules of perl-base, which every Debian host has.
 package Proxy;
 use 5.030;

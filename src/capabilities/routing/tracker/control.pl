@@ -1,6 +1,6 @@
 #!/usr/bin/perl
 # Reloads a proxy, or holds its clients back for a run. A hold ends when that run's lines stop arriving, and if this
-# process is killed, the scout ends it.
+# process is killed, the tracker ends it.
 use 5.030;
 use warnings;
 use feature 'signatures';

@@ -2,7 +2,7 @@
 #
 # A report has: server, epoch, timeline, position (flushed), time; names and level, the rule for commits; since, the
 # position from which that rule has held; loaded, when the configuration was last read; slots, the logical ones; roster.
-package Pulse;
+package Heartbeat;
 use 5.030;
 use warnings;
 use experimental 'signatures';

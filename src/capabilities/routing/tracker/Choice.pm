@@ -3,7 +3,7 @@
 # A server has an `id`, and a `status`:
 #   unknown    it has not been asked yet, or is being dialled again
 #   silent     it takes no connections, or has not answered in time
-#   full       it takes connections, and lets the scout have none
+#   full       it takes connections, and lets the tracker have none
 #   primary    with its `epoch`, which only an apply or an election raises, and its `timeline`
 #   standby    with the id of the `upstream` that it streams from, if any
 # A *choice* is the id, epoch and timeline of the last primary.

@@ -1,6 +1,6 @@
 # Runs on a standby for as long as no primary renews its claim there. It waits until this standby's turn has come,
 # or says why nobody can be promoted.
-package Vigil;
+package Candidate;
 use 5.030;
 use warnings;
 use experimental 'signatures';
@@ -14,9 +14,9 @@ use Host qw(read_file replace_file now);
 use Lease qw(claims_in);
 use Server qw(postmaster is_fenced);
 use Survey;
-use Votes 'own_look';
+use Votes 'own_reading';
 
-our @EXPORT_OK = qw(hears_holder keep_vigil has_successor);
+our @EXPORT_OK = qw(hears_holder stand_for_election has_successor);
 
 # Each candidate leaves those that rank higher this long to begin.
 my $TURN_SECONDS = 2;
@@ -24,15 +24,15 @@ my $TURN_SECONDS = 2;
 my $HOUR = 3600;
 
 sub own_claims () {
-  my $look = own_look();
-  return ($look, claims_in($look, cluster()->{detectSeconds}));
+  my $reading = own_reading();
+  return ($reading, claims_in($reading, cluster()->{detectSeconds}));
 }
 
 # Whether someone has renewed a claim here within the last second.
 sub hears_holder () {
-  my ($look, $claims) = own_claims();
+  my ($reading, $claims) = own_claims();
   delete $claims->{ self_member()->{id} };
-  return any { defined && $_ > $look->{uptime} + cluster()->{detectSeconds} - 1 } values %$claims;
+  return any { defined && $_ > $reading->{uptime} + cluster()->{detectSeconds} - 1 } values %$claims;
 }
 
 sub say_why_not ($reason) {
@@ -50,7 +50,7 @@ sub has_awake_majority (@present) {
 }
 
 # An apply, or a primary that runs with no claims, is no cause for alarm.
-sub is_looked_after ($situation) {
+sub is_handled_elsewhere ($situation) {
   return
     any { ($_->{state}{guard} // {})->{applying} || (!$_->{state}{standby} && $_->{name} eq $situation->{primary}) }
     $situation->{present}->@*;
@@ -66,7 +66,7 @@ sub consider ($watch, @present) {
   my $situation = situation_of(cluster(), @present);
   my $objection = objection_in($situation);
   my $is_leased = are_majority(@present) && !is_vacant(cluster(), @present);
-  $watch->{stuck_since} = now() if $is_leased || !$objection || is_looked_after($situation);
+  $watch->{stuck_since} = now() if $is_leased || !$objection || is_handled_elsewhere($situation);
   say_why_not($objection) if now() > $watch->{stuck_since} + $detect;
 
   if ($objection || $is_leased || now() < $watch->{not_before}) {
@@ -79,7 +79,7 @@ sub consider ($watch, @present) {
   return defined $rank && now() >= $watch->{free_since} + $rank * $TURN_SECONDS;
 }
 
-sub keep_vigil () {
+sub stand_for_election () {
   my ($began, $detect, $survey) = (now(), cluster()->{detectSeconds}, Survey->new(members()));
   my $has_just_lost_holder = any { defined } values((own_claims())[1]->%*);
   my $watch = {
