@@ -93,7 +93,7 @@ function reference(): string {
   const header = ['| Key | Type | Default | Meaning |', '| --- | --- | --- | --- |'];
   return [
     '# Spec reference',
-    '<!-- Generated from src/core/spec/schema.ts by `npm run generate`. -->',
+    '<!-- Generated from src/cluster/schema.ts by `npm run generate`. -->',
     [
       'A spec is a YAML or JSON file, or the arguments of the `Cluster` resource. An unknown key is an error. A relative path',
       'is relative to the file that gives it. [Secrets](secrets.md) have a page of their own. For completion in an editor, use',

@@ -13,7 +13,7 @@ function bareEnvironment(): NodeJS.ProcessEnv {
   return { PATH, LD_LIBRARY_PATH };
 }
 
-export async function runInTerminal(program: string, args: readonly string[], env: NodeJS.ProcessEnv): Promise<number> {
+async function runInTerminal(program: string, args: readonly string[], env: NodeJS.ProcessEnv): Promise<number> {
   // Ctrl-C is for the program: psql cancels a query with it.
   const ignore = (): void => undefined;
   process.on('SIGINT', ignore);

@@ -29,7 +29,7 @@ export function kindFault(spec: Spec, kind: string): { cause: string; hint: stri
   return { cause: `"${kind}" is not a kind of event.`, hint };
 }
 
-export const notifySchema = z.strictObject({
+const notifySchema = z.strictObject({
   command: command().describe(
     'Runs on the server where an event happens, as `postgres`, with the event as JSON on standard input.',
   ),

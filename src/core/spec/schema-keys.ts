@@ -5,7 +5,7 @@ import type { Path } from './problem.js';
 import type { Keys, SpecSchema } from './schema.js';
 
 /** Without the wrappers that make a key optional. */
-export function unwrapped(schema: z.core.$ZodType | undefined): z.core.$ZodType | undefined {
+function unwrapped(schema: z.core.$ZodType | undefined): z.core.$ZodType | undefined {
   const wraps = schema instanceof z.ZodOptional || schema instanceof z.ZodDefault || schema instanceof z.ZodPrefault;
   return wraps ? unwrapped(schema.unwrap()) : schema;
 }

@@ -94,8 +94,8 @@ const database = z.strictObject({
     .describe('Extensions, by name or as maps.'),
 });
 
-export const rolesSchema = z.record(z.string(), role);
-export const databasesSchema = z.record(z.string(), database);
+const rolesSchema = z.record(z.string(), role);
+const databasesSchema = z.record(z.string(), database);
 
 export const accessKeys = {
   roles: rolesSchema.default({}).describe('Roles, by name. Any other role is left alone.'),

@@ -47,7 +47,7 @@ export function drillJson({ time, server, outcome, facts }: JournalEvent): Drill
   return { time, server, outcome, ...facts };
 }
 
-export function backupSummary({ backup }: Spec, observation: Observation): BackupSummary | undefined {
+function backupSummary({ backup }: Spec, observation: Observation): BackupSummary | undefined {
   const [state, drill] = [repositoryIn(observation), lastEvent(observation, 'lastDrill')];
   const last = state.kind === 'read' ? state.backups.at(-1) : undefined;
   return (
@@ -69,7 +69,7 @@ export function drillText(
   return `passed ${when}: ${backup ?? ''} recovered in ${recoverySeconds ?? 0} s, with data up to ${recency}`;
 }
 
-export function summaryLines({ repository, lastBackup, lastDrill }: BackupSummary, zone?: string): string[] {
+function summaryLines({ repository, lastBackup, lastDrill }: BackupSummary, zone?: string): string[] {
   const backup =
     lastBackup &&
     `${lastBackup.label} (${lastBackup.type}, ${formatBytes(lastBackup.bytes)}${lastBackup.damaged ? ', DAMAGED' : ''}), ${formatTime(Date.parse(lastBackup.ended), zone)}`;

@@ -41,7 +41,7 @@ function age(unit: number, hint: string): z.ZodType<string, string> {
   );
 }
 
-export const archiveSchema = z.strictObject({
+const archiveSchema = z.strictObject({
   timeout: duration()
     .default('60s')
     .describe('The longest that a commit waits to be archived on a quiet cluster. With 0, only full segments are.'),

@@ -29,7 +29,7 @@ export function removeFailover(draft: Draft, node: Node, reason: string): void {
 }
 
 /** With `all`, the spec's too. */
-export function removeWitnesses(draft: Draft, all = false): void {
+function removeWitnesses(draft: Draft, all = false): void {
   for (const { witness, facts, message = '' } of draft.observation.witnesses?.filter(({ leaving }) => leaving || all) ??
     []) {
     if (repmgrState(draft).files.has(witness)) continue;

@@ -11,7 +11,7 @@ const watchdogMode = choice(['off', 'automatic', 'required']).describe(
   'With `required`, a server whose device does not work is never the primary.',
 );
 
-export const failoverSchema = z.strictObject({
+const failoverSchema = z.strictObject({
   manager: choice(['none', 'repmgr'])
     .default('none')
     .describe('With `none`, a failover is a reviewed change of `primary`.'),

@@ -4,7 +4,7 @@ import { instanceName } from '../../../core/spec/spec.js';
 import type { Inputs } from '../../../host/shell.js';
 import type { ProxyKind } from '../spec/spec.js';
 
-export const UNIT_DIRECTORY = '/etc/systemd/system';
+const UNIT_DIRECTORY = '/etc/systemd/system';
 export const PROGRAMS = { pooler: 'pgbouncer', balancer: 'haproxy' } as const;
 
 export interface ProxyLayout {

@@ -15,7 +15,7 @@ export interface PoolerDesign {
   certified: boolean;
 }
 
-export function isAtLeast(version: string | undefined, least: string): boolean {
+function isAtLeast(version: string | undefined, least: string): boolean {
   return version !== undefined && version.localeCompare(least, 'en', { numeric: true }) >= 0;
 }
 

@@ -11,7 +11,7 @@ const hosts = z
   .max(100)
   .describe('The machines to run it on, each a host name or `{ host, address, ssh }`.');
 
-export const poolerSchema = z.strictObject({
+const poolerSchema = z.strictObject({
   hosts,
   port: port().default(6432).describe('The port that clients dial. A change restarts the pooler.'),
   mode: choice(['transaction', 'session', 'statement'])
@@ -33,7 +33,7 @@ export const poolerSchema = z.strictObject({
   tls: keyPairSchema.optional().describe("With `tls.mode: provided`, the poolers' own certificate."),
 });
 
-export const loadBalancerSchema = z.strictObject({
+const loadBalancerSchema = z.strictObject({
   hosts,
   writePort: port().default(5000).describe('Leads to the primary.'),
   readPort: port().default(5001).describe('Leads to a standby that keeps up, or else to the primary.'),

@@ -14,7 +14,7 @@ const pair = {
 
 export const keyPairSchema = z.strictObject(pair);
 
-export const tlsSchema = z.strictObject({
+const tlsSchema = z.strictObject({
   mode: choice(['managed', 'provided', 'unmanaged', 'off'])
     .optional()
     .describe(

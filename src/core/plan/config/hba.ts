@@ -68,7 +68,7 @@ function reachFrom(draft: Draft, { seen }: Node): Reach {
   return reach;
 }
 
-export function unresolvedPeers(draft: Draft, node: Node): Node[] {
+function unresolvedPeers(draft: Draft, node: Node): Node[] {
   return reachFrom(draft, node).unresolved.filter(({ server }) => machineOf(server) !== machineOf(node.server));
 }
 
