@@ -3,7 +3,7 @@ import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
 export default defineConfig(
-  { ignores: ['dist/', '.demo/', 'plugin/provider.cjs'] },
+  { ignores: ['dist/', '.demo/', '.stryker-tmp/', 'reports/', 'test/mutation/bundle.mjs', 'plugin/provider.cjs'] },
   js.configs.recommended,
   tseslint.configs.recommended,
   {

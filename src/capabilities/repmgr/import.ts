@@ -49,7 +49,7 @@ function importedFailover(
 }
 
 /** repmgr's records, and the database that has them. */
-interface Records {
+export interface Records {
   database: string;
   rows: Registration[];
 }

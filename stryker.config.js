@@ -1,0 +1,26 @@
+// `npm run mutate`: plants small faults in the code that decides or guards a promotion, restart, rewind, build, consent or
+// saved plan, and reports those that no test catches.
+import { availableParallelism } from 'node:os';
+
+export default {
+  mutate: [
+    'src/core/plan/primary/*.ts',
+    'src/core/plan/standbys/{copies,kept-wal,repair}.ts',
+    'src/core/plan/config/{limits,restarts}.ts',
+    'src/core/plan/preflight/identity.ts',
+    'src/core/plan/{destroy,durability,quorum}.ts',
+    'src/core/apply/{consent,copies,gates,promotion,restart,review}.ts',
+    'src/cluster/saved-plan/{read,staleness}.ts',
+    'src/capabilities/repmgr/plan/majority.ts',
+  ],
+  // The wording of a message is no condition.
+  mutator: { excludedMutations: ['StringLiteral', 'Regex'] },
+  testRunner: 'vitest',
+  buildCommand: 'node test/mutation/build.js',
+  vitest: { configFile: 'test/mutation/vitest.config.js', related: false },
+  ignorePatterns: ['dist', 'plugin', 'docs', '.demo'],
+  disableTypeChecks: false,
+  concurrency: availableParallelism(),
+  incremental: true,
+  reporters: ['progress-append-only', 'json', 'html'],
+};
