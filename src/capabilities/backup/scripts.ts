@@ -51,7 +51,7 @@ const probeLib = holdLib + readLib + perlFunction('mount_answers', mountAnswers)
 
 /** An installed script finds its inputs beside it, so that a staged copy of the setup works too. */
 function program(script: string): string {
-  return `#!/bin/bash\nSITE=\${0%/*}\n. "$SETUP_DIR/settings"\n${script}`;
+  return `#!/bin/bash\nSETUP_DIR=\${0%/*}\n. "$SETUP_DIR/settings"\n${script}`;
 }
 
 export const installed = {
