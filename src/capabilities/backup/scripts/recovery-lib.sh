@@ -40,7 +40,7 @@ min_wal_size = $((2 * segment_mb))MB
 max_wal_size = $((segment_mb > 512 ? 2 * segment_mb : 1024))MB
 # Were it off at the end of recovery, the source's commit times would be deleted.
 track_commit_timestamp = $(control_value "$2" 'track_commit_timestamp setting')
-restore_command = 'bash "\$RECOVERY_SITE/recovery-fetch" %f %p'
+restore_command = 'bash "\$RECOVERY_SETUP/recovery-fetch" %f %p'
 CONF
   # A trigger on login could shut pgsteady out.
   [ "$(cat "$2/PG_VERSION")" -lt 17 ] || echo 'event_triggers = off'
@@ -69,7 +69,7 @@ recover() {
   (
     # Closed by a redirection of the command itself, the locks would stay open under bash 3.2.
     exec 8>&- 9>&-
-    export RECOVERY_SITE=$SETUP_DIR RECOVERY_DIR=$recovery NEW_TABLESPACES=$3
+    export RECOVERY_SETUP=$SETUP_DIR RECOVERY_DIR=$recovery NEW_TABLESPACES=$3
     exec "$BIN_DIR/postgres" -D "$1" -c config_file="$recovery/postgresql.conf" >"$recovery/log" 2>&1 </dev/null
   ) &
   postmaster=$!
