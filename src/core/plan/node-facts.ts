@@ -1,7 +1,6 @@
 // What planning often asks about one server.
 import { type WalLine, holdsAllOf } from '../../postgres/wal.js';
 import { isSilent } from '../observe/in-force.js';
-import { clusterData } from '../observe/state.js';
 import type { Node } from './node.js';
 
 /** A standby that is replaying WAL, and takes no sessions until it has got far enough. */
@@ -23,16 +22,16 @@ export function isSlow(node: Node): boolean {
 
 /** The WAL that it was seen to hold. */
 export function lineOf(node: Node): WalLine {
-  return clusterData(node.observed) ?? { timeline: 0, history: [], position: 0 };
+  return node.foundData ?? { timeline: 0, history: [], position: 0 };
 }
 
 /** Whether `holder` is known to have all of the WAL that this server has. */
 export function isCoveredBy(node: Node, holder: WalLine): boolean {
-  return !clusterData(node.observed)?.endUnknown && holdsAllOf(holder, lineOf(node));
+  return !node.foundData?.endUnknown && holdsAllOf(holder, lineOf(node));
 }
 
 export function timelineOf(node: Node | undefined): number {
-  return (node && clusterData(node.observed)?.timeline) ?? 0;
+  return node?.foundData?.timeline ?? 0;
 }
 
 export function namesOf(nodes: readonly Node[]): string[] {

@@ -52,7 +52,9 @@ export class Node {
   record?: ClusterRecord;
   readonly slots: Map<string, Slot>;
   walDir?: string;
-  /** Its data as it was found. Cleared once it is known to be able to follow the primary. */
+  /** Its copy of this cluster, before any step. */
+  foundData?: ClusterData;
+  /** The same, until it is known to be able to follow the primary. */
   unchecked?: ClusterData;
   /** Its upstream may have removed the WAL that it needs by the time that it dials. */
   mayLackWal = false;
@@ -100,7 +102,7 @@ export class Node {
     this.record = seen?.recordIntact && seen.record?.server === server.name ? seen.record.record : undefined;
     this.slots = new Map(live?.slots.map((slot) => [slot.name, slot]));
     this.walDir = data ? data.walDir : server.walDir;
-    this.unchecked = data;
+    this.foundData = this.unchecked = data;
     this.inForce = seen && data ? inForceOf(seen) : {};
     this.commandLine = (live && seen.commandLine) ?? {};
     this.written = data && seen?.written;
@@ -186,6 +188,7 @@ export class Node {
     this.leaveAlone();
     this.stop();
     this.data = { kind: 'none' };
+    this.foundData = this.unchecked = undefined;
   }
 
   takeFirstData(): void {

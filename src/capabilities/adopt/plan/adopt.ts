@@ -54,8 +54,8 @@ function obstacleOn(draft: Draft, node: Node, systemId: string | undefined): str
 }
 
 function requireConsent(draft: Draft, members: Node[], primary: Node): void {
-  const { systemId } = clusterData(primary.observed) ?? {};
-  const first = clusterData(members[0]?.observed ?? primary.observed);
+  const { systemId } = primary.foundData ?? {};
+  const first = (members[0] ?? primary).foundData;
   const obstacles = draft.nodes.flatMap((node) => obstacleOn(draft, node, systemId) ?? []);
   if (obstacles.length > 0) {
     const { dataDir = '', host = '' } = members[0]?.server ?? {};

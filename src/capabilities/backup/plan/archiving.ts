@@ -1,5 +1,4 @@
 // Turns archiving on and proves it, keeps the archive whole across promotions, and takes the first backup.
-import { clusterData } from '../../../core/observe/state.js';
 import { configure } from '../../../core/plan/config/configure.js';
 import { lacksSecret } from '../../../core/plan/config/secrets.js';
 import type { Draft } from '../../../core/plan/draft.js';
@@ -118,7 +117,7 @@ export function mayStopArchiver(draft: Draft, onRefusal: OnRefusal): boolean {
   const { primary } = draft;
   const reason = stall(draft);
   if (reason === undefined) return true;
-  const state = [clusterData(primary.observed)?.timeline, primary.seen?.backup?.queue?.oldest];
+  const state = [primary.foundData?.timeline, primary.seen?.backup?.queue?.oldest];
   const { token, granted } = draft.consent('unarchived', [primary], state);
   const message = `${primary.name} is not stopped while its archiving is stalled, since that can leave a gap in the archive. Repair the archive first, or consent.`;
   if (!granted) draft[onRefusal](primary, message, token);

@@ -3,7 +3,6 @@ import { withOctalBytes } from '../../../bytes.js';
 import { type Settings, needsRestart } from '../../../postgres/catalogue.js';
 import { renderHbaRule } from '../../../postgres/hba.js';
 import { displayValue, sameValue } from '../../../postgres/values.js';
-import { clusterData } from '../../observe/state.js';
 import type { ServerConfig } from '../../server/files.js';
 import { maskedRule } from '../../spec/masking.js';
 import type { Draft } from '../draft.js';
@@ -64,7 +63,7 @@ export function configChanges(draft: Draft, node: Node, config: ServerConfig, re
       ...(delay && { recovery_min_apply_delay: delay }),
     };
     // A rewind or a rebuild replaces the files of a server that had settings before.
-    const had = clusterData(node.observed) && node.seen?.written?.settings;
+    const had = node.foundData && node.seen?.written?.settings;
     const settings = Object.keys(chosen)
       .filter((name) => !had || !sameValue(draft.catalogue, name, had[name], chosen[name]))
       .map((name) => {

@@ -1,6 +1,5 @@
 // Which limits each standby has, and which it needs in order to replay its primary's WAL.
 import { LIMITS, type Limits, limitsFrom } from '../../../postgres/catalogue.js';
-import { clusterData } from '../../observe/state.js';
 import type { Draft } from '../draft.js';
 import { timelineOf } from '../node-facts.js';
 import type { Node } from '../node.js';
@@ -20,7 +19,7 @@ export function highest(...all: (Limits | undefined)[]): Limits {
 
 /** The limits in a standby's control file, below which it does not start. A copy has its source's. */
 export function controlLimits(node: Node): Limits | undefined {
-  return node.copiedFrom ? controlLimits(node.copiedFrom) : clusterData(node.observed)?.limits;
+  return node.copiedFrom ? controlLimits(node.copiedFrom) : node.foundData?.limits;
 }
 
 /** The most that the WAL which a stopped standby has yet to replay can ask for. */

@@ -1,7 +1,6 @@
 // A server does not start with settings that leave no room for what it has stored.
 import { canonicalValue } from '../../../postgres/values.js';
 import { countOf, listOf } from '../../../text.js';
-import { clusterData } from '../../observe/state.js';
 import { desiredSettings } from '../config/desired.js';
 import type { Draft } from '../draft.js';
 import type { Node } from '../node.js';
@@ -16,7 +15,7 @@ interface Requirement {
 
 function requirementsOf({ major }: Draft, node: Node): Requirement[] {
   const live = node.seen?.live;
-  const slots = live?.slots ?? clusterData(node.observed)?.storedSlots ?? [];
+  const slots = live?.slots ?? node.foundData?.storedSlots ?? [];
   const logical = slots.filter(({ physical }) => !physical).map(({ name }) => name);
   const roomFor = (setting: string, count: number, noun: string, cure: string): Requirement => ({
     setting,

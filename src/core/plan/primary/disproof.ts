@@ -4,7 +4,6 @@ import { applicationName, slotName } from '../../../postgres/names.js';
 import { COMMIT_SETTINGS, FLUSHING_LEVELS, parseQuorum, renderQuorum } from '../../../postgres/quorum.js';
 import { canonicalValue } from '../../../postgres/values.js';
 import { type Lsn, formatLsn, mayEndMidRecord } from '../../../postgres/wal.js';
-import { clusterData } from '../../observe/state.js';
 import type { Draft } from '../draft.js';
 import { lineOf, timelineOf } from '../node-facts.js';
 import type { Node } from '../node.js';
@@ -68,13 +67,13 @@ export function disproofBy(draft: Draft, old: Node): string | undefined {
 
 /** Where a standby's WAL ends, if that can be told without replaying more of it. */
 export function finalPositionOf(node: Node): Lsn | undefined {
-  if (!node.running) return clusterData(node.observed)?.endsBy;
+  if (!node.running) return node.foundData?.endsBy;
   return node.seen?.live?.recovery === 'waiting' ? lineOf(node).position : undefined;
 }
 
 /** A slot shows what its standby had flushed by the old primary's last checkpoint. The new line of WAL forks at `fork`. */
 export function lossOfConfirmedWal(old: Node, standbys: Node[], fork: Lsn = Infinity): string | undefined {
-  const slots = clusterData(old.observed)?.storedSlots ?? [];
+  const slots = old.foundData?.storedSlots ?? [];
   for (const { name } of standbys) {
     const confirmed = slots.find((slot) => slot.name === slotName(name))?.restart ?? 0;
     if (confirmed > fork && !mayEndMidRecord(confirmed))

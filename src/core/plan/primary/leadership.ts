@@ -1,7 +1,6 @@
 // Makes sure that the primary is running, and that no other server can be one.
 import { sameValue } from '../../../postgres/values.js';
 import { listOf } from '../../../text.js';
-import { clusterData } from '../../observe/state.js';
 import { differingNames } from '../config/changes.js';
 import { restartSettings, restartTarget } from '../config/configure.js';
 import { commitRuleOf } from '../config/desired.js';
@@ -40,7 +39,7 @@ function chooseBetween(draft: Draft, contenders: Node[]): Node {
   if (!keep) return draft.refusePlan(undefined, `${choose}.`);
   const losers = contenders.filter((node) => node !== keep);
   const notes = losers.flatMap((node) => fenceNote(node, true));
-  const state = contenders.map((node) => [node.name, clusterData(node.observed)?.history, canFence(node)]);
+  const state = contenders.map((node) => [node.name, node.foundData?.history, canFence(node)]);
   const { token, granted } = draft.consent('fence', losers, [state, latestPromotion(draft).epoch]);
   const lose = listOf(namesOf(losers));
   if (!granted)

@@ -1,5 +1,4 @@
 // Gives the right to take writes back to a primary whose replacement was never promoted.
-import { clusterData } from '../../observe/state.js';
 import type { Promotion } from '../../server/record.js';
 import type { Draft } from '../draft.js';
 import { timelineOf } from '../node-facts.js';
@@ -17,7 +16,7 @@ export function isPending({ from }: Promotion, holder: Node | undefined): boolea
  * promotion never happened, and lifting that one's fence would fork the WAL with no new timeline.
  */
 export function hasBeenPrimary({ record }: Draft, node: Node): boolean {
-  if (!node.fenced || clusterData(node.observed)?.shutDown) return true;
+  if (!node.fenced || node.foundData?.shutDown) return true;
   return record?.promotion.kind === 'switchover' || record?.synchronous?.primary === node.name;
 }
 

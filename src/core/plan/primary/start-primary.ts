@@ -1,7 +1,6 @@
 // Starts a primary that is stopped, once enough members can say that it was not replaced.
 import { limitsFrom } from '../../../postgres/catalogue.js';
 import { listOf } from '../../../text.js';
-import { clusterData } from '../../observe/state.js';
 import { limitsIn, restartTarget, startUp } from '../config/configure.js';
 import { standbysShortOf } from '../config/limits.js';
 import type { Draft } from '../draft.js';
@@ -21,11 +20,7 @@ export function startPrimary(draft: Draft, node: Node): void {
   const voters = votersOf(draft, node);
   const silent = voters.filter((voter) => voter !== node && !voter.seen?.record);
   if (voters.length - silent.length < majorityOf(voters)) {
-    const { token, granted } = draft.consent(
-      'start',
-      [node],
-      [latestPromotion(draft).epoch, clusterData(node.observed)?.position],
-    );
+    const { token, granted } = draft.consent('start', [node], [latestPromotion(draft).epoch, node.foundData?.position]);
     const risk = `${listOf(namesOf(silent))} cannot be asked whether it has been replaced`;
     if (!granted)
       draft.refusePlan(
@@ -37,7 +32,7 @@ export function startPrimary(draft: Draft, node: Node): void {
   }
   // The standbys may not have been raised yet, so no limit rises here.
   const desired = limitsIn(draft, restartTarget(draft, node));
-  const last = node.written ? clusterData(node.observed)?.limits : undefined;
+  const last = node.written ? node.foundData?.limits : undefined;
   const mayFall = !last || standbysShortOf(draft, last).length === 0;
   const limits = !mayFall ? last : limitsFrom((name) => Math.min(desired[name], last?.[name] ?? Infinity));
   draft.manager.beforeTakingWrites(draft, node);

@@ -3,7 +3,6 @@ import { applicationName } from '../../../postgres/names.js';
 import { isListed, parseQuorum } from '../../../postgres/quorum.js';
 import { formatBytes } from '../../../postgres/units.js';
 import { listOf } from '../../../text.js';
-import { clusterData } from '../../observe/state.js';
 import { beforeStart, holdClients, mayStopPrimary } from '../ask.js';
 import { configOf, configure, limitsIn, restartTarget } from '../config/configure.js';
 import { desiredCommitRule, linkSettings } from '../config/desired.js';
@@ -104,12 +103,12 @@ export function standIn(draft: Draft): Node | undefined {
 
 /** Their rows are not replicated, and the old primary wipes its own when it starts as a standby. */
 function hasUnloggedTables({ primary }: Draft): boolean {
-  return clusterData(primary.observed)?.hasUnlogged ?? false;
+  return primary.foundData?.hasUnlogged ?? false;
 }
 
 function requireConsentToLosses(draft: Draft, target: Node): void {
   const old = draft.primary;
-  const timeline = clusterData(old.observed)?.timeline;
+  const timeline = old.foundData?.timeline;
   const ask = (act: string, state: unknown, fact: string): void => {
     const { token, granted } = draft.consent(act, [old, target], state);
     if (!granted) draft.refusePlan(old, fact, token);

@@ -1,6 +1,5 @@
 // Who the primary is, by the record and by what the servers show. It decides nothing: leadership.ts acts on each case.
 import { isSilent } from '../../observe/in-force.js';
-import { clusterData } from '../../observe/state.js';
 import type { Promotion } from '../../server/record.js';
 import type { Draft } from '../draft.js';
 import { timelineOf } from '../node-facts.js';
@@ -40,7 +39,7 @@ export function beyond(draft: Draft, primary: Node | undefined): Node[] {
   const known = Math.max(recorded ?? promotion.timeline, timelineOf(primary));
   // A promotion that never got the lease has replaced nobody.
   const isLeased = primary !== undefined && draft.manager.holdsLease(primary);
-  const isStray = (node: Node): boolean => clusterData(node.observed)?.expelled ?? (node.fenced && isLeased);
+  const isStray = (node: Node): boolean => node.foundData?.expelled ?? (node.fenced && isLeased);
   return draft.nodes.filter((node) => timelineOf(node) > known && !isStray(node));
 }
 

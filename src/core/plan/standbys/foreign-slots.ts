@@ -1,6 +1,6 @@
 // Other people's slots. They stay behind when their server hands over or is rebuilt.
 import { isOurSlot } from '../../../postgres/names.js';
-import { type Slot, clusterData } from '../../observe/state.js';
+import { type Slot } from '../../observe/state.js';
 import type { Node } from '../node.js';
 
 /** A subscription makes one for each table, for as long as its first copy takes. */
@@ -26,7 +26,7 @@ export function strandedBy(target: Node, slots: readonly string[]): string[] {
 
 /** What the record says, and what the old primary's own disk does if it can be read. */
 export function slotsOfLostPrimary(old: Node | undefined, recorded: readonly string[] = []): string[] {
-  const stored = (old && clusterData(old.observed)?.storedSlots) ?? [];
+  const stored = (old && old.foundData?.storedSlots) ?? [];
   const logical = stored.filter(({ physical }) => !physical).map(({ name }) => name);
   return [...new Set([...recorded, ...logical, ...(old ? foreignSlotsInUse(old) : [])])].sort();
 }

@@ -4,7 +4,7 @@ import { slotName } from '../../../postgres/names.js';
 import { formatBytes } from '../../../postgres/units.js';
 import { canonicalValue } from '../../../postgres/values.js';
 import type { Lsn, WalLine } from '../../../postgres/wal.js';
-import { type ClusterData, clusterData } from '../../observe/state.js';
+import type { ClusterData } from '../../observe/state.js';
 import type { Draft } from '../draft.js';
 import { isSlow } from '../node-facts.js';
 import type { Node } from '../node.js';
@@ -12,7 +12,7 @@ import type { Node } from '../node.js';
 const SEGMENT_BYTES = 16 * 1024 ** 2;
 
 function upstreamLacksWal(node: Node, upstream: Node): boolean {
-  const [data, source] = [node.unchecked, clusterData(upstream.observed)];
+  const [data, source] = [node.unchecked, upstream.foundData];
   // A standby with a backlog holds more WAL than its position shows.
   const backlog = ['delayed', 'paused'].includes(node.seen?.live?.recovery ?? '');
   if (!data || !source || node.streamsFrom || backlog) return false;
@@ -33,7 +33,7 @@ function reasonToDoubt(draft: Draft, data: ClusterData, upstream: Node): string 
   if (upstream.copiedFrom && !upstream.rewoundFrom) return `its upstream, ${upstream.name}, is a new copy`;
   // A promoted or rewound server had no slot for it, so the next checkpoint keeps only wal_keep_size.
   const origin = upstream.copiedFrom ?? upstream;
-  const source = clusterData(origin.observed);
+  const source = origin.foundData;
   const slotless = origin !== upstream || (source?.fenced && upstream.writable);
   const behind = source && slotless ? source.position - data.position : 0;
   const kept = Math.max(sizeOf(draft, origin, 'wal_keep_size'), SEGMENT_BYTES);
@@ -43,7 +43,7 @@ function reasonToDoubt(draft: Draft, data: ClusterData, upstream: Node): string 
 /** Whether a standby can catch up may show only once it has dialled. Then no step may depend on it. */
 export function doubtWal(draft: Draft, node: Node, upstream: Node): void {
   // What was checked against the old primary says nothing of what the target of a switchover keeps.
-  const data = node.unchecked ?? (node.copiedFrom || node.handedOver ? undefined : clusterData(node.observed));
+  const data = node.unchecked ?? (node.copiedFrom || node.handedOver ? undefined : node.foundData);
   if (!data || node.streamsFrom || isSlow(node)) return;
   const reason = upstreamLacksWal(node, upstream)
     ? 'it has to catch up from the archive'

@@ -2,7 +2,6 @@
 import { applicationName } from '../../../postgres/names.js';
 import { hasDiverged } from '../../../postgres/wal.js';
 import { listOf } from '../../../text.js';
-import { clusterData } from '../../observe/state.js';
 import type { Draft } from '../draft.js';
 import { linkIn, upstreamOf } from '../links.js';
 import { isSlow, namesOf } from '../node-facts.js';
@@ -16,10 +15,10 @@ function dials({ inForce }: Node, upstream: Node, upstreamPort: number): boolean
 /** Counts on the standbys that can stream from `upstream` again. Any step that depends on one waits for it. */
 export function expectReconnections(draft: Draft, upstream: Node): void {
   // A rewind brings its source's WAL along. A clone has none from before it began.
-  const [source, line] = [clusterData((upstream.copiedFrom ?? upstream).observed), draft.primary.unchecked];
+  const [source, line] = [(upstream.copiedFrom ?? upstream).foundData, draft.primary.unchecked];
   if (!source || !line || (upstream.copiedFrom && !upstream.rewoundFrom)) return;
   for (const node of draft.standbys) {
-    const data = clusterData(node.observed);
+    const data = node.foundData;
     if (!data || !node.running || node.streamsFrom || isSlow(node)) continue;
     if (upstreamOf(draft, node, draft.primary) !== upstream || !dials(node, upstream, draft.portOf(upstream))) continue;
     if (!hasDiverged(data, line) && data.position >= source.oldestWal) node.streamFrom(upstream);

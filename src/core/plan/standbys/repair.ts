@@ -2,7 +2,7 @@
 import { slotName } from '../../../postgres/names.js';
 import { formatLsn, hasDiverged } from '../../../postgres/wal.js';
 import { listOf } from '../../../text.js';
-import { type ClusterData, clusterData } from '../../observe/state.js';
+import type { ClusterData } from '../../observe/state.js';
 import type { Draft } from '../draft.js';
 import { timelineOf, whyLeftAlone } from '../node-facts.js';
 import type { Node } from '../node.js';
@@ -21,7 +21,7 @@ export interface Copy {
 }
 
 export function placeFor(node: Node, kind: 'aside' | 'diverged-wal'): string {
-  const data = clusterData(node.observed);
+  const data = node.foundData;
   return `${node.server.dataDir}.${kind}${data ? `-${data.timeline}-${formatLsn(data.position).replace('/', '-')}` : ''}`;
 }
 
@@ -154,7 +154,7 @@ function checkCompatible(draft: Draft, node: Node): boolean {
   const fact = `${node.name} has ${theirs.libc} and ${primary.name} has ${ours.libc}`;
   const built = draft.record?.initdb.locale ?? 'C';
   const locales = primary.seen?.live?.versionedLocales ?? (/^(?:C|POSIX)(?:\.|$)/.test(built) ? [] : [built]);
-  if (locales.length === 0 && !clusterData(primary.observed)) {
+  if (locales.length === 0 && !primary.foundData) {
     draft.warn(node, `${fact}. The cluster's locale does not depend on that, but a collation that you choose may.`);
     return true;
   }
