@@ -42,8 +42,8 @@ async function stopAndStart(
   return withPause(context, clients, (beginPause) =>
     control.start(startup, async () => {
       // Trying the new settings took a moment, in which clients have dirtied buffers again.
-      if (startup.asPrimary) await checkpointAhead(context, server);
-      await beginPause();
+      await checkpointAhead(context, server);
+ await beginPause();
     }),
   );
 }
