@@ -33,3 +33,13 @@ test('a command shows what it runs, and hides its passwords', () => {
     'token="$(id)" curl -u bot:*** -H "Authorization: Bearer ***" https://chat.invalid/*** (a hidden part changes)',
   ]);
 });
+
+test('a new repository gets its stanza, even as a server leaves', () => {
+  const backupOn = (path) => ({ repository: { path, encryptionKey: { env: 'KEY' } }, retention: { full: 2 } });
+  const { steps } = planOfEdit({ ...documentWith(3), backup: backupOn('/mnt/old') }, (spec) => {
+    spec.backup = backupOn('/mnt/new');
+    delete spec.servers.db3;
+    delete spec.replication;
+  });
+  expect(steps.map(({ action }) => action)).toContain('create-stanza');
+});

@@ -101,8 +101,7 @@ export function settledBackupFacts(
 export function assumedBackups(spec: Spec, servers: SeenServer[], build?: Build): BackupObservation {
   const [now, was] = [spec.backup?.repository, build?.draft.spec.backup?.repository];
   const same = build !== undefined && now?.id === was?.id && now?.place === was?.place;
-  for (const { backup } of same ? [] : servers.slice(0, spec.servers.length))
-    if (backup) backup.repository = { kind: 'unknown' };
+  for (const { backup } of same ? [] : servers) if (backup) backup.repository = { kind: 'unknown' };
   const hostSteps = build?.plan.steps.filter(({ operation }) => 'setup' in operation && operation.setup.machine) ?? [];
   return {
     repositoryHost: now?.host && { seen: true, ...BLANK, ...(same && settledSetup(build.draft.spec, hostSteps)) },
