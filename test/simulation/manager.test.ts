@@ -1,0 +1,32 @@
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { repmgr } from '../../src/capabilities/repmgr/index.ts';
+import { directManager } from '../../src/core/manager.ts';
+import { promote, scripted, set } from './script.ts';
+
+const MANAGED = ['initdb', 'clone', 'rewind', 'configure', 'start', 'stop', 'demote', 'fence', 'promote'];
+
+test('only the manager in charge starts, stops, configures and promotes a server', () =>
+  scripted(3, 'sync', async ({ edit, apply, fault, world }) => {
+    let isActing = false;
+    const acting = (action) => ({
+      ...action,
+      run: (...args) => ((isActing = true), action.run(...args).finally(() => (isActing = false))),
+    });
+    const actions = Object.fromEntries(Object.entries(directManager.actions).map(([name, own]) => [name, acting(own)]));
+    const inCharge = vi.spyOn(repmgr, 'manager').mockReturnValue({ plan: directManager.plan, actions });
+    onTestFinished(() => inCharge.mockRestore());
+    const [byManager, byOthers] = [new Set(), new Set()];
+    const trouble = {
+      afterCall: (method) => MANAGED.includes(method) && (isActing ? byManager : byOthers).add(method),
+    };
+
+    edit(set({ shared_buffers: '256MB' }), promote('db2'));
+    await apply({ trouble });
+    world.write();
+    fault('h2', 'crashes');
+    edit(promote('db3'));
+    await apply({ trouble });
+
+    expect([...byManager]).toEqual(expect.arrayContaining(['configure', 'start', 'demote', 'fence', 'promote']));
+    expect([...byOthers]).toEqual([]);
+  }));
