@@ -47,7 +47,7 @@ const PRIVATE_KEYS = new Set([
   'ssh',
   'secrets',
   'bareKeys',
-  'needs',
+
   'key',
   'password',
   'privateKey',
@@ -70,7 +70,7 @@ function specHash(spec: Spec, secrets: Iterable<string>): string {
     const isMap = typeof value === 'object' && value !== null && !Array.isArray(value);
     return isMap ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;
   };
-  return `${HASH_VERSION}:${hash(JSON.stringify(spec, canonical))}`;
+  return `${HASH_VERSION}:${hash(JSON.stringify({ ...spec, needs: undefined }, canonical))}`;
 }
 
 export function hashVersion({ spec }: SavedPlan): number {
