@@ -1,16 +1,18 @@
 // Only what was reviewed is carried out, and only with the consent that was given.
-import { rmSync, writeFileSync } from 'node:fs';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { parse } from 'yaml';
 import { TRAITS } from '../../src/cluster/capabilities.ts';
 import { readSavedPlan } from '../../src/cluster/saved-plan/read.ts';
 import { planId, savePlan } from '../../src/cluster/saved-plan/saved.ts';
 import { assertCurrent } from '../../src/cluster/saved-plan/staleness.ts';
 import { version1Hash } from '../../src/cluster/saved-plan/version-1/hash.ts';
+import { parseSpec } from '../../src/cluster/spec.ts';
 import { consentTokens } from '../../src/core/apply/consent.ts';
 import { assertReviewed, hasComeDue } from '../../src/core/apply/review.ts';
 import { scratchDirectory } from '../support/process.ts';
-import { scene, settings } from './scene.ts';
+import { keys, scene, settings } from './scene.ts';
 
 const { spec, observation } = scene();
 const otherSpec = scene({ edit: settings({ work_mem: '8MB' }) }).spec;
@@ -39,6 +41,19 @@ const RELOAD = step('configure db1 reload', [change('work_mem'), change('jit')])
 const RESTART = step('restart db2 standby-restart');
 
 describe('a saved plan', () => {
+  test("has a hash of the spec that covers users' own keys, whatever they are called", () => {
+    const hashWith = (needs) =>
+      fresh([], {}, scene({ edit: keys({ notify: { command: 'true', environment: { needs } } }) }).spec).spec;
+    expect(hashWith('one')).not.toBe(hashWith('two'));
+  });
+
+  test('has a hash that changes only with its version', () => {
+    const { everything } = parse(readFileSync('test/fixtures/release-specs.yaml', 'utf8'));
+    expect(fresh([], {}, parseSpec({ document: everything.spec })).spec).toBe(
+      '2:daebeb59b84948a0383045aeda91dd72f10634aee8c8f5ba3e25c63ae116b913',
+    );
+  });
+
   test('is for one cluster', () => {
     expect(objection(saved([]), fresh([], { cluster: 'other' }))).toContain('is for the cluster "orders"');
     expect(objection(saved([]), fresh([], { systemId: '2' }))).toContain('with the system identifier 1');
@@ -107,6 +122,7 @@ describe('a saved plan', () => {
     [[step('switchover db2 write-pause')], step('failover db2 write-pause'), true],
     [[step('switchover db2 write-pause')], step('rewind db1 destructive'), false],
     [[step('rewind db1 destructive')], step('clone-backup db1 destructive'), true],
+    [[step('clone-backup db1 destructive')], step('clone-backup db2 destructive'), false],
     [[step('clone db4')], step('start db4', [change('fsync')]), true],
     [[step('clone db4')], step('configure db1 reload', [change('fsync')]), false],
   ])('is finished by no more than it reviewed, %#', ([reviewed, now, isAllowed]) => {

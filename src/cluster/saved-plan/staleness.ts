@@ -35,8 +35,10 @@ function beyondFinishing(reviewed: SavedStep[], now: SavedStep[]): string[] {
   const finishing = new Set(reviewed.flatMap(({ action }) => TRAITS[action]?.finishedBy ?? []));
   const isFinishing = ({ server, action, impact, changes }: SavedStep): boolean =>
     (!disturbs(impact) ||
-      finishing.has(TRAITS[action]?.standsInFor ?? action) ||
-      reviewed.some((step) => step.server === server && step.action === action)) &&
+      finishing.has(action) ||
+      reviewed.some(
+        (step) => (step.server === server && step.action === action) || TRAITS[action]?.finishes?.includes(step.action),
+      )) &&
     (made.has(server) ||
       changes.every(({ name, origin }) => names.has(name) || (PLUMBING.has(name) && origin === undefined)));
   return now.filter((step) => !isFinishing(step)).map((step) => `+ ${describe(step)}`);

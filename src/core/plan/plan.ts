@@ -44,8 +44,8 @@ export interface ActionTraits {
   isHousekeeping?: boolean;
   /** The actions that it can take to finish this one, if it is cut short. */
   finishedBy?: readonly string[];
-  /** The core's action whose place it takes. */
-  standsInFor?: string;
+  /** The same from the other side, for the actions of those that do not know this one. */
+  finishes?: readonly string[];
   /** It can take something away, and lists no change for that. */
   takesAway?: boolean;
   /** It reads or writes all of the data. */

@@ -23,7 +23,7 @@ async function verifyArchive(
   } catch (error) {
     if (!isRecoverable(error)) throw error;
     if (!previous) throw new PgsteadyError(`${error.message}\n${step.server} keeps its WAL until it can be archived.`);
-    await context.control(step.server).configure(previous);
+    await context.actions.configure.run(context, { action: 'configure', config: previous }, step);
     throw new PgsteadyError(`${error.message}\nIts old configuration is back.`);
   }
 }
@@ -90,7 +90,7 @@ export const backupActions: Actions<BackupOperation> = {
   'clone-backup': {
     data: 'copy',
     isSlow: true,
-    standsInFor: 'clone',
+    finishes: ['rewind'],
     finishedBy: ['clone', 'start', 'restart'],
     run: (context, operation, step) => cloneFromBackup(context, step, operation),
   },
