@@ -172,6 +172,7 @@ test('a key with no value is an error, unless it is a section that can be empty'
       The key has no value.
       Give a map of keys."
   `);
+  expect(errorOf('name: orders\nprimary: db1\nservers:\n')).toMatch(/:3:9 +servers\s+The key has no value/);
   expect(errorOf(`${BASE}  db3:\n    host: three.invalid\n    settings:\nreplication:\nssh:\n`)).toBeUndefined();
 });
 

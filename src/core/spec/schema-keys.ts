@@ -30,7 +30,7 @@ export function namedMapsIn({ shape }: SpecSchema): string[] {
 /** The top-level maps that mean the same whether they are empty or absent. */
 export function sectionsIn({ shape }: SpecSchema): string[] {
   return Object.entries(shape).flatMap(([key, schema]) =>
-    schema.safeParse({}).success && !(schema instanceof z.ZodOptional) ? key : [],
+    schema.safeParse({}).success && schema.safeParse(undefined).data !== undefined ? key : [],
   );
 }
 
