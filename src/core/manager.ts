@@ -14,6 +14,8 @@ export interface Manager {
 /** systemd or pg_ctl. A failover is a reviewed change, and nothing but pgsteady acts on the servers. */
 export const directManager: Manager = {
   plan: {
+    keepsSlots: false,
+    keptSettings: [],
     elects: () => false,
     electionsElsewhere: () => [],
     holdsLease: () => false,

@@ -10,6 +10,7 @@ import { holdsLease, lastHeardOf } from './plan/state.js';
 const REPMGR_MANAGER: Manager = {
   actions: directManager.actions,
   plan: {
+    ...directManager.plan,
     elects: ({ failover }) => failover !== undefined,
     electionsElsewhere: ({ witnesses = [] }) => witnesses.flatMap(({ facts }) => facts?.election ?? []),
     holdsLease,

@@ -23,6 +23,10 @@ export interface PrimaryReport {
 
 /** Asked of the one manager that is in charge. */
 export interface ManagerQuestions<Draft> {
+  /** It makes and drops the standbys' slots. */
+  keepsSlots: boolean;
+  /** It gives these settings their values on each server, so whatever is in force is right. */
+  keptSettings: readonly string[];
   /** Whether the servers replace a primary by themselves. */
   elects(spec: Spec): boolean;
   /** The promotions that are noted elsewhere than on the servers. */

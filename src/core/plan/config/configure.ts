@@ -54,6 +54,12 @@ export function restartTarget(draft: Draft, node: Node, limits?: Limits): Settin
   return limits ? withLimits(draft, settings, limits) : settings;
 }
 
+function asManagerKeeps({ manager: { keptSettings } }: Draft, { inForce }: Node, settings: Settings): Settings {
+  if (keptSettings.length === 0) return settings;
+  const isKept = (name: string): boolean => keptSettings.includes(name);
+  return { ...pick(settings, (name) => !isKept(name)), ...pick(inForce, isKept) };
+}
+
 /** The node's configuration, with `atStart` for the settings that need a restart: by default, those in force. */
 export function configOf(draft: Draft, node: Node, atStart?: Settings): ServerConfig {
   const { catalogue } = draft;
@@ -71,19 +77,19 @@ export function configOf(draft: Draft, node: Node, atStart?: Settings): ServerCo
   const ofCapabilities = mergedAnswers(draft, (answers) => answers.settings?.(draft, node));
   // Where the archive answers more slowly than the retry interval, a standby would never be seen to wait.
   const rests = node.files === 'settling' && (ofCapabilities.restore_command ?? kept.restore_command);
+  const settings = {
+    ...kept,
+    // A line that is taken out counts as a pending restart, even if it gave the default.
+    ...pick(held, (name) => !(name in kept) || !sameValue(catalogue, name, kept[name], held[name])),
+    ...ofCapabilities,
+    ...decodingSettings(draft, node, desired),
+    ...(rests && { wal_retrieve_retry_interval: '1min' }),
+    ...link,
+    ...(names !== '' && { synchronous_standby_names: names }),
+    ...(level !== undefined && { synchronous_commit: level }),
+  };
   return {
-    settings: {
-      ...kept,
-      // A line that is taken out counts as a pending restart, even if it gave the default.
-      ...pick(held, (name) => !(name in kept) || !sameValue(catalogue, name, kept[name], held[name])),
-      ...ofCapabilities,
-      ...decodingSettings(draft, node, desired),
-      ...(rests && { wal_retrieve_retry_interval: '1min' }),
-
-      ...link,
-      ...(names !== '' && { synchronous_standby_names: names }),
-      ...(level !== undefined && { synchronous_commit: level }),
-    },
+    settings: asManagerKeeps(draft, node, settings),
     hba: hbaLines(draft, node),
     ident: identLines(draft, node),
   };

@@ -20,7 +20,7 @@ export function getsNewWal(draft: Draft, standby: Node): boolean {
 }
 
 export function ensureSlot(draft: Draft, standby: Node, upstream: Node): void {
-  if (hasSlot(standby, upstream) || !upstream.managed || !upstream.running) return;
+  if (draft.manager.keepsSlots || hasSlot(standby, upstream) || !upstream.managed || !upstream.running) return;
   const slot = slotName(standby.name);
   // A new slot keeps WAL only from the last checkpoint, so a standby gets that far before it leaves its old upstream.
   const moving = getsNewWal(draft, standby) && standby.streamsFrom !== upstream && standby.running && !isSlow(standby);
@@ -50,6 +50,7 @@ function dropFormerSlot(draft: Draft, node: Node, slot: Slot): void {
 
 /** The slots of a standby that this plan cannot move stay wherever they are. */
 export function dropUnusedSlots(draft: Draft): void {
+  if (draft.manager.keepsSlots) return;
   const owners = new Map(draft.nodes.map((node) => [slotName(node.name), node]));
   for (const node of draft.nodes.filter(({ running, retired }) => running && !retired)) {
     for (const slot of node.slots.values()) {
