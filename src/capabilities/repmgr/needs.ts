@@ -1,5 +1,5 @@
 // What automatic failover needs of the others.
-import type { Needs } from '../../core/spec/needs.js';
+import { type Needs, eventsOf } from '../../core/spec/needs.js';
 import type { Spec } from '../../core/spec/spec.js';
 import { REPMGR_ROLE } from '../../postgres/names.js';
 import { type Role, serviceRole } from '../access/index.js';
@@ -13,7 +13,11 @@ export function repmgrRole(): Role {
 }
 
 export function certificateNeedOfWitness(spec: Spec, witness: Witness): CertificateNeed {
-  return { holder: witness, role: 'member', reloadUnit: failoverLayout(witnessLayout(spec)).serverUnit };
+  return {
+    holder: { ...witness, kind: 'witness' },
+    role: 'member',
+    reloadUnit: failoverLayout(witnessLayout(spec)).serverUnit,
+  };
 }
 
 export function repmgrNeeds(spec: Spec): Partial<Needs> {
@@ -26,6 +30,6 @@ export function repmgrNeeds(spec: Spec): Partial<Needs> {
     serviceDatabases: [{ name: REPMGR_DATABASE, inUse }],
     clients: witnesses,
     certificates: witnesses.map((witness) => certificateNeedOfWitness(spec, witness)),
-    events: ['rejoin'],
+    events: eventsOf('rejoin'),
   };
 }

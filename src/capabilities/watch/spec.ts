@@ -20,9 +20,8 @@ export interface Notify {
   environment?: Environment;
 }
 
-/** The kind of an event is its action, and its outcome too unless that is `done`. */
 export function kindFault(spec: Spec, kind: string): { cause: string; hint: string } | undefined {
-  const kinds = [...needed(spec, 'events').flatMap((action) => [action, `${action}-failed`]), 'backup-overdue'];
+  const kinds = needed(spec, 'events');
   if (kinds.includes(kind)) return undefined;
   const hint =
     didYouMean(kind, kinds) ?? "Name a plan's action, apply, backup, drill or archive, with or without -failed.";

@@ -38,12 +38,17 @@ export interface Needs {
   catalogObjects: CatalogObject[];
   /** Those that the capability reads by itself. They are only warned of here. */
   secrets: { key: string; source: Secret }[];
-  /** The actions that the journals can hold. Those of steps are there without being asked for. */
+  /** The kinds of event that the journals can hold. Those of steps are there without being asked for. */
   events: string[];
 }
 
 export function needed<Kind extends keyof Needs>({ needs }: { needs: Partial<Needs> }, kind: Kind): Needs[Kind] {
   return needs[kind] ?? [];
+}
+
+/** The kind of an event is its action, and its outcome too unless that is `done`. */
+export function eventsOf(...actions: string[]): string[] {
+  return actions.flatMap((action) => [action, `${action}-failed`]);
 }
 
 export function mergedNeeds(all: readonly Partial<Needs>[]): Partial<Needs> {

@@ -2,7 +2,7 @@
 import { hbaToken, parseHbaRule } from '../../postgres/hba.js';
 import { parseQuantity } from '../../postgres/units.js';
 import { localPath, resolveMachine, resolveSsh } from './machine.js';
-import { mergedNeeds } from './needs.js';
+import { eventsOf, mergedNeeds } from './needs.js';
 import type { SpecLanguage } from './part.js';
 import { referencesIn, textOrSecret } from './references.js';
 import type { SpecDocument } from './schema.js';
@@ -85,7 +85,7 @@ function resolveCoreKeys(document: SpecDocument): Partial<Spec> {
 export function withNeeds({ parts, actions }: SpecLanguage, spec: Spec): Spec {
   return {
     ...spec,
-    needs: mergedNeeds([{ events: ['apply', ...actions] }, ...parts.map((part) => part.needs?.(spec) ?? {})]),
+    needs: mergedNeeds([{ events: eventsOf('apply', ...actions) }, ...parts.map((part) => part.needs?.(spec) ?? {})]),
   };
 }
 

@@ -1,4 +1,4 @@
-import type { Needs } from '../../../core/spec/needs.js';
+import { type Needs, eventsOf } from '../../../core/spec/needs.js';
 import type { Spec } from '../../../core/spec/spec.js';
 
 export function backupNeeds({ archive, backup }: Spec): Partial<Needs> {
@@ -21,6 +21,6 @@ export function backupNeeds({ archive, backup }: Spec): Partial<Needs> {
     commands: [{ owner: 'archive', environment: archive?.environment, isSetting: true }],
     secrets: secrets?.encryptionKey ? [{ key: 'backup.repository.encryptionKey', source: secrets.encryptionKey }] : [],
     sshPeers: host ? [host] : backup?.from === 'standby' ? ['servers'] : [],
-    events: ['drill', 'archive'],
+    events: [...eventsOf('drill', 'archive'), 'backup-overdue'],
   };
 }
