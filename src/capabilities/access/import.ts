@@ -3,6 +3,7 @@ import { type ImportNotes, type Importer, type RunningServer, importedSettings }
 import type { WrittenSpec } from '../../core/spec/schema.js';
 import { isMisread } from '../../host/secrets.js';
 import { openSql } from '../../host/sql.js';
+import { memoized } from '../../memo.js';
 import { readCatalog, readContents } from './observe/catalog.js';
 import type { Catalog, FoundDatabase, FoundRole } from './observe/state.js';
 import { accessKeys } from './spec/schema.js';
@@ -94,7 +95,7 @@ function importedAccess({ roles, databases }: Catalog, notes: ImportNotes): Pick
 }
 
 /** With the contents of every database. */
-export async function wholeCatalogOn({ host, target: server }: RunningServer): Promise<Catalog> {
+async function readWholeCatalog({ host, target: server }: RunningServer): Promise<Catalog> {
   const sql = await openSql(host, server);
   const { catalog } = await readCatalog(sql, { passwords: [], dropping: [], locales: [] }).finally(() => sql.close());
   await readContents(
@@ -104,6 +105,8 @@ export async function wholeCatalogOn({ host, target: server }: RunningServer): P
   );
   return catalog;
 }
+
+export const wholeCatalogOn = memoized(readWholeCatalog);
 
 export const accessImporter: Importer<Catalog> = {
   read: async (server) => (server.inRecovery ? undefined : wholeCatalogOn(server)),

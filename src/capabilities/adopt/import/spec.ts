@@ -199,7 +199,10 @@ function importedWithout(omitted: readonly string[], all: readonly FoundServer[]
   const witness = witnessAmong(all);
   const members = membersOf(
     all.filter((found) => found !== witness),
-    (found) => found.settings.some(({ name, value }) => request.plainSetting(name, value) !== value),
+    (found) =>
+      found.settings.some(
+        ({ name, value }) => name === 'archive_command' && request.plainSetting(name, value) !== value,
+      ),
   );
   const [primary] = members;
   if (!primary) throw new Error('A cluster was found with no primary.');
