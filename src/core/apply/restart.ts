@@ -43,7 +43,7 @@ async function stopAndStart(
     control.start(startup, async () => {
       // Trying the new settings took a moment, in which clients have dirtied buffers again.
       await checkpointAhead(context, server);
- await beginPause();
+      await beginPause();
     }),
   );
 }

@@ -8,17 +8,13 @@ setup_sections() {
   done
 }
 
-# Any touch of a network mount whose server is down hangs, and must not keep a failover from being planned.
-shared_path_answers() {
-  mount_answers "$SHARED_PATH"
-}
-
 probe_setup() {
   setup_sections setup "$1"
   section authorized && grep -sF " pgsteady:$1:" ~postgres/.ssh/authorized_keys
   [ -z "$STANZA" ] || { section pgbackrest && PATH=$PATH:/opt/homebrew/bin pgbackrest version 2>/dev/null; }
   [ ! -e "$1/holds-pgbackrest" ] || [ "$(package_selection)" != install ] || section hold-lifted
-  if [ -n "$SHARED_PATH" ] && ! shared_path_answers; then
+  # Any touch of a network mount whose server is down hangs, and must not keep a failover from being planned.
+  if [ -n "$SHARED_PATH" ] && ! mount_answers "$SHARED_PATH"; then
     section info && echo 'ERROR: [042]: no answer in 5 s'
     return 1
   fi
