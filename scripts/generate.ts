@@ -1,4 +1,6 @@
 import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { generatedFiles } from './generated.js';
 
-for (const [path, text] of Object.entries(generatedFiles())) writeFileSync(path, text);
+const [directory = '.'] = process.argv.slice(2);
+for (const [path, text] of Object.entries(generatedFiles())) writeFileSync(join(directory, path), text);

@@ -1,11 +1,17 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { mkdirSync, readFileSync, rmSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { expect, onTestFinished, test } from 'vitest';
 import { generatedFiles } from '../../scripts/generated.ts';
-import { ROOT } from '../support/process.ts';
+import { ROOT, must, scratchDirectory } from '../support/process.ts';
 
-test.for(Object.entries(generatedFiles()))('%s is what `npm run generate` writes', ([file, text]) => {
-  expect(readFileSync(join(ROOT, file), 'utf8')).toBe(text);
+test('the generated files are what `npm run generate` writes', async () => {
+  const directory = scratchDirectory();
+  onTestFinished(() => rmSync(directory, { recursive: true }));
+  const files = Object.keys(generatedFiles());
+  for (const file of files) mkdirSync(dirname(join(directory, file)), { recursive: true });
+  await must('npm', ['run', 'generate', '--', directory], { cwd: ROOT });
+  for (const file of files)
+    expect(readFileSync(join(ROOT, file), 'utf8'), file).toBe(readFileSync(join(directory, file), 'utf8'));
 });
 
 test('the schema has descriptions and defaults, for completion', () => {
