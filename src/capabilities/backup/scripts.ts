@@ -18,6 +18,7 @@ import jobDrillCheck from './scripts/job-drill-check.sh';
 import jobDrill from './scripts/job-drill.sh';
 import jobFunctions from './scripts/job-lib.sh';
 import jobRenewSlot from './scripts/job-renew-slot.sh';
+import jobRival from './scripts/job-rival.sh';
 import jobSchedule from './scripts/job-schedule.sh';
 import job from './scripts/job.sh';
 import lineage from './scripts/lineage.pl';
@@ -69,6 +70,7 @@ export const installed = {
       jobDrill,
       jobDrillCheck,
       jobRenewSlot,
+      jobRival,
       jobSchedule,
       job,
     ].join('\n'),

@@ -27,6 +27,8 @@ export interface Stanza {
   kind: 'read';
   systemId: string;
   major: number;
+  /** The latest that has WAL in the archive. */
+  timeline?: number;
   /** Oldest first. */
   backups: BackupInfo[];
 }
@@ -46,6 +48,7 @@ const infoSchema = z.tuple([
     status,
     repo: z.array(z.object({ status })).default([]),
     db: z.array(z.object({ id: z.number(), 'system-id': z.string(), version: z.string() })),
+    archive: z.array(z.object({ database: z.object({ id: z.number() }), max: z.string().nullable() })).default([]),
     backup: z.array(
       z.object({
         label: z.string(),
@@ -97,10 +100,12 @@ export function parseInfo(text: string, repository: Repository): RepositoryState
       damaged: rest.error ?? false,
     };
   });
+  const lastSegment = stanza.archive.find((archive) => archive.database.id === database.id)?.max;
   return {
     kind: 'read',
     systemId: database['system-id'],
     major: Number(database.version),
+    timeline: lastSegment ? Number.parseInt(lastSegment.slice(0, 8), 16) : undefined,
     backups,
   };
 }

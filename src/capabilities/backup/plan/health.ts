@@ -15,7 +15,7 @@ const STALL_MS = 5 * MINUTE;
 const GRACE_MS = 60 * MINUTE;
 
 export interface Finding {
-  kind: 'repository' | 'archive' | 'gap' | 'backup' | 'drill' | 'version';
+  kind: 'repository' | 'archive' | 'gap' | 'timeline' | 'backup' | 'drill' | 'version';
   message: string;
   server?: string;
   /** Data is at risk, and not only a job late. */
@@ -117,6 +117,16 @@ function damage(backups: readonly BackupInfo[]): Finding[] {
   return [{ kind: 'backup', message, critical: true }];
 }
 
+function abandonedTimeline(primary: Equipped | undefined, repository: RepositoryState): Finding[] {
+  const [live, archived] = [
+    primary && clusterData(primary)?.timeline,
+    repository.kind === 'read' && repository.timeline,
+  ];
+  if (!primary || !live || !archived || archived <= live) return [];
+  const message = `The repository has timeline ${archived}, and ${primary.server.name} is on timeline ${live}. Restores and drills would follow the later one, and standbys may not start. If its server was given up, remove it from the archive: see "An abandoned timeline" in docs/backups.md.`;
+  return [{ kind: 'timeline', message }];
+}
+
 export function backupFindings(spec: Spec, observation: Observation): Finding[] {
   const findings: Finding[] = [];
   const primary = primaryOf(observation);
@@ -146,6 +156,7 @@ export function backupFindings(spec: Spec, observation: Observation): Finding[] 
   if (mixed) findings.push({ kind: 'version', ...mixed });
   return [
     ...findings,
+    ...abandonedTimeline(primary, repository),
     ...damage(backups ?? []),
     ...failures(observation, spec.backup, last),
     ...overdue(observation, spec.backup, backups),

@@ -181,6 +181,7 @@ export function serverDesign(
     READ_ONLY: isSource,
     SESSION_OPTIONS: superuserSessionOptions(major),
     ...(!isSource && {
+      REPLICATION_ROLE,
       REPLICATION_OPTIONS: sessionOptions(major),
       PUSH_COMMAND: push,
       FETCH_COMMAND: fetch,

@@ -38,8 +38,10 @@ sub run_within {
   while (my $line = <$output>) { $text .= $line }
   close $output;
   alarm 0;
+
   # PostgreSQL takes a code above 125 as a reason to stop.
   my $code = $? & 127 || $? >> 8 > 125 ? 2 : $? >> 8;
+
   # S3 repeats the access key in its refusals.
   $text =~ s{<(AWSAccessKeyId|CanonicalRequest\w*|StringToSign\w*)>.*?</\1>}{}gs;
   print STDERR $text;
@@ -65,18 +67,29 @@ sub lacks_lease {
   return text_of('postmaster.pid') !~ /\A$holder\n/;
 }
 
+# Restores, and standbys that restart, would follow a new timeline. PostgreSQL archives none of it before its history.
+sub require_sole_primary {
+  my ($name) = @_;
+  die "$name is not archived while this server has no lease.\n" if lacks_lease();
+  open my $rivals, '-|', "$setup/job", 'rival-primaries' or return;
+  chomp(my @rivals = <$rivals>);
+  die "$name is not archived while $rivals[0] takes writes too.\n" if @rivals;
+}
+
 sub push_file {
   my ($name, @command) = @_;
-  # Every standby that restarts would look for that timeline, and could not follow it.
-  die "$name is not archived while this server has no lease.\n" if $name =~ /\.history$/ && lacks_lease();
+  require_sole_primary($name) if $name =~ /\.history$/;
+
   my ($code, $text) = run_within(text_of('postmaster.pid') =~ /^stopping/m ? 5 : 120, @command);
   my ($failures) = text_of("$work/archive-failing") =~ /^(\d+)/;
   $text ||= "The archive command ended with $code.";
   if ($code) { store "$work/archive-failing", ++$failures . "\n$text" }
   else { unlink "$work/archive-failing" }
+
   # PostgreSQL tries three times before it pauses, so one hiccup is no event.
   system $^X, "$setup/event", 'archive', 'failed', $text if $code && $failures == 3;
-  system $^X, "$setup/event", 'archive', 'done', "$name was archived, after $failures failures" if !$code && $failures >= 3;
+  system $^X, "$setup/event", 'archive', 'done', "$name was archived, after $failures failures"
+    if !$code && $failures >= 3;
   return $code;
 }
 
@@ -96,6 +109,7 @@ sub fetch_file {
   if ($needed && !$within->('failed', 30) && !$within->($name, 5)) {
     ($code) = run_within(20, @command);
     $state{ $code == 0 ? 'found' : $code == 1 ? $name : 'failed' } = time;
+
     # For the planner, which offers a rebuild only once the archive has been tried.
     $state{lacks} = $code == 1 ? $state{segment} : 'none' if $name !~ /\./;
     my $is_at_end_of_archive = $code == 1 && $name !~ /\./;
@@ -119,8 +133,10 @@ sub add_file {
   my ($source, $directory, $name) = @_;
   my ($target, $partial) = ("$directory/$name", sprintf '%s/.%s.%d.%d', $directory, $name, $$, rand 1e9);
   if (!-e $target) {
-    File::Copy::copy($source, $partial) or do { my $why = $!; unlink $partial; die "$target cannot be written: $why\n" };
+    File::Copy::copy($source, $partial)
+      or do { my $why = $!; unlink $partial; die "$target cannot be written: $why\n" };
     sync_path $partial;
+
     # A link fails where a rename would overwrite. Some network file systems have no links.
     my $placed = link($partial, $target) || -e $target || rename $partial, $target;
     my $why = $!;
@@ -136,6 +152,7 @@ sub prune {
   return if !$keep || time - (stat "$work/archive-pruned")[9] < ($keep < 6000 ? $keep / 10 : 600);
   store "$work/archive-pruned", '';
   opendir my $entries, $directory or return;
+
   # History files are tiny, and every later timeline needs them.
   unlink grep { time - (stat)[9] > $keep } map { "$directory/$_" } grep { /^\.?[\dA-F]{24}(?:\.|$)/ } readdir $entries;
 }
@@ -157,10 +174,13 @@ sub put {
   my ($directory, $keep, $path) = @_;
   require $_ for qw(File/Copy.pm File/Compare.pm IO/Handle.pm);
   my $owner = text_of("$directory/system-identifier");
+
   # An empty mount point would take the WAL, and hide it once the volume is back.
   $owner or die "$directory has no file system-identifier. Is its volume mounted?\n";
-  $owner eq system_identifier() . "\n" or die "$directory belongs to another cluster, with the system identifier $owner";
-  add_file($path, $directory, basename $path) or die "$directory has a different ", basename($path), ", which is not overwritten.\n";
+  $owner eq system_identifier() . "\n"
+    or die "$directory belongs to another cluster, with the system identifier $owner";
+  add_file($path, $directory, basename $path)
+    or die "$directory has a different ", basename($path), ", which is not overwritten.\n";
   prune $directory, $keep;
   return 0;
 }
