@@ -50,7 +50,7 @@ describe('a saved plan', () => {
   test('has a hash that changes only with its version', () => {
     const { everything } = parse(readFileSync('test/fixtures/release-specs.yaml', 'utf8'));
     expect(fresh([], {}, parseSpec({ document: everything.spec })).spec).toBe(
-      '2:daebeb59b84948a0383045aeda91dd72f10634aee8c8f5ba3e25c63ae116b913',
+      '2:8ed6cac803bb9e52f3fca12da9ecc4a7df2f18be42e775106e4f9acb9ff29546',
     );
   });
 

@@ -13,11 +13,7 @@ export function repmgrRole(): Role {
 }
 
 export function certificateNeedOfWitness(spec: Spec, witness: Witness): CertificateNeed {
-  return {
-    holder: { ...witness, kind: 'witness' },
-    role: 'member',
-    reloadUnit: failoverLayout(witnessLayout(spec)).serverUnit,
-  };
+  return { holder: witness, role: 'member', reloadUnit: failoverLayout(witnessLayout(spec)).serverUnit };
 }
 
 export function repmgrNeeds(spec: Spec): Partial<Needs> {

@@ -178,7 +178,7 @@ export async function observeWitnesses({ spec, connections, servers, passwordOn 
     if (!recorded || recorded.host === own?.host || recorded.address === own?.address) return undefined;
     const ssh = sshFromRecord(recorded.ssh, spec.ssh);
     return observeWitness(
-      { ...recorded, ssh, name: recorded.host, local: false, port: 0, location: DEFAULT_LOCATION },
+      { ...recorded, ssh, kind: 'witness', name: recorded.host, local: false, port: 0, location: DEFAULT_LOCATION },
       true,
     );
   });

@@ -15,6 +15,7 @@ declare module '../../../core/spec/spec.js' {
 export const REPMGR_DATABASE = 'repmgr';
 
 export interface Witness extends Machine {
+  kind: 'witness';
   /** Its host. */
   name: string;
   port: number;
@@ -47,7 +48,7 @@ export function resolveFailover({ failover, ssh, postgres }: RepmgrDocument): Fa
     watchdog: mode === 'off' ? undefined : { device, required: mode === 'required' },
     detectSeconds: Math.ceil((parseQuantity(failover.detectAfter, 'ms') ?? 0) / 1000),
     rejoins: failover.rejoin === 'automatic',
-    witness: given && { ...resolveMachine(given, ssh), name: given.host, port, location },
+    witness: given && { ...resolveMachine(given, ssh), kind: 'witness', name: given.host, port, location },
     historyDays: Math.max(1, Math.ceil((parseQuantity(failover.keepHistory, 'ms') ?? 0) / 86_400_000)),
     settings: Object.fromEntries(settings.sort(([a], [b]) => (a < b ? -1 : 1))),
   };
