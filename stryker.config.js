@@ -8,9 +8,9 @@ export default {
     'src/core/plan/standbys/{copies,kept-wal,repair}.ts',
     'src/core/plan/config/{limits,restarts}.ts',
     'src/core/plan/preflight/identity.ts',
-    'src/core/plan/{destroy,durability,quorum}.ts',
+    'src/core/plan/{destroy,draft,durability,quorum}.ts',
     'src/core/apply/{consent,copies,gates,promotion,restart,review}.ts',
-    'src/cluster/saved-plan/{read,staleness}.ts',
+    'src/cluster/saved-plan/{read,saved,staleness}.ts',
     'src/capabilities/repmgr/plan/majority.ts',
   ],
   // The wording of a message is no condition.
@@ -21,6 +21,6 @@ export default {
   ignorePatterns: ['dist', 'plugin', 'docs', '.demo'],
   disableTypeChecks: false,
   concurrency: availableParallelism(),
-  incremental: true,
+
   reporters: ['progress-append-only', 'json', 'html'],
 };
