@@ -10,9 +10,13 @@ export function formatLsn(lsn: Lsn): string {
   return `${Math.floor(lsn / 2 ** 32).toString(16)}/${(lsn % 2 ** 32).toString(16)}`.toUpperCase();
 }
 
+export function timelineOfSegment(name: string): number {
+  return Number.parseInt(name.slice(0, 8), 16);
+}
+
 export function parseSegmentName(name: string, segmentBytes: number): { timeline: number; start: Lsn } {
   const field = (index: number): number => Number.parseInt(name.slice(index * 8, index * 8 + 8), 16);
-  return { timeline: field(0), start: field(1) * 2 ** 32 + field(2) * segmentBytes };
+  return { timeline: timelineOfSegment(name), start: field(1) * 2 ** 32 + field(2) * segmentBytes };
 }
 
 export function segmentName(timeline: number, lsn: Lsn, segmentBytes: number): string {

@@ -1,6 +1,6 @@
 // What `pgbackrest info` says of a stanza.
 import * as z from 'zod';
-import { type Lsn, parseLsn } from '../../../postgres/wal.js';
+import { type Lsn, parseLsn, timelineOfSegment } from '../../../postgres/wal.js';
 import type { BackupType } from '../spec/schema.js';
 import type { Repository } from '../spec/spec.js';
 import { explainFailure } from './failures.js';
@@ -105,7 +105,7 @@ export function parseInfo(text: string, repository: Repository): RepositoryState
     kind: 'read',
     systemId: database['system-id'],
     major: Number(database.version),
-    timeline: lastSegment ? Number.parseInt(lastSegment.slice(0, 8), 16) : undefined,
+    timeline: lastSegment ? timelineOfSegment(lastSegment) : undefined,
     backups,
   };
 }
