@@ -47,7 +47,6 @@ const PRIVATE_KEYS = new Set([
   'ssh',
   'secrets',
   'bareKeys',
-
   'key',
   'password',
   'privateKey',

@@ -118,11 +118,9 @@ function damage(backups: readonly BackupInfo[]): Finding[] {
 }
 
 function abandonedTimeline(primary: Equipped | undefined, repository: RepositoryState): Finding[] {
-  const [live, archived] = [
-    primary && clusterData(primary)?.timeline,
-    repository.kind === 'read' && repository.timeline,
-  ];
-  if (!primary || !live || !archived || archived <= live) return [];
+  if (!primary || repository.kind !== 'read') return [];
+  const [live, archived] = [clusterData(primary)?.timeline, repository.timeline];
+  if (!live || !archived || archived <= live) return [];
   const message = `The repository has timeline ${archived}, and ${primary.server.name} is on timeline ${live}. Restores and drills would follow the later one, and standbys may not start. If its server was given up, remove it from the archive: see "An abandoned timeline" in docs/backups.md.`;
   return [{ kind: 'timeline', message }];
 }

@@ -9,7 +9,7 @@ case $job in
   verify-archive) verify_archive "$@" ;;
   flush-wal) flush_wal "$1" ;;
   close-gap) close_gap ;;
-    renew-slot) renew_slot ;;
+  renew-slot) renew_slot ;;
   rival-primaries) rival_primaries ;;
   mark-due) mark_due "$1" ;;
   run-due) run_due_jobs ;;
