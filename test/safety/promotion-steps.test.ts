@@ -132,6 +132,44 @@ describe('a switchover', () => {
     Object.assign(db1.does, { demote: fails('stuck'), stop: hasBug });
     expect(await run('db2', SWITCHOVER)).toBeInstanceOf(TypeError);
   });
+
+  test('does not hide a bug in the wait for the followers', async () => {
+    const { db2, run } = stage();
+    db2.does.replication = () => (db2.state.inRecovery ? db2.state : hasBug());
+    expect(await run('db2', SWITCHOVER)).toBeInstanceOf(TypeError);
+  });
+});
+
+describe('the record', () => {
+  const RECORD = { action: 'record', write: write('new', ['db2', 'db3']) };
+  const old = { streaming: true, host: '192.0.2.1', port: 5432 };
+
+  test.for([
+    [old, false],
+    [{ ...old, streaming: false }, true],
+    [{ ...old, host: '192.0.2.2' }, true],
+    [{ ...old, port: 5433 }, true],
+    [undefined, true],
+  ])('of a failover is not written once a standby streams from the old primary: %j', async ([receiver, isWritten]) => {
+    const { db3, run, did } = stage();
+    db3.state.receiver = receiver;
+    const unlessStreaming = { standbys: ['db2', 'db3'], from: 'db1', address: old.host, port: old.port };
+    expect((await run('db2', { ...RECORD, unlessStreaming })) === undefined).toBe(isWritten);
+    expect(did()).toEqual(isWritten ? ['writeRecord db2', 'writeRecord db3'] : []);
+  });
+
+  test('of a guarantee waits until the standbys hold all that was written, and then seals the files', async () => {
+    const { db1, run, did } = stage();
+    const confirm = { primary: 'db1', count: 2, standbys: ['db2', 'db3'] };
+    db1.state.senders[1].flush = END - 1;
+    await run('db1', { ...RECORD, confirm, seal: true });
+    expect(did()).toEqual([]);
+    db1.state.senders[1].flush = END;
+    await run('db1', { ...RECORD, confirm });
+    expect(did()).not.toContain('sealConfig db1');
+    await run('db1', { ...RECORD, confirm, seal: true });
+    expect(did().slice(2)).toEqual(['sealConfig db1', 'writeRecord db2', 'writeRecord db3']);
+  });
 });
 
 describe('a failover', () => {

@@ -90,6 +90,12 @@ describe('a restart', () => {
   test.for([
     ['one standby streams', ({ db1 }) => db1.state.senders.pop(), {}, 'db3 does not stream'],
     ['a host is gone', ({ db1, db3 }) => ((db1.state.senders = []), (db3.does.replication = isGone)), {}, 'db2 does'],
+    [
+      'only a limit was taken out',
+      ({ db1 }) => (db1.state.senders = []),
+      { fallback: { ssl: 'on', max_wal_senders: '5' } },
+      'db2 does',
+    ],
     ['only limits changed', ({ db1 }) => (db1.state.senders = []), { fallback: { ssl: 'on' } }, 'db2 does'],
   ])('is not undone if %s', async ([, arrange, keys, message]) => {
     const staged = stage();
@@ -152,6 +158,12 @@ describe('the wait for replay', () => {
     at(2000, () => (db2.state.replay = 1));
     await expect(awaitReplayed(context, 'db2', 'db1', 3000)).rejects.toThrow('Replay is held up on db2');
     expect(now()).toBeCloseTo(5200, -3);
+  });
+
+  test('by a quorum allows for lag, unless it is told otherwise', async () => {
+    const { db1, context } = stage();
+    db1.state.senders = [senderTo('db2', { flush: END - 1 })];
+    expect(await passes(awaitQuorum(context, { primary: 'db1', count: 1, standbys: ['db2'] }))).toBe(true);
   });
 
   test.for([

@@ -54,6 +54,19 @@ describe('a saved plan', () => {
     );
   });
 
+  test('is known to the journals by its cluster, its spec and its steps', () => {
+    const others = [saved([RESTART], { cluster: 'other' }), saved([RESTART], {}, otherSpec), saved([RELOAD])];
+    const ids = [saved([RESTART]), ...others].map(planId);
+    expect(new Set(ids).size).toBe(4);
+    expect(ids[0]).toMatch(/^[\da-f]{16}$/);
+  });
+
+  test('of the first release is matched with the same secrets taken out', () => {
+    const of = scene({ edit: settings({ application_name: 'hunter2' }) }).spec;
+    const plan = savePlan({ cluster: 'orders', steps: [], warnings: [], refusals: [] }, of, observation, ['hunter2']);
+    expect(plan.hasSpecOf({ spec: version1Hash(of, ['hunter2']) })).toBe(true);
+  });
+
   test('is for one cluster', () => {
     expect(objection(saved([]), fresh([], { cluster: 'other' }))).toContain('is for the cluster "orders"');
     expect(objection(saved([]), fresh([], { systemId: '2' }))).toContain('with the system identifier 1');
@@ -67,6 +80,7 @@ describe('a saved plan', () => {
     ['changes in another order', [{ ...RELOAD, changes: RELOAD.changes.toReversed() }, RESTART], undefined],
     ['housekeeping', [RELOAD, step('record db1'), RESTART, step('backup db1')], undefined],
     ['nothing left to do', [], undefined],
+    ['a step on a machine with no server', [RELOAD, RESTART, step('install proxy')], /\+ proxy install \(none\)\n/],
     ['another order', [RESTART, RELOAD], /The same steps come in another order/],
     ['a step less', [RELOAD], /now:\n\n {2}- db2 restart \(standby-restart\) on h2:\S+\n\nMake/],
     ['a step twice', [RELOAD, RESTART, RESTART], /now:\n\n {2}\+ db2 restart[^\n]*\n\nMake/],
@@ -81,7 +95,17 @@ describe('a saved plan', () => {
     expect(objection(saved([RESTART]), fresh([], { refusals }))).toContain('refused now: No. (--allow failover:x)');
   });
 
+  test('is not done just because as much is refused as is left to do', () => {
+    expect(objection(saved([RESTART]), fresh([RELOAD], { refusals: [{ message: 'No.' }] }))).toContain('out of date');
+  });
+
+  test('from a release with other actions is out of date, whether or not it was begun', () => {
+    for (const events of [[], [DIED]])
+      expect(objection(saved([step('bygone db1')]), fresh([RESTART]), events)).toMatch(/\+ db2 restart \S+ on \S+\n/);
+  });
+
   test('does not carry out another spec', () => {
+    expect(objection(saved([RESTART]), fresh([RELOAD], {}, otherSpec)).match(/db2 restart/g)).toHaveLength(1);
     expect(objection(saved([RESTART]), fresh([RESTART], {}, otherSpec))).toContain('carry out another spec');
     expect(objection(saved([RESTART]), fresh([{ ...RESTART, reason: 'new' }], {}, otherSpec))).toMatch(
       /the spec has changed.*\+ db2 restart.*: new/s,
@@ -153,6 +177,7 @@ describe('a plan that is made after the review', () => {
     [['restart db2 standby-restart', 'configure db3 reload', 'clone db4'], undefined],
     [['restart db2 standby-restart', 'restart db2 standby-restart'], 'restart on db2'],
     [['restart db2 write-pause'], 'restart on db2'],
+    [['clone db4', 'clone db5', 'restart db2 standby-restart'], undefined],
     [['initdb db1'], 'initdb on db1'],
     [['restore db1'], 'restore on db1'],
   ])('with %j', ([steps, surprise]) => {

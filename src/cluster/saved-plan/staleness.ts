@@ -17,10 +17,10 @@ function describe({ server, place, action, impact, changes, reason }: SavedStep,
 }
 
 function differences(reviewed: SavedStep[], now: SavedStep[], withReasons = false): string[] {
-  const [was, is] = [reviewed, now].map((steps) =>
-    steps.filter(({ action }) => !TRAITS[action]?.isHousekeeping).map((step) => describe(step, withReasons)),
-  );
-  if (!was || !is || was.join('\n') === is.join('\n')) return [];
+    const described = (steps: SavedStep[]): string[] =>
+    steps.filter(({ action }) => !TRAITS[action]?.isHousekeeping).map((step) => describe(step, withReasons));
+  const [was, is] = [described(reviewed), described(now)];
+  if (was.join('\n') === is.join('\n')) return [];
   const added = [...is];
   const removed = was.filter((step) => !added.includes(step) || added.splice(added.indexOf(step), 1).length === 0);
   const lines = [...removed.map((step) => `- ${step}`), ...added.map((step) => `+ ${step}`)];
