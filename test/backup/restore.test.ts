@@ -194,9 +194,12 @@ test.runIf(isFull)(
       names: ['db1', 'db2', 'db3'],
       edit: ({ spec }) => (spec.replication = {}),
     });
+        // It would archive nothing while it can see db1 taking writes.
+    await cluster.host('db2').cutOff([cluster.host('db1').address]);
     await cluster.sql('db2', 'select pg_promote()');
     await archiveNow(cluster, 'db2');
     await cluster.stop('db2');
+    await cluster.host('db2').reconnect();
     await cluster.sh('db1', 'install -d -o postgres /srv/space');
     await cluster.sql('db1', "create tablespace space location '/srv/space'");
     await cluster.sql(

@@ -123,7 +123,7 @@ test.for(hostTargets())(
     cluster.processOptions = { env: { CI_TOKEN: 'canary-token-77', PATH: `${bin}:${process.env.PATH}` } };
     expect((await cluster.plan()).steps.map(({ action }) => action)).toContain('restore');
     const traffic = readFileSync(sent, 'utf8');
-    expect([traffic.includes('probe_site'), traffic.includes('canary-token-77')]).toEqual([true, false]);
+    expect([traffic.includes('probe_setup'), traffic.includes('canary-token-77')]).toEqual([true, false]);
 
     cluster.spec.ssh.knownHosts = join(cluster.directory, 'deploy.sh');
     expect((await cluster.run('plan')).output).toContain('only a file with known_hosts in its name is written to');
