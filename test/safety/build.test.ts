@@ -17,6 +17,13 @@ describe('a build', () => {
     refusesAll(scene({ empty: true, edit: server('db1', { maintenance: true }) }).plan(), 'cannot be built on it');
   });
 
+  test('that was begun on another primary is recorded as on this one', () => {
+    const { db1, db2, db3, record, wipe, plan } = scene({ edit: (document) => (document.primary = 'db2') });
+    for (const seen of [db1, db2, db3]) wipe(seen);
+    record.systemId = undefined;
+    expect(plan().step('initdb', 'db2').operation.write.record.promotion).toMatchObject({ server: 'db2', epoch: 0 });
+  });
+
   test('does not wait for a member that has left the spec', () => {
     const { db1, db2, db3, record, wipe, hide, plan } = scene({ edit: without('db3') });
     for (const seen of [db1, db2]) wipe(seen);

@@ -1,16 +1,22 @@
 // When a failover is offered, what it says may be lost, and what its token is good for.
 import { describe, expect, test } from 'vitest';
-import { END, MB, keys, listed, local, newServer, primary, scene, server, settings, without } from './scene.ts';
+import {
+  END,
+  MB,
+  crashed,
+  keys,
+  listed,
+  local,
+  newServer,
+  primary,
+  scene,
+  server,
+  settings,
+  without,
+} from './scene.ts';
 
 const REPMGR = keys({ failover: { manager: 'repmgr' } });
 const PROVEN = 'Nothing acknowledged is lost';
-
-/** db1 has crashed, and the spec names db2. */
-function crashed({ edit = [], ...options } = {}) {
-  const cluster = scene({ ...options, edit: [primary('db2'), edit].flat() });
-  cluster.crash(cluster.db1);
-  return cluster;
-}
 
 const heard = ({ db2 }, report = {}) =>
   (db2.failover.heard = {
@@ -117,6 +123,13 @@ describe('the proof that nothing is lost', () => {
     ['a paused sibling', ({ db3 }) => (db3.live.recovery = 'paused'), 'db3 may have confirmed commits'],
     ['a delayed sibling', ({ db3 }) => (db3.live.recovery = 'delayed'), 'db3 may have confirmed commits'],
     ['a sibling whose end is unknown', ({ db3, crash }) => crash(db3), 'lost: db3 may have confirmed commits'],
+    ['a sibling in maintenance', ({ db3 }) => (db3.server.maintenance = true), 'db3 may have confirmed commits'],
+    ['an old primary that has lost its data', ({ db1, wipe }) => wipe(db1), PROVEN],
+    [
+      'an old primary that does not answer, and seems no further',
+      ({ db1 }) => Object.assign(db1, { running: true, data: { ...db1.data, endUnknown: false } }),
+      PROVEN,
+    ],
     ['a stopped sibling', ({ db3, stop }) => stop(db3), PROVEN],
     ['a sibling that is astray', ({ record }) => (record.astray = ['db3']), 'db3 may have confirmed commits'],
   ])('with %s', ([, spoil, text]) => {
@@ -166,6 +179,13 @@ describe('the proof that nothing is lost', () => {
     expect(cluster.plan().refused).toContain(text);
   });
 
+  test('after a report from a timeline that a standby has left behind', () => {
+    const cluster = crashed({ built: REPMGR });
+    for (const seen of [cluster.db2, cluster.db3]) cluster.onTimeline(seen, 2);
+    heard(cluster, { since: END + MB });
+    expect(cluster.plan().refused).toContain(PROVEN);
+  });
+
   test('after a report of a lower count', () => {
     const cluster = crashed({ built: REPMGR, sync: { count: 2 } });
     heard(cluster);
@@ -175,6 +195,9 @@ describe('the proof that nothing is lost', () => {
   test('says that it rests on the record if the old primary cannot be read', () => {
     const { db1, hide, plan } = crashed();
     expect(plan().refused).not.toContain('That rests on');
+    db1.written = undefined;
+    expect(plan().refused).toContain('That rests on');
+
     hide(db1);
     expect(plan().refused).toContain('That rests on the synchronous list that the last apply recorded');
   });

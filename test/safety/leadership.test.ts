@@ -1,24 +1,21 @@
 // Each case of who the primary is, and what is done about it.
 import { describe, expect, test } from 'vitest';
-import { END, keys, listed, newServer, primary, restartBy, scene, server, settings, without } from './scene.ts';
+import {
+  END,
+  keys,
+  listed,
+  newServer,
+  pending,
+  primary,
+  restartBy,
+  scene,
+  server,
+  settings,
+  without,
+} from './scene.ts';
 
 const REPMGR = keys({ failover: { manager: 'repmgr' } });
 const WITNESS = keys({ failover: { manager: 'repmgr', witness: { host: 'h9', address: '192.0.2.9' } } });
-
-/** A promotion of db2 is on record, and has not happened. */
-function pending(kind, options = {}) {
-  const cluster = scene(options);
-  const promotion = {
-    epoch: 1,
-    server: 'db2',
-    kind,
-    timeline: 2,
-    priorTimeline: 1,
-    from: { server: 'db1', timeline: 1 },
-  };
-  Object.assign(cluster.record, { primary: 'db2', promotion });
-  return cluster;
-}
 
 describe('with a server that takes writes', () => {
   test('a healthy cluster needs nothing', () => {
@@ -113,6 +110,10 @@ describe('with a server that takes writes', () => {
       promotion: { kind: 'observed', timeline: 2 },
     });
     expect(did).not.toContain('switchover db1');
+    expect(warnings.flatMap(({ token }) => token ?? [])).toEqual([
+      expect.stringContaining('switchover:orders/db2:db1@'),
+    ]);
+
     expect(plan({ allow: warnings.flatMap(({ token }) => token ?? []) }).did).toContain('switchover db1');
   });
 
@@ -166,6 +167,61 @@ describe('with a server that takes writes', () => {
     expect(plan().asks).toEqual(asks);
   });
 
+  test('a switchover is not called off for a source that has been promoted since', () => {
+    const { db1, db2, promote, hide, plan } = pending('switchover');
+    promote(db1);
+    hide(db2);
+    expect(plan().refused).toContain('db1 and db2 have each been made the primary');
+  });
+
+  test('a promotion that is called off is asked for again by the spec that asked for it, and by no other', () => {
+    expect(pending('switchover', { edit: primary('db2') }).plan().did).toContain('switchover db2');
+    const { record, plan } = pending('switchover', { edit: primary('db3') });
+    record.primary = 'db3';
+    expect(plan().did).not.toContain('switchover db3');
+  });
+
+  test('a primary that goes on running is not stopped to be reinstated', () => {
+    expect(pending('switchover').plan().did).not.toContain('start db1');
+  });
+
+  test('a stopped server that is kept is started, and its promotion recorded if it was not', () => {
+    const [recorded, byHand] = [pending('failover', { edit: primary('db2') }), scene({ edit: primary('db2') })];
+    const kinds = [recorded, byHand].map(({ db2, promote, stop, consented }) => {
+      promote(db2);
+      stop(db2);
+      const { did, step } = consented();
+      expect(did).toEqual(expect.arrayContaining(['fence db1', 'start db2']));
+      return step('record').operation.write.record.promotion.kind;
+    });
+    expect(kinds).toEqual(['failover', 'observed']);
+  });
+
+  test('a writer whose successor has left the record is recorded as the primary', () => {
+    const { record, plan } = scene();
+    record.promotion = { epoch: 1, server: 'db9', kind: 'failover', timeline: 2 };
+    expect(plan().step('record').operation.write.record.promotion).toMatchObject({ server: 'db1', kind: 'observed' });
+  });
+
+  test.for([
+    ['on the same timeline as one that was promoted by hand', 2, 'db1'],
+    ['on a later one than the primary, that the record knows of', 3, 'db2'],
+  ])('a stopped former primary is fenced with no question %s', ([, timeline, recorded]) => {
+    const { db1, db2, db3, record, promote, stop, plan } = scene({ edit: primary('db2') });
+    promote(db2);
+    promote(db3, timeline);
+    for (const seen of [db1, db3]) stop(seen);
+    if (recorded === 'db2') Object.assign(record.promotion, { server: 'db2', timeline });
+    expect(plan().did.slice(0, 2)).toEqual(['fence db1', 'fence db3']);
+  });
+
+  test('a writer on the timeline of a recorded promotion of another has been replaced', () => {
+    const { db1, db2, db3, promote, lose, plan } = pending('failover', { edit: primary('db3') });
+    promote(db3);
+    for (const seen of [db1, db2]) lose(seen);
+    expect(plan().asks).toEqual(['fence db2']);
+  });
+
   test('a fence on a primary that still runs is lifted', () => {
     const { db1, plan } = scene();
     db1.data.fenced = true;
@@ -184,6 +240,41 @@ describe('with no server that takes writes', () => {
     const { operation, needs } = plan().step('start', 'db1');
     expect(operation.startup.config.settings.synchronous_standby_names).toMatch(/^ANY 1/);
     expect(needs).toContain('the rollout');
+  });
+
+  test("it starts with its own list, if the promise is another's", () => {
+    const { db1, db2, promote, stop, plan } = scene({ edit: primary('db2') });
+    promote(db2);
+    for (const seen of [db1, db2]) stop(seen);
+    expect(plan().step('start', 'db2').operation.startup.config.settings.synchronous_standby_names).toContain('db1');
+  });
+
+  test('it vouches for itself, whatever the record says of it, and though it has none', () => {
+    const { db1, db3, record, stop, hide, plan } = scene();
+    stop(db1);
+    hide(db3);
+    [record.members[0].promotable, db1.record] = [false, undefined];
+    expect(plan().did).toContain('start db1');
+  });
+
+  test('no limit falls as it starts while a stopped standby has yet to get the present one', () => {
+    const { db1, db2, stop, setOn, plan } = scene({ edit: settings({ max_connections: 50 }) });
+    for (const seen of [db1, db2]) stop(seen);
+    setOn(db2, { max_connections: '50' });
+    expect(plan().step('start', 'db1').operation.startup.config.settings.max_connections).toBe('100');
+  });
+
+  test('the source of a switchover that came up as a standby is restarted as the primary', () => {
+    const { db1, streamFrom, plan } = pending('switchover', { sync: false });
+    db1.data.fenced = true;
+    streamFrom(db1, undefined);
+    expect(plan().did.slice(0, 2)).toEqual(['reinstate db1', 'start db1']);
+  });
+
+  test('a failover that was cut short is offered again, and not called off', () => {
+    const { db1, stop, plan } = pending('failover', { edit: primary('db2') });
+    stop(db1);
+    expect(plan().asks).toEqual(['failover db1:db2']);
   });
 
   test('it does not start in maintenance, after a later promotion, or with too few to vouch for it', () => {
@@ -262,12 +353,14 @@ describe('with no server that takes writes', () => {
   });
 
   test('a reinstatement that was cut short is finished, but no other fence is lifted', () => {
-    const { db1, record, stop, plan } = scene();
+    const { db1, db2, record, stop, streamFrom, plan } = scene();
     stop(db1);
     db1.data.fenced = true;
     expect(plan().asks).toEqual(['failover db1']);
     record.promotion.kind = 'reinstated';
     expect(plan().did.slice(0, 2)).toEqual(['reinstate db1', 'start db1']);
+    streamFrom(Object.assign(db1, { running: true, live: { ...db2.live } }), undefined);
+    expect(plan().step('reinstate').impact).toBe('standby-restart');
   });
 
   test.for([

@@ -95,6 +95,12 @@ export function scene({ size = 3, sync = {}, built = [], edit = [], empty = fals
       seen.written = { ...seen.written, settings: { ...seen.written.settings, ...settings } };
       if (seen.live) seen.live.inForce = { ...seen.live.inForce, ...settings };
     },
+    streamFrom: ({ live }, upstream) =>
+      Object.assign(live, {
+        inRecovery: true,
+        recovery: 'waiting',
+        receiver: upstream && { pid: 1, streaming: true, host: upstream.server.address, port: 5432 },
+      }),
     addSlot: ({ live }, name, slot = {}) =>
       live.slots.push({ name, physical: false, active: true, lost: false, ...slot }),
     plan: (options = {}) => readable(plan(spec, observation, options)),
@@ -102,6 +108,22 @@ export function scene({ size = 3, sync = {}, built = [], edit = [], empty = fals
     destroy: (options = {}) => readable(planDestroy(spec, observation, options)),
     destroyed: (options?) => withConsent(planDestroy, options),
   };
+}
+
+/** db1 has crashed, and the spec names db2. */
+export function crashed({ edit = [], ...options } = {}) {
+  const cluster = scene({ ...options, edit: [primary('db2'), edit].flat() });
+  cluster.crash(cluster.db1);
+  return cluster;
+}
+
+/** A promotion of db2 is on record, and has not happened. */
+export function pending(kind, options = {}) {
+  const cluster = scene(options);
+  const from = { server: 'db1', timeline: 1 };
+  const promotion = { epoch: 1, server: 'db2', kind, timeline: 2, priorTimeline: 1, from };
+  Object.assign(cluster.record, { primary: 'db2', promotion });
+  return cluster;
 }
 
 export const primary = (name) => (document) => (document.primary = name);

@@ -106,6 +106,13 @@ describe('a server that has diverged', () => {
     expect(cluster.plan().did.includes('rewind db1')).toBe(isRewound);
   });
 
+  test('is not judged by the list that the new primary has', () => {
+    const { db2, record, plan } = diverged({ built: keys({ failover: { manager: 'repmgr' } }) });
+    record.synchronous = { ...record.synchronous, primary: 'db2', count: 2 };
+    db2.failover.heard = { server: 'db1', epoch: 0, timeline: 1, names: 'ANY 1 (db2, db3)', level: 'on', since: 0 };
+    expect(plan().did).toContain('rewind db1');
+  });
+
   test("needs consent to strand someone else's slot, and is cloned if that is asked for", () => {
     const { db3, at, addSlot, onTimeline, plan } = diverged();
     expect(plan({ rebuild: 'db1' }).asks).toEqual(['rebuild db1']);
@@ -340,6 +347,30 @@ describe('a restart', () => {
     expect(plan({ restart: ['db1'] }).did).toEqual(['restart db1']);
   });
 
+  test.for([
+    ['manual', { shared_buffers: '256MB' }],
+    ['in-place', { shared_buffers: '256MB', max_connections: '200' }],
+  ])('under %s, no higher limit is in the files of the primary before the standbys have it', ([mode, staged]) => {
+    const edit = [BUFFERS, settings({ max_connections: 200 }), restartBy(mode)];
+    const { db1, plan } = scene({ size: 2, sync: false, edit });
+    db1.written = { ...db1.written, settings: { ...db1.written.settings, ...staged } };
+    const { did, step } = plan();
+    expect(did.slice(0, 2)).toEqual(['configure db1', 'restart db2']);
+    expect(step('configure').operation.config.settings.max_connections).toBeUndefined();
+  });
+
+  test('by switchover says that a limit cannot fall that way, and needs no more standbys than confirm', () => {
+    const lower = scene({ built: restartBy('switchover'), edit: settings({ max_connections: 50 }) });
+    expect(lower.plan().warned).toContain('max_connections can fall only on a primary');
+    const pair = scene({ size: 2, built: restartBy('switchover') });
+    expect(restartsIn(pair.plan({ restart: ['db1'] }))).toEqual(['switchover db2', 'switchover db1']);
+  });
+
+  test('by switchover passes over a standby that cascades', () => {
+    const built = [restartBy('switchover'), CASCADE, server('db3', { priority: 200 })].flat();
+    expect(restartsIn(scene({ built }).plan({ restart: ['db1'] }))).toEqual(['switchover db2', 'switchover db1']);
+  });
+
   test('of a primary whose archiving is stalled needs consent, and the standbys go on', () => {
     const cluster = scene({ built: ARCHIVE, edit: BUFFERS });
     stalled(cluster);
@@ -458,6 +489,33 @@ describe('a switchover', () => {
       },
     });
     expect(did[did.indexOf('switchover db2') + 1]).toBe('start db1');
+  });
+
+  test('moves only the standbys of the new primary, and first makes their slots', () => {
+    const built = [listed(['db1', 'db2']), server('db3', { upstream: 'db1' }), server('db6', { delay: '1h' })];
+    const { db7, hide, plan } = toDb2({ size: 6, built, edit: [without('db5'), newServer(7)] });
+    hide(db7);
+    const { did, steps, step, warned } = plan();
+    const slots = steps.slice(0, did.indexOf('switchover db2')).filter(({ action }) => action === 'create-slot');
+    expect(slots.map(({ server: name, operation }) => `${name} ${operation.slot}`)).toEqual(
+      ['db1', 'db4', 'db6'].map((name) => `db2 pgsteady_${name}`),
+    );
+    expect(step('switchover')).toMatchObject({
+      operation: { followers: ['db4'] },
+      reason: expect.stringContaining('until db1 is back'),
+    });
+    expect(warned.match(/db\d(?= is not streaming)/g)).toEqual(['db5']);
+  });
+
+  test('and back is onto a later timeline each time', () => {
+    const { steps } = scene({ built: restartBy('switchover') }).plan({ restart: ['db1'] });
+    const promotions = steps.flatMap(({ action, operation }) =>
+      action === 'switchover' ? operation.write.record.promotion : [],
+    );
+    expect(promotions).toMatchObject([
+      { timeline: 2, from: { timeline: 1 } },
+      { timeline: 3, from: { timeline: 2 } },
+    ]);
   });
 
   test('says when commits wait for the old primary, and when the new list is weaker', () => {

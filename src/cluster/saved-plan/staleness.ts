@@ -17,7 +17,7 @@ function describe({ server, place, action, impact, changes, reason }: SavedStep,
 }
 
 function differences(reviewed: SavedStep[], now: SavedStep[], withReasons = false): string[] {
-    const described = (steps: SavedStep[]): string[] =>
+  const described = (steps: SavedStep[]): string[] =>
     steps.filter(({ action }) => !TRAITS[action]?.isHousekeeping).map((step) => describe(step, withReasons));
   const [was, is] = [described(reviewed), described(now)];
   if (was.join('\n') === is.join('\n')) return [];

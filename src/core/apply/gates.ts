@@ -75,7 +75,7 @@ export async function awaitReplayed(
   await waitFor(context, `${standby} to replay what ${primary} has written`, async () => {
     const replay = await replayOf(context, standby);
     if (replay !== last.replay) last = { replay, at: clock.now() };
-        if (replay >= target) return true;
+    if (replay >= target) return true;
     if (clock.now() - last.at > stallMs) throw new Hopeless(`Replay is held up on ${standby}.`);
     return false;
   });

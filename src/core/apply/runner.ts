@@ -102,7 +102,7 @@ export class Runner {
   /** No run is a success that leaves the next one locked out. */
   private assertPrimaryAnswers({ refusals }: Plan): void {
     const primary = this.observation.servers.find(({ server }) => server.name === this.job.spec.primary);
-        const refusal = refusals.find(({ server }) => server === this.job.spec.primary);
+    const refusal = refusals.find(({ server }) => server === this.job.spec.primary);
     if (refusal && primary?.seen && isSilent(primary))
       throw new PgsteadyError(`The plan was carried out. ${refusal.message}`);
   }

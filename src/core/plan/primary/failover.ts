@@ -87,7 +87,7 @@ function refuseUnlessGone(draft: Draft, old: Node | undefined, target: Node, wil
   if (!willStop) refuseIfServing(draft, old);
   // The last promotion may never have been carried out.
   const before = draft.found?.promotion.from;
-  if (!willStop || before?.server !== old?.name) refuseIfServing(draft, draft.find(before?.server), before?.timeline);
+  if (before?.server !== old?.name) refuseIfServing(draft, draft.find(before?.server), before?.timeline);
   if (old === target && !old.fenced) {
     const standbys = draft.nodes.filter((node) => node.fenced && node.server.promotable && !node.leaving);
     const best = standbys.filter((node) => standbys.every((other) => holdsAllOf(lineOf(node), lineOf(other))));

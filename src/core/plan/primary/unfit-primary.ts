@@ -58,10 +58,7 @@ export function unfitnessOf(draft: Draft, primary: Node): Unfitness | undefined 
 function furthest(standbys: Node[]): Node | undefined {
   const reached = (node: Node): number => node.seen?.live?.replay ?? lineOf(node).position;
   return standbys
-    .filter(
-      ({ server, fenced, leaving, managed }) =>
-        fenced && managed && !leaving && server.promotable && server.delayMs === 0,
-    )
+    .filter(({ server, fenced, leaving, managed }) => fenced && managed && !leaving && server.promotable)
     .sort(
       (a, b) => timelineOf(b) - timelineOf(a) || reached(b) - reached(a) || b.server.priority - a.server.priority,
     )[0];
@@ -69,7 +66,7 @@ function furthest(standbys: Node[]): Node | undefined {
 
 /** For a spec that goes on naming such a primary. Whatever is safe without it goes on. */
 export function leadToFailover(draft: Draft, primary: Node, { fact, ahead }: Unfitness): void {
-  const best = furthest(ahead ?? draft.nodes.filter((node) => node !== primary));
+  const best = furthest(ahead ?? draft.nodes);
   const offer = best ? `To fence it and fail over, set \`primary: ${best.name}\`.` : 'No standby can take over.';
   if (!ahead)
     return draft[primary.writable ? 'refusePart' : 'refusePlan'](primary, `${fact} Make room there. ${offer}`);
