@@ -4,6 +4,7 @@ import {
   END,
   MB,
   NOW,
+  crashed,
   keys,
   listed,
   newServer,
@@ -106,6 +107,53 @@ describe('a server that has diverged', () => {
     expect(cluster.plan().did.includes('rewind db1')).toBe(isRewound);
   });
 
+  test.for([
+    ['cannot be seen', ({ db1, hide }) => hide(db1)],
+    ['has left the record', ({ record }) => (record.promotion.from.server = 'db9')],
+    ['has rejoined, and been edited since', ({ db1, onTimeline }) => (onTimeline(db1, 2), (db1.configEdited = true))],
+  ])('is rewound on the record alone where the old primary %s', ([, arrange]) => {
+    const cluster = diverged();
+    cluster.onTimeline(cluster.db3, 1);
+    cluster.at(cluster.db3, END + 8);
+    arrange(cluster);
+    expect(cluster.plan().did).toContain('rewind db3');
+  });
+
+  test('is judged by the fork of its own timeline', () => {
+    const { db1, db2, db3, record, at, onTimeline, plan } = diverged();
+    for (const seen of [db2, db3]) onTimeline(seen, 3);
+    onTimeline(db1, 2);
+    at(db1, END + 8);
+    Object.assign(record.promotion, { timeline: 3, from: { server: 'db1', timeline: 2 } });
+    db1.data.storedSlots = [{ name: 'pgsteady_db3', physical: true, restart: END + 1 }];
+    expect(plan().did).toContain('rewind db1');
+  });
+
+  test('is rewound from the primary, whatever its upstream', () => {
+    const edit = [listed(['db2', 'db3']), server('db1', { upstream: 'db3' })];
+    expect(diverged({ edit }).plan().step('rewind').operation.source.server).toBe('db2');
+  });
+
+  test.for([
+    ['from its timeline', ({ db2, onTimeline }) => onTimeline(db2, 3), 'rewind'],
+    ['before the WAL that it keeps', ({ db1 }) => (db1.data.oldestWal = END + 8), 'rebuild'],
+    [
+      'from an earlier one',
+      ({ db1, db3, record, onTimeline }) => {
+        for (const seen of [db1, db3]) onTimeline(seen, 2, END - 8);
+        record.promotion.timeline = 2;
+      },
+      'rebuild',
+    ],
+  ])('beside a primary with the lease, where it forked %s', ([, arrange, act]) => {
+    const cluster = scene({ built: keys({ failover: { manager: 'repmgr' } }) });
+    cluster.db1.failover.holdsLease = true;
+    cluster.onTimeline(cluster.db2, 2);
+    cluster.stop(cluster.db2);
+    arrange(cluster);
+    expect(cluster.plan().asks).toEqual([`${act} db2`]);
+  });
+
   test('is not judged by the list that the new primary has', () => {
     const { db2, record, plan } = diverged({ built: keys({ failover: { manager: 'repmgr' } }) });
     record.synchronous = { ...record.synchronous, primary: 'db2', count: 2 };
@@ -180,7 +228,8 @@ describe('a rebuild', () => {
     stop(db2);
     const { did, warnings } = plan();
     const allow = warnings.flatMap(({ token }) => token ?? []);
-    expect(did).toEqual(['start db2']);
+    expect([did, allow]).toEqual([['start db2'], [expect.stringContaining('rebuild:orders/db2@')]]);
+
     expect(plan({ allow })).toMatchObject({ did: expect.arrayContaining(['clone db2']), warned: '' });
     at(db2, END - 8);
     expect(plan({ allow }).did).toEqual(['start db2']);
@@ -204,7 +253,7 @@ describe('a rebuild', () => {
     ['its slot keeps it', ({ slot }) => (slot.restart = END), []],
     ['its slot is further on', ({ slot }) => (slot.restart = END + 8), ['rebuild db2']],
     ['its slot is lost', ({ slot }) => Object.assign(slot, { restart: END, lost: true }), ['rebuild db2']],
-    ["only another's slot keeps it", ({ db1 }) => (db1.live.slots.at(-1).restart = END), ['rebuild db2']],
+    ["only another's slot keeps it", ({ db1 }) => (db1.live.slots.reverse()[0].restart = END), ['rebuild db2']],
     ['it streams', ({ db2, db3 }) => (db2.live.receiver = db3.live.receiver), []],
     ['it has a backlog', ({ db2 }) => (db2.live.recovery = 'paused'), []],
     ['the archive may have it', ({ db2 }) => (db2.backup.archiveLacksNext = false), []],
@@ -214,9 +263,25 @@ describe('a rebuild', () => {
     cluster.at(db1, END + 32 * MB);
     [db1.data.oldestWal, db2.live.receiver, db2.backup.archiveLacksNext] = [END + 8, undefined, true];
     arrange({ ...cluster, slot: db1.live.slots[0] });
-    expect(cluster.plan().asks).toEqual(asks);
+    const { asks: asked, tokens: allow } = cluster.plan();
+    expect(asked).toEqual(asks);
+    db2.data.position--;
+    if (asks.length > 0) expect(cluster.plan({ allow }).asks).toEqual(asks);
   });
 });
+
+test.for([
+  [16 * MB, false],
+  [16 * MB + 1, true],
+])(
+  'after a failover, a stopped standby that is %i bytes behind what is kept is not waited for',
+  ([behind, isDoubted]) => {
+    const { db3, at, stop, consented } = crashed({ built: settings({ wal_keep_size: 0 }) });
+    stop(db3);
+    at(db3, END - behind);
+    expect(consented().warned.includes('db3 is not waited for')).toBe(isDoubted);
+  },
+);
 
 describe('a new standby', () => {
   test('needs the architecture of its primary, and consent for another C library', () => {
@@ -242,6 +307,7 @@ describe('a new standby', () => {
     const { db2, plan } = scene({ empty: true, edit: (document) => (document.postgres.initdb = { locale }) });
     db2.host.libc = 'musl';
     expect(plan().asks).toEqual(asks);
+    expect(plan().did.includes('clone db2')).toBe(asks.length === 0);
     expect(plan().warned.includes('does not depend on that')).toBe(asks.length === 0);
   });
 
@@ -259,6 +325,23 @@ describe('a new standby', () => {
         warned: expect.stringContaining('its cloneFrom, db2, is not streaming'),
       });
     }
+  });
+
+  test('is let in by its source first, and verifies that', () => {
+    const { did, step } = scene({ built: keys({ tls: {} }), edit: newServer(4, { cloneFrom: 'db2' }) }).plan();
+    expect(did.slice(0, did.indexOf('clone db4'))).toContain('configure db2');
+    expect(step('clone').operation.source.security).toMatchObject({ sslmode: 'verify-full' });
+  });
+
+  test('is restored from a backup where the spec says so, and only data that is there makes way', () => {
+    const built = [
+      keys({ backup: { repository: { path: '/mnt/repo' } } }),
+      server('db2', { cloneFrom: { backup: 'latest' } }),
+    ];
+    const { db2, wipe, plan } = scene({ built });
+    expect(plan({ rebuild: 'db2' }).step('clone-backup').operation.aside).toContain('.aside-1-');
+    wipe(db2);
+    expect(plan().step('clone-backup').operation.aside).toBeUndefined();
   });
 
   test('is not copied from a server in maintenance, and may be copied from the primary past its upstream', () => {

@@ -92,7 +92,7 @@ function restartStandby(draft: Draft, node: Node, limits: Limits, why: string): 
       keep: quorum?.gate,
       lowering,
       upstream,
-      freshCheckpoint: upstream !== undefined && draft.primary.managed && getsNewWal(draft, node),
+      freshCheckpoint: draft.primary.managed && getsNewWal(draft, node),
       followers: followersOf(draft, node),
       clients,
     },

@@ -47,7 +47,7 @@ function rebuild(draft: Draft, copy: Copy, state: unknown, fact: string): Copy |
 function doubtOfRewind(draft: Draft, node: Node, data: ClusterData, line: ClusterData): string | undefined {
   const promotion = draft.record?.promotion;
   const forkedThere = promotion?.from?.timeline === data.timeline && !hasDiverged({ ...data, position: 0 }, line);
-  if (!promotion?.lossless || !forkedThere || promotion.server !== draft.primary.name) return '';
+  if (!promotion?.lossless || !forkedThere) return '';
   if (foreignSlotsInUse(node).length > 0) return '';
   // The failover may have been made while the old primary's files could not be read.
   const old = draft.find(promotion.from?.server);
