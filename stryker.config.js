@@ -8,19 +8,18 @@ export default {
     'src/core/plan/standbys/{copies,kept-wal,repair}.ts',
     'src/core/plan/config/{limits,restarts}.ts',
     'src/core/plan/preflight/identity.ts',
-    'src/core/plan/{destroy,draft,durability,quorum}.ts',
-    'src/core/apply/{consent,copies,gates,promotion,restart,review}.ts',
+    'src/core/plan/{destroy,draft,durability,node,quorum}.ts',
+    'src/core/apply/{consent,copies,gates,promotion,record,restart,review,runner}.ts',
     'src/cluster/saved-plan/{read,saved,staleness}.ts',
     'src/capabilities/repmgr/plan/majority.ts',
   ],
-  // The wording of a message is no condition.
-  mutator: { excludedMutations: ['StringLiteral', 'Regex'] },
-  testRunner: 'vitest',
+  // The wording of a message is no condition, and the compiler refuses code that lacks a `?.`.
+  mutator: { excludedMutations: ['StringLiteral', 'Regex', 'OptionalChaining'] },
+  plugins: ['./test/mutation/runner.js'],
+  testRunner: 'bundle',
   buildCommand: 'node test/mutation/build.js',
-  vitest: { configFile: 'test/mutation/vitest.config.js', related: false },
   ignorePatterns: ['dist', 'plugin', 'docs', '.demo'],
   disableTypeChecks: false,
   concurrency: availableParallelism(),
-
   reporters: ['progress-append-only', 'json', 'html'],
 };

@@ -1,14 +1,23 @@
-// Stryker loads the tests anew for each mutant. As one bundle that takes a fraction of the time.
-import { buildSync } from 'esbuild';
+// Bundles the tests that each mutant meets, for runner.js.
+import { resolve } from 'node:path';
+
+import { build } from 'esbuild';
 import { fastFiles } from '../support/test-files.js';
 
-const RANDOM_HISTORIES = 'test/simulation/simulation.test.ts';
-const scripted = fastFiles().filter((file) => /^test\/(?:safety|simulation)\//.test(file) && file !== RANDOM_HISTORIES);
+const COLLECTOR = resolve('test/mutation/collect.js');
+// Random histories are slow, and a mutant that one of them happens to catch still needs a test of its own.
+const RANDOM = ['test/simulation/dependencies.test.ts', 'test/simulation/simulation.test.ts'];
+const files = fastFiles().filter((file) => /^test\/(?:safety|simulation)\//.test(file) && !RANDOM.includes(file));
 
-buildSync({
-  // The first failure ends a run, so the slowest test comes last.
+const collectTests = {
+  name: 'collect-tests',
+  setup: ({ onResolve }) =>
+    onResolve({ filter: /^vitest$/ }, ({ importer }) => (importer === COLLECTOR ? undefined : { path: COLLECTOR })),
+};
+
+await build({
   stdin: {
-    contents: [...scripted.sort(), RANDOM_HISTORIES].map((file) => `import './${file}';`).join('\n'),
+    contents: [...files.sort().map((file) => `import './${file}';`), `export * from '${COLLECTOR}';`].join('\n'),
     resolveDir: '.',
   },
   outfile: 'test/mutation/bundle.mjs',
@@ -17,4 +26,5 @@ buildSync({
   format: 'esm',
   packages: 'external',
   loader: { '.sh': 'text', '.pl': 'text', '.pm': 'text' },
+  plugins: [collectTests],
 });
