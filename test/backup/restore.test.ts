@@ -194,7 +194,7 @@ test.runIf(isFull)(
       names: ['db1', 'db2', 'db3'],
       edit: ({ spec }) => (spec.replication = {}),
     });
-        // It would archive nothing while it can see db1 taking writes.
+    // It would archive nothing while it can see db1 taking writes.
     await cluster.host('db2').cutOff([cluster.host('db1').address]);
     await cluster.sql('db2', 'select pg_promote()');
     await archiveNow(cluster, 'db2');
