@@ -78,7 +78,7 @@ export function runbook(draft: Draft): void {
   keepSettingsThatStoredStateNeeds(draft);
 
   // 2. Have exactly one primary. A failover comes before anything slow, since no one can write until it is done.
-  if (draft.adopting) takeOverCluster(draft);
+  if (draft.wasForeign) takeOverCluster(draft);
   if (draft.wasUnbuilt) buildPrimary(draft);
   else {
     prepareHosts(

@@ -39,8 +39,8 @@ export class Draft {
   record?: ClusterRecord;
   readonly answers: readonly Questions<Draft>[];
   readonly manager: ManagerQuestions<Draft>;
-  /** Some server has data, and none has a record. */
-  readonly adopting: boolean;
+  /** Someone else built the cluster: some server has data, and none has a record. */
+  readonly wasForeign: boolean;
   private leader?: Node;
   private readonly byName: Map<string, Node>;
   private readonly members: Map<string, Member>;
@@ -81,7 +81,7 @@ export class Draft {
 
     this.byName = new Map(this.nodes.map((node) => [node.name, node]));
     const records = this.nodes.flatMap(({ seen }) => seen?.record?.record ?? []);
-    this.adopting = records.length === 0 && this.nodes.some(({ hasData }) => hasData);
+    this.wasForeign = records.length === 0 && this.nodes.some(({ hasData }) => hasData);
     this.major = this.nodes.find(({ seen }) => seen)?.seen?.host.major ?? spec.postgres.version ?? 0;
     const live = observation.servers.map(liveState).find((state) => state !== undefined);
     this.catalogue = live?.catalogue ?? shippedCatalogue(this.major);

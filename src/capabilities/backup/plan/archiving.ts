@@ -100,7 +100,7 @@ export function startArchiving(draft: Draft): void {
     const previous = undoable ? { settings: before.settings, hba: before.hba, ident: before.ident } : undefined;
     // Backups that are there already may be cut off from now by WAL that went elsewhere, or nowhere.
     const { kind } = backups.repository;
-    const starts = spec.backup ? kind === 'empty' : !backups.wasArchiving || draft.adopting || isGapChecked(draft);
+    const starts = spec.backup ? kind === 'empty' : !backups.wasArchiving || draft.wasForeign || isGapChecked(draft);
     draft.add(
       primary,
       { action: 'verify-archive', starts, previous },

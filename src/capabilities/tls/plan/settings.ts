@@ -8,9 +8,9 @@ import type { Holder } from '../spec/holders.js';
 import { TLS_SETTINGS, type TlsMode } from '../spec/spec.js';
 import { heldBy } from './state.js';
 
-export function tlsMode({ spec, adopting, found, observation }: Draft): TlsMode {
+export function tlsMode({ spec, wasForeign, found, observation }: Draft): TlsMode {
   if (!observation.tls) return 'off';
-  return spec.tls.mode ?? (adopting || found?.adoption ? 'unmanaged' : 'managed');
+  return spec.tls.mode ?? (wasForeign || found?.adoption ? 'unmanaged' : 'managed');
 }
 
 export function hasOwnTls(draft: Draft): boolean {

@@ -79,7 +79,7 @@ export function configChanges(draft: Draft, node: Node, config: ServerConfig, re
     ];
   }
   // The files of a server that is being adopted have includes, and lines that only move into pgsteady's own.
-  const [before, outside] = draft.adopting
+  const [before, outside] = draft.wasForeign
     ? [{ ...written.settings, ...inForce }, []]
     : [written.settings, Object.keys(written.origins)];
   const names = new Set([...differingNames(draft, before, config.settings), ...outside]);

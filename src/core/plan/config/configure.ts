@@ -102,8 +102,8 @@ function install(draft: Draft, node: Node, config: ServerConfig, restarted: bool
   node.loaded = true;
 }
 
-function driftReason({ adopting }: Draft, { written, loaded }: Node, changes: Change[]): string {
-  if (adopting) return "its settings move into pgsteady's file, and the other members are let in";
+function driftReason({ wasForeign }: Draft, { written, loaded }: Node, changes: Change[]): string {
+  if (wasForeign) return "its settings move into pgsteady's file, and the other members are let in";
   const outside = [...new Set([...Object.values(written?.origins ?? {}), ...(written?.tampered ?? [])])];
   if (outside.length > 0) return `undo what was changed outside the spec, in ${listOf(outside)}`;
   if (changes.length === 0 && !loaded) return 'its files have changed since it last read them';

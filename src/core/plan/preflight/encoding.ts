@@ -49,7 +49,7 @@ export function checkEncoding(draft: Draft): void {
     );
   const actual = observation.servers.map(liveState).find(Boolean)?.encoding ?? encoding;
   if (
-    draft.adopting &&
+    draft.wasForeign &&
     !sameSpelling(actual, encoding) &&
     !(takesUtf8(actual) && takesUtf8(encoding)) &&
     textInFiles(spec).some(([, text]) => !isAscii(text))

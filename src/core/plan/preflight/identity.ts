@@ -52,7 +52,7 @@ function dataFault(draft: Draft, { server }: Node, { data, record, host }: SeenS
     return `${place} is not empty (it holds ${data.entry}). ${hint}`;
   }
   if (data.kind !== 'cluster') return undefined;
-  const mayAdopt = draft.adopting && draft.node(draft.spec.primary).hasData;
+  const mayAdopt = draft.wasForeign && draft.node(draft.spec.primary).hasData;
   const ours = draft.found?.systemId ?? (record || mayAdopt ? data.systemId : undefined);
   if (data.systemId !== ours) {
     const ids = ours === undefined ? 'which pgsteady did not build' : `and this cluster's is ${ours}`;
