@@ -20,6 +20,8 @@ export default {
   buildCommand: 'node test/mutation/build.js',
   ignorePatterns: ['dist', 'plugin', 'docs', '.demo'],
   disableTypeChecks: false,
+  // A timeout counts as a catch, so a slow moment must not bring one about.
+  timeoutMS: 30_000,
   concurrency: availableParallelism(),
   reporters: ['progress-append-only', 'json', 'html'],
 };

@@ -55,13 +55,14 @@ async function requireSoundTest({ id, name }) {
 
 const runner = {
   capabilities: () => ({ reloadEnvironment: false }),
+  // Not in a mutant's time, or a busy machine would have each new process time out.
+  init: async () => void (await loadBundle()),
   async dryRun() {
     const result = await runUntilFailure();
     // Stryker would start a new process for each mutant in code that also runs as a test file loads.
     return { ...result, mutantCoverage: { ...instruments.mutantCoverage, static: {} } };
   },
   async mutantRun({ activeMutant, hitLimit, testFilter }) {
-    await loadBundle();
     Object.assign(instruments, { activeMutant: activeMutant.id, hitCount: 0, hitLimit });
     const result = await runUntilFailure(testFilter);
     const loop = determineHitLimitReached(instruments.hitCount, hitLimit);
