@@ -1,6 +1,7 @@
 // Nothing is built, changed or destroyed unless the servers are this cluster's.
 import { describe, expect, test } from 'vitest';
 import { keys, local, newServer, scene, server, settings, without } from './scene.ts';
+import { stage } from './stage.ts';
 
 const initdb = (values) => (document) => (document.postgres.initdb = values);
 const refusesAll = (planned, text) =>
@@ -285,4 +286,29 @@ describe('destroy', () => {
     db1.backup.queue = { count: 3, oldest: 'A', since: 0, error: 'full' };
     expect(destroy()).toMatchObject({ did: [], asks: ['unarchived db1'] });
   });
+});
+
+test('a purge needs consent if even one server is on an SSH host', () => {
+  const { db1, destroy } = scene({ built: keys({ onDelete: 'purge' }) });
+  db1.server.local = true;
+  expect(destroy()).toMatchObject({ did: [], asks: ['purge db1:db2:db3'] });
+});
+
+test("a moved dataDir is told by the server's own entry in a neighbour's record", () => {
+  const { db2, plan } = scene({ empty: true });
+  const { record } = scene({ built: server('db2', { dataDir: '/srv/old' }) });
+  db2.host.neighbours = [{ server: 'db2', record }];
+  refusesAll(plan(), 'db2 keeps its data in /srv/old');
+});
+
+test('the record of a restored cluster gets its identifier and its timeline, and no later one is changed', async () => {
+  const written = async (systemId) => {
+    const { context, run, callsOf } = stage();
+    context.built = { systemId: '7', timeline: 3 };
+    const record = { systemId, promotion: { epoch: 0, timeline: 1 } };
+    await run('db1', { action: 'record', write: { record, servers: ['db1'] } });
+    return callsOf('writeRecord db1')[0].args[0];
+  };
+  expect(await written(undefined)).toEqual({ systemId: '7', promotion: { epoch: 0, timeline: 3 } });
+  expect(await written('5')).toEqual({ systemId: '5', promotion: { epoch: 0, timeline: 1 } });
 });

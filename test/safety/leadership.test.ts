@@ -531,3 +531,28 @@ describe('durability', () => {
     expect(plan().did.slice(0, 2)).toEqual(['record db1', 'configure db1']);
   });
 });
+
+describe('a server that is not promotable', () => {
+  const WITH_READERS = [REPMGR, server('db4', { promotable: false }), server('db5', { promotable: false })];
+
+  test('makes up no majority', () => {
+    const { db3, lose, plan } = scene({ size: 5, sync: false, built: WITH_READERS });
+    lose(db3);
+    expect(plan({ restart: ['db2'] }).refused).toContain('without its vote db1 has no majority');
+  });
+
+  test('is in no former list of voters', () => {
+    const { steps } = scene({
+      size: 5,
+      sync: false,
+      built: [REPMGR, server('db5', { promotable: false })],
+      edit: [server('db4', { promotable: false }), newServer(6)],
+    }).plan();
+    const files = steps
+      .flatMap(({ operation }) => Object.entries(operation.files ?? {}))
+      .filter(([name]) => name.endsWith('cluster.json'));
+    const { members, voterLists } = JSON.parse(files[0][1]);
+    expect([voterLists.length, members.filter(({ name }) => name === 'db5').length]).toEqual([2, 1]);
+    expect(voterLists.flat()).not.toContain(members.find(({ name }) => name === 'db5').id);
+  });
+});
