@@ -132,3 +132,13 @@ test.runIf(isFull)(
     expect(await cluster.role('db1')).not.toBe('primary');
   },
 );
+
+test.runIf(isFull)('a repmgrd that its server has forgotten still takes a new setting', async (context) => {
+  const cluster = await guarded(context, 'bookworm');
+  await cluster.sql({ server: 'db1', database: 'repmgr' }, "select repmgr.set_repmgrd_pid(-1, '')");
+  expect(await ask(cluster, 'select repmgr.repmgrd_is_running()')).toEqual([false, true, true]);
+
+  cluster.spec.failover.settings = { log_level: 'NOTICE' };
+  await cluster.apply();
+  expect(await ask(cluster, 'select repmgr.repmgrd_is_running()')).toEqual([true, true, true]);
+});

@@ -37,6 +37,8 @@ systemctl restart "$DEADLINE_UNIT" 2>/dev/null ||
 systemctl restart "$GUARD_UNIT"
 rm -rf "$directory.before"
 remove_other_programs
+# A server that starts again forgets its repmgrd, which does not always register anew. Only a restart makes it.
+[ -z "$AWAIT" ] || [ "$(ask 'select repmgr.repmgrd_is_running()' 2>/dev/null)" != f ] || DAEMON_ACTION=restart
 systemctl "$DAEMON_ACTION" "$DAEMON_UNIT" 2>/dev/null || :
 if [ -n "$HOLD_LEASE" ]; then
   problem=$(cat <&7)
