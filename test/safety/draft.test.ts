@@ -41,6 +41,21 @@ describe('whom a standby streams from', () => {
     for (const { live } of [db2, db3]) live.receiver.port = 6000;
     expect(plan().refused).not.toContain('still stream');
   });
+
+  test('goes by the spec, once it dials the new address, and not by the port alone', () => {
+    const { db1, db2, db3, hide, plan } = scene({ edit: [primary('db2'), server('db1', { address: '192.0.2.77' })] });
+    hide(db1);
+    db2.live.receiver.host = '192.0.2.77';
+    db3.live.receiver.host = '192.0.2.88';
+    expect(plan().refused).toContain('but db2 still streams from it');
+  });
+
+  test('goes by the port that a server has in force', () => {
+    const { db1, db2, db3, setOn, plan } = scene();
+    setOn(db1, { port: '6000' });
+    for (const { live } of [db2, db3]) live.receiver.port = 6000;
+    expect(plan().topology.map(({ before }) => before.upstream)).toEqual([undefined, 'db1', 'db1']);
+  });
 });
 
 test('a cluster that was built is not built again, though every server is empty', () => {

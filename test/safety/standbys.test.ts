@@ -176,6 +176,11 @@ describe('a server that has diverged', () => {
 });
 
 describe('a rebuild', () => {
+  test('cuts off whatever streams from that standby, which is then not waited for', () => {
+    const { warned } = scene({ sync: false, built: server('db3', { upstream: 'db2' }) }).plan({ rebuild: 'db2' });
+    expect(warned).toContain('db3 is not waited for: its upstream, db2, is a new copy');
+  });
+
   test('that is asked for needs no token, unless it strands a slot', () => {
     const { db2, addSlot, plan } = scene();
     expect(plan({ rebuild: 'db2' }).step('clone')).toMatchObject({
@@ -572,6 +577,12 @@ describe('a switchover', () => {
       },
     });
     expect(did[did.indexOf('switchover db2') + 1]).toBe('start db1');
+  });
+
+  test('leaves a standby that cascades from a bystander streaming', () => {
+    const built = [listed(['db1', 'db2', 'db3']), server('db4', { upstream: 'db3' })];
+    const { did, warned } = toDb2({ size: 4, built }).plan();
+    expect([did.includes('switchover db2'), warned]).toEqual([true, '']);
   });
 
   test('moves only the standbys of the new primary, and first makes their slots', () => {
