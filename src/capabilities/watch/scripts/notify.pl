@@ -19,6 +19,7 @@ if (!$pid) {
 }
 $SIG{ALRM} = sub { kill -9, $pid; die "It did not end in 10 s.\n" };
 alarm 10;
-print $input JSON::PP->new->utf8->canonical->encode({ %$event, kind => $kind, cluster => $config->{cluster} }), "\n";
+# Unbuffered, or `close` would take a command that does not read its input for one that has failed.
+syswrite $input, JSON::PP->new->utf8->canonical->encode({ %$event, kind => $kind, cluster => $config->{cluster} }) . "\n";
 close $input;
 die 'It ended with ', $? >> 8 || $?, ".\n" if $?;
