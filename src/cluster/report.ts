@@ -7,13 +7,13 @@ import { CORE_MEASURES } from '../core/report/check/thresholds.js';
 import { markdownOfPlan } from '../core/report/plan-markdown.js';
 import { textOfPlan } from '../core/report/plan-text.js';
 import type { StatusPart } from '../core/report/reporter.js';
+import type { Screen } from '../core/report/terminal.js';
 import type { Spec } from '../core/spec/spec.js';
 import { allOf } from './capabilities.js';
 
 const REPORTERS = allOf('report');
 const OUTPUTS = REPORTERS.flatMap(({ outputs = {} }) => Object.entries(outputs));
 
-export const OUTPUT_NAMES = OUTPUTS.map(([name]) => name);
 export const MEASURES = [CORE_MEASURES, ...REPORTERS.map(({ measures = {} }) => measures)].flatMap((own) =>
   Object.entries(own),
 );
@@ -32,8 +32,8 @@ function inPlainWords(plan: Plan): Plan {
   return { ...plan, steps: plan.steps.map((step) => ({ ...step, changes: step.changes.map(plain) })) };
 }
 
-export function planText(plan: Plan): string {
-  return textOfPlan(inPlainWords(plan));
+export function planText(plan: Plan, screen?: Screen): string {
+  return textOfPlan(inPlainWords(plan), screen);
 }
 
 export function planMarkdown(plan: Plan): string {

@@ -14,7 +14,19 @@ const FILE_FAULTS: Record<string, string> = {
   EISDIR: 'it is a directory',
 };
 
-// None of these messages repeats a name that may be the secret itself, written in the wrong place.
+// A name that fits none of these may be the secret itself, written in the wrong place, and is never repeated.
+const VARIABLE_NAME = /^[A-Z_][A-Z\d_]*$/;
+const CONFIG_KEY = /^[a-z][a-zA-Z_-]*\d?$/;
+const FILE_PATH = /^[\w~./ -]*[./][\w. -]+$/;
+
+/** Where a secret is, as that may be printed. */
+export function shownSecret(secret: Secret): Exclude<Secret, () => string> {
+  const shown = (name: string, pattern: RegExp): string => (pattern.test(name) ? name : '***');
+  if (typeof secret === 'function') return { config: '(a Pulumi secret)' };
+  if ('env' in secret) return { env: shown(secret.env, VARIABLE_NAME) };
+  return 'file' in secret ? { file: shown(secret.file, FILE_PATH) } : { config: shown(secret.config, CONFIG_KEY) };
+}
+
 function fileText(file: string): string {
   try {
     return decode(readFileSync(file)).replace(/\r?\n$/, '');
@@ -32,9 +44,9 @@ export function secretText(secret: Secret, config: StackConfig): string {
   if (value) return value;
   if ('env' in secret)
     throw new PgsteadyError(
-      `${/^[A-Z_][A-Z\d_]*$/.test(secret.env) ? `the environment variable ${secret.env}` : 'its environment variable'} is not set`,
+      `${VARIABLE_NAME.test(secret.env) ? `the environment variable ${secret.env}` : 'its environment variable'} is not set`,
     );
-  const key = /^[a-z][a-zA-Z_-]*\d?$/.test(secret.config) ? `pgsteady:${secret.config}` : 'such key';
+  const key = CONFIG_KEY.test(secret.config) ? `pgsteady:${secret.config}` : 'such key';
   throw new PgsteadyError(`the Pulumi config has no ${key} (outside Pulumi, pass --stack)`);
 }
 

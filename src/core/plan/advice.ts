@@ -1,5 +1,6 @@
 // Warnings that hold up no step.
 import { type HbaRule, hidersOf, renderHbaRule } from '../../postgres/hba.js';
+import { prefixOf } from '../../postgres/networks.js';
 import { parseBoolean } from '../../postgres/values.js';
 import { listOf } from '../../text.js';
 import type { SpecLanguage } from '../spec/part.js';
@@ -32,6 +33,25 @@ export function bareKeysText(places: readonly string[]): string {
   return `${listOf(places)} ${places.length > 1 ? 'have' : 'has'} no value, which erases what the extended file gives.`;
 }
 
+const LOOPBACK = ['127.0.0.0/8', '::1/128'].flatMap((network) => prefixOf(network) ?? []);
+
+function trustsOtherMachines({ method, address }: HbaRule): boolean {
+  if (method !== 'trust' || address === undefined || ['localhost', 'samehost'].includes(address)) return false;
+  return !LOOPBACK.some((prefix) => prefixOf(address)?.startsWith(prefix));
+}
+
+/** Keys that are easy to miss in a review, since they do their harm later. */
+function hazardsIn({ postgres, onDelete }: Spec): string[] {
+  const trusting = postgres.hba.flatMap((rule, index) =>
+    trustsOtherMachines(rule)
+      ? `postgres.hba[${index}], ${quoted(rule)}, lets other machines log in with no password.`
+      : [],
+  );
+  const purges =
+    'onDelete is purge: `destroy`, or taking the cluster out of the Pulumi program, deletes all of its data.';
+  return onDelete === 'purge' ? [purges, ...trusting] : trusting;
+}
+
 /** What can be said of a spec alone. */
 export function warningsOn({ parts }: SpecLanguage, spec: Spec): string[] {
   const { postgres } = spec;
@@ -48,6 +68,7 @@ export function warningsOn({ parts }: SpecLanguage, spec: Spec): string[] {
     isSet('sync_replication_slots', true) &&
     !(isSet('hot_standby_feedback', true) && postgres.settings.wal_level?.toLowerCase() === 'logical');
   return [
+    ...hazardsIn(spec),
     ...hba,
     ...(syncsNothing
       ? ['sync_replication_slots syncs nothing without hot_standby_feedback: on and wal_level: logical.']

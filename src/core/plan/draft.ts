@@ -51,6 +51,8 @@ export class Draft {
   readonly warnings: Notice[] = [];
   readonly refusals: Notice[] = [];
   readonly specFaults: Notice[] = [];
+  /** The tokens that were asked for, and given. */
+  readonly consents: string[] = [];
 
   constructor(
     readonly planning: Planning<Draft>,
@@ -221,7 +223,9 @@ export class Draft {
   consent(act: string, servers: readonly { name: string }[], state: unknown): { token: string; granted: boolean } {
     const names = servers.map(({ name }) => encodeURIComponent(name).replace(/[!'()*~]/g, '_')).join(':');
     const token = `${act}:${this.spec.name}${names && `/${names}`}@${shortHash(JSON.stringify([this.found?.systemId, state]))}`;
-    return { token, granted: this.options.allow?.includes(token) ?? false };
+    const granted = this.options.allow?.includes(token) ?? false;
+    if (granted) this.consents.push(token);
+    return { token, granted };
   }
 
   /** See `planningState`. */

@@ -18,8 +18,8 @@ function withNoUrlPasswords(plan: Plan): Plan {
 }
 
 function written(draft: Draft, runbook: (draft: Draft) => void): Plan {
-  const { steps, warnings, refusals, specFaults } = draft;
-  const about = { cluster: draft.spec.name, systemId: draft.found?.systemId, warnings };
+  const { steps, warnings, refusals, specFaults, consents } = draft;
+  const about = { cluster: draft.spec.name, systemId: draft.found?.systemId, warnings, consents };
   const before = draft.nodes.map(positionOf);
   try {
     runbook(draft);

@@ -31,6 +31,18 @@ export const planSchema = z.strictObject({
   version: z.literal(1).describe('The version of this format.'),
   cluster: z.string(),
   base: z.string().optional().describe('With `--base`: the spec that the cluster is assumed to match.'),
+  snapshot: z
+    .strictObject({
+      takenAt: z.string(),
+      ageSeconds: z.number().describe('When the plan was made.'),
+      assumptions: z.array(z.string()).describe('What the snapshot cannot say, and the plan takes for granted.'),
+    })
+    .optional()
+    .describe('With `--snapshot`.'),
+  edits: z
+    .array(z.strictObject({ key: z.string(), before: z.string().optional(), after: z.string().optional() }))
+    .optional()
+    .describe('The changed keys of the spec that no step shows. Known with `--base`, `--snapshot` or a stack.'),
   steps: z.array(stepSchema).describe('In the order in which they run.'),
   warnings: z.array(notice),
   refusals: z.array(notice).describe('What cannot be done. Any steps beside them are safe without it.'),
@@ -48,7 +60,8 @@ export const planSchema = z.strictObject({
     .describe('Present when the spec declares `backup`.'),
 });
 
-export function planJson({ cluster, base, steps, warnings, refusals, schedules }: Plan): z.output<typeof planSchema> {
+export function planJson(plan: Plan): z.output<typeof planSchema> {
+  const { cluster, base, snapshot, edits, steps, warnings, refusals, schedules } = plan;
   const shown = steps.map(({ action, server, reason, impact, changes }) => ({
     action,
     server,
@@ -56,5 +69,5 @@ export function planJson({ cluster, base, steps, warnings, refusals, schedules }
     impact,
     changes,
   }));
-  return { version: 1, cluster, base, steps: shown, warnings, refusals, schedules };
+  return { version: 1, cluster, base, snapshot, edits, steps: shown, warnings, refusals, schedules };
 }

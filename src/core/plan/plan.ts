@@ -36,6 +36,13 @@ export interface Change {
   origin?: string;
 }
 
+/** A key of the spec that has changed. Its values may be printed. */
+export interface Edit {
+  key: string;
+  before?: string;
+  after?: string;
+}
+
 /** What the rest of pgsteady has to know of an action, without knowing whose it is. */
 export interface ActionTraits {
   /** Afterwards the server has no earlier configuration to compare with. */
@@ -48,6 +55,8 @@ export interface ActionTraits {
   finishes?: readonly string[];
   /** It can take something away, and lists no change for that. */
   takesAway?: boolean;
+  /** A change that no snapshot can foresee, and that a plan made from one may be joined by. */
+  mayJoinReview?: (change: Change) => boolean;
   /** It reads or writes all of the data. */
   isSlow?: boolean;
   /** The server passes its event on by itself. */
@@ -98,6 +107,12 @@ export interface Plan {
   systemId?: string;
   /** The spec that the cluster was assumed to match, if no server was contacted. */
   base?: string;
+  /** The snapshot that stood in for the servers, and what it could not say. */
+  snapshot?: { takenAt: string; ageSeconds: number; assumptions: string[] };
+  /** Those that no step shows, where an earlier spec is known. */
+  edits?: Edit[];
+  /** The tokens that it has made use of. */
+  consents?: string[];
   topology?: TopologyEntry[];
   steps: Step[];
   warnings: Notice[];

@@ -1,6 +1,6 @@
 // A plan's changes, gathered across its steps and servers.
 import { countOf, listOf } from '../../text.js';
-import { type Change, PLUMBING, type Step } from '../plan/plan.js';
+import { type Change, PLUMBING, type Plan, type Step } from '../plan/plan.js';
 
 export interface ChangeGroup {
   change: Change;
@@ -37,4 +37,16 @@ export function changeGroups(steps: readonly Step[]): ChangeGroup[] {
 
 export function serversText(servers: readonly string[]): string {
   return servers.length > 4 ? countOf(servers.length, 'server') : listOf(servers.toSorted());
+}
+
+function ageText(seconds: number): string {
+  const minutes = Math.floor(seconds / 60);
+  if (minutes < 120) return minutes < 1 ? 'less than a minute' : countOf(minutes, 'minute');
+  return minutes < 48 * 60 ? countOf(Math.floor(minutes / 60), 'hour') : countOf(Math.floor(minutes / 1440), 'day');
+}
+
+/** Its assumptions follow. */
+export function snapshotLead({ takenAt, ageSeconds, assumptions }: NonNullable<Plan['snapshot']>): string {
+  const lead = `No server was contacted. This plan is from a snapshot that is ${ageText(ageSeconds)} old (${takenAt}).`;
+  return assumptions.length > 0 ? `${lead} It assumes that:` : lead;
 }

@@ -1,7 +1,7 @@
 // A plan as a comment on a pull request.
 import { countOf, listOf } from '../../text.js';
-import { type Notice, type Plan, type Step, disturbs } from '../plan/plan.js';
-import { changeGroups, serversText } from './changes.js';
+import { type Edit, type Notice, type Plan, type Step, disturbs } from '../plan/plan.js';
+import { changeGroups, serversText, snapshotLead } from './changes.js';
 import { code, markdownTable, text } from './markdown.js';
 import { topologyMermaid } from './plan-mermaid.js';
 
@@ -16,10 +16,14 @@ const DETAILS = [
   { rows: 150, length: 300 },
   { rows: 50, length: 200 },
   { rows: 12, length: 80 },
-];
-type Detail = (typeof DETAILS)[number];
+] as const;
 
-function verdict({ cluster, steps, refusals, warnings, base }: Plan): string {
+interface Detail {
+  rows: number;
+  length: number;
+}
+
+function verdict({ cluster, steps, refusals, warnings, base, edits = [] }: Plan): string {
   const count = (test: (step: Step) => boolean, noun: string): string => {
     const found = steps.filter(test).length;
     return found === 0 ? `no ${noun}` : countOf(found, noun);
@@ -32,8 +36,9 @@ function verdict({ cluster, steps, refusals, warnings, base }: Plan): string {
     count(({ impact }) => impact === 'write-pause', 'write pause'),
     ...(destructive > 0 ? [`${destructive} destructive`] : []),
   ];
+  const idle = edits.length > 0 ? ['no steps', countOf(edits.length, 'edit')] : ['nothing to do'];
   const parts = [
-    ...(steps.length > 0 ? work : refusals.length > 0 ? [] : ['nothing to do']),
+    ...(steps.length > 0 ? work : refusals.length > 0 ? [] : idle),
     ...(refusals.length > consents
       ? [steps.length > 0 ? countOf(refusals.length - consents, 'refusal') : 'refused']
       : []),
@@ -63,15 +68,16 @@ function alerts(kind: string, label: string, notices: readonly Notice[], detail:
     : [`> [!${kind}]\n${lines.join('\n>\n')}`, ...leftOut(notices.length - lines.length, 'more notice')];
 }
 
+function valueCell(given: string | undefined, detail: Detail): string {
+  return given === undefined ? '' : code(cut(given, detail));
+}
+
 function changesTable({ steps }: Plan, detail: Detail): string[] {
   const groups = changeGroups(steps);
-  const value = (given: string | undefined): string => (given === undefined ? '' : code(cut(given, detail)));
   const rows = groups
     .slice(0, detail.rows)
     .map(({ change: { name, before, after, restart, origin }, servers }) => [
-      code(cut(name, detail)),
-      value(before),
-      value(after),
+      ...[name, before, after].map((value) => valueCell(value, detail)),
       text(cut(serversText(servers), detail)),
       [restart ? 'needs a restart' : [], origin === undefined ? [] : `was set in ${text(cut(origin, detail))}`]
         .flat()
@@ -83,6 +89,24 @@ function changesTable({ steps }: Plan, detail: Detail): string[] {
         markdownTable(['Setting', 'Before', 'After', 'On', 'Note'], rows),
         ...leftOut(groups.length - rows.length, 'change'),
       ];
+}
+
+/** If rows must go, the keys nearest to the top of the spec stay: `onDelete` is one of those. */
+function editsTable({ edits = [] }: Plan, detail: Detail): string[] {
+  const depthOf = ({ key }: Edit): number => key.split(/[.[]/).length;
+  const kept = new Set(edits.toSorted((a, b) => depthOf(a) - depthOf(b)).slice(0, detail.rows));
+  const rows = edits
+    .filter((edit) => kept.has(edit))
+    .map(({ key, before, after }) => [key, before, after].map((value) => valueCell(value, detail)));
+  return rows.length === 0
+    ? []
+    : [markdownTable(['Other edits', 'Before', 'After'], rows), ...leftOut(edits.length - rows.length, 'edit')];
+}
+
+function snapshotNote({ snapshot }: Plan, detail: Detail): string[] {
+  if (!snapshot) return [];
+  const items = snapshot.assumptions.slice(0, detail.rows).map((item) => `\n> - ${text(cut(item, DETAILS[1]))}`);
+  return [`> [!NOTE]\n> ${text(snapshotLead(snapshot))}${items.join('')}`];
 }
 
 /** Neighbours that differ only in their server share a row. If rows must go, those that disturb no one go first. */
@@ -130,7 +154,9 @@ function render(plan: Plan, detail: Detail): string {
     ...alerts('CAUTION', 'Refused', plan.refusals, detail),
     ...alerts('WARNING', 'Warning', plan.warnings, detail),
     ...changesTable(plan, detail),
+    ...editsTable(plan, detail),
     ...stepsTable(plan, detail),
+    ...snapshotNote(plan, detail),
     ...(picture && Buffer.byteLength(picture) < MOST_BYTES / 4 ? [picture] : []),
     ...schedulesTable(plan, detail),
   ];

@@ -1,10 +1,20 @@
 import { countOf, indent } from '../../text.js';
-import type { Notice, Plan, Step } from '../plan/plan.js';
-import { changeGroups, serversText } from './changes.js';
-import { printable, table } from './terminal.js';
+import type { Edit, Impact, Notice, Plan, Step } from '../plan/plan.js';
+import { changeGroups, serversText, snapshotLead } from './changes.js';
+import { type Colour, type Screen, painted, printable, table, wrapped } from './terminal.js';
 
-function summaryOf({ cluster, steps, refusals }: Plan): string {
-  if (steps.length === 0) return `${cluster}: ${refusals.length > 0 ? 'refused' : 'nothing to do'}`;
+const SIGN_COLOURS: Record<string, Colour> = { '+': 'green', '-': 'red', '~': 'yellow' };
+const IMPACT_COLOURS: Partial<Record<Impact, Colour>> = {
+  'standby-restart': 'cyan',
+  'write-pause': 'yellow',
+  destructive: 'red',
+};
+const LABEL_COLOURS: Record<string, Colour> = { warning: 'yellow', refused: 'red', 'still to do': 'red' };
+
+function summaryOf({ cluster, steps, refusals, edits = [] }: Plan): string {
+  if (steps.length === 0 && refusals.length > 0) return `${cluster}: refused`;
+  if (steps.length === 0)
+    return `${cluster}: ${edits.length > 0 ? `no steps, ${countOf(edits.length, 'edit')}` : 'nothing to do'}`;
   const count = (impact: Step['impact']): number => steps.filter((step) => step.impact === impact).length;
   const pauses = count('write-pause');
   const parts = [
@@ -16,35 +26,64 @@ function summaryOf({ cluster, steps, refusals }: Plan): string {
   return `${cluster}: ${parts.join(', ')}`;
 }
 
+function changeRow({ key, before, after }: Edit, notes: string[] = []): string[] {
+  const sign = before === undefined ? '+' : after === undefined ? '-' : '~';
+  const values = [before, after].filter((value) => value !== undefined).map((value) => value || "''");
+  return [`${sign} ${key}`, [...new Set(values)].join(' → ') + (notes.length > 0 ? `   (${notes.join('; ')})` : '')];
+}
+
 function changeRows(steps: readonly Step[]): string[][] {
-  return changeGroups(steps).map(({ change: { name, before, after, restart, origin }, servers }) => {
-    const sign = before === undefined ? '+' : after === undefined ? '-' : '~';
-    const values = [before, after].filter((value) => value !== undefined).map((value) => value || "''");
-    const notes = [
+  return changeGroups(steps).map(({ change: { name, before, after, restart, origin }, servers }) =>
+    changeRow({ key: name, before, after }, [
       `on ${serversText(servers)}`,
       ...(restart ? ['needs a restart'] : []),
       ...(origin ? [`set in ${origin}`] : []),
-    ];
-    return [`${sign} ${name}`, `${[...new Set(values)].join(' → ')}   (${notes.join('; ')})`];
-  });
+    ]),
+  );
 }
 
-export function noticeText(label: string, { message, token }: Notice): string {
-  const [first = '', ...rest] = message.split('\n');
+/** Its last column wraps. `colours` gives one for a row. */
+function tableText(screen: Screen, rows: string[][], colours: (Colour | undefined)[] = []): string {
+  const cells = rows.map((row) => row.map(printable));
+  const lines = table(cells).map((row, index) => {
+    const line = indent(row);
+    const margin = line.length - indent(cells[index]?.at(-1)?.trimEnd() ?? '').length + 2;
+    return painted(screen, colours[index], line.includes('\n') ? line : wrapped(screen, line, margin));
+  });
+  return lines.join('\n');
+}
+
+function changesText(screen: Screen, rows: string[][]): string {
+  const colours = rows.map(([name = '']) => SIGN_COLOURS[name.charAt(0)]);
+  return tableText(screen, rows, colours);
+}
+
+export function noticeText(label: string, { message, token }: Notice, screen: Screen = {}): string {
+  const [first = '', ...rest] = printable(message).split('\n');
   const consent = token
     ? [
-        `To consent: --allow ${token}`,
+        `To consent: --allow ${printable(token)}`,
         '(with Pulumi, put that token in PGSTEADY_ALLOW or the config key pgsteady:allow)',
       ]
     : [];
-  return printable([`${label}: ${first}`, ...[...rest, ...consent].map((line) => indent(line))].join('\n'));
+  const head = wrapped(screen, `${label}: ${first}`, 2).slice(label.length);
+  const more = [...rest, ...consent].map((line) => wrapped(screen, indent(line)));
+  return [painted(screen, LABEL_COLOURS[label], label) + head, ...more].join('\n');
+}
+
+function stepRows(steps: readonly Step[]): string[][] {
+  const width = String(steps.length).length;
+  return steps.map(({ server, action, impact, reason }, index) => [
+    String(index + 1).padStart(width),
+    server,
+    action,
+    impact,
+    reason,
+  ]);
 }
 
 export function stepLines(steps: readonly Step[]): string[] {
-  const width = String(steps.length).length;
-  return table(
-    steps.map((step, index) => [String(index + 1).padStart(width), step.server, step.action, step.impact, step.reason]),
-  );
+  return table(stepRows(steps));
 }
 
 function scheduleRows({ schedules = [] }: Plan): string[][] {
@@ -55,14 +94,24 @@ function scheduleRows({ schedules = [] }: Plan): string[][] {
   ]);
 }
 
-export function textOfPlan(plan: Plan): string {
+function editsText(screen: Screen, { edits = [] }: Plan): string {
+  const rows = edits.map((edit) => changeRow(edit));
+  return rows.length > 0 ? `  Other edits to the spec:\n${changesText(screen, rows)}` : '';
+}
+
+export function textOfPlan(plan: Plan, screen: Screen = {}): string {
+  const { steps, warnings, refusals, snapshot } = plan;
+  const assumed = snapshot && [snapshotLead(snapshot), ...snapshot.assumptions.map((text) => `- ${text}`)].join('\n');
+  const impactColours = steps.map(({ impact }) => IMPACT_COLOURS[impact]);
   const blocks = [
-    summaryOf(plan),
-    indent(table(changeRows(plan.steps)).join('\n')),
-    indent(stepLines(plan.steps).join('\n')),
-    indent(table(scheduleRows(plan)).join('\n')),
-    plan.warnings.map((notice) => noticeText('warning', notice)).join('\n'),
-    plan.refusals.map((notice) => noticeText('refused', notice)).join('\n'),
+    painted(screen, 'bold', printable(summaryOf(plan))),
+    changesText(screen, changeRows(steps)),
+    editsText(screen, plan),
+    tableText(screen, stepRows(steps), impactColours),
+    tableText(screen, scheduleRows(plan)),
+    assumed === undefined ? '' : noticeText('note', { message: assumed }, screen),
+    warnings.map((notice) => noticeText('warning', notice, screen)).join('\n'),
+    refusals.map((notice) => noticeText('refused', notice, screen)).join('\n'),
   ];
-  return `${printable(blocks.filter((block) => block !== '').join('\n\n'))}\n`;
+  return `${blocks.filter((block) => block !== '').join('\n\n')}\n`;
 }

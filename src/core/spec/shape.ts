@@ -142,3 +142,12 @@ export function checkShape(schema: SpecSchema, document: unknown): { problems: P
   }
   return { problems, sound: result.data };
 }
+
+/** A copy in which each text is changed. Whatever has no text that changes stays the same object. */
+export function withTexts<Value>(value: Value, change: (text: string) => string): Value {
+  if (typeof value === 'string') return change(value) as Value;
+  if (!isContainer(value)) return value;
+  const entries = Object.entries(value).map(([key, item]) => [key, withTexts(item, change)] as const);
+  if (entries.every(([key, item]) => item === value[key])) return value;
+  return (Array.isArray(value) ? entries.map(([, item]) => item) : Object.fromEntries(entries)) as Value;
+}
