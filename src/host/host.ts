@@ -6,7 +6,8 @@ import type { Channel, Relay } from './relay.js';
 import lib from './scripts/lib.sh';
 import { type Inputs, assignments } from './shell.js';
 
-export type HostProblem = 'unreachable' | 'host-key' | 'login' | 'sudo' | 'unsupported' | 'unreadable';
+export const HOST_PROBLEMS = ['unreachable', 'host-key', 'login', 'sudo', 'unsupported', 'unreadable'] as const;
+export type HostProblem = (typeof HOST_PROBLEMS)[number];
 
 /** The host cannot be used at all, so nothing is known about the server on it. */
 export class HostError extends PgsteadyError {

@@ -27,3 +27,14 @@ export const machineOf = memoized(({ host, ssh, local }: Pick<Machine, 'host' | 
 export function placeOf(server: Pick<Machine, 'host' | 'ssh' | 'local'> & { dataDir: string }): string {
   return `${machineOf(server)} ${server.dataDir}`;
 }
+
+const UNKNOWN_DOMAIN = '.not-known-yet.invalid';
+
+/** Stands for a machine that Pulumi has yet to make. It is neither dialled nor looked up. */
+export function unknownHost(label: string): string {
+  return label.replace(/^\W|[^\w-]/g, '_') + UNKNOWN_DOMAIN;
+}
+
+export function isUnknownHost(name: string): boolean {
+  return name.endsWith(UNKNOWN_DOMAIN);
+}

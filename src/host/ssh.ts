@@ -12,6 +12,7 @@ import type { StackConfig } from './secrets.js';
 import { quoteShell } from './shell.js';
 import { writeSshConfig } from './ssh-config.js';
 import { runSession } from './ssh-session.js';
+import { trace, traced } from './trace.js';
 
 /** Plain sh, since nothing is known of the host yet. Its arguments are the relay's command. */
 const GREETING = [
@@ -50,7 +51,13 @@ function diagnose({ host, ssh }: Machine, stderr: string): HostError {
     );
   }
   if (/Permission denied \(|Too many authentication failures/.test(stderr)) {
-    return new HostError('login', `${host} refuses the login (${detail}). Check ssh.user and ssh.privateKey.`);
+    // ssh goes on without a key that it cannot use, and the host then refuses for want of one.
+    const [, keyFault] = /^(?:Load key "[^\n]*"|no such identity: [^\n]*): ([^\r\n]+)/m.exec(stderr) ?? [];
+    const remedy =
+      keyFault === undefined
+        ? 'Check ssh.user and ssh.privateKey.'
+        : `ssh could not load the private key (${keyFault}). Check that it is whole, and has no passphrase.`;
+    return new HostError('login', `${host} refuses the login (${detail}). ${remedy}`);
   }
   const cause = linesOf(stderr).find((line) => /^ssh: |open failed/.test(line)) ?? detail;
   return new HostError('unreachable', `${host} cannot be reached (${cause.trim()}).`);
@@ -80,6 +87,9 @@ function endWithHelpers({ pid }: ChildProcess): void {
 
 async function logIn(machine: Machine, args: string[], attempt = 1): Promise<{ relay: Relay; greeting: string[] }> {
   const master = spawn('ssh', args, { env: environmentWithoutPulumi(), detached: true });
+  master.stderr.on('data', (said: Buffer) => {
+    for (const line of linesOf(said.toString())) trace(`ssh to ${machine.host} says: ${line.trim()}`);
+  });
   const patience = AbortSignal.timeout(GREETING_TIMEOUT_MS);
   const giveUp = (): void => endWithHelpers(master);
   patience.addEventListener('abort', giveUp);
@@ -132,7 +142,8 @@ export async function connectSsh(machine: Machine, config: StackConfig): Promise
       'ControlPersist=no',
       ...loginOptions(machine.ssh),
     ];
-    const { relay, greeting } = await logIn(machine, command(options, ['sh', '-c', GREETING, 'sh', ...RELAY_COMMAND]));
+    const login = logIn(machine, command(options, ['sh', '-c', GREETING, 'sh', ...RELAY_COMMAND]));
+    const { relay, greeting } = await traced(`the login to ${machine.host}`, login);
     rmSync(join(directory, 'key'), { force: true });
     const [uid, , , sshdPort, ...keys] = greeting;
     return {

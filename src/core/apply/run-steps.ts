@@ -1,4 +1,5 @@
 import { PgsteadyError } from '../../errors.js';
+import { traced } from '../../host/trace.js';
 import { allSettled } from '../../promises.js';
 import { indent } from '../../text.js';
 import type { Operation, Step } from '../plan/plan.js';
@@ -39,7 +40,7 @@ async function runStep(context: Context, step: Step, steps: readonly Step[]): Pr
   }, REMINDER_MS).unref();
   try {
     const action: Action<Operation> = context.actions[step.action];
-    await action.run(context, step.operation, step);
+    await traced(`${step.action} on ${step.server}`, action.run(context, step.operation, step));
   } catch (error) {
     progress.ended(step, 'failed', clock.now() - start);
     if (!(error instanceof PgsteadyError) || error instanceof Interrupted) throw error;

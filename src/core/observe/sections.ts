@@ -2,6 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { HostError, type Shell } from '../../host/host.js';
 import type { Inputs } from '../../host/shell.js';
+import { traced } from '../../host/trace.js';
 import probeLib from '../server/scripts/probe-lib.sh';
 
 const PROBE_TIMEOUT_MS = 60_000;
@@ -21,7 +22,9 @@ export async function sectionsFrom(
   const stuck = sleep(timeoutMs, undefined, { signal: deadline.signal }).then(() => {
     throw new HostError('unreadable', `${hostName} takes logins, but cannot be looked at. A disk may have hung.`);
   });
-  const output = await Promise.race([answer, stuck]).finally(() => deadline.abort());
+  const output = await traced(`the probe of ${hostName}`, Promise.race([answer, stuck])).finally(() =>
+    deadline.abort(),
+  );
   const probe = new Map([...output.matchAll(/\0([^\0]*)\0([^\0]*)/g)].map(([, name = '', text = '']) => [name, text]));
   if (!probe.has('end')) throw new HostError('unreadable', `The answer from ${hostName} was cut short.`);
   if (probe.has('no-systemd'))
