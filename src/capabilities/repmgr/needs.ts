@@ -18,12 +18,20 @@ export function certificateNeedOfWitness(spec: Spec, witness: Witness): Certific
 
 export function repmgrNeeds(spec: Spec): Partial<Needs> {
   const { failover, postgres } = spec;
+  const major = postgres.version ?? 0;
   const [inUse, witnesses] = [failover !== undefined, failover?.witness ? [failover.witness] : []];
   return {
-    packages: inUse ? [repmgrPackage(postgres.version ?? 0)] : [],
+    packages: inUse ? [repmgrPackage(major)] : [],
     libraries: inUse ? ['repmgr'] : [],
     serviceRoles: [{ role: repmgrRole(), inUse }],
     serviceDatabases: [{ name: REPMGR_DATABASE, inUse }],
+    machines: witnesses.map((witness) => ({
+      machine: witness,
+      purpose: 'witness',
+      packages: [`postgresql-${major}`, repmgrPackage(major)],
+      ports: [witness.port],
+      program: 'postgres',
+    })),
     clients: witnesses,
     certificates: witnesses.map((witness) => certificateNeedOfWitness(spec, witness)),
     events: eventsOf('rejoin'),

@@ -4,9 +4,9 @@ import type { Spec } from '../../core/spec/spec.js';
 import { POOLER_ROLE, PROXY_DATABASE, TRACKER_ROLE } from '../../postgres/names.js';
 import { serviceRole } from '../access/index.js';
 import type { CertificateNeed } from '../tls/index.js';
-import { proxyLayout } from './host/layout.js';
+import { PROGRAMS, proxyLayout } from './host/layout.js';
 import { LOOKUP, LOOKUP_IS_SOUND } from './spec/lookup.js';
-import type { Proxy } from './spec/spec.js';
+import { type Proxy, listenPorts } from './spec/spec.js';
 
 export function rolesOfProxies({ proxies }: Spec): Needs['serviceRoles'] {
   return [
@@ -24,6 +24,13 @@ export function certificateNeedOf({ name, pooler }: Spec, proxy: Proxy): Certifi
 
 export function routingNeeds(spec: Spec): Partial<Needs> {
   return {
+    machines: spec.proxies.map((proxy) => ({
+      machine: proxy,
+      purpose: proxy.kind,
+      packages: [PROGRAMS[proxy.kind]],
+      ports: listenPorts(spec, proxy.kind).map(([, port]) => port),
+      program: PROGRAMS[proxy.kind],
+    })),
     clients: spec.proxies,
     certificates: spec.proxies.map((proxy) => certificateNeedOf(spec, proxy)),
     serviceRoles: rolesOfProxies(spec),

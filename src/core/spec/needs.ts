@@ -22,8 +22,21 @@ export interface UserCommand {
   isSetting?: boolean;
 }
 
+/** A machine with no server, and what it has to have room for. */
+export interface MachineNeed {
+  machine: Machine;
+  /** Such as "pooler". */
+  purpose: string;
+  packages: string[];
+  ports: number[];
+  /** What listens on those, once it runs. */
+  program?: string;
+  directory?: string;
+}
+
 /** What the core provides. A capability that provides more adds to this interface. */
 export interface Needs {
+  machines: MachineNeed[];
   /** Further machines that log in to the servers, so that each server resolves their addresses. */
   clients: Machine[];
   /** Further machines that the servers reach by SSH, or `servers` if they reach each other. */

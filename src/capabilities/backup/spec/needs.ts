@@ -2,7 +2,7 @@ import { type Needs, eventsOf } from '../../../core/spec/needs.js';
 import type { Spec } from '../../../core/spec/spec.js';
 
 export function backupNeeds({ archive, backup }: Spec): Partial<Needs> {
-  const { host, secrets } = backup?.repository ?? {};
+  const { host, secrets, path, s3 } = backup?.repository ?? {};
   const archiveOff = {
     name: 'archive_mode',
     value: 'off',
@@ -20,6 +20,17 @@ export function backupNeeds({ archive, backup }: Spec): Partial<Needs> {
     forbiddenValues: archive ? [archiveOff] : [],
     commands: [{ owner: 'archive', environment: archive?.environment, isSetting: true }],
     secrets: secrets?.encryptionKey ? [{ key: 'backup.repository.encryptionKey', source: secrets.encryptionKey }] : [],
+    machines: host
+      ? [
+          {
+            machine: host,
+            purpose: 'repository',
+            packages: ['pgbackrest'],
+            ports: [],
+            directory: s3 ? undefined : path,
+          },
+        ]
+      : [],
     sshPeers: host ? [host] : backup?.from === 'standby' ? ['servers'] : [],
     events: [...eventsOf('drill', 'archive'), 'backup-overdue'],
   };
