@@ -2,7 +2,7 @@
 
 /** From the top. A folder imports only from those after it. */
 const LAYERS = ['cli|pulumi', 'cluster', 'capabilities', 'core', 'host', 'postgres'];
-const CORE_LAYERS = ['apply|report', 'plan', 'observe', 'server', 'spec'];
+const CORE_LAYERS = ['apply|report|snapshot', 'plan', 'observe', 'server', 'spec'];
 
 function downwards(parent, layers) {
   return layers.map((layer, depth) => ({

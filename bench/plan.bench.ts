@@ -18,6 +18,7 @@ test('plan', async (context) => {
   report('Three servers, with nothing to do', {
     plan: costs(three),
     apply: costs(await repeat(() => command(cluster, 'apply', '--yes'))),
+    doctor: costs(await repeat(() => command(cluster, 'doctor'))),
     'ssh true, on all hosts at once': spread(await repeat(() => logins(cluster))),
   });
 

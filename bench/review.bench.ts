@@ -5,8 +5,9 @@ import { stringify } from 'yaml';
 import { built } from '../test/support/cluster.ts';
 import { OVERSIZED } from '../test/support/oversized.ts';
 import { CLI, run, scratchDirectory } from '../test/support/process.ts';
+import { takeSnapshot } from '../test/support/snapshots.ts';
 import { documentWith } from '../test/support/specs.ts';
-import { command, costs, repeat, report, timed } from './support/measure.ts';
+import { command, costs, median, repeat, report, timed } from './support/measure.ts';
 
 function scratch() {
   const directory = scratchDirectory();
@@ -67,6 +68,22 @@ test('past the limits', async () => {
     rows[name] = `${Math.round(wall)} ms, ${Math.round(Number(readFileSync(usage, 'utf8')) / 1024)} MB`;
   }
   report('Refusing a file', rows);
+});
+
+test('from a snapshot', async (context) => {
+  const cluster = await built(context, 'trixie');
+  const [{ file }, base] = [await takeSnapshot(cluster), join(cluster.directory, 'base.yaml')];
+  copyFileSync(cluster.file, base);
+  Object.assign(cluster.settings, { max_connections: 400, work_mem: '8MB' });
+  const rounds = await repeat(async () => [
+    await command(cluster, 'plan', '--base', base),
+    await command(cluster, 'plan', '--snapshot', file),
+  ]);
+  report('A rolling restart of three hosts', {
+    'plan --base': costs(rounds.map(([ofBase]) => ofBase)),
+    'plan --snapshot': costs(rounds.map(([, ofSnapshot]) => ofSnapshot)),
+    ratio: median(rounds.map(([ofBase, ofSnapshot]) => ofSnapshot.wall / ofBase.wall)).toFixed(2),
+  });
 });
 
 test('status and check', async (context) => {

@@ -5,6 +5,7 @@ import { type Assumer, assumeWith } from '../core/plan/assumed.js';
 import { Draft } from '../core/plan/draft.js';
 import { writePlan } from '../core/plan/finish.js';
 import type { Plan, PlanOptions } from '../core/plan/plan.js';
+import { type Changes, projectWith } from '../core/plan/projection.js';
 import type { Planning } from '../core/plan/questions.js';
 import type { Spec } from '../core/spec/spec.js';
 import { TRAITS, allOf, managerOf } from './capabilities.js';
@@ -32,12 +33,25 @@ export function planDestroy(spec: Spec, observation: Observation, options: PlanO
   return writePlan(new Draft(PLANNING, spec, observation, options), options.failed ? () => undefined : destroyRunbook);
 }
 
-export function assumedObservation(spec: Spec, base: Spec | undefined, now: number): Observation {
-  const build: Assumer['build'] = (built, observation) => {
+const ASSUMER: Assumer = {
+  assumptions: allOf('assume'),
+  build: (built, observation) => {
     const draft = new Draft(PLANNING, built, observation, {});
     return { draft, plan: writePlan(draft, runbook) };
-  };
-  return assumeWith({ assumptions: allOf('assume'), build }, spec, base, now);
+  },
+};
+
+export function assumedObservation(spec: Spec, base: Spec | undefined, now: number): Observation {
+  return assumeWith(ASSUMER, spec, base, now);
+}
+
+export function projectedObservation(
+  spec: Spec,
+  observed: Observation,
+  changes: Changes,
+  now: number,
+): ReturnType<typeof projectWith> {
+  return projectWith(ASSUMER, spec, observed, changes, now);
 }
 
 /** The plan for a healthy cluster that matches `base`, or with none for empty hosts. `baseName` is for the reader. */

@@ -19,13 +19,25 @@ export function isSecret(value: unknown): value is { value?: unknown; plaintext?
   return isContainer(value) && value[SIGNATURE_KEY] === SECRET_SIGNATURE;
 }
 
-/** The value with Pulumi's wrappers taken off its secrets, and with no key that is null. */
-export function revealAll(value: unknown): unknown {
-  if (isSecret(value)) return revealAll(value.plaintext === undefined ? value.value : JSON.parse(value.plaintext));
-  if (Array.isArray(value)) return value.map(revealAll);
+/** The value with Pulumi's wrappers taken off its secrets. A key that is null is absent, unless it is to remove one. */
+export function revealAll(value: unknown, options = { keepsNulls: false }): unknown {
+  if (isSecret(value))
+    return revealAll(value.plaintext === undefined ? value.value : JSON.parse(value.plaintext), options);
+  if (Array.isArray(value)) return value.map((item) => revealAll(item, options));
   if (!isContainer(value)) return value;
-  const entries = Object.entries(value).map(([key, item]) => [key, revealAll(item)] as const);
-  return Object.fromEntries(entries.filter(([, item]) => item !== null));
+  const entries = Object.entries(value).map(([key, item]) => [key, revealAll(item, options)] as const);
+  return Object.fromEntries(entries.filter(([, item]) => options.keepsNulls || item !== null));
+}
+
+/** The whole `spec`, and beside it the keys that the program gave. */
+export interface StoredInputs extends Record<string, unknown> {
+  specFile?: string;
+  spec?: unknown;
+}
+
+export function programKeysIn(stored: Record<string, unknown>): Record<string, unknown> | undefined {
+  const entries = Object.entries(stored).filter(([key]) => key in specSchema.shape);
+  return entries.length > 0 ? Object.fromEntries(entries) : undefined;
 }
 
 /** The keys whose value is a secret. */
@@ -52,4 +64,9 @@ function stringsIn(value: unknown): string[] {
 export function secretsIn(value: unknown): string[] {
   if (isSecret(value)) return stringsIn(revealAll(value)).filter(({ length }) => length >= SHORTEST_SECRET);
   return isContainer(value) ? Object.values(value).flatMap(secretsIn) : [];
+}
+
+/** Those that are not in the spec file. A review has only that file, and hides the rest by its own masks. */
+export function secretsOfProgram(stored: Record<string, unknown>): string[] {
+  return secretsIn(stored.specFile === undefined ? stored : programKeysIn(stored));
 }

@@ -1,6 +1,6 @@
 // Reads specs, with the keys of every capability.
 import { warningsOn } from '../core/plan/advice.js';
-import { type SpecSource, loadSpecIn } from '../core/spec/load.js';
+import { type LoadOptions, type SpecSource, loadSpecIn } from '../core/spec/load.js';
 import { parseSpecIn } from '../core/spec/parse.js';
 import type { SpecLanguage } from '../core/spec/part.js';
 import type { Spec } from '../core/spec/spec.js';
@@ -9,9 +9,8 @@ import { specSchema } from './schema.js';
 
 export const LANGUAGE: SpecLanguage = { schema: specSchema, parts: allOf('spec'), actions: Object.keys(TRAITS) };
 
-/** With `asIf`, the file is taken to stand in that one's place. */
-export function loadSpecFile(file: string, asIf = file): SpecSource {
-  return loadSpecIn(LANGUAGE, file, asIf);
+export function loadSpecFile(file: string, options: LoadOptions = {}): SpecSource {
+  return loadSpecIn(LANGUAGE, file, options);
 }
 
 export function parseSpec(source: SpecSource): Spec {
@@ -20,11 +19,6 @@ export function parseSpec(source: SpecSource): Spec {
 
 export function readSpec(file: string): Spec {
   return parseSpec(loadSpecFile(file));
-}
-
-/** An earlier version of `specFile`, from wherever it was checked out. Its relative paths mean what they would there. */
-export function readBaseSpec(file: string, specFile: string | undefined): Spec {
-  return parseSpec(loadSpecFile(file, specFile));
 }
 
 export function specWarnings(spec: Spec): string[] {

@@ -12,6 +12,7 @@ import type { Node } from './plan/node.js';
 import type { Operation } from './plan/plan.js';
 import type { Questions } from './plan/questions.js';
 import type { Reporter } from './report/reporter.js';
+import type { SnapshotPart } from './snapshot/fields.js';
 import type { SpecPart } from './spec/part.js';
 import type { Spec } from './spec/spec.js';
 
@@ -21,6 +22,8 @@ export interface Capability {
   spec?: SpecPart;
   /** Its part of the probe, and its facts. */
   observe?: Observer;
+  /** Which of its facts may be printed, and how. */
+  snapshot?: SnapshotPart;
   /** Its facts where no server is asked. */
   assume?: Assumptions;
   /** Its answers to the planner's questions. */

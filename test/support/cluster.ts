@@ -138,7 +138,10 @@ export class TestCluster {
     expect(stdout, output).not.toBe('');
     const plan = JSON.parse(stdout);
     expect(schemaErrors('plan', plan)).toEqual([]);
-    return plan;
+    // On hosts, the tests let themselves in by a rule that is rightly warned of.
+    const isOfOwnRule = ({ message }) =>
+      message.endsWith(`"${this.trust}", lets other machines log in with no password.`);
+    return { ...plan, warnings: plan.warnings.filter((warning) => !isOfOwnRule(warning)) };
   }
 
   /** Applies, expects success, and gives the steps that ran as "server action". */

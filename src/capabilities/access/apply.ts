@@ -1,6 +1,6 @@
 import { type Actions, type Context, isRecoverable } from '../../core/apply/context.js';
 import { derivedPasswordFrom } from '../../core/apply/credentials.js';
-import type { Step } from '../../core/plan/plan.js';
+import type { Change, Step } from '../../core/plan/plan.js';
 import { PgsteadyError } from '../../errors.js';
 import { quoteIdentifier, quoteLiteral } from '../../postgres/quote.js';
 import { storedForm } from '../../postgres/scram.js';
@@ -44,8 +44,12 @@ async function changeCatalog(
   }
 }
 
+function isNewPassword({ name, before }: Change): boolean {
+  return before !== undefined && /^roles(?:\.[\w-]+|\[".*"\])\.password$/.test(name);
+}
+
 export const accessActions: Actions<AccessOperation> = {
-  roles: { run: changeCatalog },
+  roles: { run: changeCatalog, mayJoinReview: isNewPassword },
   database: { run: changeCatalog },
   extensions: { run: changeCatalog },
   drop: { run: changeCatalog },

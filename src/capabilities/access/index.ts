@@ -4,7 +4,9 @@ import { accessActions } from './apply.js';
 import { accessImporter } from './import.js';
 import { localesProbe, observeAccess } from './observe/observe.js';
 import { assumedAccess } from './plan/assumed.js';
+import { projectedAccess } from './plan/projection.js';
 import { accessWithValues } from './plan/values.js';
+import { accessSnapshot } from './snapshot.js';
 import { accessMaps, accessNeeds } from './spec/needs.js';
 import { accessProblems, accessSpecWarnings } from './spec/rules.js';
 import { accessKeys } from './spec/schema.js';
@@ -30,7 +32,11 @@ export const access = {
     warnings: accessSpecWarnings,
   },
   observe: { probe: localesProbe, clusterFacts: async (survey) => ({ access: await observeAccess(survey) }) },
-  assume: { cluster: (spec, { build, major }) => ({ access: assumedAccess(spec, build?.draft.spec, major) }) },
+  snapshot: accessSnapshot,
+  assume: {
+    cluster: (spec, { build, major }) => ({ access: assumedAccess(spec, build?.draft.spec, major) }),
+    project: (projection) => ({ access: projectedAccess(projection) }),
+  },
   plan: { withValues: accessWithValues },
   actions: accessActions,
   import: accessImporter,

@@ -1,7 +1,8 @@
 // `import`, and the takeover of a cluster that somebody else built.
 import type { Capability } from '../../core/capability.js';
+import { fields, maybe, text } from '../../core/snapshot/fields.js';
 import { adoptActions } from './apply.js';
-import { EXISTING_SERVICE_PROBE, existingServiceOf } from './observe/existing-service.js';
+import { EXISTING_SERVICE_PROBE, type ExistingService, existingServiceOf } from './observe/existing-service.js';
 
 export { importedSpec } from './import/spec.js';
 export { discover, shown } from './observe/discover.js';
@@ -12,6 +13,13 @@ export const adopt = {
   observe: {
     probe: () => EXISTING_SERVICE_PROBE,
     serverFacts: ({ probe }) => ({ existingService: existingServiceOf(probe) }),
+  },
+  snapshot: {
+    serverFacts: () => ({
+      existingService: maybe(
+        fields<ExistingService>({ manager: maybe(text), unit: maybe(text), program: maybe(text), runBy: maybe(text) }),
+      ),
+    }),
   },
   actions: adoptActions,
 } satisfies Capability;

@@ -1,4 +1,5 @@
 // Archiving, pgBackRest's repositories, schedules, restores and drills.
+// A setup is the directory on one machine with the scripts, configuration and keys for one repository.
 import type { Capability } from '../../core/capability.js';
 import { backupActions } from './apply/actions.js';
 import { BACKUP_MEASURES, backupChecks } from './checks.js';
@@ -9,12 +10,14 @@ import { backupSpecWarnings } from './plan/advice.js';
 import { mayStopArchiver } from './plan/archiving.js';
 import { assumedBackups, blankBackupFacts, settledBackupFacts } from './plan/assumed.js';
 import { clockIn } from './plan/health.js';
+import { projectedBackups } from './plan/projection.js';
 import { dismantleBackups } from './plan/removal.js';
 import { cloneOfBackup } from './plan/restore.js';
 import { schedulesOf } from './plan/schedules.js';
 import { archiveSettings } from './plan/settings.js';
 import { defaultWalSizes } from './plan/wal-size.js';
 import { backupStatus } from './report/summary.js';
+import { backupSnapshot } from './snapshot.js';
 import { backupNeeds } from './spec/needs.js';
 import { backupProblems } from './spec/rules.js';
 import { type BackupDocument, backupKeys } from './spec/schema.js';
@@ -53,11 +56,13 @@ export const backup = {
       backups: await observeBackups(spec, connections, servers),
     }),
   },
+  snapshot: backupSnapshot,
   assume: {
     base: () => ({ restore: undefined }),
     emptyServer: (layout) => ({ backup: blankBackupFacts(layout) }),
     builtServer: (seen, build) => ({ backup: settledBackupFacts(seen, build) }),
     cluster: (spec, { servers, build }) => ({ backups: assumedBackups(spec, servers, build) }),
+    project: projectedBackups,
   },
   plan: {
     withValues: ({ archive }, fill) => ({

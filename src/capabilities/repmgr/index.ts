@@ -19,6 +19,7 @@ import { assumedFailover, assumedWitnesses } from './plan/assumed.js';
 import { failoverHbaLines } from './plan/members.js';
 import { dismantleFailover } from './plan/runbook.js';
 import { guardsVerify, witnessAsHolder, witnessOnRecord } from './plan/state.js';
+import { projectedFailover, repmgrSnapshot } from './snapshot.js';
 import { failoverProblems, failoverSpecWarnings } from './spec/rules.js';
 import { type RepmgrDocument, repmgrKeys } from './spec/schema.js';
 import { resolveFailover } from './spec/spec.js';
@@ -46,12 +47,14 @@ export const repmgr = {
     clusterFacts: async (survey) => ({ witnesses: await observeWitnesses(survey) }),
     hadServiceRoles: (_spec, servers) => servers.some(hasFailoverFiles),
   },
+  snapshot: repmgrSnapshot,
   assume: {
     emptyServer: (layout) => ({ failover: assumedFailover(layout) }),
     builtServer: ({ failover, server }, { draft }) => ({
       failover: failover && assumedFailover(failover.layout, draft, draft.node(server.name)),
     }),
     cluster: (spec, { build }) => ({ witnesses: assumedWitnesses(spec, build?.draft) }),
+    project: projectedFailover,
   },
   plan: {
     hbaRules: (draft, node) => ({ own: failoverHbaLines(draft, node) }),

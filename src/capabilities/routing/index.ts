@@ -13,6 +13,7 @@ import { lookupFor } from './plan/logins.js';
 import { removeProxies } from './plan/proxies.js';
 import { proxyHbaLines } from './plan/server-hba.js';
 import { proxiesAsHolders, proxiesOnRecord, routingState } from './plan/state.js';
+import { projectedProxies, routingSnapshot } from './snapshot.js';
 import { routingProblems } from './spec/rules.js';
 import { routingKeys } from './spec/schema.js';
 import { resolveRoutingKeys } from './spec/spec.js';
@@ -36,7 +37,11 @@ export const routing = {
     clusterFacts: async (survey) => ({ proxies: await observeProxies(survey) }),
     hadServiceRoles: (spec, servers) => recordAmong(spec, servers)?.proxies !== undefined,
   },
-  assume: { cluster: (spec, { build }) => ({ proxies: assumedProxies(spec, build?.draft) }) },
+  snapshot: routingSnapshot,
+  assume: {
+    cluster: (spec, { build }) => ({ proxies: assumedProxies(spec, build?.draft) }),
+    project: (projection) => ({ proxies: projectedProxies(projection) }),
+  },
   plan: {
     hbaRules: (draft, node) => ({ forClients: proxyHbaLines(draft, node) }),
     holdClients: holdByProxies,

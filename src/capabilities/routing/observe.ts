@@ -105,8 +105,14 @@ function factsOf(
   };
 }
 
-function formerProxy(spec: Spec, { ssh, ...proxy }: RecordedProxy): Proxy {
-  return { ...proxy, name: proxy.host, local: false, ssh: sshFromRecord(ssh, spec.ssh) };
+/** Those that the record names, and the spec no longer does. */
+export function formerProxies(spec: Spec, servers: readonly ObservedServer[]): Proxy[] {
+  // The same address under another host name is the same machine.
+  const stays = ({ kind, host, address }: RecordedProxy): boolean =>
+    spec.proxies.some((proxy) => proxy.kind === kind && (proxy.host === host || proxy.address === address));
+  return (recordAmong(spec, servers)?.proxies ?? [])
+    .filter((proxy) => !stays(proxy))
+    .map(({ ssh, ...proxy }) => ({ ...proxy, name: proxy.host, local: false, ssh: sshFromRecord(ssh, spec.ssh) }));
 }
 
 /** The spec's are looked at while the servers are. */
@@ -128,14 +134,8 @@ export async function observeProxies(survey: Survey): Promise<ObservedProxy[]> {
       return { proxy, leaving, message: error.message };
     }
   };
-  const former = servers.then((seen) => {
-    const recorded = recordAmong(spec, seen)?.proxies ?? [];
-    // The same address under another host name is the same machine.
-    const stays = ({ kind, host, address }: RecordedProxy): boolean =>
-      spec.proxies.some((proxy) => proxy.kind === kind && (proxy.host === host || proxy.address === address));
-    return Promise.all(
-      recorded.filter((proxy) => !stays(proxy)).map((proxy) => observeProxy(formerProxy(spec, proxy), true)),
-    );
-  });
+  const former = servers.then((seen) =>
+    Promise.all(formerProxies(spec, seen).map((proxy) => observeProxy(proxy, true))),
+  );
   return (await Promise.all([Promise.all(spec.proxies.map((proxy) => observeProxy(proxy, false))), former])).flat();
 }

@@ -5,6 +5,7 @@ import { softwareOf, softwareProbe } from './observe.js';
 import { assumedSoftware } from './plan/assumed.js';
 import { missingSoftware } from './plan/install.js';
 import { newerProgramsFor, upgradeBeforeStart } from './plan/minor.js';
+import { projectedSoftware, softwareSnapshot } from './snapshot.js';
 import { softwareProblems } from './spec/rules.js';
 import { softwareFields } from './spec/schema.js';
 import { resolveSoftware } from './spec/spec.js';
@@ -14,6 +15,7 @@ export { installSoftware, installsOn } from './plan/install.js';
 export { fetchMinorVersion, holdPackages } from './plan/minor.js';
 export { getsPackages } from './plan/state.js';
 export { APT_LIB } from './scripts.js';
+export { packagesOf } from './spec/spec.js';
 
 export const software = {
   name: 'software',
@@ -27,7 +29,8 @@ export const software = {
     probe: softwareProbe,
     serverFacts: ({ probe, connection }) => ({ software: softwareOf(probe, connection.layout.major) }),
   },
-  assume: { builtServer: assumedSoftware },
+  snapshot: softwareSnapshot,
+  assume: { builtServer: assumedSoftware, project: projectedSoftware },
   plan: { hostFault: missingSoftware, reasonsToRestart: newerProgramsFor, beforeStart: upgradeBeforeStart },
   actions: softwareActions,
 } satisfies Capability;

@@ -9,6 +9,7 @@ import { assumedTls, blankTlsFacts } from './plan/assumed.js';
 import { stopRenewal } from './plan/renewal.js';
 import { linkSecurity, tlsSettings } from './plan/settings.js';
 import { heldBy } from './plan/state.js';
+import { tlsSnapshot } from './snapshot.js';
 import { namesFor } from './spec/holders.js';
 import { tlsProblems, tlsSpecWarnings } from './spec/rules.js';
 import { tlsKeys, tlsServerKeys } from './spec/schema.js';
@@ -23,6 +24,7 @@ export { provideCertificates, retireRoots } from './plan/certificates.js';
 export { alignRenewals } from './plan/renewal.js';
 export { canVerifyMember, certificateFileOf, hasOwnTls, rootsToVerify } from './plan/settings.js';
 export { type HolderState, heldBy } from './plan/state.js';
+export { tlsFactsIn } from './snapshot.js';
 export { type CertificateNeed, namesFor } from './spec/holders.js';
 export { keyPairSchema } from './spec/schema.js';
 export { type KeyPair, resolvePair } from './spec/spec.js';
@@ -45,6 +47,7 @@ export const tls = {
     }),
     clusterFacts: ({ spec, connections }) => ({ tls: observeTls(spec, connections.config) }),
   },
+  snapshot: tlsSnapshot,
   assume: {
     emptyServer: ({ stateDir }) => ({ tls: blankTlsFacts(stateDir) }),
     builtServer: ({ server }, { draft }) => ({ tls: heldBy(draft, server) }),

@@ -1,7 +1,7 @@
 // `notify`, the history of events, and who can reach whom.
 import type { Capability } from '../../core/capability.js';
 import { Notifications, watchActions } from './apply.js';
-import { notifierFor } from './notifier.js';
+import { notifierFor, notifierIn } from './notifier.js';
 import { type WatchDocument, eventProblems, resolveNotify, watchKeys } from './spec.js';
 
 export { observeLinks } from './connectivity/observe.js';
@@ -23,6 +23,7 @@ export const watch = {
     probe: () => ({ script: 'file_section notify "$STATE_DIR/notify"\n', inputs: {} }),
     serverFacts: ({ probe }) => ({ notifier: probe.get('notify') }),
   },
+  snapshot: { serverFacts: (forms) => ({ notifier: notifierIn(forms) }) },
   assume: { builtServer: (_seen, { draft }) => ({ notifier: notifierFor(draft.spec) }) },
   plan: {
     withValues: ({ notify }, fill) => ({

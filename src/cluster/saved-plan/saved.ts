@@ -28,6 +28,7 @@ export const savedPlanSchema = planSchema.extend({
     .describe(
       'A hash of the spec, with its secrets and passwords taken out first. It may start with a version, as in `2:`.',
     ),
+  onDelete: z.string().optional().describe("The spec's, which is no part of that hash."),
   systemId: z.string().optional().describe('The system identifier. Absent for a cluster that is not built yet.'),
   steps: z
     .array(stepSchema.extend({ place: z.string().optional().describe("The server's host and data directory.") }))
@@ -76,7 +77,12 @@ export function hashVersion({ spec }: SavedPlan): number {
   return Number(/^(\d+):/.exec(spec)?.[1] ?? 1);
 }
 
-/** `secrets` is the text of any Pulumi secrets in the spec. */
+/** The texts that were taken out of this plan. pgsteady 0.1.0 also took out those that it had made secrets of by itself. */
+export function secretsLeftOutOf(saved: SavedPlan, ofProgram: Iterable<string>, all: Iterable<string>): string[] {
+  return [...(hashVersion(saved) === 1 ? all : ofProgram)];
+}
+
+/** `secrets` is the text of the Pulumi secrets that the program has put in the spec. */
 export function savePlan(plan: Plan, spec: Spec, observation: Observation, secrets: Iterable<string>): FreshPlan {
   const places = new Map(observation.servers.map(({ server }) => [server.name, `${server.host}:${server.dataDir}`]));
   const shown = planJson(plan);
@@ -84,8 +90,9 @@ export function savePlan(plan: Plan, spec: Spec, observation: Observation, secre
   const saved = withoutSecrets({ ...shown, systemId: plan.systemId, steps }, secrets);
   const own = specHash(spec, secrets);
   const hasSpecOf = (other: SavedPlan): boolean =>
+    (other.onDelete ?? spec.onDelete) === spec.onDelete &&
     other.spec === (hashVersion(other) === 1 ? version1Hash(spec, [...secrets]) : own);
-  return { format: 'pgsteady-plan', ...saved, spec: own, hasSpecOf };
+  return { format: 'pgsteady-plan', ...saved, spec: own, onDelete: spec.onDelete, hasSpecOf };
 }
 
 /** What the journals call it. */

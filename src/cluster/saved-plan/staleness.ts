@@ -52,6 +52,16 @@ function wasInterrupted(reviewed: SavedPlan, { servers }: Observation): boolean 
   return last.length > 0 && !last.some(({ action, outcome }) => action === 'apply' && outcome === 'done');
 }
 
+/** Without the changes that no snapshot can foresee, unless the review had them all the same. */
+function foreseeable(reviewed: SavedStep[], now: SavedStep[]): SavedStep[] {
+  const foreseen = new Set(reviewed.flatMap(({ changes }) => changes.map(({ name }) => name)));
+  return now.flatMap((step) => {
+    const mayJoin = TRAITS[step.action]?.mayJoinReview;
+    const changes = step.changes.filter((change) => !mayJoin?.(change) || foreseen.has(change.name));
+    return changes.length === 0 && step.changes.length > 0 ? [] : { ...step, changes };
+  });
+}
+
 /** Throws, with the difference, unless `now` may be carried out under the review that `reviewed` had. */
 export function assertCurrent(reviewed: SavedPlan, now: FreshPlan, observation: Observation): void {
   if (reviewed.cluster !== now.cluster)
@@ -61,8 +71,9 @@ export function assertCurrent(reviewed: SavedPlan, now: FreshPlan, observation: 
       `The saved plan is for another cluster named "${now.cluster}", with the system identifier ${reviewed.systemId}.`,
     );
   const sameSpec = now.hasSpecOf(reviewed);
+  const needed = sameSpec && reviewed.snapshot ? foreseeable(reviewed.steps, now.steps) : now.steps;
   const [was, is] =
-    sameSpec && hashVersion(reviewed) === 1 ? comparableSteps(reviewed.steps, now.steps) : [reviewed.steps, now.steps];
+    sameSpec && hashVersion(reviewed) === 1 ? comparableSteps(reviewed.steps, needed) : [reviewed.steps, needed];
   // A job that is run again after it has succeeded.
   if (sameSpec && is.length + now.refusals.length === 0) return;
   const lines = sameSpec && wasInterrupted(reviewed, observation) ? beyondFinishing(was, is) : differences(was, is);
@@ -74,9 +85,10 @@ export function assertCurrent(reviewed: SavedPlan, now: FreshPlan, observation: 
   const refusals = now.refusals.map(
     ({ message, token }) => `refused now: ${message}${token ? ` (--allow ${token})` : ''}`,
   );
+  const ofServers = `the servers have changed${reviewed.snapshot ? ', or are not as it assumed' : ''}`;
   throw new PgsteadyError(
     [
-      `The saved plan is out of date, because ${sameSpec ? 'the servers have' : 'the spec has'} changed. Nothing was done. Of the steps, - was reviewed and + is needed now:`,
+      `The saved plan is out of date, because ${sameSpec ? ofServers : 'the spec has changed'}. Nothing was done. Of the steps, - was reviewed and + is needed now:`,
       indent([...lines, ...refusals].join('\n')),
       `Make a new plan, and review that. ${LEFT_IN_CONFIG}`,
     ].join('\n\n'),

@@ -5,7 +5,7 @@ import type { ClusterRecord } from '../server/record.js';
 
 const ELECTION_VERSION = 1;
 
-const electionSchema = z.object({
+export const electionSchema = z.object({
   version: z.literal(ELECTION_VERSION),
   epoch: z.int(),
   server: z.string(),

@@ -33,13 +33,13 @@ function hasJustStarted(observed: ObservedServer): boolean {
 }
 
 /** The size is slow to get with many files, so it is not asked of a healthy cluster, and a failure to give it is no fault. */
-async function addFootprint(connections: Connections, servers: ObservedServer[]): Promise<void> {
+async function addFootprint({ connections, extras }: Inquiry, servers: ObservedServer[]): Promise<void> {
   const source = servers.find((observed) => liveState(observed)?.inRecovery === false) ?? servers.find(liveState);
   const live = source && liveState(source);
   const needy = servers
     .filter((observed) => observed.seen)
-    .filter((observed) => observed !== source && !observed.live?.receiver?.streaming);
-  if (!live || needy.length === 0) return;
+    .filter((observed) => observed !== source && (extras.thorough ?? !observed.live?.receiver?.streaming));
+  if (!live || (needy.length === 0 && !extras.thorough)) return;
   try {
     live.footprint = await queryFootprint(await (await connections.to(source.server)).sql());
     const places = Object.keys(live.footprint.tablespaces);
@@ -72,7 +72,7 @@ async function observeServers(inquiry: Inquiry): Promise<ObservedServer[]> {
   const former = members.filter((member) => !serverFor(member, servers)).map((member) => formerServer(spec, member));
   const [leaving] = await Promise.all([
     all(former),
-    extras.catalog !== false && addFootprint(connections, servers),
+    extras.catalog !== false && addFootprint(inquiry, servers),
     markStandbysAhead(connections, servers),
   ]);
   return [...servers, ...leaving];
@@ -92,6 +92,7 @@ export async function observeWith(
     observers,
     servers: observeServers({ spec, connections, observers, extras, passwords }),
     isForPlan: extras.catalog !== false,
+    isThorough: extras.thorough ?? false,
     passwordOn: (server, role) => {
       const password = server && passwords.get(server);
       return password && derivedPassword(password, role);

@@ -23,6 +23,8 @@ export interface Survey {
   servers: Promise<readonly ObservedServer[]>;
   /** False for a command that needs less than a plan does. */
   isForPlan: boolean;
+  /** Other specs will be planned from this observation too. A server's probe has this as THOROUGH. */
+  isThorough: boolean;
   /** As `ProbedServer.passwordOf`. An observation itself holds no password. */
   passwordOn: (server: SeenServer | undefined, role: string) => string | undefined;
   observers: readonly Observer[];

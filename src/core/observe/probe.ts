@@ -47,7 +47,7 @@ export async function runProbe(
       INSTANCE: layout.instance,
       SPARE_INSTANCE: connection.spareInstance,
       PORT: server.port,
-      OWN_ADDRESS: addresses.length > 0 && server.address,
+      OWN_ADDRESS: addresses.includes(server.address) && server.address,
       ADDRESSES: addresses.join(' '),
     },
   );

@@ -2,6 +2,8 @@
 import { createHash } from 'node:crypto';
 import { PgsteadyError, messageOf } from '../../errors.js';
 import { HostError } from '../../host/host.js';
+import { isUnknownHost } from '../../host/machine.js';
+import { traced } from '../../host/trace.js';
 import { parseCommandLine } from '../../postgres/command-line.js';
 import { derivedPassword } from '../../postgres/scram.js';
 import { linesOf } from '../../text.js';
@@ -34,6 +36,8 @@ export interface Extras {
   size?: boolean;
   /** False leaves out what only a plan needs, such as roles and databases. */
   catalog?: boolean;
+  /** For a snapshot: also what only another spec would need, such as the contents of every database. */
+  thorough?: boolean;
 }
 
 /** What the servers of one observation share. */
@@ -56,17 +60,18 @@ async function seeServer(
   server: Server,
 ): Promise<SeenServer> {
   const { config } = connections;
-  const addresses = addressesIn(spec);
+  const addresses = addressesIn(spec).filter((address) => !isUnknownHost(address));
   const connection = await connections.to(server);
   // A session that is already open may not have read a reloaded configuration yet, or have its own settings hidden.
   connection.closeSql();
   const [probe, row, answers, vitals] = await Promise.all([
     runProbe(connection, addresses, [
+      { script: '', inputs: { THOROUGH: extras.thorough } },
       ...(newSettingsIn(spec).length > 0 ? [SETTING_NAMES_PROBE] : []),
       ...observers.flatMap((observer) => observer.probe?.(spec, server, config) ?? []),
-      ...(extras.catalog !== false && mayHandOver(spec, server) ? [UNLOGGED_PROBE] : []),
+      ...(extras.thorough || (extras.catalog !== false && mayHandOver(spec, server)) ? [UNLOGGED_PROBE] : []),
     ]),
-    connection.sql().then(queryLive).catch(messageOf),
+    traced(`the query of ${server.name}`, connection.sql().then(queryLive)).catch(messageOf),
     Promise.all(observers.map(async (observer) => observer.ask?.(spec, connection))),
     extras.vitals
       ? connection

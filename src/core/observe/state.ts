@@ -1,4 +1,4 @@
-// What the servers are, as seen. This is all that the planner knows of them. It is never printed or stored.
+// What the servers are, as seen. This is all that the planner knows of them. Only a snapshot stores it.
 import type { HostProblem } from '../../host/host.js';
 import type { Catalogue, Limits, Settings } from '../../postgres/catalogue.js';
 import type { Lsn, WalLine } from '../../postgres/wal.js';

@@ -1,6 +1,6 @@
 // An observation with no server contacted: of the cluster that a spec would have built, as the planner itself builds it.
 import { PgsteadyError } from '../../errors.js';
-import { machineOf, placeOf } from '../../host/machine.js';
+import { type Machine, machineOf, placeOf } from '../../host/machine.js';
 import { formerServer } from '../observe/members.js';
 import { assumedSecrets } from '../observe/secrets.js';
 import type { ClusterData, LiveState, Observation, SeenServer } from '../observe/state.js';
@@ -19,6 +19,22 @@ export interface Build {
   now: number;
 }
 
+/** An observation that was made under one spec, and is to serve for another. */
+export interface Projection {
+  spec: Spec;
+  /** Its servers are those of `spec` already. */
+  observation: Observation;
+  /** What `spec` would show on empty hosts. */
+  blank: Observation;
+  /** Whether the two specs differ at this key, or under it. */
+  isEdited: (...path: string[]) => boolean;
+  /** Whether the spec does not say yet which machine this is. */
+  isUnknown: (machine: Machine) => boolean;
+  /** The words follow "It assumes that". */
+  assume: (words: string) => void;
+  assumeNew: (name: string, machine: Machine) => void;
+}
+
 /** A capability's facts, for a plan that contacts no server. */
 export interface Assumptions {
   /** The keys that had no part in how a cluster that matches this spec runs now. */
@@ -30,6 +46,7 @@ export interface Assumptions {
     spec: Spec,
     known: { servers: SeenServer[]; major: number; now: number; build?: Build },
   ): Partial<Observation>;
+  project?(projection: Projection): Partial<Observation>;
 }
 
 export interface Assumer {

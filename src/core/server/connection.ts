@@ -52,6 +52,7 @@ export class Connections {
   constructor(
     private readonly spec: Spec,
     readonly config: StackConfig,
+    private readonly isUnknown: (machine: Machine) => boolean = () => false,
   ) {}
 
   to(server: Server): Promise<Connection> {
@@ -85,6 +86,8 @@ export class Connections {
 
   /** Whatever is reached in the same way shares a connection. */
   hostOf(machine: Machine): Promise<Host> {
+    if (this.isUnknown(machine))
+      return Promise.reject(new HostError('unreachable', `${machine.host} is not known yet.`));
     const key = JSON.stringify([machine.host, machine.ssh]);
     const host = this.hosts.get(key) ?? (machine.local ? connectLocal() : connectSsh(machine, this.config));
     this.hosts.set(key, host);

@@ -51,7 +51,7 @@ const promotion = z.object({
   unheld: z.boolean().optional(),
 });
 
-const recordSchema = z.object({
+export const recordSchema = z.object({
   version: z.literal(RECORD_VERSION),
   cluster: z.string(),
   /** Rises with each write, so that the newest copy can be told. */

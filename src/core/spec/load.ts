@@ -6,12 +6,13 @@ import type { SpecLanguage } from './part.js';
 import { type Path, type Place, type Problem, SpecError, formatPath } from './problem.js';
 import { namedMapsIn, sectionsIn } from './schema-keys.js';
 import type { SpecSchema } from './schema.js';
+import { isContainer } from './shape.js';
 import { type Budget, type Located, fullBudget, isSpecName, readYamlFile } from './yaml-file.js';
 
 /** A spec as the user wrote it, after `extends`. Its relative paths are relative to the working directory. */
 export interface SpecSource {
   document: unknown;
-  locate?: (problem: Problem) => Place;
+  locate?: (problem: Problem) => Place | undefined;
   /** The keys with no value that erase one from an extended file, and the document as it would be without them. */
   bareKeys?: { places: string[]; otherwise: unknown };
 }
@@ -129,17 +130,35 @@ function locate(root: Located, { path, inKey }: Problem): Place {
   return inKey ? (node.keyPlace ?? node.place) : node.place;
 }
 
-/** With `asIf`, the file is taken to stand in that one's place. */
-export function loadSpecIn(language: SpecLanguage, file: string, asIf = file): SpecSource {
-  const directoryOf = (read: string): string => join(dirname(asIf), relative(dirname(file), dirname(read)));
+/** Of what a program has given. Its paths are relative to the working directory. */
+const IN_PROGRAM: Place = { file: '', line: 0, column: 0 };
+
+function located(value: unknown): Located {
+  if (Array.isArray(value)) return { value: value.map(located), place: IN_PROGRAM };
+  const entries = isContainer(value) && Object.entries(value).map(([key, item]) => [key, located(item)] as const);
+  return { value: entries ? new Map(entries) : (value as Located['value']), place: IN_PROGRAM };
+}
+
+export interface LoadOptions {
+  /** The file is taken to stand in this one's place. */
+  asIf?: string;
+  /** Keys that extend the file. */
+  overrides?: unknown;
+}
+
+export function loadSpecIn(language: SpecLanguage, file: string, options: LoadOptions): SpecSource {
+  const { asIf = file, overrides = {} } = options;
+  const directoryOf = (read: string): string =>
+    read === IN_PROGRAM.file ? '.' : join(dirname(asIf), relative(dirname(file), dirname(read)));
   const chain = loadChain(language.schema, file, [], fullBudget());
+  if (isContainer(overrides) && Object.keys(overrides).length > 0) chain.push(located(overrides));
   const merged = (erases: BareKeyRule): Located => chain.reduce((base, override) => merge(base, override, erases));
   const places: string[] = [];
   const root = merged((path, place) => places.push(`${formatPath(path)} (${place.file}:${place.line})`) > 0);
-  const documentOf = (located: Located): unknown => plainDocument(language, located, directoryOf);
+  const documentOf = (top: Located): unknown => plainDocument(language, top, directoryOf);
   return {
     document: documentOf(root),
-    locate: (problem) => locate(root, problem),
+    locate: (problem) => [locate(root, problem)].find((place) => place !== IN_PROGRAM),
     bareKeys: places.length > 0 ? { places, otherwise: documentOf(merged(() => false)) } : undefined,
   };
 }

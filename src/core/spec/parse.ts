@@ -11,7 +11,7 @@ import type { Spec } from './spec.js';
 const INLINE_EXTENDS: Problem = {
   path: ['extends'],
   cause: 'Only a spec file can extend another.',
-  hint: 'Pass `specFile`, or merge the two in your program.',
+  hint: 'Pass `specFile`, which the other keys then extend.',
 };
 
 function inFileOrder({ place: a }: Problem, { place: b }: Problem): number {

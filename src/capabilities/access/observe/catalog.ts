@@ -19,7 +19,7 @@ const ROLES = `
     case when rolname = any($1) then rolpassword end as verifier, setconfig as settings, coalesce(grants, '[]') as grants,
     array(select json_build_object('name', datname, 'settings', setconfig)
             from pg_db_role_setting join pg_database as d on d.oid = setdatabase where setrole = a.oid) as databases,
-    case when rolname = any($2) then array(
+    case when $3 or rolname = any($2) then array(
       select json_build_object('place', place, 'kind', kind, 'count', count(*)) from (
         select coalesce(datname::text, '(the cluster)'),
                case when deptype <> 'o' then 'other' when classid = 'pg_database'::regclass then 'its database'
@@ -105,7 +105,7 @@ function settingsIn(lines: string[] | null): Settings {
 export interface Interest {
   /** The roles whose passwords are to be tried, and those that are to be dropped. */
   passwords: string[];
-  dropping: string[];
+  dropping: string[] | 'any';
   /** The locales of databases. */
   locales: string[];
 }
@@ -114,7 +114,11 @@ export async function readCatalog(
   sql: SqlSession,
   { passwords, dropping, locales }: Interest,
 ): Promise<{ catalog: Catalog; verifiers: Map<string, string> }> {
-  const roles = await sql.query<RoleRow>(ROLES, [passwords, dropping]);
+  const roles = await sql.query<RoleRow>(ROLES, [
+    passwords,
+    dropping === 'any' ? [] : dropping,
+    String(dropping === 'any'),
+  ]);
   const databases = await sql.query<Row<FoundDatabase>>(DATABASES);
   const collations =
     locales.length > 0 ? await sql.query<{ locale: string; encoding: string }>(LOCALES, [locales]) : [];
@@ -141,6 +145,16 @@ export async function readCatalog(
 export function readVersions(sql: SqlSession, extensions: readonly Extension[]): Promise<AvailableVersion[]> {
   const namesOf = (some: readonly Extension[]): string[] => some.map(({ name }) => name);
   return sql.query(VERSIONS, [namesOf(extensions), namesOf(extensions.filter(({ version }) => version !== undefined))]);
+}
+
+/** Of every extension that the server offers. Only those in these databases can be updated. */
+export async function readAllVersions(
+  sql: SqlSession,
+  databases: readonly FoundDatabase[],
+): Promise<AvailableVersion[]> {
+  const offered = await sql.query<{ name: string }>('select name from pg_available_extensions');
+  const installed = databases.flatMap(({ contents }) => (typeof contents === 'object' ? contents.extensions : []));
+  return sql.query(VERSIONS, [offered.map(({ name }) => name), installed.map(({ name }) => name)]);
 }
 
 /** Fills in the `contents` of each. `declared` say what is to be dropped from them. */

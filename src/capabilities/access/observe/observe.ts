@@ -1,7 +1,6 @@
 import type { Survey } from '../../../core/observe/observer.js';
 import type { ProbePart } from '../../../core/observe/probe.js';
 import { type ObservedServer, type SeenServer, liveState } from '../../../core/observe/state.js';
-import type { Connections } from '../../../core/server/connection.js';
 import { needed } from '../../../core/spec/needs.js';
 import type { Spec } from '../../../core/spec/spec.js';
 import { PgsteadyError, messageOf } from '../../../errors.js';
@@ -9,8 +8,8 @@ import { type Secret, type StackConfig, revealSecret } from '../../../host/secre
 import { isStoredAs } from '../../../postgres/scram.js';
 import { serviceRoles } from '../spec/needs.js';
 import { type Extension, present, templateOf } from '../spec/spec.js';
-import { readCatalog, readContents, readVersions } from './catalog.js';
-import type { AccessObservation, Catalog } from './state.js';
+import { readAllVersions, readCatalog, readContents, readVersions } from './catalog.js';
+import type { AccessObservation, Catalog, FoundDatabase } from './state.js';
 import { rejectedSettings } from './trials.js';
 
 declare module '../../../core/observe/observer.js' {
@@ -35,9 +34,19 @@ function sourceAmong(servers: readonly ObservedServer[]): SeenServer | undefined
     .sort((a, b) => rank(b) - rank(a))[0];
 }
 
+export function databasesToLookInto(spec: Spec, catalog: Catalog): FoundDatabase[] {
+  const fixtures = needed(spec, 'fixtures');
+  const names = present(spec.databases)
+    .filter(({ schemas, extensions }) => fixtures.length > 0 || schemas.length + extensions.length > 0)
+    .map((database) => (catalog.databases.has(database.name) ? database.name : templateOf(database)))
+    .filter((name) => name !== 'template0');
+  return [...new Set([...names, ...fixtures.flatMap(({ alsoIn }) => alsoIn)])].flatMap(
+    (name) => catalog.databases.get(name) ?? [],
+  );
+}
+
 async function catalogOn(
-  spec: Spec,
-  connections: Connections,
+  { spec, connections, isThorough }: Survey,
   source: SeenServer,
   passwords: Map<string, string>,
 ): Promise<Catalog> {
@@ -45,23 +54,18 @@ async function catalogOn(
   const sql = await connection.sql();
   const { catalog, verifiers } = await readCatalog(sql, {
     passwords: [...passwords.keys()],
-    dropping: spec.roles.filter(({ absent }) => absent).map(({ name }) => name),
+    dropping: isThorough ? 'any' : spec.roles.filter(({ absent }) => absent).map(({ name }) => name),
     locales: spec.databases.flatMap(({ locale }) => locale ?? []),
   });
-  const fixtures = needed(spec, 'fixtures');
-  const names = present(spec.databases)
-    .filter(({ schemas, extensions }) => fixtures.length > 0 || schemas.length + extensions.length > 0)
-    .map((database) => (catalog.databases.has(database.name) ? database.name : templateOf(database)))
-    .filter((name) => name !== 'template0');
-  const databases = [...new Set([...names, ...fixtures.flatMap(({ alsoIn }) => alsoIn)])].flatMap(
-    (name) => catalog.databases.get(name) ?? [],
-  );
+  const databases = isThorough
+    ? [...catalog.databases.values()].filter(({ name }) => name !== 'template0')
+    : databasesToLookInto(spec, catalog);
   // What is to be absent from a new database is looked at in its template.
   const declared = spec.databases.map((database) =>
     catalog.databases.has(database.name) ? database : { ...database, name: templateOf(database) },
   );
   await Promise.all([
-    readContents(connection.host, connection.layout, databases, fixtures, declared),
+    readContents(connection.host, connection.layout, databases, needed(spec, 'fixtures'), declared),
     ...[...passwords].map(async ([name, password]) => {
       const role = catalog.roles.get(name);
       if (role) role.passwordFits = await isStoredAs(verifiers.get(name) ?? '', password);
@@ -74,20 +78,21 @@ async function catalogOn(
       installed.some((found) => found.name === wanted && found.version === (version ?? found.version));
     return present(extensions).filter((extension) => !isThere(extension));
   });
-  if (due.length > 0) catalog.versions = await readVersions(sql, due);
+  if (isThorough) catalog.versions = await readAllVersions(sql, databases);
+  else if (due.length > 0) catalog.versions = await readVersions(sql, due);
   catalog.rejected = await rejectedSettings(sql, spec, catalog, source.live?.catalogue ?? {});
   return catalog;
 }
 
 /** Undefined for a cluster with nothing of the kind to manage. */
 export async function observeAccess(survey: Survey): Promise<AccessObservation | undefined> {
-  const { spec, connections, observers, isForPlan, passwordOn } = survey;
+  const { spec, connections, observers, isForPlan, isThorough, passwordOn } = survey;
   const servers = await survey.servers;
   const roles = [...present(spec.roles), ...serviceRoles(spec)];
   const hasWork =
     spec.roles.length + roles.length + spec.databases.length > 0 ||
     observers.some((observer) => observer.hadServiceRoles?.(spec, servers));
-  if (!isForPlan || !hasWork) return undefined;
+  if (!isForPlan || !(hasWork || isThorough)) return undefined;
 
   const source = sourceAmong(servers);
   const [passwords, unresolved] = [new Map<string, string>(), new Map<string, string>()];
@@ -101,7 +106,7 @@ export async function observeAccess(survey: Survey): Promise<AccessObservation |
     }
   }
   try {
-    return { unresolved, catalog: source && (await catalogOn(spec, connections, source, passwords)) };
+    return { unresolved, catalog: source && (await catalogOn(survey, source, passwords)) };
   } catch (error) {
     // A server that has just gone away must not keep a failover from being planned.
     if (!(error instanceof PgsteadyError)) throw error;
@@ -112,7 +117,7 @@ export async function observeAccess(survey: Survey): Promise<AccessObservation |
 /** A database that names a locale needs it on every host. */
 export function localesProbe({ databases }: Spec): ProbePart {
   return {
-    script: databases.some(({ locale }) => locale !== undefined) ? 'section locales && locale -a\n' : '',
-    inputs: {},
+    script: '[ -z "$NAMES_LOCALE$THOROUGH" ] || { section locales && locale -a; }\n',
+    inputs: { NAMES_LOCALE: databases.some(({ locale }) => locale !== undefined) },
   };
 }

@@ -93,5 +93,5 @@ export interface AccessObservation {
   /** Why a server that runs gave no catalog. */
   error?: string;
   /** Why a role's password cannot be read, by role. */
-  unresolved: Map<string, string>;
+  unresolved?: Map<string, string>;
 }

@@ -57,7 +57,7 @@ export function newCatalog({ postgres }: Spec, major: number): Catalog {
 
 /** A password counts as unchanged while it comes from the same place. */
 export function assumedAccess(spec: Spec, base: Spec | undefined, major: number): AccessObservation {
-  if (!base) return { unresolved: new Map(), catalog: { ...newCatalog(spec, major), assumed: true } };
+  if (!base) return { catalog: { ...newCatalog(spec, major), assumed: true } };
   const catalog = { ...newCatalog(base, major), assumed: true };
   const passwords = new Map([...spec.roles, ...serviceRoles(spec)].map(({ name, password }) => [name, password]));
   for (const { password, memberOf = [], settings = {}, databases = [], ...role } of [
@@ -95,5 +95,5 @@ export function assumedAccess(spec: Spec, base: Spec | undefined, major: number)
       contents: { schemas, extensions, fixtures },
     });
   }
-  return { catalog, unresolved: new Map() };
+  return { catalog };
 }

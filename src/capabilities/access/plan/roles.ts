@@ -119,7 +119,7 @@ function faultyRoles(draft: Draft, roles: readonly Role[], catalog: Catalog): Se
       `${formatPath(['roles', inCircle.name, 'memberOf'])}: with the memberships that the cluster has, these roles would be members of each other: ${circle.join(' → ')}.`,
     );
   for (const { name, memberOf = [] } of roles) {
-    const problem = draft.observation.access?.unresolved.get(name);
+    const problem = draft.observation.access?.unresolved?.get(name);
     const message = `${formatPath(['roles', name, 'password'])} cannot be used: ${problem ?? ''}.`;
     // On a cluster that is built, a secret holds up only what needs it.
     if (problem !== undefined) draft[draft.wasUnbuilt ? 'reportSpecFault' : 'refusePart'](undefined, message);

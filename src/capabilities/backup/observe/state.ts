@@ -76,5 +76,5 @@ export interface BackupObservation {
   /** Looked at only while no server has data. The host's facts are those of the source's own setup. */
   source?: { host?: ObservedHost; catalogue: CatalogueState };
   /** Why a secret cannot be had here, by its key in the spec. */
-  unresolved: Record<string, string>;
+  unresolved?: Record<string, string>;
 }

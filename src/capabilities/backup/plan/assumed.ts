@@ -106,6 +106,5 @@ export function assumedBackups(spec: Spec, servers: SeenServer[], build?: Build)
   return {
     repositoryHost: now?.host && { seen: true, ...BLANK, ...(same && settledSetup(build.draft.spec, hostSteps)) },
     source: { host: spec.restore?.repository.host && { seen: true, ...BLANK }, catalogue: { kind: 'unknown' } },
-    unresolved: {},
   };
 }

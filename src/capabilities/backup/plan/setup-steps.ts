@@ -118,7 +118,7 @@ export function obstacleTo(draft: Draft, works: SetupWork[]): string | undefined
     const key = newSecrets
       .map((name) => `${design.repository?.key ?? ''}.${name}`)
       .find((name) => name in (draft.observation.backups?.unresolved ?? {}));
-    if (key !== undefined) return `${key} cannot be used: ${draft.observation.backups?.unresolved[key] ?? ''}.`;
+    if (key !== undefined) return `${key} cannot be used: ${draft.observation.backups?.unresolved?.[key] ?? ''}.`;
   }
   const lacking = designs.find(({ facts }) => facts.pgbackrest === undefined)?.party;
   if (lacking?.machine.local)

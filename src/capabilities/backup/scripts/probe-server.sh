@@ -21,7 +21,7 @@ probe_overage_wal() {
 }
 
 [ ! -e "$STATE_DIR/restore" ] || section restore-setup
-if [ -n "$DECLARED" ] || [ -e "$STATE_DIR/backup" ]; then
+if [ -n "$DECLARED$THOROUGH" ] || [ -e "$STATE_DIR/backup" ]; then
   if probe_setup "$STATE_DIR/backup"; then probe_overage_wal; else READS=; fi
   [ -z "$STATE_ROOT" ] || probe_timers
   [ -z "$STATE_ROOT" ] || [ ! -e /usr/share/zoneinfo/UTC ] || [ -e "/usr/share/zoneinfo/$TIME_ZONE" ] || section unknown-zone

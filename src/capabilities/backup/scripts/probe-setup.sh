@@ -11,7 +11,7 @@ setup_sections() {
 probe_setup() {
   setup_sections setup "$1"
   section authorized && grep -sF " pgsteady:$1:" ~postgres/.ssh/authorized_keys
-  [ -z "$STANZA" ] || { section pgbackrest && PATH=$PATH:/opt/homebrew/bin pgbackrest version 2>/dev/null; }
+  [ -z "$STANZA${THOROUGH:-}" ] || { section pgbackrest && PATH=$PATH:/opt/homebrew/bin pgbackrest version 2>/dev/null; }
   [ ! -e "$1/holds-pgbackrest" ] || [ "$(package_selection)" != install ] || section hold-lifted
   # Any touch of a network mount whose server is down hangs, and must not keep a failover from being planned.
   if [ -n "$SHARED_PATH" ] && ! mount_answers "$SHARED_PATH"; then

@@ -6,6 +6,7 @@ import dataLib from '../../../core/server/scripts/data-lib.sh';
 import event from '../../../core/server/scripts/event.pl';
 import rewindLib from '../../../core/server/scripts/rewind-lib.sh';
 import { type Files, managedFile, unitText } from '../../../host/files.js';
+import lib from '../../../host/scripts/lib.sh';
 import { standaloneScript } from '../../../host/standalone.js';
 import { renderSettings } from '../../../postgres/conf-file.js';
 import { REPMGR_ROLE } from '../../../postgres/names.js';
@@ -14,6 +15,11 @@ import type { Failover } from '../spec/spec.js';
 import { type Membership, type Peer, clusterFile } from './cluster-file.js';
 import { failoverLayout, unitFile } from './layout.js';
 import { GUARD_PROGRAMS, MEMBER_PROGRAMS } from './programs.js';
+
+const REJOIN = serviceLib + configLib + dataLib + rewindLib + rejoin;
+
+/** By file name, the text that is the same on every cluster. */
+export const FAILOVER_PROGRAMS = { ...MEMBER_PROGRAMS, ...GUARD_PROGRAMS, event, rejoin: lib + REJOIN };
 
 function service(description: string, needs: string[], lines: string[]): string {
   return unitText({
@@ -110,7 +116,7 @@ export function serverFiles(layout: Layout, failover: Failover, self: Peer, memb
     ...under(directory, {
       ...GUARD_PROGRAMS,
       event,
-      rejoin: standaloneScript(serviceLib + configLib + dataLib + rewindLib + rejoin, inputs),
+      rejoin: standaloneScript(REJOIN, inputs),
     }),
     [unitFile(guardUnit)]: service(
       "Keeps a primary's lease, and elects a standby when nobody has that",

@@ -1,7 +1,7 @@
 // What a member last heard from the primary's guard, and keeps on disk.
 import * as z from 'zod';
 
-const heardSchema = z.object({
+export const heardSchema = z.object({
   version: z.literal(1),
   server: z.string(),
   epoch: z.int(),

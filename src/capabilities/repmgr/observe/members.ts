@@ -142,6 +142,14 @@ export function failoverFactsOf(
   };
 }
 
+/** The one that the record names, if the spec no longer does. */
+export function formerWitness(spec: Spec, servers: readonly ObservedServer[]): Witness | undefined {
+  const [own, recorded] = [spec.failover?.witness, recordAmong(spec, servers)?.witness];
+  if (!recorded || recorded.host === own?.host || recorded.address === own?.address) return undefined;
+  const ssh = sshFromRecord(recorded.ssh, spec.ssh);
+  return { ...recorded, ssh, kind: 'witness', name: recorded.host, local: false, port: 0, location: DEFAULT_LOCATION };
+}
+
 /** The spec's witness, and then one that only the record still names. */
 export async function observeWitnesses({ spec, connections, servers, passwordOn }: Survey): Promise<ObservedWitness[]> {
   const observeWitness = async (witness: Witness, leaving: boolean): Promise<ObservedWitness> => {
@@ -174,13 +182,8 @@ export async function observeWitnesses({ spec, connections, servers, passwordOn 
   };
   const own = spec.failover?.witness;
   const former = servers.then((seen) => {
-    const recorded = recordAmong(spec, seen)?.witness;
-    if (!recorded || recorded.host === own?.host || recorded.address === own?.address) return undefined;
-    const ssh = sshFromRecord(recorded.ssh, spec.ssh);
-    return observeWitness(
-      { ...recorded, ssh, kind: 'witness', name: recorded.host, local: false, port: 0, location: DEFAULT_LOCATION },
-      true,
-    );
+    const witness = formerWitness(spec, seen);
+    return witness && observeWitness(witness, true);
   });
   return (await Promise.all([own && observeWitness(own, false), former])).filter((observed) => observed !== undefined);
 }

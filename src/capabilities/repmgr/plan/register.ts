@@ -56,7 +56,7 @@ export function rowsFor(draft: Draft, members: readonly Member[]): Registration[
     .sort((a, b) => a.id - b.id);
 }
 
-/** What `repmgr ... register` would write, in one transaction. */
+/** What `repmgr ... register` would write, in one transaction, where that takes a command on each host. */
 export function registrationSql(rows: readonly Registration[]): string[] {
   const value = (item: string | number | boolean | null): string =>
     typeof item === 'string' ? quoteLiteral(item) : String(item);

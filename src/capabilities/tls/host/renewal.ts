@@ -10,6 +10,8 @@ import { SELF_RENEWED_DAYS, TIMER_AHEAD_DAYS } from './lifetimes.js';
 
 const DAY_SECONDS = 86_400;
 
+export const RENEWAL_PROGRAMS = { renew: lib + tlsScripts.renew, event };
+
 /** A common name has room for 64 characters. Clients go by the alternative names. */
 export function nameInputs(names: readonly string[]): Inputs {
   return {
@@ -43,7 +45,7 @@ export function renewalFiles(directory: string, dataDir: string, names: readonly
     RELOAD_UNIT: '',
   });
   return {
-    [paths.script]: managedFile([inputs, lib + tlsScripts.renew]),
+    [paths.script]: managedFile([inputs, RENEWAL_PROGRAMS.renew]),
     [paths.event]: event,
     [paths.service]: unitText({
       Unit: ["Description=Renew PostgreSQL's certificate, if it is due", `ConditionPathExists=${paths.script}`],

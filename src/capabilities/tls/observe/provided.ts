@@ -61,7 +61,7 @@ function check(
   pair: KeyPair,
   names: string[],
   roots: X509Certificate[],
-  config: StackConfig,
+  config: StackConfig | undefined,
   now: number,
 ): ProvidedCertificate {
   const key = `${pair.key}.certificate`;
@@ -71,6 +71,7 @@ function check(
   const facts = factsOf(chain, roots, names);
   if (facts?.names[0] !== names[0])
     throw new PgsteadyError(`${key} is not for ${names[0] ?? ''}. It names ${chain[0]?.subjectAltName ?? 'no host'}.`);
+  if (!config) return { facts };
   let text: string;
   try {
     text = revealSecret(pair.privateKey, config);
@@ -82,7 +83,8 @@ function check(
   return { facts };
 }
 
-export function observeTls(spec: Spec, config: StackConfig): TlsObservation {
+/** With no `config`, no key is read. */
+export function observeTls(spec: Spec, config: StackConfig | undefined): TlsObservation {
   const { ca, clientCa } = spec.tls;
   const [now, problems, provided] = [Date.now(), new Set<string>(), new Map<string, ProvidedCertificate>()];
   const attempt = <Value>(read: () => Value): Value | undefined => {

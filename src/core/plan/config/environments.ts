@@ -1,6 +1,6 @@
 // The variables of the spec's commands. Each command has them in a file on every server, and its own text stays plain.
 import { type Environments, environmentFile, variablesIn } from '../../server/environment.js';
-import { HIDDEN, isSecretName, maskedCommand } from '../../spec/masking.js';
+import { maskedVariable } from '../../spec/masked-spec.js';
 import { needed } from '../../spec/needs.js';
 import { formatPath } from '../../spec/problem.js';
 import type { Spec } from '../../spec/spec.js';
@@ -22,7 +22,7 @@ function changesBetween(owner: string, beforeFile: string | undefined, afterFile
   return [...new Set([...was.keys(), ...is.keys()])].flatMap((name): Change | [] => {
     const [before, after] = [was.get(name), is.get(name)];
     if (before?.value === after?.value) return [];
-    const show = (value?: string): string | undefined => value && (isSecretName(name) ? HIDDEN : maskedCommand(value));
+    const show = (value?: string): string | undefined => value && maskedVariable(name, value);
     const hidden = secretChange(before?.value, after?.value);
     return {
       kind: 'environment',

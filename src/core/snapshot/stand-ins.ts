@@ -1,0 +1,49 @@
+// A snapshot says of each secret only whether it was the one that the spec gave. A plan from it takes the spec's to be
+// that one still, unless the spec now gets it from another place.
+import type { ObservedSecrets } from '../observe/secrets.js';
+import { withHiddenParts } from '../spec/masked-spec.js';
+import { HIDDEN, redact } from '../spec/masking.js';
+import type { SpecLanguage } from '../spec/part.js';
+import { SECRET_TEXT } from '../spec/references.js';
+import { withNeeds } from '../spec/resolve.js';
+import { withTexts } from '../spec/shape.js';
+import type { Spec } from '../spec/spec.js';
+
+/** For a secret that the spec refers to. */
+export const REFERRED = {
+  same: `${SECRET_TEXT} as the spec had it`,
+  other: `${SECRET_TEXT} not in the spec`,
+  new: `${SECRET_TEXT} from a new place`,
+};
+
+/** For the hidden part of a text. A plan masks these again, and so reads as the live one does. */
+export const INLINE = { same: 'hidden-as-in-the-spec', other: 'hidden-and-not-in-the-spec', new: 'hidden-and-new' };
+
+interface Hiding {
+  /** The text of the program's Pulumi secrets, which no mask need know. */
+  secrets?: readonly string[];
+  /** An earlier spec, which tells whether a hidden part has been edited. */
+  base?: Spec;
+}
+
+export function withStandIns(language: SpecLanguage, spec: Spec, { secrets = [], base }: Hiding): Spec {
+  const redacted = (each: Spec): Spec => withTexts(each, (text) => redact(text, secrets));
+  const earlier = new Set<string>();
+  withTexts(base && redacted(base), (text) => {
+    earlier.add(text);
+    return text;
+  });
+  const hidden = withHiddenParts(redacted(spec), (text, withMasks) =>
+    withMasks.replaceAll(HIDDEN, !base || earlier.has(text) ? INLINE.same : INLINE.new),
+  );
+  return hidden === spec ? spec : withNeeds(language, hidden);
+}
+
+/** `isNew` says whether the secret at this key comes from another place than when the snapshot was taken. */
+export function secretsInSnapshot({ secrets }: Spec, isNew: (key: string) => boolean): ObservedSecrets {
+  return {
+    values: new Map(secrets.map(({ key }) => [key, isNew(key) ? REFERRED.new : REFERRED.same])),
+    problems: new Map(),
+    warnings: [],
+  };
+}
