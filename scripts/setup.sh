@@ -103,6 +103,19 @@ build_pulumi() (
     mkdir -p "$1" && rm -rf "${1:?}/bin" && mv built "$1/bin"
 )
 
+# The tests have no network, so the Go module in which the SDK is generated and compiled is made here.
+want_go_module() {
+  local root=$CACHE/go-sdk-$PULUMI_VERSION
+  command -v go >/dev/null || return 0
+  mkdir -p "$root" && cp -R test/pulumi/go/. "$root"
+  (
+    cd "$root" || exit
+    [ -e go.mod ] || go mod init example.com/pulumi-pgsteady/sdk 2>/dev/null
+    go get "github.com/pulumi/pulumi/pkg/v3@v$PULUMI_VERSION" ./generate github.com/pulumi/pulumi/sdk/v3/go/pulumi/config@"v$PULUMI_VERSION" &&
+      go build -o generator ./generate
+  ) && export PGSTEADY_TEST_GO_MODULE=$root
+}
+
 # Where neither is there, the workflows' test says that it is skipped.
 want_actionlint() {
   local root=$CACHE/actionlint-$ACTIONLINT_VERSION

@@ -17,12 +17,13 @@ if [ -n "${PGSTEADY_TEST_MAJOR:-}" ] || { [ "$PGSTEADY_TEST_SUITE" = full ] && c
   need_postgres_versions 16 18 ${PGSTEADY_TEST_MAJOR:+"$PGSTEADY_TEST_MAJOR"}
   export PGSTEADY_TEST_VERSIONS=$POSTGRES_VERSIONS
 fi
-need_commands pgbackrest pgbackrest openssl openssl
+need_commands pgbackrest pgbackrest openssl openssl jq jq
 need_pulumi
 want_actionlint
 want_release
 if [ "$PGSTEADY_TEST_SUITE" = full ]; then
   want_pgaudit
+  want_go_module
   need_commands spin spin gcc gcc
   fill_npm_cache
 fi

@@ -1,2 +1,5 @@
-export { Cluster, type ClusterArgs, type ClusterSpec, type RemoteCommand, type RunArgs } from './pulumi/cluster.js';
-export type { ClusterOutputs, ServerOutput, SshConnection } from './pulumi/types.js';
+export { Cluster, type ClusterArgs, type RemoteCommand, type RunArgs, type SpecFileArgs } from './pulumi/cluster.js';
+export type * from './pulumi/generated/outputs.js';
+export type * from './pulumi/generated/settings.js';
+export type * from './pulumi/generated/spec.js';
+export type * from './pulumi/values.js';

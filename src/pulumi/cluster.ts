@@ -1,30 +1,17 @@
 import type { remote } from '@pulumi/command';
 import * as pulumi from '@pulumi/pulumi';
-import type { SpecInput } from '../cluster/schema.js';
-import type { ClusterOutputs } from './types.js';
+import type { ClusterOutputs } from './generated/outputs.js';
+import type { ClusterSpec } from './generated/spec.js';
+import type { Overlay } from './values.js';
 
-/** A Pulumi secret may stand wherever the spec takes a secret. */
-type Inputs<Value> = Value extends () => string
-  ? pulumi.Output<string> | pulumi.OutputInstance<string>
-  : Value extends readonly (infer Item)[]
-    ? pulumi.Input<Inputs<Item>[]>
-    : Value extends object
-      ? pulumi.Input<InputsOf<Value>>
-      : Value extends undefined
-        ? undefined
-        : pulumi.Input<Value>;
+type KeysOverFile = { [Key in keyof ClusterSpec]?: Overlay<ClusterSpec[Key]> };
 
-/** `Inputs` takes a union apart, so an output of the whole union is allowed here. */
-type InputsOf<Value> = {
-  [Key in keyof Value]: Inputs<Value[Key]> | Exclude<pulumi.Input<NonNullable<Value[Key]>>, Value[Key]>;
-};
+export interface SpecFileArgs extends KeysOverFile {
+  /** A spec file, relative to the project. Any other keys are laid over it, as `extends` does. */
+  specFile: pulumi.Input<string>;
+}
 
-/** The spec, with the same keys as a spec file. */
-export type ClusterSpec = InputsOf<Omit<SpecInput, 'extends'>>;
-
-export type ClusterArgs =
-  | (ClusterSpec & { specFile?: never })
-  | ({ specFile: pulumi.Input<string> } & Partial<Record<keyof ClusterSpec, never>>);
+export type ClusterArgs = (ClusterSpec & { specFile?: never }) | SpecFileArgs;
 
 export interface RunArgs {
   /** The server to run on. By default, the one that is the primary when the command runs. */
@@ -45,20 +32,16 @@ export interface RemoteCommand extends pulumi.CustomResource {
   readonly stderr: pulumi.Output<string>;
 }
 
+/** A mapped type keeps the docs of each output. */
+type Outputs = { readonly [Name in keyof ClusterOutputs]-?: pulumi.Output<ClusterOutputs[Name]> };
+
+/* eslint-disable @typescript-eslint/no-unsafe-declaration-merging -- Pulumi sets the outputs that the constructor names */
+export interface Cluster extends Outputs {}
+
 /** A self-managed PostgreSQL cluster. */
 export class Cluster extends pulumi.CustomResource {
-  declare readonly primary: pulumi.Output<ClusterOutputs['primary']>;
-  declare readonly servers: pulumi.Output<ClusterOutputs['servers']>;
-  declare readonly writeUrl: pulumi.Output<ClusterOutputs['writeUrl']>;
-  declare readonly readUrl: pulumi.Output<ClusterOutputs['readUrl']>;
-  declare readonly poolerUrl: pulumi.Output<ClusterOutputs['poolerUrl']>;
-  declare readonly balancerWriteUrl: pulumi.Output<ClusterOutputs['balancerWriteUrl']>;
-  declare readonly balancerReadUrl: pulumi.Output<ClusterOutputs['balancerReadUrl']>;
-  declare readonly caCertificate: pulumi.Output<ClusterOutputs['caCertificate']>;
-  declare readonly pendingSteps: pulumi.Output<ClusterOutputs['pendingSteps']>;
-
   constructor(name: string, args: ClusterArgs, options?: pulumi.CustomResourceOptions) {
-    const outputs = {
+    const outputs: Record<keyof Outputs, undefined> = {
       primary: undefined,
       servers: undefined,
       writeUrl: undefined,
@@ -72,7 +55,7 @@ export class Cluster extends pulumi.CustomResource {
     super('pgsteady:index:Cluster', name, { ...outputs, ...args }, options);
   }
 
-  /** Runs a command over SSH once the cluster is ready, for migrations and site scripts. Needs @pulumi/command. */
+  /** Runs a command over SSH once the cluster is ready, for migrations and your own scripts. Needs @pulumi/command. */
   run(name: string, { server, triggers, ...command }: RunArgs, options?: pulumi.CustomResourceOptions): RemoteCommand {
     // eslint-disable-next-line @typescript-eslint/no-require-imports -- an optional peer, loaded only when it is used
     const { Command } = (require('@pulumi/command') as { remote: typeof remote }).remote;

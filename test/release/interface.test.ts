@@ -103,5 +103,11 @@ test("the plugin's schema keeps the resource, its inputs and its outputs", async
     JSON.parse(await must('pulumi', ['package', 'get-schema', join(root, 'plugin/pulumi-resource-pgsteady')]));
   const released = await schemaOf(releaseRoot());
   expect(released.resources['pgsteady:index:Cluster'].properties).toHaveProperty('writeUrl');
-  expect(lostKeys(released, await schemaOf(ROOT))).toEqual([]);
+  const today = await schemaOf(ROOT);
+  // Where the release said `Any` there may be a type now: sdk.test.ts shows that it takes the same programs.
+  expect(lostKeys(released, today).filter((key) => !key.endsWith('.$ref: string'))).toEqual([]);
+  const [before, after] = [released, today].map(({ resources }) => resources['pgsteady:index:Cluster']);
+  for (const part of ['inputProperties', 'properties'])
+    expect(Object.keys(after[part])).toEqual(expect.arrayContaining(Object.keys(before[part])));
+  expect(after.requiredInputs).toBeUndefined();
 });

@@ -1,7 +1,7 @@
 import { mkdirSync, readFileSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { generatedFiles } from '../../scripts/generated.ts';
+import { generatedFiles } from '../../scripts/generated/index.ts';
 import { ROOT, must, scratchDirectory } from '../support/process.ts';
 
 test('the generated files are what `npm run generate` writes', async () => {

@@ -1,25 +1,6 @@
-// The files that are generated from the types, by path. A test fails when one of them is stale.
-import * as z from 'zod';
-import { savedPlanSchema } from '../src/cluster/saved-plan/saved.js';
-import { specSchema } from '../src/cluster/schema.js';
-import { planSchema } from '../src/core/plan/json.js';
-import { secret } from '../src/core/spec/fields.js';
-
-type Schema = z.core.JSONSchema.JSONSchema;
-
-function jsonSchemaOf(schema: z.ZodType): Schema {
-  return z.toJSONSchema(schema, {
-    target: 'draft-7',
-    io: 'input',
-    unrepresentable: 'any',
-    override: ({ zodSchema, jsonSchema }) => {
-      // zod leaves out the default of a field that converts its input.
-      if (zodSchema instanceof z.ZodDefault) jsonSchema.default = zodSchema.def.defaultValue;
-      // The last kind of secret is Pulumi's, which cannot be written in a file.
-      if (Object.is(zodSchema, secret)) jsonSchema.anyOf?.pop();
-    },
-  });
-}
+// docs/spec.md.
+import { specSchema } from '../../src/cluster/schema.js';
+import { type Schema, isSecret, jsonSchemaOf } from './json-schema.js';
 
 function childrenOf({ properties, additionalProperties }: Schema): [string, Schema][] {
   const named = Object.entries(properties ?? {}) as [string, Schema][];
@@ -27,35 +8,10 @@ function childrenOf({ properties, additionalProperties }: Schema): [string, Sche
   return isMapOfObjects ? [['NAME', additionalProperties]] : named;
 }
 
-/** A file that extends another may leave any key out, or remove it with null. */
-function asOverlay(schema: Schema): Schema {
-  const { properties, additionalProperties } = schema;
-  const nullable = (inner: Schema): Schema => ({
-    description: inner.description,
-    anyOf: [asOverlay(inner), { type: 'null' }],
-  });
-  return {
-    ...schema,
-    required: undefined,
-    properties:
-      properties &&
-      Object.fromEntries(Object.entries(properties).map(([key, inner]) => [key, nullable(inner as Schema)])),
-    additionalProperties:
-      typeof additionalProperties === 'object' ? nullable(additionalProperties) : additionalProperties,
-  };
-}
-
-function specFileSchema(): Schema {
-  const { $schema, ...whole } = jsonSchemaOf(specSchema);
-  const extending: Schema = { type: 'object', properties: { extends: {} }, required: ['extends'] };
-  whole.patternProperties = { '^x-': {} };
-  return { $schema, title: 'pgsteady spec', if: extending, then: asOverlay(whole), else: whole };
-}
-
 function typeOf(schema: Schema): string {
   if (schema.enum) return schema.enum.map((value) => `\`${String(value)}\``).join(', ');
   if (schema.anyOf) {
-    if (schema.anyOf.some(({ properties }) => properties?.env)) return 'secret';
+    if (isSecret(schema)) return 'secret';
     return [...new Set(schema.anyOf.map(typeOf))].join(' or ');
   }
   const names: Record<string, string> = { string: 'text', integer: 'number', array: 'list', object: 'map' };
@@ -80,7 +36,7 @@ function rowsOf(path: string, schema: Schema, required: boolean): string[] {
   return [...row, ...children];
 }
 
-function reference(): string {
+export function reference(): string {
   const root = jsonSchemaOf(specSchema);
   const sections = new Map<string, string[]>();
   for (const [key, schema] of childrenOf(root)) {
@@ -113,14 +69,4 @@ function reference(): string {
     ].join('\n'),
     ...[...sections].map(([title, rows]) => `## ${title}\n\n${[...header, ...rows].join('\n')}`),
   ].join('\n\n');
-}
-
-export function generatedFiles(): Record<string, string> {
-  const json = (schema: Schema): string => `${JSON.stringify(schema, null, 2)}\n`;
-  return {
-    'schemas/spec.schema.json': json(specFileSchema()),
-    'schemas/plan.schema.json': json({ ...jsonSchemaOf(planSchema), title: 'pgsteady plan' }),
-    'schemas/saved-plan.schema.json': json({ ...jsonSchemaOf(savedPlanSchema), title: 'pgsteady saved plan' }),
-    'docs/spec.md': `${reference()}\n`,
-  };
 }
