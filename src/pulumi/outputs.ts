@@ -6,7 +6,7 @@ import type { Spec } from '../core/spec/spec.js';
 import type { StackConfig } from '../host/secrets.js';
 import { sshLogin } from '../host/ssh-login.js';
 import { urlOf } from '../postgres/url.js';
-import type { ClusterOutputs, ServerOutput } from './types.js';
+import type { ClusterOutputs, ServerOutput } from './generated/outputs.js';
 
 /** libpq tries each host in turn, and keeps the first whose role fits. */
 function multiHostUrl(servers: readonly ServerStatus[], role: 'read-write' | 'prefer-standby'): string {
@@ -58,4 +58,10 @@ export async function outputsOf(sources: OutputSources, pendingSteps: string[]):
     ...capabilityOutputs(spec, observation, previous),
     pendingSteps,
   };
+}
+
+/** They follow from the spec alone. One that is absent is null, since a preview takes a missing output for unknown. */
+export function proxyUrlsOf(spec: Spec): Record<string, string | null> {
+  const urls = Object.entries(capabilityOutputs(spec, { servers: [] })).filter(([name]) => name.endsWith('Url'));
+  return Object.fromEntries(urls.map(([name, url]) => [name, url ?? null]));
 }

@@ -5,15 +5,17 @@ import { type Run, apply } from '../cluster/apply.js';
 import { planOfFile } from '../cluster/bare-keys.js';
 import { observe } from '../cluster/observe.js';
 import { plan, planDestroy } from '../cluster/plan.js';
-import { asSecret, revealAll, secretsIn } from '../cluster/pulumi-values.js';
+import { asSecret, inlineSource, revealAll, secretsIn, secretsOfProgram } from '../cluster/pulumi-values.js';
 import { planText } from '../cluster/report.js';
-import { readSavedPlan } from '../cluster/saved-plan/read.js';
-import { savePlan } from '../cluster/saved-plan/saved.js';
+import { savePlan, secretsLeftOutOf } from '../cluster/saved-plan/saved.js';
 import { assertCurrent } from '../cluster/saved-plan/staleness.js';
 import { parseSpec } from '../cluster/spec.js';
 import { consentTokens } from '../core/apply/consent.js';
+import { Interrupted } from '../core/apply/context.js';
 import { assertReviewed } from '../core/apply/review.js';
+import { withEdits } from '../core/plan/edits.js';
 import type { Plan, PlanOptions } from '../core/plan/plan.js';
+import { withUnusedConsent } from '../core/plan/unused-consent.js';
 import { noticeText } from '../core/report/plan-text.js';
 import { type Connections, withConnections } from '../core/server/connection.js';
 import { redact } from '../core/spec/masking.js';
@@ -23,19 +25,16 @@ import { placeOf } from '../host/machine.js';
 import type { StackConfig } from '../host/secrets.js';
 import type { DeclaredPlaces } from './declared.js';
 import type { Engine } from './engine.js';
+import type { ClusterOutputs } from './generated/outputs.js';
 import { assertIgnored, hintOnMissingKeys } from './ignore-changes.js';
-import {
-  type Properties,
-  checkKnownPart,
-  hasUnknown,
-  programInputs,
-  sourceOf,
-  storedInputs,
-  storedSpec,
-} from './inputs.js';
+import { type Properties, programInputs, sourceOf, storedInputs, storedSpec } from './inputs.js';
 import { saferOnDelete } from './on-delete.js';
-import { type OutputSources, outputsOf } from './outputs.js';
-import type { ClusterOutputs } from './types.js';
+import { type OutputSources, outputsOf, proxyUrlsOf } from './outputs.js';
+import { knownSpec, partialPlan } from './partial-plan.js';
+import { isPromotion, reviewedPlan, saveIfAsked } from './reviews.js';
+import { hasUnknown, knownPartOf, unknownsText } from './unknowns.js';
+
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** A Create that failed after it had changed something. The engine keeps the resource, and the next `up` updates it. */
 export class PartlyCreated extends Error {
@@ -51,6 +50,8 @@ export interface Existing {
   id: string;
   inputs: Properties;
   outputs: Properties;
+  /** From the resource's `customTimeouts`, or else 0. */
+  timeoutSeconds?: number;
 }
 
 function places({ servers }: Spec): string[] {
@@ -71,6 +72,7 @@ export class Provider {
   private config: StackConfig = {};
   /** What Check planned in this run of the engine, by URN. */
   private readonly plans = new Map<string, Plan>();
+  private readonly programSecrets = new Set<string>();
 
   constructor(
     private readonly engine: Engine,
@@ -97,12 +99,15 @@ export class Provider {
 
   private async planInputs(urn: string, olds: Properties, news: Properties): Promise<Properties> {
     this.noteSecrets(news);
+    this.noteSecrets(olds);
     if (hasUnknown(news)) {
-      checkKnownPart(news);
+      await this.planKnownPart(urn, olds, news);
       return news;
     }
     const source = sourceOf(news);
     const spec = parseSpec(source);
+    const stored = storedInputs(news, source);
+    for (const secret of secretsOfProgram(stored)) this.programSecrets.add(secret);
     for (const place of places(spec)) this.declared.add(place);
     const before = revealAll(olds.spec) as Partial<Spec> | undefined;
     if (before && String(before.name) !== spec.name) {
@@ -112,18 +117,39 @@ export class Provider {
     }
 
     const observation = await withConnections(spec, this.config, (connections) => observe(spec, connections));
-    const planned = planOfFile(spec, observation, this.options(olds, before ? undefined : 'a new resource'));
+    const options = this.options(olds, before ? undefined : 'a new resource');
+    const planned = planOfFile(spec, observation, options);
     const saved = this.savedPlan();
     if (saved) assertCurrent(saved.plan, savePlan(planned, spec, observation, saved.secrets), observation);
-    const first = !this.plans.has(urn);
-    this.plans.set(urn, planned);
-    for (const notice of first ? planned.warnings : []) this.engine.warn(urn, noticeText('', notice).slice(2));
+    saveIfAsked(() => savePlan(planned, spec, observation, this.programSecrets));
+    const edited = withEdits(planned, before && inlineSource(before).document, source.document);
+    this.remember(urn, withUnusedConsent(edited, options.allow));
     if (planned.steps.length === 0 && failsOnRefusals(planned, olds)) throw new PgsteadyError(refusalsText(planned));
     return {
-      ...storedInputs(news, source),
+      ...stored,
       steps: this.linesOf(planned),
       livePrimary: planned.primary ?? spec.primary,
     };
+  }
+
+  /** A refusal may come of what is not known, so here it fails nothing. */
+  private async planKnownPart(urn: string, olds: Properties, news: Properties): Promise<void> {
+    const applied = { ...(revealAll(olds.spec) as Properties | undefined), specFile: revealAll(olds.specFile) };
+    const known = knownPartOf(news, applied);
+    const spec = knownSpec(known);
+    if (!spec) return;
+    const planned = await partialPlan(spec, this.config, this.options(olds));
+    this.remember(urn, {
+      ...planned,
+      warnings: [{ message: unknownsText(known.paths, applied) }, ...planned.warnings],
+    });
+  }
+
+  /** The engine checks a resource again before it replaces it. */
+  private remember(urn: string, planned: Plan): void {
+    const warnings = this.plans.has(urn) ? [] : planned.warnings;
+    for (const notice of warnings) this.engine.warn(urn, noticeText('', notice).slice(2));
+    this.plans.set(urn, planned);
   }
 
   /** The keys that differ. Never a replacement: no change of inputs may stop a cluster. */
@@ -143,23 +169,29 @@ export class Provider {
   /** The outputs that a preview can know. The rest are unknown. */
   preview(urn: string, inputs: Properties, existing?: Existing): Properties {
     const planned = this.plans.get(urn);
-    if (!planned || inputs.stateVersion === undefined) {
-      this.engine.info(urn, 'Some inputs are not known yet, so the plan is made during the update.');
+    if (!planned) {
+      this.engine.warn(urn, 'Some inputs are not known yet, and too few are for a plan. It is made during the update.');
       return {};
     }
-    this.engine.info(urn, planText({ ...planned, warnings: [] }));
-    const known = { primary: inputs.livePrimary, pendingSteps: [] };
+    this.showSteps(urn, planned);
+    for (const notice of planned.refusals) this.engine.warn(urn, noticeText('refused', notice));
+    if (inputs.stateVersion === undefined) return {};
     const sameSpec = existing && isDeepStrictEqual(revealAll(existing.inputs.spec), revealAll(inputs.spec));
-    const urls = sameSpec
-      ? Object.fromEntries(Object.entries(existing.outputs).filter(([name]) => name.endsWith('Url')))
-      : {};
-    return { ...known, ...urls };
+    const { writeUrl, readUrl } = sameSpec ? existing.outputs : {};
+    const proxyUrls = this.withSecretsMarked(proxyUrlsOf(this.specOf(inputs)));
+    return { primary: inputs.livePrimary, pendingSteps: [], writeUrl, readUrl, ...proxyUrls };
   }
 
-  async create(urn: string, inputs: Properties): Promise<{ id: string; outputs: Properties }> {
+  /** Warnings and refusals are diagnostics of their own. */
+  private showSteps(urn: string, planned: Plan): void {
+    if (planned.steps.length > 0 || planned.refusals.length === 0)
+      this.engine.info(urn, planText({ ...planned, warnings: [], refusals: [] }));
+  }
+
+  async create(urn: string, inputs: Properties, timeoutSeconds: number): Promise<{ id: string; outputs: Properties }> {
     const id = `${this.specOf(inputs).name}-${randomUUID()}`;
     try {
-      return { id, outputs: await this.update(urn, { id, inputs: {}, outputs: {} }, inputs) };
+      return { id, outputs: await this.update(urn, { id, inputs: {}, outputs: {}, timeoutSeconds }, inputs) };
     } catch (error) {
       throw new PartlyCreated(id, error);
     }
@@ -170,11 +202,11 @@ export class Provider {
     const review = (planned: Plan): void => {
       const checked = this.plans.get(urn)?.steps ?? planned.steps;
       assertReviewed(planned.steps, checked, 'The servers changed in the meantime, and now need');
-      this.engine.info(urn, planText({ ...planned, warnings: [], refusals: [] }));
+      this.showSteps(urn, planned);
     };
     return withConnections(spec, this.config, async (connections) => {
       const options = this.options(existing.inputs, existing.id);
-      const { applied, remaining, observation } = await this.apply(urn, connections, {
+      const { applied, remaining, observation } = await this.apply(urn, existing, connections, {
         spec,
         planner: plan,
         saved: this.savedPlan(),
@@ -205,7 +237,8 @@ export class Provider {
   }
 
   /** Renaming or replacing the resource ends with a Delete on the same servers, which must do nothing. */
-  async delete(urn: string, { id, inputs }: Existing): Promise<void> {
+  async delete(urn: string, existing: Existing): Promise<void> {
+    const { id, inputs } = existing;
     const applied = this.specOf(inputs);
     if (places(applied).some((place) => this.declared.has(place))) {
       this.engine.info(urn, 'The program still declares these servers, so the cluster is left running.');
@@ -217,32 +250,48 @@ export class Provider {
       this.engine.info(urn, 'onDelete is retain, so the cluster is left running.');
       return;
     }
+    if (isPromotion())
+      throw new PgsteadyError(
+        `The program no longer has this cluster, and onDelete is ${onDelete}. No saved plan covers that: run it without PGSTEADY_PLAN.`,
+      );
     const spec = { ...applied, onDelete };
     const review = (planned: Plan): void => {
       if (planned.refusals.length > 0) throw new PgsteadyError(refusalsText(planned));
       this.engine.info(urn, planText(planned));
     };
     await withConnections(spec, this.config, (connections) =>
-      this.apply(urn, connections, { spec, planner: planDestroy, options: this.options({}, id), review }),
+      this.apply(urn, existing, connections, { spec, planner: planDestroy, options: this.options({}, id), review }),
     );
   }
 
-  private apply(
+  /** A timeout ends a run as Ctrl-C does, at its next safe point. */
+  private async apply(
     urn: string,
+    { timeoutSeconds = 0 }: Existing,
     connections: Connections,
     run: Omit<Run, 'progress' | 'signal'>,
   ): ReturnType<typeof apply> {
-    return apply(connections, { ...run, progress: this.engine.progress(urn), signal: this.signal });
+    const timeout =
+      timeoutSeconds > 0 ? [AbortSignal.timeout(Math.min(Math.ceil(timeoutSeconds * 1000), LONGEST_TIMER_MS))] : [];
+    const signal = AbortSignal.any([this.signal, ...timeout]);
+    try {
+      return await apply(connections, { ...run, progress: this.engine.progress(urn), signal });
+    } catch (error) {
+      if (!(error instanceof Interrupted && timeout[0]?.aborted)) throw error;
+      throw new PgsteadyError(`The ${timeoutSeconds} s of customTimeouts have run out. ${error.message}`);
+    }
   }
 
-  /** The config key `pgsteady:plan`. */
   private savedPlan(): Run['saved'] {
-    return this.config.plan ? { plan: readSavedPlan(this.config.plan), secrets: this.engine.secrets } : undefined;
+    const reviewed = reviewedPlan(this.config);
+    return (
+      reviewed && { plan: reviewed, secrets: secretsLeftOutOf(reviewed, this.programSecrets, this.engine.secrets) }
+    );
   }
 
   private options(olds: Properties, owner?: string): PlanOptions {
     const before = revealAll(olds.spec) as Partial<Spec> | undefined;
-    return { allow: consentTokens(this.config), owner, lastAppliedPrimary: before?.primary };
+    return { allow: consentTokens(isPromotion() ? {} : this.config), owner, lastAppliedPrimary: before?.primary };
   }
 
   private specOf(inputs: Properties): Spec {
@@ -254,6 +303,7 @@ export class Provider {
 
   private noteSecrets(inputs: Properties): void {
     for (const secret of secretsIn(inputs)) this.engine.secrets.add(secret);
+    for (const secret of secretsOfProgram(inputs)) this.programSecrets.add(secret);
   }
 
   private linesOf({ steps }: Plan): string[] {
@@ -262,16 +312,19 @@ export class Provider {
     );
   }
 
-  /** An output that holds a key, or text from a secret input, is a secret as a whole: YAML programs lose nested ones. */
   private async outputs(
     sources: Omit<OutputSources, 'config'>,
     existing: Existing,
     pending: string[],
   ): Promise<Properties> {
     const previous = revealAll(existing.outputs) as Partial<ClusterOutputs>;
-    const outputs = await outputsOf({ ...sources, config: this.config, previous }, pending);
+    return this.withSecretsMarked(await outputsOf({ ...sources, config: this.config, previous }, pending));
+  }
+
+  /** An output that holds a key, or text from a secret input, is a secret as a whole: YAML programs lose nested ones. */
+  private withSecretsMarked(outputs: object): Properties {
     return Object.fromEntries(
-      Object.entries(outputs)
+      Object.entries(outputs as Properties)
         .filter(([, value]) => value !== undefined)
         .map(([key, value]) => {
           const text = JSON.stringify(value);

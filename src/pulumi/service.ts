@@ -69,6 +69,20 @@ function partialState(id: string, inputs: Struct | undefined): Metadata {
   return metadata;
 }
 
+/** The steps count as added: those of the last run are done, and no earlier version of these. */
+function diffResponse(keys: string[], news: Properties): proto.DiffResponse {
+  const { DIFF_NONE, DIFF_SOME } = proto.DiffResponse.DiffChanges;
+  const { ADD, UPDATE } = proto.PropertyDiff.Kind;
+  const response = new proto.DiffResponse().setChanges(keys.length > 0 ? DIFF_SOME : DIFF_NONE).setDiffsList(keys);
+  // While some inputs are unknown, they are the program's own and have none of these keys.
+  const shown = news.stateVersion === undefined ? [] : keys;
+  for (const key of shown)
+    response
+      .getDetaileddiffMap()
+      .set(key, new proto.PropertyDiff().setKind(key === 'steps' ? ADD : UPDATE).setInputdiff(true));
+  return response.setHasdetaileddiff(shown.length > 0);
+}
+
 export function serviceOf(provider: Provider, engine: Engine, calls: Calls): UntypedServiceImplementation {
   /** An error's text goes as a diagnostic, since a gRPC status has room for very little. */
   const unary =
@@ -123,14 +137,13 @@ export function serviceOf(provider: Provider, engine: Engine, calls: Calls): Unt
         outputs: decode(request.getOlds()),
       };
       const keys = provider.diff(request.getUrn(), existing, decode(request.getNews()), request.getIgnorechangesList());
-      const { DIFF_NONE, DIFF_SOME } = proto.DiffResponse.DiffChanges;
-      return new proto.DiffResponse().setChanges(keys.length > 0 ? DIFF_SOME : DIFF_NONE).setDiffsList(keys);
+      return diffResponse(keys, decode(request.getNews()));
     }),
     create: unary(async (request: proto.CreateRequest) => {
       const [urn, inputs] = [request.getUrn(), decode(request.getProperties())];
       const { id, outputs } = request.getPreview()
         ? { id: '', outputs: provider.preview(urn, inputs) }
-        : await provider.create(urn, inputs);
+        : await provider.create(urn, inputs, request.getTimeout());
       return new proto.CreateResponse().setId(id).setProperties(encode(outputs));
     }),
     update: unary(async (request: proto.UpdateRequest) => {
@@ -139,6 +152,7 @@ export function serviceOf(provider: Provider, engine: Engine, calls: Calls): Unt
         id: request.getId(),
         inputs: decode(request.getOldInputs()),
         outputs: decode(request.getOlds()),
+        timeoutSeconds: request.getTimeout(),
       };
       const outputs = request.getPreview()
         ? provider.preview(urn, inputs, existing)
@@ -162,6 +176,7 @@ export function serviceOf(provider: Provider, engine: Engine, calls: Calls): Unt
         id: request.getId(),
         inputs: decode(request.getOldInputs()),
         outputs: decode(request.getProperties()),
+        timeoutSeconds: request.getTimeout(),
       };
       await provider.delete(request.getUrn(), existing);
       return new Empty();

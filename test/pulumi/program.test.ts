@@ -26,8 +26,10 @@ test('a spec that depends on another resource previews, and then builds', async 
     await unbuilt(context, 'local', { count: 1 }),
     await unbuilt(context, 'local', { count: 1 }),
   ];
+  first.settings.jit = 'off';
+  first.save();
   const stack = await stackOf(first, async () => {
-    const orders = new Cluster('orders', first.spec);
+    const orders = new Cluster('orders', { specFile: first.file, postgres: { settings: { jit: null } } });
     const host = orders.servers.db1.address.apply(() => 'local');
     const billing = new Cluster('billing', {
       ...second.spec,
@@ -42,12 +44,12 @@ test('a spec that depends on another resource previews, and then builds', async 
   delete second.settings.work_mme;
 
   const { stdout, changeSummary } = await stack.preview();
-  expect([changeSummary.create, stdout]).toEqual([3, expect.stringContaining('Some inputs are not known yet')]);
+  expect([changeSummary.create, stdout]).toEqual([3, expect.stringContaining('not known yet')]);
   const { outputs } = await stack.up();
   expect(outputs.url.value).toBe(
     `postgresql://127.0.0.1:${second.servers.db1.port}/postgres?target_session_attrs=read-write`,
   );
-  expect(await second.show('db1', 'cluster_name')).toBe('billing');
+  expect([await first.show('db1', 'jit'), await second.show('db1', 'cluster_name')]).toEqual(['on', 'billing']);
   await stack.preview({ expectNoChanges: true });
 
   // The default is to retain.
@@ -74,8 +76,8 @@ test.for(hostTargets())(
     const state = await run('pulumi', ['stack', 'export', '--stack', 'test'], options);
     expect(state.stdout).toContain('ciphertext');
     expect(stdout + state.stdout).not.toContain(key.split('\n')[3]);
-    expect((await run(process.execPath, [CLI, 'plan', '--stack', 'test'], options)).output).toBe(
-      'orders: nothing to do\n',
+    expect((await run(process.execPath, [CLI, 'plan', '--stack', 'test'], options)).output).toMatch(
+      /^orders: nothing to do\n\nwarning: The spec is in the Pulumi program. It is as the last `pulumi up` stored it/,
     );
     for (const command of [['status'], ['status', '--format', 'json'], ['events']]) {
       const { output } = await run(process.execPath, [CLI, ...command, '--stack', 'test'], options);
