@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { stringify } from 'yaml';
 import { isFull, unbuilt } from '../support/cluster.ts';
+import { packInto } from '../support/package.ts';
 import { ROOT, must, run, scratchDirectory } from '../support/process.ts';
 import { pulumiEnvironment } from '../support/pulumi.ts';
 
@@ -28,13 +29,7 @@ describe.runIf(isFull)('installed from', () => {
   const source = scratchDirectory();
   const packages = {};
   beforeAll(async () => {
-    const copy = 'git ls-files -co --exclude-standard | tar -cf - -T - | tar -xf - -C "$0"';
-    await must('bash', ['-ec', copy, source], { cwd: ROOT });
-    const commit =
-      'git init -q && git add -A && git -c user.name=test -c user.email=test@example.invalid commit -qm all';
-    await must('bash', ['-ec', `${commit} && ln -s "$0/node_modules" .`, ROOT], { cwd: source });
-    const tarball = (await must('npm', ['pack', '--silent'], { cwd: source })).trim();
-    Object.assign(packages, { 'a tarball': join(source, tarball), 'a git URL': `git+file://${source}` });
+    Object.assign(packages, { 'a tarball': await packInto(source), 'a git URL': `git+file://${source}` });
   });
   afterAll(() => rmSync(source, { recursive: true }));
 

@@ -23,5 +23,7 @@ test('joins a Pulumi project', async () => {
   expect(await pgsteady('init')).toContain("new Cluster('cluster'");
   expect(read('Pulumi.yaml')).toBe(`${before}    - name: pgsteady\n      path: ./node_modules/pgsteady/plugin\n`);
   expect(existsSync(join(main, 'index.ts'))).toBe(false);
-  expect(read('.github/workflows/pgsteady-apply.yml')).toContain("pulumi up --target '**::pgsteady:index:Cluster::**'");
+  expect(read('.github/actions/pgsteady-apply/action.yml')).toContain(
+    "pulumi up --target '**pgsteady:index:Cluster::**'",
+  );
 });

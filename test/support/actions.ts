@@ -1,17 +1,8 @@
-// Enough of GitHub Actions to run the scaffolded workflows' own commands: checkouts are copies, and artifacts folders.
-import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+// Enough of GitHub Actions to run the scaffolded workflows' own commands.
+import { cpSync, existsSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'yaml';
 import { run } from './process.ts';
-
-/** Stands in for `gh`: it keeps each comment as a file, and hands out the pull request's artifacts. */
-const GH = `#!/bin/bash
-case "$*" in
-  *'--method POST'*) cp comment.md "$HUB/comment-$STACK.md" ;;
-  */pulls*) echo head ;;
-  'run list'*) [ ! -d "$HUB/plan-$STACK" ] || echo 1 ;;
-  'run download'*) cp "$HUB/$5"/* . ;;
-esac`;
 
 function evaluate(expression, context) {
   const body = String(expression)
@@ -28,109 +19,112 @@ const expand = (values = {}, context) =>
     ]),
   );
 
+/** After a failure, only what asks about the status goes on. */
+function shouldRun({ if: condition = true }, hasFailed, context) {
+  if (hasFailed && !String(condition).includes('cancelled()')) return false;
+  return evaluate(condition, { ...context, cancelled: () => false, failure: () => hasFailed });
+}
+
+function readVariables(file) {
+  return Object.fromEntries([...readFileSync(file, 'utf8').matchAll(/^(\w+)=(.*)$/gm)].map((match) => match.slice(1)));
+}
+
 export class Actions {
-  /** Each job that ran, as `name stack: outcome`. */
+  /** Each job of the last run, as `name stack: outcome`. */
   ran = [];
   log = '';
 
-  /** `main` is the default branch's tree, with its packages installed. */
-  constructor(directory, main, { secrets, vars, env }) {
-    Object.assign(this, { main, secrets, vars, env, hub: join(directory, 'hub') });
-    mkdirSync(join(this.hub, 'bin'), { recursive: true });
-    writeFileSync(join(this.hub, 'bin/gh'), GH, { mode: 0o755 });
-    writeFileSync(join(this.hub, 'bin/npm'), '#!/bin/sh\n[ "$1" = ci ] && [ -e node_modules ]', { mode: 0o755 });
+  /** Only a job with an environment gets `secrets`. */
+  constructor(repository, { secrets, vars, env }) {
+    Object.assign(this, { repository, secrets, vars, env });
   }
 
-  read(name) {
-    return readFileSync(join(this.hub, name), 'utf8');
-  }
-
-  /** Says whether every job passed. `proposed` is the tree of the pull request. */
-  async trigger(file, github, { proposed, inputs = {} } = {}) {
-    const workflow = parse(readFileSync(join(this.main, '.github/workflows', file), 'utf8'));
-    const fork = github.event?.pull_request?.head.repo.full_name === 'someone/fork';
-    const passed = {};
-    for (const [name, job] of Object.entries(workflow.jobs)) {
-      const context = {
-        github: { repository: 'team/db', ...github },
-        inputs,
-        secrets: fork ? {} : this.secrets,
-        vars: this.vars,
-      };
-      if (job.if && !evaluate(job.if, context)) continue;
-      passed[name] = job.needs === undefined || passed[job.needs];
-      if (!passed[name]) continue;
-      if (job.uses) passed[name] = await this.trigger(job.uses.split('/').at(-1), github, { inputs: job.with });
-      for (const stack of job.uses ? [] : (job.strategy?.matrix.stack ?? [inputs.stack])) {
-        const ok = await this.job(
-          { ...workflow.env, ...job.env },
-          job.steps,
-          { ...context, matrix: { stack } },
-          proposed,
-        );
-        this.ran.push(`${name} ${stack}: ${ok ? 'passed' : 'failed'}`);
-        passed[name] &&= ok;
-      }
-    }
-    return Object.values(passed).every(Boolean);
-  }
-
-  private async job(jobEnv, steps, context, proposed) {
-    const cwd = mkdtempSync(join(this.hub, 'job-'));
-    const files = {
-      GITHUB_ENV: `${cwd}.env`,
-      GITHUB_STEP_SUMMARY: join(this.hub, `summary-${context.matrix.stack}.md`),
+  /** Says whether every job passed. `again` is a run to repeat. */
+  async trigger(name, { pull, inputs = {}, again, ref = 'refs/heads/main' } = {}) {
+    const { repository } = this;
+    const file = `pgsteady-${name}.yml`;
+    const workflow = parse(readFileSync(join(repository.main, '.github/workflows', file), 'utf8'));
+    this.run = again ?? repository.startRun(file, pull);
+    [this.ran, this.log] = [[], ''];
+    const github = {
+      repository: 'team/db',
+      ref,
+      base_ref: 'main',
+      event: { number: pull?.number, pull_request: pull },
     };
+    const [failed, needs] = [new Set(), {}];
+    for (const [jobName, job] of Object.entries(workflow.jobs)) {
+      const context = { github, inputs, needs, vars: this.vars, secrets: job.environment ? this.secrets : {} };
+      if (!shouldRun(job, failed.has(job.needs), context)) continue;
+      for (const stack of job.strategy?.matrix.stack ?? [job.environment]) {
+        const passed = await this.job(job, { ...context, matrix: { stack } });
+        this.ran.push(`${[...new Set([jobName, stack])].join(' ')}: ${passed ? 'passed' : 'failed'}`);
+        if (!passed) failed.add(jobName);
+      }
+      needs[jobName] = { result: failed.has(jobName) ? 'failure' : 'success' };
+    }
+    Object.assign(this.run, {
+      conclusion: failed.size === 0 ? 'success' : 'failure',
+      updated_at: new Date().toISOString(),
+    });
+    return failed.size === 0;
+  }
+
+  private async job(job, context) {
+    const { hub } = this.repository;
+    const cwd = mkdtempSync(join(hub, 'job-'));
+    const files = { GITHUB_ENV: `${cwd}.env`, GITHUB_STEP_SUMMARY: join(hub, `summary-${context.matrix.stack}.md`) };
     for (const file of Object.values(files)) writeFileSync(file, '', { flag: 'a' });
     const env = {
       ...this.env,
       ...files,
-      HUB: this.hub,
-      PATH: `${this.hub}/bin:${process.env.PATH}`,
-      ...expand(jobEnv, context),
+      HUB: hub,
+      PATH: `${hub}/bin:${process.env.PATH}`,
+      RUNNER_TEMP: mkdtempSync(join(hub, 'temp-')),
+      GITHUB_REPOSITORY: 'team/db',
+      GITHUB_BASE_REF: 'main',
+      GITHUB_SHA: this.run.head_sha,
+      GITHUB_RUN_ID: String(this.run.id),
+      ...expand(job.env, context),
     };
-    const exported = () =>
-      Object.fromEntries(
-        readFileSync(files.GITHUB_ENV, 'utf8')
-          .split('\n')
-          .filter(Boolean)
-          .map((line) => line.split('=')),
-      );
-    const runSteps = async (list, scope) => {
-      let ok = true;
-      for (const step of list) {
-        if (!(ok || step.if?.includes('cancelled')) || !evaluate(step.if ?? true, { ...scope, cancelled: () => false }))
-          continue;
-        const given = expand(step.with, scope);
-        if (step.run) {
-          const { code, output } = await run('bash', ['-ec', step.run], {
-            cwd,
-            env: { ...env, ...exported(), ...expand(step.env, scope) },
-          });
-          this.log += output;
-          ok &&= code === 0;
-        } else if (step.uses.startsWith('./')) {
-          const action = parse(readFileSync(join(cwd, step.uses, 'action.yml'), 'utf8'));
-          ok &&= await runSteps(action.runs.steps, { ...scope, inputs: given });
-        } else this.use(step.uses, given, cwd, proposed);
-      }
-      return ok;
-    };
-    const ok = await runSteps(steps, context);
-    if (exported().SSH_AGENT_PID) process.kill(Number(exported().SSH_AGENT_PID));
-    return ok;
+    const passed = await this.steps(job.steps, context, { cwd, env });
+    const { SSH_AGENT_PID } = readVariables(files.GITHUB_ENV);
+    if (SSH_AGENT_PID) process.kill(Number(SSH_AGENT_PID));
+    return passed;
   }
 
-  private use(action, { ref, path = '', name }, cwd, proposed) {
+  private async steps(steps, context, runner) {
+    let passed = true;
+    for (const step of steps) {
+      const env = { ...runner.env, ...readVariables(runner.env.GITHUB_ENV) };
+      const scope = { ...context, env };
+      if (!shouldRun(step, !passed, scope)) continue;
+      if (step.run) {
+        this.repository.publish();
+        const options = { cwd: runner.cwd, env: { ...env, ...expand(step.env, scope) } };
+        const flags = step.shell ? ['-eo', 'pipefail'] : ['-e'];
+        const { code, output } = await run('bash', [...flags, '-c', step.run], options);
+        this.log += output;
+        if (code !== 0) passed = false;
+      } else if (step.uses.startsWith('./')) {
+        const action = parse(readFileSync(join(runner.cwd, step.uses, 'action.yml'), 'utf8'));
+        if (!(await this.steps(action.runs.steps, { ...context, inputs: expand(step.with, scope) }, runner)))
+          passed = false;
+      } else this.use(step.uses, expand(step.with, scope), runner.cwd);
+    }
+    return passed;
+  }
+
+  private use(action, { ref = this.run.head_sha, path = '', name }, cwd) {
+    const { repository } = this;
     if (action.startsWith('actions/checkout')) {
-      cpSync(ref === undefined && proposed ? proposed : this.main, join(cwd, path), {
-        recursive: true,
-        filter: (file) => !file.endsWith('node_modules'),
-      });
-      if (!path) symlinkSync(join(this.main, 'node_modules'), join(cwd, 'node_modules'));
+      repository.git('clone', '.', join(cwd, path));
+      repository.git('-C', join(cwd, path), 'checkout', ref);
+      if (!path) cpSync(join(repository.main, 'node_modules'), join(cwd, 'node_modules'), { recursive: true });
     } else if (action.startsWith('actions/upload-artifact')) {
-      for (const file of path.split('\n').filter((each) => each && existsSync(join(cwd, each))))
-        cpSync(join(cwd, file), join(this.hub, name, file));
-    } else if (action.startsWith('actions/download-artifact')) cpSync(join(this.hub, name), cwd, { recursive: true });
+      const files = path.split('\n').filter((file) => file && existsSync(join(cwd, file)));
+      repository.addArtifact(this.run, name, Object.fromEntries(files.map((file) => [file, join(cwd, file)])));
+    } else if (action.startsWith('actions/download-artifact'))
+      cpSync(repository.artifactFolder(this.run, name), cwd, { recursive: true });
   }
 }

@@ -1,11 +1,12 @@
 // `pgsteady init`. It asks nothing, and replaces no file.
+import { spawnSync } from 'node:child_process';
 import { existsSync, lstatSync, mkdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { type Document, isMap, isSeq, parseDocument } from 'yaml';
 import { PgsteadyError, messageOf } from '../../errors.js';
 import { indent } from '../../text.js';
 import { print, writeResult } from '../output.js';
-import { STACKS, commonFiles, declarationFor, programFiles } from './scaffold.js';
+import { commonFiles, declarationFor, programFiles } from './scaffold.js';
 
 const INSTALLED = 'node_modules/pgsteady';
 
@@ -58,6 +59,11 @@ function isBelowRepositoryRoot(): boolean {
   return false;
 }
 
+function defaultBranch(): string {
+  const { stdout } = spawnSync('git', ['symbolic-ref', '--short', 'refs/remotes/origin/HEAD'], { encoding: 'utf8' });
+  return /^origin\/([\w./-]+)$/m.exec(stdout)?.[1] ?? 'main';
+}
+
 export function init({ typescript = false }: { typescript?: boolean }): number {
   const root = packageRoot();
   if (existsSync('Pulumi.json'))
@@ -72,7 +78,11 @@ export function init({ typescript = false }: { typescript?: boolean }): number {
   if (existing && joined) writeResult(existing, text);
   const files = {
     ...(!existing && { 'Pulumi.yaml': text, ...program }),
-    ...commonFiles(`../${root}/schemas/spec.schema.json`, existing !== undefined),
+    ...commonFiles({
+      schema: `../${root}/schemas/spec.schema.json`,
+      defaultBranch: defaultBranch(),
+      isJoined: existing !== undefined,
+    }),
   };
   const lacksCluster = existing ? joined : typescript && existsSync('index.ts');
   const lines = [
@@ -95,9 +105,10 @@ export function init({ typescript = false }: { typescript?: boolean }): number {
     ...(isBelowRepositoryRoot()
       ? ["Move .github to the repository's root, and give its steps this working directory."]
       : []),
-    'Put your hosts in stacks/, or for a cluster that exists: npx pgsteady import HOST...',
-    `pulumi stack init ${STACKS[0] ?? ''} && pulumi up`,
-    "Give the repository the secrets SSH_PRIVATE_KEY and Pulumi's, which the workflows name.",
+    'Try it on this machine: pulumi stack init local && pulumi up',
+    'Put your hosts in stacks/staging.yaml, or for a cluster that exists: npx pgsteady import HOST...',
+    'pulumi stack init staging && npx pgsteady doctor && pulumi up',
+    `For reviews and promotion on GitHub, go on in ${root}/docs/getting-started.md`,
   ];
   print(`${lines.join('\n')}\n\nNext:\n${steps.map((step, index) => `${index + 1}. ${step}`).join('\n')}\n`);
   return 0;

@@ -1,21 +1,18 @@
 // The files of a new project.
+import { indent } from '../../text.js';
 import yamlProject from './templates/Pulumi.yaml.txt';
-import applyWorkflow from './templates/apply.yml.txt';
+import applyAction from './templates/apply-action.yml.txt';
 import base from './templates/base.yaml.txt';
 import driftWorkflow from './templates/drift.yml.txt';
 import program from './templates/index.ts.txt';
+import local from './templates/local.yaml.txt';
+import planWorkflow from './templates/plan.yml.txt';
 import promoteWorkflow from './templates/promote.yml.txt';
 import reviewWorkflow from './templates/review.yml.txt';
+import setUpSteps from './templates/set-up-steps.yml.txt';
 import setupAction from './templates/setup-action.yml.txt';
+import snapshotAction from './templates/snapshot-action.yml.txt';
 import stack from './templates/stack.yaml.txt';
-
-export const STACKS = ['staging', 'production'];
-
-const CREDENTIALS = [
-  'PULUMI_ACCESS_TOKEN: ${{ secrets.PULUMI_ACCESS_TOKEN }}',
-  'PULUMI_BACKEND_URL: ${{ vars.PULUMI_BACKEND_URL }}',
-  'PULUMI_CONFIG_PASSPHRASE: ${{ secrets.PULUMI_CONFIG_PASSPHRASE }}',
-];
 
 const COMPILER_OPTIONS = {
   strict: true,
@@ -25,10 +22,15 @@ const COMPILER_OPTIONS = {
   skipLibCheck: true,
 };
 
-function workflow(template: string): string {
-  return template.replace(/^( +)CREDENTIALS$/gm, (_line, margin: string) =>
-    CREDENTIALS.map((line) => margin + line).join('\n'),
-  );
+/** Inside a component, the type in a URN follows its parent's and a `$`. */
+const ONLY_CLUSTERS = "--target '**pgsteady:index:Cluster::**'";
+
+export interface Project {
+  /** The spec's JSON Schema, from the folder `stacks`. */
+  schema: string;
+  defaultBranch: string;
+  /** It had a program already. */
+  isJoined: boolean;
 }
 
 export function programFiles(typescript: boolean): Record<string, string> {
@@ -40,22 +42,39 @@ export function programFiles(typescript: boolean): Record<string, string> {
   };
 }
 
-/** What a project of any language gets. `schema` is the spec's JSON Schema, from the folder `stacks`. */
-export function commonFiles(schema: string, joined: boolean): Record<string, string> {
+function githubFiles({ defaultBranch, isJoined }: Project): Record<string, string> {
+  const filled = (template: string): string =>
+    template
+      .replaceAll('DEFAULT_BRANCH', defaultBranch)
+      .replace(/^( +)SET_UP (.*)\n/gm, (_line, margin: string, name: string) =>
+        indent(setUpSteps.replace('THE_STACK', name), margin.length),
+      );
   // A review shows only the cluster, so the rest of someone's program is not deployed with it.
-  const applying = joined
-    ? applyWorkflow.replace('pulumi up', "pulumi up --target '**::pgsteady:index:Cluster::**'")
-    : applyWorkflow;
-  const hint = `# yaml-language-server: $schema=${schema}\n`;
+  const targeted = (template: string): string =>
+    filled(isJoined ? template.replace(/pulumi (?:up|preview)/, `$& ${ONLY_CLUSTERS}`) : template);
   return {
-    'stacks/base.yaml': base,
-    ...Object.fromEntries(STACKS.map((name) => [`stacks/${name}.yaml`, hint + stack.replaceAll('STACK', name)])),
     '.github/actions/pgsteady/action.yml': setupAction,
-    '.github/workflows/pgsteady-review.yml': workflow(reviewWorkflow),
-    '.github/workflows/pgsteady-promote.yml': promoteWorkflow,
-    '.github/workflows/pgsteady-apply.yml': workflow(applying),
-    '.github/workflows/pgsteady-drift.yml': workflow(driftWorkflow),
-    '.gitignore': 'node_modules/\nplan.json\nplan.md\n',
+    '.github/actions/pgsteady-apply/action.yml': targeted(applyAction),
+    '.github/actions/pgsteady-snapshot/action.yml': snapshotAction,
+    '.github/workflows/pgsteady-review.yml': filled(reviewWorkflow),
+    '.github/workflows/pgsteady-promote.yml': filled(promoteWorkflow),
+    '.github/workflows/pgsteady-plan.yml': targeted(planWorkflow),
+    '.github/workflows/pgsteady-drift.yml': filled(driftWorkflow),
+  };
+}
+
+/** What a project of any language gets. */
+export function commonFiles(project: Project): Record<string, string> {
+  const hint = `# yaml-language-server: $schema=${project.schema}\n`;
+  return {
+    'stacks/local.yaml': hint + local,
+    'stacks/base.yaml': base,
+    'stacks/staging.yaml': hint + stack.replaceAll('STACK', 'staging'),
+    'stacks/production.yaml': hint + stack.replaceAll('STACK', 'production'),
+    ...githubFiles(project),
+    '.gitignore': 'node_modules/\nPulumi.local.yaml\n*plan.json\nplan.md\n*snapshot.json\n',
+    // A file of its own, since the project may have a .gitignore already.
+    '.local-data/.gitignore': '# The data of the local stack stays out of git.\n*\n!/.gitignore\n',
   };
 }
 
