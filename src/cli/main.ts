@@ -1,23 +1,31 @@
-import { Command, CommanderError, Option } from 'commander';
+import { Argument, Command, CommanderError, Option } from 'commander';
 import { BACKUP_TYPES } from '../capabilities/backup/index.js';
 import { MEASURES } from '../cluster/report.js';
 import { printable } from '../core/report/terminal.js';
-import { explain } from '../errors.js';
+import { onTrace } from '../host/trace.js';
 import { VERSION } from '../version.js';
 import { drill, listBackups, runBackup } from './backup.js';
 import { printCa } from './ca.js';
+import { applySpec, destroy, rebuild, restart } from './change.js';
 import { check, unknownVerdict } from './check.js';
-import * as commands from './commands.js';
+import { COMPLETION_SCRIPTS, candidatesFor } from './completion.js';
+import { doctor } from './doctor.js';
 import { events } from './events.js';
+import { addExamples } from './examples.js';
 import { importCluster } from './import.js';
 import { init } from './init/init.js';
-import { type Flags, printAside } from './output.js';
+import { logs } from './logs.js';
+import { type Flags, print, printAside, printError } from './output.js';
+import { showPlan, takeSnapshot, validate } from './plan.js';
 import { psql } from './psql.js';
 import { status } from './status.js';
 
 const program = new Command('pgsteady')
   .description('Plans and applies changes to a self-managed PostgreSQL cluster, from a spec.')
   .version(VERSION)
+  .option('--verbose', "show each login, probe and step with its time, and ssh's own messages")
+  .on('option:verbose', () => onTrace((message) => printAside(printable(`verbose: ${message}\n`))))
+  .configureHelp({ showGlobalOptions: true })
   .showHelpAfterError('(pgsteady --help lists the commands)')
   .exitOverride();
 
@@ -25,7 +33,7 @@ function command(name: string, description: string, parent = program): Command {
   return parent
     .command(name)
     .description(description)
-    .argument('[spec]', "the spec file; with --stack, that stack's spec by default")
+    .argument('[spec]', 'the spec file; by default, that of --stack, or of the selected stack')
     .option('--stack <name>', "take pgsteady's config from this Pulumi stack");
 }
 
@@ -60,23 +68,24 @@ function exiting<Args extends unknown[]>(
   };
 }
 
-command('validate', 'check a spec, with no server contacted').action(exiting(commands.validate));
+command('validate', 'check specs, with no server contacted')
+  .argument('[more...]', 'further spec files')
+  .action(exiting(validate));
+command('doctor', 'check that each machine is ready for the first apply').addOption(format()).action(exiting(doctor));
 command('plan', 'show what apply would do; changes nothing')
   .addOption(format('markdown'))
   .option('--out <file>', 'save the plan, for apply --plan')
-  .addOption(
-    new Option('--base <spec>', 'contact no server, and assume a cluster that matches this spec, or `none`').conflicts(
-      'out',
-    ),
-  )
+  .option('--base <spec>', 'contact no server, and assume a cluster that matches this spec, or `none`')
+  .option('--snapshot <file>', 'contact no server, and go by what `snapshot` printed; --base then shows hidden edits')
   .addOption(allow())
   .option('--detailed-exitcode', 'exit with 2 when changes are pending')
-  .action(exiting(commands.showPlan));
+  .action(exiting(showPlan));
+command('snapshot', 'print what the servers are, with no secret, for plan --snapshot').action(exiting(takeSnapshot));
 command('apply', 'bring the servers in line with the spec')
   .addOption(yes())
   .addOption(allow())
   .option('--plan <file>', 'refuse unless the steps are those that plan --out saved')
-  .action(exiting(commands.applySpec));
+  .action(exiting(applySpec));
 command('status', 'draw the replication tree')
   .addOption(format())
   .option('--watch', 'look again and again')
@@ -94,6 +103,11 @@ command('events', "merge the servers' journals")
   .option('--since <time>', 'an age such as 2h, a date, or a time with its zone')
   .option('--until <time>', 'likewise')
   .action(exiting(events));
+command('logs', "print the servers' logs")
+  .argument('[server]', 'the server; all of them by default')
+  .option('-f, --follow', 'go on until Ctrl-C')
+  .option('-n, --lines <count>', 'how many of the last lines', '20')
+  .action(exiting(logs));
 program
   .command('import')
   .description('print the spec of a running cluster; changes nothing')
@@ -107,19 +121,19 @@ program
   .action(exiting(importCluster));
 program
   .command('init')
-  .description('scaffold a Pulumi project with two stacks and GitHub workflows; keeps existing files')
+  .description('scaffold a Pulumi project with three stacks and GitHub workflows; keeps existing files')
   .option('--typescript', 'a TypeScript program, in place of YAML')
   .action(exiting(init));
 command('restart', 'restart one server, or all, in a safe order')
   .argument('[server]', 'the server; all of them by default')
   .addOption(yes())
   .addOption(allow())
-  .action(exiting(commands.restart));
+  .action(exiting(restart));
 command('rebuild', "move a standby's data aside, and clone it again")
   .argument('[server]', 'the standby')
   .addOption(yes())
   .addOption(allow())
-  .action(exiting(commands.rebuild));
+  .action(exiting(rebuild));
 
 const backup = program.command('backup').description('back up now, list the backups, or prove a restore');
 command('run', 'back up now', backup)
@@ -142,7 +156,23 @@ command('psql', 'run psql as postgres; arguments after -- go to psql')
     exiting((spec: string | undefined, server: string | undefined, flags: Flags) => psql(spec, server, flags, forPsql)),
   );
 command('ca', 'print the root certificate with which clients verify the cluster').action(exiting(printCa));
-command('destroy', 'do what onDelete says').addOption(yes()).addOption(allow()).action(exiting(commands.destroy));
+command('destroy', 'do what onDelete says').addOption(yes()).addOption(allow()).action(exiting(destroy));
+program
+  .command('completion')
+  .description("print a shell's completion script")
+  .addArgument(new Argument('<shell>').choices(Object.keys(COMPLETION_SCRIPTS)))
+  .action((shell: string) => print(COMPLETION_SCRIPTS[shell] ?? ''));
+program
+  .command('complete', { hidden: true })
+  .argument('[words...]')
+  .action((words: string[]) =>
+    print(
+      candidatesFor(program, words)
+        .map((word) => `${word}\n`)
+        .join(''),
+    ),
+  );
+addExamples(program);
 
 // A reader such as `head` may go away, and a run must not die of that.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
@@ -152,7 +182,7 @@ program.parseAsync().catch((error: unknown) => {
     process.exitCode =
       error.exitCode !== 0 && process.argv[2] === 'check' ? unknownVerdict(error.message) : error.exitCode;
   else {
-    printAside(`${printable(explain(error))}\n`);
+    printError(error);
     process.exitCode = 1;
   }
 });

@@ -1,6 +1,7 @@
 import { writeFileSync } from 'node:fs';
+import { type Screen, printable, wrapped } from '../core/report/terminal.js';
 import { redact, withoutSecrets } from '../core/spec/masking.js';
-import { PgsteadyError, messageOf } from '../errors.js';
+import { PgsteadyError, explain, messageOf } from '../errors.js';
 
 export interface Flags {
   stack?: string;
@@ -26,6 +27,25 @@ export function print(output: string | object, indent = 2): void {
 /** Progress, warnings and errors, which go to standard error. */
 export function printAside(text: string): void {
   process.stderr.write(redact(text, secrets));
+}
+
+/** NO_COLOR and FORCE_COLOR count when they are not empty. */
+export function screen(stream: NodeJS.WriteStream = process.stdout): Screen {
+  const { NO_COLOR, FORCE_COLOR, TERM } = process.env;
+  const isTerminal = stream.isTTY && TERM !== 'dumb';
+  return {
+    width: (isTerminal && stream.columns) || undefined,
+    hasColour: !NO_COLOR && (FORCE_COLOR ? FORCE_COLOR !== '0' : isTerminal),
+  };
+}
+
+/** Secrets are hidden first, since a line may break inside one. */
+export function fitted(text: string, stream?: NodeJS.WriteStream): string {
+  return printable(redact(text, secrets)).replace(/^.+$/gm, (line) => wrapped(screen(stream), line));
+}
+
+export function printError(error: unknown): void {
+  printAside(`${fitted(explain(error), process.stderr)}\n`);
 }
 
 export function json(value: unknown, indent = 2): string {

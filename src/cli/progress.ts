@@ -1,7 +1,7 @@
 import type { Progress } from '../core/apply/context.js';
 import type { Step } from '../core/plan/plan.js';
-import { printable, progressBar } from '../core/report/terminal.js';
-import { printAside } from './output.js';
+import { progressBar } from '../core/report/terminal.js';
+import { fitted, printAside } from './output.js';
 
 /** A line for each step on standard error. A terminal also gets a live bar for clones; a log gets one every quarter. */
 export function terminalProgress(): Progress {
@@ -10,7 +10,7 @@ export function terminalProgress(): Progress {
   const bars = new Map<Step, number>();
   const draw = (line?: string): void => {
     const live = [...bars].map(([{ server }, fraction]) => `${server} ${progressBar(fraction)}`).join('  ');
-    const text = line === undefined ? '' : `${printable(line)}\n`;
+    const text = line === undefined ? '' : `${fitted(line, stderr)}\n`;
     printAside(stderr.isTTY ? `\r\x1b[K${text}${live.slice(0, (stderr.columns || 80) - 1)}` : text);
   };
   return {

@@ -16,8 +16,8 @@ export function scratchDirectory() {
 }
 
 /** Starts a program. `done` gives its exit code and output, and `printed` waits for a pattern in that output. */
-export function start(program, args, { input = '', env = {}, ...options } = {}) {
-  const child = spawn(program, args, { ...options, env: { ...process.env, ...env } });
+export function start(program, args, { input = '', staysOpen = false, env = {}, ...options } = {}) {
+  const child = spawn(program, args, { ...options, env: { ...process.env, FORCE_COLOR: '', ...env } });
   const result = { code: undefined, stdout: '', stderr: '', output: '' };
   const watchers = new Set();
   for (const stream of ['stdout', 'stderr']) {
@@ -27,7 +27,7 @@ export function start(program, args, { input = '', env = {}, ...options } = {}) 
       for (const watcher of watchers) watcher();
     });
   }
-  child.stdin.on('error', () => {}).end(input);
+  child.stdin.on('error', () => {})[staysOpen ? 'write' : 'end'](input);
   const done = new Promise((resolve, reject) => {
     child.on('error', reject).on('close', (code, signal) => resolve(Object.assign(result, { code: code ?? signal })));
   });
@@ -38,7 +38,16 @@ export function start(program, args, { input = '', env = {}, ...options } = {}) 
       watcher();
       done.then(() => reject(new Error(`It ended without printing ${pattern}:\n${result.output}`)));
     });
-  return { child, done, printed };
+  return { child, done, printed, sofar: result };
+}
+
+/** Starts a program on a terminal of its own. */
+export function onTerminal(argv, { columns = 200, env, ...options } = {}) {
+  const command = `stty cols ${columns} rows 50; exec ${argv.map((word) => `'${word}'`).join(' ')}`;
+  const args =
+    process.platform === 'darwin' ? ['-q', '/dev/null', 'sh', '-c', command] : ['-qec', command, '/dev/null'];
+  const started = start('script', args, { ...options, staysOpen: true, env: { TERM: 'xterm', NO_COLOR: '', ...env } });
+  return { ...started, type: (text) => started.child.stdin.write(text) };
 }
 
 export function run(program, args, options?) {

@@ -20,8 +20,14 @@ test('validates with no server', async () => {
   });
 });
 
+test('outside a Pulumi project, a spec has to be named', async () => {
+  expect(await run(join(ROOT, bin.pgsteady), ['plan'], { cwd: '/' })).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('Name a spec file'),
+  });
+});
+
 test.for([
-  [['validate'], 'Name a spec file'],
   [['validate', 'src'], 'Cannot read src'],
   [['validate', 'package.json'], '`primary` is missing'],
   [['plan', 'stacks/local.yaml', '--format', 'xml'], 'Allowed choices are text, json'],

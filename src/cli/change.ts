@@ -1,75 +1,44 @@
+// The commands that change servers: `apply`, `restart`, `rebuild` and `destroy`.
 import { createInterface } from 'node:readline/promises';
 import { type Run, apply } from '../cluster/apply.js';
-import { planOfFile, unlessErasing } from '../cluster/bare-keys.js';
-import { observe } from '../cluster/observe.js';
-import { planAgainst, planDestroy } from '../cluster/plan.js';
-import { planMarkdown, planText } from '../cluster/report.js';
+import { planOfFile } from '../cluster/bare-keys.js';
+import { planDestroy } from '../cluster/plan.js';
+import { planText } from '../cluster/report.js';
 import { readSavedPlan } from '../cluster/saved-plan/read.js';
-import { savePlan } from '../cluster/saved-plan/saved.js';
-import { readBaseSpec, specWarnings } from '../cluster/spec.js';
-import { consentTokens } from '../core/apply/consent.js';
-import { unjudgedSettings } from '../core/plan/advice.js';
-import { planJson } from '../core/plan/json.js';
-import type { Plan, PlanOptions } from '../core/plan/plan.js';
+import { secretsLeftOutOf } from '../cluster/saved-plan/saved.js';
+import { IMPACTS, type Impact, type Plan, type PlanOptions } from '../core/plan/plan.js';
 import { noticeText, stepLines } from '../core/report/plan-text.js';
 import { printable } from '../core/report/terminal.js';
 import { withConnections } from '../core/server/connection.js';
 import { withoutSecrets } from '../core/spec/masking.js';
 import { PgsteadyError } from '../errors.js';
 import { countOf } from '../text.js';
-import { type Flags, json, print, printAside, writeResult } from './output.js';
+import { type Flags, fitted, print, printAside, screen } from './output.js';
+import { asShown, optionsOf } from './plan.js';
 import { terminalProgress } from './progress.js';
 import { type Target, targetAndServer, targetOf } from './target.js';
 
-function optionsOf({ config, lastAppliedPrimary }: Target, flags: Flags): PlanOptions {
-  return { allow: consentTokens(config, flags.allow), lastAppliedPrimary };
+const AT_WORST: Record<Impact, string> = {
+  none: 'Clients will notice nothing.',
+  reload: 'At worst, a server reloads its configuration.',
+  'standby-restart': 'At worst, a standby restarts, and its sessions end.',
+  'write-pause': 'At worst, writes pause.',
+  destructive: 'At worst, it is destructive: data is deleted, moved aside or left behind.',
+};
+
+/** The top of a long plan is off the screen by now, so this repeats what matters. */
+function question({ cluster, steps }: Plan): string {
+  const worst = IMPACTS.findLast((impact) => steps.some((step) => step.impact === impact)) ?? 'none';
+  return `\n${fitted(AT_WORST[worst], process.stderr)}\nApply ${countOf(steps.length, 'step')} to ${cluster}? [y/N] `;
 }
 
-export function validate(file: string | undefined, flags: Flags): number {
-  const { spec } = targetOf(file, flags.stack);
-  for (const message of [...specWarnings(spec), ...unjudgedSettings(spec)])
-    print(`${noticeText('warning', { message })}\n`);
-  print(`${spec.name}: the spec is valid (${countOf(spec.servers.length, 'server')})\n`);
-  return 0;
-}
-
-interface PlanFlags extends Flags {
-  detailedExitcode?: boolean;
-  base?: string;
-  out?: string;
-}
-
-const PLAN_FORMATS = { text: planText, markdown: planMarkdown, json: planJson };
-
-async function planOf(target: Target, file: string | undefined, flags: PlanFlags): Promise<Plan> {
-  const { spec, config, secrets } = target;
-  const { base, out } = flags;
-  if (base !== undefined)
-    return unlessErasing(
-      spec,
-      planAgainst(spec, base === 'none' ? undefined : readBaseSpec(base, file), base, Date.now()),
-    );
-  const observation = await withConnections(spec, config, (connections) => observe(spec, connections));
-  const result = planOfFile(spec, observation, optionsOf(target, flags));
-  if (out !== undefined) writeResult(out, json(savePlan(result, spec, observation, secrets)));
-  return result;
-}
-
-export async function showPlan(file: string | undefined, flags: PlanFlags): Promise<number> {
-  const target = targetOf(file, flags.stack);
-  const result = withoutSecrets(await planOf(target, file, flags), target.secrets);
-  print(PLAN_FORMATS[flags.format ?? 'text'](result));
-  if (result.refusals.length > 0) return 1;
-  return flags.detailedExitcode && result.steps.length > 0 ? 2 : 0;
-}
-
-async function confirm(): Promise<void> {
+async function confirm(plan: Plan): Promise<void> {
   if (!process.stdin.isTTY)
     throw new PgsteadyError('Nothing was changed: there is no terminal to ask on. Pass --yes to go ahead.');
   const terminal = createInterface({ input: process.stdin, output: process.stderr });
   const answer = await new Promise<string>((resolve) => {
     terminal.on('close', () => resolve(''));
-    terminal.question('\nGo ahead? [y/N] ').then(resolve, () => resolve(''));
+    terminal.question(question(plan)).then(resolve, () => resolve(''));
   });
   terminal.close();
   if (!/^y(?:es)?$/i.test(answer.trim())) throw new PgsteadyError('Nothing was changed.');
@@ -93,16 +62,17 @@ async function change(
   request: Pick<PlanOptions, 'restart' | 'rebuild'> = {},
 ): Promise<number> {
   const { spec, config, secrets } = target;
-  const saved = flags.plan === undefined ? undefined : { plan: readSavedPlan(flags.plan), secrets };
+  const reviewed = flags.plan === undefined ? undefined : readSavedPlan(flags.plan);
+  const saved = reviewed && { plan: reviewed, secrets: secretsLeftOutOf(reviewed, secrets, target.storedSecrets) };
   const controller = new AbortController();
+  const options = { ...optionsOf(target, flags), ...request };
   let shown: Plan | undefined;
   const review = async (proposed: Plan): Promise<void> => {
     shown = proposed;
-    print(planText(withoutSecrets(proposed, secrets)));
-    if (proposed.steps.length > 0 && !flags.yes) await confirm();
+    print(planText(asShown(proposed, target, options), screen()));
+    if (proposed.steps.length > 0 && !flags.yes) await confirm(proposed);
     stopOnSignals(controller);
   };
-  const options = { ...optionsOf(target, flags), ...request };
   const { applied, remaining } = await withConnections(spec, config, (connections) =>
     apply(connections, {
       spec,
@@ -120,7 +90,8 @@ async function change(
       ['warning', remaining.warnings],
       ['still to do', remaining.refusals],
     ] as const) {
-      for (const notice of notices) if (!known.includes(notice.message)) print(`${noticeText(label, notice)}\n`);
+      for (const notice of notices.filter(({ message }) => !known.includes(message)))
+        print(`${noticeText(label, withoutSecrets(notice, secrets), screen())}\n`);
     }
     for (const line of stepLines(remaining.steps)) print(`due now, for the next apply: ${printable(line)}\n`);
     const refused = applied.refusals.length > 0 ? `, ${applied.refusals.length} refused` : '';

@@ -1,0 +1,139 @@
+// The commands that change nothing, and that a review is made of: `validate`, `plan` and `snapshot`.
+import { planOfFile, unlessErasing } from '../cluster/bare-keys.js';
+import { observe } from '../cluster/observe.js';
+import { planAgainst } from '../cluster/plan.js';
+import { planMarkdown, planText } from '../cluster/report.js';
+import { savePlan } from '../cluster/saved-plan/saved.js';
+import { planFromSnapshot, readSnapshot } from '../cluster/snapshot/plan.js';
+import { snapshotOf } from '../cluster/snapshot/take.js';
+import { loadSpecFile, parseSpec, specWarnings } from '../cluster/spec.js';
+import { consentTokens } from '../core/apply/consent.js';
+import type { Observation } from '../core/observe/state.js';
+import { unjudgedSettings } from '../core/plan/advice.js';
+import { withEdits } from '../core/plan/edits.js';
+import { planJson } from '../core/plan/json.js';
+import type { Plan, PlanOptions } from '../core/plan/plan.js';
+import { withUnusedConsent } from '../core/plan/unused-consent.js';
+import { noticeText } from '../core/report/plan-text.js';
+import { printable } from '../core/report/terminal.js';
+import { withConnections } from '../core/server/connection.js';
+import type { SpecSource } from '../core/spec/load.js';
+import { withoutSecrets } from '../core/spec/masking.js';
+import { valueAt } from '../core/spec/shape.js';
+import { PgsteadyError } from '../errors.js';
+import { countOf } from '../text.js';
+import { type Flags, json, print, printAside, printError, screen, writeResult } from './output.js';
+import { type Target, targetOf, targetOfFile } from './target.js';
+
+export function optionsOf({ config, applied }: Target, flags: Flags): PlanOptions {
+  const allow = consentTokens(config, flags.allow);
+  return applied === undefined ? { allow } : { allow, lastAppliedPrimary: String(valueAt(applied, ['primary'])) };
+}
+
+/** With what only the command knows, and with no secret of the stack's. */
+export function asShown(plan: Plan, { warnings, secrets }: Target, { allow }: PlanOptions): Plan {
+  const own = warnings.map((message) => ({ message }));
+  return withoutSecrets(withUnusedConsent({ ...plan, warnings: [...own, ...plan.warnings] }, allow), secrets);
+}
+
+function validateOne(file: string | undefined, flags: Flags): void {
+  const { spec, warnings } = targetOf(file, flags.stack);
+  for (const message of [...warnings, ...specWarnings(spec), ...unjudgedSettings(spec)])
+    print(`${noticeText('warning', { message }, screen())}\n`);
+  print(`${spec.name}: the spec is valid (${countOf(spec.servers.length, 'server')})\n`);
+}
+
+/** A file with errors does not keep the next from being checked. */
+export function validate(first: string | undefined, more: string[], flags: Flags): number {
+  let exitCode = 0;
+  for (const file of [first, ...more]) {
+    try {
+      validateOne(file, flags);
+    } catch (error) {
+      if (!(error instanceof PgsteadyError)) throw error;
+      printError(error);
+      exitCode = 1;
+    }
+  }
+  return exitCode;
+}
+
+interface PlanFlags extends Flags {
+  detailedExitcode?: boolean;
+  base?: string;
+  snapshot?: string;
+  out?: string;
+}
+
+interface Planned {
+  target: Target;
+  plan: Plan;
+  options: PlanOptions;
+  /** Absent where it was made up. */
+  observation?: Observation;
+}
+
+/** Its relative paths mean what they would in the new spec's place. */
+function baseOf(file: string | undefined, base: string, { programKeys }: Target): SpecSource | undefined {
+  return base === 'none' ? undefined : loadSpecFile(base, { asIf: file, overrides: programKeys });
+}
+
+function againstBase(file: string | undefined, base: string, flags: PlanFlags): Planned {
+  const target = targetOf(file, flags.stack);
+  if (flags.out !== undefined)
+    throw new PgsteadyError(
+      "option '--base <spec>' cannot be used with option '--out <file>', except beside --snapshot.",
+    );
+  const { spec, document } = target;
+  const source = baseOf(file, base, target);
+  const plan = unlessErasing(spec, planAgainst(spec, source && parseSpec(source), base, Date.now()));
+  return { target, plan: withEdits(plan, source?.document, document), options: {} };
+}
+
+function againstSnapshot(file: string | undefined, snapshotFile: string, flags: PlanFlags): Planned {
+  const snapshot = readSnapshot(snapshotFile);
+  const hasStack = file === undefined || flags.stack !== undefined;
+  const target = hasStack ? targetOf(file, flags.stack) : targetOfFile(file, snapshot.programKeys);
+  const options = optionsOf(target, flags);
+  const source = baseOf(file, flags.base ?? 'none', target);
+  const proposal = { ...target, base: source && parseSpec(source) };
+  return { target, options, ...planFromSnapshot(proposal, snapshot, options, Date.now()) };
+}
+
+async function againstServers(file: string | undefined, flags: PlanFlags): Promise<Planned> {
+  const target = targetOf(file, flags.stack);
+  const { spec, config, applied, document } = target;
+  const observation = await withConnections(spec, config, (connections) => observe(spec, connections));
+  const options = optionsOf(target, flags);
+  return { target, options, observation, plan: withEdits(planOfFile(spec, observation, options), applied, document) };
+}
+
+const PLAN_FORMATS = { text: (plan: Plan): string => planText(plan, screen()), markdown: planMarkdown, json: planJson };
+
+export async function showPlan(file: string | undefined, flags: PlanFlags): Promise<number> {
+  const { base, snapshot, out } = flags;
+  const { target, plan, options, observation } =
+    snapshot !== undefined
+      ? againstSnapshot(file, snapshot, flags)
+      : base !== undefined
+        ? againstBase(file, base, flags)
+        : await againstServers(file, flags);
+  if (out !== undefined && observation)
+    writeResult(out, json(savePlan(plan, target.spec, observation, target.secrets)));
+  print(PLAN_FORMATS[flags.format ?? 'text'](asShown(plan, target, options)));
+  if (plan.refusals.length > 0) return 1;
+  return flags.detailedExitcode && plan.steps.length > 0 ? 2 : 0;
+}
+
+/** It is printed even if no server can be seen, since that may be what a bug report is about. */
+export async function takeSnapshot(file: string | undefined, flags: Flags): Promise<number> {
+  const target = targetOf(file, flags.stack);
+  const { spec, config } = target;
+  const observation = await withConnections(spec, config, (connections) =>
+    observe(spec, connections, { thorough: true }),
+  );
+  print(snapshotOf(spec, target, observation, Date.now()));
+  for (const { server, message } of observation.servers.filter((observed) => !observed.seen))
+    printAside(printable(`warning: the snapshot has nothing of ${server.name}. ${message}\n`));
+  return observation.servers.some(({ seen }) => seen) ? 0 : 1;
+}
