@@ -1,4 +1,6 @@
 // Holds the model to the promises as things happen. It knows what the operator was told, and nothing else of the plan.
+// A commit may be lost only with consent, and only for the reason that the notice gave. A step may disturb clients only
+// as the reviewed plan said. A run may fail only by a fault that reached its step, which holds up nothing but its needs.
 import { Conduct } from './conduct.js';
 import type { Machine } from './model/machine.js';
 import { type WalRecord, holds, tip } from './model/wal.js';

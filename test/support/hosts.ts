@@ -113,6 +113,17 @@ export class TestHost {
     const exited = once(this.nspawn, 'exit');
     process.kill(this.initPid, 'SIGKILL');
     await exited;
+    await this.clearAway();
+  }
+
+  /** A host that reboots by itself only ends, so it is booted from here. */
+  async comesBackFromReboot() {
+    await once(this.nspawn, 'exit');
+    await this.clearAway();
+    await this.boot();
+  }
+
+  private async clearAway() {
     this.nspawn = undefined;
     await until('the host to be gone', () => removeCgroup(this.cgroup) ?? true);
     // On a machine with both versions of cgroups, systemd-nspawn makes a twin in the older.
