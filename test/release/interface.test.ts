@@ -70,7 +70,8 @@ test('the library keeps its types, and their properties', () =>
     const program = ts.createProgram([file], { module: ts.ModuleKind.NodeNext, types: [] });
     const checker = program.getTypeChecker();
     return checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(file))).flatMap((symbol) => {
-      const properties = checker.getDeclaredTypeOfSymbol(checker.getAliasedSymbol(symbol)).getProperties();
+      const declared = symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol;
+      const properties = checker.getDeclaredTypeOfSymbol(declared).getProperties();
       return [symbol.name, ...properties.map(({ name }) => `${symbol.name}.${name}`)];
     });
   }, 'ClusterSpec.pooler'));
