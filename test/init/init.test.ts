@@ -136,7 +136,7 @@ test.runIf(isFull)(
     await clusters.staging.stop('db1', 'immediate');
     repository.commit({ 'stacks/staging.yaml': (text) => `${text}primary: db2\n` });
     await actions.trigger('plan');
-    const [allow] = /failover[:\w@-]+/.exec(repository.read('summary-staging.md').split('--allow').at(-1));
+    const [allow] = /failover:\S+/.exec(repository.read('summary-staging.md').split('--allow').at(-1));
     repository.commit({ 'Pulumi.staging.yaml': (text) => `${text}  pgsteady:allow: ${allow}\n` });
     await passes('plan', { inputs: { allow } });
     const inputs = { plan: actions.run.id, stack: 'staging' };

@@ -32,6 +32,7 @@ function withSecretsEverywhere(cluster) {
   spec.postgres.hba.push(ldap('a', { env: 'LDAP' }), ldap('b', 'canary-inline-ldap'));
   spec.roles = { app: { password: { env: 'APP' }, settings: { 'app.shade': { env: 'OF_ROLE' } } } };
   spec.databases = { shop: { owner: 'app' } };
+  spec.ssh = { knownHosts: 'known_hosts', privateKey: { env: 'OTHER' } };
   spec.notify = {
     command: `true -H "X-Token: canary-header" --token "canary-quoted" 'https://chat.invalid/canary-path'`,
     environment: { HOOK: { env: 'HOOK' }, PLAIN: 'plain', MY_TOKEN: 'canary-inline-variable' },

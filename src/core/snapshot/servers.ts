@@ -39,7 +39,8 @@ export const layout = fields<Layout>({
 
 /** Enough to tell which of a spec's machines it is. The spec's own then takes its place. */
 export function machine<Whole>(moreKeys: Keys): z.ZodType<Whole> {
-  return recordedMachine.extend({ name: text, local: flag, ...moreKeys }) as z.ZodType as z.ZodType<Whole>;
+  const ssh = z.object(recordedMachine.shape.ssh.shape);
+  return recordedMachine.extend({ name: text, local: flag, ssh, ...moreKeys }) as z.ZodType as z.ZodType<Whole>;
 }
 
 function hostFacts(heldRecord: z.ZodType<HeldRecord>): z.ZodType<Seen.HostFacts> {
