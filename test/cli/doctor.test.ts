@@ -3,6 +3,7 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { hostTargets, unbuilt } from '../support/cluster.ts';
+import { until } from '../support/process.ts';
 
 /** What is not well, as "db1 login: message". */
 async function faultsOf(cluster) {
@@ -52,8 +53,9 @@ test.for(hostTargets())(
       `printf '#!/bin/sh\\n/bin/date -d "+5 min" "$@"\\n' >/usr/local/bin/date; chmod +x /usr/local/bin/date`,
     );
     await app.sh(
-      `systemd-run --quiet -p Type=exec perl -MIO::Socket::INET -e '$s = IO::Socket::INET->new(LocalPort => 6432, Listen => 1); sleep'`,
+      `systemd-run --quiet -p Type=exec perl -MIO::Socket::INET -e '@kept = IO::Socket::INET->new(LocalPort => 6432, Listen => 1); sleep'`,
     );
+    await until('the port to be taken', () => app.sh('grep :1920 /proc/net/tcp'));
     await app.cutOff([db1.address]);
     expect(await faultsOf(cluster)).toEqual({
       'db1 packages': expect.stringContaining('have no no-such-package'),
