@@ -1,6 +1,7 @@
 // The package schema, as Pulumi's own tools take it.
 import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { stripVTControlCharacters } from 'node:util';
 import { expect, test } from 'vitest';
 import { parse, stringify } from 'yaml';
 import { isFull } from '../support/cluster.ts';
@@ -27,7 +28,7 @@ test.runIf(isFull)(
       join(main, 'program/main.go'),
       read('program/main.go').replace('pulumi.String("deploy")', 'pulumi.Int(1)'),
     );
-    expect((await run('go', ['build', './program'], options)).output).toContain(
+    expect((await run('go', ['build', '-o', '/dev/null', './program'], options)).output).toContain(
       'does not implement pulumi.StringPtrInput',
     );
     expect(read('python/pulumi_pgsteady/cluster.py')).toMatch(
@@ -64,7 +65,7 @@ test.runIf(isFull)("Pulumi YAML's type check passes whatever a spec may hold, an
       stringify(program, { aliasDuplicateObjects: false }).replaceAll('${', '$$${'),
     );
     await must('pulumi', ['stack', 'select', '--create', 'test'], options);
-    return (await run('pulumi', ['preview', '--color=never'], options)).output;
+    return stripVTControlCharacters((await run('pulumi', ['preview', '--color=never'], options)).output);
   };
   const specs = [
     fixture('every-key.yaml'),
@@ -72,6 +73,5 @@ test.runIf(isFull)("Pulumi YAML's type check passes whatever a spec may hold, an
     ...Object.values(fixture('release-specs.yaml')).map(({ spec }) => spec),
   ];
   const output = await typeErrors([...specs, ...specs.map(asText)]);
-  expect(output.match(/^ *Error: .*/gm), output).toEqual([expect.stringContaining('pgsteady:index:Cluster')]);
-  expect(output).toContain('usr');
+  expect(output.match(/^ *Error: .*/gm), output).toEqual([expect.stringContaining('Property usr does not exist')]);
 });
