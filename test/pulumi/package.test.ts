@@ -87,7 +87,7 @@ test.runIf(isFull)('has its types, its command and its plugin', async () => {
   expect(shipped('docs/getting-started.md') + shipped('SECURITY.md')).toMatch(/^# Getting started[^]*^# Security/m);
   for (const bundle of ['dist/cli.cjs', 'plugin/provider.cjs']) {
     const packages = JSON.parse(shipped(`${bundle}.map`)).sources.flatMap(
-      (file) => /.*node_modules\/((?:@[^/]+\/)?[^/]+)/.exec(file)?.[1] ?? [],
+      (file) => /.*node_modules\/((?:@[^/]+\/)?[^/.@][^/]*)/.exec(file)?.[1] ?? [],
     );
     expect(packages).toContain('zod');
     expect(
