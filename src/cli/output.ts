@@ -1,7 +1,7 @@
-import { writeFileSync } from 'node:fs';
+import { json } from '../cluster/stored-file.js';
 import { type Screen, printable, wrapped } from '../core/report/terminal.js';
 import { redact, withoutSecrets } from '../core/spec/masking.js';
-import { PgsteadyError, explain, messageOf } from '../errors.js';
+import { explain } from '../errors.js';
 
 export interface Flags {
   stack?: string;
@@ -46,16 +46,4 @@ export function fitted(text: string, stream?: NodeJS.WriteStream): string {
 
 export function printError(error: unknown): void {
   printAside(`${fitted(explain(error), process.stderr)}\n`);
-}
-
-export function json(value: unknown, indent = 2): string {
-  return `${JSON.stringify(value, null, indent)}\n`;
-}
-
-export function writeResult(file: string, text: string): void {
-  try {
-    writeFileSync(file, text);
-  } catch (error) {
-    throw new PgsteadyError(`Cannot write ${file}: ${messageOf(error)}.`);
-  }
 }

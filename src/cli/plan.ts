@@ -7,6 +7,7 @@ import { savePlan } from '../cluster/saved-plan/saved.js';
 import { planFromSnapshot, readSnapshot } from '../cluster/snapshot/plan.js';
 import { snapshotOf } from '../cluster/snapshot/take.js';
 import { loadSpecFile, parseSpec, specWarnings } from '../cluster/spec.js';
+import { json, writeResult } from '../cluster/stored-file.js';
 import { consentTokens } from '../core/apply/consent.js';
 import type { Observation } from '../core/observe/state.js';
 import { unjudgedSettings } from '../core/plan/advice.js';
@@ -22,7 +23,7 @@ import { withoutSecrets } from '../core/spec/masking.js';
 import { valueAt } from '../core/spec/shape.js';
 import { PgsteadyError } from '../errors.js';
 import { countOf } from '../text.js';
-import { type Flags, json, print, printAside, printError, screen, writeResult } from './output.js';
+import { type Flags, print, printAside, printError, screen } from './output.js';
 import { type Target, targetOf, targetOfFile } from './target.js';
 
 export function optionsOf({ config, applied }: Target, flags: Flags): PlanOptions {

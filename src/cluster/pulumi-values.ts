@@ -2,7 +2,7 @@
 import type { SpecSource } from '../core/spec/load.js';
 import { SHORTEST_SECRET } from '../core/spec/masking.js';
 import { secretKeysIn } from '../core/spec/schema-keys.js';
-import { isContainer } from '../core/spec/shape.js';
+import { isContainer, textsIn } from '../core/spec/texts.js';
 import { specSchema } from './schema.js';
 
 export const RESOURCE_TYPE = 'pgsteady:index:Cluster';
@@ -55,14 +55,9 @@ export function inlineSource(document: unknown): SpecSource {
   return { document: withSecretsAsFunctions(document, '') };
 }
 
-function stringsIn(value: unknown): string[] {
-  if (typeof value === 'string') return [value];
-  return isContainer(value) ? Object.values(value).flatMap(stringsIn) : [];
-}
-
 /** The text inside every Pulumi secret in these inputs. */
 export function secretsIn(value: unknown): string[] {
-  if (isSecret(value)) return stringsIn(revealAll(value)).filter(({ length }) => length >= SHORTEST_SECRET);
+  if (isSecret(value)) return textsIn(revealAll(value)).filter(({ length }) => length >= SHORTEST_SECRET);
   return isContainer(value) ? Object.values(value).flatMap(secretsIn) : [];
 }
 

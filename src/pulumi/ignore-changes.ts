@@ -2,7 +2,7 @@
 // deletes one that it does not find there. It names the paths only afterwards, to Diff.
 import { isDeepStrictEqual } from 'node:util';
 import { revealAll } from '../cluster/pulumi-values.js';
-import { isContainer } from '../core/spec/shape.js';
+import { isContainer } from '../core/spec/texts.js';
 import { PgsteadyError } from '../errors.js';
 import { listOf } from '../text.js';
 import { type Properties, hidesSpecKeys } from './inputs.js';

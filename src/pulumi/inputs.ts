@@ -4,8 +4,8 @@ import { SECRET_KEYS, asSecret, inlineSource, isSecret, programKeysIn, revealAll
 import { loadSpecFile, parseSpec } from '../cluster/spec.js';
 import type { SpecSource } from '../core/spec/load.js';
 import { holdsPassword } from '../core/spec/masking.js';
-import { isContainer } from '../core/spec/shape.js';
 import type { Spec } from '../core/spec/spec.js';
+import { isContainer } from '../core/spec/texts.js';
 import { PgsteadyError } from '../errors.js';
 
 export type Properties = Record<string, unknown>;

@@ -2,8 +2,8 @@
 import { existsSync } from 'node:fs';
 import { specSchema } from '../cluster/schema.js';
 import { loadSpecFile } from '../cluster/spec.js';
-import { isContainer } from '../core/spec/shape.js';
 import type { Spec } from '../core/spec/spec.js';
+import { isContainer } from '../core/spec/texts.js';
 import { PgsteadyError, messageOf } from '../errors.js';
 import { listOf } from '../text.js';
 

@@ -4,7 +4,7 @@ import { plan, projectedObservation } from '../cluster/plan.js';
 import { parseSpec } from '../cluster/spec.js';
 import type { Plan, PlanOptions } from '../core/plan/plan.js';
 import { Connections } from '../core/server/connection.js';
-import { SpecError, startsWith } from '../core/spec/problem.js';
+import { SpecError, overlaps } from '../core/spec/problem.js';
 import type { Spec } from '../core/spec/spec.js';
 import { PgsteadyError } from '../errors.js';
 import type { StackConfig } from '../host/secrets.js';
@@ -36,7 +36,7 @@ export function knownSpec({ inputs, paths }: KnownPart): Spec | undefined {
     );
     const certain = (error instanceof SpecError && areOnlyMachines ? error.problems : [])
       .filter(({ path }) => !HOST_DEPENDENT.has(String(path.at(-1))))
-      .filter(({ path }) => !paths.some((unknown) => startsWith(unknown, path) || startsWith(path, unknown)));
+      .filter(({ path }) => !paths.some((unknown) => overlaps(unknown, path)));
     if (certain.length > 0) throw new SpecError(certain);
     return undefined;
   }

@@ -107,7 +107,7 @@ export class Provider {
     const source = sourceOf(news);
     const spec = parseSpec(source);
     const stored = storedInputs(news, source);
-    for (const secret of secretsOfProgram(stored)) this.programSecrets.add(secret);
+    this.noteProgramSecrets(stored);
     for (const place of places(spec)) this.declared.add(place);
     const before = revealAll(olds.spec) as Partial<Spec> | undefined;
     if (before && String(before.name) !== spec.name) {
@@ -303,6 +303,10 @@ export class Provider {
 
   private noteSecrets(inputs: Properties): void {
     for (const secret of secretsIn(inputs)) this.engine.secrets.add(secret);
+    this.noteProgramSecrets(inputs);
+  }
+
+  private noteProgramSecrets(inputs: Properties): void {
     for (const secret of secretsOfProgram(inputs)) this.programSecrets.add(secret);
   }
 

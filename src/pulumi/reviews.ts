@@ -1,9 +1,8 @@
 // The saved plan that a run of the engine is held to, and the one that a preview saves.
-import { writeFileSync } from 'node:fs';
 import { inProject } from '../cluster/pulumi-project.js';
 import { readSavedPlan } from '../cluster/saved-plan/read.js';
 import type { SavedPlan } from '../cluster/saved-plan/saved.js';
-import { PgsteadyError, messageOf } from '../errors.js';
+import { json, writeResult } from '../cluster/stored-file.js';
 import type { StackConfig } from '../host/secrets.js';
 
 /**
@@ -21,11 +20,5 @@ export function reviewedPlan(config: StackConfig): SavedPlan | undefined {
 
 export function saveIfAsked(planned: () => SavedPlan): void {
   const file = process.env.PGSTEADY_PLAN_OUT;
-  if (!file) return;
-  const text = `${JSON.stringify(planned(), null, 2)}\n`;
-  try {
-    writeFileSync(file, text);
-  } catch (error) {
-    throw new PgsteadyError(`Cannot write ${file}, which PGSTEADY_PLAN_OUT names: ${messageOf(error)}.`);
-  }
+  if (file) writeResult(file, json(planned()), `${file}, which PGSTEADY_PLAN_OUT names`);
 }

@@ -1,7 +1,8 @@
 // Inputs that a preview does not know yet, such as the address of a machine that is still to be made.
 import { SECRET_KEYS, revealAll } from '../cluster/pulumi-values.js';
 import { type Path, formatPath } from '../core/spec/problem.js';
-import { isContainer, valueAt } from '../core/spec/shape.js';
+import { valueAt } from '../core/spec/shape.js';
+import { isContainer } from '../core/spec/texts.js';
 import { type Machine, isUnknownHost, unknownHost } from '../host/machine.js';
 import { listOf } from '../text.js';
 import type { Properties } from './inputs.js';

@@ -3,9 +3,10 @@ import { spawnSync } from 'node:child_process';
 import { existsSync, lstatSync, mkdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { type Document, isMap, isSeq, parseDocument } from 'yaml';
+import { writeResult } from '../../cluster/stored-file.js';
 import { PgsteadyError, messageOf } from '../../errors.js';
 import { indent } from '../../text.js';
-import { print, writeResult } from '../output.js';
+import { print } from '../output.js';
 import { commonFiles, declarationFor, programFiles } from './scaffold.js';
 
 const INSTALLED = 'node_modules/pgsteady';

@@ -4,10 +4,8 @@ import { differencesBetween, withEdits } from '../../core/plan/edits.js';
 import type { Plan, PlanOptions } from '../../core/plan/plan.js';
 import { readingForms } from '../../core/snapshot/forms.js';
 import { secretsInSnapshot, withStandIns } from '../../core/snapshot/stand-ins.js';
-import { maskedDocument } from '../../core/spec/masked-spec.js';
-import { redact } from '../../core/spec/masking.js';
-import { formatPath, startsWith } from '../../core/spec/problem.js';
-import { withTexts } from '../../core/spec/shape.js';
+import { documentInSnapshot } from '../../core/spec/masked-spec.js';
+import { formatPath, overlaps } from '../../core/spec/problem.js';
 import type { Spec } from '../../core/spec/spec.js';
 import { PgsteadyError } from '../../errors.js';
 import { countOf, listOf } from '../../text.js';
@@ -56,10 +54,10 @@ export function planFromSnapshot(
   const { cluster, takenAt, applied, pgsteady } = snapshot;
   if (cluster !== spec.name)
     throw new PgsteadyError(`The snapshot is of the cluster "${cluster}", and the spec is of "${spec.name}".`);
-  const written = maskedDocument(withTexts(document, (text) => redact(text, secrets)));
+  const written = documentInSnapshot(document, secrets);
   const edited = differencesBetween(snapshot.spec, written).map(({ path }) => path);
   const isEdited = (...keys: string[]): boolean =>
-    edited.some((path) => startsWith(path, keys) || startsWith(keys, path));
+    edited.some((path) => overlaps(path, keys));
   // A list, such as that of the hba rules, is edited as a whole, and its secrets then need not be new.
   const editedKeys = new Set(edited.map((path) => formatPath(path).toLowerCase()));
   const isNew = (key: string): boolean => editedKeys.has(key.toLowerCase());

@@ -1,9 +1,7 @@
 import type { Observation } from '../../core/observe/state.js';
 import { writingForms } from '../../core/snapshot/forms.js';
 import { withStandIns } from '../../core/snapshot/stand-ins.js';
-import { maskedDocument } from '../../core/spec/masked-spec.js';
-import { redact } from '../../core/spec/masking.js';
-import { withTexts } from '../../core/spec/shape.js';
+import { documentInSnapshot } from '../../core/spec/masked-spec.js';
 import type { Spec } from '../../core/spec/spec.js';
 import { PgsteadyError } from '../../errors.js';
 import { isLimit } from '../../postgres/catalogue.js';
@@ -21,8 +19,7 @@ export interface Documents {
 }
 
 function masked(document: unknown, secrets: readonly string[]): Record<string, unknown> | undefined {
-  if (document === undefined) return undefined;
-  return maskedDocument(withTexts(document, (text) => redact(text, secrets))) as Record<string, unknown>;
+  return document === undefined ? undefined : documentInSnapshot(document, secrets);
 }
 
 export function snapshotOf(spec: Spec, documents: Documents, observation: Observation, now: number): SnapshotFile {
@@ -40,7 +37,7 @@ export function snapshotOf(spec: Spec, documents: Documents, observation: Observ
     pgsteady: VERSION,
     cluster: spec.name,
     takenAt: new Date(now).toISOString().replace(/\.\d+/, ''),
-    spec: masked(documents.document, secrets) ?? {},
+    spec: documentInSnapshot(documents.document, secrets),
     applied: masked(documents.applied, secrets),
     programKeys: masked(documents.programKeys, secrets),
     observation: observationSchema(forms).parse(observation),

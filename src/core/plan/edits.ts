@@ -3,7 +3,8 @@ import { canonicalName } from '../../postgres/catalogue.js';
 import { isSecretSource, maskedDocument } from '../spec/masked-spec.js';
 import { HIDDEN, HIDDEN_CHANGE } from '../spec/masking.js';
 import { type Path, formatPath } from '../spec/problem.js';
-import { isContainer, valueAt } from '../spec/shape.js';
+import { valueAt } from '../spec/shape.js';
+import { isContainer } from '../spec/texts.js';
 import type { Edit, Plan } from './plan.js';
 
 const LONGEST_WHOLE_LIST = 6;

@@ -10,8 +10,8 @@ import { maskedVariable } from '../spec/masked-spec.js';
 import { HIDDEN, maskedCommand, maskedRule, maskedSetting, quotableParts, redact } from '../spec/masking.js';
 import { formatPath } from '../spec/problem.js';
 import type { Reference } from '../spec/references.js';
-import { isContainer } from '../spec/shape.js';
 import type { Spec } from '../spec/spec.js';
+import { isContainer } from '../spec/texts.js';
 import { INLINE, REFERRED } from './stand-ins.js';
 
 type Mask = (text: string) => string;

@@ -2,12 +2,12 @@
 // that one still, unless the spec now gets it from another place.
 import type { ObservedSecrets } from '../observe/secrets.js';
 import { withHiddenParts } from '../spec/masked-spec.js';
-import { HIDDEN, redact } from '../spec/masking.js';
+import { HIDDEN, withoutSecrets } from '../spec/masking.js';
 import type { SpecLanguage } from '../spec/part.js';
 import { SECRET_TEXT } from '../spec/references.js';
 import { withNeeds } from '../spec/resolve.js';
-import { withTexts } from '../spec/shape.js';
 import type { Spec } from '../spec/spec.js';
+import { textsIn } from '../spec/texts.js';
 
 /** For a secret that the spec refers to. */
 export const REFERRED = {
@@ -27,13 +27,8 @@ interface Hiding {
 }
 
 export function withStandIns(language: SpecLanguage, spec: Spec, { secrets = [], base }: Hiding): Spec {
-  const redacted = (each: Spec): Spec => withTexts(each, (text) => redact(text, secrets));
-  const earlier = new Set<string>();
-  withTexts(base && redacted(base), (text) => {
-    earlier.add(text);
-    return text;
-  });
-  const hidden = withHiddenParts(redacted(spec), (text, withMasks) =>
+  const earlier = new Set(textsIn(withoutSecrets(base, secrets)));
+  const hidden = withHiddenParts(withoutSecrets(spec, secrets), (text, withMasks) =>
     withMasks.replaceAll(HIDDEN, !base || earlier.has(text) ? INLINE.same : INLINE.new),
   );
   return hidden === spec ? spec : withNeeds(language, hidden);

@@ -3,7 +3,8 @@ import { HIDDEN, withoutUrlPasswords } from './masking.js';
 import type { Problem } from './problem.js';
 import { namedMapsIn } from './schema-keys.js';
 import type { SpecSchema } from './schema.js';
-import { isContainer, valueAt } from './shape.js';
+import { valueAt } from './shape.js';
+import { isContainer } from './texts.js';
 
 const SHORT_WORD = /^(?:[a-z]{0,9}|.{0,4})$/;
 const NUMBER_OR_NETWORK = /^(?:[+-]?[\d.]{1,8} ?[a-zA-Z]{0,3}|\d+(?:\.\d+){3,}(?:\/\d+)?)$/;

@@ -6,7 +6,7 @@ import type { SpecLanguage } from './part.js';
 import { type Path, type Place, type Problem, SpecError, formatPath } from './problem.js';
 import { namedMapsIn, sectionsIn } from './schema-keys.js';
 import type { SpecSchema } from './schema.js';
-import { isContainer } from './shape.js';
+import { isContainer } from './texts.js';
 import { type Budget, type Located, fullBudget, isSpecName, readYamlFile } from './yaml-file.js';
 
 /** A spec as the user wrote it, after `extends`. Its relative paths are relative to the working directory. */

@@ -1,9 +1,9 @@
 // A spec as a reviewer may see it: whatever looks like a secret is hidden, by the rules of the key that holds it.
 import { shownSecret } from '../../host/secrets.js';
-import { HIDDEN, isSecretName, masked, maskedCommand, maskedRule, maskedSetting } from './masking.js';
+import { HIDDEN, isSecretName, masked, maskedCommand, maskedRule, maskedSetting, withoutSecrets } from './masking.js';
 import type { Path } from './problem.js';
 import { isReference } from './references.js';
-import { isContainer } from './shape.js';
+import { isContainer, withItems } from './texts.js';
 
 const PRIVATE_KEY = /-----BEGIN [A-Z ]*PRIVATE KEY-----[^]*?(?:-----END [A-Z ]*PRIVATE KEY-----|$)/g;
 
@@ -28,7 +28,7 @@ function maskedText(path: Path, text: string, variables: readonly string[]): str
   return /command$/i.test(key) ? maskedCommand(text, variables) : masked(text);
 }
 
-type Hide = (text: string, withMasks: string, path: Path) => string;
+type Hide = (text: string, withMasks: string) => string;
 
 /**
  * For a spec as it is written, or as it is resolved. `hide` gives what replaces a text that has something to hide.
@@ -37,16 +37,11 @@ type Hide = (text: string, withMasks: string, path: Path) => string;
 export function withHiddenParts<Value>(value: Value, hide: Hide, path: Path = [], variables: string[] = []): Value {
   if (typeof value === 'string' || (typeof value === 'number' && holdsValues(path.slice(0, -1)))) {
     const withMasks = maskedText(path, String(value), variables);
-    return withMasks === String(value) ? value : (hide(String(value), withMasks, path) as Value);
+    return withMasks === String(value) ? value : (hide(String(value), withMasks) as Value);
   }
   if (!isContainer(value)) return value;
   const own = isContainer(value.environment) ? Object.keys(value.environment) : [];
-  const entries = Object.entries(value).map(
-    ([key, item], index) =>
-      [key, withHiddenParts(item, hide, [...path, Array.isArray(value) ? index : key], own)] as const,
-  );
-  if (entries.every(([key, item]) => item === value[key])) return value;
-  return (Array.isArray(value) ? entries.map(([, item]) => item) : Object.fromEntries(entries)) as Value;
+  return withItems(value, (item, key) => withHiddenParts(item, hide, [...path, key], own));
 }
 
 /** Whether this says where a secret is. A role or a server may be named `env` too. */
@@ -59,4 +54,9 @@ export function isSecretSource(value: unknown): value is Parameters<typeof shown
 export function maskedDocument(document: unknown, path: Path = []): unknown {
   const plain = JSON.stringify(document, (_key, item: unknown) => (isSecretSource(item) ? shownSecret(item) : item));
   return withHiddenParts<unknown>(JSON.parse(plain), (_text, withMasks) => withMasks, path);
+}
+
+/** A written spec as a snapshot holds it. `secrets` are the texts of the Pulumi secrets in it. */
+export function documentInSnapshot(document: unknown, secrets: readonly string[]): Record<string, unknown> {
+  return maskedDocument(withoutSecrets(document, secrets)) as Record<string, unknown>;
 }

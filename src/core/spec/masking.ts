@@ -1,6 +1,7 @@
 // Keeps secrets, and whatever looks like one, out of text.
 import { isCustom } from '../../postgres/catalogue.js';
 import { fieldsOf, unquoted } from '../../postgres/hba.js';
+import { withTexts } from './texts.js';
 
 export const HIDDEN = '***';
 export const PASSWORD_LEFT_OUT = `The ${HIDDEN} stands for a password that was left out.`;
@@ -160,6 +161,5 @@ export function redact(text: string, secrets: Iterable<string>): string {
 /** A copy of plain data with every secret in its text hidden. */
 export function withoutSecrets<Value>(value: Value, secrets: Iterable<string>): Value {
   const all = [...secrets];
-  const hide = (_key: string, item: unknown): unknown => (typeof item === 'string' ? redact(item, all) : item);
-  return all.length === 0 ? value : (JSON.parse(JSON.stringify(value, hide)) as Value);
+  return all.length === 0 ? value : withTexts(value, (text) => redact(text, all));
 }

@@ -34,6 +34,11 @@ export function startsWith(path: Path, prefix: Path): boolean {
   return prefix.every((part, index) => path[index] === part);
 }
 
+/** Whether one of the two keys holds the other. */
+export function overlaps(one: Path, other: Path): boolean {
+  return startsWith(one, other) || startsWith(other, one);
+}
+
 function formatProblem({ path, cause, hint, place }: Problem): string {
   const heading = [place ? `${place.file}:${place.line}:${place.column}` : '', formatPath(path)].join('  ').trim();
   return `${heading || 'spec'}\n${indent(`${cause}\n${hint}`)}`;

@@ -4,9 +4,9 @@ import { didYouMean, listOf } from '../../text.js';
 import { MOST_PROBLEMS, type Path, type Problem } from './problem.js';
 import { keysAt } from './schema-keys.js';
 import { MAX_SERVERS, type SpecDocument, type SpecSchema } from './schema.js';
+import { isContainer } from './texts.js';
 
 type Issue = z.core.$ZodIssue;
-type Container = Record<string | number, unknown>;
 
 const KINDS: Record<string, string> = {
   string: 'text',
@@ -17,10 +17,6 @@ const KINDS: Record<string, string> = {
   object: 'a map of keys',
   record: 'a map of keys',
 };
-
-export function isContainer(value: unknown): value is Container {
-  return typeof value === 'object' && value !== null;
-}
 
 export function valueAt(document: unknown, path: Path): unknown {
   return path.reduce((value, part) => (isContainer(value) ? value[part] : undefined), document);
@@ -141,13 +137,4 @@ export function checkShape(schema: SpecSchema, document: unknown): { problems: P
     result = schema.safeParse(rest);
   }
   return { problems, sound: result.data };
-}
-
-/** A copy in which each text is changed. Whatever has no text that changes stays the same object. */
-export function withTexts<Value>(value: Value, change: (text: string) => string): Value {
-  if (typeof value === 'string') return change(value) as Value;
-  if (!isContainer(value)) return value;
-  const entries = Object.entries(value).map(([key, item]) => [key, withTexts(item, change)] as const);
-  if (entries.every(([key, item]) => item === value[key])) return value;
-  return (Array.isArray(value) ? entries.map(([, item]) => item) : Object.fromEntries(entries)) as Value;
 }
