@@ -53,6 +53,21 @@ log_since_mark() {
   as_owner server_log read "$LOG_FILE" "$DATA_DIR" "$mark" 2>&1 || :
 }
 
+# The cause of a failed start can be in no file: the log may go to syslog, and systemd kills the log collector as soon
+# as the postmaster has ended, at times before it has written the last lines. So it is tried again with a plain log.
+reasons_for_failed_start() {
+  local logged plain_log=$'logging_collector = off\nlog_destination = stderr\nlog_min_messages = warning\n'
+  logged=$(log_since_mark)
+  if ! grep -v terminating <<<"$logged" | grep -E 'FATAL|PANIC|boot check'; then
+    as_owner keeping_seal put_settings "$SETTINGS_CONF$plain_log"
+    start_server || :
+    stop_server INT
+    as_owner keeping_seal put_settings "$SETTINGS_CONF"
+    logged=$(log_since_mark)
+  fi >/dev/null
+  printf '%s\n' "$logged"
+}
+
 fail_still_starting() {
   fail "PostgreSQL is still starting after $TIMEOUT s, and goes on by itself. Its log says:"$'\n'"$(log_since_mark)"
 }
@@ -95,7 +110,7 @@ problem=
 if [ -n "$MOVE_WAL" ]; then problem=$(as_owner move_wal 2>&1) || problem="The WAL could not be moved: $problem"; fi
 if ! start_server; then
   ! is_running || fail_still_starting
-  reasons=$(log_since_mark)
+  reasons=$(reasons_for_failed_start)
 elif [ -n "$LOGIN_OPTIONS" ] && ! reasons=$(as_owner try_login "$LOGIN_OPTIONS"); then
   stop_server INT
   as_owner keeping_seal restore_config "$backup"
