@@ -72,6 +72,20 @@ need_postgres_versions() {
   done
 }
 
+# Puts conda-forge's build of this major version of Node.js first on the path.
+use_node() {
+  local root=$CACHE/node-$1
+  if [ ! -x "$root/bin/node" ]; then
+    command -v micromamba >/dev/null || cannot_install micromamba 'brew install micromamba, or see mamba.readthedocs.io'
+    echo "Installing Node.js $1" >&2
+    micromamba create --quiet --yes --prefix "$root" --override-channels --channel conda-forge "nodejs=$1" >&2
+  fi
+  # The rest of that prefix, such as its openssl, must not hide the machine's own.
+  mkdir -p "$root/only-node"
+  ln -sf "$root/bin/node" "$root/only-node/"
+  export PATH=$root/only-node:$PATH
+}
+
 # For the machine's own PostgreSQL. Without it, one test of drills is skipped.
 want_pgaudit() {
   local extensions

@@ -6,6 +6,7 @@ cd "$(dirname "$0")/.."
 . scripts/setup.sh
 export PGSTEADY_TEST_SUITE=$1
 shift
+[ -z "${PGSTEADY_TEST_NODE:-}" ] || use_node "$PGSTEADY_TEST_NODE"
 need_npm_packages
 # test/support/build-types.js adds the types, when a test that reads them is to run.
 npx tsx scripts/build.ts --no-types
@@ -24,7 +25,7 @@ want_release
 if [ "$PGSTEADY_TEST_SUITE" = full ]; then
   want_pgaudit
   want_go_module
-  need_commands spin spin gcc gcc
+  need_commands spin spin gcc gcc zsh zsh fish fish
   fill_npm_cache
 fi
 

@@ -1,12 +1,13 @@
 // The command as a person sees it: colour, wrapping, help and completion.
-import { rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import { afterAll, expect, test } from 'vitest';
 import { stringify } from 'yaml';
 import { wrapped } from '../../src/core/report/terminal.ts';
-import { CLI, must, onTerminal, run, scratchDirectory } from '../support/process.ts';
+import { CLI, must, onTerminal, run, scratchDirectory, until } from '../support/process.ts';
 import { documentWith } from '../support/specs.ts';
+import { isFull } from '../support/suite.ts';
 
 const cwd = scratchDirectory();
 afterAll(() => rmSync(cwd, { recursive: true }));
@@ -62,14 +63,33 @@ test("each command's help has examples, with flags that it takes", async () => {
   }
 });
 
-test.for([
+const COMPLETIONS = [
   ['pgsteady pl', 'plan'],
   ['pgsteady backup dr', 'drill'],
   ['pgsteady plan spec.yaml --sna', '--snapshot'],
   ['pgsteady plan --format m', 'markdown'],
-  ['pgsteady plan spe', ''],
-])('bash completes "%s"', async ([line, expected]) => {
-  const script = `source <("$0" completion bash); COMP_WORDS=(${line}); COMP_CWORD=$((\${#COMP_WORDS[@]} - 1))
-    _pgsteady "$0"; echo "\${COMPREPLY[*]}"`;
-  expect(await must('bash', ['-c', script, CLI])).toBe(`${expected}\n`);
+  ['pgsteady plan spe', 'spec.yaml'],
+];
+
+/** An interactive shell on a terminal gets the line and a tab. Then `echo` is put before the line, to write it to a file. */
+const SHELLS = {
+  bash: { args: ['--norc'], setUp: 'source <(pgsteady completion bash)' },
+  zsh: { args: ['-f'], setUp: 'bindkey -e; autoload compinit; compinit -uD; source <(pgsteady completion zsh)' },
+  fish: { args: ['--no-config'], setUp: 'pgsteady completion fish | source' },
+};
+
+test.for(isFull ? Object.keys(SHELLS) : ['bash'])('%s completes commands, flags, choices and files', async (shell) => {
+  const home = mkdtempSync(join(cwd, 'home-'));
+  symlinkSync(CLI, join(home, 'pgsteady'));
+  const env = { HOME: home, XDG_DATA_HOME: home, PATH: `${home}:${process.env.PATH}` };
+  const session = onTerminal([shell, ...SHELLS[shell].args], { cwd, env });
+  const START_OF_LINE = '\x01';
+  const lines = COMPLETIONS.map(([line]) => `${line}\t${START_OF_LINE}echo >>~/completed \n`);
+  session.type(`${SHELLS[shell].setUp}; touch ~/ready\n`);
+  await until('the shell to be set up', () => existsSync(join(home, 'ready')));
+  session.type(`${lines.join('')}exit\n`);
+  await session.done;
+  expect(readFileSync(join(home, 'completed'), 'utf8').trim().split('\n')).toEqual(
+    COMPLETIONS.map(([line, word]) => line.replace(/\S+$/, word)),
+  );
 });
