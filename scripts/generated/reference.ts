@@ -2,6 +2,9 @@
 import { specSchema } from '../../src/cluster/schema.js';
 import { type Schema, isSecret, jsonSchemaOf } from './json-schema.js';
 
+/** The keys below these are those of another key, which their own description names. */
+const DESCRIBED_ELSEWHERE = /^(?:servers\.NAME\.ssh|restore\.from\.repository)$|\.(?:hosts|witness)$/;
+
 function childrenOf({ properties, additionalProperties }: Schema): [string, Schema][] {
   const named = Object.entries(properties ?? {}) as [string, Schema][];
   const isMapOfObjects = typeof additionalProperties === 'object' && additionalProperties.properties;
@@ -26,7 +29,7 @@ function rowsOf(path: string, schema: Schema, required: boolean): string[] {
       ? ''
       : `\`${fallback.replace(/^"|"$/g, '').replaceAll('","', '", "')}\``;
   const row = schema.description ? [`| \`${path}\` | ${typeOf(schema)} | ${given} | ${schema.description} |`] : [];
-  if (/^servers\.NAME\.ssh$|\.(?:hosts|witness)$/.test(path)) return row;
+  if (DESCRIBED_ELSEWHERE.test(path)) return row;
   const items = schema.items as Schema | undefined;
   const item = [items, ...(items?.anyOf ?? [])].find((option) => option?.properties);
   const [prefix, parent] = item ? [`${path}[]`, item] : [path, schema];

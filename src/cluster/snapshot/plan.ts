@@ -56,8 +56,7 @@ export function planFromSnapshot(
     throw new PgsteadyError(`The snapshot is of the cluster "${cluster}", and the spec is of "${spec.name}".`);
   const written = documentInSnapshot(document, secrets);
   const edited = differencesBetween(snapshot.spec, written).map(({ path }) => path);
-  const isEdited = (...keys: string[]): boolean =>
-    edited.some((path) => overlaps(path, keys));
+  const isEdited = (...keys: string[]): boolean => edited.some((path) => overlaps(path, keys));
   // A list, such as that of the hba rules, is edited as a whole, and its secrets then need not be new.
   const editedKeys = new Set(edited.map((path) => formatPath(path).toLowerCase()));
   const isNew = (key: string): boolean => editedKeys.has(key.toLowerCase());
