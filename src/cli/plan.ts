@@ -1,9 +1,11 @@
 // The commands that change nothing, and that a review is made of: `validate`, `plan` and `snapshot`.
+import { resolve } from 'node:path';
 import { planOfFile, unlessErasing } from '../cluster/bare-keys.js';
 import { observe } from '../cluster/observe.js';
 import { planAgainst } from '../cluster/plan.js';
 import { planMarkdown, planText } from '../cluster/report.js';
 import { savePlan } from '../cluster/saved-plan/saved.js';
+import type { Snapshot } from '../cluster/snapshot/format.js';
 import { planFromSnapshot, readSnapshot } from '../cluster/snapshot/plan.js';
 import { snapshotOf } from '../cluster/snapshot/take.js';
 import { loadSpecFile, parseSpec, specWarnings } from '../cluster/spec.js';
@@ -19,8 +21,10 @@ import { noticeText } from '../core/report/plan-text.js';
 import { printable } from '../core/report/terminal.js';
 import { withConnections } from '../core/server/connection.js';
 import type { SpecSource } from '../core/spec/load.js';
-import { withoutSecrets } from '../core/spec/masking.js';
+import { REDACTED, withoutSecrets } from '../core/spec/masking.js';
+import { type Problem, SpecError, formatPath } from '../core/spec/problem.js';
 import { valueAt } from '../core/spec/shape.js';
+import { textsIn } from '../core/spec/texts.js';
 import { PgsteadyError } from '../errors.js';
 import { countOf } from '../text.js';
 import { type Flags, print, printAside, printError, screen } from './output.js';
@@ -44,14 +48,30 @@ function validateOne(file: string | undefined, flags: Flags): void {
   print(`${spec.name}: the spec is valid (${countOf(spec.servers.length, 'server')})\n`);
 }
 
+function filesExtendedBy(file: string): string[] {
+  try {
+    return loadSpecFile(file).extended?.map((other) => resolve(other)) ?? [];
+  } catch (error) {
+    // It is reported when that file is checked.
+    if (!(error instanceof PgsteadyError)) throw error;
+    return [];
+  }
+}
+
 /** A file with errors does not keep the next from being checked. */
 export function validate(first: string | undefined, more: string[], flags: Flags): number {
+  const extended = new Set(first !== undefined && more.length > 0 ? [first, ...more].flatMap(filesExtendedBy) : []);
   let exitCode = 0;
   for (const file of [first, ...more]) {
     try {
       validateOne(file, flags);
     } catch (error) {
       if (!(error instanceof PgsteadyError)) throw error;
+      // One that others extend need not be a whole spec, and its faults show in theirs.
+      if (file !== undefined && extended.has(resolve(file))) {
+        print(`${printable(file)}: checked as part of the specs that extend it\n`);
+        continue;
+      }
       printError(error);
       exitCode = 1;
     }
@@ -91,13 +111,29 @@ function againstBase(file: string | undefined, base: string, flags: PlanFlags): 
   return { target, plan: withEdits(plan, source?.document, document), options: {} };
 }
 
+function withProgramKeysOf({ programKeys }: Snapshot, file: string): Target {
+  try {
+    return targetOfFile(file, programKeys);
+  } catch (error) {
+    const isHidden = ({ path }: Problem): boolean => textsIn(valueAt(programKeys, path)).join().includes(REDACTED);
+    const hidden = error instanceof SpecError ? error.problems.find(isHidden) : undefined;
+    if (!hidden) throw error;
+    throw new PgsteadyError(
+      `The Pulumi program gives ${formatPath(hidden.path)} as a secret, so the snapshot has too little of it for a plan. Give only the password in it as a secret: see docs/secrets.md.`,
+    );
+  }
+}
+
 function againstSnapshot(file: string | undefined, snapshotFile: string, flags: PlanFlags): Planned {
   const snapshot = readSnapshot(snapshotFile);
   const hasStack = file === undefined || flags.stack !== undefined;
-  const target = hasStack ? targetOf(file, flags.stack) : targetOfFile(file, snapshot.programKeys);
+  const target = hasStack ? targetOf(file, flags.stack) : withProgramKeysOf(snapshot, file);
   const options = optionsOf(target, flags);
   const source = baseOf(file, flags.base ?? 'none', target);
-  const proposal = { ...target, base: source && parseSpec(source) };
+  // The snapshot may have been taken in another folder.
+  const { specFile = target.specFile } = snapshot;
+  const document = specFile === target.specFile ? undefined : target.documentAsIf?.(specFile ?? '');
+  const proposal = { ...target, document: document ?? target.document, base: source && parseSpec(source) };
   return { target, options, ...planFromSnapshot(proposal, snapshot, options, Date.now()) };
 }
 

@@ -25,6 +25,10 @@ export interface Target {
   spec: Spec;
   /** The spec as it is written, with what it extends. */
   document: unknown;
+  /** Its file, from the folder that the paths in `document` are relative to. */
+  specFile?: string;
+  /** `document`, with the paths that it would have if that were its file. */
+  documentAsIf?: (specFile: string) => unknown;
   config: StackConfig;
   /** The spec that the stack last applied, and the keys that its program then laid over the file. */
   applied?: unknown;
@@ -49,7 +53,12 @@ function fromSource(source: SpecSource): Target {
 }
 
 export function targetOfFile(file: string, programKeys?: unknown): Target {
-  const target = fromSource(loadSpecFile(file, { overrides: programKeys }));
+  const wholePath = resolve(file);
+  const target: Target = {
+    ...fromSource(loadSpecFile(file, { overrides: programKeys })),
+    specFile: relative('.', file),
+    documentAsIf: (asIf) => loadSpecFile(wholePath, { asIf, overrides: programKeys }).document,
+  };
   if (programKeys === undefined) return target;
   const keys = listOf(Object.keys(programKeys as object));
   return {

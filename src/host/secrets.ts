@@ -19,10 +19,14 @@ const VARIABLE_NAME = /^[A-Z_][A-Z\d_]*$/;
 const CONFIG_KEY = /^[a-z][a-zA-Z_-]*\d?$/;
 const FILE_PATH = /^[\w~./ -]*[./][\w. -]+$/;
 
+const IN_PROGRAM = '(a Pulumi secret)';
+
 /** Where a secret is, as that may be printed. */
 export function shownSecret(secret: Secret): Exclude<Secret, () => string> {
   const shown = (name: string, pattern: RegExp): string => (pattern.test(name) ? name : '***');
-  if (typeof secret === 'function') return { config: '(a Pulumi secret)' };
+  // A snapshot holds one in this form already.
+  if (typeof secret === 'function' || ('config' in secret && secret.config === IN_PROGRAM))
+    return { config: IN_PROGRAM };
   if ('env' in secret) return { env: shown(secret.env, VARIABLE_NAME) };
   return 'file' in secret ? { file: shown(secret.file, FILE_PATH) } : { config: shown(secret.config, CONFIG_KEY) };
 }

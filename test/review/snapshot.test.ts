@@ -57,7 +57,8 @@ test('a snapshot holds no secret, gives the live plan, and its saved plan is hel
   });
   await cluster.sql(
     'db1',
-    'create role bystander; alter role bystander set app.jwt = $$canary$$; create unlogged table scratch ()',
+    `create role bystander; create unlogged table scratch (); alter role bystander set app.jwt = 'canary';
+     alter role bystander in database shop set app.jwt = 'canary'; alter role all set app.jwt = 'canary'`,
   );
   const { file, text } = await takeSnapshot(cluster);
   const replication = (await cluster.sh('db1', `cat ${cluster.stateDir('db1')}/pgpass`)).split(':').at(-1);
@@ -223,6 +224,16 @@ test.runIf(isFull)(
     expect(await cluster.senders('db1')).toHaveProperty('db3');
   },
 );
+
+test('a snapshot that was taken in another folder shows no edit of a path', async (context) => {
+  const cluster = await unbuilt(context, 'local', { count: 1 });
+  cluster.spec.ssh = { knownHosts: 'known_hosts' };
+  const { file } = await takeSnapshot(cluster);
+  cluster.processOptions = { cwd: '/' };
+  expect((await cluster.plan('--snapshot', file)).edits).toBeUndefined();
+  cluster.spec.ssh.knownHosts = 'other_known_hosts';
+  expect((await cluster.plan('--snapshot', file)).edits).toMatchObject([{ key: 'ssh.knownHosts' }]);
+});
 
 test('a snapshot that is damaged, or of another cluster, is refused', async (context) => {
   const cluster = await unbuilt(context, 'local', { count: 1 });

@@ -16,6 +16,8 @@ export const headSchema = z.object({
   takenAt: z.iso.datetime(),
   /** The spec that it was taken with, masked. */
   spec: z.record(z.string(), z.unknown()),
+  /** Its file, from the folder that its paths are relative to. */
+  specFile: z.string().optional(),
   /** From a stack: the spec that it last applied, and the keys that its program adds to the file. Both are masked. */
   applied: z.looseObject({ primary: z.string().optional() }).optional(),
   programKeys: z.record(z.string(), z.unknown()).optional(),

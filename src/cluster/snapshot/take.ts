@@ -12,6 +12,7 @@ import { SNAPSHOT_VERSION, type SnapshotFile, observationSchema } from './format
 /** Specs as they are written. */
 export interface Documents {
   document: unknown;
+  specFile?: string;
   applied?: unknown;
   programKeys?: unknown;
   /** The text of the Pulumi secrets in them. */
@@ -38,6 +39,7 @@ export function snapshotOf(spec: Spec, documents: Documents, observation: Observ
     cluster: spec.name,
     takenAt: new Date(now).toISOString().replace(/\.\d+/, ''),
     spec: documentInSnapshot(documents.document, secrets),
+    specFile: documents.specFile,
     applied: masked(documents.applied, secrets),
     programKeys: masked(documents.programKeys, secrets),
     observation: observationSchema(forms).parse(observation),

@@ -52,6 +52,7 @@ export interface Forms {
   /** Of a role or a database, which the spec may not know: a custom one that it never names is hidden whole. */
   othersSettings: z.ZodType<Settings>;
   settingValue(name: string, value: string): string;
+  othersSettingValue(name: string, value: string): string;
   hbaRules: z.ZodType<string[]>;
   environments: z.ZodType<Environments>;
   /** Words from a server or a host. */

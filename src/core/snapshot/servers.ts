@@ -121,7 +121,7 @@ function liveState(forms: Forms, slots: z.ZodType<Seen.Slot[]>): z.ZodType<Seen.
     database: maybe(text),
     name: text,
     value: text,
-  }).transform((found) => ({ ...found, value: forms.settingValue(found.name, found.value) }));
+  }).transform((found) => ({ ...found, value: forms.othersSettingValue(found.name, found.value) }));
   return fields<Seen.LiveState>({
     inRecovery: flag,
     position: number,
@@ -149,7 +149,7 @@ function liveState(forms: Forms, slots: z.ZodType<Seen.Slot[]>): z.ZodType<Seen.
     connectionsFull: maybe(flag),
     preparedTransactions: maybe(number),
     replicationOrigins: maybe(number),
-    forAllRoles: maybe(forms.settings),
+    forAllRoles: maybe(forms.othersSettings),
     overrides: maybe(z.array(override)),
     encoding: maybe(text),
     connectionLimit: maybe(number),

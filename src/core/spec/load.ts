@@ -13,6 +13,8 @@ import { type Budget, type Located, fullBudget, isSpecName, readYamlFile } from 
 export interface SpecSource {
   document: unknown;
   locate?: (problem: Problem) => Place | undefined;
+  /** The files that it extends. */
+  extended?: string[];
   /** The keys with no value that erase one from an extended file, and the document as it would be without them. */
   bareKeys?: { places: string[]; otherwise: unknown };
 }
@@ -151,6 +153,7 @@ export function loadSpecIn(language: SpecLanguage, file: string, options: LoadOp
   const directoryOf = (read: string): string =>
     read === IN_PROGRAM.file ? '.' : join(dirname(asIf), relative(dirname(file), dirname(read)));
   const chain = loadChain(language.schema, file, [], fullBudget());
+  const extended = chain.slice(0, -1).map(({ place }) => place.file);
   if (isContainer(overrides) && Object.keys(overrides).length > 0) chain.push(located(overrides));
   const merged = (erases: BareKeyRule): Located => chain.reduce((base, override) => merge(base, override, erases));
   const places: string[] = [];
@@ -158,6 +161,7 @@ export function loadSpecIn(language: SpecLanguage, file: string, options: LoadOp
   const documentOf = (top: Located): unknown => plainDocument(language, top, directoryOf);
   return {
     document: documentOf(root),
+    extended,
     locate: (problem) => [locate(root, problem)].find((place) => place !== IN_PROGRAM),
     bareKeys: places.length > 0 ? { places, otherwise: documentOf(merged(() => false)) } : undefined,
   };

@@ -154,8 +154,10 @@ export function quotableParts(secret: string): string[] {
   );
 }
 
+export const REDACTED = '[secret]';
+
 export function redact(text: string, secrets: Iterable<string>): string {
-  return [...secrets].reduce((result, secret) => result.replaceAll(secret, '[secret]'), text);
+  return [...secrets].reduce((result, secret) => result.replaceAll(secret, REDACTED), text);
 }
 
 /** A copy of plain data with every secret in its text hidden. */

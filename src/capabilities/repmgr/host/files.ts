@@ -7,6 +7,7 @@ import event from '../../../core/server/scripts/event.pl';
 import rewindLib from '../../../core/server/scripts/rewind-lib.sh';
 import { type Files, managedFile, unitText } from '../../../host/files.js';
 import lib from '../../../host/scripts/lib.sh';
+import type { Inputs } from '../../../host/shell.js';
 import { standaloneScript } from '../../../host/standalone.js';
 import { renderSettings } from '../../../postgres/conf-file.js';
 import { REPMGR_ROLE } from '../../../postgres/names.js';
@@ -98,7 +99,9 @@ function memberFiles(layout: Layout, failover: Failover, self: Peer, membership:
 
 export function serverFiles(layout: Layout, failover: Failover, self: Peer, membership: Membership): Files {
   const { directory, guardUnit, deadlineUnit } = failoverLayout(layout);
-  const inputs = { ...layoutInputs(layout), TIMEOUT: 60 };
+  // A rejoin needs no BOOT_PASS, which a snapshot would take for a password by its name.
+  const inputs: Inputs = { ...layoutInputs(layout), TIMEOUT: 60 };
+  delete inputs.BOOT_PASS;
   const watched = (program: string, seconds: number): string[] => [
     'Type=notify',
     `ExecStart=/usr/bin/perl ${directory}/${program}`,
