@@ -147,9 +147,11 @@ command('drill', 'restore the latest backup into a scratch directory, and check 
   .addOption(format())
   .action(exiting(drill));
 
+const commandName = process.argv.slice(2).find((word) => !word.startsWith('-'));
+
 // What follows `--` is for psql.
 const separator = process.argv.indexOf('--');
-const forPsql = process.argv[2] === 'psql' && separator > 0 ? process.argv.splice(separator).slice(1) : [];
+const forPsql = commandName === 'psql' && separator > 0 ? process.argv.splice(separator).slice(1) : [];
 command('psql', 'run psql as postgres; arguments after -- go to psql')
   .argument('[server]', 'the server; the primary by default')
   .action(
@@ -179,8 +181,7 @@ for (const stream of [process.stdout, process.stderr]) stream.on('error', () => 
 
 program.parseAsync().catch((error: unknown) => {
   if (error instanceof CommanderError)
-    process.exitCode =
-      error.exitCode !== 0 && process.argv[2] === 'check' ? unknownVerdict(error.message) : error.exitCode;
+    process.exitCode = error.exitCode !== 0 && commandName === 'check' ? unknownVerdict(error.message) : error.exitCode;
   else {
     printError(error);
     process.exitCode = 1;

@@ -16,7 +16,11 @@ function jsonOf(stack: string, ...args: string[]): unknown {
 }
 
 export function selectedStack(): string {
-  return pulumi(['stack', '--show-name'], 'Name a spec file, since no stack is selected').trim();
+  // A bare name would be looked for in the default organisation.
+  return pulumi(
+    ['stack', '--show-name', '--fully-qualify-stack-names'],
+    'Name a spec file, since no stack is selected',
+  ).trim();
 }
 
 export function configOf(stack: string): StackConfig {

@@ -138,7 +138,9 @@ export class Provider {
     const known = knownPartOf(news, applied);
     const spec = knownSpec(known);
     if (!spec) return;
-    const planned = await partialPlan(spec, this.config, this.options(olds));
+    const before = olds.spec === undefined ? undefined : inlineSource(revealAll(olds.spec)).document;
+    const partial = await partialPlan(spec, this.config, this.options(olds));
+    const planned = withEdits(partial, before, sourceOf(known.inputs).document);
     this.remember(urn, {
       ...planned,
       warnings: [{ message: unknownsText(known.paths, applied) }, ...planned.warnings],
@@ -244,7 +246,9 @@ export class Provider {
       this.engine.info(urn, 'The program still declares these servers, so the cluster is left running.');
       return;
     }
-    const { onDelete, note } = saferOnDelete(applied.onDelete, revealAll(inputs.specFile));
+    // The file has no say where the program gives the key.
+    const file = inputs.onDelete === undefined ? revealAll(inputs.specFile) : undefined;
+    const { onDelete, note } = saferOnDelete(applied.onDelete, file);
     if (note !== undefined) this.engine.warn(urn, note);
     if (onDelete === 'retain') {
       this.engine.info(urn, 'onDelete is retain, so the cluster is left running.');

@@ -36,9 +36,9 @@ test("a program's keys extend its file, and an unknown server hides nothing else
   // With no spec and no stack, from a folder of the project.
   const pgsteady = commandIn(stack, join(cluster.directory, 'stacks'));
   expect((await pgsteady('plan')).output).toMatch(
-    /selected stack, test[^]*orders: nothing to do[^]*The Pulumi program gives part of postgres and servers/,
+    /selected stack, organization\/postgres-clusters\/test[^]*orders: nothing to do[^]*The Pulumi program gives part of postgres and servers/,
   );
-  expect((await pgsteady('psql', 'db2', '--', '-Atc', 'select pg_is_in_recovery()')).stdout).toBe('t\n');
+  expect((await pgsteady('--verbose', 'psql', 'db2', '--', '-Atc', 'select pg_is_in_recovery()')).stdout).toBe('t\n');
 
   // Another cluster stands for the resource that makes a machine.
   stack.program.resources.machine = {
@@ -47,7 +47,10 @@ test("a program's keys extend its file, and an unknown server hides nothing else
   };
   properties.servers.db3 = { ...cluster.places.db3, address: '${machine.servers.db1.address}' };
   cluster.spec.primary = 'db2';
-  expect(await stack.ok('preview')).toMatch(/not known yet[^]*servers.db3.address[^]*db3 +clone[^]*db2 +switchover/);
+  cluster.spec.rollout.timeout = '61s';
+  expect(await stack.ok('preview')).toMatch(
+    /not known yet[^]*servers.db3.address[^]*rollout.timeout[^]*db3 +clone[^]*db2 +switchover/,
+  );
   expect(await cluster.role('db1')).toBe('primary');
   if (!isFull) return;
   await stack.up();
@@ -148,7 +151,10 @@ test.runIf(isFull)('a promotion takes only the plan that a preview saved, and de
     await cluster.sh('db1', `cat ${cluster.stateDir('db1')}/backup/settings`),
   )[1];
   expect(snapshot).not.toMatch(new RegExp(`canary|${destination}`));
-  expect(JSON.parse(snapshot).cluster).toBe('orders');
+  writeFileSync(join(cluster.directory, 'snapshot.json'), snapshot);
+  expect((await cluster.run('plan', '--snapshot', 'snapshot.json')).stderr).toContain(
+    'gives archive.command as a secret',
+  );
 
   // A provider that the program declares gets none of the stack's config.
   resources.own = { type: 'pulumi:providers:pgsteady' };
@@ -168,3 +174,23 @@ test.runIf(isFull)('a promotion takes only the plan that a preview saved, and de
   expect(await stack.fails('up', '--yes', '--skip-preview')).toContain('No saved plan covers that');
   expect(await cluster.role('db1')).toBe('primary');
 });
+
+test.runIf(isFull)(
+  "the program's own keys count in a snapshot and in a destroy, and no proxy is unknown",
+  async (context) => {
+    const cluster = await unbuilt(context, 'local', { count: 1 });
+    const stack = await TestStack.create(cluster);
+    const { properties } = stack.program.resources.cluster;
+    Object.assign(properties, { onDelete: 'stop', roles: { app: { password: { 'fn::secret': 'canary' } } } });
+    await stack.up();
+    const { stdout: snapshot } = await commandIn(stack, cluster.directory)('snapshot');
+    writeFileSync(join(cluster.directory, 'snapshot.json'), snapshot);
+    const { steps, edits } = await cluster.plan('--snapshot', 'snapshot.json');
+    expect({ steps, edits }).toEqual({ steps: [] });
+
+    cluster.settings.work_mem = '8MB';
+    expect(await stack.ok('preview')).not.toMatch(/(pooler|balancer)\w*Url/);
+    await stack.ok('destroy', '--yes', '--skip-preview');
+    expect(await cluster.role('db1')).toBe('down');
+  },
+);

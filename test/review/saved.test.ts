@@ -57,6 +57,14 @@ test('applies what was reviewed, under traffic and after a kill, and nothing els
   expect(await cluster.apply('--plan', file)).toEqual([]);
   await writer.verify('db1');
 
+  // Nor does an empty one cover an edit that needs no step.
+  const done = readFileSync(file);
+  await save(cluster);
+  cluster.spec.onDelete = 'purge';
+  expect(await cluster.fails('--plan', file)).toContain('because the spec has changed');
+  delete cluster.spec.onDelete;
+  writeFileSync(file, done);
+
   // A plan that is done does not cover later work, even the same work.
   await cluster.stop('db3');
   expect(await cluster.fails('--plan', file)).toContain('+ db3 start');
@@ -110,4 +118,15 @@ test.runIf(isFull)('Pulumi takes a saved plan from its config', async (context) 
   await save(cluster);
   await stack.up('--target', '**::pgsteady:index:Cluster::**');
   expect(await cluster.show('db1', 'work_mem')).toBe('8MB');
+
+  // The workflows' pattern also finds a cluster that has a parent.
+  const { resources } = stack.program;
+  resources.holder = { type: 'pulumi:providers:pgsteady' };
+  resources.cluster.options = { parent: '${holder}' };
+  await stack.ok('config', 'rm', 'pgsteady:plan');
+  await stack.up();
+  expect(await stack.ok('stack', '--show-urns')).toContain('$pgsteady:index:Cluster::');
+  cluster.settings.work_mem = '9MB';
+  await stack.up('--target', '**pgsteady:index:Cluster::**');
+  expect(await cluster.show('db1', 'work_mem')).toBe('9MB');
 });

@@ -77,7 +77,8 @@ export function assertCurrent(reviewed: SavedPlan, now: FreshPlan, observation: 
   // A job that is run again after it has succeeded.
   if (sameSpec && is.length + now.refusals.length === 0) return;
   const lines = sameSpec && wasInterrupted(reviewed, observation) ? beyondFinishing(was, is) : differences(was, is);
-  if (lines.length === 0 && !sameSpec && is.length > 0) {
+  // An edit that needs no step, such as one of onDelete, is reviewed too. pgsteady 0.1.0 let those pass.
+  if (lines.length === 0 && !sameSpec && (is.length > 0 || hashVersion(reviewed) > 1)) {
     const reasons = differences(was, is, true);
     lines.push(...(reasons.length > 0 ? reasons : ['The steps read the same, but carry out another spec.']));
   }
