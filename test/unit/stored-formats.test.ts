@@ -5,6 +5,8 @@ import { expect, test } from 'vitest';
 import { parseRecord, recordFiles } from '../../src/core/server/record.ts';
 import { planId } from '../../src/cluster/saved-plan/saved.ts';
 import { readSavedPlan } from '../../src/cluster/saved-plan/read.ts';
+import { planFromSnapshot, readSnapshot } from '../../src/cluster/snapshot/plan.ts';
+import { parseSpec } from '../../src/cluster/spec.ts';
 import { storedSpec } from '../../src/pulumi/inputs.ts';
 import { ROOT } from '../support/process.ts';
 
@@ -43,4 +45,16 @@ test('a saved plan of version 1 opens whole, under the name that journals know i
   const plan = readSavedPlan(join(ROOT, 'test/fixtures/saved-plan-v1.json'));
   expect(plan).toEqual(JSON.parse(fixture('saved-plan-v1.json')));
   expect(planId(plan)).toBe('84e74379c367a915');
+});
+
+test('a snapshot of version 1 opens whole, and gives a plan', () => {
+  const snapshot = readSnapshot(join(ROOT, 'test/fixtures/snapshot-v1.json'));
+  expect(snapshot.observation.servers.map(({ server, live }) => [server.name, live.inRecovery])).toEqual([
+    ['db1', false],
+    ['db2', true],
+  ]);
+  const document = { ...snapshot.spec, primary: 'db2' };
+  const { plan } = planFromSnapshot({ spec: parseSpec({ document }), document, secrets: [] }, snapshot, {}, 0);
+  expect(plan.refusals).toEqual([]);
+  expect(plan.steps).toContainEqual(expect.objectContaining({ server: 'db2', action: 'switchover' }));
 });
