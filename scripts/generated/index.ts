@@ -10,6 +10,7 @@ export function generatedFiles(): Record<string, string> {
   const json = (schema: object): string => `${JSON.stringify(schema, null, 2)}\n`;
   return {
     'schemas/spec.schema.json': json(specFileSchema()),
+    'schemas/base.schema.json': json({ title: 'A file that pgsteady specs extend', $ref: 'spec.schema.json#/then' }),
     'schemas/plan.schema.json': json({ ...jsonSchemaOf(planSchema), title: 'pgsteady plan' }),
     'schemas/saved-plan.schema.json': json({ ...jsonSchemaOf(savedPlanSchema), title: 'pgsteady saved plan' }),
     'schemas/pulumi.json': json(pulumiSchema()),

@@ -29,13 +29,13 @@ test.for(targets('local'))(
 
     // It passes every check, and the start fails after the log collector has taken the log over.
     await refuses({ unix_socket_directories: '/nonexistent' }, /running again[^]*FATAL: +could not create lock file/);
+    await cluster.expectSettled();
     // With syslog, no file ever gets the cause.
     await refuses(
       { unix_socket_directories: '/missing', log_destination: 'syslog' },
       /running again[^]*FATAL: +could not create lock file "\/missing/,
     );
     expect(await cluster.show('db1', 'logging_collector')).toBe('on');
-    await cluster.expectSettled();
 
     // With these, no query that sorts much can run.
     cluster.spec.postgres.settings = { ...sound, work_mem: '64kB', temp_file_limit: 0 };

@@ -77,12 +77,13 @@ export function init({ typescript = false }: { typescript?: boolean }): number {
   const joined = addPlugin(project, root);
   const text = project.toString({ lineWidth: 0 });
   if (existing && joined) writeResult(existing, text);
+  const runtime = String(project.getIn(['runtime', 'name']) ?? project.get('runtime'));
   const files = {
     ...(!existing && { 'Pulumi.yaml': text, ...program }),
     ...commonFiles({
-      schema: `../${root}/schemas/spec.schema.json`,
+      schemas: `../${root}/schemas`,
       defaultBranch: defaultBranch(),
-      isJoined: existing !== undefined,
+      joinedRuntime: existing && runtime,
     }),
   };
   const lacksCluster = existing ? joined : typescript && existsSync('index.ts');
@@ -91,7 +92,6 @@ export function init({ typescript = false }: { typescript?: boolean }): number {
     ...Object.entries(files).map(([path, content]) => create(path, content)),
   ];
 
-  const runtime = String(project.getIn(['runtime', 'name']) ?? project.get('runtime'));
   const declare = ['yaml', 'nodejs'].includes(runtime)
     ? `Declare the cluster in your program:\n\n${indent(declarationFor(runtime), 4)}`
     : 'Declare a resource of the type pgsteady:index:Cluster in your program, with `specFile: stacks/STACK.yaml`.';

@@ -25,12 +25,22 @@ const COMPILER_OPTIONS = {
 /** Inside a component, the type in a URN follows its parent's and a `$`. */
 const ONLY_CLUSTERS = "--target '**pgsteady:index:Cluster::**'";
 
+/** By runtime. In someone's own program, any of these may give the cluster a key. */
+const SOURCES: Record<string, string[]> = {
+  nodejs: ['**.ts', '**.js'],
+  python: ['**.py'],
+  go: ['**.go'],
+  dotnet: ['**.cs', '**.fs'],
+  java: ['**.java'],
+  yaml: ['**Main.yaml'],
+};
+
 export interface Project {
-  /** The spec's JSON Schema, from the folder `stacks`. */
-  schema: string;
+  /** The folder of the JSON Schemas, from the folder `stacks`. */
+  schemas: string;
   defaultBranch: string;
-  /** It had a program already. */
-  isJoined: boolean;
+  /** That of the program which it had already. */
+  joinedRuntime?: string;
 }
 
 export function programFiles(typescript: boolean): Record<string, string> {
@@ -42,10 +52,15 @@ export function programFiles(typescript: boolean): Record<string, string> {
   };
 }
 
-function githubFiles({ defaultBranch, isJoined }: Project): Record<string, string> {
+function githubFiles({ defaultBranch, joinedRuntime }: Project): Record<string, string> {
+  const isJoined = joinedRuntime !== undefined;
+  const sources = isJoined ? (SOURCES[joinedRuntime] ?? []) : ['index.ts'];
+  const programPaths = ['Pulumi.y*ml', ...sources].map((pattern) => `'${pattern}'`);
   const filled = (template: string): string =>
     template
       .replaceAll('DEFAULT_BRANCH', defaultBranch)
+      .replace('PROGRAM_LIST', programPaths.join(', '))
+      .replace('PROGRAM_WORDS', programPaths.join(' '))
       .replace(/^( +)SET_UP (.*)\n/gm, (_line, margin: string, name: string) =>
         indent(setUpSteps.replace('THE_STACK', name), margin.length),
       );
@@ -65,12 +80,12 @@ function githubFiles({ defaultBranch, isJoined }: Project): Record<string, strin
 
 /** What a project of any language gets. */
 export function commonFiles(project: Project): Record<string, string> {
-  const hint = `# yaml-language-server: $schema=${project.schema}\n`;
+  const hint = (name: string): string => `# yaml-language-server: $schema=${project.schemas}/${name}.schema.json\n`;
   return {
-    'stacks/local.yaml': hint + local,
-    'stacks/base.yaml': base,
-    'stacks/staging.yaml': hint + stack.replaceAll('STACK', 'staging'),
-    'stacks/production.yaml': hint + stack.replaceAll('STACK', 'production'),
+    'stacks/local.yaml': hint('spec') + local,
+    'stacks/base.yaml': hint('base') + base,
+    'stacks/staging.yaml': hint('spec') + stack.replaceAll('STACK', 'staging'),
+    'stacks/production.yaml': hint('spec') + stack.replaceAll('STACK', 'production'),
     ...githubFiles(project),
     '.gitignore': 'node_modules/\nPulumi.local.yaml\n*plan.json\nplan.md\n*snapshot.json\n',
     // A file of its own, since the project may have a .gitignore already.
