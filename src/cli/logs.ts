@@ -1,6 +1,7 @@
 // `pgsteady logs`.
 import { createInterface } from 'node:readline';
 import { observe } from '../cluster/observe.js';
+import { type ObservedServer, liveState } from '../core/observe/state.js';
 import { painted, printable } from '../core/report/terminal.js';
 import { withConnections } from '../core/server/connection.js';
 import { readLog } from '../core/server/log.js';
@@ -14,6 +15,10 @@ async function passOn({ stdout, finished }: RunningScript, prefix: string): Prom
   for await (const line of createInterface({ input: stdout }))
     print(`${prefix}${printable(line.replaceAll('\t', '  '))}\n`);
   await finished;
+}
+
+function logsOnlyToSyslog(observed: ObservedServer): boolean {
+  return liveState(observed)?.inForce.log_destination?.trim().toLowerCase() === 'syslog';
 }
 
 export function logs(
@@ -30,6 +35,8 @@ export function logs(
     const missing = wanted.filter((observed) => !observed.seen);
     for (const { server, message } of missing)
       printAside(printable(`warning: the log of ${server.name} is missing. ${message}\n`));
+    for (const observed of wanted.filter(logsOnlyToSyslog))
+      printAside(printable(`warning: ${observed.server.name} logs to syslog, so look there for its latest lines.\n`));
 
     const width = Math.max(...wanted.map(({ server }) => server.name.length));
     const prefixOf = (name: string): string =>

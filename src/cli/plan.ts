@@ -63,13 +63,14 @@ export function validate(first: string | undefined, more: string[], flags: Flags
   const extended = new Set(first !== undefined && more.length > 0 ? [first, ...more].flatMap(filesExtendedBy) : []);
   let exitCode = 0;
   for (const file of [first, ...more]) {
+    if (more.length > 0) print(`${printable(file ?? '')}\n`);
     try {
       validateOne(file, flags);
     } catch (error) {
       if (!(error instanceof PgsteadyError)) throw error;
       // One that others extend need not be a whole spec, and its faults show in theirs.
       if (file !== undefined && extended.has(resolve(file))) {
-        print(`${printable(file)}: checked as part of the specs that extend it\n`);
+        print('It is checked as part of the specs that extend it.\n');
         continue;
       }
       printError(error);

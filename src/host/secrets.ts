@@ -8,7 +8,7 @@ export type Secret = { env: string } | { file: string } | { config: string } | (
 /** The Pulumi config values of the `pgsteady` namespace, by key. */
 export type StackConfig = Readonly<Record<string, string>>;
 
-const FILE_FAULTS: Record<string, string> = {
+export const FILE_FAULTS: Record<string, string> = {
   ENOENT: 'there is no such file',
   EACCES: 'permission is denied',
   EISDIR: 'it is a directory',

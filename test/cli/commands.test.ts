@@ -70,5 +70,8 @@ test.for(targets('local'))(
     expect(
       await cluster.sh('db2', `pgrep -fc 'perl -e [#] Prints the last lines.*${cluster.dataDir('db2')}' || :`),
     ).toBe('0');
+    cluster.servers.db2.settings.log_destination = 'syslog';
+    await cluster.apply();
+    expect((await cluster.run('logs')).stderr).toMatch(/^warning: db2 logs to syslog.*\n$/);
   },
 );

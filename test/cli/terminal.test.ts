@@ -46,7 +46,7 @@ test('a line goes on under its own column, and no word is broken', () => {
 test('validate checks every file, whatever the first has', async () => {
   expect(await run(CLI, ['validate', 'broken.yaml', 'spec.yaml', 'base.yaml'], { cwd })).toMatchObject({
     code: 1,
-    stdout: 'orders: the spec is valid (3 servers)\n'.repeat(2),
+    stdout: ['broken.yaml\nspec.yaml', 'base.yaml', ''].join('\norders: the spec is valid (3 servers)\n'),
     stderr: expect.stringMatching(/^broken.yaml:\d+:\d+ +primary/),
   });
 });

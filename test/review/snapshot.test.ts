@@ -29,6 +29,7 @@ function withSecretsEverywhere(cluster) {
   const { spec, settings } = cluster;
   cluster.processOptions = { env: { ...cluster.processOptions?.env, ...SECRETS } };
   Object.assign(settings, { 'app.colour': { env: 'SETTING' }, 'app.api_key': 'canary-inline-setting' });
+  settings.ssl_passphrase_command = 'echo canary-passphrase';
   spec.postgres.hba.push(ldap('a', { env: 'LDAP' }), ldap('b', 'canary-inline-ldap'));
   spec.roles = { app: { password: { env: 'APP' }, settings: { 'app.shade': { env: 'OF_ROLE' } } } };
   spec.databases = { shop: { owner: 'app' } };
@@ -69,6 +70,7 @@ test('a snapshot holds no secret, gives the live plan, and its saved plan is hel
     nothing: () => {},
     'a restart': ({ settings }) => Object.assign(settings, { max_connections: 120, work_mem: '8MB' }),
     'a switchover, which needs consent': ({ spec }) => (spec.primary = 'db2'),
+    'a hidden command is removed': ({ settings }) => delete settings.ssl_passphrase_command,
     'a new server': ({ servers, places }) => (servers.db3 = places.db3),
     'secrets from new places': ({ spec, settings }) => {
       spec.roles.app.password = settings['app.colour'] = spec.notify.environment.HOOK = { env: 'OTHER' };

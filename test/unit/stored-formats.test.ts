@@ -56,5 +56,6 @@ test('a snapshot of version 1 opens whole, and gives a plan', () => {
   const document = { ...snapshot.spec, primary: 'db2' };
   const { plan } = planFromSnapshot({ spec: parseSpec({ document }), document, secrets: [] }, snapshot, {}, 0);
   expect(plan.refusals).toEqual([]);
+  expect(plan.snapshot.assumptions.join()).toContain('ahead of this clock');
   expect(plan.steps).toContainEqual(expect.objectContaining({ server: 'db2', action: 'switchover' }));
 });

@@ -17,6 +17,8 @@ import { LANGUAGE } from '../spec.js';
 import { readStoredFile, undamaged } from '../stored-file.js';
 import { SNAPSHOT_VERSION, type Snapshot, headSchema, observationSchema } from './format.js';
 
+const CLOCK_SLACK_MS = 60_000;
+
 export function readSnapshot(file: string): Snapshot {
   const format = { format: 'pgsteady-snapshot', version: SNAPSHOT_VERSION, noun: 'snapshot' };
   const head = undamaged(file, headSchema, readStoredFile(file, { ...format, madeBy: 'pgsteady snapshot' }));
@@ -76,6 +78,7 @@ export function planFromSnapshot(
       ...assumptions,
       ...secretAssumptions(spec, isNew),
       ...(base || hidden === spec ? [] : ['nothing has changed in the parts of the spec that *** hides']),
+      ...(Date.parse(takenAt) > now + CLOCK_SLACK_MS ? ['it is recent, though its time is ahead of this clock'] : []),
       ...(pgsteady === VERSION ? [] : [`pgsteady ${pgsteady}, which took it, saw all that ${VERSION} would`]),
     ],
   };

@@ -7,12 +7,12 @@ import { sameValue } from '../../postgres/values.js';
 import type { Observation } from '../observe/state.js';
 import { environmentFile, variablesIn } from '../server/environment.js';
 import { maskedVariable } from '../spec/masked-spec.js';
-import { HIDDEN, maskedCommand, maskedRule, maskedSetting, quotableParts, redact } from '../spec/masking.js';
+import { HIDDEN, INLINE, maskedCommand, maskedRule, maskedSetting, quotableParts, redact } from '../spec/masking.js';
 import { formatPath } from '../spec/problem.js';
 import type { Reference } from '../spec/references.js';
 import type { Spec } from '../spec/spec.js';
 import { isContainer } from '../spec/texts.js';
-import { INLINE, REFERRED } from './stand-ins.js';
+import { REFERRED } from './stand-ins.js';
 
 type Mask = (text: string) => string;
 

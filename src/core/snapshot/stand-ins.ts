@@ -2,7 +2,7 @@
 // that one still, unless the spec now gets it from another place.
 import type { ObservedSecrets } from '../observe/secrets.js';
 import { withHiddenParts } from '../spec/masked-spec.js';
-import { HIDDEN, withoutSecrets } from '../spec/masking.js';
+import { HIDDEN, INLINE, withoutSecrets } from '../spec/masking.js';
 import type { SpecLanguage } from '../spec/part.js';
 import { SECRET_TEXT } from '../spec/references.js';
 import { withNeeds } from '../spec/resolve.js';
@@ -15,9 +15,6 @@ export const REFERRED = {
   other: `${SECRET_TEXT} not in the spec`,
   new: `${SECRET_TEXT} from a new place`,
 };
-
-/** For the hidden part of a text. A plan masks these again, and so reads as the live one does. */
-export const INLINE = { same: 'hidden-as-in-the-spec', other: 'hidden-and-not-in-the-spec', new: 'hidden-and-new' };
 
 interface Hiding {
   /** The text of the program's Pulumi secrets, which no mask need know. */

@@ -7,6 +7,9 @@ export const HIDDEN = '***';
 export const PASSWORD_LEFT_OUT = `The ${HIDDEN} stands for a password that was left out.`;
 export const HIDDEN_CHANGE = ' (a hidden part changes)';
 
+/** A snapshot's stand-ins for the hidden part of a text. A plan masks these again, and so reads as the live one does. */
+export const INLINE = { same: 'hidden-as-in-the-spec', other: 'hidden-and-not-in-the-spec', new: 'hidden-and-new' };
+
 const SECRET_WORD = String.raw`password|passwd|passphrase|secrets?|tokens?|keys?|credentials?|salt|signature|(?:^|[\W_])(?:pass|pwd?|auth|sig|sas)`;
 /** It goes by the end of a name: `token_ttl` and `key_file` hold no secret. */
 const SECRET_NAME = new RegExp(String.raw`(?:${SECRET_WORD})(?:[_-]?(?:\d+|hex|b64|base64|base|hash|value))?$`, 'i');
@@ -128,7 +131,9 @@ export function maskedCommand(command: string, variables: readonly string[] = []
 export function maskedSetting(name: string, value: string, variables?: readonly string[]): string {
   if (value === '') return value;
   if (isCustom(name) && isSecretName(name)) return HIDDEN;
-  if (name === 'ssl_passphrase_command' && /^\s*(?:echo|printf)\b/.test(value) && !runsSomething(value)) return HIDDEN;
+  const isPassphrase =
+    (/^\s*(?:echo|printf)\b/.test(value) && !runsSomething(value)) || Object.values(INLINE).includes(value);
+  if (name === 'ssl_passphrase_command' && isPassphrase) return HIDDEN;
   return /_command$|hook/.test(name) ? maskedCommand(value, variables) : masked(value);
 }
 

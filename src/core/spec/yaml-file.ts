@@ -14,6 +14,7 @@ import {
 } from 'yaml';
 import { decode } from '../../decode.js';
 import { PgsteadyError, messageOf } from '../../errors.js';
+import { FILE_FAULTS } from '../../host/secrets.js';
 import { didYouMean } from '../../text.js';
 import { type Path, type Place, type Problem, SpecError } from './problem.js';
 import { STAR_NEEDS_QUOTES, yamlFault } from './yaml-faults.js';
@@ -74,8 +75,8 @@ function readText(file: string): string {
   try {
     return decode(readBytes(file)).replace(/\r(?!\n)/g, '\n');
   } catch (error) {
-    const missing = (error as NodeJS.ErrnoException).code === 'ENOENT';
-    throw new PgsteadyError(`Cannot read ${file}: ${missing ? 'there is no such file' : messageOf(error)}.`);
+    const { code = '' } = error as NodeJS.ErrnoException;
+    throw new PgsteadyError(`Cannot read ${file}: ${FILE_FAULTS[code] ?? messageOf(error)}.`);
   }
 }
 
