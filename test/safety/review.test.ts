@@ -111,7 +111,8 @@ describe('a saved plan', () => {
       /the spec has changed.*\+ db2 restart.*: new/s,
     );
     expect(objection(saved([RESTART]), fresh([], {}, otherSpec))).toContain('- db2 restart');
-    expect(objection(saved([]), fresh([], {}, otherSpec))).toBeUndefined();
+    expect(objection(saved([]), fresh([], {}, otherSpec))).toContain('carry out another spec');
+    expect(objection({ ...saved([]), spec: version1Hash(spec, []) }, fresh([], {}, otherSpec))).toBeUndefined();
   });
 
   test("passes over the renewal of pgsteady's own files only if the first release made it", () => {
