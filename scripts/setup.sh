@@ -142,12 +142,12 @@ want_actionlint() {
 fill_npm_cache() (
   # Inside the cache, so that it goes when that is cleaned.
   filled=$(npm config get cache)/_cacache/pgsteady-filled-for
-  ! cmp -s package-lock.json "$filled" || exit 0
   scratch=$(mktemp -d)
   trap 'rm -rf "$scratch"' EXIT
   mkdir "$scratch"/{own,user}
   cp package.json package-lock.json "$scratch/own/"
-  cd "$scratch/own" && npm ci --ignore-scripts --no-audit --no-fund --loglevel=error >&2
+  cmp -s package-lock.json "$filled" || (cd "$scratch/own" && npm ci --ignore-scripts --no-audit --no-fund --loglevel=error >&2)
+  # No lock file holds a user's versions. Any later use of npm can bring word of a release that the cache lacks.
   cd "$scratch/user" && npm install --prefix . --ignore-scripts --no-audit --no-fund --loglevel=error "$scratch/own" --install-links >&2
   cp "$scratch/own/package-lock.json" "$filled"
 )
