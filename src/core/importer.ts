@@ -3,6 +3,7 @@ import { bytesOf, hasRawBytes } from '../bytes.js';
 import type { Host } from '../host/host.js';
 import type { SqlTarget } from '../host/sql.js';
 import type { Settings } from '../postgres/catalogue.js';
+import type { Quorum } from '../postgres/quorum.js';
 import { shortHash } from '../text.js';
 import { printable } from './report/terminal.js';
 import { maskedSetting } from './spec/masking.js';
@@ -66,14 +67,20 @@ export interface ImportedCluster {
 
 /** `Found` is what it has read. Unless a method says otherwise, that is on the primary. */
 export interface Importer<Found = unknown> {
+  /** The manager that runs a server on which it reads something, by the name that people know. */
+  manager?: string;
   read?(server: RunningServer): Promise<Found | undefined>;
   /** Whether the server that this was read on may be one that only votes. */
   mayBeWitness?(found: Found): boolean;
   /** The name that the primary would stream under. */
   nameOfPrimary?(found: Found): string | undefined;
   ownDatabases?(found: Found): string[];
-  /** For the server that streams under this name. */
-  serverKeys?(found: Found, application: string | undefined): object;
+  /** For the server that streams under this name. `own` is what was read there. */
+  serverKeys?(found: Found, application: string | undefined, own: Found | undefined): object;
+  /** The slot that a server keeps under its manager. */
+  slotOf?(server: string): string;
+  /** The rule for commits, where the list in force is only a manager's choice of the moment. */
+  quorum?(found: Found, standbys: (Found | undefined)[]): Quorum | undefined;
   keys?(cluster: ImportedCluster, found: Found | undefined): object;
   /** Keys that can be left out whole, in that order. */
   bulkyKeys?: readonly string[];

@@ -14,8 +14,11 @@ export interface Manager {
 /** systemd or pg_ctl. A failover is a reviewed change, and nothing but pgsteady acts on the servers. */
 export const directManager: Manager = {
   plan: {
-    keepsSlots: false,
-    keptSettings: [],
+    copiesSlots: () => false,
+    choosesQuorum: () => false,
+    lengthOfPause: () => undefined,
+    obstacleToSwitchover: () => undefined,
+    obstacleToFailover: () => undefined,
     elects: () => false,
     electionsElsewhere: () => [],
     holdsLease: () => false,

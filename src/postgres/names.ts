@@ -26,6 +26,11 @@ export function slotName(server: string): string {
   return SLOT_PREFIX + slotSuffix(server);
 }
 
+/** The same, unless the server's manager has a name of its own for it. */
+export function slotOf({ name, slot }: { name: string; slot?: string }): string {
+  return slot ?? slotName(name);
+}
+
 export function isOurSlot(slot: { name: string; physical: boolean }): boolean {
   return slot.physical && slot.name.startsWith(SLOT_PREFIX);
 }

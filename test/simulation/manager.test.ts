@@ -36,17 +36,15 @@ test('only the manager in charge starts, stops, configures and promotes a server
     expect([...byOthers]).toEqual([]);
   }));
 
-test('what a manager keeps by itself is no drift', () => {
-  const { db1, db2, setOn, plan } = scene();
-  db1.live.slots = [];
-  setOn(db1, { synchronous_standby_names: 'db3' });
-  setOn(db2, { primary_slot_name: 'db2', work_mem: '1MB' });
-  const changed = () => plan().steps.flatMap(({ changes }) => changes.map(({ name }) => name));
-  expect(plan().did).toContain('create-slot db1');
-  expect(changed()).toEqual(expect.arrayContaining(['synchronous_standby_names', 'primary_slot_name']));
+test('the copies of slots that a manager keeps are not dropped, and it gets no promise of a quorum', () => {
+  const { db1, db2, plan } = scene();
+  db2.live.slots = db1.live.slots.filter(({ name }) => name === 'pgsteady_db3');
+  expect(plan().did).toContain('drop-slot db2');
 
-  const keptSettings = ['synchronous_standby_names', 'primary_slot_name'];
-  putInCharge({ ...directManager, plan: { ...directManager.plan, keepsSlots: true, keptSettings } });
-  expect(plan().did.filter((step) => !step.startsWith('record'))).toEqual(['configure db2']);
-  expect(changed()).toEqual(['work_mem']);
+  putInCharge({
+    ...directManager,
+    plan: { ...directManager.plan, copiesSlots: () => true, choosesQuorum: () => true },
+  });
+  expect(plan().did).not.toContain('drop-slot db2');
+  expect(plan().steps.at(-1).operation.write.record.synchronous).toBeUndefined();
 });

@@ -11,6 +11,7 @@ import trust from './scripts/trust.sh';
 export const tlsScripts = {
   authority: lib + authority,
   certificate: lib + certificate,
+  lib,
   probe,
   renew: lib + renew,
   renewal,

@@ -24,7 +24,7 @@ export function serverFor(member: Member, servers: readonly ObservedServer[]): S
 }
 
 export function formerServer(spec: Spec, member: Member): Server {
-  const { name, host, address, dataDir, promotable, priority } = member;
+  const { name, host, address, dataDir, promotable, priority, slot } = member;
   return {
     name,
     host,
@@ -32,6 +32,7 @@ export function formerServer(spec: Spec, member: Member): Server {
     dataDir,
     promotable,
     priority,
+    slot,
     local: host === 'local',
     port: member.ports[0] ?? 5432,
     ssh: sshFromRecord(member.ssh, spec.ssh),

@@ -142,6 +142,7 @@ export function requireCommitRule(draft: Draft): void {
 /** Records who holds the commits, once a quorum holds every one so far, and whatever else has changed. */
 export function recordGuarantee(draft: Draft, reason: string, patch: { primary?: string } = {}): void {
   const { primary, record } = draft;
+  if (draft.manager.choosesQuorum(draft)) return updateRecord(draft, reason, { ...patch, synchronous: undefined });
   const listed = quorumFor(draft.spec, primary);
   const promise = listed && { ...listed, primary: primary.name };
   const quorum = activeQuorum(draft);

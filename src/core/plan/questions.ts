@@ -23,10 +23,15 @@ export interface PrimaryReport {
 
 /** Asked of the one manager that is in charge. */
 export interface ManagerQuestions<Draft> {
-  /** It makes and drops the standbys' slots. */
-  keepsSlots: boolean;
-  /** It gives these settings their values on each server, so whatever is in force is right. */
-  keptSettings: readonly string[];
+  /** It keeps a copy of each member's slot on the other servers. */
+  copiesSlots(draft: Draft): boolean;
+  /** It changes the synchronous list by itself, so the record can promise nothing of that. */
+  choosesQuorum(draft: Draft): boolean;
+  /** In words, if a restart of the primary or a switchover takes it longer than it takes pgsteady. */
+  lengthOfPause(draft: Draft): string | undefined;
+  obstacleToSwitchover(draft: Draft, target: Node): string | undefined;
+  /** Sentences on why pgsteady must not promote a standby itself. */
+  obstacleToFailover(draft: Draft): string | undefined;
   /** Whether the servers replace a primary by themselves. */
   elects(spec: Spec): boolean;
   /** The promotions that are noted elsewhere than on the servers. */
@@ -77,6 +82,8 @@ export interface Questions<Draft> {
   /** Its keys of the record, as the draft stands. */
   record?(draft: Draft): Partial<ClusterRecord>;
   schedules?(spec: Spec, observation: Observation): PlannedSchedule[] | undefined;
+  /** Whether it can take over a server that the manager of this name runs. */
+  adoptsFrom?(draft: Draft, node: Node, manager: string): boolean;
   /** For a cluster that is being adopted: why this server cannot be, and what must be done there first. */
   obstacleToAdoption?(draft: Draft, node: Node): string | undefined;
   takeOver?(draft: Draft, node: Node): { script: string; inputs: Inputs; note: string } | undefined;

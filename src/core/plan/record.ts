@@ -19,7 +19,7 @@ export type RecordPatch = Partial<
 >;
 
 function memberOf(draft: Draft, node: Node): Member {
-  const { name, host, address, dataDir, promotable, priority, ssh } = node.server;
+  const { name, host, address, dataDir, promotable, priority, ssh, slot } = node.server;
   return {
     name,
     host,
@@ -31,7 +31,16 @@ function memberOf(draft: Draft, node: Node): Member {
     promotable,
     priority,
     maintenance: draft.manager.elects(draft.spec) && node.server.maintenance ? true : undefined,
+    slot,
   };
+}
+
+/** Nothing but the record shows that a slot without pgsteady's prefix is a member's. */
+function slotsOutOfUse({ record, nodes }: Draft, patch: RecordPatch): string[] {
+  const named = record?.members.flatMap(({ slot }) => slot ?? []) ?? [];
+  return [...new Set([...(patch.formerSlots ?? record?.formerSlots ?? []), ...named])].filter((name) =>
+    nodes.some(({ running, built, slots }) => (built && !running) || slots.has(name)),
+  );
 }
 
 function nextRecord(draft: Draft, patch: RecordPatch): ClusterRecord {
@@ -39,9 +48,8 @@ function nextRecord(draft: Draft, patch: RecordPatch): ClusterRecord {
   const primary = draft.find((patch.promotion ?? record?.promotion)?.server);
   const members = draft.nodes.filter((node) => !node.retired && (node.prepared || draft.member(node)));
   const recordedSlots = record?.foreignSlots ?? [];
-  const formerSlots = (patch.formerSlots ?? record?.formerSlots)?.filter((name) =>
-    draft.nodes.some(({ running, built, slots }) => (built && !running) || slots.has(name)),
-  );
+  const memberSlots = members.flatMap(({ server }) => server.slot ?? []);
+  const formerSlots = slotsOutOfUse(draft, patch).filter((name) => !memberSlots.includes(name));
   const astray = (patch.astray ?? record?.astray)?.filter((name) =>
     members.some((node) => node.name === name && !node.copiedFrom),
   );
@@ -59,9 +67,11 @@ function nextRecord(draft: Draft, patch: RecordPatch): ClusterRecord {
     systemId: record?.systemId ?? (primary?.seen?.data.kind === 'cluster' ? primary.seen.data.systemId : undefined),
     owner: options.owner ?? record?.owner,
     foreignSlots: primary?.writable
-      ? slotsToRecord(primary, recordedSlots).filter((name) => !patch.formerSlots?.includes(name))
+      ? slotsToRecord(primary, recordedSlots).filter(
+          (name) => !patch.formerSlots?.includes(name) && !memberSlots.includes(name),
+        )
       : recordedSlots,
-    formerSlots: formerSlots?.length ? formerSlots : undefined,
+    formerSlots: formerSlots.length > 0 ? formerSlots : undefined,
     astray: astray?.length ? astray : undefined,
     secretNames: secretNames(draft).size > 0 ? [...secretNames(draft)] : undefined,
     members: members.map((node) => memberOf(draft, node)),
@@ -151,6 +161,8 @@ export function updateMembers(draft: Draft): void {
   const known = ({ name, server }: Node): boolean => ports.get(name)?.includes(server.port) ?? false;
   const fresh = draft.nodes.filter((node) => node.managed && !node.leaving && (!known(node) || !node.record));
   if (fresh.length > 0) updateRecord(draft, `every member learns how to find ${listOf(namesOf(fresh))}`);
+  if (draft.record?.members.some(({ name, slot }) => slot !== draft.find(name)?.server.slot))
+    updateRecord(draft, "write down the new names of the standbys' slots");
   if (secretNames(draft).size > (draft.record?.secretNames?.length ?? 0))
     updateRecord(draft, 'write down which settings are secret');
   // One that was away must not follow a new primary while its record still names the old one.

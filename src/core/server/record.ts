@@ -29,6 +29,8 @@ const member = z.object({
   priority: z.number(),
   /** With automatic failover. It is not told itself, and must learn from the others that it may not be elected. */
   maintenance: z.boolean().optional(),
+  /** The name of its slot, where its manager dictates that. */
+  slot: z.string().optional(),
 });
 
 const promotion = z.object({
@@ -81,7 +83,7 @@ export const recordSchema = z.object({
     .optional(),
   /** Other people's slots on the primary: the logical ones, and those that an apply has seen in use. A failover strands them. */
   foreignSlots: z.array(z.string()),
-  /** The slots that the standbys used before the cluster was adopted, until they are dropped. */
+  /** The slots that the standbys used before an adoption, or under another manager, until they are dropped. */
   formerSlots: z.array(z.string()).optional(),
   /** Members with WAL that a primary wrote after it was put back. Their positions hide that, so they need a clone. */
   astray: z.array(z.string()).optional(),

@@ -41,6 +41,10 @@ import unfence from './scripts/unfence.sh';
 
 export const serviceLib = perlFunction('await_shutdown', awaitShutdown) + serviceFunctions;
 
+export const rewindLibs = serviceLib + dataLib + rewindLib;
+export const storedSlotsLib = perlFunction('stored_slots', storedSlots);
+export { configLib, sealLib };
+
 const logLib = perlFunction('server_log', serverLog);
 const installLib = perlFunction('try_settings', trySettings) + sealLib + configLib;
 
@@ -63,12 +67,12 @@ export const scripts = {
   openHandover,
   password,
   prepare: serviceLib + policyLib + prepare,
-  probe: perlFunction('probe_host', probeHost) + perlFunction('stored_slots', storedSlots) + sealLib + probe,
+  probe: perlFunction('probe_host', probeHost) + storedSlotsLib + sealLib + probe,
   environment,
   promote: perlFunction('await_go', awaitGo) + promote,
   purge: serviceLib + purge,
   record,
-  rewind: `${serviceLib}${dataLib}${rewindLib}begin_step\nrewind_server\n`,
+  rewind: `${rewindLibs}begin_step\nrewind_server\n`,
   seal: sealLib + seal,
   setAside: serviceLib + setAside,
   start: startScript,

@@ -205,10 +205,10 @@ type KeysIn<List, Place extends keyof AddedKeys> = List extends readonly [infer 
   ? (First extends { spec: Record<Place, infer Added extends Keys> } ? Added : unknown) & KeysIn<Rest, Place>
   : NoKeys;
 
-export function schemaWith<const List extends readonly { name: string; spec?: AddedKeys }[]>(
+export function schemaWith<const List extends readonly { name: string }[]>(
   capabilities: List,
 ): SpecSchema<KeysIn<List, 'keys'>, KeysIn<List, 'serverKeys'>, KeysIn<List, 'postgresKeys'>>;
-export function schemaWith(capabilities: readonly { spec?: AddedKeys }[]): z.ZodObject {
+export function schemaWith(capabilities: readonly { name: string; spec?: AddedKeys }[]): z.ZodObject {
   const added = (place: keyof AddedKeys): Keys =>
     Object.fromEntries(capabilities.flatMap(({ spec }) => Object.entries(spec?.[place] ?? {})));
   const { onDelete, ...first } = coreSchema.shape;

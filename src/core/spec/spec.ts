@@ -25,6 +25,8 @@ export interface Server extends Machine {
   priority: number;
   location?: string;
   maintenance: boolean;
+  /** The name of its slot, where its manager dictates that. */
+  slot?: string;
   settings: Settings;
 }
 

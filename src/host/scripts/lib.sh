@@ -64,6 +64,11 @@ make_election_note() {
   drop_root touch "$STATE_DIR/work/promotion.conf"
 }
 
+# The file that includes all of pgsteady's others. A manager that writes postgresql.conf itself includes this one.
+main_conf_name() {
+  if [ -d "$STATE_DIR/manager" ]; then echo pgsteady.base.conf; else echo postgresql.conf; fi
+}
+
 # Prints the path $1, or else the nearest one above it that is there.
 nearest_existing() {
   local path=$1

@@ -14,6 +14,8 @@ export interface Member {
   application?: string;
   upstream?: Member;
   address?: string;
+  /** The name of its slot, where its manager dictates that. */
+  slot?: string;
 }
 
 /** Whether a server's settings are already those that a capability writes. */
@@ -23,7 +25,7 @@ function refuseUnfit(all: readonly FoundServer[], isOurs: IsOurs): void {
   for (const found of all) {
     const { label, existingService, machine, major, systemId } = found;
     const manager = managerOf(existingService, shown(found, 'shared_preload_libraries'));
-    if (manager)
+    if (manager && ![...found.findings.keys()].some((importer) => importer.manager === manager))
       throw new PgsteadyError(
         `${manager} runs ${label}, and two managers would work against each other. Take the cluster out of ${manager} first.`,
       );
@@ -144,6 +146,9 @@ export function membersOf(all: readonly FoundServer[], isOurs: IsOurs): Member[]
       .find(Boolean);
   for (const member of members.filter(({ found }) => found.inRecovery)) member.upstream = upstreamOf(member, members);
   chooseNames(members);
-  for (const member of members) member.address = addressOf(member, members);
+  for (const member of members) {
+    member.address = addressOf(member, members);
+    member.slot = [...member.found.findings.keys()].map((importer) => importer.slotOf?.(member.name)).find(Boolean);
+  }
   return members;
 }

@@ -4,7 +4,7 @@ import { MASKING_SOURCES } from '../../../core/observe/live.js';
 import { DECODING_WAITS_FOR } from '../../../core/plan/config/decoding.js';
 import { defaultSettings } from '../../../core/plan/config/desired.js';
 import { type Catalogue, definitionOf, isLimit } from '../../../postgres/catalogue.js';
-import { slotName } from '../../../postgres/names.js';
+import { slotOf } from '../../../postgres/names.js';
 import { joinList, sameValue, sixDigits, splitList } from '../../../postgres/values.js';
 import { type FoundSetting, shown } from '../observe/discover.js';
 import { IMPROVED } from '../own.js';
@@ -43,7 +43,7 @@ function valueOf(
 function withNewSlots(list: string, members: readonly Member[]): string {
   const renamed = splitList(DECODING_WAITS_FOR, list).map((slot) => {
     const user = members.find(({ found }) => found.inRecovery && shown(found, 'primary_slot_name') === slot);
-    return user ? slotName(user.name) : slot;
+    return user ? slotOf(user) : slot;
   });
   return joinList(DECODING_WAITS_FOR, renamed);
 }

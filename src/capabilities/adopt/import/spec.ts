@@ -35,11 +35,17 @@ function synchronousOf(
   primary: Member,
   notes: ImportNotes,
 ): NonNullable<WrittenSpec['replication']>['synchronous'] {
-  const quorum = parseQuorum(shown(primary.found, 'synchronous_standby_names'));
-  if (!quorum) return undefined;
   const direct = members.filter(
     ({ upstream, found }) => upstream === primary && shown(found, 'recovery_min_apply_delay') === '0',
   );
+  const declared = [...primary.found.findings].map(([importer, own]) =>
+    importer.quorum?.(
+      own,
+      direct.map(({ found }) => found.findings.get(importer)),
+    ),
+  );
+  const quorum = declared.find(Boolean) ?? parseQuorum(shown(primary.found, 'synchronous_standby_names'));
+  if (!quorum) return undefined;
   const standbys = quorum.standbys.flatMap((listed) => {
     const matching = direct.filter(
       ({ application }) => listed === '*' || application?.toLowerCase() === listed.toLowerCase(),
@@ -68,7 +74,7 @@ function noteReplication(members: readonly Member[], notes: ImportNotes): void {
   const used = members.filter(({ found }) => found.inRecovery).map(({ found }) => shown(found, 'primary_slot_name'));
   for (const member of members) {
     const { name, found, upstream } = member;
-    for (const slot of found.slots) {
+    for (const slot of found.slots.filter((each) => !members.some((other) => other.slot === each.name))) {
       const fate = used.includes(slot.name)
         ? "is replaced by one of pgsteady's, once its standby has moved"
         : `is left alone, and ${slot.failover ? 'follows a switchover only to a standby that syncs it' : 'does not follow a switchover'}`;
@@ -132,7 +138,10 @@ function documentOf(
       upstream: upstream === primary ? undefined : upstream?.name,
       delay: found.inRecovery && delay !== '0' ? delay : undefined,
       ...[...primary.found.findings].reduce(
-        (keys, [importer, own]) => ({ ...keys, ...importer.serverKeys?.(own, member.application) }),
+        (keys, [importer, own]) => ({
+          ...keys,
+          ...importer.serverKeys?.(own, member.application, found.findings.get(importer)),
+        }),
         {},
       ),
       settings: tidy(['servers', member.name], own.get(member)),

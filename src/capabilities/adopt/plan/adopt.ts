@@ -38,7 +38,8 @@ function obstacleOn(draft: Draft, node: Node, systemId: string | undefined): str
     return `${name} has another system identifier than ${spec.primary}`;
   if (!live) return `${name} ${seen.running ? `does not answer (${seen.sqlError ?? ''})` : 'is stopped'}`;
   const manager = managerOf(existingService, live.inForce.shared_preload_libraries);
-  if (manager) return `${manager} runs ${name}, and two managers would work against each other`;
+  if (manager && !draft.answers.some((answers) => answers.adoptsFrom?.(draft, node, manager)))
+    return `${manager} runs ${name}, and two managers would work against each other`;
   const obstacle = firstAnswer(draft, (answers) => answers.obstacleToAdoption?.(draft, node));
   if (obstacle !== undefined) return obstacle;
   const unsuitable = server.local ? undefined : unsuitability(existingService, data.major);

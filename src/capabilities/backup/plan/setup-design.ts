@@ -6,7 +6,7 @@ import type { Spec } from '../../../core/spec/spec.js';
 import type { Files } from '../../../host/files.js';
 import type { Machine } from '../../../host/machine.js';
 import { type Inputs, assignments } from '../../../host/shell.js';
-import { REPLICATION_ROLE, slotName, slotSuffix } from '../../../postgres/names.js';
+import { REPLICATION_ROLE, slotOf, slotSuffix } from '../../../postgres/names.js';
 import { conninfo } from '../../../postgres/quote.js';
 import { sessionOptions, superuserSessionOptions } from '../../../postgres/sessions.js';
 import { type Setup, destinationOf, pgbackrestConf, repositoryAlias, serverSetup, walCommands } from '../host/setup.js';
@@ -169,7 +169,9 @@ export function serverDesign(
   const tuning = backup ?? DEFAULT_TUNING;
   const isSource = repository?.key === 'restore.from.repository';
   const { push, fetch } = walCommands(consentedArchive(draft), party.setup.directory);
-  const readable = spec.servers.filter(({ delayMs }) => delayMs === 0).map(({ name }) => slotName(name));
+  const readable = spec.servers
+    .filter(({ delayMs }) => delayMs === 0)
+    .map((server) => `${slotOf(server)}:${slotSuffix(server.name)}`);
   const settings = {
     STANZA: repository?.stanza,
     REPOSITORY_ID: repository?.id,

@@ -63,11 +63,12 @@ run_on() {
   fi
 }
 
-# STANDBYS has the slots of those that may be read. A slot's name is a prefix and the peer's.
+# STANDBYS has SLOT:PEER for each that may be read.
 best_standby() {
-  sql "select substr(slot_name, length('pgsteady_') + 1)
+  sql "select split_part(standby, ':', 2)
          from pg_replication_slots join pg_stat_replication on pid = active_pid
-        where state = 'streaming' and slot_name = any (string_to_array('$STANDBYS', ' '))
+         join string_to_table('$STANDBYS', ' ') as standby on slot_name = split_part(standby, ':', 1)
+        where state = 'streaming'
           and pg_current_wal_lsn() - replay_lsn < 1024 ^ 3
         order by replay_lsn desc, slot_name limit 1"
 }

@@ -16,7 +16,7 @@ export function parseCertificates(pem: string): X509Certificate[] {
   );
 }
 
-function readable(pem = ''): X509Certificate[] {
+export function readableCertificates(pem = ''): X509Certificate[] {
   try {
     return parseCertificates(pem);
   } catch {
@@ -73,13 +73,17 @@ function renewalOf(probe: Probe): TlsFacts['renewal'] {
 }
 
 export function tlsFactsOf(probe: Probe, stateDir: string, names: string[]): TlsFacts {
-  const trusted = readable(probe.get('tls/trust.crt'));
-  const [authority] = readable(probe.get('tls/authority.pem'));
+  const trusted = readableCertificates(probe.get('tls/trust.crt'));
+  const [authority] = readableCertificates(probe.get('tls/authority.pem'));
   return {
     directory: `${stateDir}/tls`,
     authority: authority?.toString(),
     authorityExpires: authority && Date.parse(authority.validTo),
-    certificate: factsOf(readable(probe.get('tls/server.pem')), authority ? [authority, ...trusted] : trusted, names),
+    certificate: factsOf(
+      readableCertificates(probe.get('tls/server.pem')),
+      authority ? [authority, ...trusted] : trusted,
+      names,
+    ),
     trust: trusted.map(String),
     clientCa: probe.get('tls/clients.crt'),
     renewal: renewalOf(probe),

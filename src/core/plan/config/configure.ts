@@ -54,12 +54,6 @@ export function restartTarget(draft: Draft, node: Node, limits?: Limits): Settin
   return limits ? withLimits(draft, settings, limits) : settings;
 }
 
-function asManagerKeeps({ manager: { keptSettings } }: Draft, { inForce }: Node, settings: Settings): Settings {
-  if (keptSettings.length === 0) return settings;
-  const isKept = (name: string): boolean => keptSettings.includes(name);
-  return { ...pick(settings, (name) => !isKept(name)), ...pick(inForce, isKept) };
-}
-
 /** The node's configuration, with `atStart` for the settings that need a restart: by default, those in force. */
 export function configOf(draft: Draft, node: Node, atStart?: Settings): ServerConfig {
   const { catalogue } = draft;
@@ -89,7 +83,7 @@ export function configOf(draft: Draft, node: Node, atStart?: Settings): ServerCo
     ...(level !== undefined && { synchronous_commit: level }),
   };
   return {
-    settings: asManagerKeeps(draft, node, settings),
+    settings,
     hba: hbaLines(draft, node),
     ident: identLines(draft, node),
   };

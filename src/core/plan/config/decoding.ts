@@ -1,6 +1,6 @@
 // Logical decoding waits for each slot in synchronized_standby_slots, and for ever if the server has no such slot.
 import type { Settings } from '../../../postgres/catalogue.js';
-import { slotName } from '../../../postgres/names.js';
+import { slotOf } from '../../../postgres/names.js';
 import { joinList, splitList } from '../../../postgres/values.js';
 import type { Draft } from '../draft.js';
 import type { Node } from '../node.js';
@@ -11,7 +11,7 @@ export const DECODING_WAITS_FOR = 'synchronized_standby_slots';
 export function decodingSettings(draft: Draft, node: Node, desired: Settings): Settings {
   const listed = splitList(DECODING_WAITS_FOR, desired[DECODING_WAITS_FOR] ?? '');
   const slots = listed.flatMap((slot) => {
-    const standby = draft.nodes.find(({ name }) => slotName(name) === slot);
+    const standby = draft.nodes.find(({ server }) => slotOf(server) === slot);
     if (standby === node) return [];
     const inUse = standby?.inForce.primary_slot_name;
     return inUse !== undefined && draft.record?.formerSlots?.includes(inUse) && node.slots.has(inUse) ? inUse : slot;

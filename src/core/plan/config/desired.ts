@@ -1,7 +1,7 @@
 // The configuration that the spec asks of one server.
 import type { Machine } from '../../../host/machine.js';
 import type { Settings } from '../../../postgres/catalogue.js';
-import { REPLICATION_ROLE, applicationName, slotName } from '../../../postgres/names.js';
+import { REPLICATION_ROLE, applicationName, slotOf } from '../../../postgres/names.js';
 import { renderQuorum } from '../../../postgres/quorum.js';
 import { conninfo } from '../../../postgres/quote.js';
 import { joinList, parseBoolean, splitList } from '../../../postgres/values.js';
@@ -92,7 +92,7 @@ export function linkSettings(draft: Draft, node: Node, upstreams: readonly Node[
       connect_timeout: '5',
       ...linkOptions(draft, node, upstreams),
     }),
-    primary_slot_name: slotName(node.name),
+    primary_slot_name: slotOf(node.server),
   };
 }
 

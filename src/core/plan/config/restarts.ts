@@ -198,7 +198,7 @@ export function restartPrimaryInPlace(draft: Draft, { due, lowering }: PrimaryRe
       : listOf(due);
   const pause = due.includes('walDir')
     ? 'for as long as its WAL takes to copy'
-    : `for about a second${activeQuorum(draft) ? ', until the quorum is back' : ''}`;
+    : `${draft.manager.lengthOfPause(draft) ?? 'for about a second'}${activeQuorum(draft) ? ', until the quorum is back' : ''}`;
   draft.manager.beforePlannedStop(draft);
   const { clients, note } = holdClients(draft, primary);
   const { startup, changes } = startUp(draft, primary, restartTarget(draft, primary));

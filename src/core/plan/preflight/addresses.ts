@@ -1,14 +1,14 @@
 // A member's new address takes the place of its old one in every server's hba, so it must first be known to be right.
-import { slotName } from '../../../postgres/names.js';
+import { slotOf } from '../../../postgres/names.js';
 import type { Member } from '../../server/record.js';
 import { forgetHbaLines } from '../config/hba.js';
 import type { Draft } from '../draft.js';
 import type { Node } from '../node.js';
 
 function doubtOf(draft: Draft, node: Node): { doubt: string; token?: string } | undefined {
-  const { seen, server, name } = node;
+  const { seen, server } = node;
   if (!seen) return { doubt: `${server.host} cannot be reached` };
-  if (!node.hasData && draft.nodes.some(({ slots }) => slots.get(slotName(name))?.active))
+  if (!node.hasData && draft.nodes.some(({ slots }) => slots.get(slotOf(server))?.active))
     return { doubt: `${server.host} has no data, and another server still streams under that name` };
   if (seen.host.ownsAddress !== false) return undefined;
   const { token, granted } = draft.consent('address', [node], server.address);

@@ -1,6 +1,6 @@
 // The proof that a failover loses nothing rests on the record. The old primary's own files cannot add to it, since a
 // rule can be changed and changed back, but they can show that it does not hold.
-import { applicationName, slotName } from '../../../postgres/names.js';
+import { applicationName, slotOf } from '../../../postgres/names.js';
 import { COMMIT_SETTINGS, FLUSHING_LEVELS, parseQuorum, renderQuorum } from '../../../postgres/quorum.js';
 import { canonicalValue } from '../../../postgres/values.js';
 import { type Lsn, formatLsn, mayEndMidRecord } from '../../../postgres/wal.js';
@@ -74,8 +74,8 @@ export function finalPositionOf(node: Node): Lsn | undefined {
 /** A slot shows what its standby had flushed by the old primary's last checkpoint. The new line of WAL forks at `fork`. */
 export function lossOfConfirmedWal(old: Node, standbys: Node[], fork: Lsn = Infinity): string | undefined {
   const slots = old.foundData?.storedSlots ?? [];
-  for (const { name } of standbys) {
-    const confirmed = slots.find((slot) => slot.name === slotName(name))?.restart ?? 0;
+  for (const { name, server } of standbys) {
+    const confirmed = slots.find((slot) => slot.name === slotOf(server))?.restart ?? 0;
     if (confirmed > fork && !mayEndMidRecord(confirmed))
       return `${name} had confirmed WAL up to ${formatLsn(confirmed)}, and has lost some of that, as if its disk was put back`;
   }

@@ -145,6 +145,8 @@ function catchUpFor(draft: Draft, target: Node, sources: Node[]): OperationOf<'f
 
 /** With `unfit`, the old primary may still run, and is stopped for this. */
 export function failOver(draft: Draft, old: Node | undefined, target: Node, unfit?: Unfitness): void {
+  const obstacle = draft.manager.obstacleToFailover(draft);
+  if (obstacle !== undefined) draft.refusePlan(old, unfit ? `${unfit.fact} ${obstacle}` : obstacle);
   const willStop = unfit !== undefined && old?.seen?.running === true;
   refuseUnlessGone(draft, old, target, willStop);
   const astray = unfit?.ahead ? setAstray(draft, unfit.ahead) : (draft.found?.astray ?? []);

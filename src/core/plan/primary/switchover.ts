@@ -70,7 +70,7 @@ function obstacle(draft: Draft, target: Node): string | undefined {
   if (quorum && present.filter(({ name }) => isListed(quorum, name)).length < quorum.count) {
     return 'too few of its listed standbys are there to confirm commits, so every write would stall';
   }
-  return undefined;
+  return draft.manager.obstacleToSwitchover(draft, target);
 }
 
 export function refuseSwitchover(draft: Draft, target: Node, why: string | undefined): void {
@@ -170,7 +170,8 @@ export function switchOver(draft: Draft, target: Node, why: string): void {
   const rule = desiredCommitRule(draft, target);
   const quorum = parseQuorum(rule.names);
   const needsOld = quorum && followers.filter(({ name }) => isListed(quorum, name)).length < quorum.count;
-  const pause = needsOld ? `for a second or two, until ${old.name} is back to confirm them` : 'for under a second';
+  const usual = needsOld ? `for a second or two, until ${old.name} is back to confirm them` : 'for under a second';
+  const pause = draft.manager.lengthOfPause(draft) ?? usual;
   if (old.commitRule) warnIfWeaker(draft, old.commitRule, rule);
   const link = linkSettings(draft, old, [target]).primary_conninfo ?? '';
   const operation: OperationOf<'switchover'> = {

@@ -1,5 +1,5 @@
 // The steps that give a standby its data: a clone, a rewind or a rebuild.
-import { slotName } from '../../../postgres/names.js';
+import { slotOf } from '../../../postgres/names.js';
 import { firstAnswer, linkOptions } from '../ask.js';
 import { configure, limitsIn } from '../config/configure.js';
 import { highest } from '../config/limits.js';
@@ -51,7 +51,7 @@ export function makeCopies(draft: Draft, copies: Copy[]): void {
     }
   }
   for (const { node, upstream, from, kind, because, other } of sourced.sort((a, b) => a.kind.localeCompare(b.kind))) {
-    const slot = from === upstream && hasSlot(node, upstream) ? slotName(node.name) : undefined;
+    const slot = from === upstream && hasSlot(node, upstream) ? slotOf(node.server) : undefined;
     const catchUpWith = from === upstream || from === draft.primary ? undefined : draft.primary.name;
     const source: CloneSource = {
       server: from.name,

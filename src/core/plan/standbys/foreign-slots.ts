@@ -12,7 +12,8 @@ function hasReader({ physical, active, lost, synced }: Slot, node: Node): boolea
 }
 
 export function foreignSlotsInUse(node: Node): string[] {
-  const isForeign = (slot: Slot): boolean => !isOurSlot(slot) && !isFormerSlot(node, slot);
+  const isMembers = ({ name }: Slot): boolean => node.record?.members.some(({ slot }) => slot === name) ?? false;
+  const isForeign = (slot: Slot): boolean => !isOurSlot(slot) && !isMembers(slot) && !isFormerSlot(node, slot);
   return [...node.slots.values()].filter((slot) => hasReader(slot, node) && isForeign(slot)).map(({ name }) => name);
 }
 
@@ -37,7 +38,7 @@ export function slotsToRecord(primary: Node, recorded: string[]): string[] {
   return [...primary.slots.keys()].filter((name) => lasting.includes(name) || recorded.includes(name));
 }
 
-/** One that a standby used before the cluster was adopted. */
+/** One that a standby used before an adoption, or under another manager. */
 export function isFormerSlot({ record }: Node, { name, physical }: Slot): boolean {
   return physical && (record?.formerSlots?.includes(name) ?? false);
 }

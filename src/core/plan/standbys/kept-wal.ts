@@ -1,6 +1,6 @@
 // Whether a server still keeps the WAL that another needs.
 import { isDeepStrictEqual } from 'node:util';
-import { slotName } from '../../../postgres/names.js';
+import { slotOf } from '../../../postgres/names.js';
 import { formatBytes } from '../../../postgres/units.js';
 import { canonicalValue } from '../../../postgres/values.js';
 import type { Lsn, WalLine } from '../../../postgres/wal.js';
@@ -16,7 +16,7 @@ function upstreamLacksWal(node: Node, upstream: Node): boolean {
   // A standby with a backlog holds more WAL than its position shows.
   const backlog = ['delayed', 'paused'].includes(node.seen?.live?.recovery ?? '');
   if (!data || !source || node.streamsFrom || backlog) return false;
-  const kept = upstream.seen?.live?.slots.find(({ name, lost }) => name === slotName(node.name) && !lost)?.restart;
+  const kept = upstream.seen?.live?.slots.find(({ name, lost }) => name === slotOf(node.server) && !lost)?.restart;
   return data.position < source.oldestWal && (kept === undefined || kept > data.position);
 }
 
@@ -69,7 +69,7 @@ function keepsWalSinceFork(draft: Draft, node: Node, data: WalLine, line: Cluste
   const fork = forkOf(data, line);
   const within = (name: string): boolean => line.position - fork <= sizeOf(draft, primary, name);
   // Another standby's slot moves on as soon as that one streams.
-  const slot = primary.slots.get(slotName(node.name));
+  const slot = primary.slots.get(slotOf(node.server));
   const held = slot?.lost === false && (slot.restart ?? Infinity) <= fork;
   return fork >= line.oldestWal && (within('wal_keep_size') || (held && within('max_slot_wal_keep_size')));
 }

@@ -1,5 +1,5 @@
 // Decides what a standby's data needs before it can follow the primary: nothing, a clone, a rewind or a rebuild.
-import { slotName } from '../../../postgres/names.js';
+import { slotOf } from '../../../postgres/names.js';
 import { formatLsn, hasDiverged } from '../../../postgres/wal.js';
 import { listOf } from '../../../text.js';
 import type { ClusterData } from '../../observe/state.js';
@@ -168,7 +168,7 @@ function checkCompatible(draft: Draft, node: Node): boolean {
 export function copyNeededBy(draft: Draft, node: Node, upstream: Node): Copy | 'none' | 'refused' {
   if (node.hasData) return repairOf(draft, node, upstream);
   if (
-    upstream.slots.get(slotName(node.name))?.active &&
+    upstream.slots.get(slotOf(node.server))?.active &&
     node.seen?.data.kind === 'empty' &&
     draft.member(node)?.built
   ) {

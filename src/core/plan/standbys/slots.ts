@@ -1,5 +1,5 @@
 // Each standby has one slot, on the server that it streams from.
-import { isOurSlot, slotName } from '../../../postgres/names.js';
+import { isOurSlot, slotOf } from '../../../postgres/names.js';
 import type { Slot } from '../../observe/state.js';
 import type { Draft } from '../draft.js';
 import { isSlow } from '../node-facts.js';
@@ -8,7 +8,7 @@ import { ROLLOUT } from '../parts.js';
 import { isFormerSlot } from './foreign-slots.js';
 
 export function hasSlot(standby: Node, upstream: Node): boolean {
-  return upstream.slots.get(slotName(standby.name))?.lost === false;
+  return upstream.slots.get(slotOf(standby.server))?.lost === false;
 }
 
 /** A standby may stream from another that streams from no one. */
@@ -20,8 +20,8 @@ export function getsNewWal(draft: Draft, standby: Node): boolean {
 }
 
 export function ensureSlot(draft: Draft, standby: Node, upstream: Node): void {
-  if (draft.manager.keepsSlots || hasSlot(standby, upstream) || !upstream.managed || !upstream.running) return;
-  const slot = slotName(standby.name);
+  if (hasSlot(standby, upstream) || !upstream.managed || !upstream.running) return;
+  const slot = slotOf(standby.server);
   // A new slot keeps WAL only from the last checkpoint, so a standby gets that far before it leaves its old upstream.
   const moving = getsNewWal(draft, standby) && standby.streamsFrom !== upstream && standby.running && !isSlow(standby);
   draft.add(
@@ -50,8 +50,7 @@ function dropFormerSlot(draft: Draft, node: Node, slot: Slot): void {
 
 /** The slots of a standby that this plan cannot move stay wherever they are. */
 export function dropUnusedSlots(draft: Draft): void {
-  if (draft.manager.keepsSlots) return;
-  const owners = new Map(draft.nodes.map((node) => [slotName(node.name), node]));
+  const owners = new Map(draft.nodes.map((node) => [slotOf(node.server), node]));
   for (const node of draft.nodes.filter(({ running, retired }) => running && !retired)) {
     for (const slot of node.slots.values()) {
       if (isFormerSlot(node, slot)) {
@@ -59,14 +58,15 @@ export function dropUnusedSlots(draft: Draft): void {
         continue;
       }
       if (slot.synced && node.fenced) continue;
-      if (!isOurSlot(slot)) {
+      if (!isOurSlot(slot) && !(slot.physical && owners.has(slot.name))) {
         const cost =
           slot.active || slot.lost ? '' : ' It is not in use, and keeps WAL up to replication.maxRetainedWal.';
         draft.warn(node, `The slot ${slot.name} on ${node.name} is not pgsteady's, and is left alone.${cost}`);
         continue;
       }
       const owner = owners.get(slot.name);
-      const needed = owner && owner !== node && !owner.retired && (owner.follows?.includes(node) ?? true);
+      const isUsed = draft.manager.copiesSlots(draft) || (owner?.follows?.includes(node) ?? true);
+      const needed = owner && owner !== node && !owner.retired && isUsed;
       // After a rename, a standby that cannot be reconfigured goes on using the slot of its old name.
       const unexplained = !owner && draft.standbys.some(({ follows }) => !follows);
       if (needed || unexplained || !node.managed) continue;

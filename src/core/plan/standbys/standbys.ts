@@ -1,6 +1,6 @@
 // Gets every standby running and streaming from its upstream.
 import type { Settings } from '../../../postgres/catalogue.js';
-import { slotName } from '../../../postgres/names.js';
+import { slotOf } from '../../../postgres/names.js';
 import { isListed } from '../../../postgres/quorum.js';
 import { sameValue } from '../../../postgres/values.js';
 import { differingNames } from '../config/changes.js';
@@ -91,7 +91,7 @@ function follow(draft: Draft, node: Node, upstream: Node): void {
         `${node.name} is left as it is: commits wait for it until the synchronous list can change.`,
       );
   }
-  const lackedSlot = !upstream.slots.has(slotName(node.name));
+  const lackedSlot = !upstream.slots.has(slotOf(node.server));
   ensureSlot(draft, node, upstream);
   // It has kept dialling, and only the slot was missing.
   if (lackedSlot && hasSlot(node, upstream) && node.running && !moves && !isSlow(node)) node.streamFrom(upstream);
@@ -153,7 +153,7 @@ function attachLevel(draft: Draft, level: Node[]): void {
   }
   // A standby that is away finds its WAL kept when it returns.
   for (const node of level) {
-    if (!node.managed && node.built && !upstream(node).slots.has(slotName(node.name)))
+    if (!node.managed && node.built && !upstream(node).slots.has(slotOf(node.server)))
       ensureSlot(draft, node, upstream(node));
   }
 }

@@ -1,5 +1,5 @@
 // What `check` looks for.
-import { slotName } from '../../../postgres/names.js';
+import { slotOf } from '../../../postgres/names.js';
 import { isListed, parseQuorum } from '../../../postgres/quorum.js';
 import { sameValue } from '../../../postgres/values.js';
 import { countOf, listOf } from '../../../text.js';
@@ -104,11 +104,11 @@ function* standbys(subject: Subject): Results {
 }
 
 function* slots({ spec, watched }: Subject): Results {
-  const excused = new Set(
-    spec.servers.filter(({ delayMs, maintenance }) => delayMs > 0 || maintenance).map(({ name }) => slotName(name)),
-  );
+  const excused = new Set(spec.servers.filter(({ delayMs, maintenance }) => delayMs > 0 || maintenance).map(slotOf));
+  // A manager that names the slots also keeps copies of them on the standbys, and advances those.
+  const copied = spec.servers.flatMap(({ slot }) => slot ?? []);
   for (const { server, live } of watched) {
-    for (const { name, active, lost, synced } of live?.slots ?? []) {
+    for (const { name, active, lost, synced = copied.includes(name) } of live?.slots ?? []) {
       if (active || (synced && live?.inRecovery && !lost) || (!lost && excused.has(name))) continue;
       const state = lost ? 'keeps no WAL, so its reader may be unable to catch up' : 'is not in use, and keeps WAL';
       yield {

@@ -50,7 +50,7 @@ try_login() {
 back_up_config() {
   local file old
   mkdir -p "$1/conf.d"
-  for file in postgresql.conf pgsteady.conf pg_hba.conf pg_ident.conf; do
+  for file in "$(main_conf_name)" pgsteady.conf pg_hba.conf pg_ident.conf; do
     [ ! -e "$CONFIG_DIR/$file" ] || cp -p "$CONFIG_DIR/$file" "$1/"
   done
   [ ! -d "$CONFIG_DIR/conf.d" ] || cp -pR "$CONFIG_DIR/conf.d" "$1/"
@@ -83,8 +83,8 @@ install_config() {
   mkdir -p "$CONFIG_DIR/conf.d"
   # Always written, so that its time tells when the last change was.
   put_settings "$1"
-  [ "$(cat "$CONFIG_DIR/postgresql.conf" 2>/dev/null && echo .)" = "$MAIN_CONF." ] ||
-    put_file "$CONFIG_DIR/postgresql.conf" "$MAIN_CONF"
+  file=$CONFIG_DIR/$(main_conf_name)
+  [ "$(cat "$file" 2>/dev/null && echo .)" = "$MAIN_CONF." ] || put_file "$file" "$MAIN_CONF"
   put_config_file "$CONFIG_DIR/pg_hba.conf" "$HBA_CONF"
   put_config_file "$CONFIG_DIR/pg_ident.conf" "$IDENT_CONF"
   for file in "$DATA_DIR/postgresql.auto.conf" "$CONFIG_DIR"/conf.d/*.conf; do

@@ -38,7 +38,7 @@ claim_tablespaces() {
 
 # Whatever a copy brought along from its source's configuration must not apply here.
 forget_copied_config() {
-  rm -rf "$1"/{postgresql.conf,pgsteady.conf,pg_hba.conf,pg_ident.conf,conf.d,postmaster.opts}
+  rm -rf "$1"/{postgresql.conf,pgsteady{,.base}.conf,pg_hba.conf,pg_ident.conf,conf.d,postmaster.opts}
   : >"$1/postgresql.auto.conf"
 }
 

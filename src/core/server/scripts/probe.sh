@@ -149,8 +149,10 @@ file_section election "$STATE_DIR/work/promotion.conf"
 section last-event && tail -n 1 "$STATE_DIR/journal.jsonl" 2>/dev/null
 [ ! -d "$STATE_DIR/work" ] || section work-dir
 [ ! -d "$STATE_DIR/handover" ] || section handover
-for name in postgresql.conf pgsteady.conf pg_hba.conf pg_ident.conf; do file_section "$name" "$CONFIG_DIR/$name"; done
+main_conf=$CONFIG_DIR/$(main_conf_name)
+file_section postgresql.conf "$main_conf"
+for name in pgsteady.conf pg_hba.conf pg_ident.conf; do file_section "$name" "$CONFIG_DIR/$name"; done
 for file in "$CONFIG_DIR"/conf.d/*.conf; do file_section "conf.d/${file##*/}" "$file"; done
 
 section changed-at
-change_times "$CONFIG_DIR"/{postgresql,pgsteady,pg_hba,pg_ident}.conf "$CONFIG_DIR"/conf.d{,/*.conf} "$DATA_DIR/postgresql.auto.conf"
+change_times "$main_conf" "$CONFIG_DIR"/{pgsteady,pg_hba,pg_ident}.conf "$CONFIG_DIR"/conf.d{,/*.conf} "$DATA_DIR/postgresql.auto.conf"

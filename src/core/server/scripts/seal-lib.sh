@@ -3,7 +3,7 @@
 # shellcheck shell=bash
 
 config_change_times() {
-  change_times "$CONFIG_DIR"/{pgsteady,postgresql}.conf "$CONFIG_DIR"/conf.d{,/*.conf} "$DATA_DIR/postgresql.auto.conf"
+  change_times "$CONFIG_DIR"/{pgsteady.conf,"$(main_conf_name)"} "$CONFIG_DIR"/conf.d{,/*.conf} "$DATA_DIR/postgresql.auto.conf"
 }
 
 # When each file last changed in any way: a backup that is moved into place keeps its time of modification.

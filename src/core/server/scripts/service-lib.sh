@@ -1,4 +1,4 @@
-# Who starts and stops PostgreSQL: systemd when UNIT is set, and pg_ctl otherwise.
+# Who starts and stops PostgreSQL: systemd when UNIT is set, and pg_ctl otherwise, unless a manager has taken over.
 # shellcheck shell=bash
 
 # Stops the postmaster with signal $1, and prints the position of its shutdown checkpoint as soon as that is on disk.
@@ -52,3 +52,17 @@ write_fence() {
 set_start_at_boot() {
   put_file "$DEBIAN_DIR/start.conf" "$1"$'\n'
 }
+
+# The three moments of a restart. The first and the last are outside any pause of writes.
+before_restart() { :; }
+
+# A slow shutdown is waited for: giving up on it would leave the server down when it ends.
+stop_for_restart() {
+  TIMEOUT=86400 signal_and_wait INT >/dev/null
+}
+
+after_restart() { :; }
+
+# A manager that runs this server has its own ways to start and stop it.
+# shellcheck source=/dev/null
+[ -z "${UNIT:-}" ] || [ ! -e "$STATE_DIR/manager/service.sh" ] || . "$STATE_DIR/manager/service.sh"

@@ -82,6 +82,8 @@ begin_step
 backup=$(backup_name)
 as_owner stage_config "$backup"
 [ -z "$RUN_ID" ] || close_handover
+trap after_restart EXIT
+before_restart || { as_owner keeping_seal restore_config "$backup" && fail "Nothing was stopped."; }
 if [ -n "$GATED" ]; then
   # Clients are held back only now that the slow checks are done. With no word, nothing is stopped.
   echo staged || :
@@ -91,7 +93,7 @@ fi
 if [ -n "$MOVE_WAL" ] && [ -n "$WAL_DIR" ]; then make_private_dir "$WAL_DIR"; fi
 if [ -n "$UNIT" ] && [ -n "$AS_PRIMARY" ]; then
   # The plan has made the boot check's case already. The pass is in /run, so it cannot outlive a reboot.
-  trap 'rm -f "$BOOT_PASS"' EXIT
+  trap 'after_restart; rm -f "$BOOT_PASS"' EXIT
   as_owner write_pass
 fi
 
@@ -104,8 +106,7 @@ fi
 
 # A server that was running has had what loads at login tried by a reload.
 ! is_running || LOGIN_OPTIONS=''
-# A slow shutdown is waited for: giving up on it would leave the server down when it ends.
-TIMEOUT=86400 signal_and_wait INT >/dev/null
+stop_for_restart
 problem=
 if [ -n "$MOVE_WAL" ]; then problem=$(as_owner move_wal 2>&1) || problem="The WAL could not be moved: $problem"; fi
 if ! start_server; then
