@@ -17,3 +17,4 @@ postgres:
     - host all all 10.0.1.0/24 scram-sha-256
 replication:
   synchronous: { method: any, count: 1, standbys: [db1, db2, db3] }
+failover: { manager: patroni }

@@ -2,6 +2,8 @@
 import { access } from '../capabilities/access/index.js';
 import { adopt } from '../capabilities/adopt/index.js';
 import { backup } from '../capabilities/backup/index.js';
+import { failover } from '../capabilities/failover/index.js';
+import { patroni } from '../capabilities/patroni/index.js';
 import { repmgr } from '../capabilities/repmgr/index.js';
 import { routing } from '../capabilities/routing/index.js';
 import { software } from '../capabilities/software/index.js';
@@ -15,7 +17,7 @@ import type { Observation } from '../core/observe/state.js';
 import type { ActionTraits, Operation } from '../core/plan/plan.js';
 import type { Spec } from '../core/spec/spec.js';
 
-export const CAPABILITIES = [software, backup, tls, access, routing, repmgr, watch, adopt] as const;
+export const CAPABILITIES = [software, backup, tls, access, routing, failover, patroni, repmgr, watch, adopt] as const;
 
 /** That part of each capability which has it. */
 export function allOf<Part extends keyof Capability>(part: Part): NonNullable<Capability[Part]>[] {

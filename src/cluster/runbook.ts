@@ -11,6 +11,15 @@ import {
   startArchiving,
 } from '../capabilities/backup/index.js';
 import {
+  adviseOnPatroni,
+  alignPatroni,
+  awaitElection,
+  checkPatroni,
+  mendEtcd,
+  patroni,
+  removePatroni,
+} from '../capabilities/patroni/index.js';
+import {
   adviseOnFailover,
   alignFailover,
   removeFailover,
@@ -76,6 +85,7 @@ export function runbook(draft: Draft): void {
   holdDoubtfulAddresses(draft);
   leaveFullDisksAlone(draft);
   keepSettingsThatStoredStateNeeds(draft);
+  checkPatroni(draft);
 
   // 2. Have exactly one primary. A failover comes before anything slow, since no one can write until it is done.
   if (draft.wasForeign) takeOverCluster(draft);
@@ -86,6 +96,8 @@ export function runbook(draft: Draft): void {
       draft.nodes.filter(({ hasData }) => hasData),
       true,
     );
+    if (awaitElection(draft)) return;
+    mendEtcd(draft);
     establishPrimary(draft);
   }
   withdrawDoubtfulGuarantee(draft);
@@ -108,6 +120,7 @@ export function runbook(draft: Draft): void {
   attachStandbys(draft);
   applyCommitRule(draft);
   alignFailover(draft, 'before restarts');
+  alignPatroni(draft, 'before restarts');
   retireFormerMembers(draft, false, stopServicesOn);
   startArchiving(draft);
   const proxied = provideProxies(draft);
@@ -139,6 +152,7 @@ export function runbook(draft: Draft): void {
   attachStandbys(draft);
   dropUnusedSlots(draft);
   alignFailover(draft, 'last');
+  alignPatroni(draft, 'last');
   retireRoots(draft);
   alignRenewals(draft);
   alignEnvironments(draft, 'last');
@@ -161,6 +175,7 @@ export function runbook(draft: Draft): void {
   adviseOnBackups(draft);
   adviseOnRouting(draft);
   adviseOnFailover(draft);
+  adviseOnPatroni(draft);
   adviseOnStandbys(draft);
 }
 
@@ -184,6 +199,7 @@ function prepareHosts(draft: Draft, nodes: Node[], urgent = false): void {
 /** Before a member that has left the spec is stopped. */
 function stopServicesOn(draft: Draft, node: Node): void {
   removeFailover(draft, node, 'it has left the spec');
+  removePatroni(draft, node);
   tls.remove(draft, [node]);
 }
 
@@ -192,6 +208,7 @@ export function destroyRunbook(draft: Draft): void {
   destroyCluster(draft, (nodes) => {
     routing.remove(draft);
     repmgr.remove(draft, nodes);
+    patroni.remove(draft, nodes);
     backup.remove(draft, nodes);
     tls.remove(draft, nodes);
   });

@@ -26,7 +26,7 @@ test.for([
   [3, 'settings: { reconnect_attempts: 9 }', /Use `failover.detectAfter`/],
   [3, 'settings: { monitoring_histroy: true }', /Did you mean "monitoring_history"/],
   [3, 'settings: { connection_check_type: guess }', /not a value of connection_check_type/],
-  [3, '{ manager: none, witness: w.invalid }', /Only `manager: repmgr` uses a witness/],
+  [3, '{ manager: none, witness: w.invalid }', /`manager: repmgr` uses a witness/],
 ])('refuses %d servers with %s', ([count, yaml, message]) => expect(() => specWith(count, yaml)).toThrow(message));
 
 test.for([

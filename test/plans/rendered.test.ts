@@ -1,5 +1,6 @@
 // The configuration files and units that a build puts on the hosts. After a change, `npm run test:fast -- -u`.
 import { expect, test } from 'vitest';
+import { etcdFiles } from '../../src/capabilities/patroni/host/etcd-files.ts';
 import { filesOf } from '../../src/capabilities/routing/host/files.ts';
 import { proxyLayout } from '../../src/capabilities/routing/host/layout.ts';
 import { planAgainst } from '../../src/cluster/plan.ts';
@@ -20,7 +21,8 @@ function last(action, server, { steps } = build) {
 }
 
 /** Programs are copied from the source as they are. */
-const PROGRAM = /\.p[lm]$|(?:^|\/)(?:event|rejoin|renew|job|gate|ssh|pgbackrest|recovery-fetch|room|wal|within)$/;
+const PROGRAM =
+  /\.p[lm]$|(?:^|\/)(?:event|rejoin|renew|job|gate|ssh|pgbackrest|recovery-fetch|room|wal|within|service\.sh|postgres|pg_rewind|watch|note-promotion|on-role-change)$/;
 
 function expectFiles(name, files) {
   const shown = Object.entries(files).filter(([path]) => !PROGRAM.test(path));
@@ -63,6 +65,12 @@ test('backups', async () => {
 });
 
 test('the renewal of a certificate', () => expectFiles('renewal', last('renewal', 'db1').files));
+
+test('Patroni and etcd', async () => {
+  const underPatroni = planAgainst(specs.get('Patroni'), undefined, 'none', 0);
+  await expectFiles('patroni-server', last('configure-patroni', 'db2', underPatroni).files);
+  await expectFiles('etcd', etcdFiles(spec.name, last('join-etcd', 'db2', underPatroni).member, 2379));
+});
 
 test('repmgr', async () => {
   await expectFiles('repmgr-server', last('configure-failover', 'db2').files);

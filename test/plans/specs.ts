@@ -32,6 +32,7 @@ const EDITS = {
   'no failover': (document) => delete document.failover,
   'a witness': ({ failover }) => (failover.witness = 'witness.test'),
   'another witness': ({ failover }) => Object.assign(failover, { witness: 'other.test', detectAfter: '5s' }),
+  Patroni: (document) => (document.failover = { manager: 'patroni', witness: 'witness.test', rejoin: 'automatic' }),
   'no TLS': (document) => (document.tls = { mode: 'off' }),
   'provided certificates': (document) => (document.tls = { mode: 'provided', ca: '/keys/ca.crt', ...PAIR }),
   'more names': (document) => (document.tls = { names: ['orders.test'], clientCa: '/keys/clients.crt' }),

@@ -23,15 +23,20 @@ function asIfSeen(value) {
   return Object.fromEntries(asIfSeen(Object.entries(value).filter(([, item]) => item !== undefined)));
 }
 
-test.for(['as it is', 'a witness', 'an archive directory', 'an archive command', 'a bucket', 'secret settings'])(
-  'the snapshot of a cluster with every capability, and %s, needs no step',
-  (name) => {
-    const spec = specs.get(name);
-    const [observation, file] = [asIfSeen(assumedObservation(spec, spec, 0)), join(directory, 'snapshot.json')];
-    const written = { document: {}, secrets: [] };
-    writeFileSync(file, JSON.stringify(snapshotOf(spec, written, observation, 0)));
-    const fromSnapshot = planFromSnapshot({ spec, ...written }, readSnapshot(file), {}, 0);
-    expect(outline(fromSnapshot.plan)).toEqual([]);
-    expect(JSON.stringify(fromSnapshot.observation).match(/.{20}hidden-and-not-in-the-spec/g)).toBeNull();
-  },
-);
+test.for([
+  'as it is',
+  'a witness',
+  'Patroni',
+  'an archive directory',
+  'an archive command',
+  'a bucket',
+  'secret settings',
+])('the snapshot of a cluster with every capability, and %s, needs no step', (name) => {
+  const spec = specs.get(name);
+  const [observation, file] = [asIfSeen(assumedObservation(spec, spec, 0)), join(directory, 'snapshot.json')];
+  const written = { document: {}, secrets: [] };
+  writeFileSync(file, JSON.stringify(snapshotOf(spec, written, observation, 0)));
+  const fromSnapshot = planFromSnapshot({ spec, ...written }, readSnapshot(file), {}, 0);
+  expect(outline(fromSnapshot.plan)).toEqual([]);
+  expect(JSON.stringify(fromSnapshot.observation).match(/.{20}hidden-and-not-in-the-spec/g)).toBeNull();
+});

@@ -9,10 +9,10 @@ import type { Inputs } from '../../host/shell.js';
 import { openSql } from '../../host/sql.js';
 import { parseConninfo } from '../../postgres/quote.js';
 import { wholeCatalogOn } from '../access/index.js';
+import type { failoverKeys } from '../failover/index.js';
 import { REGISTRATIONS, type Registration } from './observe/members.js';
 import { registrationsOf } from './plan/members.js';
 import { failoverScripts } from './scripts.js';
-import { repmgrKeys } from './spec/schema.js';
 
 function importedPolicy(row: Registration | undefined): Pick<WrittenSpec['servers'][string], 'priority' | 'location'> {
   return {
@@ -26,7 +26,7 @@ function importedFailover(
   rows: readonly Registration[],
   witnessHost: string | undefined,
   notes: ImportNotes,
-): WrittenSpec<typeof repmgrKeys>['failover'] {
+): WrittenSpec<typeof failoverKeys>['failover'] {
   notes.add(
     "The takeover stops each repmgrd and starts pgsteady's, with the same ids. Your repmgr.conf is not read: put its timings in failover.detectAfter, and other settings in failover.settings.",
   );
@@ -83,9 +83,8 @@ export const repmgrImporter: Importer<Records> = {
   nameOfPrimary: ({ rows }) => nameOfPrimaryIn(rows),
   ownDatabases: ({ database }) => [database],
   serverKeys: ({ rows }, application) => importedPolicy(rows.find(({ name }) => name === application)),
-  keys: ({ witnessHost, notes }, records) => ({
-    failover: records && importedFailover(records.rows, witnessHost, notes),
-  }),
+  keys: ({ witnessHost, notes }, records) =>
+    records ? { failover: importedFailover(records.rows, witnessHost, notes) } : {},
 };
 
 export function undeclaredRepmgr({ spec }: Draft, { name, seen }: Node): string | undefined {

@@ -2,6 +2,7 @@
 import type { Capability } from '../../core/capability.js';
 import { recordedMachine } from '../../core/server/record.js';
 import { REPMGR_ROLE } from '../../postgres/names.js';
+import type { FailoverDocument } from '../failover/index.js';
 import { repmgrActions } from './apply.js';
 import { failoverChecks } from './checks.js';
 import { repmgrImporter, stopFormerDaemon, undeclaredRepmgr } from './import.js';
@@ -21,20 +22,19 @@ import { dismantleFailover } from './plan/runbook.js';
 import { guardsVerify, witnessAsHolder, witnessOnRecord } from './plan/state.js';
 import { projectedFailover, repmgrSnapshot } from './snapshot.js';
 import { failoverProblems, failoverSpecWarnings } from './spec/rules.js';
-import { type RepmgrDocument, repmgrKeys } from './spec/schema.js';
 import { resolveFailover } from './spec/spec.js';
 import { repmgrStatus } from './status.js';
 
 export { adviseOnFailover, resumeFailover } from './plan/pause.js';
 export { alignFailover, removeFailover, seedRepmgr } from './plan/runbook.js';
+export { asksForRepmgr, hasRepmgrFiles } from './plan/state.js';
 
 export const repmgr = {
   name: 'repmgr',
   spec: {
-    keys: repmgrKeys,
-    resolve: (document: RepmgrDocument) => ({ failover: resolveFailover(document) }),
+    resolve: (document: FailoverDocument) => ({ failover: resolveFailover(document) }),
     needs: repmgrNeeds,
-    problems: failoverProblems,
+    problems: (_document, spec) => failoverProblems(spec),
     warnings: failoverSpecWarnings,
   },
   observe: {

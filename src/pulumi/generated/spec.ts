@@ -480,8 +480,8 @@ export interface LoadBalancerSpec {
 /** Automatic failover. */
 export interface FailoverSpec {
   /** With `none`, a failover is a reviewed change of `primary`. @default "none" */
-  manager?: Input<'none' | 'repmgr'> | undefined;
-  /** How long the primary must be gone. One that is cut off stops 1.5 s sooner. @default "10s" */
+  manager?: Input<'none' | 'patroni' | 'repmgr'> | undefined;
+  /** How long the primary must be gone. By default 20s, which is the least for Patroni, or 10s for repmgr. */
   detectAfter?: Input<string> | undefined;
   /** With `automatic`, a former primary rejoins by itself where that provably loses nothing. Otherwise an apply rejoins it. @default "manual" */
   rejoin?: Input<'manual' | 'automatic'> | undefined;
@@ -491,10 +491,22 @@ export interface FailoverSpec {
   watchdog?: Input<'off' | 'automatic' | 'required' | FailoverWatchdogSpec> | undefined;
   /** A machine with a vote and no data: a host name, or `{ host, address, ssh, port, location }`. */
   witness?: Input<string | FailoverWitnessSpec> | undefined;
-  /** With the setting `monitoring_history`, how long that is kept, in whole days. @default "7d" */
+  /** With repmgr's setting `monitoring_history`, how long that is kept, in whole days. @default "7d" */
   keepHistory?: Input<string> | undefined;
-  /** Other settings of repmgrd's. */
+  /** Other settings of Patroni's, or of repmgrd's. */
   settings?: Input<Record<string, Input<string | number | boolean>>> | undefined;
+  /** Where Patroni keeps the primary's lease. */
+  etcd?: Input<FailoverEtcdSpec> | undefined;
+  /** Patroni's REST API. */
+  api?: Input<FailoverApiSpec> | undefined;
+  /** Patroni's name for the cluster. By default, `name`. */
+  scope?: Input<string> | undefined;
+  /** The prefix of Patroni's keys in etcd. By default, `/service`. */
+  namespace?: Input<string> | undefined;
+  /** Programs on the servers, which Patroni runs with the action, the role and the scope. */
+  callbacks?: Input<FailoverCallbacksSpec> | undefined;
+  /** Patroni's permanent slots, by name. It makes them, and keeps copies on the standbys. */
+  slots?: Input<Record<string, Input<FailoverSlotSpec>>> | undefined;
 }
 
 export interface FailoverWatchdogSpec {
@@ -515,6 +527,57 @@ export interface FailoverWitnessSpec {
   port?: Input<number> | undefined;
   /** Its data centre. There is an automatic failover only while a member in the location of the primary answers. */
   location?: Input<string> | undefined;
+}
+
+/** Where Patroni keeps the primary's lease. */
+export interface FailoverEtcdSpec {
+  /** The machines on which pgsteady runs etcd. By default, the promotable servers and the witness. */
+  hosts?: Input<(Input<string | MachineSpec>)[]> | undefined;
+  /** The port for clients on those machines, by default 2379. The next is for peers. */
+  port?: Input<number> | undefined;
+  /** An etcd of your own, in place of `hosts`: its URLs, as the servers dial them. */
+  endpoints?: Input<Input<string>[]> | undefined;
+  /** The root of your etcd's certificates: PEM text, or a file with it. */
+  ca?: Input<string> | undefined;
+  /** The user in your etcd. */
+  user?: Input<string> | undefined;
+  /** That user's password. */
+  password?: Secret | undefined;
+  /** In place of `ca`, the path of a file that is on every server. */
+  caFile?: Input<string> | undefined;
+  /** If your etcd asks for a certificate, its path on every server. */
+  certFile?: Input<string> | undefined;
+  /** The path of that certificate's key on every server. */
+  keyFile?: Input<string> | undefined;
+}
+
+/** Patroni's REST API. */
+export interface FailoverApiSpec {
+  /** The same on every server. @default 8008 */
+  port?: Input<number> | undefined;
+  /** Turn it off only for health checks of your own that cannot use TLS. @default true */
+  tls?: Input<boolean> | undefined;
+}
+
+/** Programs on the servers, which Patroni runs with the action, the role and the scope. */
+export interface FailoverCallbacksSpec {
+  /** After PostgreSQL starts. */
+  onStart?: Input<string> | undefined;
+  /** After it stops. */
+  onStop?: Input<string> | undefined;
+  /** After it restarts. */
+  onRestart?: Input<string> | undefined;
+  /** After it reloads. */
+  onReload?: Input<string> | undefined;
+  /** After it is promoted or demoted. */
+  onRoleChange?: Input<string> | undefined;
+}
+
+export interface FailoverSlotSpec {
+  /** For a logical slot. */
+  database?: Input<string> | undefined;
+  /** For a logical slot. */
+  plugin?: Input<string> | undefined;
 }
 
 /** Passes events on, those of timers too. Its failure stops nothing. */

@@ -125,3 +125,11 @@ export function witnessAsHolder(draft: Draft): HolderState[] {
   const state = { facts: facts?.tls, ready: hasWitness(draft), active: guardsVerify(draft), part: serverPart(witness) };
   return [{ ...certificateNeedOfWitness(draft.spec, witness), ...state }];
 }
+
+export function asksForRepmgr({ spec }: Draft): boolean {
+  return spec.failover !== undefined;
+}
+
+export function hasRepmgrFiles({ nodes }: Draft): boolean {
+  return nodes.some(({ seen }) => Object.keys(seen?.failover?.files ?? {}).length > 0);
+}

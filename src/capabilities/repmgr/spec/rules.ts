@@ -3,7 +3,6 @@ import type { Problem } from '../../../core/spec/problem.js';
 import type { Spec } from '../../../core/spec/spec.js';
 import { machineOf } from '../../../host/machine.js';
 import { countOf, didYouMean, listOf } from '../../../text.js';
-import type { RepmgrDocument } from './schema.js';
 import { CHOICES, DERIVED_SETTINGS, PASSED_SETTINGS } from './settings.js';
 import { type Failover, candidatesOf } from './spec.js';
 
@@ -75,18 +74,9 @@ function* layoutRules(spec: Spec, { witness }: Failover): Generator<Problem> {
     };
 }
 
-export function* failoverProblems({ failover: written }: RepmgrDocument, spec: Spec): Generator<Problem> {
+export function* failoverProblems(spec: Spec): Generator<Problem> {
   const { failover } = spec;
-  if (!failover) {
-    if (written?.witness !== undefined)
-      yield {
-        path: ['failover', 'witness'],
-        inKey: true,
-        cause: 'Only `manager: repmgr` uses a witness.',
-        hint: 'Set that, or remove this.',
-      };
-    return;
-  }
+  if (!failover) return;
   yield* layoutRules(spec, failover);
   yield* settingRules(failover);
   if (spec.databases.some(({ name }) => name === 'repmgr'))
