@@ -8,7 +8,7 @@ export const GUARD = 'pgsteady-orders-guard';
 export const DEADLINE = 'pgsteady-orders-deadline';
 
 /** What the hosts did by themselves shows in no command's output. */
-async function printJournals(cluster) {
+export async function printJournals(cluster) {
   for (const host of cluster.network.all.filter(({ nspawn }) => nspawn)) {
     host.freeze(false);
     const { output } = await host.try(`journalctl -q -o short-precise -n 45 -u 'pgsteady-*'

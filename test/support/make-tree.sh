@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
-# Builds the two root file systems that test hosts of one Debian suite boot from:
+# Builds the root file systems that test hosts of one Debian suite boot from:
 #   DIR/bare       systemd, sshd and sudo, with what pgsteady installs only in apt's cache, since hosts have no route out
 #   DIR/installed  an overlay layer on top of it, with PostgreSQL and pgBackRest installed and no cluster
+#   DIR/patroni    a layer on top of both, with Patroni and etcd installed and idle. It is empty for Debian 12.
 # and DIR/security, a repository with PostgreSQL from the suite's security updates, which is often a later minor version.
 # Usage: make-tree.sh SUITE MAJOR DIR
 set -euo pipefail
@@ -13,13 +14,16 @@ mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Label: De
 # shellcheck disable=SC2016
 security=$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian-Security' | sort -u | head -n 1)
 cached="postgresql-$major pgbackrest ca-certificates logrotate pgbouncer haproxy postgresql-$major-cron repmgr postgresql-$major-repmgr"
+patroni='patroni python3-etcd curl etcd-server'
+# Its Patroni is too old.
+[ "$suite" != bookworm ] || patroni=
 
 rm -rf "$dir"
 mkdir -p "$dir"
 mmdebstrap --quiet --variant=apt --skip=cleanup/apt \
   --include=systemd,systemd-sysv,dbus,openssh-server,sudo,iproute2,procps \
   --customize-hook="chroot \"\$1\" apt-get clean" \
-  --customize-hook="chroot \"\$1\" apt-get install -qq --download-only $cached" \
+  --customize-hook="chroot \"\$1\" apt-get install -qq --download-only $cached $patroni" \
   "$suite" "$dir/bare" "$mirror"
 
 mkdir -p "$dir/bare/tmp/security/lists/partial"
@@ -39,18 +43,26 @@ rm -f "$dir"/bare/etc/ssh/ssh_host_* "$dir/bare/etc/resolv.conf"
 echo 'Acquire::Retries "0";' >"$dir/bare/etc/apt/apt.conf.d/no-retries"
 chroot "$dir/bare" systemctl --quiet mask apt-daily.timer apt-daily-upgrade.timer
 
-mkdir "$dir/installed" "$dir/work" "$dir/merged"
-unshare --mount bash -euo pipefail -s "$dir" "$major" <<'INSTALL'
-dir=$1 major=$2 root=$1/merged
-mount -t overlay overlay -o "lowerdir=$dir/bare,upperdir=$dir/installed,workdir=$dir/work" "$root"
+# Makes the layer $1 on top of the layers $2, with the packages that follow.
+add_layer() {
+  mkdir "$dir/$1" "$dir/work" "$dir/merged"
+  [ $# = 2 ] || unshare --mount bash -euo pipefail -s "$dir" "$@" <<'INSTALL'
+dir=$1 root=$1/merged
+mount -t overlay overlay -o "lowerdir=$3,upperdir=$dir/$2,workdir=$dir/work" "$root"
 mount -t proc proc "$root/proc"
 mount --bind /dev "$root/dev"
 mkdir -p "$root/etc/postgresql-common/createcluster.d"
 echo 'create_main_cluster = false' >"$root/etc/postgresql-common/createcluster.d/test.conf"
 printf '#!/bin/sh\nexit 101\n' >"$root/usr/sbin/policy-rc.d"
 chmod +x "$root/usr/sbin/policy-rc.d"
-DEBIAN_FRONTEND=noninteractive chroot "$root" apt-get install -qq --no-install-recommends "postgresql-$major" pgbackrest logrotate </dev/null >/dev/null 2>&1
+DEBIAN_FRONTEND=noninteractive chroot "$root" apt-get install -qq --no-install-recommends "${@:4}" </dev/null >/dev/null 2>&1
+chroot "$root" systemctl --quiet disable etcd patroni 2>/dev/null || :
 rm "$root/usr/sbin/policy-rc.d" "$root/etc/postgresql-common/createcluster.d/test.conf"
 INSTALL
-rm -rf "$dir/work" "$dir/merged"
+  rm -rf "$dir/work" "$dir/merged"
+}
+
+add_layer installed "$dir/bare" "postgresql-$major" pgbackrest logrotate
+# shellcheck disable=SC2086 # a list of packages
+add_layer patroni "$dir/installed:$dir/bare" $patroni
 cp "$0" "$dir/made-by"

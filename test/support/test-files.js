@@ -32,7 +32,8 @@ export function fastFiles() {
 /** vitest starts with the biggest files, but those that boot hosts are short and take longest. One would end up alone. */
 export class HostsFirst extends BaseSequencer {
   async sort(files) {
-    const bootsHosts = ({ moduleId }) => /'(?:bookworm|trixie)'|hostTargets\(/.test(readFileSync(moduleId, 'utf8'));
+    const bootsHosts = ({ moduleId }) =>
+      /'(?:bookworm|trixie)'|hostTargets\(|support\/patroni/.test(readFileSync(moduleId, 'utf8'));
     const sorted = await super.sort(files);
     return [...sorted.filter(bootsHosts), ...sorted.filter((file) => !bootsHosts(file))];
   }
