@@ -4,25 +4,9 @@ import { guarded, whole } from '../test/support/failover.ts';
 import { abandon } from '../test/support/faults/switchovers.ts';
 import { until } from '../test/support/process.ts';
 import { ROUNDS, repeat, report, spread, timed } from './support/measure.ts';
-import { patroni, query } from './support/peers.ts';
+import { outage, patroni, query } from './support/peers.ts';
 
 const LOAD_SECONDS = Number(process.env.PGSTEADY_BENCH_LOAD_SECONDS ?? 600);
-
-/** From cutting the host's link to the first commit on any of the others, each tried every 25 ms. */
-async function outage(host, others, port) {
-  await host.cutOff();
-  const start = performance.now();
-  let over = false;
-  await Promise.any(
-    others.map((other) =>
-      until('a commit', () => over || query(other, port, 'insert into gaps default values'), 120_000),
-    ),
-  );
-  over = true;
-  const time = performance.now() - start;
-  await host.reconnect();
-  return time;
-}
 
 test('from a cut link to the next commit', async (context) => {
   const layers = ['peers', 'installed', 'bare'];
@@ -37,7 +21,7 @@ test('from a cut link to the next commit', async (context) => {
     const times = [];
     for (let round = 0; round < ROUNDS; round++) {
       const host = cluster.host(await whole(cluster));
-      times.push(await outage(host, besides(host), 5432));
+      times.push(...(await outage(host, besides(host), 5432)));
       // With no synchronous standby, a rewind takes consent.
       if (kind === 'asynchronous')
         await cluster.apply(...(await cluster.plan()).refusals.flatMap(({ token }) => ['--allow', token]));
@@ -57,7 +41,7 @@ test('from a cut link to the next commit', async (context) => {
     for (let round = 0; round < Math.min(ROUNDS, 3); round++) {
       await until('Patroni to settle', peer.ready, 120_000);
       const host = await peer.leader();
-      times.push(await outage(host, besides(host), 5435));
+      times.push(...(await outage(host, besides(host), 5435)));
     }
     rows[`Patroni, asynchronous, at ${timings}`] = spread(times);
     await until('Patroni to settle', peer.ready, 120_000);

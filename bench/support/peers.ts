@@ -5,6 +5,8 @@ import pg from 'pg';
 import { stringify } from 'yaml';
 import { ROOT, must, until } from '../../test/support/process.ts';
 
+/** pgsteady's own Patroni may be on the same hosts. */
+const API_PORT = 8009;
 const BIN = '/usr/lib/postgresql/17/bin';
 
 function sshConfig({ directory, network }) {
@@ -111,11 +113,12 @@ export async function patroni(cluster, port, hosts = cluster.network.all, storeH
   );
   for (const { name, address, root } of hosts) {
     const login = (username) => ({ username, password: 'secret' });
+    const api = `${address}:${API_PORT}`;
     const parameters = { shared_buffers: '16MB', wal_retrieve_retry_interval: '100ms' };
     const config = {
       scope: 'bench',
       name,
-      restapi: { listen: `${address}:8008`, connect_address: `${address}:8008` },
+      restapi: { listen: api, connect_address: api },
       etcd3: { host: store },
       bootstrap: { dcs: { postgresql: { parameters } }, initdb: ['data-checksums'] },
       postgresql: {
@@ -133,7 +136,7 @@ export async function patroni(cluster, port, hosts = cluster.network.all, storeH
     await until(`Patroni on ${name}`, () => query({ address }, port, 'select'));
   }
   const control = (args) => remote(cluster, hosts[0], `patronictl -c /etc/patroni.yml ${args}`);
-  const members = async () => (await (await fetch(`http://${hosts[0].address}:8008/cluster`)).json()).members;
+  const members = async () => (await (await fetch(`http://${hosts[0].address}:${API_PORT}/cluster`)).json()).members;
   let synchronous = false;
   return {
     port,
@@ -155,4 +158,23 @@ export async function patroni(cluster, port, hosts = cluster.network.all, storeH
     },
     switchover: ([old, next]) => control(`switchover --force --leader ${old.name} --candidate ${next.name}`),
   };
+}
+
+/** For each port: from cutting the host's link to the first commit on any of the others, each tried every 25 ms. */
+export async function outage(host, others, ...ports) {
+  await host.cutOff();
+  const start = performance.now();
+  const untilCommit = async (port) => {
+    let over = false;
+    await Promise.any(
+      others.map((other) =>
+        until('a commit', () => over || query(other, port, 'insert into gaps default values'), 120_000),
+      ),
+    );
+    over = true;
+    return performance.now() - start;
+  };
+  const times = await Promise.all(ports.map(untilCommit));
+  await host.reconnect();
+  return times;
 }
