@@ -197,8 +197,9 @@ describe('a plan that is made after the review', () => {
     [[RESTART], { refusals: [], warnings: [{ server: 'db3' }, { server: 'db2' }] }, true],
     [[RESTART], { refusals: [], warnings: [{ server: 'db3' }] }, false],
     [[RELOAD], { refusals: [{}], warnings: [] }, false],
+    [[RESTART], { refusals: [], warnings: [], steps: [{ traits: { endsPlan: true } }] }, true],
   ])('is left for the next run only if it was announced and disturbs, %#', ([steps, applied, isLeft]) => {
-    expect(hasComeDue({ steps }, applied)).toBe(isLeft);
+    expect(hasComeDue({ steps }, { steps: [RELOAD], ...applied })).toBe(isLeft);
   });
 });
 

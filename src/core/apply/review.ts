@@ -18,11 +18,16 @@ export function assertReviewed(steps: readonly StepSummary[], reviewed: readonly
   throw new PgsteadyError(`${lead} ${what}, which was not in the plan that was shown. Run it again to review that.`);
 }
 
-/** Whether work that `applied` refused, or warned of leaving, can be done now. It is for the next run, where it is reviewed. */
+/**
+ * Whether work that `applied` refused, could not yet plan, or warned of leaving, can be done now. It is for the next
+ * run, where it is reviewed.
+ */
 export function hasComeDue({ steps }: Plan, applied: Plan): boolean {
   return steps.some(
     ({ server, impact }) =>
       disturbs(impact) &&
-      (applied.refusals.length > 0 || applied.warnings.some((warning) => warning.server === server)),
+      (applied.refusals.length > 0 ||
+        applied.steps.some(({ traits }) => traits.endsPlan) ||
+        applied.warnings.some((warning) => warning.server === server)),
   );
 }

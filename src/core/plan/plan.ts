@@ -53,6 +53,8 @@ export interface ActionTraits {
   finishedBy?: readonly string[];
   /** The same from the other side, for the actions of those that do not know this one. */
   finishes?: readonly string[];
+  /** Nothing after it can be planned until its outcome is known. */
+  endsPlan?: boolean;
   /** It can take something away, and lists no change for that. */
   takesAway?: boolean;
   /** A change that no snapshot can foresee, and that a plan made from one may be joined by. */

@@ -68,7 +68,7 @@ function undoEdits(draft: Draft, node: Node): void {
   draft.add(node, { action: 'configure', config }, { reason, changes: configChanges(draft, node, config) });
 }
 
-/** Says whether the cluster is Patroni's and has no primary. The rest is planned once it has one, in the same run. */
+/** Says whether the cluster is Patroni's and has no primary. The rest is planned once it has one. */
 export function awaitElection(draft: Draft): boolean {
   if (!isInCharge(draft) || draft.nodes.some(({ writable }) => writable)) return false;
   const { patroni } = draft.spec;
