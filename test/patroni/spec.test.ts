@@ -49,6 +49,11 @@ test.for([
   expect(() => parseSpec({ document: documentFor(count, yaml) })).toThrow(message),
 );
 
+test('warns that a frozen primary can acknowledge commits, if replication is asynchronous', () => {
+  const document = { ...documentFor(3), replication: {} };
+  expect(specWarnings(parseSpec({ document })).join()).toContain('A primary that was frozen may also acknowledge');
+});
+
 test('warns that a standby outside the list can confirm commits', () => {
   expect(specWarnings(parseSpec({ document: documentFor(4) })).join()).toContain('any other confirm commits: db4');
   expect(specWarnings(parseSpec({ document: documentFor(3) }))).toEqual([]);

@@ -205,7 +205,7 @@ export function patroniSpecWarnings(spec: Spec): string[] {
   const unlisted = servers.filter((server) => isDirect(spec, server) && !mayConfirm(spec, server));
   if (!synchronous)
     warnings.push(
-      `Replication is asynchronous, so an automatic failover can lose acknowledged commits${patroni.maxLag === undefined ? ', with no bound until you set failover.maxLag' : ''}.`,
+      `Replication is asynchronous, so an automatic failover can lose acknowledged commits${patroni.maxLag === undefined ? ', with no bound until you set failover.maxLag' : ''}. A primary that was frozen may also acknowledge a few more as it thaws, before it is stopped.`,
     );
   if (synchronous?.commit === 'remote_write')
     warnings.push(
