@@ -77,9 +77,10 @@ export class Writer {
    * Writes go on, every acknowledged row is on the primary, and no old primary was writable after a newer one was.
    * One that could not be fenced was, and one that was `frozen` may have been, but must have acknowledged nothing.
    * With `lossy`, rows that an earlier primary acknowledged may be gone. The server at the address `stray` was promoted
-   * by hand, and may have been writable for half a second.
+   * by hand, and may have been writable for half a second. One that `thaws` with no standby to wait for may have
+   * acknowledged writes for a second.
    */
-  async verify(primary, { unfenced = false, frozen = false, lossy = false, stray } = {}) {
+  async verify(primary, { unfenced = false, frozen = false, lossy = false, thaws = false, stray } = {}) {
     await this.progresses();
     await this.stop();
     if (stray) {
@@ -98,7 +99,8 @@ export class Writer {
     const isLate = ({ timeline, began }) =>
       [...firstOn.values()].some((first) => first.timeline > timeline && first.ended < began);
     expect(this.sightings.filter(({ timeline, host }) => firstOn.get(timeline).host !== host)).toEqual([]);
-    expect(this.acknowledged.filter(isLate)).toEqual([]);
+    const late = this.acknowledged.filter(isLate);
+    expect(late.filter(({ began }) => !thaws || began > late[0].began + 1000)).toEqual([]);
     if (!frozen) expect(this.sightings.some(isLate), 'two servers were writable at once').toBe(unfenced);
   }
 }

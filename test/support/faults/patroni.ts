@@ -40,12 +40,23 @@ const SHARED = [
   'the primary is frozen',
   'the primary hears, and is not heard',
   'every host loses power',
-  'five split three against two',
   'the primary loses power, and the pooler has an idle client',
 ];
 
 export const PATRONI_FAULTS = {
   ...Object.fromEntries(SHARED.map((name) => [name, HOST_FAULTS[name]])),
+  'five split three against two': async (cluster, primary, writer) => {
+    if (!cluster.spec.replication.synchronous)
+      return HOST_FAULTS['five split three against two'](cluster, primary, writer);
+    // The standby beside the primary may be the only other one with a commit, so the three must elect no one.
+    const [beside, ...majority] = standbysOf(cluster, primary);
+    const heal = await partition(cluster, [primary, beside]);
+    await until(`${primary} to step down`, async () => (await cluster.role(primary)) !== 'primary');
+    await expect(primaryAmong(cluster, namesOf(cluster), (LEASE_SECONDS + 5) * 1000)).rejects.toThrow('Timed out');
+    expect(await Promise.all(majority.map((name) => cluster.role(name)))).toEqual(['standby', 'standby', 'standby']);
+    await heal();
+    await primaryAmong(cluster);
+  },
   'PostgreSQL is killed': signalPostmaster('KILL'),
   'the postmaster hangs': signalPostmaster('STOP'),
   'the primary is cut off': replaced((cluster, primary) => partition(cluster, [primary])),
@@ -148,7 +159,8 @@ export const PATRONI_FAULTS = {
     await patronictl(cluster, primary, 'pause --wait');
     await cluster.host(primary).powerOff();
     await until('the lease to run out', async () => !(await keyInEtcd(cluster, standbys[0], 'leader')));
-    await until('an apply to end the pause', async () => serversOf(await cluster.apply(), 'resume-patroni').length > 0);
+    await until('each Patroni to see that', async () => (await cluster.plan()).refusals.length === 0);
+    expect(serversOf(await cluster.apply(), 'resume-patroni')).toHaveLength(1);
     await writer.progresses();
     await cluster.host(primary).boot();
   },
@@ -185,7 +197,8 @@ export async function surviveUnderPatroni(cluster, fault) {
   await PATRONI_FAULTS[fault](cluster, before, writer);
   const primary = await rejoined(cluster);
   const lossy = !cluster.spec.replication.synchronous;
-  await writer.verify(primary, { frozen: fault === 'the primary is frozen', lossy });
+  const frozen = fault === 'the primary is frozen';
+  await writer.verify(primary, { frozen, lossy, thaws: frozen && lossy });
   const steps = await cluster.apply();
   expect([...serversOf(steps, 'switchover'), ...serversOf(steps, 'clone'), await cluster.role(primary)], fault).toEqual(
     ['primary'],
