@@ -17,6 +17,8 @@ export function jsonSchemaOf(schema: z.ZodType): Schema {
     override: ({ zodSchema, jsonSchema }) => {
       // zod leaves out the default of a field that converts its input.
       if (zodSchema instanceof z.ZodDefault) jsonSchema.default = zodSchema.def.defaultValue;
+      const noted = z.globalRegistry.get(zodSchema)?.default;
+      if (noted !== undefined) jsonSchema.default = noted;
       // The last kind of secret is Pulumi's, which cannot be written in a file.
       if (Object.is(zodSchema, secret)) jsonSchema.anyOf?.pop();
       if (zodSchema instanceof z.ZodRecord && Object.is(zodSchema.valueType, settings.valueType))

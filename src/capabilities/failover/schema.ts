@@ -94,7 +94,11 @@ const failoverSchema = z.strictObject({
       fault('No primary could be stopped safely in that time.', 'Give at least 3s.'),
     )
     .optional()
-    .describe('How long the primary must be gone. By default 20s, which is the least for Patroni, or 10s for repmgr.'),
+    // Only a note for editors: each manager fills in its own.
+    .meta({
+      default: '10s',
+      description: 'How long the primary must be gone. Under Patroni the default is 20s, which is also the least.',
+    }),
   rejoin: choice(['manual', 'automatic'])
     .default('manual')
     .describe(

@@ -481,7 +481,7 @@ export interface LoadBalancerSpec {
 export interface FailoverSpec {
   /** With `none`, a failover is a reviewed change of `primary`. @default "none" */
   manager?: Input<'none' | 'patroni' | 'repmgr'> | undefined;
-  /** How long the primary must be gone. By default 20s, which is the least for Patroni, or 10s for repmgr. */
+  /** How long the primary must be gone. Under Patroni the default is 20s, which is also the least. @default "10s" */
   detectAfter?: Input<string> | undefined;
   /** With `automatic`, a former primary rejoins by itself where that provably loses nothing. Otherwise an apply rejoins it. @default "manual" */
   rejoin?: Input<'manual' | 'automatic'> | undefined;
