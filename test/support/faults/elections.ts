@@ -3,7 +3,7 @@ import { expect } from 'vitest';
 import { alterSystem, writeWal } from '../bad-days.ts';
 import { GUARD, eventOn, heardFlush, heardOn, primaryAmong, starve } from '../failover.ts';
 import { until } from '../process.ts';
-import { despiteFavourite, powerOff, standbysOf } from './outcomes.ts';
+import { despiteFavourite, majorityReturnsLater, powerOff, primaryAloneStaysOff, standbysOf } from './outcomes.ts';
 
 export const ELECTION_FAULTS = {
   'the primary is lost while repmgrd is paused': async (cluster, primary, writer) => {
@@ -12,24 +12,13 @@ export const ELECTION_FAULTS = {
     for (const server of standbysOf(cluster, primary))
       await cluster.sql({ server, database: 'repmgr' }, 'select repmgr.repmgrd_pause(false)');
   },
-  'the majority returns only later': async (cluster, primary, writer) => {
-    const [late, survivor] = standbysOf(cluster, primary);
-    await Promise.all([primary, late].map((name) => cluster.host(name).powerOff()));
+  'the majority returns only later': majorityReturnsLater(async (cluster, survivor) => {
     await eventOn(cluster, [survivor], 'failover', 'failed', new RegExp(`only ${survivor} can be reached`));
     expect(await cluster.role(survivor)).toBe('standby');
-    await cluster.host(late).boot();
-    await primaryAmong(cluster, [late, survivor]);
-    await writer.progresses();
-    await cluster.host(primary).boot();
-  },
+  }),
   'the primary alone stays off after a power cut': async (cluster, primary, writer) => {
-    const standbys = standbysOf(cluster, primary);
-    for (const name of standbys) await heardOn(cluster, name, ({ server }) => server === primary);
-    await Promise.all(cluster.network.all.map((host) => host.powerOff()));
-    await Promise.all(standbys.map((name) => cluster.host(name).boot()));
-    await primaryAmong(cluster, standbys);
-    await writer.progresses();
-    await cluster.host(primary).boot();
+    for (const name of standbysOf(cluster, primary)) await heardOn(cluster, name, ({ server }) => server === primary);
+    await primaryAloneStaysOff(cluster, primary, writer);
   },
   "the best standby's guard is down": despiteFavourite(async (cluster, name) => {
     await cluster.sh(name, `systemctl stop ${GUARD}`);

@@ -4,10 +4,10 @@ import { DETECT_SECONDS, namesOf, primaryAmong } from '../failover.ts';
 import { until } from '../process.ts';
 
 /** Writes go on for longer than any failover would take, and the primary stays the same. */
-export async function outlasts(cluster, primary, writer) {
+export async function outlasts(cluster, primary, writer, detectSeconds = DETECT_SECONDS) {
   const [started, end] = [
     await cluster.value(primary, 'select pg_postmaster_start_time()'),
-    Date.now() + (DETECT_SECONDS + 5) * 1000,
+    Date.now() + (detectSeconds + 5) * 1000,
   ];
   await until('detectAfter to pass', async () => (await writer.progresses(), Date.now() > end));
   expect([await cluster.role(primary), await cluster.value(primary, 'select pg_postmaster_start_time()')]).toEqual([
@@ -49,4 +49,26 @@ export function despiteFavourite(hinder, isElectable = false) {
     await relieve();
     await cluster.host(primary).boot();
   };
+}
+
+/** The primary and a standby lose power. `staysStandby` sees that the survivor is not promoted while it is alone. */
+export function majorityReturnsLater(staysStandby) {
+  return async (cluster, primary, writer) => {
+    const [late, survivor] = standbysOf(cluster, primary);
+    await Promise.all([primary, late].map((name) => cluster.host(name).powerOff()));
+    await staysStandby(cluster, survivor);
+    await cluster.host(late).boot();
+    await primaryAmong(cluster, [late, survivor]);
+    await writer.progresses();
+    await cluster.host(primary).boot();
+  };
+}
+
+export async function primaryAloneStaysOff(cluster, primary, writer) {
+  const standbys = standbysOf(cluster, primary);
+  await Promise.all(cluster.network.all.map((host) => host.powerOff()));
+  await Promise.all(standbys.map((name) => cluster.host(name).boot()));
+  await primaryAmong(cluster, standbys);
+  await writer.progresses();
+  await cluster.host(primary).boot();
 }

@@ -6,19 +6,14 @@ import { applyWithRewinds, eventOn, namesOf, partition, primaryAmong, starve } f
 import { ETCD, PATRONI, keyInEtcd, patronictl, wholeUnderPatroni } from '../patroni.ts';
 import { until } from '../process.ts';
 import { HOST_FAULTS } from './hosts.ts';
-import { powerOff, replaced, standbysOf } from './outcomes.ts';
+import { majorityReturnsLater, outlasts, powerOff, primaryAloneStaysOff, replaced, standbysOf } from './outcomes.ts';
 
 const LEASE_SECONDS = 20;
 
 const startOf = (cluster, name) => cluster.value(name, 'select pg_postmaster_start_time()');
 const onAll = (cluster, names, script) => Promise.all(names.map((name) => cluster.sh(name, script)));
 
-/** Writes go on for longer than the lease, and the primary is not restarted. */
-export async function outlastsLease(cluster, primary, writer) {
-  const [started, end] = [await startOf(cluster, primary), Date.now() + (LEASE_SECONDS + 5) * 1000];
-  await until('the lease to pass', async () => (await writer.progresses(), Date.now() > end));
-  expect([await cluster.role(primary), await startOf(cluster, primary)]).toEqual(['primary', started]);
-}
+export const outlastsLease = (cluster, primary, writer) => outlasts(cluster, primary, writer, LEASE_SECONDS);
 
 function signalPostmaster(signal) {
   return async (cluster, primary) => {
@@ -69,23 +64,10 @@ export const PATRONI_FAULTS = {
     await outlastsLease(cluster, primary, writer);
     await heal();
   },
-  'the majority returns only later': async (cluster, primary, writer) => {
-    const [late, survivor] = standbysOf(cluster, primary);
-    await Promise.all([primary, late].map((name) => cluster.host(name).powerOff()));
-    await expect(primaryAmong(cluster, [survivor], (LEASE_SECONDS + 5) * 1000)).rejects.toThrow('Timed out');
-    await cluster.host(late).boot();
-    await primaryAmong(cluster, [late, survivor]);
-    await writer.progresses();
-    await cluster.host(primary).boot();
-  },
-  'the primary alone stays off after a power cut': async (cluster, primary, writer) => {
-    const standbys = standbysOf(cluster, primary);
-    await Promise.all(cluster.network.all.map((host) => host.powerOff()));
-    await Promise.all(standbys.map((name) => cluster.host(name).boot()));
-    await primaryAmong(cluster, standbys);
-    await writer.progresses();
-    await cluster.host(primary).boot();
-  },
+  'the majority returns only later': majorityReturnsLater((cluster, survivor) =>
+    expect(primaryAmong(cluster, [survivor], (LEASE_SECONDS + 5) * 1000)).rejects.toThrow('Timed out'),
+  ),
+  'the primary alone stays off after a power cut': primaryAloneStaysOff,
   'a standby is far behind as the primary loses power': async (cluster, primary, writer) => {
     const [behind, other] = standbysOf(cluster, primary);
     const feed = await starve(cluster, behind);
