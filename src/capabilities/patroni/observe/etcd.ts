@@ -104,20 +104,20 @@ export const etcdMembersSchema = z.object({
 
 function factsOf(probe: Probe, member: EtcdMember, wanted: Files): EtcdFacts {
   const files = sectionsUnder(probe, 'file:');
-  const status = etcdStatusSchema.safeParse(jsonIn(probe.get('status'))).data;
-  const unit = linesOf(line(probe, 'unit'));
+  const [statusAnswer, membersAnswer] = line(probe, 'answers').split('\n');
+  const status = etcdStatusSchema.safeParse(jsonIn(statusAnswer)).data;
   return {
     lacks: Object.keys(sectionsUnder(probe, 'lacks:')).sort(),
     files: Object.keys(files).length === 0 ? 'none' : isDeepStrictEqual(files, wanted) ? 'fit' : 'differ',
     identity: identityOf(probe, member),
     hasData: probe.has('data'),
-    running: unit.includes('ActiveState=active'),
-    startsAtBoot: unit.includes('UnitFileState=enabled'),
+    running: probe.has('answers'),
+    startsAtBoot: probe.has('starts-at-boot'),
     healthy: status?.leader !== undefined && !status.isLearner,
     clusterId: status?.header.cluster_id,
     isFull: status?.errors.some((error) => error.includes('NOSPACE')) ?? false,
     peers: etcdMembersSchema
-      .safeParse(jsonIn(probe.get('members')))
+      .safeParse(jsonIn(membersAnswer))
       .data?.members.map(({ peerURLs: [url], isLearner }) => ({ url, isLearner })),
     taken: linesOf(line(probe, 'taken')).map(Number),
   };

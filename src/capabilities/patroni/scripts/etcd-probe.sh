@@ -6,10 +6,11 @@ for program in curl openssl; do command -v $program >/dev/null || section "lacks
 [ ! -d "$ETCD_DIR/data/member/wal" ] || section data
 for file in "$ETCD_DIR/etcd.env" "/etc/systemd/system/$ETCD_UNIT"; do file_section "file:$file" "$file"; done
 probe_identity "$ETCD_DIR/tls"
-state=$(systemctl show --property=ActiveState,UnitFileState "$ETCD_UNIT")
-section unit && printf '%s' "$state"
-if [[ $state == *ActiveState=active* ]]; then
-  section status && ask_etcd 3 maintenance/status '{}' && section members && ask_etcd 3 cluster/member/list '{}'
+[ ! -L "/etc/systemd/system/multi-user.target.wants/$ETCD_UNIT" ] || section starts-at-boot
+answers=''
+[ ! -d "$ETCD_DIR/data/member/wal" ] || answers=$(ask_etcd 3 '{maintenance/status,cluster/member/list}' '{}')
+if [ -n "$answers" ] || systemctl --quiet is-active "$ETCD_UNIT"; then
+  section answers && printf '%s' "$answers"
 else
   section taken
   for port in "$ETCD_PORT" $((ETCD_PORT + 1)); do ! (: <>"/dev/tcp/127.0.0.1/$port") 2>/dev/null || echo "$port"; done

@@ -4,5 +4,7 @@ probe_identity() {
   local text
   [ ! -e "$1/authority.pem" ] || section identity-authority
   file_section identity-root "$1/root.crt"
-  text=$(cat "$1/member.pem" 2>/dev/null) && section identity-certificate && printf '%s' "${text##*PRIVATE KEY-----}"
+  [ -r "$1/member.pem" ] || return 0
+  IFS= read -r -d '' text <"$1/member.pem"
+  section identity-certificate && printf '%s' "${text##*PRIVATE KEY-----}"
 }

@@ -1,15 +1,15 @@
 # Part of a server's probe: its Patroni. WANTED says that the spec has one.
 # shellcheck shell=bash
 probe_own_patroni() {
-  local file
-  for file in "$STATE_DIR"/patroni/{*,conf/*} "/etc/systemd/system/$(patroni_unit)" "/etc/systemd/system/$(watch_unit)" \
+  local file units=("$(patroni_unit)" "$(watch_unit)")
+  for file in "$STATE_DIR"/patroni/{*,conf/*} "${units[@]/#//etc/systemd/system/}" \
     "/etc/systemd/system/postgresql@${CONFIG_ROOT##*/}-$INSTANCE.service.d/patroni.conf"; do
     [ -d "$file" ] || file_section "patroni:$file" "$file"
   done
   probe_identity "$STATE_DIR/patroni/tls"
   [ -e "$STATE_DIR/manager/service.sh" ] || return 0
   section patroni-in-charge
-  section patroni-units && systemctl show --property=ActiveState,UnitFileState,NeedDaemonReload "$(patroni_unit)" "$(watch_unit)"
+  section patroni-units && systemctl show --property=ActiveState,UnitFileState,NeedDaemonReload "${units[@]}"
   file_section patroni-postgresql.conf "$CONFIG_DIR/postgresql.conf"
   section patroni-clock && printf '%(%s)T' -1
   status=$(ask_patroni 4 /primary --write-out '\n%{http_code}') && section patroni-status && printf '%s' "$status"
@@ -28,7 +28,6 @@ probe_programs() {
   if [ ! -e "$STATE_DIR/manager/service.sh" ] && pid=$(patroni_of_data_dir); then
     section patroni-former-unit && sed -n 's|.*/\([^/]*\.service\)$|\1|p' "/proc/$pid/cgroup" | head -n 1
   fi
- 
 }
 
 if [ -n "$STATE_ROOT" ]; then
