@@ -4,6 +4,7 @@ import type { Problem } from '../../core/spec/problem.js';
 import { type FailoverDocument, failoverKeys, patroniFields } from './schema.js';
 
 export { type FailoverDocument, type FailoverPolicy, failoverKeys, managerSettings, policyOf } from './schema.js';
+export { lossWarnings } from './warnings.js';
 
 function* keysOfOtherManagers({ failover: written }: FailoverDocument): Generator<Problem> {
   if (!written || written.manager === 'patroni') return;

@@ -5,7 +5,7 @@ import { machineOf } from '../../../host/machine.js';
 import { shippedCatalogue } from '../../../postgres/catalogue.js';
 import { canonicalValue } from '../../../postgres/values.js';
 import { countOf, didYouMean, listOf } from '../../../text.js';
-import type { FailoverDocument } from '../../failover/index.js';
+import { type FailoverDocument, lossWarnings } from '../../failover/index.js';
 import { CLUSTER_WIDE, DYNAMIC_SETTINGS, LEAST_VALUES } from '../host/dynamic-config.js';
 import { type Patroni, isDirect, mayBeElected, mayConfirm } from './spec.js';
 
@@ -201,16 +201,9 @@ export function patroniSpecWarnings(spec: Spec): string[] {
   const { patroni, servers, primary, replication } = spec;
   if (!patroni) return [];
   const { synchronous } = replication;
-  const warnings: string[] = [];
+  const warnings = lossWarnings(spec, patroni.maxLag);
   const unlisted = servers.filter((server) => isDirect(spec, server) && !mayConfirm(spec, server));
-  if (!synchronous)
-    warnings.push(
-      `Replication is asynchronous, so an automatic failover can lose acknowledged commits${patroni.maxLag === undefined ? ', with no bound until you set failover.maxLag' : ''}. A primary that was frozen may also acknowledge a few more as it thaws, before it is stopped.`,
-    );
-  if (synchronous?.commit === 'remote_write')
-    warnings.push(
-      'With `commit: remote_write`, an automatic failover cannot prove that it loses no acknowledged commit.',
-    );
+
   if (synchronous && synchronous.standbys.filter((name) => name !== primary).length < 2)
     warnings.push(
       'After an automatic failover too few standbys are left to confirm commits, so writes stall until the old primary rejoins.',

@@ -9,7 +9,7 @@ import type { HolderState } from '../../tls/index.js';
 import { textOf } from '../host/cluster-file.js';
 import { certificateNeedOfWitness } from '../needs.js';
 import type { Heard } from '../observe/heard.js';
-import type { FailoverFacts, ObservedWitness, Registration } from '../observe/members.js';
+import { type FailoverFacts, type ObservedWitness, type Registration, hasFailoverFiles } from '../observe/members.js';
 import type { Witness } from '../spec/spec.js';
 
 declare module '../../../core/plan/plan.js' {
@@ -131,5 +131,5 @@ export function asksForRepmgr({ spec }: Draft): boolean {
 }
 
 export function hasRepmgrFiles({ nodes }: Draft): boolean {
-  return nodes.some(({ seen }) => Object.keys(seen?.failover?.files ?? {}).length > 0);
+  return nodes.some(({ observed }) => hasFailoverFiles(observed));
 }

@@ -3,6 +3,7 @@ import type { Problem } from '../../../core/spec/problem.js';
 import type { Spec } from '../../../core/spec/spec.js';
 import { machineOf } from '../../../host/machine.js';
 import { countOf, didYouMean, listOf } from '../../../text.js';
+import { lossWarnings } from '../../failover/index.js';
 import { CHOICES, DERIVED_SETTINGS, PASSED_SETTINGS } from './settings.js';
 import { type Failover, candidatesOf } from './spec.js';
 
@@ -96,13 +97,7 @@ export function failoverSpecWarnings(spec: Spec): string[] {
   const others = [...servers.filter(({ name }) => name !== primary), ...(failover.witness ? [failover.witness] : [])];
   const listed = synchronous?.standbys.filter((name) => name !== primary).length ?? 0;
   return [
-    ...(!synchronous
-      ? [
-          `Replication is asynchronous, so an automatic failover can lose acknowledged commits${failover.maxLag === undefined ? ', with no bound until you set failover.maxLag' : ''}. A primary that was frozen may also acknowledge a few more as it thaws, before it is stopped.`,
-        ]
-      : synchronous.commit === 'remote_write'
-        ? ['With `commit: remote_write`, an automatic failover cannot prove that it loses no acknowledged commit.']
-        : []),
+    ...lossWarnings(spec, failover.maxLag),
     ...(synchronous && listed <= synchronous.count
       ? [
           'After an automatic failover too few standbys are left to confirm commits, so writes stall until the old primary rejoins.',
