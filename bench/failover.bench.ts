@@ -30,7 +30,7 @@ test('from a cut link to the next commit', async (context) => {
     rows[`pgsteady, ${kind}`] = spread(times);
   }
 
-  const peer = await patroni(cluster, 5435, hosts, cluster.host('store'));
+  const peer = await patroni(cluster, 5435, hosts, [cluster.host('store')]);
   await query(hosts[0], 5435, 'create table gaps (id serial)');
   for (const [timings, settings] of Object.entries({
     'its defaults': { ttl: 30, loop_wait: 10, retry_timeout: 10 },

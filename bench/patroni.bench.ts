@@ -1,14 +1,22 @@
 import { expect, test } from 'vitest';
-import { patroniHosts, wholeUnderPatroni } from '../test/support/patroni.ts';
+import { askEtcd, patroniHosts, wholeUnderPatroni } from '../test/support/patroni.ts';
 import { until } from '../test/support/process.ts';
 import { application, declareApplication, through } from '../test/support/proxies.ts';
 import { ROUNDS, command, costs, longestGap, median, repeat, report, spread } from './support/measure.ts';
-import { outage, patroni, query } from './support/peers.ts';
+import { askPeersEtcd, outage, patroni, query } from './support/peers.ts';
 
 const NAMES = ['db1', 'db2', 'db3'];
 const PEER_PORT = 5435;
 
 const wall = (runs) => median(runs.map((run) => run.wall));
+
+async function moveLeadOfEtcd(ask, hosts, target) {
+  const statuses = await Promise.all(hosts.map((host) => ask(host, 'maintenance/status')));
+  const leader = hosts[statuses.findIndex(({ header, leader }) => header.member_id === leader)];
+  const targetID = statuses[hosts.indexOf(target)].header.member_id;
+  await ask(leader, 'maintenance/transfer-leadership', { targetID });
+  await until("etcd's lead to move", async () => (await ask(target, 'maintenance/status')).leader === targetID);
+}
 
 test('under Patroni, beside one that was set up by hand', async (context) => {
   const cluster = await patroniHosts(context, { more: ['store'] });
@@ -30,7 +38,7 @@ test('under Patroni, beside one that was set up by hand', async (context) => {
   declareApplication(cluster, ['pooler'], 'store');
   await cluster.apply();
   cluster.ca = (await cluster.run('ca')).stdout;
-  const peer = await patroni(cluster, PEER_PORT, hosts, cluster.host('store'));
+  const peer = await patroni(cluster, PEER_PORT, hosts, hosts);
   await peer.configure({ ttl: 20, loop_wait: 1, retry_timeout: 3 });
   await peer.setSynchronous(true);
   for (const port of [5432, PEER_PORT]) await query(hosts[0], port, 'create table gaps (id serial)');
@@ -59,18 +67,23 @@ test('under Patroni, beside one that was set up by hand', async (context) => {
     'patronictl switchover': spread(pauses.patronictl),
   });
 
-  // Both lose their primary in the same cut, so the peer's is first moved to where pgsteady's is.
-  const outages = { pgsteady: [], 'by hand, at its fastest': [] };
-  for (let round = 0; round < ROUNDS; round++) {
-    const host = cluster.host((await settled())[0]);
-    const leader = await peer.leader();
-    if (leader !== host) await peer.switchover([leader, host]).then(settled);
-    const times = await outage(host, besides(host), 5432, PEER_PORT);
-    for (const [index, all] of Object.values(outages).entries()) all.push(times[index]);
+  const askOurEtcd = (host, path, body) => askEtcd(cluster, host.name, path, body);
+  // Both lose their primary in the same cut. An etcd that loses its leader with it starts every lease afresh.
+  for (const takesEtcdsLeader of [false, true]) {
+    const outages = { pgsteady: [], 'by hand, at its fastest': [] };
+    for (let round = 0; round < ROUNDS; round++) {
+      const host = cluster.host((await settled())[0]);
+      const leader = await peer.leader();
+      if (leader !== host) await peer.switchover([leader, host]).then(settled);
+      for (const ask of [askOurEtcd, askPeersEtcd])
+        await moveLeadOfEtcd(ask, hosts, takesEtcdsLeader ? host : besides(host)[0]);
+      const times = await outage(host, besides(host), 5432, PEER_PORT);
+      for (const [index, all] of Object.values(outages).entries()) all.push(times[index]);
+    }
+    expect(outages.pgsteady).toHaveLength(ROUNDS);
+    report(
+      `A synchronous failover, in which etcd ${takesEtcdsLeader ? 'loses' : 'keeps'} its leader`,
+      Object.fromEntries(Object.entries(outages).map(([name, all]) => [name, spread(all)])),
+    );
   }
-  expect(outages.pgsteady).toHaveLength(ROUNDS);
-  report(
-    'A synchronous failover',
-    Object.fromEntries(Object.entries(outages).map(([name, all]) => [name, spread(all)])),
-  );
 });

@@ -7,6 +7,7 @@ import { ROOT, must, until } from '../../test/support/process.ts';
 
 /** pgsteady's own Patroni may be on the same hosts. */
 const API_PORT = 8009;
+const ETCD_PORT = 2389;
 const BIN = '/usr/lib/postgresql/17/bin';
 
 function sshConfig({ directory, network }) {
@@ -106,11 +107,26 @@ export async function repmgr(cluster, port) {
   };
 }
 
-export async function patroni(cluster, port, hosts = cluster.network.all, storeHost = hosts[2]) {
-  const store = `${storeHost.address}:2379`;
-  await storeHost.sh(
-    `systemd-run etcd --data-dir /var/tmp/etcd --listen-client-urls http://${store} --advertise-client-urls http://${store}`,
-  );
+/** Calls the gateway of the etcd that `patroni` has started on that host. */
+export async function askPeersEtcd({ address }, path, body = {}) {
+  return (
+    await fetch(`http://${address}:${ETCD_PORT}/v3/${path}`, { method: 'POST', body: JSON.stringify(body) })
+  ).json();
+}
+
+async function startEtcd(hosts) {
+  const url = ({ address }, port) => `http://${address}:${port}`;
+  const members = hosts.map((host) => `${host.name}=${url(host, ETCD_PORT + 1)}`).join();
+  for (const host of hosts) {
+    const [clients, peers] = [url(host, ETCD_PORT), url(host, ETCD_PORT + 1)];
+    await host.sh(`systemd-run etcd --name ${host.name} --data-dir /var/tmp/etcd --initial-cluster ${members} \\
+      --listen-client-urls ${clients} --advertise-client-urls ${clients} \\
+      --listen-peer-urls ${peers} --initial-advertise-peer-urls ${peers}`);
+  }
+}
+
+export async function patroni(cluster, port, hosts = cluster.network.all, etcdHosts = [hosts[2]]) {
+  await startEtcd(etcdHosts);
   for (const { name, address, root } of hosts) {
     const login = (username) => ({ username, password: 'secret' });
     const api = `${address}:${API_PORT}`;
@@ -119,7 +135,7 @@ export async function patroni(cluster, port, hosts = cluster.network.all, storeH
       scope: 'bench',
       name,
       restapi: { listen: api, connect_address: api },
-      etcd3: { host: store },
+      etcd3: { hosts: etcdHosts.map(({ address }) => `${address}:${ETCD_PORT}`) },
       bootstrap: { dcs: { postgresql: { parameters } }, initdb: ['data-checksums'] },
       postgresql: {
         listen: `*:${port}`,
@@ -154,7 +170,9 @@ export async function patroni(cluster, port, hosts = cluster.network.all, storeH
     leader: async () => cluster.host((await members()).find(({ role }) => role === 'leader').name),
     ready: async () => {
       const role = synchronous ? 'quorum_standby' : 'replica';
-      return (await members()).filter((member) => member.role === role && member.state === 'streaming').length === 2;
+      const all = await members();
+      if (all.filter((member) => member.role === role && member.state === 'streaming').length === 2) return true;
+      throw new Error(all.map((member) => `${member.name}: ${member.role}, ${member.state}`).join('; '));
     },
     switchover: ([old, next]) => control(`switchover --force --leader ${old.name} --candidate ${next.name}`),
   };
