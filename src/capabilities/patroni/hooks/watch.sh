@@ -1,6 +1,7 @@
 # Does what Patroni cannot do for itself, in three loops, so that none holds up another.
 # shellcheck shell=bash
 
+SHORTEST_LEASE=20
 RENEW_PAUSE_EVERY=10
 PATIENCE_WITH_RUN=25
 
@@ -29,19 +30,27 @@ stop_primary() {
   report fence 'done' "$1" &
 }
 
-# Prints Patroni's status. Its API may be about to move to another port, or to get another certificate.
+# Prints Patroni's status, within $1 seconds. Its API may be about to move to another port, or to get another certificate.
 patroni_status() {
-  local file url
-  for file in "$STATE_DIR"/patroni/endpoints{,.before}; do
-    read -r url _ 2>/dev/null <"$file" || continue
-    ! curl --disable --silent --insecure --noproxy '*' --max-time 2 "$url/primary" || return 0
-  done
+  local former=''
+  read -r former _ 2>/dev/null <"$STATE_DIR/patroni/endpoints.before" || :
+  curl --disable --silent --insecure --noproxy '*' --max-time "$1" "$API_URL/primary" ||
+    [ -z "$former" ] || curl --disable --silent --insecure --noproxy '*' --max-time 2 "$former/primary" || :
+}
+
+# Someone may have given Patroni a longer lease than the spec's, and a slower loop with it.
+read_lease() {
+  local config='' pattern='"ttl": ([0-9]+)'
+  IFS= read -r config 2>/dev/null <"$DATA_DIR/patroni.dynamic.json" || :
+  lease=$LEASE
+  [[ ! $config =~ $pattern ]] || lease=$((BASH_REMATCH[1] > SHORTEST_LEASE ? BASH_REMATCH[1] : SHORTEST_LEASE))
 }
 
 # Sets `renewed` to when Patroni's loop last got through to etcd, or in place of that to every other member.
 note_progress() {
-  local status age
-  status=$(patroni_status)
+  local status age left=$((renewed + lease - 5 - now))
+  # A locked catalog holds its answer up for some seconds, so it gets longer while that is safe.
+  status=$(patroni_status $((left > 7 ? 7 : left > 2 ? left : 2)))
   read_clock
   if [[ $status == *'"failsafe_mode_is_active": true'* ]]; then
     renewed=$now
@@ -64,26 +73,25 @@ pause_still_holds() {
 
 # Stops a primary whose Patroni is dead or stuck, before the lease runs out and another is promoted.
 watch_lease() {
-  local renewed
+  local renewed lease
   read_clock
   renewed=$now
   while sleep 1; do
     read_clock
     is_primary || { renewed=$now && continue; }
+    read_lease
     note_progress
     # One more round, and the stop itself, take up to four seconds.
-    [ $((now - renewed)) -lt $((LEASE - 5)) ] || pause_still_holds ||
+    [ $((now - renewed)) -lt $((lease - 5)) ] || pause_still_holds ||
       stop_primary "its Patroni has not renewed the lease for $((now - renewed)) s, so another server may be promoted" || :
   done
 }
 
-# Patroni keeps one session open, and so never sees that the postmaster hangs. One that turns a login away has answered.
+# Patroni keeps one session open, and so never sees that the postmaster hangs.
 check_postmaster() {
-  local pid began=$SECONDS status=0
+  local pid
   is_primary && pid=$(postmaster_pid) || return 0
-  drop_root "$BIN_DIR/pg_isready" --quiet --timeout="$LEASE" --host="$(pid_file_line 5)" --port="$(pid_file_line 4)" \
-    --username=postgres || status=$?
-  [ "$status" = 2 ] && [ $((SECONDS - began)) -ge $((LEASE - 1)) ] && [ "$(postmaster_pid)" = "$pid" ] || return 0
+  ! postmaster_answers "$(pid_file_line 5)/.s.PGSQL.$(pid_file_line 4)" "$LEASE" && [ "$(postmaster_pid)" = "$pid" ] || return 0
   is_paused || stop_primary "its postmaster has answered no one for $LEASE s"
 }
 

@@ -127,16 +127,23 @@ function baseConf({ configDir, stateDir }: Layout): string {
   );
 }
 
+function apiUrl({ api }: Patroni): string {
+  return `${api.tls ? 'https' : 'http'}://127.0.0.1:${api.port}`;
+}
+
 function hooks({ spec, patroni, server, layout }: MemberDesign): Files {
-  const { BIN_DIR, DATA_DIR, CONFIG_DIR, STATE_DIR, WORK_DIR, LOG_FILE, SESSION_OPTIONS } = layoutInputs(layout);
+  const { BIN_DIR, DATA_DIR, CONFIG_DIR, STATE_DIR, WORK_DIR, LOG_FILE, BOOT_PASS, SESSION_OPTIONS } =
+    layoutInputs(layout);
   const direct = spec.servers.filter((each) => isDirect(spec, each) && each.delayMs === 0);
   const own: Partial<Record<string, Inputs>> = {
+    'lacks-wal': { ROLE: REPLICATION_ROLE },
+    postgres: { BOOT_PASS },
     'note-promotion': {
       SESSION_OPTIONS,
       OWN_NAME: quoteLiteral(server.name),
       DIRECT_MEMBERS: isLossless(spec) && `array[${direct.map(({ name }) => quoteLiteral(name)).join(', ')}]`,
     },
-    watch: { LEASE: patroni.detectSeconds },
+    watch: { LEASE: patroni.detectSeconds, API_URL: apiUrl(patroni) },
   };
   const common = { BIN_DIR, DATA_DIR, CONFIG_DIR, STATE_DIR, WORK_DIR, LOG_FILE };
   return Object.fromEntries(
@@ -192,13 +199,13 @@ export function under(directory: string, files: Files): Files {
 /** By path. `settings` are those that pgsteady has written for the server. */
 export function memberFiles(design: MemberDesign, settings: Settings): Files {
   const { spec, patroni, server, layout } = design;
-  const url = `${patroni.api.tls ? 'https' : 'http'}://127.0.0.1:${patroni.api.port}`;
+
   return {
     ...under(patroniLayout(layout).directory, {
       ...LIBRARIES,
       ...hooks(design),
       'base.conf': baseConf(layout),
-      endpoints: `${url} ${bracketed(server.address)} ${server.name}\n`,
+      endpoints: `${apiUrl(patroni)} ${bracketed(server.address)} ${server.name}\n`,
       'conf/member.yml': memberFile(design),
       'conf/upstream.yml': upstreamFile(spec, server, settings),
     }),

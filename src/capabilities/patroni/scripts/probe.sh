@@ -35,7 +35,7 @@ if [ -n "$STATE_ROOT" ]; then
   [ ! -d "$STATE_DIR/patroni" ] || probe_own_patroni
   file_section patroni-dynamic-config "$DATA_DIR/patroni.dynamic.json"
   [ -n "$status" ] || [ -z "$WANTED$THOROUGH" ] || probe_programs
-  if [ -n "$API_PORT" ] && ! grep -qs ":$API_PORT " "$STATE_DIR/patroni/endpoints"; then
+  if [ -n "$API_PORT" ] && ! grep -qsE "//127.0.0.1:${API_PORT}[ ']" "$STATE_DIR"/patroni/{endpoints,watch}; then
     ! (: <>"/dev/tcp/127.0.0.1/$API_PORT") 2>/dev/null || section patroni-port-taken
   fi
 fi
