@@ -17,9 +17,9 @@ commits_waited() {
 }
 
 # Each commit that was acknowledged is on some direct standby, and one with WAL beyond the fork cannot stream. So if
-# only one member is missing, the former primary, this server has every such commit.
+# all of the former primary's follow, this server has every such commit.
 all_others_follow() {
-  [ "$(sql "select count(*) <= 1 from unnest($DIRECT_MEMBERS) as name where name <> $OWN_NAME
+  [ "$(sql "select count(*) = 0 from unnest($DIRECT_MEMBERS) as name where name not in ($OWN_NAME, '${former//\'/\'\'}')
     and name not in (select application_name from pg_stat_replication where state = 'streaming')")" = t ]
 }
 
@@ -30,9 +30,11 @@ pgsteady.promotion = '$epoch'
 "
 }
 
+await 300 read_timeline 2>/dev/null || exit 0
+# Patroni may call this twice for one promotion.
+mkdir "/run/postgresql/pgsteady.${STATE_DIR##*/}.noted-$(postmaster_pid)-$timeline" 2>/dev/null || exit 0
 was_forced=''
 ! rm "$WORK_DIR/forced-failover" 2>/dev/null || was_forced=1
-await 300 read_timeline || exit 0
 read -r own former epoch is_planned < <(ask_patroni 5 /history | read_promotion "$STATE_DIR" "$timeline")
 [ -z "$is_planned" ] || exit 0
 
