@@ -53,6 +53,7 @@ export const patroniSnapshot: SnapshotPart = {
       files: z.enum(['none', 'fit', 'differ']),
       identity,
       hasData: flag,
+      keepsCrashing: maybe(flag),
       running: flag,
       startsAtBoot: flag,
       healthy: flag,

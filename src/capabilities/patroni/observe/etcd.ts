@@ -48,6 +48,8 @@ export interface EtcdFacts {
   files: 'none' | 'fit' | 'differ';
   identity: Identity;
   hasData: boolean;
+  /** It ends with a panic, again and again. With the right files, its data is damaged or stale. */
+  keepsCrashing?: boolean;
   running: boolean;
   startsAtBoot: boolean;
   /** It votes, and is in touch with a majority. */
@@ -111,6 +113,7 @@ function factsOf(probe: Probe, member: EtcdMember, wanted: Files): EtcdFacts {
     files: Object.keys(files).length === 0 ? 'none' : isDeepStrictEqual(files, wanted) ? 'fit' : 'differ',
     identity: identityOf(probe, member),
     hasData: probe.has('data'),
+    keepsCrashing: probe.has('keeps-crashing') || undefined,
     running: probe.has('answers'),
     startsAtBoot: probe.has('starts-at-boot'),
     healthy: status?.leader !== undefined && !status.isLearner,

@@ -151,6 +151,13 @@ function refresh(draft: Draft, seats: Seat[]): void {
   }
 }
 
+/** The others have all that it had, so it joins anew, and its data is moved aside. */
+function giveUpUnusableData(seats: readonly Seat[], seat: Seat): void {
+  const { facts, changeable } = seat;
+  const isDataAtFault = facts?.keepsCrashing && facts.files === 'fit' && facts.identity.fits;
+  if (isDataAtFault && changeable && keepsQuorumWithout(seats, seat, votersAmong(seats).length)) facts.hasData = false;
+}
+
 function remove(draft: Draft, seats: Seat[], seat: Seat): void {
   const { member, url, changeable, message = '' } = seat;
   const peers = peersOf(seats) ?? [];
@@ -183,7 +190,7 @@ function expelLost(draft: Draft, seats: Seat[], seat: Seat): void {
   draft.add(
     member,
     { action: 'remove-etcd', member, through: through?.member, stops: false },
-    { reason: 'its data is gone, so it has to join anew', part: ETCD },
+    { reason: `its data is ${seat.facts?.keepsCrashing ? 'unusable' : 'gone'}, so it has to join anew`, part: ETCD },
   );
   if (seat.facts) seat.facts.healthy = false;
   setPeers(seats, peersOf(seats)?.filter((peer) => peer.url !== url) ?? []);
@@ -237,6 +244,7 @@ export function growEtcd(draft: Draft, { port }: OwnEtcd): void {
     );
     for (const { facts } of seats()) if (facts) facts.isFull = false;
   }
+  for (const seat of seats()) giveUpUnusableData(seats(), seat);
   refresh(draft, seats());
   const hasMoved = ({ member }: Seat): boolean =>
     seats().some((other) => !other.leaving && other.member.host === member.host);
