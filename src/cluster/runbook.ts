@@ -16,6 +16,7 @@ import {
   awaitElection,
   checkPatroni,
   mendEtcd,
+  mendSilentMembers,
   patroni,
   removePatroni,
 } from '../capabilities/patroni/index.js';
@@ -117,6 +118,7 @@ export function runbook(draft: Draft): void {
   seedRepmgr(draft);
   listRenamedStandbys(draft);
   configure(draft, draft.primary);
+  mendSilentMembers(draft);
   attachStandbys(draft);
   applyCommitRule(draft);
   alignFailover(draft, 'before restarts');

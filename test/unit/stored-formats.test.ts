@@ -22,7 +22,7 @@ test('a record of version 1 opens whole', () => {
 });
 
 test.each([
-  ['{ "version": 2 }', 'record.json has format 2, from a newer pgsteady'],
+  ['{ "version": 3 }', 'record.json has format 3, from a newer pgsteady'],
   ['{ "version": 1 }', 'record.json is damaged at cluster'],
   ['{ "vers', 'record.json is not JSON'],
 ])('the record %s is refused', (text, message) => {

@@ -18,7 +18,7 @@ import { resolvePatroni } from './spec/spec.js';
 import { patroniChecks, patroniStatus } from './status.js';
 
 export { awaitElection } from './plan/election.js';
-export { removePatroni } from './plan/members.js';
+export { mendSilentMembers, removePatroni } from './plan/members.js';
 export { checkPatroni } from './plan/preflight.js';
 export { adviseOnPatroni, alignPatroni, mendEtcd } from './plan/runbook.js';
 
@@ -44,7 +44,10 @@ export const patroni = {
   plan: {
     defaultSettings: ({ spec }): Record<string, string> => (spec.patroni ? { cluster_name: spec.patroni.scope } : {}),
     hbaRules: ({ spec }) => ({ own: spec.patroni ? [TIMELINE_RULE] : [] }),
-    record: (draft) => ({ patroni: patroniOnRecordOf(draft) }),
+    record: (draft) => {
+      const onRecord = patroniOnRecordOf(draft);
+      return { patroni: onRecord, version: onRecord ? 2 : 1 };
+    },
     mayStopPrimary,
     verifiesServers: membersVerify,
     adoptsFrom: ({ spec }, { seen }, manager) =>

@@ -1,7 +1,7 @@
 // Keeps the record on every server up to date with the draft.
 import { isDeepStrictEqual } from 'node:util';
 import { listOf } from '../../text.js';
-import { type ClusterRecord, type Member, type Promotion, RECORD_VERSION, recordedSsh } from '../server/record.js';
+import { type ClusterRecord, type Member, type Promotion, recordedSsh } from '../server/record.js';
 import { mergedAnswers } from './ask.js';
 import { portsOf } from './config/desired.js';
 import { secretNames } from './config/secrets.js';
@@ -54,7 +54,7 @@ function nextRecord(draft: Draft, patch: RecordPatch): ClusterRecord {
     members.some((node) => node.name === name && !node.copiedFrom),
   );
   const next: ClusterRecord = {
-    version: RECORD_VERSION,
+    version: 1,
     cluster: spec.name,
     major: draft.major,
     initdb: { encoding: '', locale: '' },

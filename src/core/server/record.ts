@@ -8,7 +8,8 @@ import { hostName } from '../spec/fields.js';
 import { sshSchema } from '../spec/machine.js';
 import type { Keys } from '../spec/schema.js';
 
-export const RECORD_VERSION = 1;
+/** Version 2 is the same, for a cluster that Patroni runs: pgsteady 0.1.0 must refuse that, and not undo it. */
+const RECORD_VERSION = 2;
 
 const reach = sshSchema.pick({ user: true, port: true, jump: true });
 
@@ -54,7 +55,7 @@ const promotion = z.object({
 });
 
 export const recordSchema = z.object({
-  version: z.literal(RECORD_VERSION),
+  version: z.literal([1, RECORD_VERSION]),
   cluster: z.string(),
   /** Rises with each write, so that the newest copy can be told. */
   serial: z.int(),

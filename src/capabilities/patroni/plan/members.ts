@@ -100,8 +100,8 @@ function mayHandOver(draft: Draft, node: Node): boolean {
 }
 
 /** The primary comes first. */
-export function alignMembers(draft: Draft, patroni: Patroni): void {
-  const nodes = draft.nodes.filter((node) => node.managed && node.hasData && !node.leaving);
+export function alignMembers(draft: Draft, patroni: Patroni, among: readonly Node[] = draft.nodes): void {
+  const nodes = among.filter((node) => node.managed && node.hasData && !node.leaving);
   for (const node of nodes.sort((a, b) => Number(draft.isPrimary(b)) - Number(draft.isPrimary(a)))) {
     const facts = patroniOf(draft, node);
     if (!facts || (!facts.inCharge && !mayHandOver(draft, node))) continue;
@@ -138,6 +138,25 @@ export function alignMembers(draft: Draft, patroni: Patroni): void {
       formerUnit: undefined,
     });
   }
+}
+
+/** A server is started through its Patroni, which cannot run with files that are broken or gone. */
+export function mendSilentMembers(draft: Draft): void {
+  const { patroni } = draft.spec;
+  if (!patroni) return;
+  const isBroken = (node: Node): boolean => {
+    const facts = patroniOf(draft, node);
+    if (!facts?.inCharge || facts.status || node.running) return false;
+    const files = wantedFiles(draft, patroni, node, facts);
+    const differs = (path: string): boolean => !path.endsWith('/upstream.yml') && facts.files[path] !== files[path];
+    return (
+      !facts.secretsFit ||
+      Object.keys({ ...files, ...facts.files }).some(
+        (path) => differs(path) && (path in files || path.includes('/conf/')),
+      )
+    );
+  };
+  alignMembers(draft, patroni, draft.nodes.filter(isBroken));
 }
 
 export function hasPatroniFiles(facts: PatroniFacts | undefined): facts is PatroniFacts {
