@@ -54,6 +54,17 @@ export function dismantlePatroni(draft: Draft, nodes: Node[]): void {
   dissolveEtcd(draft);
 }
 
+/** With no standby to list, Patroni's strict mode lists `*`. */
+function warnOfOtherReceivers(draft: Draft): void {
+  const senders = draft.primary.seen?.live?.senders ?? [];
+  const others = senders.filter(({ application, state }) => state === 'streaming' && !draft.find(application));
+  if (draft.spec.replication.synchronous && others.length > 0)
+    draft.warn(
+      draft.primary,
+      `While no standby streams, Patroni lets ${listOf([...new Set(others.map(({ application }) => application))])} confirm commits, which no standby then has.`,
+    );
+}
+
 export function adviseOnPatroni(draft: Draft): void {
   const { spec, nodes } = draft;
   if (!spec.patroni) return;
@@ -64,6 +75,7 @@ export function adviseOnPatroni(draft: Draft): void {
       undefined,
       'etcd does not work, so there is no failover. The primary goes on only while every other Patroni answers it.',
     );
+  warnOfOtherReceivers(draft);
   for (const node of nodes) {
     const { status, inCharge } = patroniOf(draft, node) ?? {};
     if (node.server.maintenance && inCharge && status && !node.writable && mayBeElected(spec, node.server))
