@@ -47,7 +47,15 @@ function setPeers(seats: readonly Seat[], peers: Peer[]): void {
 }
 
 function noteRunning({ facts }: Seat): void {
-  if (facts) Object.assign(facts, { files: 'fit', hasData: true, running: true, startsAtBoot: true, healthy: true });
+  if (facts)
+    Object.assign(facts, {
+      files: 'fit',
+      hasData: true,
+      keepsCrashing: false,
+      running: true,
+      startsAtBoot: true,
+      healthy: true,
+    });
 }
 
 function found(draft: Draft, seats: Seat[], reason: string): void {
