@@ -102,7 +102,10 @@ test.runIf(isFull)('a healthy primary runs on, and what is broken is mended', LO
   await cluster.sh('db2', `systemd-run --uid=postgres ${cluster.binDir}/${receiver}`);
   await until('it to stream', async () => 'pg_receivewal' in (await cluster.senders('db1')));
   expect(await warningsOf(cluster)).toContain('Patroni lets pg_receivewal confirm commits');
+});
 
+test.runIf(isFull)('a member of etcd that keeps crashing on its data joins anew', LONG, async (context) => {
+  const cluster = await underPatroni(context);
   await cluster.sh(
     'db3',
     `systemctl stop ${ETCD}; head -c 32768 /dev/urandom >${ETCD_DIR}/data/member/snap/db; systemctl start ${ETCD}`,
@@ -111,7 +114,7 @@ test.runIf(isFull)('a healthy primary runs on, and what is broken is mended', LO
     'etcd to crash again and again',
     async () => Number(await cluster.sh('db3', `systemctl show --value -p NRestarts ${ETCD}`)) >= 3,
   );
-  expect(serversOf(await cluster.apply(), 'join-etcd')).toEqual(['db3']);
+  expect(await cluster.apply()).toEqual(['db3 remove-etcd', 'db3 join-etcd']);
   expect([await etcdVoters(cluster, 'db3'), (await askEtcd(cluster, 'db3', 'maintenance/status')).leader]).toEqual([
     NAMES,
     expect.any(String),

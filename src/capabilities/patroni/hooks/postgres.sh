@@ -11,7 +11,7 @@ case " $* " in
     # Patroni has just lifted the fence. A copy, or a server that a plan found fit to follow, would fork its WAL here.
     if [ -e "$DATA_DIR/backup_label" ] || [ -e "/run/pgsteady-${STATE_DIR##*/}.starts-as-standby" ]; then fence_and_fail; fi
     [ ! -e "$WORK_DIR/unfinished" ] || exit 1
-    ! "$STATE_DIR/patroni/lacks-wal" unreplaced </dev/null || fence_and_fail
+    ! "$STATE_DIR/patroni/lacks-wal" </dev/null || fence_and_fail
     # Crash recovery before a rewind must keep the WAL that pg_rewind reads. The database's name comes last.
     exec "$BIN_DIR/postgres" "${@:1:$#-1}" -c config_file="$CONFIG_DIR/postgresql.conf" -c wal_keep_size=1000000GB "${@: -1}"
     ;;
