@@ -1,11 +1,9 @@
-import { readFileSync, readdirSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { built } from '../test/support/cluster.ts';
 import { until } from '../test/support/process.ts';
 import { APP, proxied, through } from '../test/support/proxies.ts';
 import { command, costs, repeat, report, spread } from './support/measure.ts';
-import { pgbench } from './support/pgbench.ts';
+import { logged, pgbench } from './support/pgbench.ts';
 
 const CHANGES = Number(process.env.PGSTEADY_BENCH_CHANGES ?? 20);
 
@@ -17,22 +15,6 @@ const CHANGE = {
   },
   'rolling restarts': async (cluster) => expect((await cluster.run('restart', '--yes')).code).toBe(0),
 };
-
-/** Each transaction that pgbench has logged, as when it ended and how long it took, in milliseconds. */
-function logged(directory) {
-  return readdirSync(directory)
-    .filter((name) => name.startsWith('pgbench_log'))
-    .flatMap((name) => {
-      const text = readFileSync(join(directory, name), 'utf8');
-      rmSync(join(directory, name));
-      return text.split('\n').map((line) => line.split(' ').map(Number));
-    })
-    .filter((fields) => fields.length >= 6)
-    .map(([, , latency, , seconds, microseconds]) => ({
-      ended: seconds * 1000 + microseconds / 1000,
-      latency: latency / 1000,
-    }));
-}
 
 test('clients of the pooler and of the balancer, through the same changes', async (context) => {
   const cluster = await proxied(context, 'trixie', ['pooler', 'loadBalancer']);

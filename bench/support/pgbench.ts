@@ -1,4 +1,4 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { onTestFinished } from 'vitest';
@@ -33,4 +33,20 @@ export function pgbench(cluster, { host, port, user, password, database }, table
   writeFileSync(join(directory, 'script'), `\\sleep 20 ms\nbegin;\ninsert into ${table} default values;\ncommit;\n`);
   const env = { PGHOST: host, PGPORT: String(port), PGUSER: user, PGPASSWORD: password, PGDATABASE: database };
   return keepRunning(['-l', '-c', '4', '-f', 'script'], { cwd: directory, env });
+}
+
+/** Each transaction that pgbench has logged, as when it ended and how long it took, in milliseconds. */
+export function logged(directory) {
+  return readdirSync(directory)
+    .filter((name) => name.startsWith('pgbench_log'))
+    .flatMap((name) => {
+      const text = readFileSync(join(directory, name), 'utf8');
+      rmSync(join(directory, name));
+      return text.split('\n').map((line) => line.split(' ').map(Number));
+    })
+    .filter((fields) => fields.length >= 6)
+    .map(([, , latency, , seconds, microseconds]) => ({
+      ended: seconds * 1000 + microseconds / 1000,
+      latency: latency / 1000,
+    }));
 }
