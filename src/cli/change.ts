@@ -32,7 +32,7 @@ function question({ cluster, steps }: Plan): string {
   return `\n${fitted(AT_WORST[worst], process.stderr)}\nApply ${countOf(steps.length, 'step')} to ${cluster}? [y/N] `;
 }
 
-async function confirm(plan: Plan): Promise<void> {
+export async function confirm(plan: Plan): Promise<void> {
   if (!process.stdin.isTTY)
     throw new PgsteadyError('Nothing was changed: there is no terminal to ask on. Pass --yes to go ahead.');
   const terminal = createInterface({ input: process.stdin, output: process.stderr });

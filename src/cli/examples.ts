@@ -30,6 +30,7 @@ const EXAMPLES: Record<string, [command: string, meaning: string][]> = {
   init: [['init --typescript', '']],
   restart: [['restart prod.yaml db2', '']],
   rebuild: [['rebuild prod.yaml db3', '']],
+  rehearse: [['rehearse prod.yaml', 'once postgres.version is raised there']],
   backup: [['backup list prod.yaml', '']],
   run: [['backup run prod.yaml --type full', '']],
   list: [['backup list prod.yaml --format json', '']],

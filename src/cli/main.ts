@@ -18,6 +18,7 @@ import { logs } from './logs.js';
 import { type Flags, print, printAside, printError } from './output.js';
 import { showPlan, takeSnapshot, validate } from './plan.js';
 import { psql } from './psql.js';
+import { rehearse } from './rehearse.js';
 import { status } from './status.js';
 
 const program = new Command('pgsteady')
@@ -134,6 +135,10 @@ command('rebuild', "move a standby's data aside, and clone it again")
   .addOption(yes())
   .addOption(allow())
   .action(exiting(rebuild));
+command('rehearse', 'try the major upgrade that the spec asks for, on a copy')
+  .addOption(yes())
+  .addOption(format())
+  .action(exiting(rehearse));
 
 const backup = program.command('backup').description('back up now, list the backups, or prove a restore');
 command('run', 'back up now', backup)

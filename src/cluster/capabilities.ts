@@ -8,6 +8,7 @@ import { repmgr } from '../capabilities/repmgr/index.js';
 import { routing } from '../capabilities/routing/index.js';
 import { software } from '../capabilities/software/index.js';
 import { tls } from '../capabilities/tls/index.js';
+import { upgrade } from '../capabilities/upgrade/index.js';
 import { watch } from '../capabilities/watch/index.js';
 import { bookkeepingActions } from '../core/apply/actions.js';
 import type { Actions } from '../core/apply/context.js';
@@ -17,7 +18,19 @@ import type { Observation } from '../core/observe/state.js';
 import type { ActionTraits, Operation } from '../core/plan/plan.js';
 import type { Spec } from '../core/spec/spec.js';
 
-export const CAPABILITIES = [software, backup, tls, access, routing, failover, patroni, repmgr, watch, adopt] as const;
+export const CAPABILITIES = [
+  software,
+  backup,
+  tls,
+  access,
+  routing,
+  failover,
+  patroni,
+  repmgr,
+  watch,
+  adopt,
+  upgrade,
+] as const;
 
 /** That part of each capability which has it. */
 export function allOf<Part extends keyof Capability>(part: Part): NonNullable<Capability[Part]>[] {

@@ -1,4 +1,5 @@
 // Plans, with every capability. Nothing here does I/O, or reads a clock.
+import { observationAfterUpgrade } from '../capabilities/upgrade/index.js';
 import type { Observation } from '../core/observe/state.js';
 import { unjudgedSettings } from '../core/plan/advice.js';
 import { type Assumer, assumeWith } from '../core/plan/assumed.js';
@@ -19,24 +20,47 @@ const PLANNING: Planning<Draft> = {
   managerOf: (spec, observation) => managerOf(spec, observation).plan,
 };
 
+export function draftOf(spec: Spec, observation: Observation, options: PlanOptions): Draft {
+  return new Draft(PLANNING, spec, observation, options);
+}
+
+/** A plan that upgrades servers goes on with what the usual runbook will do to them then. */
+function withForeseenSteps(draft: Draft, spec: Spec, planned: Plan): Plan {
+  const upgraded = planned.steps.length > 0 ? observationAfterUpgrade(allOf('assume'), draft) : undefined;
+  if (!upgraded) return planned;
+  const rest = writePlan(draftOf(spec, upgraded, { ...draft.options, allow: [] }), runbook);
+  // No token is good for a state that has not been seen.
+  const refusals = rest.refusals.map(({ message, server }) => ({ message: `After the upgrade: ${message}`, server }));
+  if (rest.steps.length === 0 && refusals.length > 0 && planned.steps.some(({ action }) => action === 'major-upgrade'))
+    return { ...planned, steps: [], topology: undefined, refusals };
+  return {
+    ...planned,
+    steps: [...planned.steps, ...rest.steps],
+    warnings: [...planned.warnings, ...refusals],
+    primary: rest.primary ?? planned.primary,
+    topology: planned.topology?.map((entry, index) => ({ ...entry, ...rest.topology?.[index], before: entry.before })),
+  };
+}
+
 /** The steps that take the servers as observed to the spec. */
 export function plan(spec: Spec, observation: Observation, options: PlanOptions = {}): Plan {
   const declared = PLANNING.answers
     .map((answers) => answers.schedules?.(spec, observation))
     .filter((own) => own !== undefined);
-  const planned = writePlan(new Draft(PLANNING, spec, observation, options), runbook);
+  const draft = draftOf(spec, observation, options);
+  const planned = withForeseenSteps(draft, spec, writePlan(draft, runbook));
   return { ...planned, schedules: declared.length > 0 ? declared.flat() : undefined };
 }
 
 export function planDestroy(spec: Spec, observation: Observation, options: PlanOptions = {}): Plan {
   // Each step counts on all before it, so none follows a failure.
-  return writePlan(new Draft(PLANNING, spec, observation, options), options.failed ? () => undefined : destroyRunbook);
+  return writePlan(draftOf(spec, observation, options), options.failed ? () => undefined : destroyRunbook);
 }
 
 const ASSUMER: Assumer = {
   assumptions: allOf('assume'),
   build: (built, observation) => {
-    const draft = new Draft(PLANNING, built, observation, {});
+    const draft = draftOf(built, observation, {});
     return { draft, plan: writePlan(draft, runbook) };
   },
 };
@@ -56,7 +80,13 @@ export function projectedObservation(
 
 /** The plan for a healthy cluster that matches `base`, or with none for empty hosts. `baseName` is for the reader. */
 export function planAgainst(spec: Spec, base: Spec | undefined, baseName: string, now: number): Plan {
-  const planned = plan(spec, assumedObservation(spec, base, now));
+  const observation = assumedObservation(spec, base, now);
+  const unconsented = plan(spec, observation);
+  // An upgrade needs consent whatever the servers' state is, and a reviewer wants to see its steps.
+  const upgrade = unconsented.refusals.find(({ token }) => token?.startsWith('upgrade:'))?.token;
+  const planned = upgrade === undefined ? unconsented : plan(spec, observation, { allow: [upgrade] });
+  if (upgrade !== undefined)
+    planned.warnings.unshift({ message: 'The upgrade needs consent, by a token from a plan that sees the servers.' });
   const cluster = base ? `a healthy cluster that matches ${baseName}` : 'empty hosts';
   const message = `No server was contacted: this is the plan for ${cluster}. It cannot show drift, or whatever needs consent because of the servers' state.`;
   // A token is good only for a state that was seen.
@@ -66,6 +96,7 @@ export function planAgainst(spec: Spec, base: Spec | undefined, baseName: string
   return {
     ...planned,
     base: baseName,
+    consents: [],
     warnings: [...[message, ...unjudgedSettings(spec)].map((text) => ({ message: text })), ...warnings],
     refusals,
   };

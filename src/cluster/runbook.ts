@@ -19,6 +19,7 @@ import {
   mendSilentMembers,
   patroni,
   removePatroni,
+  suspendPatroniOn,
 } from '../capabilities/patroni/index.js';
 import {
   adviseOnFailover,
@@ -37,6 +38,15 @@ import {
 } from '../capabilities/routing/index.js';
 import { fetchMinorVersion, holdPackages, installSoftware, installsOn } from '../capabilities/software/index.js';
 import { alignRenewals, provideCertificates, retireRoots, tls } from '../capabilities/tls/index.js';
+import {
+  adviseOnUpgrade,
+  analyzeRoughly,
+  finishUpgrade,
+  isUpgradeDue,
+  setOldVersionsApart,
+  settleInterruptedUpgrade,
+  upgradeStandbys,
+} from '../capabilities/upgrade/index.js';
 import { installNotifiers } from '../capabilities/watch/index.js';
 import { adviseOnSpec, adviseOnStandbys } from '../core/plan/advice.js';
 import { configure } from '../core/plan/config/configure.js';
@@ -74,11 +84,15 @@ import { refuseImpossibleRebuild } from '../core/plan/standbys/repair.js';
 import { retireFormerMembers } from '../core/plan/standbys/retire.js';
 import { dropUnusedSlots } from '../core/plan/standbys/slots.js';
 import { attachStandbys } from '../core/plan/standbys/standbys.js';
+import { upgradeRunbook } from './upgrade-runbook.js';
 
 export function runbook(draft: Draft): void {
   // 1. Touch nothing unless the servers are this cluster's, and fit for the spec.
   holdUpFailedWork(draft);
+  if (settleInterruptedUpgrade(draft)) return;
+  setOldVersionsApart(draft);
   checkIdentity(draft);
+  if (isUpgradeDue(draft)) return upgradeRunbook(draft);
   checkSettings(draft);
   checkEncoding(draft);
   reportSecrets(draft);
@@ -100,6 +114,7 @@ export function runbook(draft: Draft): void {
     if (awaitElection(draft)) return;
     mendEtcd(draft);
     establishPrimary(draft);
+    if (followUpgrade(draft)) return;
   }
   withdrawDoubtfulGuarantee(draft);
   const wanted = wantedPrimary(draft);
@@ -166,7 +181,8 @@ export function runbook(draft: Draft): void {
 
   resumeFailover(draft);
 
-  // 7. Last come timers and backups, which are slow and which nothing waits for.
+  // 7. Last come statistics, timers and backups, which are slow and which nothing waits for.
+  finishUpgrade(draft);
   finishBackups(draft);
   finishAdoption(draft);
 
@@ -179,6 +195,7 @@ export function runbook(draft: Draft): void {
   adviseOnFailover(draft);
   adviseOnPatroni(draft);
   adviseOnStandbys(draft);
+  adviseOnUpgrade(draft);
 }
 
 function buildPrimary(draft: Draft): void {
@@ -189,6 +206,17 @@ function buildPrimary(draft: Draft): void {
   if (draft.spec.restore) restorePrimary(draft, draft.spec.restore);
   else initPrimary(draft);
   startFirstPrimary(draft);
+}
+
+/** Takes along the standbys that an upgrade has left behind. Says whether the plan has to end there. */
+function followUpgrade(draft: Draft): boolean {
+  return upgradeStandbys(draft, (due) => {
+    analyzeRoughly(draft);
+    for (const node of due) {
+      removeFailover(draft, node, 'it is about to be upgraded');
+      suspendPatroniOn(draft, node);
+    }
+  });
 }
 
 /** `urgent` leaves out what can wait. */

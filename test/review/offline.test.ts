@@ -5,7 +5,7 @@ import { documentWith, planOfEdit } from '../support/specs.ts';
 test.for([
   [(spec) => (spec.name = 'sales'), "A cluster's name cannot change"],
   [(spec) => (spec.servers.db2.dataDir = '/srv/other'), 'a dataDir cannot change'],
-  [(spec) => (spec.postgres.version = 18), 'does not upgrade major versions'],
+  [(spec) => (spec.postgres.version = 15), 'cannot go back to a lower version'],
 ])('plan --base refuses what the servers would: %#', ([edit, message]) => {
   expect(planOfEdit(documentWith(3), edit)).toMatchObject({
     steps: [],

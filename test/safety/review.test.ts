@@ -199,7 +199,7 @@ describe('a plan that is made after the review', () => {
     [[RELOAD], { refusals: [{}], warnings: [] }, false],
     [[RESTART], { refusals: [], warnings: [], steps: [{ traits: { endsPlan: true } }] }, true],
   ])('is left for the next run only if it was announced and disturbs, %#', ([steps, applied, isLeft]) => {
-    expect(hasComeDue({ steps }, { steps: [RELOAD], ...applied })).toBe(isLeft);
+    expect(hasComeDue({ steps }, { steps: [RELOAD], ...applied }, [])).toBe(isLeft);
   });
 });
 

@@ -139,9 +139,6 @@ test('refuses a new name, dataDir or version, and takes a new key for the same p
   servers.db2 = { ...place, port: freePort(), dataDir: join(cluster.directory, 'elsewhere') };
   expect(await cluster.fails()).toContain('a dataDir cannot change');
   servers.db2 = place;
-  spec.postgres.version = cluster.major === 18 ? 17 : 18;
-  expect(await cluster.fails()).toContain('pgsteady does not upgrade major versions');
-  spec.postgres.version = cluster.major;
 
   Object.assign(cluster.places, { east: servers.db1, west: servers.db2 });
   Object.assign(spec, { primary: 'east', servers: { east: servers.db1, west: servers.db2 } });

@@ -36,6 +36,13 @@ export const access = {
   assume: {
     cluster: (spec, { build, major }) => ({ access: assumedAccess(spec, build?.draft.spec, major) }),
     project: (projection) => ({ access: projectedAccess(projection) }),
+    // What the old version offers and rejects says nothing of the new one.
+    upgradedCluster: ({ access: found }) => ({
+      access: found && {
+        ...found,
+        catalog: found.catalog && { ...found.catalog, versions: undefined, rejected: undefined },
+      },
+    }),
   },
   plan: { withValues: accessWithValues },
   actions: accessActions,

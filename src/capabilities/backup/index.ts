@@ -8,13 +8,20 @@ import { backupImporter, declaresArchiving } from './import.js';
 import { backupProbe, observeBackups, serverBackupFacts } from './observe/observe.js';
 import { backupSpecWarnings } from './plan/advice.js';
 import { mayStopArchiver } from './plan/archiving.js';
-import { assumedBackups, blankBackupFacts, settledBackupFacts } from './plan/assumed.js';
+import {
+  assumedBackups,
+  blankBackupFacts,
+  settledBackupFacts,
+  upgradedBackupFacts,
+  upgradedRepositoryHost,
+} from './plan/assumed.js';
 import { clockIn } from './plan/health.js';
 import { projectedBackups } from './plan/projection.js';
 import { dismantleBackups } from './plan/removal.js';
 import { cloneOfBackup } from './plan/restore.js';
 import { schedulesOf } from './plan/schedules.js';
 import { archiveSettings } from './plan/settings.js';
+import { backupsInUpgrade } from './plan/upgrade.js';
 import { defaultWalSizes } from './plan/wal-size.js';
 import { backupStatus } from './report/summary.js';
 import { backupSnapshot } from './snapshot.js';
@@ -25,14 +32,17 @@ import { resolveBackupKeys } from './spec/spec.js';
 
 export type { JobListener } from './apply/jobs.js';
 export { readCatalogue, runBackupJob } from './commands.js';
+export { scratchOf } from './observe/observe.js';
 export { adviseOnBackups } from './plan/advice.js';
 export { startArchiving } from './plan/archiving.js';
 export { restorePrimary } from './plan/restore.js';
 export { finishBackups } from './plan/runbook.js';
 export { drillServers } from './plan/setup-design.js';
 export { refuseBuildOverBackups } from './plan/setups.js';
+export { backUpBeforeUpgrade } from './plan/upgrade.js';
 export { backupList, backupListText } from './report/list.js';
 export { drillJson, drillText } from './report/summary.js';
+export { CLIENT_LIB, SCRATCH_COPY_LIB } from './scripts.js';
 export { BACKUP_TYPES, type BackupType } from './spec/schema.js';
 export type { Backup } from './spec/spec.js';
 
@@ -63,6 +73,8 @@ export const backup = {
     builtServer: (seen, build) => ({ backup: settledBackupFacts(seen, build) }),
     cluster: (spec, { servers, build }) => ({ backups: assumedBackups(spec, servers, build) }),
     project: projectedBackups,
+    upgradedServer: upgradedBackupFacts,
+    upgradedCluster: upgradedRepositoryHost,
   },
   plan: {
     withValues: ({ archive }, fill) => ({
@@ -74,6 +86,7 @@ export const backup = {
     otherSource: cloneOfBackup,
     mayFetchWal: ({ inForce, seen }) => Boolean(inForce.restore_command) && seen?.backup?.archiveLacksNext === false,
     schedules: (spec, observation) => spec.backup && schedulesOf(spec, clockIn(observation)),
+    inUpgrade: backupsInUpgrade,
     declares: declaresArchiving,
   },
   actions: backupActions,

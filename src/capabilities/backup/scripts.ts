@@ -4,9 +4,11 @@ import event from '../../core/server/scripts/event.pl';
 import lib from '../../host/scripts/lib.sh';
 import { perlFunction, perlVariable } from '../../host/shell.js';
 import { APT_LIB } from '../software/index.js';
+import afterUpgrade from './scripts/after-upgrade.sh';
 import answerWithin from './scripts/answer-within.pl';
 import archiveQueue from './scripts/archive-queue.pl';
 import catalogue from './scripts/catalogue.sh';
+import checkVersion from './scripts/check-version.sh';
 import commitSetup from './scripts/commit-setup.sh';
 import condensedLog from './scripts/condensed-log.pl';
 import gate from './scripts/gate.sh';
@@ -83,7 +85,15 @@ export const installed = {
   within,
 };
 
+/** For a script that runs client programs on a server, as its owner. */
+export const CLIENT_LIB: string = jobFunctions;
+
+/** For one that starts a copy of the data, cut off as a drill's is, and checks it. */
+export const SCRATCH_COPY_LIB: string = jobFunctions + recoveryLib + jobDrillCheck;
+
 export const backupScripts = {
+  afterUpgrade,
+  checkVersion,
   catalogue: probeLib + perlFunction('segment_runs', segmentRuns) + catalogue,
   commitSetup: holdLib + setupLib + commitSetup,
   installVersion: APT_LIB + installVersion,

@@ -39,7 +39,15 @@ function stanza(): AllowList<Stanza> {
     needs: texts,
     damaged: flag,
   });
-  return { kind: z.literal('read'), systemId: text, major: number, timeline: maybe(number), backups: z.array(backup) };
+  return {
+    kind: z.literal('read'),
+    systemId: text,
+    major: number,
+    timeline: maybe(number),
+    backups: z.array(backup),
+    others: maybe(z.array(z.object({ label: text, major: number, ended: number }))),
+    awaitsDrill: maybe(flag),
+  };
 }
 
 function unread({ message }: Forms): z.ZodType<Exclude<RepositoryState, Stanza>> {

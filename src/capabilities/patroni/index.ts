@@ -18,7 +18,7 @@ import { resolvePatroni } from './spec/spec.js';
 import { patroniChecks, patroniStatus } from './status.js';
 
 export { awaitElection } from './plan/election.js';
-export { mendSilentMembers, removePatroni } from './plan/members.js';
+export { mendSilentMembers, removePatroni, suspendPatroni, suspendPatroniOn } from './plan/members.js';
 export { checkPatroni } from './plan/preflight.js';
 export { adviseOnPatroni, alignPatroni, mendEtcd } from './plan/runbook.js';
 

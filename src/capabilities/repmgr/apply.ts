@@ -49,9 +49,9 @@ async function configure(
 
 async function makeWitness(
   context: Context,
-  { witness, install, files, primary, nodeName, registration }: OperationOf<'witness'>,
+  { witness, major, install, files, primary, nodeName, registration }: OperationOf<'witness'>,
 ): Promise<void> {
-  const [shell, layout] = [await context.machine(witness), witnessLayout(context.spec)];
+  const [shell, layout] = [await context.machine(witness), witnessLayout(context.spec, major)];
   if (install)
     await installPackages(context, witness.name, shell, [
       `postgresql-${layout.major}`,

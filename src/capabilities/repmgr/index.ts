@@ -16,7 +16,7 @@ import {
   hasFailoverFiles,
   observeWitnesses,
 } from './observe/members.js';
-import { assumedFailover, assumedWitnesses } from './plan/assumed.js';
+import { assumedFailover, assumedWitnesses, witnessesAfterUpgrade } from './plan/assumed.js';
 import { failoverHbaLines } from './plan/members.js';
 import { dismantleFailover } from './plan/runbook.js';
 import { guardsVerify, witnessAsHolder, witnessOnRecord } from './plan/state.js';
@@ -26,7 +26,7 @@ import { resolveFailover } from './spec/spec.js';
 import { repmgrStatus } from './status.js';
 
 export { adviseOnFailover, resumeFailover } from './plan/pause.js';
-export { alignFailover, removeFailover, seedRepmgr } from './plan/runbook.js';
+export { alignFailover, removeFailover, seedRepmgr, suspendFailover } from './plan/runbook.js';
 export { asksForRepmgr, hasRepmgrFiles } from './plan/state.js';
 
 export const repmgr = {
@@ -55,6 +55,8 @@ export const repmgr = {
     }),
     cluster: (spec, { build }) => ({ witnesses: assumedWitnesses(spec, build?.draft) }),
     project: projectedFailover,
+    upgradedServer: (_seen, layout) => ({ failover: assumedFailover(layout) }),
+    upgradedCluster: witnessesAfterUpgrade,
   },
   plan: {
     hbaRules: (draft, node) => ({ own: failoverHbaLines(draft, node) }),

@@ -57,6 +57,7 @@ export function installPackages(
     OR_NEWER: '',
     EXTENSIONS: '',
     IDLE_UNITS: '',
+    IF_OFFERED: '',
     CLIENT: '',
     ...sourceInputs(context.spec),
   };

@@ -2,7 +2,7 @@
 import type { Capability } from '../../core/capability.js';
 import { softwareActions } from './apply.js';
 import { softwareOf, softwareProbe } from './observe.js';
-import { assumedSoftware } from './plan/assumed.js';
+import { assumedSoftware, upgradedSoftware } from './plan/assumed.js';
 import { missingSoftware } from './plan/install.js';
 import { newerProgramsFor, upgradeBeforeStart } from './plan/minor.js';
 import { projectedSoftware, softwareSnapshot } from './snapshot.js';
@@ -30,7 +30,7 @@ export const software = {
     serverFacts: ({ probe, connection }) => ({ software: softwareOf(probe, connection.layout.major) }),
   },
   snapshot: softwareSnapshot,
-  assume: { builtServer: assumedSoftware, project: projectedSoftware },
+  assume: { builtServer: assumedSoftware, project: projectedSoftware, upgradedServer: upgradedSoftware },
   plan: { hostFault: missingSoftware, reasonsToRestart: newerProgramsFor, beforeStart: upgradeBeforeStart },
   actions: softwareActions,
 } satisfies Capability;

@@ -1,6 +1,7 @@
 // Whether the plan for the servers as they are now is the one that was reviewed.
 import type { Observation } from '../../core/observe/state.js';
 import { PLUMBING, disturbs } from '../../core/plan/plan.js';
+import { isFormerIdentity } from '../../core/server/record.js';
 import { PgsteadyError } from '../../errors.js';
 import { indent } from '../../text.js';
 import { TRAITS } from '../capabilities.js';
@@ -66,7 +67,15 @@ function foreseeable(reviewed: SavedStep[], now: SavedStep[]): SavedStep[] {
 export function assertCurrent(reviewed: SavedPlan, now: FreshPlan, observation: Observation): void {
   if (reviewed.cluster !== now.cluster)
     throw new PgsteadyError(`The saved plan is for the cluster "${reviewed.cluster}", not "${now.cluster}".`);
-  if (reviewed.systemId !== undefined && now.systemId !== undefined && reviewed.systemId !== now.systemId)
+  const isUpgraded = observation.servers.some(
+    (observed) => observed.seen && isFormerIdentity(observed.record?.record, reviewed.systemId),
+  );
+  if (
+    reviewed.systemId !== undefined &&
+    now.systemId !== undefined &&
+    reviewed.systemId !== now.systemId &&
+    !isUpgraded
+  )
     throw new PgsteadyError(
       `The saved plan is for another cluster named "${now.cluster}", with the system identifier ${reviewed.systemId}.`,
     );

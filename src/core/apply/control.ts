@@ -1,5 +1,6 @@
 // The seam between steps and servers. Steps decide what is done and wait for it; a control knows how, on its host.
-import type { Shell } from '../../host/host.js';
+import type { RunningScript, Shell } from '../../host/host.js';
+import type { Inputs } from '../../host/shell.js';
 import type { Settings } from '../../postgres/catalogue.js';
 import type { Lsn } from '../../postgres/wal.js';
 import type { DataDirectory, Disk, Footprint, Replication } from '../observe/state.js';
@@ -11,6 +12,8 @@ import type { Handover } from './handover-files.js';
 /** Each method is whole on the server: it runs to its end there even if the caller dies. `run` is for
  * a capability's own scripts, which get the server's layout and the lock. */
 export interface ServerControl extends Shell {
+  /** As `run`, for a script that is talked to meanwhile. */
+  launch(script: string, inputs?: Inputs): RunningScript;
   prepare(): Promise<void>;
   writeRecord(record: ClusterRecord): Promise<void>;
   readPassword(): Promise<string | undefined>;

@@ -5,14 +5,18 @@ import { type Plan, type Step, disturbs } from '../plan/plan.js';
 
 type StepSummary = Pick<Step, 'action' | 'server' | 'impact' | 'traits'>;
 
-/** Throws if `steps` would disturb clients in a way that `reviewed` did not show. */
-export function assertReviewed(steps: readonly StepSummary[], reviewed: readonly StepSummary[], lead: string): void {
+function surprisesIn<Some extends StepSummary>(steps: readonly Some[], reviewed: readonly StepSummary[]): Some[] {
   const shown = reviewed.map(({ action, server, impact }) => `${action} ${server} ${impact}`);
-  const surprises = steps.filter(({ action, server, impact, traits }) => {
+  return steps.filter(({ action, server, impact, traits }) => {
     const index = shown.indexOf(`${action} ${server} ${impact}`);
     if (index >= 0) shown.splice(index, 1);
     return index < 0 && (traits.data === 'first' || disturbs(impact));
   });
+}
+
+/** Throws if `steps` would disturb clients in a way that `reviewed` did not show. */
+export function assertReviewed(steps: readonly StepSummary[], reviewed: readonly StepSummary[], lead: string): void {
+  const surprises = surprisesIn(steps, reviewed);
   if (surprises.length === 0) return;
   const what = listOf(surprises.map(({ action, server }) => `${action} on ${server}`));
   throw new PgsteadyError(`${lead} ${what}, which was not in the plan that was shown. Run it again to review that.`);
@@ -22,8 +26,8 @@ export function assertReviewed(steps: readonly StepSummary[], reviewed: readonly
  * Whether work that `applied` refused, could not yet plan, or warned of leaving, can be done now. It is for the next
  * run, where it is reviewed.
  */
-export function hasComeDue({ steps }: Plan, applied: Plan): boolean {
-  return steps.some(
+export function hasComeDue({ steps }: Plan, applied: Plan, foreseen: readonly Step[]): boolean {
+  return surprisesIn(steps, foreseen).some(
     ({ server, impact }) =>
       disturbs(impact) &&
       (applied.refusals.length > 0 ||

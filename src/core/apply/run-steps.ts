@@ -61,11 +61,17 @@ function isSafePoint(previous: Step | undefined, next: Step): boolean {
   return !(previous?.operation.action === 'switchover' && next.server === previous.operation.from);
 }
 
-/** Runs the steps in order, up to the first that fails: those after it were planned on its having worked. */
+/** The steps that are carried out as they are. For the rest, the run looks at the servers again. */
+export function firstRound(steps: readonly Step[]): Step[] {
+  const last = steps.findIndex(({ traits, action }, index) => traits.endsPlan && steps[index + 1]?.action !== action);
+  return steps.slice(0, last < 0 ? undefined : last + 1);
+}
+
+/** Runs the first round in order, up to the first step that fails: those after it were planned on its having worked. */
 export async function runSteps(context: Context, steps: readonly Step[]): Promise<Attempt> {
   const attempt: Attempt = { done: [], failures: [] };
   let previous: Step | undefined;
-  for (const batch of batches(steps)) {
+  for (const batch of batches(firstRound(steps))) {
     const queue = [...batch];
     const worker = async (): Promise<void> => {
       for (let step = queue.shift(); step && attempt.failures.length === 0; step = queue.shift()) {

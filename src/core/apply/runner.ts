@@ -11,10 +11,12 @@ import type { ServerControl } from './control.js';
 import { failureOf, optionsAfter, stepsLeft } from './failures.js';
 import type { Fleet } from './fleet.js';
 import { assertReviewed, hasComeDue } from './review.js';
-import { runSteps } from './run-steps.js';
+import { firstRound, runSteps } from './run-steps.js';
 
 /** Starting a server can show something that could not be seen while it was stopped. */
 const MAX_ROUNDS = 3;
+/** An upgrade takes one for the primary, and one for the standbys. */
+const FORESEEN_ROUNDS = 2;
 
 /** What is asked of one run. */
 export interface Job {
@@ -85,15 +87,17 @@ export class Runner {
   private async carryOut(applied: Plan): Promise<Plan> {
     const { options } = this.job;
     let [remaining, again] = [applied, options];
+    const foreseen = applied.steps.slice(firstRound(applied.steps).length);
+    const mostRounds = MAX_ROUNDS + (foreseen.length > 0 ? FORESEEN_ROUNDS : 0);
     for (let round = 0; remaining.steps.length > 0; round++) {
-      if (round === MAX_ROUNDS)
+      if (round === mostRounds)
         throw new PgsteadyError(`The servers keep drifting from the spec: ${remaining.steps[0]?.reason ?? ''}.`);
       await this.runAllThatCan(remaining, again);
       again = { ...options, restart: undefined, rebuild: undefined };
       remaining = await this.planUnderLock(await this.plan(again), again);
       // A restart of one server leaves what is due on the others.
-      if (options.restart || hasComeDue(remaining, applied)) break;
-      assertReviewed(remaining.steps, [], 'The plan was carried out, and the servers now need');
+      if (options.restart || hasComeDue(remaining, applied, foreseen)) break;
+      assertReviewed(remaining.steps, foreseen, 'The plan was carried out, and the servers now need');
     }
     this.assertPrimaryAnswers(remaining);
     return remaining;
@@ -111,8 +115,8 @@ export class Runner {
   private async runAllThatCan(plan: Plan, options: PlanOptions): Promise<void> {
     const attempt = await runSteps(await this.context(), plan.steps);
     let last: Plan | undefined;
-    for (let known = 0; known < attempt.failures.length;) {
-      known = attempt.failures.length;
+    for (let known = 0, isCutShort = false; known < attempt.failures.length || isCutShort;) {
+      [known, isCutShort] = [attempt.failures.length, false];
       try {
         const without = optionsAfter(attempt, options);
         last = await this.planUnderLock(await this.plan(without), without);
@@ -121,6 +125,7 @@ export class Runner {
         const { done, failures } = await runSteps(await this.context(), last.steps);
         attempt.done.push(...done);
         attempt.failures.push(...failures);
+        isCutShort = done.length < last.steps.length;
       } catch (error) {
         // The failure that came first is the one to report.
         if (!(error instanceof PgsteadyError)) throw error;

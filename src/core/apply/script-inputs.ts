@@ -1,4 +1,4 @@
-// The inputs of the scripts that configure and start a server.
+// The inputs of the scripts that prepare, configure and start a server.
 import { managedFile } from '../../host/files.js';
 import type { Inputs } from '../../host/shell.js';
 import type { Settings } from '../../postgres/catalogue.js';
@@ -7,10 +7,28 @@ import { convertHbaLine, convertIdentLine, convertSettings } from '../../postgre
 import { encoded } from '../../postgres/encodings.js';
 import { trialLoginOptions } from '../../postgres/sessions.js';
 import type { Startup } from '../plan/plan.js';
-import { type ServerConfig, mainConf } from '../server/files.js';
+import { type ServerConfig, debianConf, launcher, mainConf, pgCtlConf, unitDropIn } from '../server/files.js';
 import type { Layout } from '../server/layout.js';
+import { type HeldRecord, recordFiles } from '../server/record.js';
+import { RESTART_POLICY } from '../server/scripts.js';
 import { maskedSetting } from '../spec/masking.js';
 import type { Spec } from '../spec/spec.js';
+
+export function prepareInputs(layout: Layout): Inputs {
+  return {
+    DEBIAN_CONF: debianConf(layout),
+    LAUNCHER: launcher(layout),
+    PG_CTL_CONF: pgCtlConf(layout),
+    DROP_IN: unitDropIn(layout),
+    RESTART_POLICY,
+    SKIPS_RELOAD: false,
+  };
+}
+
+export function recordInputs(held: HeldRecord): Inputs {
+  const files = recordFiles(held);
+  return { RECORD: files.record, PEERS: files.peers, PROMOTION_CONF: files.promotion };
+}
 
 function settingsFile({ postgres }: Spec, settings: Settings): string {
   return managedFile(renderSettings(convertSettings(settings, (text) => encoded(text, postgres.initdb.encoding))));

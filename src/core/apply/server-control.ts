@@ -16,24 +16,16 @@ import { dataDirectoryOf, runProbe } from '../observe/probe.js';
 import type { DataDirectory, Disk, Footprint, Replication } from '../observe/state.js';
 import type { CloneSource, Startup } from '../plan/plan.js';
 import type { Connection } from '../server/connection.js';
-import {
-  type ServerConfig,
-  debianConf,
-  launcher,
-  passwordIn,
-  passwordLine,
-  pgCtlConf,
-  unitDropIn,
-} from '../server/files.js';
+import { type ServerConfig, passwordIn, passwordLine } from '../server/files.js';
 import { layoutInputs, passwordFile } from '../server/layout.js';
-import { type ClusterRecord, recordFiles } from '../server/record.js';
-import { RESTART_POLICY, scripts } from '../server/scripts.js';
+import type { ClusterRecord } from '../server/record.js';
+import { scripts } from '../server/scripts.js';
 import { mayHoldSecret, redact } from '../spec/masking.js';
 import type { Spec } from '../spec/spec.js';
 import type { ServerControl } from './control.js';
 import { type Handover, handoverInputs } from './handover-files.js';
 import type { Locks } from './lock.js';
-import { configInputs, startInputs } from './script-inputs.js';
+import { configInputs, prepareInputs, recordInputs, startInputs } from './script-inputs.js';
 
 /** Every way in which a statement's text could reach the server's log or its statistics. */
 const SILENCE = [
@@ -65,7 +57,7 @@ export class HostedServer implements ServerControl {
     return { ...layoutInputs(this.connection.layout), RUN_ID: this.locks.runId, TIMEOUT };
   }
 
-  private launch(script: string, inputs: Inputs = {}, options?: ScriptOptions): RunningScript {
+  launch(script: string, inputs: Inputs = {}, options?: ScriptOptions): RunningScript {
     const running = startScript(this.connection.host, script, { ...this.commonInputs(), ...inputs }, options);
     running.finished.catch((error: unknown) => this.claim(error));
     return running;
@@ -117,19 +109,11 @@ export class HostedServer implements ServerControl {
   }
 
   async prepare(): Promise<void> {
-    const { layout } = this.connection;
-    await this.run(scripts.prepare, {
-      DEBIAN_CONF: debianConf(layout),
-      LAUNCHER: launcher(layout),
-      PG_CTL_CONF: pgCtlConf(layout),
-      DROP_IN: unitDropIn(layout),
-      RESTART_POLICY,
-    });
+    await this.run(scripts.prepare, prepareInputs(this.connection.layout));
   }
 
   async writeRecord(record: ClusterRecord): Promise<void> {
-    const files = recordFiles({ server: this.connection.server.name, record });
-    await this.run(scripts.record, { RECORD: files.record, PEERS: files.peers, PROMOTION_CONF: files.promotion });
+    await this.run(scripts.record, recordInputs({ server: this.connection.server.name, record }));
   }
 
   async readPassword(): Promise<string | undefined> {

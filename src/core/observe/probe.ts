@@ -2,13 +2,22 @@
 import { userInfo } from 'node:os';
 import { HostError, shellOn } from '../../host/host.js';
 import type { Inputs } from '../../host/shell.js';
+import { MAJOR_VERSIONS } from '../../postgres/catalogue.js';
 import { activeLines } from '../../postgres/conf-file.js';
 import { parseControlFile } from '../../postgres/control-file.js';
 import { parseHistory, parseSegmentName, parseWalDump } from '../../postgres/wal.js';
 import { linesOf } from '../../text.js';
-import type { Connection } from '../server/connection.js';
+import { type Connection, localBinDir } from '../server/connection.js';
 import { launcher, pgCtlConf, unitDropIn } from '../server/files.js';
-import { type Layout, STATE_ROOT, configRoot, debianLayout, layoutInputs, passwordFile } from '../server/layout.js';
+import {
+  type Layout,
+  STATE_ROOT,
+  configRoot,
+  debianLayout,
+  layoutInputs,
+  localLayout,
+  passwordFile,
+} from '../server/layout.js';
 import { type HeldRecord, parseRecord, recordFiles } from '../server/record.js';
 import { RESTART_POLICY, scripts } from '../server/scripts.js';
 import settingNamesScript from '../server/scripts/probe-setting-names.sh';
@@ -29,6 +38,24 @@ export const SETTING_NAMES_PROBE: ProbePart = { script: settingNamesScript, inpu
 
 export const UNLOGGED_PROBE: ProbePart = { script: unloggedScript, inputs: {} };
 
+/** Before and during an upgrade, a server of ours has another version than the spec's, and may have another directory. */
+function layoutShownBy(probe: Probe, { server, layout }: Connection): Layout {
+  const recorded = /^ {2}"major": (\d+)/m.exec(line(probe, 'record.json'))?.[1];
+  const hasBeenBuilt = line(probe, 'record.json').includes('"systemId"');
+  const found = hasBeenBuilt ? Number(probe.get('major') ?? recorded) : layout.major;
+  const major = MAJOR_VERSIONS.find((known) => known === found) ?? layout.major;
+  const instance = probe.get('instance');
+  if (instance === undefined) return major === layout.major ? layout : localLayout(server, major, localBinDir(major));
+  const dataDir = probe.get('moved-to') ?? layout.dataDir;
+
+  return debianLayout({ ...server, dataDir }, major, instance, probe.has('config-in-data'));
+}
+
+export function isSamePlace(layout: Layout, other: Layout): boolean {
+  return layout.major === other.major && layout.dataDir === other.dataDir;
+}
+
+/** It also corrects the connection's layout. */
 export async function runProbe(
   connection: Connection,
   addresses: readonly string[],
@@ -44,6 +71,8 @@ export async function runProbe(
       ...layoutInputs(layout),
       STATE_ROOT: !server.local && STATE_ROOT,
       CONFIG_ROOT: configRoot(layout.major),
+      CLUSTER: JSON.stringify(connection.cluster),
+      SERVER: JSON.stringify(server.name),
       INSTANCE: layout.instance,
       SPARE_INSTANCE: connection.spareInstance,
       PORT: server.port,
@@ -51,10 +80,8 @@ export async function runProbe(
       ADDRESSES: addresses.join(' '),
     },
   );
-  const instance = probe.get('instance');
-  if (instance !== undefined)
-    connection.layout = debianLayout(server, layout.major, instance, probe.has('config-in-data'));
-  return probe;
+  connection.layout = layoutShownBy(probe, connection);
+  return isSamePlace(layout, connection.layout) ? probe : runProbe(connection, addresses, parts);
 }
 
 function storedSlotsOf(probe: Probe): Slot[] {

@@ -22,6 +22,7 @@ import {
   dataDirectoryOf,
   hostFactsOf,
   isPrepared,
+  isSamePlace,
   recordOf,
   runProbe,
 } from './probe.js';
@@ -55,15 +56,14 @@ function mayHandOver({ primary, rollout }: Spec, { name }: Server): boolean {
 }
 
 /** One command and one query, side by side. */
-async function seeServer(
-  { spec, connections, observers, extras, passwords }: Inquiry,
-  server: Server,
-): Promise<SeenServer> {
+async function seeServer(inquiry: Inquiry, server: Server): Promise<SeenServer> {
+  const { spec, connections, observers, extras, passwords } = inquiry;
   const { config } = connections;
   const addresses = addressesIn(spec).filter((address) => !isUnknownHost(address));
   const connection = await connections.to(server);
   // A session that is already open may not have read a reloaded configuration yet, or have its own settings hidden.
   connection.closeSql();
+  const expected = connection.layout;
   const [probe, row, answers, vitals] = await Promise.all([
     runProbe(connection, addresses, [
       { script: '', inputs: { THOROUGH: extras.thorough } },
@@ -81,6 +81,8 @@ async function seeServer(
       : undefined,
   ]);
   const { layout } = connection;
+  // The queries went to the wrong place.
+  if (!isSamePlace(expected, layout)) return seeServer(inquiry, server);
   const password = passwordIn(probe.get('pgpass') ?? '');
   const live = typeof row === 'string' ? undefined : await liveStateOf(row, lastChangeOf(probe), password);
   const data = dataDirectoryOf(probe, layout);
@@ -93,7 +95,7 @@ async function seeServer(
   const holder = probe.get('lock-holder')?.replace(/^\S+ /, '').trim();
   const seen: SeenServer = {
     seen: true,
-    server,
+    server: layout.dataDir === server.dataDir ? server : { ...server, dataDir: layout.dataDir },
     host: hostFactsOf(probe, connection),
     data,
     ...recordOf(

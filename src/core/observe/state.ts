@@ -31,6 +31,7 @@ export interface UnseenServer {
 
 export interface SeenServer {
   seen: true;
+  /** Until it is upgraded, it has the `dataDir` of its own version. */
   server: Server;
   host: HostFacts;
   data: DataDirectory;
@@ -84,7 +85,7 @@ export interface Footprint {
 }
 
 export interface HostFacts {
-  /** The major version of the programs that pgsteady would run. */
+  /** The major version that the server has, or else the one that it would get. */
   major: number;
   installed: boolean;
   /** The major versions in the package index, if the host lacks this one. Empty when the index is. */

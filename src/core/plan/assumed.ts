@@ -3,8 +3,8 @@ import { PgsteadyError } from '../../errors.js';
 import { type Machine, machineOf, placeOf } from '../../host/machine.js';
 import { formerServer } from '../observe/members.js';
 import { assumedSecrets } from '../observe/secrets.js';
-import type { ClusterData, LiveState, Observation, SeenServer } from '../observe/state.js';
-import { type Layout, layoutsOf, passwordFile } from '../server/layout.js';
+import type { ClusterData, LiveState, Observation, ObservedServer, SeenServer } from '../observe/state.js';
+import { type Layout, differOnlyInVersion, layoutsOf, passwordFile } from '../server/layout.js';
 import { type Server, type Spec, addressesIn } from '../spec/spec.js';
 import { environmentsFor } from './config/environments.js';
 import { limitsInForce } from './config/limits.js';
@@ -47,6 +47,10 @@ export interface Assumptions {
     known: { servers: SeenServer[]; major: number; now: number; build?: Build },
   ): Partial<Observation>;
   project?(projection: Projection): Partial<Observation>;
+  /** Once the steps of `draft` have upgraded a server, which has `layout` then. The rest of its plan is made from this. */
+  upgradedServer?(seen: SeenServer, layout: Layout, draft: Draft): Partial<SeenServer>;
+  /** The same, once they have upgraded the primary. */
+  upgradedCluster?(observation: Observation, draft: Draft): Partial<Observation>;
 }
 
 export interface Assumer {
@@ -58,8 +62,8 @@ export interface Assumer {
 const USUAL_MAJOR = 17;
 const SYSTEM_ID = '0';
 
-function withFacts<Subject>(
-  { assumptions }: Assumer,
+export function withFacts<Subject>(
+  { assumptions }: Pick<Assumer, 'assumptions'>,
   subject: Subject,
   facts: (own: Assumptions) => Partial<Subject> | undefined,
 ): Subject {
@@ -104,7 +108,7 @@ function emptyServers(assumer: Assumer, spec: Spec, major: number, addresses: Re
   });
 }
 
-function liveOf(draft: Draft, node: Node, now: number): LiveState {
+export function liveOf(draft: Draft, node: Node, now: number): LiveState {
   const [upstream] = node.follows ?? [];
   return {
     inRecovery: !node.writable,
@@ -183,6 +187,17 @@ function built(
   return { servers, build };
 }
 
+/** Whether `found` is the same server as `wanted`, in the directory of another version. */
+export function isBeforeUpgrade(found: ObservedServer, wanted: ObservedServer): boolean {
+  const [was, is] = [found.server, wanted.server];
+  return (
+    !was.local &&
+    machineOf(was) === machineOf(is) &&
+    was.name === is.name &&
+    differOnlyInVersion(was.dataDir, is.dataDir)
+  );
+}
+
 /** Of a healthy cluster that matches `base`, or with none of empty hosts. */
 export function assumeWith(assumer: Assumer, spec: Spec, base: Spec | undefined, now: number): Observation {
   const major = spec.postgres.version ?? base?.postgres.version ?? USUAL_MAJOR;
@@ -199,9 +214,9 @@ export function assumeWith(assumer: Assumer, spec: Spec, base: Spec | undefined,
   const byPlace = new Map(old.map((seen) => [placeOf(seen.server), seen]));
   const servers = empty.map((blank): SeenServer => {
     const { server } = blank;
-    const same = byPlace.get(placeOf(server));
-    byPlace.delete(placeOf(server));
-    if (same) return { ...same, server };
+    const same = byPlace.get(placeOf(server)) ?? [...byPlace.values()].find((seen) => isBeforeUpgrade(seen, blank));
+    byPlace.delete(placeOf(same?.server ?? server));
+    if (same) return { ...same, server: { ...server, dataDir: same.server.dataDir } };
     const neighbours = old.flatMap((other) => (machineOf(other.server) === machineOf(server) && other.record) || []);
     return { ...blank, host: { ...blank.host, neighbours, installed: blank.host.installed || neighbours.length > 0 } };
   });

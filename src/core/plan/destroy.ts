@@ -1,6 +1,7 @@
 // What `destroy` does, as `onDelete` says.
 import { listOf } from '../../text.js';
 import { clusterData } from '../observe/state.js';
+import { isFormerIdentity } from '../server/record.js';
 import { mayStopPrimary } from './ask.js';
 import { Draft } from './draft.js';
 import { namesOf } from './node-facts.js';
@@ -12,7 +13,7 @@ function isOurs({ spec, found }: Draft, { seen, observed }: Node): boolean {
   if (!seen || seen.data.kind === 'foreign' || (seen.record && seen.record.record.cluster !== spec.name)) return false;
   return systemId === undefined
     ? seen.record !== undefined || seen.prepared
-    : seen.record !== undefined && systemId === (found?.systemId ?? systemId);
+    : seen.record !== undefined && (systemId === (found?.systemId ?? systemId) || isFormerIdentity(found, systemId));
 }
 
 /** `stopServices` goes before the servers stop. With `options.owner`, nothing is done unless they still name that owner. */

@@ -2,7 +2,7 @@ import { type Catalogue, shippedCatalogue } from '../../postgres/catalogue.js';
 import { shortHash } from '../../text.js';
 import { withElections } from '../observe/election.js';
 import { recordAmong, underCurrentNames } from '../observe/members.js';
-import { type Observation, clusterData, liveState } from '../observe/state.js';
+import { type Observation, clusterData } from '../observe/state.js';
 import type { ClusterRecord, Member } from '../server/record.js';
 import type { Spec } from '../spec/spec.js';
 import { withValues } from './config/spec-values.js';
@@ -32,6 +32,7 @@ export class Draft {
   /** With the values of its secrets. */
   readonly spec: Spec;
   readonly nodes: Node[];
+  /** The cluster's, which before an upgrade is not the spec's. */
   readonly major: number;
   readonly catalogue: Catalogue;
   /** The newest record as it was found, and as it will be. */
@@ -84,8 +85,9 @@ export class Draft {
     this.byName = new Map(this.nodes.map((node) => [node.name, node]));
     const records = this.nodes.flatMap(({ seen }) => seen?.record?.record ?? []);
     this.wasForeign = records.length === 0 && this.nodes.some(({ hasData }) => hasData);
-    this.major = this.nodes.find(({ seen }) => seen)?.seen?.host.major ?? spec.postgres.version ?? 0;
-    const live = observation.servers.map(liveState).find((state) => state !== undefined);
+    const built = this.found?.systemId === undefined ? undefined : this.found.major;
+    this.major = built ?? this.nodes.find(({ seen }) => seen)?.seen?.host.major ?? spec.postgres.version ?? 0;
+    const live = this.nodes.find(({ seen }) => seen?.live && seen.host.major === this.major)?.seen?.live;
     this.catalogue = live?.catalogue ?? shippedCatalogue(this.major);
     for (const node of this.nodes) {
       const receiver = node.seen?.live?.receiver;

@@ -53,7 +53,7 @@ export interface ActionTraits {
   finishedBy?: readonly string[];
   /** The same from the other side, for the actions of those that do not know this one. */
   finishes?: readonly string[];
-  /** Nothing after it can be planned until its outcome is known. */
+  /** The run plans again after it, and after those like it that follow at once. Any later steps are only foreseen. */
   endsPlan?: boolean;
   /** It can take something away, and lists no change for that. */
   takesAway?: boolean;

@@ -6,7 +6,7 @@ import { listOf } from '../../text.js';
 import { formerServer, recordAmong, serverFor } from '../observe/members.js';
 import type { Observation, ObservedServer, SeenServer } from '../observe/state.js';
 import { type Server, type Spec, addressesIn } from '../spec/spec.js';
-import { type Assumer, type Projection, assumeWith } from './assumed.js';
+import { type Assumer, type Projection, assumeWith, isBeforeUpgrade } from './assumed.js';
 
 export type Changes = Pick<Projection, 'isEdited' | 'isUnknown'>;
 
@@ -82,6 +82,8 @@ export function projectWith(
   const staying = blank.servers.map((empty) => {
     const found = known.find(({ server }) => isSameServer(server, empty.server));
     if (found) return asServer(found, empty.server, assume);
+    const older = seen.find((observed) => isBeforeUpgrade(observed, empty));
+    if (older) return asServer(older, { ...empty.server, dataDir: older.server.dataDir }, assume);
     assumeNew(empty.server.name, empty.server);
     return empty.seen ? asNewServer(empty, seen) : empty;
   });

@@ -47,6 +47,15 @@ export interface ManagerQuestions<Draft> {
   beforeTakingWrites(draft: Draft, node: Node): void;
 }
 
+export interface UpgradeWork {
+  /** Fails if it cannot work with the new version, of which STAGED_DIR has an empty cluster. */
+  check?: { script: string; inputs: Inputs };
+  /** Runs while writes are paused. If it fails, the server starts all the same. FORMER_SYSTEM_ID is among its inputs. */
+  beforeStart?: { script: string; inputs: Inputs };
+  /** For the first start, in the place of those that it has. */
+  settings?: Settings;
+}
+
 export type OnRefusal = 'refusePart' | 'refusePlan';
 
 /** Asked of every capability. One that provides for others may add a question of its own. */
@@ -87,6 +96,8 @@ export interface Questions<Draft> {
   /** For a cluster that is being adopted: why this server cannot be, and what must be done there first. */
   obstacleToAdoption?(draft: Draft, node: Node): string | undefined;
   takeOver?(draft: Draft, node: Node): { script: string; inputs: Inputs; note: string } | undefined;
+  /** Its part in the major upgrade of this server. The scripts get the new version's layout. */
+  inUpgrade?(draft: Draft, node: Node): UpgradeWork | undefined;
   /** Whether the spec declares what becomes of this setting in a takeover. Undefined if the setting is not its own. */
   declares?(draft: Draft, node: Node, name: string): boolean | undefined;
 }

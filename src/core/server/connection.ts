@@ -17,10 +17,11 @@ export class Connection {
   constructor(
     readonly server: Server,
     readonly host: Host,
-    /** On an SSH host, a guess until the first probe has said what the server is called there. */
+    /** A guess, until a probe has said which version the server has, and what it is called on its host. */
     public layout: Layout,
     /** The name for `layout.instance` if that one is taken. */
     readonly spareInstance: string,
+    readonly cluster: string,
   ) {}
 
   sql(): Promise<SqlSession> {
@@ -41,6 +42,20 @@ function majorOnDisk({ dataDir }: Server): number | undefined {
   } catch {
     return undefined;
   }
+}
+
+export function localBinDir(major: number, installed = localInstallations()): string {
+  const binDir = installed.get(major);
+  if (binDir !== undefined) return binDir;
+  const command =
+    process.platform === 'darwin'
+      ? `brew install postgresql@${major || 17}`
+      : `sudo apt-get install postgresql${major ? `-${major}` : ''}`;
+  const others = installed.size > 0 ? ` (it has ${listOf([...installed.keys()].map(String))})` : '';
+  throw new HostError(
+    'unsupported',
+    `This machine has no PostgreSQL ${major || '15 to 18'}${others}. Install it: ${command}`,
+  );
 }
 
 /** The connections to the servers of one spec, each opened once. */
@@ -97,28 +112,19 @@ export class Connections {
   private async open(server: Server): Promise<Connection> {
     if (server.local) {
       const { major, binDir } = (this.installation ??= this.findInstallation());
-      return new Connection(server, await this.hostOf(server), localLayout(server, major, binDir), '');
+      return new Connection(server, await this.hostOf(server), localLayout(server, major, binDir), '', this.spec.name);
     }
     const { layout, spare } = guessedLayout(this.spec, server, this.spec.postgres.version ?? 0);
-    return new Connection(server, await this.hostOf(server), layout, spare);
+    return new Connection(server, await this.hostOf(server), layout, spare, this.spec.name);
   }
 
-  /** A cluster keeps its version when a newer one is installed. */
+  /** With no version in the spec, a cluster keeps its own when a newer one is installed. */
   private findInstallation(): { major: number; binDir: string } {
     const installed = localInstallations();
-    const onDisk = this.spec.servers.map(majorOnDisk).find((major) => major !== undefined && installed.has(major));
-    const [major = 0] = [onDisk ?? this.spec.postgres.version ?? [...installed.keys()]].flat();
-    const binDir = installed.get(major);
-    if (binDir !== undefined) return { major, binDir };
-    const command =
-      process.platform === 'darwin'
-        ? `brew install postgresql@${major || 17}`
-        : `sudo apt-get install postgresql${major ? `-${major}` : ''}`;
-    const others = installed.size > 0 ? ` (it has ${listOf([...installed.keys()].map(String))})` : '';
-    throw new HostError(
-      'unsupported',
-      `This machine has no PostgreSQL ${major || '15 to 18'}${others}. Install it: ${command}`,
-    );
+    const { version } = this.spec.postgres;
+    const known = [version, ...this.spec.servers.map(majorOnDisk)].find((major) => installed.has(major ?? 0));
+    const [major = 0] = [known ?? version ?? [...installed.keys()]].flat();
+    return { major, binDir: localBinDir(major, installed) };
   }
 }
 

@@ -4,7 +4,7 @@ import * as z from 'zod';
 
 export const JOURNAL_VERSION = 1;
 
-const eventSchema = z.object({
+export const eventSchema = z.object({
   version: z.number(),
   time: z.iso.datetime(),
   /** The same for all steps of one apply. */

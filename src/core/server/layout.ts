@@ -24,9 +24,17 @@ export interface Layout {
   instance?: string;
 }
 
-export function localLayout({ dataDir, walDir }: Server, major: number, binDir: string): Layout {
+type Places = Pick<Server, 'dataDir' | 'walDir'>;
+
+export function localLayout({ dataDir, walDir }: Places, major: number, binDir: string): Layout {
   const stateDir = `${dataDir}.pgsteady`;
   return { major, binDir, dataDir, walDir, configDir: dataDir, stateDir, logFile: join(stateDir, 'work/server.log') };
+}
+
+/** Debian's data directories have the major version in their path. */
+export function differOnlyInVersion(dataDir: string, other: string): boolean {
+  const withoutVersion = (path: string): string => path.replace(/\/\d\d\//, '/N/');
+  return withoutVersion(dataDir) === withoutVersion(other);
 }
 
 export function configRoot(major: number): string {
@@ -34,7 +42,7 @@ export function configRoot(major: number): string {
 }
 
 export function debianLayout(
-  { dataDir, walDir }: Server,
+  { dataDir, walDir }: Places,
   major: number,
   instance: string,
   configInData = false,

@@ -62,6 +62,8 @@ export const recordSchema = z.object({
   major: z.int(),
   /** Absent until initdb has run. */
   systemId: z.string().optional(),
+  /** What the cluster was before each of its major upgrades, oldest first. */
+  former: z.array(z.object({ major: z.int(), systemId: z.string() })).optional(),
   initdb: z.object({ encoding: z.string(), locale: z.string() }),
   /** What the cluster was restored from, in words, if initdb did not make it. */
   restored: z.string().optional(),
@@ -122,6 +124,10 @@ export function parseRecord(text: string, file: string, moreKeys: Keys = {}): He
   if (!data) throw new PgsteadyError(`${file} is damaged at ${error.issues[0]?.path.join('.') ?? ''}.`);
   const { server, ...record } = data;
   return { server, record };
+}
+
+export function isFormerIdentity(record: ClusterRecord | undefined, systemId: string | undefined): boolean {
+  return record?.former?.some((former) => former.systemId === systemId) ?? false;
 }
 
 function isNewer(a: ClusterRecord, b: ClusterRecord): boolean {

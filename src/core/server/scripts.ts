@@ -45,8 +45,9 @@ export const rewindLibs = serviceLib + dataLib + rewindLib;
 export const storedSlotsLib = perlFunction('stored_slots', storedSlots);
 export { configLib, sealLib };
 
-const logLib = perlFunction('server_log', serverLog);
-const installLib = perlFunction('try_settings', trySettings) + sealLib + configLib;
+export const logLib = perlFunction('server_log', serverLog);
+export const awaitGoLib = perlFunction('await_go', awaitGo);
+export const installLib = perlFunction('try_settings', trySettings) + sealLib + configLib;
 
 const startScript = serviceLib + logLib + installLib + start;
 
@@ -69,7 +70,7 @@ export const scripts = {
   prepare: serviceLib + policyLib + prepare,
   probe: perlFunction('probe_host', probeHost) + storedSlotsLib + sealLib + probe,
   environment,
-  promote: perlFunction('await_go', awaitGo) + promote,
+  promote: awaitGoLib + promote,
   purge: serviceLib + purge,
   record,
   rewind: `${rewindLibs}begin_step\nrewind_server\n`,

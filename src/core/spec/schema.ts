@@ -72,7 +72,9 @@ const hbaRule = z.strictObject({
 const postgres = z.strictObject({
   version: integer(15, 18)
     .optional()
-    .describe('The major version. SSH hosts need it. A new `local` cluster takes the newest one installed.'),
+    .describe(
+      'The major version. SSH hosts need it, and raising it upgrades the cluster. A new `local` cluster takes the newest one installed.',
+    ),
 
   port: port().default(5432).describe('The port of every server that has none of its own.'),
   initdb: z

@@ -66,6 +66,10 @@ export const backupActions: Actions<BackupOperation> = {
   'configure-backup': { run: configureSetup },
   'remove-backup': { takesAway: true, run: removeSetup },
   'create-stanza': { run: (context, _operation, step) => runJob(context, step, 'create-stanza') },
+  'upgrade-stanza': {
+    isHousekeeping: true,
+    run: (context, _operation, step) => runJob(context, step, 'upgrade-stanza'),
+  },
   retention: { takesAway: true, run: setRetention },
   'verify-archive': {
     isHousekeeping: true,
@@ -80,7 +84,8 @@ export const backupActions: Actions<BackupOperation> = {
     isHousekeeping: true,
     isSlow: true,
     announcesItself: true,
-    run: (context, _operation, step) => runJob(context, step, 'backup full 0', { recorded: true }),
+    run: (context, { isIncremental }, step) =>
+      runJob(context, step, isIncremental ? 'backup incremental' : 'backup full 0', { recorded: true }),
   },
   schedule: {
     takesAway: true,

@@ -41,6 +41,7 @@ export async function restore(context: Context, step: Step, operation: Operation
     ...readInputs(repository, server, context.config),
     READ_WITH: operation.setup.directory,
     WITH_SETUP: false,
+    MAJOR: operation.major,
   };
   const catalogue = catalogueOf(await probeCatalogue(control, server.host, inputs), repository);
   if (catalogue.kind !== 'read')

@@ -30,14 +30,14 @@ export interface Catalogue extends Stanza {
 
 export type CatalogueState = Catalogue | Exclude<RepositoryState, Stanza>;
 
-export function repositoryStateOf(probe: Probe, repository: Repository): RepositoryState {
+export function repositoryStateOf(probe: Probe, repository: Repository, major?: number): RepositoryState {
   const info = probe.get('info');
-  if (info !== undefined) return parseInfo(info, repository);
+  if (info !== undefined) return parseInfo(info, repository, major);
   return { kind: probe.has('no-stanza') ? 'empty' : probe.has('closed-stanza') ? 'closed' : 'unknown' };
 }
 
 export function catalogueOf(probe: Probe, repository: Repository): CatalogueState {
-  const stanza = repositoryStateOf(probe, repository);
+  const stanza = repositoryStateOf(probe, repository, Number(probe.get('archive-major')));
   if (stanza.kind !== 'read') return stanza;
   const rows = linesOf(line(probe, 'runs')).map((row) => row.split(' '));
   if (rows.some(([word]) => word !== 'run'))
@@ -64,8 +64,8 @@ export function catalogueOf(probe: Probe, repository: Repository): CatalogueStat
   return { ...stanza, segmentBytes, runs, histories: Object.fromEntries(histories) };
 }
 
-/** `inputs` say how the repository is read. */
+/** `inputs` say how the repository is read. With MAJOR, it is read as it was under that version. */
 export function probeCatalogue(shell: Shell, hostName: string, inputs: Inputs): Promise<Probe> {
-  const all = { ...inputs, PATIENCE: PATIENCE_SECONDS };
+  const all = { MAJOR: '', ...inputs, PATIENCE: PATIENCE_SECONDS };
   return sectionsFrom(shell, hostName, backupScripts.catalogue, all, 2 * PATIENCE_SECONDS * 1000);
 }

@@ -31,6 +31,10 @@ export interface Stanza {
   timeline?: number;
   /** Oldest first. */
   backups: BackupInfo[];
+  /** Those of the other major versions that the cluster has had. */
+  others?: { label: string; major: number; ended: number }[];
+  /** None since the last upgrade has passed a drill, so nothing expires. */
+  awaitsDrill?: boolean;
 }
 
 export type RepositoryState =
@@ -60,6 +64,7 @@ const infoSchema = z.tuple([
         info: z.object({ size: z.number(), repository: z.object({ delta: z.number() }) }),
         reference: z.array(z.string()).nullable(),
         error: z.boolean().optional(),
+        annotation: z.record(z.string(), z.string()).optional(),
       }),
     ),
   }),
@@ -77,10 +82,11 @@ function jsonIn(text: string): unknown {
   }
 }
 
-export function parseInfo(text: string, repository: Repository): RepositoryState {
+/** As the cluster was under `major`, if it has had that version, and otherwise as it is now. */
+export function parseInfo(text: string, repository: Repository, major?: number): RepositoryState {
   const [stanza] = infoSchema.safeParse(jsonIn(text)).data ?? [];
   if (stanza && NOT_CREATED.includes(stanza.status.code)) return { kind: 'empty' };
-  const database = stanza?.db.at(-1);
+  const database = stanza?.db.findLast(({ version }) => Number(version) === major) ?? stanza?.db.at(-1);
   if (!stanza || !database)
     return { kind: 'failed', message: explainFailure(stanza?.repo[0]?.status.message ?? text, repository) };
   const backups = stanza.backup.flatMap(({ label, type, timestamp, archive, lsn, info, ...rest }) => {
@@ -100,6 +106,16 @@ export function parseInfo(text: string, repository: Repository): RepositoryState
       damaged: rest.error ?? false,
     };
   });
+  const others = stanza.backup
+    .filter((backup) => backup.database.id !== database.id)
+    .map(({ label, timestamp, database: { id } }) => ({
+      label,
+      major: Number(stanza.db.find((other) => other.id === id)?.version),
+      ended: timestamp.stop * 1000,
+    }));
+  const isDrilled = stanza.backup.some(
+    (backup) => backup.database.id === database.id && backup.annotation?.['pgsteady-drill'],
+  );
   const lastSegment = stanza.archive.find((archive) => archive.database.id === database.id)?.max;
   return {
     kind: 'read',
@@ -107,5 +123,6 @@ export function parseInfo(text: string, repository: Repository): RepositoryState
     major: Number(database.version),
     timeline: lastSegment ? timelineOfSegment(lastSegment) : undefined,
     backups,
+    ...(others.length > 0 && { others, awaitsDrill: !isDrilled }),
   };
 }

@@ -165,7 +165,7 @@ async function observeSource(
   if (!repository || !machine || servers.some((observed) => observed.seen && observed.data.kind === 'cluster'))
     return undefined;
   const { observed, probe } = await observeHost(connections, machine, repository, (shell, inputs) =>
-    probeCatalogue(shell, machine.host, { ...inputs, WITH_SETUP: true }),
+    probeCatalogue(shell, machine.host, { ...inputs, WITH_SETUP: true, MAJOR: spec.postgres.version }),
   );
   return { host: repository.host && observed, catalogue: probe ? catalogueOf(probe, repository) : { kind: 'unknown' } };
 }

@@ -5,6 +5,7 @@ import type { Draft } from '../../../core/plan/draft.js';
 import type { Node } from '../../../core/plan/node.js';
 import { ROLLOUT } from '../../../core/plan/parts.js';
 import type { OnRefusal } from '../../../core/plan/questions.js';
+import { isFormerIdentity } from '../../../core/server/record.js';
 import { sameValue } from '../../../postgres/values.js';
 import { destinationOf } from '../host/setup.js';
 import { archivePlace } from '../spec/spec.js';
@@ -55,6 +56,12 @@ function createStanza(draft: Draft): boolean {
       { action: 'create-stanza' },
       { reason: `mark ${archivePlace(spec)} as this cluster's`, part: ARCHIVE },
     );
+    return true;
+  }
+  if (backups.repository.kind === 'read' && isFormerIdentity(draft.found, backups.repository.systemId)) {
+    const reason = `tell ${archivePlace(spec)} of PostgreSQL ${draft.major}`;
+    draft.add(primary, { action: 'upgrade-stanza' }, { reason, part: ARCHIVE });
+    backups.repository = { kind: 'empty' };
     return true;
   }
   if (!spec.backup || backups.repository.kind === 'read') return false;

@@ -1,6 +1,7 @@
 // Archiving and backups as a build leaves them, for a plan that contacts no server.
-import type { SeenServer } from '../../../core/observe/state.js';
+import type { Observation, SeenServer } from '../../../core/observe/state.js';
 import type { Build } from '../../../core/plan/assumed.js';
+import type { Draft } from '../../../core/plan/draft.js';
 import type { Plan, Step } from '../../../core/plan/plan.js';
 import type { Layout } from '../../../core/server/layout.js';
 import type { Spec } from '../../../core/spec/spec.js';
@@ -106,5 +107,24 @@ export function assumedBackups(spec: Spec, servers: SeenServer[], build?: Build)
   return {
     repositoryHost: now?.host && { seen: true, ...BLANK, ...(same && settledSetup(build.draft.spec, hostSteps)) },
     source: { host: spec.restore?.repository.host && { seen: true, ...BLANK }, catalogue: { kind: 'unknown' } },
+  };
+}
+
+function upgradedRepository(repository: RepositoryState, { record }: Draft): RepositoryState {
+  if (repository.kind !== 'read' || !record?.systemId || repository.systemId === record.systemId) return repository;
+  return { kind: 'read', systemId: record.systemId, major: record.major, backups: [] };
+}
+
+export function upgradedBackupFacts({ backup }: SeenServer, layout: Layout, draft: Draft): Partial<SeenServer> {
+  if (!backup) return {};
+  const repository = upgradedRepository(backup.repository, draft);
+  return { backup: { ...backup, layout, repository, verified: undefined, checkedTimeline: 1, queue: undefined } };
+}
+
+export function upgradedRepositoryHost({ backups }: Observation, draft: Draft): Partial<Observation> {
+  const host = backups?.repositoryHost;
+  if (!host?.seen) return {};
+  return {
+    backups: { ...backups, repositoryHost: { ...host, repository: upgradedRepository(host.repository, draft) } },
   };
 }

@@ -125,6 +125,13 @@ function abandonedTimeline(primary: Equipped | undefined, repository: Repository
   return [{ kind: 'timeline', message }];
 }
 
+function heldExpiry({ retention }: Backup, repository: RepositoryState): Finding[] {
+  if (repository.kind !== 'read' || !repository.awaitsDrill || (retention.full ?? retention.days) === undefined)
+    return [];
+  const message = 'No backup expires until one from after the upgrade has passed a drill. Run `pgsteady backup drill`.';
+  return [{ kind: 'drill', message, critical: false }];
+}
+
 export function backupFindings(spec: Spec, observation: Observation): Finding[] {
   const findings: Finding[] = [];
   const primary = primaryOf(observation);
@@ -156,6 +163,7 @@ export function backupFindings(spec: Spec, observation: Observation): Finding[] 
     ...findings,
     ...abandonedTimeline(primary, repository),
     ...damage(backups ?? []),
+    ...heldExpiry(spec.backup, repository),
     ...failures(observation, spec.backup, last),
     ...overdue(observation, spec.backup, backups),
   ];

@@ -37,10 +37,11 @@ export type BackupOperation =
       reachedBy?: string;
     }
   | { action: 'create-stanza' }
+  | { action: 'upgrade-stanza' }
   | { action: 'retention'; setups: Setup[]; retention: Retention; unlessExpiring: boolean }
   | { action: 'verify-archive'; starts: boolean; previous?: ServerConfig }
   | { action: 'close-gap' }
-  | { action: 'backup' }
+  | { action: 'backup'; isIncremental?: boolean }
   | { action: 'schedule'; units: Files }
   | { action: 'remove-backup'; setup: Setup; keepConfig: boolean }
   | { action: 'restore'; setup: Setup; label?: string; major: number; aside?: string; write: RecordWrite }

@@ -2,6 +2,7 @@
 import type { Draft } from '../../../core/plan/draft.js';
 import { namesOf } from '../../../core/plan/node-facts.js';
 import type { Node } from '../../../core/plan/node.js';
+import { isFormerIdentity } from '../../../core/server/record.js';
 import { listOf } from '../../../text.js';
 import { destinationOf, hostSetup } from '../host/setup.js';
 import { archivePlace } from '../spec/spec.js';
@@ -43,7 +44,12 @@ function repositoryFault(draft: Draft, works: SetupWork[]): string | undefined {
   if (!repository) return undefined;
   const { place, stanza, key } = repository;
   const systemId = draft.found?.systemId;
-  if (state.kind === 'read' && systemId !== undefined && state.systemId !== systemId)
+  if (
+    state.kind === 'read' &&
+    systemId !== undefined &&
+    state.systemId !== systemId &&
+    !isFormerIdentity(draft.found, state.systemId)
+  )
     return `${place} holds the backups of another cluster named "${stanza}": its system identifier is ${state.systemId}, and this cluster's is ${systemId}. Choose another path.`;
   if (state.kind === 'read' && state.backups.length > 0 && isNewlyRestored(draft))
     return `${place} holds the backups of an earlier cluster named "${stanza}", restored from the same source. Choose another path.`;
@@ -118,7 +124,9 @@ function planSetups(draft: Draft): Setups {
     }
     backupState(draft).repository = { kind: 'unknown' };
   }
-  addSetupSteps(draft, works, ARCHIVE, isNewlyRestored(draft) ? 'none' : (draft.found?.systemId ?? 'none'));
+  const isFromBeforeUpgrade = repository.kind === 'read' && isFormerIdentity(draft.found, repository.systemId);
+  const owner = isFromBeforeUpgrade ? repository.systemId : draft.found?.systemId;
+  addSetupSteps(draft, works, ARCHIVE, isNewlyRestored(draft) ? 'none' : (owner ?? 'none'));
   const throughHost = renewed.some(({ design }) => !design.party.node);
   return { ready: new Set(nodesOf(works)), renewed: new Set(nodesOf(throughHost ? works : renewed)) };
 }

@@ -20,6 +20,8 @@ export interface BackupList {
   window: { from: string; until: string }[];
   /** The last has no `until` if no backup has been taken since. */
   gaps: { from: string; until?: string; missing?: string }[];
+  /** Those from before a major upgrade, which are restored on their own version. */
+  earlier?: { label: string; postgres: number; ended: string }[];
 }
 
 export function backupList(catalogue: Catalogue, { stanza, place }: Repository): BackupList {
@@ -39,6 +41,7 @@ export function backupList(catalogue: Catalogue, { stanza, place }: Repository):
     })),
     window: spans.map(({ from, until }) => ({ from: iso(from), until: iso(until) })),
     gaps: spans.flatMap((span, index) => gapAfter(span, spans[index + 1])),
+    earlier: catalogue.others?.map(({ label, major, ended }) => ({ label, postgres: major, ended: iso(ended) })),
   };
 }
 
@@ -58,7 +61,13 @@ function bar({ window, gaps, backups }: BackupList): string {
 
 export function backupListText(list: BackupList, zone: string): string {
   const time = (text: string): string => formatTime(Date.parse(text), zone);
-  if (list.backups.length === 0) return printable(`${list.cluster}: no backups in ${list.repository}\n`);
+  const earlier = (list.earlier ?? []).map(({ label, postgres, ended }) => [
+    label,
+    `PostgreSQL ${postgres}`,
+    time(ended),
+  ]);
+  const before = earlier.length > 0 ? `\n${indent(['From before an upgrade:', ...table(earlier)].join('\n'))}\n` : '';
+  if (list.backups.length === 0) return printable(`${list.cluster}: no backups in ${list.repository}\n${before}`);
   const rows = list.backups.map(({ label, type, ended, timeline, bytes, storedBytes, restorable, damaged }) => [
     label,
     type,
@@ -85,5 +94,5 @@ export function backupListText(list: BackupList, zone: string): string {
         : `Nothing ${list.backups.some(({ damaged }) => damaged) ? 'sound ' : ''}can be restored on the latest timeline.`,
     ),
   ];
-  return printable(`${blocks.join('\n\n')}\n`);
+  return printable(`${blocks.join('\n\n')}\n${before}`);
 }

@@ -7,7 +7,7 @@ refuse() {
 
 read -ra words <<<"${SSH_ORIGINAL_COMMAND:-none}"
 if [ -n "$DATA_DIR" ]; then
-  type=pg allowed='backup stanza-create check'
+  type=pg allowed='backup stanza-create stanza-upgrade check'
 else
   type=repo allowed='archive-get restore info repo-ls repo-get'
   [ -n "$READ_ONLY" ] || allowed="$allowed archive-push check verify"
@@ -16,8 +16,8 @@ fi
 case ${words[0]} in
   ping) exit ;;
   reach) exec "$SETUP_DIR/ssh" "postgres@$1" ping ;;
-  run-backup | run-stanza-create)
-    [[ -z $READ_ONLY && ${words[*]} =~ ^[a-z0-9_\ -]+$ ]] || refuse
+  run-backup | run-stanza-create | run-stanza-upgrade | run-note-drill)
+    [[ -z $READ_ONLY && ${words[*]} =~ ^[a-zDFI0-9_\ -]+$ ]] || refuse
     exec "$SETUP_DIR/job" "${words[@]}"
     ;;
 esac

@@ -62,6 +62,8 @@ push_histories() {
 verify_archive() {
   local current
   current=$(timeline)
+  # The upgrade itself may have had no time for this.
+  [ -n "$STANZA" ] || [ ! -e "$WORK_DIR/upgraded-from" ] || upgrade_stanza
   [ -n "${1:-}" ] || rm -f "$WORK_DIR/archive-timeline"
   flush_wal pgsteady
   push_histories
@@ -127,5 +129,14 @@ create_stanza() {
     run_on "$REPOSITORY" run-stanza-create "$ALIAS"
   else
     (cd "$DATA_DIR" && perl "$SETUP_DIR/wal" claim "$ARCHIVE_DIRECTORY")
+  fi
+}
+
+# After a major upgrade. The server need not be running.
+upgrade_stanza() {
+  if [ -n "$STANZA" ]; then
+    run_on "$REPOSITORY" run-stanza-upgrade "$ALIAS"
+  elif [ -n "$ARCHIVE_DIRECTORY" ]; then
+    (cd "$DATA_DIR" && perl "$SETUP_DIR/wal" succeed "$ARCHIVE_DIRECTORY" "$(cat "$WORK_DIR/upgraded-from")")
   fi
 }

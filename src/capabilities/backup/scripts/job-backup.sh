@@ -34,6 +34,10 @@ report_damage() {
 
 expire_backups() {
   local kept
+  if [ -n "$(ask_stanza awaits-drill)" ]; then
+    say "note: No backup expires until one from after the upgrade has passed a drill."
+    return
+  fi
   kept=$(ask_stanza fulls-to-keep "$(cat "$SETUP_DIR/conf.d/retention.conf")")
   with_progress expire ${kept:+--repo1-retention-full-type=count --repo1-retention-full="$kept"}
 }
@@ -50,6 +54,16 @@ run_backup() {
 run_stanza_create() {
   peer_options "$1"
   with_progress stanza-create ${options[@]+"${options[@]}"}
+}
+
+run_stanza_upgrade() {
+  peer_options "$1"
+  with_progress stanza-upgrade --no-online ${options[@]+"${options[@]}"}
+}
+
+# The repository is the one place that every server's jobs can read.
+run_note_drill() {
+  with_progress annotate --set="$1" --annotation=pgsteady-drill=passed
 }
 
 # Runs a job on the peer $1, or here if that is empty or is this machine.

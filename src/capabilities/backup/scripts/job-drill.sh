@@ -50,5 +50,7 @@ run_drill() {
   fi
   say "fact: dataAsOf $(DATA_DIR=$SCRATCH/data sql "select to_char(greatest(pg_last_xact_replay_timestamp(), to_timestamp($ended)), 'YYYY-MM-DD\"T\"HH24:MI:SS\"Z\"')")"
   DATA_DIR=$SCRATCH/data check_copy
+  [ -z "$(ask_stanza awaits-drill)" ] || run_on "$REPOSITORY" run-note-drill "$label" 2>/dev/null ||
+    say "note: The repository could not be told of this drill, so the backups from before the upgrade do not expire yet."
   say "fact: summary Backup $label was restored and checked."
 }

@@ -6,6 +6,7 @@ case $job in
   drill) drill "${1:-}" ;;
   run-drill) run_drill ;;
   create-stanza) create_stanza ;;
+  upgrade-stanza) upgrade_stanza ;;
   verify-archive) verify_archive "$@" ;;
   flush-wal) flush_wal "$1" ;;
   close-gap) close_gap ;;
@@ -15,5 +16,7 @@ case $job in
   run-due) run_due_jobs ;;
   run-backup) run_backup "$@" ;;
   run-stanza-create) run_stanza_create "$1" ;;
+  run-stanza-upgrade) run_stanza_upgrade "$1" ;;
+  run-note-drill) run_note_drill "$1" ;;
   *) fail "This is run by pgsteady and its timers. Use \`pgsteady backup\`." ;;
 esac

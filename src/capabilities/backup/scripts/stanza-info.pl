@@ -16,7 +16,9 @@ if (!$stanza) {
 }
 die "$stanza->{repo}[0]{status}{message}\n" if $stanza->{status}{code} == $UNREADABLE;
 
-my @backups = @{ $stanza->{backup} };
+# Those from before a major upgrade are of another cluster.
+my $current = @{ $stanza->{db} } ? $stanza->{db}[-1]{id} : 0;
+my @backups = grep { $_->{database}{id} == $current } @{ $stanza->{backup} };
 my $latest = $backups[-1];
 my @fulls_newest_first = grep { $_->{type} eq 'full' } reverse @backups;
 
@@ -62,10 +64,17 @@ sub wal_of_latest {
 
 # Their places, a line for each. pgBackRest lists them only when it is asked about one backup.
 sub tablespaces {
-  return join '', map { "$_->{destination}\n" } @{ $backups[0]{tablespace} // [] };
+  return join '', map { "$_->{destination}\n" } @{ $stanza->{backup}[0]{tablespace} // [] };
+}
+
+# Whether there are backups from before an upgrade, and none since has passed a drill.
+sub awaits_drill {
+  return if @backups == @{ $stanza->{backup} };
+  return (grep { $_->{annotation} && $_->{annotation}{'pgsteady-drill'} } @backups) ? () : 'yes';
 }
 
 my %answers = (
+  'awaits-drill' => \&awaits_drill,
   readable => sub { () },
   damaged => \&damaged,
   'fulls-to-keep' => \&fulls_to_keep,

@@ -3,6 +3,7 @@
 #   fetch NAME COMMAND...   runs a restore command within a time, but only when streaming has not worked
 #   put DIR KEEP PATH, get DIR NAME PATH    those two commands, for an archive that is a directory
 #   claim DIR               marks that directory as this cluster's
+#   succeed DIR FORMER      after a major upgrade of the cluster FORMER, makes a folder in it for the new one's WAL
 use strict;
 use File::Basename;
 use Time::HiRes 'time';
@@ -147,20 +148,42 @@ sub add_file {
   return File::Compare::compare($source, $target) == 0;
 }
 
+sub paths_in {
+  my ($directory, $pattern) = @_;
+  opendir my $entries, $directory or return;
+  return map { "$directory/$_" } grep { $_ =~ $pattern } readdir $entries;
+}
+
 sub prune {
   my ($directory, $keep) = @_;
   return if !$keep || time - (stat "$work/archive-pruned")[9] < ($keep < 6000 ? $keep / 10 : 600);
   store "$work/archive-pruned", '';
-  opendir my $entries, $directory or return;
-
-  # History files are tiny, and every later timeline needs them.
-  unlink grep { time - (stat)[9] > $keep } map { "$directory/$_" } grep { /^\.?[\dA-F]{24}(?:\.|$)/ } readdir $entries;
+  for my $folder ($directory, paths_in($directory, qr/^\d+-\d+$/)) {
+    # History files are tiny, and every later timeline needs them.
+    unlink grep { time - (stat)[9] > $keep } paths_in($folder, qr/^\.?[\dA-F]{24}(?:\.|$)/);
+  }
 }
 
 sub system_identifier { unpack 'Q', text_of('global/pg_control') }
 
-sub claim {
+sub own_folder_in { "$_[0]/" . (text_of('PG_VERSION') =~ s/\s//gr) . '-' . system_identifier() }
+
+# The names of the new cluster's files would be taken for the old one's.
+sub folder_for {
   my ($directory) = @_;
+  return -d own_folder_in($directory) ? own_folder_in($directory) : $directory;
+}
+
+sub succeed {
+  my ($directory, $former) = @_;
+  my $is_formers = text_of("$directory/system-identifier") eq "$former\n" || paths_in($directory, qr/^\d+-\Q$former\E$/) > 0;
+  return 0 if !$is_formers;
+  mkdir own_folder_in($directory), 0700 or $!{EEXIST} or die "$directory: $!\n";
+  return claim($directory);
+}
+
+sub claim {
+  my $directory = folder_for $_[0];
   require $_ for qw(File/Copy.pm File/Compare.pm IO/Handle.pm);
   opendir my $entries, $directory or die "$directory: $!\n";
   my ($segment) = grep /^[\dA-F]{24}$/, readdir $entries;
@@ -171,7 +194,8 @@ sub claim {
 }
 
 sub put {
-  my ($directory, $keep, $path) = @_;
+  my ($top, $keep, $path) = @_;
+  my $directory = folder_for $top;
   require $_ for qw(File/Copy.pm File/Compare.pm IO/Handle.pm);
   my $owner = text_of("$directory/system-identifier");
 
@@ -181,19 +205,22 @@ sub put {
     or die "$directory belongs to another cluster, with the system identifier $owner";
   add_file($path, $directory, basename $path)
     or die "$directory has a different ", basename($path), ", which is not overwritten.\n";
-  prune $directory, $keep;
+  prune $top, $keep;
   return 0;
 }
 
 sub get {
-  my ($directory, $name, $path) = @_;
+  my ($top, $name, $path) = @_;
+  my $directory = folder_for $top;
+  my $owner = text_of("$directory/system-identifier");
+  return 1 if $owner && $owner ne system_identifier() . "\n";
   return 1 if !-e "$directory/$name" && $!{ENOENT};
   require File::Copy;
   File::Copy::copy("$directory/$name", $path) or die "$directory/$name cannot be copied: $!\n";
   return 0;
 }
 
-my %verbs = (claim => \&claim, push => \&push_file, fetch => \&fetch_file, put => \&put, get => \&get);
+my %verbs = (claim => \&claim, succeed => \&succeed, push => \&push_file, fetch => \&fetch_file, put => \&put, get => \&get);
 my ($verb, @arguments) = @ARGV;
 my $code = eval { $verbs{$verb}->(@arguments) };
 print STDERR $@;

@@ -58,7 +58,7 @@ async function configure(
   operation: OperationOf<'configure-patroni'>,
   { server }: Step,
 ): Promise<void> {
-  const { layout, files, seed, formerUnit, keep, upstream, isBlind } = operation;
+  const { layout, files, seed, staleKeys, formerUnit, keep, upstream, isBlind } = operation;
   const [control, { patroni }] = [context.control(server), context.spec];
   const password = await control.readPassword();
   if (!patroni || password === undefined) throw new PgsteadyError(`${server} no longer has the replication password.`);
@@ -70,6 +70,8 @@ async function configure(
     MAIN_CONF: mainConf(layout),
     // In Python's own spelling, in which the scripts look for a pause.
     SEED: seed && JSON.stringify(seed).replaceAll('":', '": '),
+    SCOPE: staleKeys?.scope,
+    FORMER_SYSTEM_IDS: staleKeys?.systemIds.join(' '),
     FORMER_UNIT: formerUnit,
     FORMER_DROP_IN,
     WATCHDOG: patroni.watchdog?.device,
@@ -112,7 +114,7 @@ async function elect(context: Context, { servers, candidate }: OperationOf<'elec
 
 function release(
   context: Context,
-  { postgres, scope }: OperationOf<'remove-patroni'>,
+  { postgres, scope, keepsIdentity }: OperationOf<'remove-patroni'>,
   { server }: Step,
 ): Promise<string> {
   const inputs = {
@@ -120,6 +122,7 @@ function release(
     MAY_STOP: postgres === 'may stop',
     SCOPE: scope,
     SERVER: server,
+    KEEPS_IDENTITY: keepsIdentity,
   };
   return context.control(server).run(patroniScripts.release, inputs);
 }

@@ -4,6 +4,7 @@ import type { Assumptions, Projection } from '../../../core/plan/assumed.js';
 import type { Draft } from '../../../core/plan/draft.js';
 import type { Spec } from '../../../core/spec/spec.js';
 import { BLANK_ETCD, type ObservedEtcd, formerEtcdMembers } from '../observe/etcd.js';
+import { NO_IDENTITY } from '../observe/identity.js';
 import { blankPatroniFacts } from '../observe/member.js';
 import type { EtcdMember } from '../spec/spec.js';
 import { patroniOf, patroniState } from './state.js';
@@ -58,4 +59,8 @@ export const patroniAssumptions: Assumptions = {
   },
   cluster: (spec, { build }) => ({ etcd: assumedEtcd(spec, build?.draft) }),
   project,
+  upgradedServer: ({ patroni }, layout) => {
+    const { version, lacks = [], identity = NO_IDENTITY } = patroni ?? {};
+    return { patroni: { ...blankPatroniFacts(layout), version, lacks, identity } };
+  },
 };

@@ -11,6 +11,7 @@ import type { Files } from '../../../host/files.js';
 import { listOf } from '../../../text.js';
 import { PAUSED_BY_RUN, flattened } from '../host/dynamic-config.js';
 import { memberFiles } from '../host/member-files.js';
+import { NO_IDENTITY } from '../observe/identity.js';
 import type { PatroniFacts } from '../observe/member.js';
 import type { Patroni } from '../spec/spec.js';
 import { configChanges, wantedConfig } from './settings.js';
@@ -65,6 +66,10 @@ function driftOf(draft: Draft, node: Node, facts: PatroniFacts, files: Files): s
   return facts.unitsFit ? undefined : 'Patroni or its watch is not running, or would not start at boot';
 }
 
+function staleKeysOf({ record }: Draft, { scope }: Patroni): { scope: string; systemIds: string[] } | undefined {
+  return record?.former && { scope, systemIds: record.former.map(({ systemId }) => systemId) };
+}
+
 function handOver(draft: Draft, patroni: Patroni, node: Node, operation: OperationOf<'configure-patroni'>): void {
   const { formerUnit } = operation;
   const state = patroniState(draft);
@@ -78,7 +83,7 @@ function handOver(draft: Draft, patroni: Patroni, node: Node, operation: Operati
     const changes = formerUnit === undefined ? configChanges({}, flattened(config)) : [];
     draft.add(
       node,
-      { ...operation, seed },
+      { ...operation, seed, staleKeys: staleKeysOf(draft, patroni) },
       { reason: `${lead}, paused at first`, impact: 'reload', changes, needs: [ETCD] },
     );
     state.config = formerUnit === undefined ? flattened(seed) : { ...state.config, ...flattened(PAUSED_BY_RUN) };
@@ -168,11 +173,16 @@ export function hasPatroniFiles(facts: PatroniFacts | undefined): facts is Patro
 function release(draft: Draft, node: Node, operation: OperationOf<'remove-patroni'>, reason: string): void {
   const facts = patroniOf(draft, node);
   if (!hasPatroniFiles(facts) || node.server.maintenance) return;
+  if (operation.keepsIdentity && !facts.inCharge && Object.keys(facts.files).length === 0) return;
   const quorum = operation.postgres === 'runs on' && facts.inCharge ? quorumWithout(draft, node) : undefined;
   const stall = quorum && !quorum.gate ? '; commits wait for the moment that it takes to reconnect' : '';
   const impact = operation.postgres === 'stops' && node.running ? 'standby-restart' : stall ? 'write-pause' : 'reload';
   draft.add(node, operation, { reason: reason + stall, impact });
-  Object.assign(facts, { files: {}, inCharge: false, identity: { canSign: false, fits: false } });
+  Object.assign(facts, {
+    files: {},
+    inCharge: false,
+    identity: operation.keepsIdentity ? facts.identity : NO_IDENTITY,
+  });
 }
 
 export function removePatroni(draft: Draft, node: Node): void {
@@ -198,6 +208,30 @@ export function releaseAll(draft: Draft, nodes: readonly Node[], postgres: 'runs
       'pause Patroni, and stop it; PostgreSQL runs on',
     );
   }
+}
+
+/**
+ * Its keys hold the old system identifier, so they go too, unless a member that is left alone needs the pause in them.
+ * etcd and the certificates stay for its return.
+ */
+export function suspendPatroni(draft: Draft): void {
+  const nodes = [...draft.standbys.filter(({ managed }) => managed), draft.primary];
+  const isWhole = draft.nodes.every((node) => !node.built || nodes.includes(node));
+  for (const node of nodes) {
+    const scope = node === draft.primary && isWhole ? draft.found?.patroni?.scope : undefined;
+    const reason = 'pause Patroni, and stop it until the upgrade is over; PostgreSQL runs on';
+    release(draft, node, { action: 'remove-patroni', postgres: 'runs on', scope, keepsIdentity: true }, reason);
+  }
+}
+
+/** For a server that an upgrade has left behind. A pause would reach the other members. */
+export function suspendPatroniOn(draft: Draft, node: Node): void {
+  release(
+    draft,
+    node,
+    { action: 'remove-patroni', postgres: 'stops', keepsIdentity: true },
+    'stop its Patroni: it is about to be upgraded',
+  );
 }
 
 /** Whether any Patroni may demand a certificate of the servers. */

@@ -41,6 +41,8 @@ export type PatroniOperation =
       files: Files;
       /** For the first member: Patroni begins paused, with this configuration. */
       seed?: DynamicConfig;
+      /** The keys of the cluster as it was before an upgrade, which have to go first. */
+      staleKeys?: { scope: string; systemIds: string[] };
       formerUnit?: string;
       /** It streams anew, so the others must keep the quorum meanwhile. */
       keep?: QuorumGate;
@@ -53,7 +55,7 @@ export type PatroniOperation =
   | { action: 'resume-patroni' }
   /** With no `candidate`, Patroni elects by itself. */
   | { action: 'elect'; servers: string[]; candidate?: string }
-  | { action: 'remove-patroni'; postgres: 'runs on' | 'may stop' | 'stops'; scope?: string };
+  | { action: 'remove-patroni'; postgres: 'runs on' | 'may stop' | 'stops'; scope?: string; keepsIdentity?: boolean };
 
 /** A failure there holds up no restart, unless Patroni is left without etcd. */
 export const ETCD: Part = 'etcd';

@@ -14,6 +14,12 @@ require_own_scope() {
   listing=$(run_patronictl list) || fail "This server cannot use etcd:"$'\n'"$(tail -n 3 <<<"$listing")"
   theirs=$(sed -n 's/.*Cluster: .* (\([0-9]*\)).*/\1/p' <<<"$listing")
   ours=$("$BIN_DIR/pg_controldata" -D "$DATA_DIR" | sed -n 's/^Database system identifier: *//p')
+  if [ -n "$theirs" ] && [[ " $FORMER_SYSTEM_IDS " == *" $theirs "* ]]; then
+    # They are from before an upgrade. If a leader's key is among them, its name is asked for too.
+    printf '%s\n' "$SCOPE" 'Yes I am aware' "$(awk '$0 ~ /\| Leader / { print $2 }' <<<"$listing")" | run_patronictl remove "$SCOPE" >/dev/null ||
+      fail "The keys from before the upgrade could not be removed from etcd."
+    theirs=''
+  fi
   [ "${theirs:-$ours}" = "$ours" ] ||
     fail "In etcd, this scope belongs to a cluster with the system identifier $theirs. Choose another failover.scope."
   [ -z "$FORMER_UNIT" ] || [ -n "$theirs" ] ||

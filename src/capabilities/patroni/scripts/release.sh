@@ -46,4 +46,8 @@ as_owner remove_own_files
 systemctl --quiet disable "$(patroni_unit)" "$(watch_unit)" 2>/dev/null || :
 rm -rf "/etc/systemd/system/$(patroni_unit)" "/etc/systemd/system/$(watch_unit)" "${DROP_IN_FILE%/*}/patroni.conf"
 systemctl daemon-reload
-rm -rf "$STATE_DIR/patroni"
+if [ -n "$KEEPS_IDENTITY" ]; then
+  find "$STATE_DIR/patroni" -mindepth 1 -maxdepth 1 ! -name tls -exec rm -rf {} +
+else
+  rm -rf "$STATE_DIR/patroni"
+fi

@@ -49,8 +49,9 @@ export function repmgrRootsFile({ name }: Pick<Spec, 'name'>): string {
   return `${STATE_ROOT}/repmgr@${instanceName(name)}/trust.crt`;
 }
 
-export function witnessLayout({ name, postgres }: Spec): Layout {
-  const [stateDir, major = 0] = [`${STATE_ROOT}/witness@${instanceName(name)}`, postgres.version];
+/** After an upgrade that went back, the cluster's version is not the spec's. */
+export function witnessLayout({ name, postgres }: Spec, major = postgres.version ?? 0): Layout {
+  const stateDir = `${STATE_ROOT}/witness@${instanceName(name)}`;
   return {
     major,
     binDir: `/usr/lib/postgresql/${major}/bin`,

@@ -1,4 +1,5 @@
 // Failover on a cluster that no server was asked about.
+import type { Observation } from '../../../core/observe/state.js';
 import type { Draft } from '../../../core/plan/draft.js';
 import type { Node } from '../../../core/plan/node.js';
 import type { Layout } from '../../../core/server/layout.js';
@@ -39,4 +40,12 @@ export function assumedWitnesses(spec: Spec, build?: Draft): ObservedWitness[] {
     };
   };
   return [...(own ? [observed(own, false)] : []), ...(old && old.host !== own?.host ? [observed(old, true)] : [])];
+}
+
+export function witnessesAfterUpgrade(_observation: Observation, { spec }: Draft): Partial<Observation> {
+  const witnesses = assumedWitnesses(spec).map((blank) => ({
+    ...blank,
+    facts: blank.facts && { ...blank.facts, installed: true },
+  }));
+  return { witnesses };
 }

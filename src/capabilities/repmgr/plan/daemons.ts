@@ -158,7 +158,7 @@ export function configureWitness(
   const known = repmgrState(draft).files.get(witness);
   const [before, files] = [
     known ?? facts.files,
-    witnessFiles(witnessLayout(draft.spec), failover, self, {
+    witnessFiles(witnessLayout(draft.spec, draft.major), failover, self, {
       port: witness.port,
       networks: memberNetworks(draft, draft.nodes),
       certificate: certificateFileOf(draft, witness),
@@ -179,6 +179,7 @@ export function configureWitness(
     {
       action: 'witness',
       witness,
+      major: draft.major,
       install,
       files,
       primary: draft.primary.name,

@@ -130,6 +130,13 @@ export function alignFailover(draft: Draft, when: 'before restarts' | 'last'): v
     );
 }
 
+/** The witness goes too: it holds nothing of its own, and is made again on the new version. */
+export function suspendFailover(draft: Draft): void {
+  for (const node of [...draft.standbys, draft.primary])
+    removeFailover(draft, node, 'nothing may be promoted in the upgrade');
+  removeWitnesses(draft, true);
+}
+
 export function dismantleFailover(draft: Draft, nodes: Node[]): void {
   for (const node of nodes) removeFailover(draft, node, 'the cluster is stopping');
   removeWitnesses(draft, true);

@@ -36,6 +36,7 @@ export type FailoverOperation =
   | {
       action: 'witness';
       witness: Witness;
+      major: number;
       install: boolean;
       files: Files;
       primary: string;

@@ -1,5 +1,6 @@
 # Installs PACKAGES from the source of PostgreSQL MAJOR, without the cluster that Debian's package would create and start.
 # The distribution's IDLE_UNITS are neither started nor enabled, and CLIENT asks for some version of psql.
+# Of the packages IF_OFFERED, it takes those that the sources have.
 # shellcheck shell=bash
 
 # Whether apt has an entry for the suite $1 of REPOSITORY_URL, by any protocol. Only apt knows which files it reads, and
@@ -57,6 +58,7 @@ fi
 if [ -n "$CLIENT" ]; then
   if [ -n "$(apt-cache madison "postgresql-client-$MAJOR")" ]; then PACKAGES+=" postgresql-client-$MAJOR"; else PACKAGES+=' postgresql-client'; fi
 fi
+for package in $IF_OFFERED; do [ -z "$(apt-cache madison "$package")" ] || PACKAGES+=" $package"; done
 # What is there stays as it is: an upgrade belongs to a plan. apt would take a name that it does not know for a pattern.
 missing=()
 for package in $PACKAGES; do

@@ -11,7 +11,7 @@ export function* softwareProblems(spec: Spec): Generator<Problem> {
         version === undefined
           ? 'A minor version needs `postgres.version`.'
           : `${minorVersion} is not a version of PostgreSQL ${version}.`,
-      hint: 'Make the two agree. pgsteady does not upgrade major versions.',
+      hint: 'Make the two agree.',
     };
   }
   if (repository && packages !== 'pgdg') {

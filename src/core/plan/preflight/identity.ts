@@ -6,6 +6,8 @@ import { sameSpelling } from '../../../postgres/encodings.js';
 import { isSilent } from '../../observe/in-force.js';
 import { freeingConnections } from '../../observe/live.js';
 import type { SeenServer } from '../../observe/state.js';
+import { differOnlyInVersion } from '../../server/layout.js';
+import { isFormerIdentity } from '../../server/record.js';
 import { firstAnswer } from '../ask.js';
 import type { Draft } from '../draft.js';
 import type { Node } from '../node.js';
@@ -17,21 +19,26 @@ export function hasLocale({ host }: SeenServer, locale: string): boolean {
 function versionChanged(from: number, to: number): string {
   const [oldest] = MAJOR_VERSIONS;
   if (from < oldest) return `The cluster runs PostgreSQL ${from}, and pgsteady needs ${oldest} or later.`;
-  return `The cluster runs PostgreSQL ${from}, and the spec asks for ${to}. pgsteady does not upgrade major versions: put postgres.version back.`;
+  const remedy =
+    to < from ? 'PostgreSQL cannot go back to a lower version' : 'It can be upgraded only once it has been adopted';
+  return `The cluster runs PostgreSQL ${from}, and the spec asks for ${to}. ${remedy}: set postgres.version to ${from}.`;
 }
 
-/** A changed `name`, `dataDir` or `version` would look like a new, empty server, so the host's other records are asked. */
+/** A changed `name` or `dataDir` would look like a new, empty server, so the host's other records are asked. */
 function movedFault(draft: Draft, node: Node, { host, data }: SeenServer): string | undefined {
   const { name, server } = node;
-  if (data.kind === 'cluster') return undefined;
   const moved = (dataDir: string): string =>
     `${name} keeps its data in ${dataDir}, and a dataDir cannot change. Put it back; to move, add a server under another name and then remove this one.`;
+  const wanted = draft.spec.servers.find((each) => each.name === name)?.dataDir ?? server.dataDir;
+  if (wanted !== server.dataDir && host.major === draft.spec.postgres.version) return moved(server.dataDir);
+  if (data.kind === 'cluster') return undefined;
   const member = draft.member(node);
-  if (member?.built && member.dataDir !== server.dataDir && member.host === server.host) return moved(member.dataDir);
+  if (member?.built && !differOnlyInVersion(member.dataDir, server.dataDir) && member.host === server.host)
+    return moved(member.dataDir);
   for (const { record, server: held } of host.neighbours) {
     const self = record.members.find((other) => other.name === held);
     if (!self || record.systemId === undefined) continue;
-    if (record.cluster === draft.spec.name && record.major !== host.major)
+    if (record.cluster === draft.spec.name && record.major > host.major)
       return versionChanged(record.major, host.major);
     if (record.cluster === draft.spec.name && held === name && !draft.found) return moved(self.dataDir);
     if (record.cluster !== draft.spec.name && self.ports.includes(server.port)) {
@@ -51,7 +58,7 @@ function dataFault(draft: Draft, { server }: Node, { data, record, host }: SeenS
       data.entry === 'lost+found' ? 'Use a directory below the mount point.' : 'Empty it, or choose another dataDir.';
     return `${place} is not empty (it holds ${data.entry}). ${hint}`;
   }
-  if (data.kind !== 'cluster') return undefined;
+  if (data.kind !== 'cluster' || isFormerIdentity(draft.found, data.systemId)) return undefined;
   const mayAdopt = draft.wasForeign && draft.node(draft.spec.primary).hasData;
   const ours = draft.found?.systemId ?? (record || mayAdopt ? data.systemId : undefined);
   if (data.systemId !== ours) {
@@ -59,7 +66,7 @@ function dataFault(draft: Draft, { server }: Node, { data, record, host }: SeenS
     return `${place} belongs to another cluster: its system identifier is ${data.systemId}, ${ids}. Choose another dataDir.`;
   }
   const wanted = draft.spec.postgres.version ?? host.major;
-  return data.major === wanted ? undefined : versionChanged(data.major, wanted);
+  return data.major === wanted || (record && data.major < wanted) ? undefined : versionChanged(data.major, wanted);
 }
 
 function resourceFault(draft: Draft, node: Node, { host, running }: SeenServer): string | undefined {

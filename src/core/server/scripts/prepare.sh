@@ -28,6 +28,7 @@ chmod 755 "$STATE_DIR/start"
 as_owner prepare_config_dir
 chgrp -h adm "$LOG_FILE"
 put_file "$DROP_IN_FILE" "$DROP_IN"
+[ -z "$SKIPS_RELOAD" ] || exit 0
 if [ -e /etc/systemd/system/multi-user.target.wants/postgresql.service ]; then
   systemctl daemon-reload
 else

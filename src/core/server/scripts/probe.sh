@@ -47,6 +47,19 @@ choose_instance() {
   fi
 }
 
+# Debian's data directories have the version in their path. Prints this server's, if that is all that differs.
+find_under_other_version() {
+  local claim claimed='' record
+  [ ! -e "$STATE_DIR/data-directory" ] || return 0
+  for claim in "$STATE_ROOT"/*/data-directory; do
+    IFS= read -r claimed 2>/dev/null <"$claim"
+    [ "${claimed/\/[0-9][0-9]\//\/N\/}" = "${DATA_DIR/\/[0-9][0-9]\//\/N\/}" ] || continue
+    record=$(cat "${claim%/*}/record.json" 2>/dev/null)
+    [[ $record == *'"systemId"'* && $record == *"  \"cluster\": $CLUSTER"* && $record == *$'\n'"  \"server\": $SERVER"* ]] || continue
+    section moved-to && printf '%s' "$claimed"
+  done
+}
+
 # The last record in the WAL of a stopped server, which the control file does not give.
 last_wal_record() {
   local timeline=$((16#${1:0:8})) start size first
@@ -118,6 +131,7 @@ if [ -n "$STATE_ROOT" ]; then
   choose_instance
   STATE_DIR=$STATE_ROOT/$INSTANCE CONFIG_DIR=$CONFIG_ROOT/$INSTANCE
   section instance && printf '%s' "$INSTANCE"
+  find_under_other_version
   [ -d /run/systemd/system ] || section no-systemd
   file_section restart-policy /usr/sbin/policy-rc.d
   file_section launcher "$STATE_DIR/start"
