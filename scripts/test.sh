@@ -49,6 +49,9 @@ for release in bookworm:15 trixie:17; do
     test/support/make-tree.sh "${release%:*}" "${release#*:}" "$tree"
   fi
 done
+if ! cmp -s test/support/make-former-layer.sh "$PGSTEADY_TEST_TREES/trixie/former-made-by"; then
+  test/support/make-former-layer.sh "$PGSTEADY_TEST_TREES/trixie"
+fi
 if [ "$PGSTEADY_TEST_SUITE" = bench ]; then
   need_commands /usr/bin/time time
   bench/setup.sh "$PGSTEADY_TEST_TREES/trixie"

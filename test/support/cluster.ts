@@ -307,6 +307,7 @@ export class TestCluster {
 
   async destroy() {
     await this.stopWriters();
+    if (!existsSync(this.directory)) return;
     await this.network?.destroy();
     for (const name of readdirSync(this.directory, { recursive: true }).filter((file) =>
       file.endsWith('/postmaster.pid'),

@@ -4,7 +4,10 @@ import pg from 'pg';
 import { expect } from 'vitest';
 import { until } from './process.ts';
 
-const TIMELINE = `('x' || left(pg_walfile_name(pg_current_wal_lsn()), 8))::bit(32)::int`;
+/** An upgrade starts again on timeline 1, so each later version than the first one seen counts for a thousand. */
+const timelineSince = (major) =>
+  `('x' || left(pg_walfile_name(pg_current_wal_lsn()), 8))::bit(32)::int
+    + 1000 * (current_setting('server_version_num')::int / 10000 - ${major})`;
 let nextId = 0;
 
 export class Writer {
@@ -20,6 +23,7 @@ export class Writer {
     endpoints,
     private pauseMs = 30,
   ) {
+    this.timeline = timelineSince(cluster.major);
     this.loops = endpoints.flatMap((endpoint) => [
       this.repeat(endpoint, (client) => this.write(client)),
       this.repeat(endpoint, (client) => this.watch(client)),
@@ -29,13 +33,13 @@ export class Writer {
   private async write(client) {
     if ((await client.query('select pg_is_in_recovery() as standby')).rows[0].standby) return;
     const [id, began] = [++nextId, performance.now()];
-    const { rows } = await client.query(`insert into writes values ($1) returning ${TIMELINE} as timeline`, [id]);
+    const { rows } = await client.query(`insert into writes values ($1) returning ${this.timeline} as timeline`, [id]);
     this.acknowledged.push({ id, host: client.host, timeline: rows[0].timeline, began });
   }
 
   private async watch(client) {
     const began = performance.now();
-    const { rows } = await client.query(`select ${TIMELINE} as timeline where not pg_is_in_recovery()`);
+    const { rows } = await client.query(`select ${this.timeline} as timeline where not pg_is_in_recovery()`);
     for (const { timeline } of rows)
       this.sightings.push({ host: client.host, timeline, began, ended: performance.now() });
   }
