@@ -68,7 +68,7 @@ function losses(draft: Draft): string[] {
 }
 
 function advice(draft: Draft): string[] {
-  const { spec, major, primary } = draft;
+  const { major, primary } = draft;
   const hasLogicalSlots =
     major >= CARRIES_LOGICAL_STATE && [...primary.slots.values()].some(({ physical }) => !physical);
   return [
