@@ -22,7 +22,7 @@ function last(action, server, { steps } = build) {
 
 /** Programs are copied from the source as they are. */
 const PROGRAM =
-  /\.p[lm]$|(?:^|\/)(?:event|rejoin|renew|job|gate|ssh|pgbackrest|recovery-fetch|room|wal|within|service\.sh|postgres|pg_rewind|watch|note-promotion|on-role-change)$/;
+  /\.p[lm]$|(?:^|\/)(?:event|rejoin|renew|job|gate|ssh|pgbackrest|recovery-fetch|room|wal|within|service\.sh|postgres|pg_rewind|watch|lacks-wal|note-promotion|on-role-change)$/;
 
 function expectFiles(name, files) {
   const shown = Object.entries(files).filter(([path]) => !PROGRAM.test(path));

@@ -18,7 +18,7 @@ case " $* " in
   *' --port='*)
     [ ! -e "$WORK_DIR/unfinished" ] || { echo 'The data directory is half made. Apply the spec to rebuild it.' && exit 1; }
     # Patroni would promote a standby that holds the lease. It gives that up when a start fails.
-    [ -e "$BOOT_PASS" ] || ! "$STATE_DIR/patroni/lacks-wal" leading </dev/null || fence_and_fail
+    [ -e "$START_PERMIT" ] || ! "$STATE_DIR/patroni/lacks-wal" leading </dev/null || fence_and_fail
     exec "$BIN_DIR/postgres" "$@" >>"$LOG_FILE" 2>&1
     ;;
   *) exec "$BIN_DIR/postgres" "$@" ;;

@@ -137,7 +137,7 @@ function hooks({ spec, patroni, server, layout }: MemberDesign): Files {
   const direct = spec.servers.filter((each) => isDirect(spec, each) && each.delayMs === 0);
   const own: Partial<Record<string, Inputs>> = {
     'lacks-wal': { ROLE: REPLICATION_ROLE },
-    postgres: { BOOT_PASS },
+    postgres: { START_PERMIT: BOOT_PASS },
     'note-promotion': {
       SESSION_OPTIONS,
       OWN_NAME: quoteLiteral(server.name),
