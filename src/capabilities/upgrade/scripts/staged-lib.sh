@@ -98,9 +98,9 @@ run_pg_upgrade() {
 }
 
 # One call for each file system is much quicker than one for each file, once other programs' writes are on disk.
+# It takes Linux, and version 17.
 flush_file_systems() {
-  [ -n "$UNIT" ] || return 1
-  find "$1/" "$1/pg_tblspc/" -maxdepth 1 '(' -type l -o -name PG_VERSION ')' -exec sync --file-system {} +
+  PGDATA=$1 "$NEW_BIN_DIR/initdb" --sync-only --sync-method=syncfs >/dev/null 2>&1
 }
 
 flush_ahead() {
