@@ -75,9 +75,12 @@ test('a value that becomes a secret is not shown', () => {
   );
 });
 
-test('the edits of a refused plan show no secret', () => {
+test.for([
+  ['a refused plan', 16, false, 6],
+  ['an upgrade', 18, true, 2],
+])('the edits of %s show no secret', ([, version, hasSteps, edits]) => {
   const plan = reviewOf((spec) => {
-    spec.postgres.version = 18;
+    spec.postgres.version = version;
     spec.postgres.settings['app.token'] = 'canary1';
     spec.postgres.hba = [
       'host all a 10.0.0.0/8 ldap ldapserver=l ldapbasedn=x ldapbindpasswd=canary2',
@@ -93,7 +96,7 @@ test('the edits of a refused plan show no secret', () => {
     spec.notify = { command: 'curl https://chat.invalid/canary4', environment: { API_KEY: 'canary5' } };
     spec.roles.app.password = { env: 'canary6!' };
   });
-  expect([plan.steps, plan.edits.length]).toEqual([[], 6]);
+  expect([plan.steps.length > 0, plan.edits.length]).toEqual([hasSteps, edits]);
   expect(planText(plan) + planMarkdown(plan)).not.toContain('canary');
 });
 

@@ -136,7 +136,8 @@ describe('whose data it is', () => {
 
   test.for([
     [{}, 'db1', 'and a dataDir cannot change'],
-    [{ major: 16 }, 'db1', 'runs PostgreSQL 16'],
+    [{ major: 16 }, 'db1', 'and a dataDir cannot change'],
+    [{ major: 18 }, 'db1', 'runs PostgreSQL 18'],
     [{ cluster: 'other' }, 'db1', 'belongs to the cluster "other"'],
     [{ cluster: 'other', major: 16 }, 'db1', 'belongs to the cluster "other"'],
     [{}, 'db2', ''],

@@ -66,7 +66,8 @@ function dataFault(draft: Draft, { server }: Node, { data, record, host }: SeenS
     return `${place} belongs to another cluster: its system identifier is ${data.systemId}, ${ids}. Choose another dataDir.`;
   }
   const wanted = draft.spec.postgres.version ?? host.major;
-  return data.major === wanted || (record && data.major < wanted) ? undefined : versionChanged(data.major, wanted);
+  const isToBeUpgraded = record !== undefined && data.major === host.major && data.major < wanted;
+  return data.major === wanted || isToBeUpgraded ? undefined : versionChanged(data.major, wanted);
 }
 
 function resourceFault(draft: Draft, node: Node, { host, running }: SeenServer): string | undefined {
