@@ -43,6 +43,7 @@ import {
   analyzeRoughly,
   finishUpgrade,
   isUpgradeDue,
+  setAbandonedUpgradesApart,
   setOldVersionsApart,
   settleInterruptedUpgrade,
   upgradeStandbys,
@@ -91,6 +92,7 @@ export function runbook(draft: Draft): void {
   holdUpFailedWork(draft);
   if (settleInterruptedUpgrade(draft)) return;
   setOldVersionsApart(draft);
+  setAbandonedUpgradesApart(draft);
   checkIdentity(draft);
   if (isUpgradeDue(draft)) return upgradeRunbook(draft);
   checkSettings(draft);

@@ -54,6 +54,7 @@ test('a setting that the new version lacks is named', () => {
 
 test.for([
   ['To move to another port', (spec) => (spec.servers.db2.port = 5433)],
+  ['To change huge_pages', (spec) => (spec.postgres.settings.huge_pages = 'on')],
   ['To move its WAL', (spec) => (spec.servers.db2.walDir = '/mnt/wal/orders')],
   [
     'To leave the cluster',

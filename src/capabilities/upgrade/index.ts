@@ -7,7 +7,13 @@ import { upgradeState } from './plan/state.js';
 import { upgradeSnapshot } from './snapshot.js';
 
 export { consentToUpgrade } from './plan/consent.js';
-export { adviseOnUpgrade, analyzeRoughly, finishUpgrade, settleInterruptedUpgrade } from './plan/finish.js';
+export {
+  adviseOnUpgrade,
+  analyzeRoughly,
+  finishUpgrade,
+  setAbandonedUpgradesApart,
+  settleInterruptedUpgrade,
+} from './plan/finish.js';
 export { findPrimary, requireFitCluster } from './plan/fitness.js';
 export { observationAfterUpgrade } from './plan/foresee.js';
 export { pauseAfter } from './plan/pause.js';

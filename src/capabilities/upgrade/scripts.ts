@@ -10,6 +10,7 @@ import check from './scripts/check.sh';
 import copyLive from './scripts/copy-live.pl';
 import forward from './scripts/forward.sh';
 import inventory from './scripts/inventory.sh';
+import obstaclesLib from './scripts/obstacles-lib.sh';
 import open from './scripts/open.sh';
 import pack from './scripts/pack.pl';
 import placesLib from './scripts/places-lib.sh';
@@ -23,7 +24,7 @@ import stagedLib from './scripts/staged-lib.sh';
 import standby from './scripts/standby.sh';
 import unpack from './scripts/unpack.pl';
 
-const stagingLib = serviceLib + placesLib + perlFunction('pack_cluster', pack) + stagedLib;
+const stagingLib = serviceLib + placesLib + obstaclesLib + perlFunction('pack_cluster', pack) + stagedLib;
 const upgradeLib = stagingLib + awaitGoLib + logLib + stageLib;
 
 export const upgradeScripts = {
@@ -31,7 +32,7 @@ export const upgradeScripts = {
   back: upgradeLib + back,
   bundle: 'drop_root cat "$WORK_DIR/upgrade-files.gz"\n',
   catchUp: configLib + catchUp,
-  check: upgradeLib + check,
+  check: upgradeLib + configLib + check,
   forward: upgradeLib + dataLib + installLib + forward,
   inventory: CLIENT_LIB + inventory,
   leaveForClone: `${upgradeLib}begin_step\ntrap settle EXIT\nenter_stage committed\n`,

@@ -1,7 +1,7 @@
 // What a snapshot holds for an upgrade.
 import * as z from 'zod';
 import { eventSchema } from '../../core/server/journal.js';
-import { type SnapshotPart, fields, maybe, number, text, texts } from '../../core/snapshot/fields.js';
+import { type SnapshotPart, fields, flag, maybe, number, text, texts } from '../../core/snapshot/fields.js';
 import { layout } from '../../core/snapshot/servers.js';
 import { type Bundle, STAGES, type UpgradeFacts } from './observe/facts.js';
 import type { Inventory } from './observe/inventory.js';
@@ -15,6 +15,7 @@ const inventory = fields<Inventory>({
   libraries: texts,
   settingNames: texts,
   subscriptions: texts,
+  hasChecksums: flag,
   icuVersion: maybe(text),
 });
 

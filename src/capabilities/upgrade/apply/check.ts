@@ -60,6 +60,7 @@ async function check(
   const output = await control.run(upgradeScripts.check, {
     ...upgradeInputs(spec, upgrade),
     ...inventoryInputs(spec, upgrade.major, inventory),
+    PRIMARY_CHECKSUMS: inventory.hasChecksums ? 'on' : 'off',
     IS_PRIMARY: upgrade.server === primary.server,
   });
   const [STAGED_DIR, icuChange = ''] = output.split('\n');

@@ -45,7 +45,7 @@ export const STAGES = ['staged', 'stopped', 'committed'] as const;
 
 /** The files with which a standby is upgraded. The server that was the primary keeps them. */
 export interface Bundle {
-  /** Where the old version ended: its system identifier, the position of its last checkpoint, and its timeline. */
+  /** Where the old version ended: its system identifier, its last checkpoint, its timeline and its kind of checksums. */
   lastCheckpoint: string;
   /** From here on, a standby needs the new version's WAL. */
   start: Lsn;
@@ -70,6 +70,10 @@ export interface UpgradeFacts {
 
 export function checkpointLsn(lastCheckpoint: string): Lsn {
   return parseLsn(lastCheckpoint.split(' ')[1] ?? '');
+}
+
+export function checkpointTimeline(lastCheckpoint: string): number {
+  return Number(lastCheckpoint.split(' ')[2]);
 }
 
 export function upgradeProbe({ postgres }: Spec): ProbePart {

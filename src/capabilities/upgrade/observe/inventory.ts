@@ -21,11 +21,13 @@ export interface Inventory {
   /** What roles, databases and functions set for themselves. */
   settingNames: string[];
   subscriptions: string[];
+  hasChecksums: boolean;
   /** The version of ICU's collations, if any is in use. */
   icuVersion?: string;
 }
 
 const OF_CLUSTER = `select json_build_object(
+  'hasChecksums', current_setting('data_checksums')::bool,
   'subscriptions', array(select subname from pg_subscription order by 1),
   'settingNames', array(select split_part(setting, '=', 1) from pg_db_role_setting, unnest(setconfig) as setting),
   'icuVersion', (select pg_collation_actual_version(oid) from pg_collation where collname = 'und-x-icu'))`;
@@ -43,7 +45,12 @@ const OF_DATABASE = `select json_build_object(
       where collprovider = 'i'))`;
 
 const names = z.array(z.string());
-const clusterSchema = z.object({ subscriptions: names, settingNames: names, icuVersion: z.string().nullable() });
+const clusterSchema = z.object({
+  hasChecksums: z.boolean(),
+  subscriptions: names,
+  settingNames: names,
+  icuVersion: z.string().nullable(),
+});
 const databaseSchema = z.object({
   relations: z.number(),
   largeObjects: z.number(),
@@ -72,6 +79,7 @@ export async function takeInventory(shell: Shell, hostName: string, layout: Layo
     libraries: all('libraries'),
     settingNames: all('settingNames', cluster.settingNames),
     subscriptions: cluster.subscriptions,
+    hasChecksums: cluster.hasChecksums,
     icuVersion: databases.some(({ usesIcu }) => usesIcu) ? (cluster.icuVersion ?? undefined) : undefined,
   };
 }

@@ -3,6 +3,7 @@ import type { Draft } from '../../../core/plan/draft.js';
 import { serverPart } from '../../../core/plan/parts.js';
 import { activeQuorum, confirmers } from '../../../core/plan/quorum.js';
 import { recordWrite } from '../../../core/plan/record.js';
+import { isFormerIdentity } from '../../../core/server/record.js';
 import { listOf } from '../../../text.js';
 import { forgetBegunUpgrade } from './primary.js';
 import { upgradeState, wantedMajor } from './state.js';
@@ -22,6 +23,24 @@ export function settleInterruptedUpgrade(draft: Draft): boolean {
       draft.warn(undefined, `A run by ${node.seen.busy} is under way, so this plan may be out of date.`);
   }
   return nodes.length > 0;
+}
+
+/** A primary that was upgraded, and lost before any standby was. The cluster has since failed over on the old version. */
+export function setAbandonedUpgradesApart(draft: Draft): void {
+  for (const node of draft.nodes) {
+    const { record, upgrade } = node.seen ?? {};
+    if (!upgrade || upgrade.layout.major <= draft.major || !isFormerIdentity(record?.record, draft.found?.systemId))
+      continue;
+    const { major, dataDir, configDir, stateDir } = upgrade.layout;
+    const paths = [...new Set([dataDir, configDir, stateDir, ...upgrade.oldDirectories])];
+    if (!node.leaving && !node.server.maintenance)
+      draft.refusePart(
+        node,
+        `${node.name} was upgraded to PostgreSQL ${major}, and the cluster has gone on without it on ${draft.major}. To have it cloned, see that it is stopped, and move ${listOf(paths)} to some other folder.`,
+      );
+    node.leaveAlone(`was upgraded to PostgreSQL ${major} alone`);
+    node.disown();
+  }
 }
 
 function analyze(draft: Draft, isRough: boolean, reason: string): void {

@@ -1,4 +1,6 @@
 // Whether the cluster can be upgraded at all, as far as a plan can tell. The first steps ask the new version itself.
+import { differingNames } from '../../../core/plan/config/changes.js';
+import { restartTarget } from '../../../core/plan/config/configure.js';
 import { quorumFor } from '../../../core/plan/config/desired.js';
 import type { Draft } from '../../../core/plan/draft.js';
 import { isSlow, namesOf, whyLeftAlone } from '../../../core/plan/node-facts.js';
@@ -8,12 +10,28 @@ import { withNoWriter } from '../../../core/plan/primary/who-leads.js';
 import { countOf, listOf } from '../../../text.js';
 import { hasOlderVersion, serversToUpgrade, upgradeState, wantedMajor } from './state.js';
 
+/** The trial start beside the old version has its own values for these, so a bad one would be found too late. */
+const UNTRIED_SETTINGS = [
+  'listen_addresses',
+  'unix_socket_directories',
+  'shared_buffers',
+  'huge_pages',
+  'huge_page_size',
+  'logging_collector',
+];
+
 function applyFirst({ major }: Draft): string {
   return `Apply the spec with postgres.version ${major} first.`;
 }
 
 /** Says whether the primary is serving. One that an earlier attempt has left stopped is started, and no more is done. */
 export function findPrimary(draft: Draft): boolean {
+  const pastReturn = draft.nodes.find(({ seen }) => seen?.upgrade?.stage === 'committed');
+  if (pastReturn && !pastReturn.server.maintenance)
+    draft.refusePlan(
+      undefined,
+      `${pastReturn.name} is past the point of no return. Put right what has stopped its upgrade, and apply again.`,
+    );
   const isServing = draft.nodes.some(({ writable, managed }) => writable && managed);
   const wasLeftStopped =
     !isServing && upgradeState(draft).onRecord?.stage === 'begun' && withNoWriter(draft).is === 'stopped';
@@ -46,6 +64,9 @@ function serverFault(draft: Draft, node: Node): string | undefined {
     return `${name} ${whyLeftAlone(node)}. Bring it back, or give it \`maintenance: true\` to upgrade without it.`;
   if (node.hasData && draft.portOf(node) !== server.port) return `To move to another port: ${alone}`;
   if (node.hasData && node.walDir !== server.walDir) return `To move its WAL: ${alone}`;
+  const changed = seen?.live ? differingNames(draft, node.inForce, restartTarget(draft, node)) : [];
+  const untried = changed.filter((setting) => UNTRIED_SETTINGS.includes(setting));
+  if (untried.length > 0) return `To change ${listOf(untried)}: ${alone}`;
   return seen?.upgrade?.localFault;
 }
 

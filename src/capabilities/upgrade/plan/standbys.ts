@@ -1,4 +1,5 @@
 // The standbys that an upgrade has left on the old version. Each follows once writes go on, or once it is back.
+import type { ClusterData } from '../../../core/observe/state.js';
 import { holdClients } from '../../../core/plan/ask.js';
 import type { Draft } from '../../../core/plan/draft.js';
 import { upstreamOf } from '../../../core/plan/links.js';
@@ -6,11 +7,26 @@ import { whyLeftAlone } from '../../../core/plan/node-facts.js';
 import type { Node } from '../../../core/plan/node.js';
 import { serverPart } from '../../../core/plan/parts.js';
 import { ensureSlot, getsNewWal } from '../../../core/plan/standbys/slots.js';
-import { checkpointLsn } from '../observe/facts.js';
+import { checkpointLsn, checkpointTimeline } from '../observe/facts.js';
 import { packageFault } from './fitness.js';
 import { installNewVersion } from './prepare.js';
 import { layoutOf, noteUpgraded, upgradeOf } from './server.js';
 import { hasOlderVersion, isUpgradeDue, upgradeState, wantedMajor } from './state.js';
+
+/** Says whether it may make way. One that has been promoted may hold commits that are nowhere else. */
+function consentIfPromoted(draft: Draft, node: Node): boolean {
+  const { data } = node.seen ?? {};
+  if (data?.kind !== 'cluster' || !wasPromoted(draft, data)) return true;
+  const { token, granted } = draft.consent('rebuild', [node], [data.timeline, data.position]);
+  const fact = `${node.name} has been a primary on PostgreSQL ${data.major}, and may hold commits that this cluster lacks.`;
+  if (!granted) draft.refusePart(node, `${fact} With consent, its data is moved aside, and it is cloned.`, token);
+  return granted;
+}
+
+function wasPromoted(draft: Draft, { fenced, timeline }: ClusterData): boolean {
+  const { bundle } = upgradeState(draft);
+  return !fenced || (bundle !== undefined && timeline > checkpointTimeline(bundle.lastCheckpoint));
+}
 
 /** To the rest of the plan, such a server has no data, and is left alone. */
 export function setOldVersionsApart(draft: Draft): void {
@@ -20,7 +36,7 @@ export function setOldVersionsApart(draft: Draft): void {
       ? `${node.name} takes writes on an old version of PostgreSQL, which are no part of this cluster. Stop it.`
       : (packageFault(draft, node) ?? node.seen?.upgrade?.localFault);
     if (obstacle !== undefined) draft.refusePart(node, obstacle);
-    const mayChange = node.managed && !node.leaving && obstacle === undefined;
+    const mayChange = node.managed && !node.leaving && obstacle === undefined && consentIfPromoted(draft, node);
     upgradeState(draft).behind.set(node, { mayChange });
     node.leaveAlone(node.managed ? `still has PostgreSQL ${layoutOf(node).major}` : whyLeftAlone(node));
     node.disown();
@@ -33,6 +49,7 @@ function mayBeLinked(draft: Draft, node: Node, upstream: Node): boolean {
   const { data } = node.seen ?? {};
   if (!bundle || data?.kind !== 'cluster' || upgraded.get(upstream)?.isLinked === false) return false;
   if (isUpgradeDue(draft)) return getsNewWal(draft, node);
+  if (wasPromoted(draft, data)) return false;
   return bundle.lastCheckpoint.startsWith(`${data.systemId} `) && data.position > checkpointLsn(bundle.lastCheckpoint);
 }
 

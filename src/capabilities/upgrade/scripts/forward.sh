@@ -15,16 +15,17 @@ disable_old_cluster() {
 }
 
 move_old_wal() {
-  find "$WAL_DIR/" -mindepth 1 -maxdepth 1 ! -name "${1##*/}" -exec sh -c 'mv -- "$@" "$0/"' "$1" {} +
+  find "$WAL_DIR/" -mindepth 1 -maxdepth 1 ! -name "${1##*/}" ! -name lost+found -exec sh -c 'mv -- "$@" "$0/"' "$1" {} +
   fsync "$1"
   ln -sfn "$1" "$KEPT_DIR/pg_wal"
   fsync "$KEPT_DIR"
 }
 
 move_new_wal() {
+  local path
   if [ ! -L "$STAGED_DIR/pg_wal" ] && [ -d "$STAGED_DIR/pg_wal" ]; then
     cp -pR "$STAGED_DIR/pg_wal/." "$WAL_DIR/"
-    fsync_tree "$WAL_DIR"
+    (cd "$STAGED_DIR/pg_wal" && find .) | while read -r path; do fsync "$WAL_DIR/$path"; done
     mv "$STAGED_DIR/pg_wal" "$STAGED_DIR/pg_wal.moved"
   fi
   ln -sfn "$WAL_DIR" "$STAGED_DIR/pg_wal"

@@ -30,7 +30,7 @@ control_field() {
 # Two copies that print the same have the same data, if both have stopped cleanly.
 last_checkpoint() {
   "$OLD_BIN_DIR/pg_controldata" -D "$OLD_DATA_DIR" |
-    sed -n -E "s/^(Database system identifier|Latest checkpoint location|Latest checkpoint's TimeLineID): *//p" | paste -s -d ' ' -
+    sed -n -E "s/^(Database system identifier|Latest checkpoint location|Latest checkpoint's TimeLineID|Data page checksum version): *//p" | paste -s -d ' ' -
 }
 
 add_input UPGRADE_DIR "$STATE_DIR/upgrade"

@@ -61,7 +61,7 @@ require_room_for_copy
 
 mkdir -m 700 "$STAGED_DIR"
 init_staged
-answers=$(ask_staged)
+answers=$(check_tablespaces && ask_staged)
 problems=$(sed "s/^icu \(.*\)/ICU's collations go from version \1, so indexes that use them have to be rebuilt./" <<<"$answers")
 [ -z "$problems" ] || say "$problems"
 

@@ -74,8 +74,17 @@ ask_staged() {
 explain_pg_upgrade() {
   sed -n -E '/fatal$/,/^$/p' "$1" | grep -Ev '^Failure, exiting|^$' || tail -n 6 "$1" | grep -Eiv 'failure|consult|child process|^$' || :
   find "$STAGED_DIR/pg_upgrade_output.d" -name '*.txt' -exec head -n 20 {} + 2>/dev/null || :
-  grep -rhE 'error: |FATAL: ' "$STAGED_DIR/pg_upgrade_output.d" 2>/dev/null |
+  grep -rhE 'error: |FATAL: |HINT: ' "$STAGED_DIR/pg_upgrade_output.d" 2>/dev/null |
     grep -Ev 'lock file|closed the connection|administrator command' | head -n 4 || :
+}
+
+# pg_dump locks every table, and the lock table grows with the processes that a server may have. Raising any other of
+# those limits would go into the WAL, and halt the standbys if the upgrade goes back. No worker runs in an upgrade.
+room_for_locks() {
+  local relations each
+  relations=$(find -L "$OLD_DATA_DIR/base" "$OLD_DATA_DIR/pg_tblspc" -maxdepth 4 -name '[0-9]*' ! -name '*[._]*' 2>/dev/null | wc -l) || :
+  each=$(control_field "$OLD_BIN_DIR" "$OLD_DATA_DIR" 'max_locks_per_xact setting')
+  echo "-c autovacuum_max_workers=$((relations / each + 1))"
 }
 
 # The arguments go to pg_upgrade. Without --check, the old cluster must be stopped, and is disabled afterwards.
@@ -89,7 +98,7 @@ run_pg_upgrade() {
     cd "$place"
     PGOPTIONS="$SESSION_OPTIONS -c lock_timeout=0" without_open_files "$NEW_BIN_DIR/pg_upgrade" --link --username=postgres \
       --jobs="$(getconf _NPROCESSORS_ONLN)" --socketdir="$place" \
-      --old-bindir="$OLD_BIN_DIR" --old-datadir="$place/old" --old-options="$shared -c config_file=$place/old.conf" \
+      --old-bindir="$OLD_BIN_DIR" --old-datadir="$place/old" --old-options="$shared $(room_for_locks) -c config_file=$place/old.conf" \
       --new-bindir="$NEW_BIN_DIR" --new-datadir="$place/new" --new-options="$shared -c archive_mode=off" "$@"
   ) </dev/null >"$place/output" 2>&1 || status=$?
   [ "$status" = 0 ] || { echo 'pg_upgrade fails:' && explain_pg_upgrade "$place/output" | grep -v "$place"; } >&2

@@ -10,15 +10,16 @@ receive() {
 begin_step
 trap settle EXIT
 discard_staged
+problems=$(check_places)
+[ -z "$problems" ] || fail "$problems"
 flush_ahead
 report_and_wait ready
 read -r -t "$TIMEOUT" checkpoint
 enter_stage stopped
 TIMEOUT=86400 stop_server INT
 if [ "$(control_field "$BIN_DIR" "$DATA_DIR" 'Database cluster state')" != 'shut down in recovery' ] || [ "$(last_checkpoint)" != "$checkpoint" ]; then
-  fail "It did not stop cleanly at the primary's last checkpoint."
+  fail "It did not stop cleanly at the primary's last checkpoint, or differs from it in data checksums."
 fi
-for path in "$DATA_DIR"/pg_tblspc/*/"PG_${NEW_MAJOR}_"*; do [ ! -e "$path" ] || fail "$path is in the way."; done
 make_private_dir "$STAGED_DIR"
 
 report_and_wait stopped

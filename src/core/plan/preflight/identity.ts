@@ -58,7 +58,10 @@ function dataFault(draft: Draft, { server }: Node, { data, record, host }: SeenS
       data.entry === 'lost+found' ? 'Use a directory below the mount point.' : 'Empty it, or choose another dataDir.';
     return `${place} is not empty (it holds ${data.entry}). ${hint}`;
   }
-  if (data.kind !== 'cluster' || isFormerIdentity(draft.found, data.systemId)) return undefined;
+  const isAcrossUpgrade =
+    data.kind === 'cluster' &&
+    (isFormerIdentity(draft.found, data.systemId) || isFormerIdentity(record?.record, draft.found?.systemId));
+  if (data.kind !== 'cluster' || isAcrossUpgrade) return undefined;
   const mayAdopt = draft.wasForeign && draft.node(draft.spec.primary).hasData;
   const ours = draft.found?.systemId ?? (record || mayAdopt ? data.systemId : undefined);
   if (data.systemId !== ours) {
