@@ -23,13 +23,13 @@ const MANAGERS = {
   repmgr: [{ manager: 'repmgr', detectAfter: '4s' }, whole],
 };
 
-/** Has a program of the new version wait on that host, when its arguments match, until `release` is called. */
+/** Has a program of the new version wait on that host, when its arguments and PGDATA match, until `release` is called. */
 async function holdUp(cluster, name, program, pattern) {
   const path = `${NEW_PROGRAMS}/${program}`;
   await cluster.sh(
     name,
     `mv ${path} ${path}.real; : >/run/hold
-     printf '%s\\n' '#!/bin/bash' 'if [[ $* == ${pattern} ]]; then : >/tmp/held; while [ -e /run/hold ]; do sleep 0.1; done; fi' \\
+     printf '%s\\n' '#!/bin/bash' 'if [[ "$* $PGDATA" == ${pattern} ]]; then : >/tmp/held; while [ -e /run/hold ]; do sleep 0.1; done; fi' \\
        'exec -a ${path} ${path}.real "$@"' >${path}; chmod 755 ${path}`,
   );
   return {
@@ -83,7 +83,7 @@ test.runIf(isFull)(
     await fill(cluster);
     const writer = await cluster.writer([], 100);
     useVersion(cluster, 17);
-    const syncing = await holdUp(cluster, 'db2', 'initdb', '*--sync-only*');
+    const syncing = await holdUp(cluster, 'db2', 'initdb', '*--sync-only*.upgrade');
     const apply = cluster.start('apply', '--yes', ...(await consent(cluster)));
     await syncing.reached();
     await cluster.host('db2').cutOff();
@@ -113,7 +113,7 @@ test.runIf(isFull)(
     const versionOfPrimary = () => writer.progresses().then(() => cluster.value('db1', 'show server_version'));
 
     // pg_upgrade has disabled the old cluster by then.
-    const linked = await holdUp(cluster, 'db1', 'initdb', '*--sync-only*');
+    const linked = await holdUp(cluster, 'db1', 'initdb', '*--sync-only*.upgrade');
     const first = cluster.start('apply', '--yes', ...(await consent(cluster)));
     await linked.reached();
     await powerCycle(cluster, 'db1');
