@@ -35,10 +35,12 @@ test.runIf(isFull && process.getuid() === 0)('a volume of its own for the WAL', 
   onTestFinished(() => cluster.sh('db1', `umount -l ${walDir}`));
   await cluster.build();
   await cluster.sql('db1', 'create table t as select 1 as n');
-  await cluster.sh('db1', `mkdir -m 700 ${walDir}/{lost+found,notes}`);
+  await cluster.sh('db1', `mkdir -m 700 ${walDir}/{lost+found,notes} ${walDir}.old-15`);
   useVersion(cluster, 16);
-  expect(await cluster.fails(...(await consent(cluster)))).toContain("notes/ is not PostgreSQL's");
-  await cluster.sh('db1', `rmdir ${walDir}/notes`);
+  const obstacles = await cluster.fails(...(await consent(cluster)));
+  expect(obstacles).toContain("notes/ is not PostgreSQL's");
+  expect(obstacles).toContain('wal.old-15 is in the way');
+  await cluster.sh('db1', `rmdir ${walDir}/notes ${walDir}.old-15`);
   expect(await cluster.fails(...(await consent(cluster)))).toContain('max_wal_size, which is 1024 MB');
 
   cluster.settings.max_wal_size = '96MB';

@@ -27,7 +27,7 @@ check_places() {
     echo "$OLD_DATA_DIR is on another file system than ${STAGED_DIR%/*}, where the new cluster is made, so its files cannot be linked. Its data must be in a directory below the mount point."
   [ "$KEPT_DIR" = "$OLD_DATA_DIR" ] || [ ! -e "$KEPT_DIR" ] || echo "$KEPT_DIR is in the way. Move it."
   [ "$OLD_DATA_DIR" = "$NEW_DATA_DIR" ] || [ -z "$(ls -A "$NEW_DATA_DIR" 2>/dev/null)" ] || echo "$NEW_DATA_DIR is not empty. Empty it."
-  for path in "$OLD_DATA_DIR"/pg_tblspc/*/"PG_${NEW_MAJOR}_"* ${WAL_DIR:+"$WAL_DIR"{.,/}"old-$OLD_MAJOR"}; do
+  for path in "$OLD_DATA_DIR"/pg_tblspc/*/"PG_${NEW_MAJOR}_"* ${WAL_DIR:+"$WAL_DIR.old-$OLD_MAJOR" "$WAL_DIR/old-$OLD_MAJOR"}; do
     [ ! -e "$path" ] || echo "$(cd "$path" && pwd -P) is in the way. Move it."
   done
   check_tablespaces
