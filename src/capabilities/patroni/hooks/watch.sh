@@ -42,6 +42,7 @@ patroni_status() {
 read_lease() {
   local config='' pattern='"ttl": ([0-9]+)'
   IFS= read -r config 2>/dev/null <"$DATA_DIR/patroni.dynamic.json" || :
+  # shellcheck disable=SC2153 # a parameter of the script
   lease=$LEASE
   [[ ! $config =~ $pattern ]] || lease=$((BASH_REMATCH[1] > SHORTEST_LEASE ? BASH_REMATCH[1] : SHORTEST_LEASE))
 }

@@ -8,7 +8,9 @@ report_taken_ports() {
 }
 
 has_just_crashed() {
-  [ -n "$(journalctl --quiet --unit="$ETCD_UNIT" --since=-30s --grep='^panic: |"level":"(panic|fatal)"' --lines=1 | grep -v 'already in use')" ]
+  local crash
+  crash=$(journalctl --quiet --unit="$ETCD_UNIT" --since=-30s --grep='^panic: |"level":"(panic|fatal)"' --lines=1) || return 1
+  [ -n "$crash" ] && [[ $crash != *'already in use'* ]]
 }
 
 [ -d /run/systemd/system ] || section no-systemd

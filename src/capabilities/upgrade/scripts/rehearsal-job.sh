@@ -62,6 +62,7 @@ require_room_for_copy
 mkdir -m 700 "$STAGED_DIR"
 init_staged
 answers=$(check_tablespaces && ask_staged)
+# shellcheck disable=SC2001 # it works on each line
 problems=$(sed "s/^icu \(.*\)/ICU's collations go from version \1, so indexes that use them have to be rebuilt./" <<<"$answers")
 [ -z "$problems" ] || say "$problems"
 
