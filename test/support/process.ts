@@ -17,7 +17,7 @@ export function scratchDirectory() {
 
 /** Starts a program. `done` gives its exit code and output, and `printed` waits for a pattern in that output. */
 export function start(program, args, { input = '', staysOpen = false, env = {}, ...options } = {}) {
-  const child = spawn(program, args, { ...options, env: { ...process.env, FORCE_COLOR: '', ...env } });
+  const child = spawn(program, args, { ...options, env: { ...process.env, FORCE_COLOR: undefined, ...env } });
   const result = { code: undefined, stdout: '', stderr: '', output: '' };
   const watchers = new Set();
   for (const stream of ['stdout', 'stderr']) {
