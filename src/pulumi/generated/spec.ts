@@ -108,7 +108,7 @@ export interface KeyPairSpec {
 
 /** The software and its configuration. */
 export interface PostgresSpec {
-  /** The major version. SSH hosts need it. A new `local` cluster takes the newest one installed. */
+  /** The major version. SSH hosts need it, and raising it upgrades the cluster. A new `local` cluster takes the newest one installed. */
   version?: Input<number> | undefined;
   /** Pins the minor version, such as `17.10`. A change is a rolling update. */
   minorVersion?: Input<string> | undefined;
