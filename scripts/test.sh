@@ -14,7 +14,7 @@ npx tsx scripts/build.ts --no-types
 
 need_postgres
 # Neither Debian release has 16 or 18. Without micromamba, their tests say that they are skipped.
-if [ -n "${PGSTEADY_TEST_MAJOR:-}" ] || { [ "$PGSTEADY_TEST_SUITE" = full ] && command -v micromamba >/dev/null; }; then
+if [ -n "${PGSTEADY_TEST_MAJOR:-}" ] || { [[ $PGSTEADY_TEST_SUITE =~ full|soak ]] && command -v micromamba >/dev/null; }; then
   need_postgres_versions 16 18 ${PGSTEADY_TEST_MAJOR:+"$PGSTEADY_TEST_MAJOR"}
   export PGSTEADY_TEST_VERSIONS=$POSTGRES_VERSIONS
 fi

@@ -30,7 +30,8 @@ async function upgradeKilledAt(moment) {
   }
 }
 
-test('an upgrade of local servers', async () => {
+test('an upgrade of local servers', async (context) => {
+  if (!process.env.PGSTEADY_TEST_VERSIONS) context.skip('PostgreSQL 16 needs micromamba.');
   for (let moment = FIRST; ; moment++) {
     const { steps, survived } = await upgradeKilledAt(moment).catch((error) => {
       error.message = `At moment ${moment}: ${error.message}`;
