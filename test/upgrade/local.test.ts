@@ -172,3 +172,17 @@ test.runIf(isFull)(
     await expectSoundStandbys(cluster, ['db3', 'db4']);
   },
 );
+
+test.runIf(isFull)('a standby that misses the last word does as its primary has done', LONG, async (context) => {
+  const cluster = await oldCluster(context, 'local', { count: 2 });
+  const writer = await cluster.writer();
+  useVersion(cluster, 16);
+  // The third word gives the standby its files, and the fourth lets the primary go on.
+  const { code, output } = await cluster.applyUntil('word 4', ...(await consent(cluster)));
+  expect(code, output).toBe('SIGKILL');
+  await writer.progresses();
+  expect(await versions(cluster)).toEqual([16, 16]);
+  await cluster.apply();
+  await writer.verify('db1');
+  await cluster.expectSettled();
+});

@@ -1,5 +1,5 @@
 // The step in which writes pause. Each server's script goes back by itself unless it gets the last word, and no standby
-// gets that before the primary has passed the point of no return.
+// gets that before the primary has passed the point of no return. One that misses only that word asks the primary.
 import { prepareShutdown } from '../../../core/apply/checkpoints.js';
 import { withPause } from '../../../core/apply/clients.js';
 import type { Context } from '../../../core/apply/context.js';
