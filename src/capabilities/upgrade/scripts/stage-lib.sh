@@ -63,8 +63,9 @@ settle() {
   exit "$status"
 }
 
-# Tells the run $1, and waits for its word to go on.
+# Tells the run $1, and waits for its word to go on. Any further words are a command whose success stands in for that.
 report_and_wait() {
   echo "$1" || :
-  await_go "$STATE_DIR/lock" "$RUN_ID" || fail "The upgrade was called off."
+  shift
+  await_go "$STATE_DIR/lock" "$RUN_ID" || "${@:-false}" || fail "The upgrade was called off."
 }

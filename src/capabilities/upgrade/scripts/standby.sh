@@ -7,9 +7,9 @@ receive() {
   perl -e 'alarm shift; exec @ARGV' "$TIMEOUT" head -c "$1"
 }
 
-# Succeeds if the upstream serves the new cluster. Fails if it serves the old one, or has not answered in time.
+# Succeeds if the upstream serves the new cluster. Fails if it serves the old one, or has not answered in 30 s.
 upstream_has_gone_on() {
-  local link answer deadline=$((SECONDS + PATIENCE_WITH_UPSTREAM))
+  local link answer deadline=$((SECONDS + 30))
   link=$("$BIN_DIR/postgres" -D "$DATA_DIR" -c config_file="$CONFIG_DIR/postgresql.conf" -C primary_conninfo)
   until answer=$("$BIN_DIR/psql" -XAtw -d "$link replication=true connect_timeout=3" -c IDENTIFY_SYSTEM 2>/dev/null </dev/null); do
     [ $SECONDS -lt "$deadline" ] || return 1
@@ -18,7 +18,6 @@ upstream_has_gone_on() {
   [ "${answer%%|*}" = "$(control_field "$NEW_BIN_DIR" "$STAGED_DIR" 'Database system identifier')" ]
 }
 
-add_input PATIENCE_WITH_UPSTREAM 30
 begin_step
 trap settle EXIT
 discard_staged
@@ -39,7 +38,6 @@ read -r -t "$TIMEOUT" bytes
 receive "$bytes" | gzip -dc | drop_root perl -e "$UNPACK" "$STAGED_DIR" "$DATA_DIR"
 drop_root touch "$STAGED_DIR/standby.signal"
 as_owner sync_staged
-echo linked || :
 # The run may die between its last word to the primary and that to this server, for which commits would then wait.
-await_go "$STATE_DIR/lock" "$RUN_ID" || as_owner upstream_has_gone_on || fail "The upgrade was called off."
+report_and_wait linked as_owner upstream_has_gone_on
 enter_stage committed
