@@ -15,9 +15,10 @@ Socket.prototype.write = function (chunk, ...rest) {
   const result = write.call(this, chunk, ...rest);
   const text = String(chunk);
   const step = this === process.stderr ? /^\[ *\d+\/\d+\] (.*?): /.exec(text)?.[1] : undefined;
-  const isMoment = this === process.stderr ? step !== undefined : moments > 0 && /RUN_ID='|go\n$/.test(text);
+  const isWord = text.endsWith('go\n');
+  const isMoment = this === process.stderr ? step !== undefined : moments > 0 && (isWord || text.includes("RUN_ID='"));
   if (isMoment) moments++;
-  if (/go\n$/.test(text)) words++;
+  if (isWord) words++;
   const isDue = fatalWord === `word ${words}` || step === KILL_AT || moments === Number(KILL_AT);
   if (isDue) process.kill(process.pid, 'SIGKILL');
   return result;
