@@ -2,9 +2,9 @@
 import { spawnSync } from 'node:child_process';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { calendarsOf } from '../../src/capabilities/backup/host/calendar.ts';
-import { parseCron } from '../../src/capabilities/backup/spec/cron.ts';
-import { nextRun } from '../../src/capabilities/backup/spec/time-zone.ts';
+import { calendarsOf } from '../../src/core/server/calendar.ts';
+import { parseCron } from '../../src/core/spec/cron.ts';
+import { nextRun } from '../../src/core/spec/time-zone.ts';
 import { parseTime } from '../../src/core/spec/time.ts';
 import { isFull } from '../support/cluster.ts';
 

@@ -4,6 +4,7 @@ import type { Context } from '../../../core/apply/context.js';
 import { makeFirstData } from '../../../core/apply/first-data.js';
 import type { OperationOf, Step } from '../../../core/plan/plan.js';
 import type { Server, Spec } from '../../../core/spec/spec.js';
+import { MINUTE, formatTime } from '../../../core/spec/time-zone.js';
 import { parseTime } from '../../../core/spec/time.js';
 import { PgsteadyError } from '../../../errors.js';
 import { renderSettings } from '../../../postgres/conf-file.js';
@@ -14,7 +15,6 @@ import { readInputs } from '../observe/observe.js';
 import { walSizesFor } from '../plan/wal-size.js';
 import { chooseBackup, damageWarning, targetSettings } from '../plan/window.js';
 import { backupScripts } from '../scripts.js';
-import { MINUTE, formatTime } from '../spec/time-zone.js';
 import { explaining, listeningTo } from './jobs.js';
 import { listenerFor, runJob } from './run-job.js';
 

@@ -1,9 +1,9 @@
 // The systemd units that run backups with no workstation there. job-schedule.sh says how they work together.
+import { calendarsOf } from '../../../core/server/calendar.js';
 import type { Layout } from '../../../core/server/layout.js';
 import { type Files, unitText } from '../../../host/files.js';
 import { JOB_TYPES } from '../spec/schema.js';
 import type { Backup } from '../spec/spec.js';
-import { calendarsOf } from './calendar.js';
 
 export function unitPrefix({ instance }: Layout): string {
   return `pgsteady-${instance ?? ''}`;

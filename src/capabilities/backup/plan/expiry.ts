@@ -1,8 +1,8 @@
 // What pgBackRest's next expiry would delete.
+import { DAY } from '../../../core/spec/time-zone.js';
 import { countOf, listOf } from '../../../text.js';
 import type { BackupInfo } from '../observe/info.js';
 import type { Retention } from '../spec/spec.js';
-import { DAY } from '../spec/time-zone.js';
 
 export function expiredBy(
   { full, days, differential }: Retention,

@@ -2,12 +2,12 @@
 import { type Observation, type SeenServer, clusterData } from '../../../core/observe/state.js';
 import type { JournalEvent } from '../../../core/server/journal.js';
 import type { Spec } from '../../../core/spec/spec.js';
+import { DAY, MINUTE, formatTime, nextRun } from '../../../core/spec/time-zone.js';
 import { explainFailure } from '../observe/failures.js';
 import type { BackupInfo, RepositoryState } from '../observe/info.js';
 import type { ServerBackupFacts } from '../observe/state.js';
 import { BACKUP_TYPES } from '../spec/schema.js';
 import { type Backup, type Schedule, archivePlace } from '../spec/spec.js';
-import { DAY, MINUTE, formatTime, nextRun } from '../spec/time-zone.js';
 import { mixedVersions } from './versions.js';
 
 /** WAL that has waited this long is stalled, even if no command has failed. */

@@ -4,12 +4,12 @@ import type { Draft } from '../../../core/plan/draft.js';
 import type { Node } from '../../../core/plan/node.js';
 import type { Change, PlannedSchedule } from '../../../core/plan/plan.js';
 import type { Spec } from '../../../core/spec/spec.js';
+import { formatTime, nextRun } from '../../../core/spec/time-zone.js';
 import type { Files } from '../../../host/files.js';
 import { listOf } from '../../../text.js';
 import { scheduleIn, unitPrefix, unitsFor } from '../host/units.js';
 import type { ServerBackupFacts } from '../observe/state.js';
 import { JOB_TYPES } from '../spec/schema.js';
-import { formatTime, nextRun } from '../spec/time-zone.js';
 import { ARCHIVE, RETENTION } from './parts.js';
 import { backupState } from './state.js';
 

@@ -2,9 +2,9 @@
 import type { Draft } from '../../../core/plan/draft.js';
 import type { Node } from '../../../core/plan/node.js';
 import type { UpgradeWork } from '../../../core/plan/questions.js';
+import { DAY } from '../../../core/spec/time-zone.js';
 import { backupScripts } from '../scripts.js';
 import { archivePlace } from '../spec/spec.js';
-import { DAY } from '../spec/time-zone.js';
 import { clockIn } from './health.js';
 import { backupState } from './state.js';
 

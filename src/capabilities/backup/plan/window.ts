@@ -1,11 +1,11 @@
 // Which moments a repository can restore, and from which backup.
+import { formatTime } from '../../../core/spec/time-zone.js';
 import { parseTime } from '../../../core/spec/time.js';
 import { type Fork, formatLsn, parseLsn, parseSegmentName, segmentName } from '../../../postgres/wal.js';
 import { listOf } from '../../../text.js';
 import type { Catalogue } from '../observe/catalogue.js';
 import type { BackupInfo } from '../observe/info.js';
 import type { Restore } from '../spec/spec.js';
-import { formatTime } from '../spec/time-zone.js';
 
 /** A backup, and how far the WAL after it goes without a gap. */
 export interface Reach {

@@ -1,11 +1,11 @@
 // `backup list`: the backups, and the times that can be restored.
 import { printable, table } from '../../../core/report/terminal.js';
+import { formatTime } from '../../../core/spec/time-zone.js';
 import { formatBytes } from '../../../postgres/units.js';
 import { indent } from '../../../text.js';
 import type { Catalogue } from '../observe/catalogue.js';
 import { type Span, latestTimeline, reaches, spansOf } from '../plan/window.js';
 import type { Repository } from '../spec/spec.js';
-import { formatTime } from '../spec/time-zone.js';
 import { type BackupJson, backupJson } from './summary.js';
 
 const BAR_WIDTH = 60;

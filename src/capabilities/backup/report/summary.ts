@@ -3,11 +3,11 @@ import type { Observation } from '../../../core/observe/state.js';
 import type { StatusPart } from '../../../core/report/reporter.js';
 import type { JournalEvent } from '../../../core/server/journal.js';
 import type { Spec } from '../../../core/spec/spec.js';
+import { formatTime } from '../../../core/spec/time-zone.js';
 import { formatBytes } from '../../../postgres/units.js';
 import type { BackupInfo } from '../observe/info.js';
 import { backupFindings, lastEvent, repositoryIn } from '../plan/health.js';
 import { timelineOf } from '../plan/window.js';
-import { formatTime } from '../spec/time-zone.js';
 
 export interface BackupJson extends Pick<BackupInfo, 'label' | 'type' | 'bytes' | 'storedBytes' | 'damaged'> {
   started: string;

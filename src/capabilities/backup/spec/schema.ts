@@ -16,13 +16,11 @@ import {
   text,
 } from '../../../core/spec/fields.js';
 import { machineSchema } from '../../../core/spec/machine.js';
+import { age, cronLine, timeZone } from '../../../core/spec/schedule-fields.js';
 import type { SpecDocument } from '../../../core/spec/schema.js';
+import { DAY } from '../../../core/spec/time-zone.js';
 import { parseTime } from '../../../core/spec/time.js';
-import { messageOf } from '../../../errors.js';
-import { parseQuantity } from '../../../postgres/units.js';
-import { parseCron } from './cron.js';
 import { TUNING_OPTIONS } from './settings.js';
-import { DAY, zoneNamed } from './time-zone.js';
 
 export const BACKUP_TYPES = ['full', 'differential', 'incremental'] as const;
 export const JOB_TYPES = [...BACKUP_TYPES, 'drill'] as const;
@@ -30,16 +28,6 @@ export type BackupType = (typeof BACKUP_TYPES)[number];
 export type JobType = (typeof JOB_TYPES)[number];
 
 export const DEFAULT_DRILL_TIMEOUT = '12h';
-
-function age(unit: number, hint: string): z.ZodType<string, string> {
-  return text().refine(
-    (value) => {
-      const milliseconds = parseQuantity(value, 'ms') ?? 0;
-      return milliseconds > 0 && milliseconds <= 36_500 * DAY && milliseconds % unit === 0;
-    },
-    fault('This is not an age.', hint),
-  );
-}
 
 const archiveSchema = z.strictObject({
   timeout: duration()
@@ -88,15 +76,6 @@ const repository = z.strictObject({
   encryptionKey: secret.optional().describe('Encrypts the repository. It cannot be added, changed or removed later.'),
 });
 
-const cron = text().superRefine((line, context) => {
-  try {
-    parseCron(line);
-  } catch (error) {
-    const hint = 'The fields are minute, hour, day, month and weekday, as in "0 2 * * sun".';
-    context.addIssue({ code: 'custom', message: fault(messageOf(error), hint).error });
-  }
-});
-
 export const backupSchema = z.strictObject({
   repository: repository.describe('Where backups and WAL are kept.'),
   retention: z
@@ -129,18 +108,12 @@ export const backupSchema = z.strictObject({
   from: choice(['primary', 'standby'])
     .default('primary')
     .describe('Which server is read. With `standby`, the primary is read only if none is streaming.'),
-  timeZone: text()
-    .refine(
-      (name) => zoneNamed(name) !== undefined,
-      fault('This is not a time zone.', 'Give UTC, or a name such as Europe/Berlin.'),
-    )
-    .default('UTC')
-    .describe('The zone of the schedules.'),
+  timeZone: timeZone().default('UTC').describe('The zone of the schedules.'),
   schedules: z
     .array(
       z.strictObject({
         type: choice(JOB_TYPES).describe('A kind of backup, or a drill.'),
-        cron: cron.describe('Five fields, with names, ranges and steps; or a shortcut such as `@daily`.'),
+        cron: cronLine().describe('Five fields, with names, ranges and steps; or a shortcut such as `@daily`.'),
       }),
     )
     .default([])

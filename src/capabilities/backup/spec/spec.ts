@@ -1,12 +1,13 @@
 // `archive`, `backup` and `restore` as the rest of pgsteady sees them.
 import type * as z from 'zod';
+import { type Cron, parseCron } from '../../../core/spec/cron.js';
 import { localPath, resolveMachine, resolveSecret } from '../../../core/spec/machine.js';
 import { type Environment, resolveEnvironment } from '../../../core/spec/references.js';
+import { DAY, zoneNamed } from '../../../core/spec/time-zone.js';
 import type { Machine, Ssh } from '../../../host/machine.js';
 import type { Secret } from '../../../host/secrets.js';
 import { parseQuantity } from '../../../postgres/units.js';
 import { shortHash } from '../../../text.js';
-import { type Cron, parseCron } from './cron.js';
 import {
   type BackupDocument,
   DEFAULT_DRILL_TIMEOUT,
@@ -14,7 +15,6 @@ import {
   type backupSchema,
   type restoreSchema,
 } from './schema.js';
-import { DAY, zoneNamed } from './time-zone.js';
 
 declare module '../../../core/spec/spec.js' {
   interface Spec extends BackupKeys {}

@@ -1,5 +1,5 @@
 // Five-field cron lines, as Debian's cron reads them.
-import { PgsteadyError } from '../../../errors.js';
+import { PgsteadyError } from '../../errors.js';
 
 export interface Cron {
   /** The five fields, with a shortcut such as `@daily` spelt out. */
