@@ -10,7 +10,7 @@ import { parseBoolean } from '../../postgres/values.js';
 import { linesOf, listOf } from '../../text.js';
 import type { failoverKeys } from '../failover/index.js';
 import { DYNAMIC_SETTINGS } from './host/dynamic-config.js';
-import { jsonIn } from './observe/identity.js';
+import { jsonIn } from './observe/json.js';
 import { patroniScripts } from './scripts.js';
 import { patroniSlot } from './spec/spec.js';
 

@@ -1,4 +1,5 @@
 import { sealLib } from '../../core/server/scripts.js';
+import writeFiles from '../../host/scripts/write-files.sh';
 import { tlsScripts } from '../tls/index.js';
 import call from './scripts/call.sh';
 import dynamicConfig from './scripts/dynamic-config.sh';
@@ -8,16 +9,12 @@ import etcdMember from './scripts/etcd-member.sh';
 import etcdProbe from './scripts/etcd-probe.sh';
 import etcdRemove from './scripts/etcd-remove.sh';
 import findLib from './scripts/find-lib.sh';
-import identityLib from './scripts/identity-lib.sh';
-import identity from './scripts/identity.sh';
 import inspect from './scripts/inspect.sh';
 import member from './scripts/member.sh';
 import lib from './scripts/patroni-lib.sh';
 import probe from './scripts/probe.sh';
 import release from './scripts/release.sh';
-import sign from './scripts/sign.sh';
 import upstream from './scripts/upstream.sh';
-import writeFiles from './scripts/write-files.sh';
 
 export const patroniScripts = {
   // The next plan goes by the note of the promotion. A primary that is only started again leaves none.
@@ -27,16 +24,14 @@ export const patroniScripts = {
   dynamicConfig: lib + dynamicConfig,
   etcdCall: etcdLib + etcdCall,
   etcdMember: etcdLib + writeFiles + etcdMember,
-  etcdProbe: etcdLib + identityLib + etcdProbe,
+  etcdProbe: etcdLib + tlsScripts.identityProbeLib + etcdProbe,
   etcdRemove,
   etcdSetAside: `${etcdLib}set_data_aside\n`,
-  identity: tlsScripts.lib + identity,
   inspect: findLib + inspect,
   markForced: 'begin_step\ndrop_root touch "$WORK_DIR/forced-failover"\n',
   member: sealLib + lib + writeFiles + member,
-  probe: lib + findLib + identityLib + probe,
+  probe: lib + findLib + tlsScripts.identityProbeLib + probe,
   release: sealLib + lib + release,
   resume: `${lib}begin_step\nend_pause\n`,
-  sign: tlsScripts.lib + sign,
   upstream: lib + upstream,
 };

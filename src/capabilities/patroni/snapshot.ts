@@ -12,15 +12,13 @@ import {
   texts,
 } from '../../core/snapshot/fields.js';
 import { layout, machine } from '../../core/snapshot/servers.js';
+import { identityInSnapshot } from '../tls/index.js';
 import { HOOKS, LIBRARIES } from './host/programs.js';
 import type { EtcdFacts, ObservedEtcd, Peer } from './observe/etcd.js';
-import type { Identity } from './observe/identity.js';
 import type { PatroniFacts, PatroniStatus } from './observe/member.js';
 import type { EtcdMember } from './spec/spec.js';
 
 const PLAIN_FILES = /\/(?:member\.yml|upstream\.yml|base\.conf|endpoints)$|^\/etc\/systemd\//;
-
-const identity = fields<Identity>({ root: maybe(text), canSign: flag, fits: flag });
 
 export const patroniSnapshot: SnapshotPart = {
   serverFacts: (forms) => ({
@@ -32,7 +30,7 @@ export const patroniSnapshot: SnapshotPart = {
         files: forms.files({ programs: { ...HOOKS, ...LIBRARIES }, plain: PLAIN_FILES }),
         secretsFit: flag,
         secretProblem: LEFT_OUT,
-        identity,
+        identity: identityInSnapshot,
         inCharge: flag,
         unitsFit: flag,
         status: maybe(
@@ -51,7 +49,7 @@ export const patroniSnapshot: SnapshotPart = {
     const facts = fields<EtcdFacts>({
       lacks: texts,
       files: z.enum(['none', 'fit', 'differ']),
-      identity,
+      identity: identityInSnapshot,
       hasData: flag,
       keepsCrashing: maybe(flag),
       running: flag,

@@ -16,9 +16,9 @@ import { tlsKeys, tlsServerKeys } from './spec/schema.js';
 import { TLS_SETTINGS, resolveTlsKeys, tlsNeeds } from './spec/spec.js';
 
 export { expiryCheck } from './checks.js';
-export { AUTHORITY_DAYS } from './host/lifetimes.js';
-export { nameInputs } from './host/renewal.js';
-export { TLS_PROBE, factsOf as certificateFacts, readableCertificates, tlsFactsOf } from './observe/certificates.js';
+export { type IdentityPlace, type Issue, issueIdentities } from './identity/issue.js';
+export { type Identity, NO_IDENTITY, identityInSnapshot, identityOf } from './identity/observe.js';
+export { TLS_PROBE, readableCertificates, tlsFactsOf } from './observe/certificates.js';
 export { readCertificates } from './observe/provided.js';
 export { rootsInForce } from './observe/root.js';
 export type { TlsFacts } from './observe/state.js';

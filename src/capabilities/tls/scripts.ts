@@ -1,3 +1,4 @@
+import identityProbeLib from './identity/probe-lib.sh';
 import authority from './scripts/authority.sh';
 import certificate from './scripts/certificate.sh';
 import probe from './scripts/probe.sh';
@@ -11,6 +12,7 @@ import trust from './scripts/trust.sh';
 export const tlsScripts = {
   authority: lib + authority,
   certificate: lib + certificate,
+  identityProbeLib,
   lib,
   probe,
   renew: lib + renew,

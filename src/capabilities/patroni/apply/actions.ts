@@ -6,13 +6,11 @@ import type { OperationOf, Step } from '../../../core/plan/plan.js';
 import { mainConf } from '../../../core/server/files.js';
 import { PgsteadyError } from '../../../errors.js';
 import { fileInputs, unitText } from '../../../host/files.js';
-import type { Inputs } from '../../../host/shell.js';
 import { allSettled } from '../../../promises.js';
 import { installPackages } from '../../software/index.js';
-import { AUTHORITY_DAYS, nameInputs, readableCertificates, tlsScripts } from '../../tls/index.js';
+import { issueIdentities } from '../../tls/index.js';
 import { secretFiles } from '../host/secret-files.js';
-import { namesOfMember } from '../observe/identity.js';
-import type { IdentityPlace, PatroniOperation } from '../plan/state.js';
+import type { PatroniOperation } from '../plan/state.js';
 import { patroniScripts } from '../scripts.js';
 import { callPatroni, quorumStandbys } from './api.js';
 import { compactEtcd, foundEtcd, joinEtcd, removeEtcd, startEtcd } from './etcd.js';
@@ -31,26 +29,6 @@ async function install(
   const idle = packages.flatMap((name) => ({ patroni: 'patroni', 'etcd-server': 'etcd' })[name] ?? []);
   const inputs = { IDLE_UNITS: idle.join(' '), ...(!packages.includes('patroni') && { REPOSITORY_URL: '' }) };
   await installPackages(context, server, await context.machine(machine), packages, inputs);
-}
-
-/** No key but the root's leaves its machine. Nothing renews them, so they last as long as the root. */
-async function certify(context: Context, { signer, places }: OperationOf<'patroni-certificates'>): Promise<void> {
-  const runAt = async ({ machine, directory }: IdentityPlace, script: string, inputs: Inputs): Promise<string> =>
-    (await context.machine(machine)).run(script, { TLS_DIR: directory, DAYS: AUTHORITY_DAYS, ...inputs });
-  const SUBJECT = `/O=pgsteady/CN=${context.spec.name} Patroni CA`;
-  const authority = await runAt(signer, tlsScripts.authority, { CHANGE: '', SUBJECT });
-  await allSettled(
-    places.map(async (place) => {
-      const names = nameInputs(namesOfMember(place.machine));
-      const REQUEST = await runAt(place, tlsScripts.request, names);
-      await runAt(place, patroniScripts.identity, {
-        CERTIFICATE: await runAt(signer, patroniScripts.sign, { ...names, REQUEST }),
-        ROOT: readableCertificates(authority).join(''),
-        AUTHORITY: place.owner === 'postgres' && authority,
-        OWNER: place.owner,
-      });
-    }),
-  );
 }
 
 async function configure(
@@ -131,7 +109,7 @@ const FINISHING_ETCD = ['patroni-certificates', 'found-etcd', 'join-etcd', 'star
 
 export const patroniActions: Actions<PatroniOperation> = {
   'install-patroni': { run: install },
-  'patroni-certificates': { run: certify },
+  'patroni-certificates': { run: (context, operation) => issueIdentities(context, 'Patroni', operation) },
   'found-etcd': { finishedBy: FINISHING_ETCD, run: foundEtcd },
   'join-etcd': { finishedBy: FINISHING_ETCD, run: joinEtcd },
   'start-etcd': { run: startEtcd },

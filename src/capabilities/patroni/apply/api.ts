@@ -2,7 +2,7 @@
 import * as z from 'zod';
 import type { Context } from '../../../core/apply/context.js';
 import { PgsteadyError } from '../../../errors.js';
-import { jsonIn } from '../observe/identity.js';
+import { jsonIn } from '../observe/json.js';
 import { patroniScripts } from '../scripts.js';
 
 const clusterSchema = z.object({ members: z.array(z.object({ name: z.string(), role: z.string() })) });

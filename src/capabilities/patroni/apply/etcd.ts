@@ -10,7 +10,7 @@ import type { Inputs } from '../../../host/shell.js';
 import { etcdFiles, membershipFile, peerUrl } from '../host/etcd-files.js';
 import { etcdInputs } from '../host/layout.js';
 import { etcdMembersSchema, etcdStatusSchema } from '../observe/etcd.js';
-import { jsonIn } from '../observe/identity.js';
+import { jsonIn } from '../observe/json.js';
 import { patroniScripts } from '../scripts.js';
 import type { EtcdMember } from '../spec/spec.js';
 

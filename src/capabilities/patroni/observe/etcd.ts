@@ -11,11 +11,12 @@ import { PgsteadyError } from '../../../errors.js';
 import type { Files } from '../../../host/files.js';
 import { shellOn } from '../../../host/host.js';
 import { linesOf } from '../../../text.js';
+import { type Identity, NO_IDENTITY, identityOf } from '../../tls/index.js';
 import { etcdFiles } from '../host/etcd-files.js';
 import { etcdInputs } from '../host/layout.js';
 import { patroniScripts } from '../scripts.js';
 import type { EtcdMember } from '../spec/spec.js';
-import { type Identity, NO_IDENTITY, identityOf, jsonIn } from './identity.js';
+import { jsonIn } from './json.js';
 
 declare module '../../../core/observe/state.js' {
   interface Observation {

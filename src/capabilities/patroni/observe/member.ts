@@ -10,11 +10,12 @@ import type { Spec } from '../../../core/spec/spec.js';
 import { PgsteadyError } from '../../../errors.js';
 import type { Files } from '../../../host/files.js';
 import { parseConfFile } from '../../../postgres/conf-file.js';
+import { type Identity, NO_IDENTITY, identityOf } from '../../tls/index.js';
 import { CLUSTER_WIDE, flattened } from '../host/dynamic-config.js';
 import { patroniLayout } from '../host/layout.js';
 import { SECRET_FILES, secretFiles } from '../host/secret-files.js';
 import { patroniScripts } from '../scripts.js';
-import { type Identity, NO_IDENTITY, identityOf, jsonIn } from './identity.js';
+import { jsonIn } from './json.js';
 
 declare module '../../../core/observe/state.js' {
   interface SeenServer {

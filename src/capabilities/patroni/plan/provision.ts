@@ -3,13 +3,14 @@ import type { Draft } from '../../../core/plan/draft.js';
 import type { Change } from '../../../core/plan/plan.js';
 import type { Machine } from '../../../host/machine.js';
 import { listOf } from '../../../text.js';
+import type { IdentityPlace } from '../../tls/index.js';
 import { etcdLayout, patroniLayout } from '../host/layout.js';
 import type { EtcdFacts } from '../observe/etcd.js';
 import type { PatroniFacts } from '../observe/member.js';
 import type { Patroni } from '../spec/spec.js';
-import { ETCD, type IdentityPlace, etcdOf, mayChange, patroniOf } from './state.js';
+import { ETCD, etcdOf, mayChange, patroniOf } from './state.js';
 
-interface Party extends IdentityPlace {
+interface Party extends Omit<IdentityPlace, 'canSign'> {
   name: string;
   facts: PatroniFacts | EtcdFacts;
 }
@@ -60,7 +61,7 @@ export function installPatroni(draft: Draft): void {
 }
 
 function placeOf({ machine, directory, owner }: Party): IdentityPlace {
-  return { machine, directory, owner };
+  return { machine, directory, owner, canSign: owner === 'postgres' };
 }
 
 export function provideIdentities(draft: Draft, { ownEtcd, api }: Patroni): void {

@@ -7,6 +7,7 @@ import type { Layout } from '../../../core/server/layout.js';
 import { type ClusterRecord, recordedSsh } from '../../../core/server/record.js';
 import type { Files } from '../../../host/files.js';
 import type { Machine } from '../../../host/machine.js';
+import type { Issue } from '../../tls/index.js';
 import type { DynamicConfig } from '../host/dynamic-config.js';
 import { type EtcdFacts, type ObservedEtcd, worksUnseen } from '../observe/etcd.js';
 import { type PatroniFacts, dynamicConfigAmong } from '../observe/member.js';
@@ -18,16 +19,9 @@ declare module '../../../core/plan/plan.js' {
   }
 }
 
-/** A folder of certificates, and the user who reads them. */
-export interface IdentityPlace {
-  machine: Machine;
-  directory: string;
-  owner: 'postgres' | 'etcd';
-}
-
 export type PatroniOperation =
   | { action: 'install-patroni'; machine: Machine; packages: string[] }
-  | { action: 'patroni-certificates'; signer: IdentityPlace; places: IdentityPlace[] }
+  | ({ action: 'patroni-certificates' } & Issue)
   /** The members in `stop` have their cluster replaced by the new one. */
   | { action: 'found-etcd'; member: EtcdMember; stop: EtcdMember[] }
   | { action: 'join-etcd'; member: EtcdMember; through: EtcdMember }

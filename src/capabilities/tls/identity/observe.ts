@@ -1,9 +1,10 @@
-// The certificates by which the members of Patroni and of etcd know each other. They have a root of their own, so that
-// no change of `tls` can cut the members off.
+// The certificates by which programs beside PostgreSQL know each other, such as the members of etcd. Each group has a
+// root of its own, so that no change of `tls` can cut its members off.
 import type { Probe } from '../../../core/observe/sections.js';
+import { fields, flag, maybe, text } from '../../../core/snapshot/fields.js';
 import type { Machine } from '../../../host/machine.js';
 import { shortHash } from '../../../text.js';
-import { certificateFacts, readableCertificates } from '../../tls/index.js';
+import { factsOf, readableCertificates } from '../observe/certificates.js';
 
 export interface Identity {
   /** Stands for the root that it trusts. */
@@ -14,6 +15,8 @@ export interface Identity {
   fits: boolean;
 }
 
+export const identityInSnapshot = fields<Identity>({ root: maybe(text), canSign: flag, fits: flag });
+
 export const NO_IDENTITY: Identity = { canSign: false, fits: false };
 
 export function namesOfMember({ address }: Machine): string[] {
@@ -22,19 +25,10 @@ export function namesOfMember({ address }: Machine): string[] {
 
 export function identityOf(probe: Probe, member: Machine): Identity {
   const [roots, names] = [readableCertificates(probe.get('identity-root')), namesOfMember(member)];
-  const facts = certificateFacts(readableCertificates(probe.get('identity-certificate')), roots, names);
+  const facts = factsOf(readableCertificates(probe.get('identity-certificate')), roots, names);
   return {
     root: roots[0] && shortHash(roots[0].fingerprint256),
     canSign: probe.has('identity-authority') && roots.length > 0,
     fits: facts?.root !== undefined && facts.names.length === names.length,
   };
-}
-
-/** Text from a host, which may be cut short or damaged. */
-export function jsonIn(text: string | undefined): unknown {
-  try {
-    return JSON.parse(text ?? '');
-  } catch {
-    return undefined;
-  }
 }
