@@ -101,7 +101,8 @@ function answerOf(probe: Probe): { version: string; status: PatroniStatus } | un
       status: {
         holdsLease: code === '200',
         seesLeader: !data.cluster_unlocked || data.failsafe_mode_is_active === true,
-        reachesEtcd: silence < ETCD_SILENCE_SECONDS,
+        // A member of etcd that has no quorum still answers reads.
+        reachesEtcd: silence < ETCD_SILENCE_SECONDS && !(code === '200' && data.failsafe_mode_is_active),
         watchdogFailed: data.watchdog_failed ?? false,
       },
     }
