@@ -6,7 +6,6 @@ import type { OperationOf, Step } from '../../../core/plan/plan.js';
 import { mainConf } from '../../../core/server/files.js';
 import { PgsteadyError } from '../../../errors.js';
 import { fileInputs, unitText } from '../../../host/files.js';
-import { allSettled } from '../../../promises.js';
 import { installPackages } from '../../software/index.js';
 import { issueIdentities } from '../../tls/index.js';
 import { secretFiles } from '../host/secret-files.js';
