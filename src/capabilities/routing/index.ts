@@ -1,4 +1,4 @@
-// PgBouncer and HAProxy, which together are called proxies.
+// PgBouncer and HAProxy, which together are called proxies. It provides `proxyMetrics`.
 import type { Capability } from '../../core/capability.js';
 import { recordAmong } from '../../core/observe/members.js';
 import { routingActions } from './apply/actions.js';
@@ -19,9 +19,11 @@ import { routingKeys } from './spec/schema.js';
 import { resolveRoutingKeys } from './spec/spec.js';
 import { proxyUrl, routingStatus } from './status.js';
 
+export { balancerMetricsSocket, proxyLayout } from './host/layout.js';
 export { adviseOnRouting } from './plan/advice.js';
 export { configureProxies, removeProxies } from './plan/proxies.js';
 export { provideProxies } from './plan/runbook.js';
+export type { ProxyKind } from './spec/spec.js';
 
 export const routing = {
   name: 'routing',

@@ -8,6 +8,13 @@ import { PROGRAMS, proxyLayout } from './host/layout.js';
 import { LOOKUP, LOOKUP_IS_SOUND } from './spec/lookup.js';
 import { type Proxy, listenPorts } from './spec/spec.js';
 
+declare module '../../core/spec/needs.js' {
+  interface Needs {
+    /** Those that are to serve their own metrics, on a socket. */
+    proxyMetrics: 'balancer'[];
+  }
+}
+
 export function rolesOfProxies({ proxies }: Spec): Needs['serviceRoles'] {
   return [
     { role: serviceRole(TRACKER_ROLE), inUse: proxies.length > 0 },

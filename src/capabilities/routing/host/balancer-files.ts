@@ -10,9 +10,11 @@ export interface BalancerDesign {
   routes: Route[];
   /** In order. Whoever matches none is turned away, unless this is absent. */
   clients?: { verdict: 'accept' | 'reject'; network: string }[];
+  /** Where it serves its metrics, if anything reads them. */
+  metricsSocket?: string;
 }
 
-function haproxyConfig({ runtime }: ProxyLayout, { balancer, routes, clients }: BalancerDesign): string {
+function haproxyConfig({ runtime }: ProxyLayout, { balancer, routes, clients, metricsSocket }: BalancerDesign): string {
   const gate = clients
     ? [
         ...clients.map(({ verdict, network }) => `tcp-request connection ${verdict} if { src ${network} }`),
@@ -63,6 +65,14 @@ function haproxyConfig({ runtime }: ProxyLayout, { balancer, routes, clients }: 
         ),
       ),
     ]),
+    ...(metricsSocket === undefined
+      ? []
+      : section('frontend metrics', [
+          'mode http',
+          `bind unix@${metricsSocket} mode 600`,
+          'timeout client 30s',
+          'http-request use-service prometheus-exporter',
+        ])),
   ]);
 }
 

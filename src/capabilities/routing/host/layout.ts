@@ -34,6 +34,11 @@ export function proxyLayout(cluster: string, kind: ProxyKind): ProxyLayout {
   };
 }
 
+/** Where a balancer serves its metrics, if they are needed. */
+export function balancerMetricsSocket(cluster: string): string {
+  return `/run/${proxyLayout(cluster, 'balancer').runtime}/metrics`;
+}
+
 export function proxyInputs({ kind, directory, runtime, user, unit, trackerUnit, socketUnit }: ProxyLayout): Inputs {
   return {
     KIND: kind,

@@ -5,6 +5,7 @@ import type { Draft } from '../../../core/plan/draft.js';
 import { namesOf } from '../../../core/plan/node-facts.js';
 import { ROLLOUT } from '../../../core/plan/parts.js';
 import { updateRecord } from '../../../core/plan/record.js';
+import { needed } from '../../../core/spec/needs.js';
 import type { Files } from '../../../host/files.js';
 import { renderHbaRule } from '../../../postgres/hba.js';
 import { listOf } from '../../../text.js';
@@ -12,7 +13,7 @@ import { catalogOf, membershipsOf } from '../../access/index.js';
 import { hasOwnTls, heldBy, rootsToVerify } from '../../tls/index.js';
 import type { BalancerDesign } from '../host/balancer-files.js';
 import { filesOf } from '../host/files.js';
-import { proxyLayout } from '../host/layout.js';
+import { balancerMetricsSocket, proxyLayout } from '../host/layout.js';
 import type { PoolerDesign } from '../host/pooler-files.js';
 import { type Route, routeId } from '../host/route.js';
 import type { ProxyFacts } from '../observe.js';
@@ -104,7 +105,14 @@ function designOf(draft: Draft, proxy: Proxy): PoolerDesign | BalancerDesign | u
   const routes = routesOf(draft, proxy);
   if (proxy.kind === 'balancer')
     return (
-      loadBalancer && { balancer: loadBalancer, routes, clients: rulesOfBalancer(draft, proxy, draft.primary).clients }
+      loadBalancer && {
+        balancer: loadBalancer,
+        routes,
+        clients: rulesOfBalancer(draft, proxy, draft.primary).clients,
+        ...(needed(draft.spec, 'proxyMetrics').includes(proxy.kind) && {
+          metricsSocket: balancerMetricsSocket(draft.spec.name),
+        }),
+      }
     );
   const { rules } = poolerRules(postgres.hba, membershipsOf(roles, catalogOf(draft)));
   return (
