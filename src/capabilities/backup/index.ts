@@ -31,7 +31,9 @@ import { type BackupDocument, backupKeys } from './spec/schema.js';
 import { resolveBackupKeys } from './spec/spec.js';
 
 export type { JobListener } from './apply/jobs.js';
+export { BACKUP_MEASURES } from './checks.js';
 export { readCatalogue, runBackupJob } from './commands.js';
+export { backupTimerOf } from './host/units.js';
 export { scratchOf } from './observe/observe.js';
 export { adviseOnBackups } from './plan/advice.js';
 export { startArchiving } from './plan/archiving.js';
@@ -40,10 +42,11 @@ export { finishBackups } from './plan/runbook.js';
 export { drillServers } from './plan/setup-design.js';
 export { refuseBuildOverBackups } from './plan/setups.js';
 export { backUpBeforeUpgrade } from './plan/upgrade.js';
+export { hostsTalk } from './plan/versions.js';
 export { backupList, backupListText } from './report/list.js';
 export { drillJson, drillText } from './report/summary.js';
 export { CLIENT_LIB, SCRATCH_COPY_LIB } from './scripts.js';
-export { BACKUP_TYPES, type BackupType } from './spec/schema.js';
+export { BACKUP_TYPES, type BackupType, JOB_TYPES } from './spec/schema.js';
 export type { Backup } from './spec/spec.js';
 
 export const backup = {

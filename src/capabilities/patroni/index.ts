@@ -17,6 +17,7 @@ import { patroniProblems, patroniSpecWarnings } from './spec/rules.js';
 import { resolvePatroni } from './spec/spec.js';
 import { patroniChecks, patroniStatus } from './status.js';
 
+export { etcdLayout, patroniLayout } from './host/layout.js';
 export { awaitElection } from './plan/election.js';
 export { mendSilentMembers, removePatroni, suspendPatroni, suspendPatroniOn } from './plan/members.js';
 export { checkPatroni } from './plan/preflight.js';

@@ -25,6 +25,7 @@ import { failoverProblems, failoverSpecWarnings } from './spec/rules.js';
 import { resolveFailover } from './spec/spec.js';
 import { repmgrStatus } from './status.js';
 
+export { failoverLayout, witnessLayout } from './host/layout.js';
 export { adviseOnFailover, resumeFailover } from './plan/pause.js';
 export { alignFailover, removeFailover, seedRepmgr, suspendFailover } from './plan/runbook.js';
 export { asksForRepmgr, hasRepmgrFiles } from './plan/state.js';

@@ -15,7 +15,7 @@ import { tlsProblems, tlsSpecWarnings } from './spec/rules.js';
 import { tlsKeys, tlsServerKeys } from './spec/schema.js';
 import { TLS_SETTINGS, resolveTlsKeys, tlsNeeds } from './spec/spec.js';
 
-export { expiryCheck } from './checks.js';
+export { TLS_MEASURES, expiryCheck } from './checks.js';
 export { type IdentityPlace, type Issue, issueIdentities } from './identity/issue.js';
 export { type Identity, NO_IDENTITY, identityInSnapshot, identityOf } from './identity/observe.js';
 export { TLS_PROBE, readableCertificates, tlsFactsOf } from './observe/certificates.js';

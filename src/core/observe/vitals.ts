@@ -25,7 +25,7 @@ const NEEDED_PATHS = `
   union all
   select name, setting from pg_settings where name like 'ssl%file' and setting <> '' and current_setting('ssl')::bool`;
 
-const FATAL_AT_START = `
+export const FATAL_AT_START = `
   select format('%s, line %s: %s', sourcefile, sourceline, error) from pg_file_settings
    where error is not null and sourcefile is not null
      and lower(coalesce(name, '')) not in (select lower(name) from pg_settings where context = 'postmaster')
@@ -35,7 +35,7 @@ const FATAL_AT_START = `
   select format('%s is %s, which is not there', name, current_setting(name))
     from (${NEEDED_PATHS}) as needed (name, path) where pg_stat_file(path, true) is null`;
 
-const VITALS = `
+export const VITALS = `
   (select max(greatest(age(datfrozenxid), mxid_age(datminmxid))) from pg_database) as "xidAge",
   (select sum(setting::int * case name when 'max_connections' then 1 else -1 end)::int from pg_settings
     where name in ('max_connections', 'superuser_reserved_connections', 'reserved_connections'))

@@ -2,11 +2,15 @@
 import { calendarsOf } from '../../../core/server/calendar.js';
 import type { Layout } from '../../../core/server/layout.js';
 import { type Files, unitText } from '../../../host/files.js';
-import { JOB_TYPES } from '../spec/schema.js';
+import { JOB_TYPES, type JobType } from '../spec/schema.js';
 import type { Backup } from '../spec/spec.js';
 
 export function unitPrefix({ instance }: Layout): string {
   return `pgsteady-${instance ?? ''}`;
+}
+
+export function backupTimerOf(layout: Layout, type: JobType): string {
+  return `${unitPrefix(layout)}-${type}.timer`;
 }
 
 function timer(description: string, lines: string[]): string {
@@ -46,7 +50,7 @@ export function unitsFor({ schedules, timeZone }: Backup, layout: Layout): Files
       [`Description=Note that a ${what} is due`, `Wants=${prefix}-jobs.service`, `Before=${prefix}-jobs.service`],
       `mark-due ${type}`,
     );
-    units[`${prefix}-${type}.timer`] = timer(`The ${what}`, [
+    units[backupTimerOf(layout, type)] = timer(`The ${what}`, [
       ...crons.flatMap((cron) => [
         `# ${cron.line}`,
         ...calendarsOf(cron, timeZone).map((event) => `OnCalendar=${event}`),

@@ -103,7 +103,9 @@ export function assumedBackups(spec: Spec, servers: SeenServer[], build?: Build)
   const [now, was] = [spec.backup?.repository, build?.draft.spec.backup?.repository];
   const same = build !== undefined && now?.id === was?.id && now?.place === was?.place;
   for (const { backup } of same ? [] : servers) if (backup) backup.repository = { kind: 'unknown' };
-  const hostSteps = build?.plan.steps.filter(({ operation }) => 'setup' in operation && operation.setup.machine) ?? [];
+  const hostSteps =
+    build?.plan.steps.filter(({ operation }) => operation.action === 'configure-backup' && operation.setup.machine) ??
+    [];
   return {
     repositoryHost: now?.host && { seen: true, ...BLANK, ...(same && settledSetup(build.draft.spec, hostSteps)) },
     source: { host: spec.restore?.repository.host && { seen: true, ...BLANK }, catalogue: { kind: 'unknown' } },

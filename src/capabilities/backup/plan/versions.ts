@@ -11,7 +11,7 @@ export interface Installation {
   version?: string;
 }
 
-function hostsTalk({ backup }: Spec): boolean {
+export function hostsTalk({ backup }: Spec): boolean {
   return backup?.repository.host !== undefined || backup?.from === 'standby';
 }
 
