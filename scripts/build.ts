@@ -1,7 +1,8 @@
 // Bundles the command and the plugin into one file each, which starts several times faster than loading modules.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { type BuildOptions, build } from 'esbuild';
+import { grafanaDashboards } from '../src/capabilities/monitoring/dashboards/build.js';
 import { licencesOf } from './licences.js';
 
 const common: BuildOptions = {
@@ -37,6 +38,9 @@ const bundles = await Promise.all([
 ]);
 writeFileSync('dist/THIRD-PARTY-LICENCES.txt', licencesOf(bundles.flatMap(({ metafile }) => metafile ?? [])));
 chmodSync('dist/cli.cjs', 0o755);
+mkdirSync('dist/dashboards', { recursive: true });
+for (const [name, dashboard] of Object.entries(grafanaDashboards()))
+  writeFileSync(`dist/dashboards/${name}`, `${JSON.stringify(dashboard, undefined, 2)}\n`);
 // The library is CommonJS, which both kinds of program can load, and its types must be read as that too.
 writeFileSync('dist/package.json', '{ "type": "commonjs" }\n');
 if (!process.argv.includes('--no-types')) {

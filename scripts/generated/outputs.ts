@@ -28,5 +28,13 @@ export const outputsSchema = z.strictObject({
   balancerWriteUrl: z.string().optional().describe("A libpq URL for the balancers' `writePort`, if the spec has any."),
   balancerReadUrl: z.string().optional().describe("A libpq URL for the balancers' `readPort`, if the spec has any."),
   caCertificate: z.string().optional().describe('The root with which clients verify the servers and poolers, in PEM.'),
+  metricsTargets: z
+    .string()
+    .optional()
+    .describe("What to scrape, as JSON for Prometheus's `file_sd_configs`, if there are metrics."),
+  metricsCaCertificate: z
+    .string()
+    .optional()
+    .describe('The root with which Prometheus verifies those targets, in PEM.'),
   pendingSteps: z.array(z.string()).describe('What the last `up` or `refresh` found still to do.'),
 });

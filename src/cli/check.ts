@@ -1,9 +1,8 @@
 // `pgsteady check`.
 import { linkResults, linkTables, observeLinks } from '../capabilities/watch/index.js';
 import { observe } from '../cluster/observe.js';
-import { MEASURES, checkCluster } from '../cluster/report.js';
+import { checkCluster, thresholdsFor } from '../cluster/report.js';
 import { EXIT_CODES, nagiosLine, nagiosText, worstOf } from '../core/report/check/nagios.js';
-import { thresholdOf } from '../core/report/check/thresholds.js';
 import { withConnections } from '../core/server/connection.js';
 import { explain } from '../errors.js';
 import { type Flags, print } from './output.js';
@@ -22,10 +21,8 @@ export async function check(
   try {
     const given = (name: string): string | undefined =>
       flags[name.replace(/-(\w)/g, (_dash, letter: string) => letter.toUpperCase())] as string | undefined;
-    const thresholds = Object.fromEntries(
-      MEASURES.map(([name, measure]) => [name, thresholdOf(name, measure, given(name))]),
-    );
     const { spec, config } = targetOf(file, flags.stack);
+    const thresholds = thresholdsFor(spec, given);
     return await withConnections(spec, config, async (connections) => {
       const observation = await observe(spec, connections, { vitals: !flags.connectivity, catalog: false });
       const links = flags.connectivity ? await observeLinks(spec, observation, connections) : undefined;

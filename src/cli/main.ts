@@ -15,6 +15,7 @@ import { addExamples } from './examples.js';
 import { importCluster } from './import.js';
 import { init } from './init/init.js';
 import { logs } from './logs.js';
+import { exportMonitoring, fetchReport } from './monitoring.js';
 import { type Flags, print, printAside, printError } from './output.js';
 import { showPlan, takeSnapshot, validate } from './plan.js';
 import { psql } from './psql.js';
@@ -151,6 +152,16 @@ command('list', 'list the backups, and the times that can be restored', backup)
 command('drill', 'restore the latest backup into a scratch directory, and check it', backup)
   .addOption(format())
   .action(exiting(drill));
+
+const monitoring = program.command('monitoring').description('for a Prometheus and a Grafana of your own');
+command('export', 'write the scrape configuration, the alert rules and the dashboards', monitoring)
+  .argument('[directory]', 'where they go')
+  .action(exiting(exportMonitoring));
+command('report', "fetch the newest of pgBadger's reports on a server's log")
+  .argument('[server]', 'the server; the primary by default')
+  .option('--out <file>', 'where it goes')
+  .option('--now', 'make one first')
+  .action(exiting(fetchReport));
 
 const commandName = process.argv.slice(2).find((word) => !word.startsWith('-'));
 

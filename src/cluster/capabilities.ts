@@ -3,6 +3,7 @@ import { access } from '../capabilities/access/index.js';
 import { adopt } from '../capabilities/adopt/index.js';
 import { backup } from '../capabilities/backup/index.js';
 import { failover } from '../capabilities/failover/index.js';
+import { monitoring } from '../capabilities/monitoring/index.js';
 import { patroni } from '../capabilities/patroni/index.js';
 import { repmgr } from '../capabilities/repmgr/index.js';
 import { routing } from '../capabilities/routing/index.js';
@@ -28,6 +29,7 @@ export const CAPABILITIES = [
   patroni,
   repmgr,
   watch,
+  monitoring,
   adopt,
   upgrade,
 ] as const;

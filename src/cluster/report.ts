@@ -3,7 +3,7 @@ import type { Observation } from '../core/observe/state.js';
 import type { Change, Plan } from '../core/plan/plan.js';
 import { checkWith } from '../core/report/check/cluster.js';
 import type { Result, Thresholds } from '../core/report/check/result.js';
-import { CORE_MEASURES } from '../core/report/check/thresholds.js';
+import { CORE_MEASURES, thresholdOf } from '../core/report/check/thresholds.js';
 import { markdownOfPlan } from '../core/report/plan-markdown.js';
 import { textOfPlan } from '../core/report/plan-text.js';
 import type { StatusPart } from '../core/report/reporter.js';
@@ -17,6 +17,14 @@ const OUTPUTS = REPORTERS.flatMap(({ outputs = {} }) => Object.entries(outputs))
 export const MEASURES = [CORE_MEASURES, ...REPORTERS.map(({ measures = {} }) => measures)].flatMap((own) =>
   Object.entries(own),
 );
+
+/** `given` is the value of that measure's flag. */
+export function thresholdsFor(spec: Spec, given: (name: string) => string | undefined): Thresholds {
+  const ofSpec = new Map(REPORTERS.flatMap((reporter) => Object.entries(reporter.thresholds?.(spec) ?? {})));
+  return Object.fromEntries(
+    MEASURES.map(([name, measure]) => [name, thresholdOf(name, measure, given(name) ?? ofSpec.get(name))]),
+  );
+}
 
 export function plainSetting(name: string, value: string): string {
   return REPORTERS.reduce((plain, reporter) => reporter.plainValue?.(name, plain) ?? plain, value);

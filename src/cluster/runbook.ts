@@ -10,6 +10,7 @@ import {
   restorePrimary,
   startArchiving,
 } from '../capabilities/backup/index.js';
+import { adviseOnMonitoring, alignMonitoring, monitoring, removeSites } from '../capabilities/monitoring/index.js';
 import {
   adviseOnPatroni,
   alignPatroni,
@@ -175,6 +176,7 @@ export function runbook(draft: Draft): void {
   retireRoots(draft);
   alignRenewals(draft);
   alignEnvironments(draft, 'last');
+  removeSites(draft);
 
   // 6. Write down what a failover may rely on.
   recordGuarantee(draft, 'write down the members, the primary, and who holds or reads its commits', {
@@ -183,7 +185,8 @@ export function runbook(draft: Draft): void {
 
   resumeFailover(draft);
 
-  // 7. Last come statistics, timers and backups, which are slow and which nothing waits for.
+  // 7. Last come monitoring, statistics, timers and backups, which are slow and which nothing waits for.
+  alignMonitoring(draft);
   finishUpgrade(draft);
   finishBackups(draft);
   finishAdoption(draft);
@@ -198,6 +201,7 @@ export function runbook(draft: Draft): void {
   adviseOnPatroni(draft);
   adviseOnStandbys(draft);
   adviseOnUpgrade(draft);
+  adviseOnMonitoring(draft);
 }
 
 function buildPrimary(draft: Draft): void {
@@ -235,9 +239,10 @@ function stopServicesOn(draft: Draft, node: Node): void {
   tls.remove(draft, [node]);
 }
 
-/** Clients go first, and then whatever would take the stop for a failure. */
+/** Alerts and clients go first, and then whatever would take the stop for a failure. */
 export function destroyRunbook(draft: Draft): void {
   destroyCluster(draft, (nodes) => {
+    monitoring.remove(draft);
     routing.remove(draft);
     repmgr.remove(draft, nodes);
     patroni.remove(draft, nodes);

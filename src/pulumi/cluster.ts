@@ -51,6 +51,8 @@ export class Cluster extends pulumi.CustomResource {
       balancerReadUrl: undefined,
       caCertificate: undefined,
       pendingSteps: undefined,
+      metricsTargets: undefined,
+      metricsCaCertificate: undefined,
     };
     super('pgsteady:index:Cluster', name, { ...outputs, ...args }, options);
   }

@@ -17,6 +17,8 @@ export type Output = (spec: Spec, observation: Observation, previous?: string) =
 
 export interface Reporter {
   measures?: Record<string, Measure>;
+  /** The levels that the spec gives, by the name of the measure. A flag of `check` wins. */
+  thresholds?(spec: Spec): Record<string, string>;
   checks?(subject: Subject): Iterable<Result>;
   status?(spec: Spec, observation: Observation): StatusPart;
   outputs?: Record<string, Output>;

@@ -17,6 +17,10 @@ export interface ClusterOutputs {
   balancerReadUrl?: string;
   /** The root with which clients verify the servers and poolers, in PEM. */
   caCertificate?: string;
+  /** What to scrape, as JSON for Prometheus's `file_sd_configs`, if there are metrics. */
+  metricsTargets?: string;
+  /** The root with which Prometheus verifies those targets, in PEM. */
+  metricsCaCertificate?: string;
   /** What the last `up` or `refresh` found still to do. */
   pendingSteps: string[];
 }

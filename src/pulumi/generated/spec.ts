@@ -41,6 +41,8 @@ export interface ClusterSpec {
   failover?: Input<FailoverSpec> | undefined;
   /** Passes events on, those of timers too. Its failure stops nothing. */
   notify?: Input<NotifySpec> | undefined;
+  /** Metrics and alerts for Prometheus, and reports on the logs. */
+  monitoring?: Input<MonitoringSpec> | undefined;
   /** What `destroy` does: `retain` leaves the cluster running, `stop` keeps its data, and `purge` deletes it. @default "retain" */
   onDelete?: Input<'retain' | 'stop' | 'purge'> | undefined;
 }
@@ -588,4 +590,65 @@ export interface NotifySpec {
   environment?: Input<Record<string, Input<string | number | boolean> | Secret>> | undefined;
   /** The kinds to pass on, such as `failover` or `backup-failed`. By default, all. */
   events?: Input<Input<string>[]> | undefined;
+}
+
+/** Metrics and alerts for Prometheus, and reports on the logs. */
+export interface MonitoringSpec {
+  /** A host on which to run a Prometheus for this cluster. */
+  prometheus?: Input<MonitoringPrometheusSpec> | undefined;
+  /** That of the user `metrics`, for a Prometheus or Grafana of your own. By default it is generated. */
+  password?: Secret | undefined;
+  /** Where each machine serves all of its metrics. @default 9930 */
+  port?: Input<number> | undefined;
+  /** Between scrapes. A critical alert fires after 4 of these, and a warning after 8. @default "15s" */
+  interval?: Input<string> | undefined;
+  /** `WARNING,CRITICAL` for the alerts and for `check`, by the name of its flag, as in `lag: '64MB,1GB'`. */
+  thresholds?: Input<Record<string, Input<string>>> | undefined;
+  /** Where you keep a copy of the troubleshooting page. Each alert links to a section of it. @default "docs/troubleshooting.md" */
+  runbook?: Input<string> | undefined;
+  /** Metrics of your own. Each is named `pgsteady_query_` and its key. */
+  queries?: Input<Record<string, Input<MonitoringQuerieSpec>>> | undefined;
+  /** Reports by pgBadger, which `pgsteady report` fetches. */
+  logReports?: Input<MonitoringLogReportsSpec> | undefined;
+}
+
+/** A host on which to run a Prometheus for this cluster. */
+export interface MonitoringPrometheusSpec {
+  /** What `ssh` connects to. */
+  host: Input<string>;
+  /** What the servers dial. By default, `host`. */
+  address?: Input<string> | undefined;
+  /** Overrides the top-level `ssh`, key by key. */
+  ssh?: Input<SshSpec> | undefined;
+  /** Where it answers, with TLS and the password. @default 9090 */
+  port?: Input<number> | undefined;
+  /** How long it keeps the metrics. @default "15d" */
+  retention?: Input<string> | undefined;
+  /** Where it sends alerts, each as `HOST:PORT` or `https://HOST:PORT`. */
+  alertmanagers?: Input<Input<string>[]> | undefined;
+}
+
+export interface MonitoringQuerieSpec {
+  /** One SELECT. Its last column is the value, and any others are labels. It may give up to 100 rows. */
+  sql: Input<string>;
+  /** Where it runs, read-only, as the role `pgsteady_queries`. @default "postgres" */
+  database?: Input<string> | undefined;
+  /** What the metric means. */
+  help?: Input<string> | undefined;
+  /** Which servers run it. @default "primary" */
+  servers?: Input<'primary' | 'all'> | undefined;
+  /** How often. @default "1min" */
+  every?: Input<string> | undefined;
+  /** It is cancelled after this. @default "5s" */
+  timeout?: Input<string> | undefined;
+}
+
+/** Reports by pgBadger, which `pgsteady report` fetches. */
+export interface MonitoringLogReportsSpec {
+  /** When each server makes one, of its log since the last. @default "30 3 * * *" */
+  cron?: Input<string> | undefined;
+  /** The zone of `cron`. @default "UTC" */
+  timeZone?: Input<string> | undefined;
+  /** How long reports stay. The newest always does. @default "30d" */
+  keep?: Input<string> | undefined;
 }
