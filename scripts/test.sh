@@ -25,7 +25,7 @@ want_release
 if [ "$PGSTEADY_TEST_SUITE" = full ]; then
   want_pgaudit
   want_go_module
-  need_commands spin spin gcc gcc zsh zsh fish fish
+  need_commands chromium chromium spin spin gcc gcc zsh zsh fish fish
   fill_npm_cache
 fi
 

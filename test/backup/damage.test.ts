@@ -6,17 +6,11 @@ import {
   backupCommand,
   backupJson,
   backupsIn,
+  damageNewTable,
   restoring,
   warningsOf,
 } from '../support/backups.ts';
 import { isFull, serversOf } from '../support/cluster.ts';
-
-async function damageNewTable(cluster) {
-  await cluster.sql('db1', 'create table items as select generate_series(1, 100) as id');
-  await cluster.sql('db1', 'checkpoint');
-  const file = await cluster.value('db1', "select pg_relation_filepath('items')");
-  await cluster.asOwner('db1', `printf garbage! | dd of="$PGDATA/${file}" bs=1 seek=8000 conv=notrunc 2>/dev/null`);
-}
 
 test('a damaged backup expires no sound one, and is passed over until the server is repaired', async (context) => {
   const cluster = await backedUp(context, 'local', {

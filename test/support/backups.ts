@@ -103,3 +103,10 @@ export async function restoring(context, source, restore = {}, count = 1) {
   cluster.spec.restore = { from: { name: 'orders', repository: source.spec.backup.repository }, ...restore };
   return cluster;
 }
+
+export async function damageNewTable(cluster) {
+  await cluster.sql('db1', 'create table items as select generate_series(1, 100) as id');
+  await cluster.sql('db1', 'checkpoint');
+  const file = await cluster.value('db1', "select pg_relation_filepath('items')");
+  await cluster.asOwner('db1', `printf garbage! | dd of="$PGDATA/${file}" bs=1 seek=8000 conv=notrunc 2>/dev/null`);
+}

@@ -3,6 +3,7 @@
 #   DIR/bare       systemd, sshd and sudo, with what pgsteady installs only in apt's cache, since hosts have no route out
 #   DIR/installed  an overlay layer on top of it, with PostgreSQL and pgBackRest installed and no cluster
 #   DIR/patroni    a layer on top of both, with Patroni and etcd installed and idle. It is empty for Debian 12.
+#   DIR/monitored  a layer on top of all three, with the programs of `monitoring` installed and idle. It is empty there too.
 # and DIR/security, a repository with PostgreSQL from the suite's security updates, which is often a later minor version.
 # Usage: make-tree.sh SUITE MAJOR DIR
 set -euo pipefail
@@ -14,16 +15,18 @@ mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Label: De
 # shellcheck disable=SC2016
 security=$(apt-get indextargets --format '$(REPO_URI)' 'Label: Debian-Security' | sort -u | head -n 1)
 cached="postgresql-$major pgbackrest ca-certificates logrotate pgbouncer haproxy postgresql-$major-cron repmgr postgresql-$major-repmgr"
+cached+=' curl pgbadger prometheus prometheus-node-exporter prometheus-postgres-exporter'
 patroni='patroni python3-etcd curl etcd-server'
-# Its Patroni is too old.
-[ "$suite" != bookworm ] || patroni=
+monitored='haproxy pgbadger prometheus prometheus-node-exporter prometheus-postgres-exporter prometheus-pgbouncer-exporter'
+# Its Patroni is too old, and the tests of monitoring install the rest.
+[ "$suite" != bookworm ] || patroni='' monitored=''
 
 rm -rf "$dir"
 mkdir -p "$dir"
 mmdebstrap --quiet --variant=apt --skip=cleanup/apt \
   --include=systemd,systemd-sysv,dbus,openssh-server,sudo,iproute2,procps \
   --customize-hook="chroot \"\$1\" apt-get clean" \
-  --customize-hook="chroot \"\$1\" apt-get install -qq --download-only $cached $patroni" \
+  --customize-hook="chroot \"\$1\" apt-get install -qq --download-only --no-install-recommends $cached $patroni $monitored" \
   "$suite" "$dir/bare" "$mirror"
 
 mkdir -p "$dir/bare/tmp/security/lists/partial"
@@ -56,7 +59,9 @@ echo 'create_main_cluster = false' >"$root/etc/postgresql-common/createcluster.d
 printf '#!/bin/sh\nexit 101\n' >"$root/usr/sbin/policy-rc.d"
 chmod +x "$root/usr/sbin/policy-rc.d"
 DEBIAN_FRONTEND=noninteractive chroot "$root" apt-get install -qq --no-install-recommends "${@:4}" </dev/null >/dev/null 2>&1
-chroot "$root" systemctl --quiet disable etcd patroni 2>/dev/null || :
+for unit in etcd patroni haproxy prometheus{,-node-exporter,-postgres-exporter,-pgbouncer-exporter}; do
+  chroot "$root" systemctl --quiet disable "$unit" 2>/dev/null || :
+done
 rm "$root/usr/sbin/policy-rc.d" "$root/etc/postgresql-common/createcluster.d/test.conf"
 INSTALL
   rm -rf "$dir/work" "$dir/merged"
@@ -65,4 +70,6 @@ INSTALL
 add_layer installed "$dir/bare" "postgresql-$major" pgbackrest logrotate
 # shellcheck disable=SC2086 # a list of packages
 add_layer patroni "$dir/installed:$dir/bare" $patroni
+# shellcheck disable=SC2086
+add_layer monitored "$dir/patroni:$dir/installed:$dir/bare" $monitored
 cp "$0" "$dir/made-by"

@@ -62,13 +62,13 @@ export async function must(program, args, options?) {
 }
 
 /** Waits until `check` gives something true. An error counts as "not yet". */
-export async function until(what, check, timeoutMs = 60_000) {
+export async function until(what, check, timeoutMs = 60_000, everyMs = 25) {
   const deadline = Date.now() + timeoutMs;
   for (;;) {
     let error;
     const value = await (async () => check())().catch((thrown) => void (error = thrown));
     if (value) return value;
     if (Date.now() > deadline) throw new Error(`Timed out waiting for ${what}`, { cause: error });
-    await sleep(25);
+    await sleep(everyMs);
   }
 }
