@@ -1,6 +1,6 @@
 // Where monitoring comes into a plan. Nothing else counts on it, so a site that is down or fails holds up only itself.
 import type { Draft } from '../../../core/plan/draft.js';
-import { ROLLOUT } from '../../../core/plan/parts.js';
+import { type Part, ROLLOUT } from '../../../core/plan/parts.js';
 import { updateRecord } from '../../../core/plan/record.js';
 import { formatPath } from '../../../core/spec/problem.js';
 import { listOf } from '../../../text.js';
@@ -90,19 +90,40 @@ function configureSite(draft: Draft, { site, facts }: UsableSite, isRecertified:
   Object.assign(facts, { files: setup.files, isIntact: true, secretFits: true, isListening: true });
 }
 
-/** With `all`, those that the spec has too. */
+function removeSite(draft: Draft, { site, facts, message = '' }: ObservedSite, needs: Part[] = []): void {
+  const kept = site.kind === 'prometheus' ? 'its data stays' : 'the packages and any reports stay';
+  if (!facts) draft.warn(undefined, `${message} Its monitoring is forgotten without being stopped.`);
+  else if (Object.keys(facts.files).length > 0 || facts.root !== undefined)
+    draft.add(
+      site,
+      { action: 'remove-monitoring', site },
+      { reason: `stop ${sitePart(site)}; ${kept}`, part: sitePart(site), needs },
+    );
+  if (!draft.isHeldUp(sitePart(site))) monitoringState(draft).removed.add(site);
+}
+
+function prometheusSites({ observation }: Draft): { former: ObservedSite[]; wanted?: Site } {
+  const all = observation.sites?.filter(({ site }) => site.kind === 'prometheus') ?? [];
+  return { former: all.filter(({ leaving }) => leaving), wanted: all.find(({ leaving }) => !leaving)?.site };
+}
+
+/** With `all`, those that the spec has too. A Prometheus that another is to replace is left for later. */
 export function removeSites(draft: Draft, all = false): void {
-  for (const { site, facts, message = '' } of draft.observation.sites?.filter(({ leaving }) => leaving || all) ?? []) {
-    const kept = site.kind === 'prometheus' ? 'its data stays' : 'the packages and any reports stay';
-    if (!facts) draft.warn(undefined, `${message} Its monitoring is forgotten without being stopped.`);
-    else if (Object.keys(facts.files).length > 0 || facts.root !== undefined)
-      draft.add(
-        site,
-        { action: 'remove-monitoring', site },
-        { reason: `stop ${sitePart(site)}; ${kept}`, part: sitePart(site) },
-      );
-    if (!draft.isHeldUp(sitePart(site))) monitoringState(draft).removed.add(site);
+  const { former, wanted } = prometheusSites(draft);
+  for (const observed of draft.observation.sites ?? [])
+    if (all || (observed.leaving && !(wanted && former.includes(observed)))) removeSite(draft, observed);
+}
+
+function removeReplacedPrometheus(draft: Draft): void {
+  const { former, wanted } = prometheusSites(draft);
+  if (!wanted || former.length === 0) return;
+  const { files = {}, isIntact = false } = monitoringState(draft).facts.get(wanted) ?? {};
+  const works = isIntact && Object.keys(files).length > 0 && !draft.isHeldUp(sitePart(wanted));
+  for (const observed of former) {
+    if (works) removeSite(draft, observed, [sitePart(wanted)]);
+    else draft.warn(undefined, `${sitePart(observed.site)} goes on until the one on ${wanted.host} works.`);
   }
+  if (works) updateRecord(draft, 'write down that Prometheus has moved');
 }
 
 export function alignMonitoring(draft: Draft): void {
@@ -120,6 +141,7 @@ export function alignMonitoring(draft: Draft): void {
     const recertified = scraped(spec) ? provideCertificates(draft, installed) : [];
     for (const each of installed) configureSite(draft, each, recertified.includes(each.site));
   }
+  removeReplacedPrometheus(draft);
 }
 
 export function adviseOnMonitoring(draft: Draft): void {
