@@ -34,7 +34,9 @@ sub definitions () {
 
 sub write_file ($path, $text) {
   open my $file, '>:encoding(UTF-8)', "$path.new" or die "$path: $!\n";
-  print {$file} $text;
+
+  # The encoder would write these as escapes, for which the exporter drops the whole file.
+  print {$file} $text =~ s/\p{Noncharacter_Code_Point}/\N{U+FFFD}/gr;
   return if close $file and rename "$path.new", $path;
   die "$path: $!\n";
 }

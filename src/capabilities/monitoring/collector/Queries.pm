@@ -38,9 +38,10 @@ sub samples_of ($server, $query) {
   my ($names, @rows) = rows_of($server, $query);
   my @labels = @$names[0 .. $#$names - 1];
   die "It gives more than $MOST_ROWS rows.\n" if @rows > $MOST_ROWS;
+  my %is_taken = map { $_ => 1 } qw(cluster host server exported_server job instance);
   for my $label (@labels) {
     die qq{The column "$label" cannot name a label.\n}
-      if $label !~ /\A[a-z]\w*\z/ai || $label =~ /\A(?:cluster|host|server|job|instance)\z/;
+      if $label !~ /\A[a-z]\w*\z/ai || $is_taken{$label}++;
   }
   my (@samples, %is_seen);
   for my $row (@rows) {
@@ -50,7 +51,7 @@ sub samples_of ($server, $query) {
     die qq{Its last column, "$names->[-1]", is not a number.\n} if $value !~ $NUMBER;
     die "Two of its rows have the same labels.\n" if $is_seen{ join $FIELD_END, @$row }++;
     my %labels = (server => $server->{name}, map { $labels[$_] => $row->[$_] } keys @labels);
-    push @samples, own_sample("query_$query->{name}", $query->{help}, $value, %labels);
+    push @samples, own_sample("query_$query->{name}", $query->{help}, 0 + $value, %labels);
   }
   return @samples;
 }
