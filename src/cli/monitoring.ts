@@ -28,7 +28,7 @@ export async function exportMonitoring(
   { stack }: Flags,
 ): Promise<number> {
   const [file, directory] = second === undefined ? [undefined, first] : [first, second];
-  if (directory === undefined || /\.(?:ya?ml|json)$/.test(directory))
+  if (!directory || /\.(?:ya?ml|json)$/.test(directory))
     throw new PgsteadyError('Name the directory to write to, after the spec.');
   const { spec, config } = targetOf(file, stack);
   const observation = await withConnections(spec, config, (connections) => observe(spec, connections));
