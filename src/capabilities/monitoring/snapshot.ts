@@ -11,6 +11,7 @@ const PLAIN_FILES =
   /\/(?:collector\.json|gateway\.cfg|prometheus\.yml|rules\.yml|report-\w+\.sh)$|\.(?:service|socket|timer)$/;
 
 export const monitoringSnapshot: SnapshotPart = {
+  serverFacts: () => ({ shutsExporterOut: maybe(flag) }),
   clusterFacts: (forms) => {
     const facts = fields<SiteFacts>({
       packages: texts,

@@ -28,6 +28,18 @@ export function metricAlerts({ own, members, series, monitoring }: Subject): Ale
     },
     {
       ...common,
+      name: 'ExporterShutOut',
+      when: `${series('pg_up')} == 0 and on (server) ${own('answers')} == 1`,
+      summary: 'the exporter cannot log in to {server}',
+    },
+    {
+      ...common,
+      name: 'MetricsRejected',
+      when: forHostsInService(`${series('node_textfile_scrape_error')} == 1`),
+      summary: 'on {host}, the node exporter rejects a file of the collector',
+    },
+    {
+      ...common,
       name: 'CollectorDown',
       when: forHostsInService(`${series('up', 'job="node"')} == 1 unless ${collecting}`),
       summary: "pgsteady's collector does not run on {host}",

@@ -52,8 +52,16 @@ export function installPrograms(draft: Draft, usable: UsableSite[]): void {
 export function provideRoles(draft: Draft): boolean {
   const catalog = catalogOf(draft);
   const roles = rolesOfMonitoring(draft.spec).flatMap(({ role, inUse }) => (inUse ? role : []));
-  if (catalog) alignRoles(draft, roles, catalog, [`grant connect on database postgres to ${EXPORTER_ROLE}`]);
-  return catalog !== undefined;
+  if (!catalog) return false;
+  const [grant, { length }] = [`grant connect on database postgres to ${EXPORTER_ROLE}`, draft.steps];
+  alignRoles(draft, roles, catalog, [grant]);
+  if (draft.steps.length === length && draft.primary.seen?.shutsExporterOut)
+    draft.add(
+      draft.primary,
+      { action: 'roles', batches: [{ statements: [grant] }] },
+      { reason: `let ${EXPORTER_ROLE} connect to the database postgres` },
+    );
+  return true;
 }
 
 function placeOf(draft: Draft, site: Site): IdentityPlace {

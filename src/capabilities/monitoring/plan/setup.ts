@@ -69,7 +69,7 @@ function metricsSetup(draft: Draft, site: Site, monitoring: Monitoring): SiteSet
   ];
   return {
     files: Object.assign({}, ...files) as Files,
-    users: [EXPORTER_ROLE, ...(monitoring.queries.length > 0 && servers.length > 0 ? [QUERY_ROLE] : [])],
+    users: [EXPORTER_ROLE, QUERY_ROLE],
     sockets: exporters.map(({ name }) => socketOf(layout, name)),
     primarySocket: ofPrimary && socketOf(layout, ofPrimary.name),
   };

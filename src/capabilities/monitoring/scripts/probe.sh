@@ -6,9 +6,20 @@ list_site
 for file in "${files[@]}"; do file_section "file:$file" "$file"; done
 if [ ${#enabled[@]} -gt 0 ]; then
   section units && systemctl show --property=ActiveState,UnitFileState,NeedDaemonReload "${enabled[@]}"
-  for file in "/etc/systemd/system/$PREFIX"-*.d/*.conf; do section overridden; done
+  for file in "/etc/systemd/system/$PREFIX"-*.d/*.conf; do section damaged; done
 fi
-file_section secret "$SECRET_FILE"
+if [ -e "$SITE_DIR/collector.json" ]; then
+  read -r -a users <<<"$USERS"
+  getent passwd "${users[@]}" >/dev/null || section damaged
+  for file in "/etc/systemd/system/$PREFIX"-*.socket; do [ -S "/run/${file##*/}" ] || section damaged; done
+fi
+
+# Without these lines, Prometheus would answer anyone.
+has_guard() {
+  local pattern=$'^tls_server_config: [^\n]*member.pem }\nbasic_auth_users: [{] [a-z]+: .[$]2b[$][^ ]* }$'
+  [[ $(cat "${SECRET_FILE%/*}/web.yml" 2>/dev/null) =~ $pattern ]]
+}
+if [ "$KIND" != prometheus ] || has_guard; then file_section secret "$SECRET_FILE"; fi
 for file in "$RUN_DIR"/errors/*; do file_section "error:${file##*/}" "$file"; done
 probe_identity "$SITE_DIR/tls"
 [ -z "$PORT" ] || ! (: <>"/dev/tcp/127.0.0.1/$PORT") 2>/dev/null || section listening

@@ -5,7 +5,7 @@ import { PgsteadyError } from '../../../errors.js';
 import { didYouMean, listOf } from '../../../text.js';
 import type { MonitoringDocument } from './schema.js';
 import { residentsOf } from './sites.js';
-import { type Monitoring, flagNamed } from './spec.js';
+import { type Monitoring, flagNamed, scraped } from './spec.js';
 import { MEASURES, thresholdIn } from './thresholds.js';
 
 function* thresholdProblems(keys: string[], monitoring: Monitoring): Generator<Problem> {
@@ -73,6 +73,14 @@ export function* monitoringProblems(document: MonitoringDocument, spec: Spec): G
       path: ['monitoring', 'interval'],
       cause: 'Prometheus forgets a value after 5 minutes.',
       hint: 'Give up to 2min.',
+    };
+  // The exporters log in as users of their own.
+  const permissions = spec.postgres.settings.unix_socket_permissions;
+  if (scraped(spec) && permissions !== undefined && (Number(permissions.replace(/^0(?=\d)/, '0o')) & 0o002) === 0)
+    yield {
+      path: ['postgres', 'settings', 'unix_socket_permissions'],
+      cause: 'It shuts the exporters of `monitoring` out of the socket.',
+      hint: 'Remove it. The hba rules still decide who logs in.',
     };
   if (monitoring.prometheus?.machine.local)
     yield {
