@@ -31,6 +31,15 @@ test.for([
   expect(() => specWith(monitoring)).toThrow(error);
 });
 
+test.for([
+  ['0770', true],
+  ['0777', false],
+])('a socket with the permissions %s is refused: %s', ([permissions, isRefused]) => {
+  const parse = () =>
+    specWith(MONITORING, { postgres: { version: 17, settings: { unix_socket_permissions: permissions } } });
+  (isRefused ? expect(parse) : expect(parse).not).toThrow(/unix_socket_permissions[^]*shuts the exporters/);
+});
+
 test('adding it and removing it disturbs no one, and the plan names the log settings', () => {
   const monitoring = { ...MONITORING, logReports: {} };
   const added = planOfEdit(documentWith(3), (spec) => (spec.monitoring = monitoring));
