@@ -33,7 +33,7 @@ export function fastFiles() {
 export class HostsFirst extends BaseSequencer {
   async sort(files) {
     const bootsHosts = ({ moduleId }) =>
-      /'(?:bookworm|trixie)'|hostTargets\(|support\/patroni/.test(readFileSync(moduleId, 'utf8'));
+      /'(?:bookworm|trixie)'|hostTargets\(|support\/(?:patroni|monitoring)/.test(readFileSync(moduleId, 'utf8'));
     const sorted = await super.sort(files);
     return [...sorted.filter(bootsHosts), ...sorted.filter((file) => !bootsHosts(file))];
   }
