@@ -4,8 +4,8 @@ import { must, until } from '../test/support/process.ts';
 import { command, median, repeat, report, spread } from './support/measure.ts';
 
 const TABLES = 60_000;
-/** Three scrapes. */
-const SECONDS = 45;
+/** Two scrapes. */
+const SECONDS = 30;
 
 async function throughput(cluster) {
   const args = [
@@ -38,7 +38,15 @@ async function watch(cluster) {
   await allClear(cluster);
 }
 
-/** Of the primary's host, once the slowest part of the collector has had its turn. */
+function ofPrimary(cluster) {
+  return `{host="${cluster.host('db1').address}"}`;
+}
+
+async function seriesOnPrimary(cluster) {
+  return (await query(cluster, `sum(scrape_samples_scraped${ofPrimary(cluster)})`))[0].value;
+}
+
+/** Once the slowest part of the collector has had its turn. */
 async function scrapes(cluster) {
   const since = Date.now() / 1000;
   await until(
@@ -47,11 +55,12 @@ async function scrapes(cluster) {
     300_000,
     5000,
   );
-  const ofPrimary = `{host="${cluster.host('db1').address}"}`;
-  const [{ value: seconds }] = await query(cluster, `max(max_over_time(scrape_duration_seconds${ofPrimary}[160s]))`);
-  const [{ value: series }] = await query(cluster, `sum(scrape_samples_scraped${ofPrimary})`);
+  const [{ value: seconds }] = await query(
+    cluster,
+    `max(max_over_time(scrape_duration_seconds${ofPrimary(cluster)}[160s]))`,
+  );
   expect(await query(cluster, 'up == 0 or pgsteady_collector_success == 0')).toEqual([]);
-  return `${Math.round(seconds * 1000)} ms at most, ${series} series`;
+  return `${Math.round(seconds * 1000)} ms at most, ${await seriesOnPrimary(cluster)} series`;
 }
 
 test('what monitoring costs', async (context) => {
@@ -65,7 +74,7 @@ test('what monitoring costs', async (context) => {
     await watch(cluster);
     return { without, watched: await costs(cluster) };
   });
-  const few = await scrapes(cluster);
+  const few = await seriesOnPrimary(cluster);
   await cluster.sql(
     'db1',
     `do $$ begin set synchronous_commit = off;
@@ -78,7 +87,7 @@ test('what monitoring costs', async (context) => {
   report('Monitoring', {
     'pgbench, selects': compared('tps', 'tps'),
     plan: compared('plan', 'ms'),
-    'A scrape': few,
-    [`With ${TABLES} tables`]: await scrapes(cluster),
+    'Series, with few tables': few,
+    [`A scrape, with ${TABLES} tables`]: await scrapes(cluster),
   });
 });
