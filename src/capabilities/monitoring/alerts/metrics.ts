@@ -10,6 +10,8 @@ export function metricAlerts({ own, members, series, monitoring }: Subject): Ale
   const collecting = `changes(${own('collected_timestamp_seconds')}[${STALE_AFTER * monitoring.intervalSeconds}s]) > 0`;
   const inMaintenance = `label_replace(${members('member_wanted')} == 0, "host", "$1", "machine", "(.*)")`;
   const forHostsInService = (when: string): string => `(${when}) unless on (host) ${inMaintenance}`;
+  // A delayed standby gets the roles only after its delay.
+  const unlessDelayed = (when: string): string => `(${when}) unless on (server) ${members('member_delay_seconds')} > 0`;
   const common = { section, severity: 'warning', comesWithApply: true } as const;
   return [
     {
@@ -29,7 +31,7 @@ export function metricAlerts({ own, members, series, monitoring }: Subject): Ale
     {
       ...common,
       name: 'ExporterShutOut',
-      when: `${series('pg_up')} == 0 and on (server) ${own('answers')} == 1`,
+      when: unlessDelayed(`${series('pg_up')} == 0 and on (server) ${own('answers')} == 1`),
       summary: 'the exporter cannot log in to {server}',
     },
     {
@@ -59,7 +61,7 @@ export function metricAlerts({ own, members, series, monitoring }: Subject): Ale
     {
       ...common,
       name: 'QueryFailed',
-      when: `${own('custom_query_success')} == 0`,
+      when: unlessDelayed(`${own('custom_query_success')} == 0`),
       summary: 'monitoring.queries.{query} fails on {server}',
     },
   ];
