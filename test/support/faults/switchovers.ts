@@ -10,8 +10,10 @@ export async function abandon(cluster, from, to, { signal = 'SIGKILL', meanwhile
   cluster.spec.primary = to;
   const apply = cluster.start('apply', '--yes');
   await until(`${from} to begin its shutdown`, async () => (await cluster.role(from)) === 'down');
-  apply.child.kill(signal);
+  // The servers hear of a death at once, and would decide before `meanwhile` is done. They wait for a silent run.
+  apply.child.kill('SIGSTOP');
   await meanwhile?.();
+  apply.child.kill(signal);
   await release();
   return apply;
 }
