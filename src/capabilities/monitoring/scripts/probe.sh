@@ -9,8 +9,8 @@ if [ ${#enabled[@]} -gt 0 ]; then
   for file in "/etc/systemd/system/$PREFIX"-*.d/*.conf; do section damaged; done
 fi
 if [ -e "$SITE_DIR/collector.json" ]; then
-  read -r -a users <<<"$USERS"
-  getent passwd "${users[@]}" >/dev/null || section damaged
+  read -r -a names <<<"$USERS"
+  getent passwd "${names[@]}" >/dev/null || section damaged
   for file in "/etc/systemd/system/$PREFIX"-*.socket; do [ -S "/run/${file##*/}" ] || section damaged; done
 fi
 
