@@ -19,6 +19,10 @@ export function managedFile(lines: readonly string[]): string {
   );
 }
 
+export function unitFile(unit: string): string {
+  return `/etc/systemd/system/${unit}`;
+}
+
 /** A systemd unit, from the lines of each section. */
 export function unitText(sections: Readonly<Record<string, readonly string[]>>): string {
   const lines = Object.entries(sections).flatMap(([name, settings]) => ['', `[${name}]`, ...settings]);

@@ -2,7 +2,7 @@
 import { quorumFor } from '../../../core/plan/config/desired.js';
 import { calendarsOf } from '../../../core/server/calendar.js';
 import type { Spec } from '../../../core/spec/spec.js';
-import { type Files, unitText } from '../../../host/files.js';
+import { type Files, unitFile, unitText } from '../../../host/files.js';
 import { applicationName, slotOf } from '../../../postgres/names.js';
 import { sessionOptions, superuserSessionOptions } from '../../../postgres/sessions.js';
 import { JOB_TYPES, backupTimerOf } from '../../backup/index.js';
@@ -11,7 +11,7 @@ import { failoverLayout, witnessLayout } from '../../repmgr/index.js';
 import { proxyLayout } from '../../routing/index.js';
 import type { Residents } from '../spec/sites.js';
 import { EXPORTER_ROLE, type Monitoring, QUERY_ROLE } from '../spec/spec.js';
-import { type SiteLayout, unitPath } from './layout.js';
+import { type SiteLayout } from './layout.js';
 import type { WatchedServer } from './watched.js';
 
 const UNLOGGED =
@@ -28,7 +28,7 @@ function schedulesOf({ backup }: Spec, { layout }: WatchedServer): object[] {
   return JOB_TYPES.flatMap((kind) => {
     const crons = backup?.schedules.filter(({ type }) => type === kind) ?? [];
     const calendars = crons.flatMap(({ cron }) => calendarsOf(cron, backup?.timeZone ?? 'UTC'));
-    return calendars.length > 0 ? { kind, calendars, timer: unitPath(backupTimerOf(layout, kind)) } : [];
+    return calendars.length > 0 ? { kind, calendars, timer: unitFile(backupTimerOf(layout, kind)) } : [];
   });
 }
 
@@ -112,7 +112,7 @@ export function collectorFiles(spec: Spec, monitoring: Monitoring, layout: SiteL
   const { directory, prefix, runDir } = layout;
   return {
     [`${directory}/collector.json`]: `${JSON.stringify(collectorConfig(spec, monitoring, runDir, design), undefined, 1)}\n`,
-    [unitPath(`${prefix}-collector.service`)]: unitText({
+    [unitFile(`${prefix}-collector.service`)]: unitText({
       Unit: [`Description=Collects pgsteady's own metrics of ${spec.name}`, 'StartLimitIntervalSec=0'],
       Service: [
         `ExecStart=/usr/bin/perl ${directory}/collector.pl`,

@@ -1,11 +1,11 @@
 // The units of the distribution's exporters. Each starts when the gateway first calls it.
 import type { Spec } from '../../../core/spec/spec.js';
-import { type Files, unitText } from '../../../host/files.js';
+import { type Files, unitFile, unitText } from '../../../host/files.js';
 import { conninfo } from '../../../postgres/quote.js';
 import { proxyLayout } from '../../routing/index.js';
 import { EXPORTER_ROLE } from '../spec/spec.js';
 import { GATEWAY_USER } from './gateway-files.js';
-import { type SiteLayout, socketOf, unitPath } from './layout.js';
+import { type SiteLayout, socketOf } from './layout.js';
 import type { Endpoint } from './targets.js';
 import type { WatchedServer } from './watched.js';
 
@@ -89,7 +89,7 @@ function poolerService({ name, pooler }: Spec): string[] {
 function unitsOf(layout: SiteLayout, { name }: Endpoint, service: string[]): Files {
   const unit = `${layout.prefix}-${name}`;
   return {
-    [unitPath(`${unit}.socket`)]: unitText({
+    [unitFile(`${unit}.socket`)]: unitText({
       Socket: [
         `ListenStream=${socketOf(layout, name)}`,
         `SocketUser=${GATEWAY_USER}`,
@@ -98,7 +98,7 @@ function unitsOf(layout: SiteLayout, { name }: Endpoint, service: string[]): Fil
       ],
       Install: ['WantedBy=sockets.target'],
     }),
-    [unitPath(`${unit}.service`)]: unitText({
+    [unitFile(`${unit}.service`)]: unitText({
       Unit: [`Description=The exporter ${name}`, `Requires=${unit}.socket`, 'StartLimitIntervalSec=0'],
       Service: [...service, 'Restart=always', 'RestartSec=5', 'NoNewPrivileges=yes', 'MemoryMax=256M'],
     }),

@@ -1,10 +1,10 @@
 // The one program of a site that answers on the network: an HAProxy, which asks for TLS and the password. The exporters
 // behind it listen on sockets that only it may open, so they take no port from any that the host already runs.
 import type { Spec } from '../../../core/spec/spec.js';
-import { type Files, managedFile, unitText } from '../../../host/files.js';
+import { type Files, managedFile, unitFile, unitText } from '../../../host/files.js';
 import { etcdLayout } from '../../patroni/index.js';
 import { balancerMetricsSocket } from '../../routing/index.js';
-import { type SiteLayout, socketOf, unitPath } from './layout.js';
+import { type SiteLayout, socketOf } from './layout.js';
 import type { Endpoint } from './targets.js';
 
 export const GATEWAY_USER = 'haproxy';
@@ -56,7 +56,7 @@ export function gatewayFiles(spec: Spec, layout: SiteLayout, port: number, endpo
   const words = [`${directory}/gateway.cfg`, ...(endpoints.some(({ job }) => job === 'etcd') ? forEtcd : [])];
   return {
     [`${directory}/gateway.cfg`]: gatewayConfig(spec, layout, port, endpoints),
-    [unitPath(`${prefix}-gateway.service`)]: unitText({
+    [unitFile(`${prefix}-gateway.service`)]: unitText({
       Unit: [
         `Description=Serves the metrics of ${spec.name}, with TLS and a password`,
         'After=network.target',

@@ -32,10 +32,6 @@ export function siteInputs(cluster: string, kind: Site['kind']): Inputs {
   return { KIND: kind, SITE_DIR: directory, PREFIX: prefix, RUN_DIR: runDir, SECRET_FILE: secretFile };
 }
 
-export function unitPath(name: string): string {
-  return `/etc/systemd/system/${name}`;
-}
-
 export function socketOf({ prefix }: SiteLayout, exporter: string): string {
   return `/run/${prefix}-${exporter}.socket`;
 }

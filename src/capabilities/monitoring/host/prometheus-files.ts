@@ -1,10 +1,10 @@
 // Prometheus's configuration: for the one that pgsteady runs, and for `monitoring export`.
 import { stringify } from 'yaml';
 import type { Spec } from '../../../core/spec/spec.js';
-import { type Files, managedFile, unitText } from '../../../host/files.js';
+import { type Files, managedFile, unitFile, unitText } from '../../../host/files.js';
 import { alertRules } from '../alerts/rules.js';
 import { METRICS_USER, type Monitoring, type Prometheus } from '../spec/spec.js';
-import { siteLayout, unitPath } from './layout.js';
+import { siteLayout } from './layout.js';
 import type { Target } from './targets.js';
 
 const LONGEST_SCRAPE_SECONDS = 10;
@@ -67,7 +67,7 @@ export function prometheusFiles(
     ...Object.fromEntries(
       Object.entries(files).map(([name, text]) => [`${directory}/${name}`, managedFile([text.trimEnd()])]),
     ),
-    [unitPath(`${prefix}-server.service`)]: unitText({
+    [unitFile(`${prefix}-server.service`)]: unitText({
       Unit: [`Description=Prometheus, for ${spec.name}`, 'After=network.target', 'StartLimitIntervalSec=0'],
       Service: [
         'User=prometheus',

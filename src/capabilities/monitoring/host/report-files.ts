@@ -1,12 +1,12 @@
 // The timer by which a server has pgBadger read its log.
 import { calendarsOf } from '../../../core/server/calendar.js';
 import type { Layout } from '../../../core/server/layout.js';
-import { type Files, managedFile, unitText } from '../../../host/files.js';
+import { type Files, managedFile, unitFile, unitText } from '../../../host/files.js';
 import { assignments } from '../../../host/shell.js';
 import type { Settings } from '../../../postgres/catalogue.js';
 import { slotSuffix } from '../../../postgres/names.js';
 import type { Monitoring } from '../spec/spec.js';
-import { type SiteLayout, unitPath } from './layout.js';
+import { type SiteLayout } from './layout.js';
 import { REPORT_PROGRAM } from './programs.js';
 import type { WatchedServer } from './watched.js';
 
@@ -46,7 +46,7 @@ export function reportFiles(
   return {
     [`${site.directory}/log-report.sh`]: REPORT_PROGRAM,
     [script]: managedFile([`${inputs}. ${site.directory}/log-report.sh`]),
-    [unitPath(`${unit}.service`)]: unitText({
+    [unitFile(`${unit}.service`)]: unitText({
       Unit: [`Description=A report by pgBadger on the log of ${layout.instance ?? ''}`],
       Service: [
         'Type=oneshot',
@@ -58,7 +58,7 @@ export function reportFiles(
         'TimeoutStartSec=12h',
       ],
     }),
-    [unitPath(`${unit}.timer`)]: unitText({
+    [unitFile(`${unit}.timer`)]: unitText({
       Timer: [
         `# ${cron.line}`,
         ...calendarsOf(cron, timeZone).map((event) => `OnCalendar=${event}`),

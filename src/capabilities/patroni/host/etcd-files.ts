@@ -1,5 +1,5 @@
 // The files of one member of etcd.
-import { type Files, managedFile, unitText } from '../../../host/files.js';
+import { type Files, managedFile, unitFile, unitText } from '../../../host/files.js';
 import type { Machine } from '../../../host/machine.js';
 import { bracketed, etcdLayout } from './layout.js';
 
@@ -39,7 +39,7 @@ export function etcdFiles(cluster: string, member: Machine, port: number): Files
       // Version 3.4 does not start there without this.
       UNSUPPORTED_ARCH: 'arm64',
     }),
-    [`/etc/systemd/system/${unit}`]: unitText({
+    [unitFile(unit)]: unitText({
       Unit: ['Description=etcd, for Patroni', 'After=network.target', 'StartLimitIntervalSec=0'],
       Service: [
         'User=etcd',

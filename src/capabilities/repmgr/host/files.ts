@@ -5,7 +5,7 @@ import configLib from '../../../core/server/scripts/config-lib.sh';
 import dataLib from '../../../core/server/scripts/data-lib.sh';
 import event from '../../../core/server/scripts/event.pl';
 import rewindLib from '../../../core/server/scripts/rewind-lib.sh';
-import { type Files, managedFile, unitText } from '../../../host/files.js';
+import { type Files, managedFile, unitFile, unitText } from '../../../host/files.js';
 import lib from '../../../host/scripts/lib.sh';
 import type { Inputs } from '../../../host/shell.js';
 import { standaloneScript } from '../../../host/standalone.js';
@@ -14,7 +14,7 @@ import { REPMGR_ROLE } from '../../../postgres/names.js';
 import rejoin from '../scripts/rejoin.sh';
 import type { Failover } from '../spec/spec.js';
 import { type Membership, type Peer, clusterFile } from './cluster-file.js';
-import { failoverLayout, unitFile } from './layout.js';
+import { failoverLayout } from './layout.js';
 import { GUARD_PROGRAMS, MEMBER_PROGRAMS } from './programs.js';
 
 const REJOIN = serviceLib + configLib + dataLib + rewindLib + rejoin;

@@ -35,10 +35,6 @@ export function failoverLayout({ stateDir }: Pick<Layout, 'stateDir'>): Failover
   };
 }
 
-export function unitFile(unit: string): string {
-  return `/etc/systemd/system/${unit}`;
-}
-
 /** Every member reads the same connection strings from repmgr's records, so this is the same on every host. */
 export function repmgrPasswordFile({ name }: Pick<Spec, 'name'>): string {
   return `${STATE_ROOT}/repmgr@${instanceName(name)}/pgpass`;
