@@ -51,6 +51,11 @@ export function parseQuantity(text: string, baseUnit: 'B' | 'ms'): number | unde
   return value === undefined ? undefined : Math.round(value);
 }
 
+/** A duration that the schema has accepted. */
+export function milliseconds(text: string): number {
+  return parseQuantity(text, 'ms') ?? 0;
+}
+
 export function formatBytes(bytes: number): string {
   const [name, size] = Object.entries(MEMORY).find(([, size]) => bytes >= size) ?? ['B', 1];
   return `${Number((bytes / size).toFixed(1))} ${name}`;

@@ -16,7 +16,7 @@ import {
 } from '../../core/spec/fields.js';
 import { machineFields, machineSchema } from '../../core/spec/machine.js';
 import { type SpecDocument, location } from '../../core/spec/schema.js';
-import { parseQuantity } from '../../postgres/units.js';
+import { milliseconds, parseQuantity } from '../../postgres/units.js';
 
 const WATCHDOG_DEVICE = '/dev/watchdog';
 
@@ -168,7 +168,7 @@ export function policyOf(written: WrittenFailover, usualDetection: string): Fail
   return {
     maxLag: maxLag === undefined ? undefined : parseQuantity(maxLag, 'B'),
     watchdog: mode === 'off' ? undefined : { device, required: mode === 'required' },
-    detectSeconds: Math.ceil((parseQuantity(detectAfter, 'ms') ?? 0) / 1000),
+    detectSeconds: Math.ceil(milliseconds(detectAfter) / 1000),
     rejoins: rejoin === 'automatic',
   };
 }

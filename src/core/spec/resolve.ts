@@ -1,6 +1,6 @@
 // From a document of the right shape to a spec.
 import { hbaToken, parseHbaRule } from '../../postgres/hba.js';
-import { parseQuantity } from '../../postgres/units.js';
+import { milliseconds, parseQuantity } from '../../postgres/units.js';
 import { localPath, resolveMachine, resolveSsh } from './machine.js';
 import { eventsOf, mergedNeeds } from './needs.js';
 import type { SpecLanguage } from './part.js';
@@ -23,7 +23,7 @@ export function hbaLine(rule: SpecDocument['postgres']['hba'][number]): string {
 
 function resolveServer(document: SpecDocument, name: string, server: SpecDocument['servers'][string]): Server {
   const { version, port } = document.postgres;
-  const delayMs = parseQuantity(server.delay ?? '0', 'ms') ?? 0;
+  const delayMs = milliseconds(server.delay ?? '0');
   return {
     name,
     ...resolveMachine(server, document.ssh),
@@ -75,7 +75,7 @@ function resolveCoreKeys(document: SpecDocument): Partial<Spec> {
     rollout: {
       primaryRestart: rollout.primaryRestart,
       maxLagBytes: parseQuantity(rollout.maxLag, 'B') ?? 0,
-      timeoutMs: parseQuantity(rollout.timeout, 'ms') ?? 0,
+      timeoutMs: milliseconds(rollout.timeout),
     },
     onDelete,
   };

@@ -6,7 +6,7 @@ import { type Environment, resolveEnvironment } from '../../../core/spec/referen
 import { DAY, zoneNamed } from '../../../core/spec/time-zone.js';
 import type { Machine, Ssh } from '../../../host/machine.js';
 import type { Secret } from '../../../host/secrets.js';
-import { parseQuantity } from '../../../postgres/units.js';
+import { milliseconds } from '../../../postgres/units.js';
 import { shortHash } from '../../../text.js';
 import {
   type BackupDocument,
@@ -106,10 +106,6 @@ function resolveRepository(key: Repository['key'], stanza: string, given: Writte
     place: s3 ? `s3://${s3.bucket}${path}` : host ? `${host.host}:${path}` : path,
     id: shortHash(JSON.stringify([stanza, path, s3?.bucket, s3?.endpoint, host !== undefined])),
   };
-}
-
-function milliseconds(text: string): number {
-  return parseQuantity(text, 'ms') ?? 0;
 }
 
 /** How long a drill may take, or 0 for no limit. */

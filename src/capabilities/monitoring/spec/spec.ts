@@ -5,7 +5,7 @@ import type { Spec } from '../../../core/spec/spec.js';
 import { DAY, zoneNamed } from '../../../core/spec/time-zone.js';
 import type { Machine } from '../../../host/machine.js';
 import type { Secret } from '../../../host/secrets.js';
-import { parseQuantity } from '../../../postgres/units.js';
+import { milliseconds } from '../../../postgres/units.js';
 import type { MonitoringDocument } from './schema.js';
 
 declare module '../../../core/spec/spec.js' {
@@ -50,10 +50,6 @@ export interface Monitoring {
   runbook: string;
   queries: Query[];
   logReports?: { cron: Cron; timeZone: string; keepDays: number };
-}
-
-function milliseconds(text: string): number {
-  return parseQuantity(text, 'ms') ?? 0;
 }
 
 /** The spec's other keys are in camel case, so that is taken too. */

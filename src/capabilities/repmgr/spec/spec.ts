@@ -2,7 +2,7 @@
 import { resolveMachine } from '../../../core/spec/machine.js';
 import { DEFAULT_LOCATION, type Server, type Spec } from '../../../core/spec/spec.js';
 import type { Machine } from '../../../host/machine.js';
-import { parseQuantity } from '../../../postgres/units.js';
+import { milliseconds } from '../../../postgres/units.js';
 import { type FailoverDocument, type FailoverPolicy, managerSettings, policyOf } from '../../failover/index.js';
 
 declare module '../../../core/spec/spec.js' {
@@ -35,7 +35,7 @@ export function resolveFailover({ failover, ssh, postgres }: FailoverDocument): 
   return {
     ...policyOf(failover, '10s'),
     witness: given && { ...resolveMachine(given, ssh), kind: 'witness', name: given.host, port, location },
-    historyDays: Math.max(1, Math.ceil((parseQuantity(failover.keepHistory, 'ms') ?? 0) / 86_400_000)),
+    historyDays: Math.max(1, Math.ceil(milliseconds(failover.keepHistory) / 86_400_000)),
     settings: managerSettings(failover),
   };
 }

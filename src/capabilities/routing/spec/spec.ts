@@ -1,7 +1,7 @@
 // Poolers and balancers, which together are called proxies.
 import { resolveMachine } from '../../../core/spec/machine.js';
 import type { Machine } from '../../../host/machine.js';
-import { parseQuantity } from '../../../postgres/units.js';
+import { milliseconds, parseQuantity } from '../../../postgres/units.js';
 import { type KeyPair, resolvePair } from '../../tls/index.js';
 import type { RoutingDocument } from './schema.js';
 
@@ -57,7 +57,7 @@ export function resolveRoutingKeys(document: RoutingDocument): RoutingKeys {
       poolSize: pooler.poolSize,
       reservePoolSize: pooler.reservePoolSize,
       maxClients: pooler.maxClients,
-      drainMs: parseQuantity(pooler.drainTimeout, 'ms') ?? 0,
+      drainMs: milliseconds(pooler.drainTimeout),
       settings: Object.fromEntries(
         Object.entries(pooler.settings)
           .map(([name, value]) => [name.toLowerCase(), text(value)] as const)
@@ -70,7 +70,7 @@ export function resolveRoutingKeys(document: RoutingDocument): RoutingKeys {
       readPort: loadBalancer.readPort,
       maxClients: loadBalancer.maxClients,
       maxLag: parseQuantity(loadBalancer.maxLag, 'B') ?? 0,
-      drainMs: parseQuantity(loadBalancer.drainTimeout, 'ms') ?? 0,
+      drainMs: milliseconds(loadBalancer.drainTimeout),
     },
   };
 }
