@@ -19,6 +19,9 @@ export function managedFile(lines: readonly string[]): string {
   );
 }
 
+/** What `systemctl show` says of a unit that runs, starts at boot, and is as its file says. */
+export const SOUND_UNIT: readonly string[] = ['ActiveState=active', 'UnitFileState=enabled', 'NeedDaemonReload=no'];
+
 export function unitFile(unit: string): string {
   return `/etc/systemd/system/${unit}`;
 }

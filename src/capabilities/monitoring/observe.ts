@@ -9,7 +9,7 @@ import type { Connection } from '../../core/server/connection.js';
 import { recordedMachine, sshFromRecord } from '../../core/server/record.js';
 import type { Spec } from '../../core/spec/spec.js';
 import { PgsteadyError, messageOf } from '../../errors.js';
-import type { Files } from '../../host/files.js';
+import { type Files, SOUND_UNIT } from '../../host/files.js';
 import { shellOn } from '../../host/host.js';
 import { linesOf } from '../../text.js';
 import { type Identity, identityOf } from '../tls/index.js';
@@ -94,7 +94,7 @@ function passwordOf(
 }
 
 function factsOf(survey: Survey, site: Site, probe: Probe, servers: readonly ObservedServer[]): SiteFacts {
-  const healthy = ['', 'ActiveState=active', 'UnitFileState=enabled', 'NeedDaemonReload=no'];
+  const healthy = ['', ...SOUND_UNIT];
   const { password, problem } = passwordOf(survey, servers);
   const errors = Object.values(sectionsUnder(probe, 'error:')).map((text) => linesOf(text));
   return {

@@ -7,7 +7,7 @@ import type { ObservedServer } from '../../core/observe/state.js';
 import { recordedMachine, sshFromRecord } from '../../core/server/record.js';
 import type { Spec } from '../../core/spec/spec.js';
 import { PgsteadyError } from '../../errors.js';
-import type { Files } from '../../host/files.js';
+import { type Files, SOUND_UNIT } from '../../host/files.js';
 import { shellOn } from '../../host/host.js';
 import { linesOf } from '../../text.js';
 import { type TlsFacts, namesFor, tlsFactsOf } from '../tls/index.js';
@@ -79,7 +79,7 @@ function factsOf(
   const units = line(probe, 'units').split('\n\n').map(linesOf);
   const [primary = ''] = line(probe, 'primary').split(' ');
   const answering = linesOf(line(probe, 'answering'));
-  const healthy = ['ActiveState=active', 'UnitFileState=enabled', 'NeedDaemonReload=no', 'DropInPaths='];
+  const healthy = [...SOUND_UNIT, 'DropInPaths='];
   return {
     installed: probe.has('version'),
     hasClient: probe.has('client'),

@@ -6,6 +6,7 @@ import type { Connection, Connections } from '../../../core/server/connection.js
 import { parseEvent } from '../../../core/server/journal.js';
 import type { Server, Spec } from '../../../core/spec/spec.js';
 import { PgsteadyError } from '../../../errors.js';
+import { SOUND_UNIT } from '../../../host/files.js';
 import { type Host, type Shell, shellOn } from '../../../host/host.js';
 import type { Machine } from '../../../host/machine.js';
 import type { StackConfig } from '../../../host/secrets.js';
@@ -94,12 +95,11 @@ function setupFactsOf(probe: Probe, host: Host, repository: Repository | undefin
 
 function timersOf(probe: Probe): Record<string, TimerFacts> {
   const states = line(probe, 'timers').split('\n\n').map(linesOf);
-  const healthy = ['ActiveState=active', 'UnitFileState=enabled', 'NeedDaemonReload=no'];
   return Object.fromEntries(
     linesOf(line(probe, 'timers-changed')).map((row) => {
       const [name = '', seconds] = row.split(' ');
       const state = states.find((lines) => lines.includes(`Id=${name}`));
-      return [name, { running: healthy.every((fact) => state?.includes(fact)), since: Number(seconds) * 1000 }];
+      return [name, { running: SOUND_UNIT.every((fact) => state?.includes(fact)), since: Number(seconds) * 1000 }];
     }),
   );
 }
