@@ -37,6 +37,7 @@ function role(forms: Forms): z.ZodType<Seen.FoundRole> {
     databases: forms.map(forms.othersSettings),
     hasPassword: flag,
     passwordFits: maybe(flag),
+    isShutOut: maybe(flag),
     uses: maybe(z.array(use)),
   });
 }

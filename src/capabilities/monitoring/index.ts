@@ -4,7 +4,7 @@ import { recordAmong } from '../../core/observe/members.js';
 import { monitoringActions } from './apply.js';
 import { metricsRootIn, targetsIn } from './export.js';
 import { LOG_SETTINGS } from './host/report-files.js';
-import { SITES_ON_RECORD, observeSites, shutsExporterOut } from './observe.js';
+import { SITES_ON_RECORD, observeSites } from './observe.js';
 import { assumedSites, projectedSites } from './plan/assumed.js';
 import { removeSites } from './plan/runbook.js';
 import { sitesOnRecord } from './plan/state.js';
@@ -29,8 +29,6 @@ export const monitoring = {
   },
   observe: {
     recordKeys: SITES_ON_RECORD,
-    ask: shutsExporterOut,
-    serverFacts: (_server, isShutOut: boolean | undefined) => ({ shutsExporterOut: isShutOut }),
     clusterFacts: async (survey) => ({ sites: await observeSites(survey) }),
     hadServiceRoles: (spec, servers) => recordAmong(spec, servers)?.sites !== undefined,
   },

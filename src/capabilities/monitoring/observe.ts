@@ -5,7 +5,6 @@ import { recordAmong } from '../../core/observe/members.js';
 import type { Survey } from '../../core/observe/observer.js';
 import { type Probe, line, sectionsFrom, sectionsUnder } from '../../core/observe/sections.js';
 import { type ObservedServer, liveState } from '../../core/observe/state.js';
-import type { Connection } from '../../core/server/connection.js';
 import { recordedMachine, sshFromRecord } from '../../core/server/record.js';
 import type { Spec } from '../../core/spec/spec.js';
 import { PgsteadyError, messageOf } from '../../errors.js';
@@ -18,16 +17,12 @@ import { PACKAGE_FILES } from './host/packages.js';
 import { givenPassword, secretFor } from './host/secret.js';
 import { monitoringScripts } from './scripts.js';
 import { SITE_KINDS, type Site, isSameSite, portOf, sitesOf } from './spec/sites.js';
-import { EXPORTER_ROLE, METRICS_USER, QUERY_ROLE, scraped } from './spec/spec.js';
+import { HOST_USERS, METRICS_USER, scraped } from './spec/spec.js';
 
 declare module '../../core/observe/state.js' {
   interface Observation {
     /** The spec's, and then those that have left it. Only a plan looks at them. */
     sites?: ObservedSite[];
-  }
-  interface SeenServer {
-    /** The exporter's role may not connect. */
-    shutsExporterOut?: boolean;
   }
 }
 
@@ -135,7 +130,7 @@ async function observeSite(survey: Survey, site: Site, leaving: boolean): Promis
         .map((pair) => pair.join(':'))
         .join(' '),
       PORT: portOf(spec, site),
-      USERS: `${EXPORTER_ROLE} ${QUERY_ROLE}`,
+      USERS: HOST_USERS.join(' '),
     });
     return { site, leaving, facts: factsOf(survey, site, probe, await servers) };
   } catch (error) {
@@ -166,15 +161,4 @@ export async function observeSites(survey: Survey): Promise<ObservedSite[] | und
   );
   const sites = (await Promise.all([Promise.all(wanted), former])).flat();
   return sites.length > 0 ? sites : undefined;
-}
-
-export async function shutsExporterOut(spec: Spec, connection: Connection): Promise<boolean | undefined> {
-  if (!scraped(spec)) return undefined;
-  const query = "select from pg_roles where rolname = $1 and not has_database_privilege(oid, 'postgres', 'connect')";
-  // A server that takes no session is reported elsewhere.
-  const rows = await connection
-    .sql()
-    .then((sql) => sql.query(query, [EXPORTER_ROLE]))
-    .catch(() => []);
-  return rows.length > 0;
 }

@@ -11,7 +11,6 @@ const PLAIN_FILES =
   /\/(?:collector\.json|gateway\.cfg|prometheus\.yml|rules\.yml|report-\w+\.sh)$|\.(?:service|socket|timer)$/;
 
 export const monitoringSnapshot: SnapshotPart = {
-  serverFacts: () => ({ shutsExporterOut: maybe(flag) }),
   clusterFacts: (forms) => {
     const facts = fields<SiteFacts>({
       packages: texts,

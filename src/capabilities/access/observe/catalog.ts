@@ -16,6 +16,7 @@ const ROLES = `
     rolcreaterole as "createRole", rolreplication as replication, rolbypassrls as "bypassRls", rolinherit as inherit,
     rolconnlimit as "connectionLimit", rolpassword is not null as "hasPassword",
     case when rolvaliduntil <> 'infinity' then greatest(extract(epoch from rolvaliduntil)::float8 * 1000, 0) end as "validUntil",
+    case when rolname ~ '^pgsteady_' then not has_database_privilege(a.oid, current_database(), 'connect') end as "isShutOut",
     case when rolname = any($1) then rolpassword end as verifier, setconfig as settings, coalesce(grants, '[]') as grants,
     array(select json_build_object('name', datname, 'settings', setconfig)
             from pg_db_role_setting join pg_database as d on d.oid = setdatabase where setrole = a.oid) as databases,

@@ -27,6 +27,8 @@ export interface FoundRole extends RoleAttributes {
   hasPassword: boolean;
   /** Whether the spec's password is the stored one. Absent if that could not be tried. */
   passwordFits?: boolean;
+  /** It may not connect to the database `postgres`. Known only for pgsteady's own roles. */
+  isShutOut?: boolean | null;
   /** Known only for a role that is to be dropped. */
   uses?: RoleUse[];
 }

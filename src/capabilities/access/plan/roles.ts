@@ -140,12 +140,12 @@ function scramIterationsOf({ spec, primary, catalogue }: Draft): number | undefi
   return given === undefined ? undefined : Number(canonicalValue(catalogue, 'scram_iterations', given));
 }
 
-/** Gives the roles that the spec declares and the cluster is left without. `afterwards` runs if anything does. */
+/** Gives the roles that the spec declares and the cluster is left without. Those in `admitted` are let into `postgres`. */
 export function alignRoles(
   draft: Draft,
   roles: readonly Role[],
   catalog: Catalog,
-  afterwards: string[] = [],
+  admitted: readonly string[] = [],
 ): Set<string> {
   // The details of pgsteady's own roles are nothing that a reviewer chose, and its other steps count on them.
   const isOwn = roles.every(({ name }) => name.startsWith('pgsteady_'));
@@ -184,19 +184,23 @@ export function alignRoles(
     alignSettings(draft, work, ['roles', name], `role ${quoteIdentifier(name)}`, found?.settings ?? {}, role.settings);
     if (work.changes.length > length) (found ? changed : created).push(name);
   }
-  if (work.changes.length === 0) return missing;
+  for (const name of admitted) grants.push(`grant connect on database postgres to ${quoteIdentifier(name)}`);
+  if (work.changes.length + admitted.length === 0) return missing;
   const phrase = (verb: string, names: string[]): string[] =>
     names.length === 0 ? [] : [`${verb} ${names.length > 4 ? countOf(names.length, 'role') : listOf(names)}`];
+  const admissions = admitted
+    .filter((name) => !created.includes(name))
+    .map((name) => `let ${name} connect to the database postgres`);
   draft.add(
     draft.primary,
     {
       action: 'roles',
-      batches: [{ statements: [...work.statements, ...revokes, ...grants, ...afterwards] }],
+      batches: [{ statements: [...work.statements, ...revokes, ...grants] }],
       logins: loginsOf(draft, work),
       passwords,
     },
     {
-      reason: [...phrase('create', created), ...phrase('change', changed)].join('; '),
+      reason: [...phrase('create', created), ...phrase('change', changed), ...admissions].join('; '),
       changes: isOwn ? [] : work.changes,
       part,
     },

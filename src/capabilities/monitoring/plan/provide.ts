@@ -53,14 +53,8 @@ export function provideRoles(draft: Draft): boolean {
   const catalog = catalogOf(draft);
   const roles = rolesOfMonitoring(draft.spec).flatMap(({ role, inUse }) => (inUse ? role : []));
   if (!catalog) return false;
-  const [grant, { length }] = [`grant connect on database postgres to ${EXPORTER_ROLE}`, draft.steps];
-  alignRoles(draft, roles, catalog, [grant]);
-  if (draft.steps.length === length && draft.primary.seen?.shutsExporterOut)
-    draft.add(
-      draft.primary,
-      { action: 'roles', batches: [{ statements: [grant] }] },
-      { reason: `let ${EXPORTER_ROLE} connect to the database postgres` },
-    );
+  const mayConnect = catalog.roles.has(EXPORTER_ROLE) && !catalog.roles.get(EXPORTER_ROLE)?.isShutOut;
+  alignRoles(draft, roles, catalog, mayConnect ? [] : [EXPORTER_ROLE]);
   return true;
 }
 

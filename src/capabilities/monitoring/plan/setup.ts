@@ -16,7 +16,7 @@ import { reportFiles } from '../host/report-files.js';
 import { type Endpoint, endpointsOf, targetsOf } from '../host/targets.js';
 import type { WatchedServer } from '../host/watched.js';
 import { type Site, residentsOf } from '../spec/sites.js';
-import { EXPORTER_ROLE, type Monitoring, QUERY_ROLE, logReportsOf, scraped } from '../spec/spec.js';
+import { HOST_USERS, type Monitoring, logReportsOf, scraped } from '../spec/spec.js';
 import { type SiteSetup, hasPoolerExporter } from './state.js';
 
 export function nodesOn(draft: Draft, site: Site): Node[] {
@@ -69,7 +69,7 @@ function metricsSetup(draft: Draft, site: Site, monitoring: Monitoring): SiteSet
   ];
   return {
     files: Object.assign({}, ...files) as Files,
-    users: [EXPORTER_ROLE, QUERY_ROLE],
+    users: HOST_USERS,
     sockets: exporters.map(({ name }) => socketOf(layout, name)),
     primarySocket: ofPrimary && socketOf(layout, ofPrimary.name),
   };

@@ -16,7 +16,7 @@ declare module '../../../core/plan/plan.js' {
 export interface SiteSetup {
   files: Files;
   /** The users of the host that its programs run as. */
-  users: string[];
+  users: readonly string[];
   /** Where its exporters have to answer, and the one of those that has to be able to log in. */
   sockets: string[];
   primarySocket?: string;

@@ -17,6 +17,8 @@ declare module '../../../core/spec/spec.js' {
 /** Each is a user of the host too, and so logs in with no password. */
 export const EXPORTER_ROLE = 'pgsteady_monitor';
 export const QUERY_ROLE = 'pgsteady_queries';
+/** Each role logs in as the host's user of its name. */
+export const HOST_USERS = [EXPORTER_ROLE, QUERY_ROLE] as const;
 /** For HTTP. */
 export const METRICS_USER = 'metrics';
 
