@@ -22,7 +22,7 @@ import { must, until } from '../support/process.ts';
 import { expectSamePlans, takeSnapshot } from '../support/snapshots.ts';
 
 const QUERIES = {
-  unpaid: { sql: 'select \'a "b"\' as shop, count(*) from bills where not paid; ', every: '2s' },
+  unpaid: { sql: 'select \'a "b"\' as shop, count(*) from bills where not paid; -- by shop\n', every: '2s' },
   misspelt: { sql: 'select count(*) from bils', every: '2s' },
   slow: { sql: 'select 1 from pg_sleep(30)', timeout: '100ms', every: '2s' },
   huge: { sql: "select repeat('x', 1000000) as payload, 1", every: '2s' },

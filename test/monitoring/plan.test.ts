@@ -101,3 +101,12 @@ test('an exporter gets only the options for collectors that it knows, and of sev
   const script = `${ROOT}/src/capabilities/monitoring/scripts/with-known-options.sh`;
   expect(await must('bash', [script, exporter, ...options])).toMatch(/given: --plain --no-collector.stat_bgwriter$/m);
 });
+
+test.for([
+  ['select 1; -- why\n-- and more\n', 'select 1'],
+  ['select 1 ;; ', 'select 1'],
+  ["select 1 where 'a' = '; -- b'", "select 1 where 'a' = '; -- b'"],
+  ['select 1 /* a; -- b */', 'select 1 /* a; -- b */'],
+])('the query %j ends before its semicolon', ([sql, kept]) => {
+  expect(specWith({ ...MONITORING, queries: { one: { sql } } }).monitoring.queries[0].sql).toBe(kept);
+});

@@ -54,6 +54,9 @@ export interface Monitoring {
   logReports?: { cron: Cron; timeZone: string; keepDays: number };
 }
 
+/** A query runs inside another. What has no quote or asterisk cannot be the end of a literal or of a block comment. */
+const STATEMENT_END = /;(?:[\s;]|--[^\n'"$*]*(?:\n|$))*$/;
+
 /** The spec's other keys are in camel case, so that is taken too. */
 export function flagNamed(key: string): string {
   return key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
@@ -78,7 +81,7 @@ export function resolveMonitoring({ monitoring, ssh }: MonitoringDocument): Part
       runbook,
       queries: Object.entries(queries).map(([name, { sql, database, help = name, servers, every, timeout }]) => ({
         name,
-        sql: sql.replace(/[\s;]+$/, ''),
+        sql: sql.replace(STATEMENT_END, '').trimEnd(),
         database,
         help,
         onStandbys: servers === 'all',
