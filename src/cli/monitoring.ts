@@ -8,7 +8,7 @@ import { withConnections } from '../core/server/connection.js';
 import { PgsteadyError, messageOf } from '../errors.js';
 import { plainName } from '../postgres/names.js';
 import { builtDashboards } from './dashboards.js';
-import { type Flags, print } from './output.js';
+import { type Flags, print, printAside } from './output.js';
 import { targetAndServer, targetOf } from './target.js';
 
 function save(path: string, text: string, mode?: number): void {
@@ -53,6 +53,8 @@ export function fetchReport(
     const report = await newestReport(spec, await connections.to(observed.server), now);
     if (!report)
       throw new PgsteadyError(`${name} has no report yet. ${now ? 'Its log is empty.' : '--now makes one.'}`);
+    if (report.isOld)
+      printAside(`${name} has logged nothing to report on since its last report, so this is that one.\n`);
     // It quotes statements, with their values.
     save(out ?? `${spec.name}-${plainName(name, 63)}-${report.made}.html`, report.html, 0o600);
     return 0;

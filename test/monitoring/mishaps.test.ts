@@ -88,5 +88,10 @@ test.runIf(isFull).for(['stderr', 'csvlog', 'jsonlog'])(
     expect(code, output).toBe(0);
     const page = readFileSync(join(cluster.directory, stdout.trim()), 'utf8');
     expect([page.includes('before_rotation'), page.includes('after_rotation')]).toEqual([true, true]);
+    expect(output).not.toContain('has logged nothing');
+
+    await cluster.sh('db1', `touch -d yesterday '${await cluster.value('db1', 'show data_directory')}'/log/*`);
+    const again = await cluster.run('report', '--now');
+    expect([again.stdout, again.stderr]).toEqual([stdout, expect.stringContaining('db1 has logged nothing')]);
   },
 );

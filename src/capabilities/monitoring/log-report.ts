@@ -12,6 +12,8 @@ export interface LogReport {
   /** When it was made, as in 20260301T033000Z. */
   made: string;
   html: string;
+  /** A new one was asked for, and nothing has been logged since this one. */
+  isOld: boolean;
 }
 
 export function requireLogReports(spec: Spec): void {
@@ -25,6 +27,8 @@ export async function newestReport(spec: Spec, connection: Connection, now: bool
     REPORTS_DIR: reportsDirectory(connection.layout),
     REPORT_UNIT: now && `${reportUnit(siteLayout(spec.name, 'exporters'), connection.server.name)}.service`,
   });
-  const [heading, made] = /^(\w+)\.html\n/.exec(output) ?? [];
-  return heading === undefined || made === undefined ? undefined : { made, html: output.slice(heading.length) };
+  const [heading, made, old] = /^(\w+)\.html( old)?\n/.exec(output) ?? [];
+  return heading === undefined || made === undefined
+    ? undefined
+    : { made, html: output.slice(heading.length), isOld: old !== undefined };
 }
