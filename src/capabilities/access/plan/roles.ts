@@ -140,12 +140,12 @@ function scramIterationsOf({ spec, primary, catalogue }: Draft): number | undefi
   return given === undefined ? undefined : Number(canonicalValue(catalogue, 'scram_iterations', given));
 }
 
-/** Gives the roles that the spec declares and the cluster is left without. Those in `admitted` are let into `postgres`. */
+/** Gives the roles that the spec declares and the cluster is left without. `visitors` have to get into `postgres`. */
 export function alignRoles(
   draft: Draft,
   roles: readonly Role[],
   catalog: Catalog,
-  admitted: readonly string[] = [],
+  visitors: readonly string[] = [],
 ): Set<string> {
   // The details of pgsteady's own roles are nothing that a reviewer chose, and its other steps count on them.
   const isOwn = roles.every(({ name }) => name.startsWith('pgsteady_'));
@@ -184,6 +184,9 @@ export function alignRoles(
     alignSettings(draft, work, ['roles', name], `role ${quoteIdentifier(name)}`, found?.settings ?? {}, role.settings);
     if (work.changes.length > length) (found ? changed : created).push(name);
   }
+  const admitted = visitors.filter(
+    (name) => !faulty.has(name) && (created.includes(name) || catalog.roles.get(name)?.isShutOut),
+  );
   for (const name of admitted) grants.push(`grant connect on database postgres to ${quoteIdentifier(name)}`);
   if (work.changes.length + admitted.length === 0) return missing;
   const phrase = (verb: string, names: string[]): string[] =>

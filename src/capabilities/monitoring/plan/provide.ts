@@ -53,8 +53,7 @@ export function provideRoles(draft: Draft): boolean {
   const catalog = catalogOf(draft);
   const roles = rolesOfMonitoring(draft.spec).flatMap(({ role, inUse }) => (inUse ? role : []));
   if (!catalog) return false;
-  const mayConnect = catalog.roles.has(EXPORTER_ROLE) && !catalog.roles.get(EXPORTER_ROLE)?.isShutOut;
-  alignRoles(draft, roles, catalog, mayConnect ? [] : [EXPORTER_ROLE]);
+  alignRoles(draft, roles, catalog, [EXPORTER_ROLE]);
   return true;
 }
 

@@ -17,7 +17,7 @@ export function provideServiceRoles(draft: Draft): boolean {
     draft,
     [...wanted, ...idleServiceRoles(draft.spec, catalog)],
     catalog,
-    draft.spec.proxies.length > 0 ? [`grant connect on database postgres to ${TRACKER_ROLE}`] : [],
+    draft.spec.proxies.length > 0 ? [TRACKER_ROLE] : [],
   );
   const { contents } = catalog.databases.get('postgres') ?? {};
   if (draft.spec.pooler && !hasLookup(contents)) {
