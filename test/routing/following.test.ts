@@ -75,6 +75,17 @@ test.runIf(isFull).for(['bookworm', 'trixie'])(
   },
 );
 
+test.runIf(isFull)("an apply lets the trackers' role connect again", async (context) => {
+  const cluster = await proxied(context, 'trixie', BOTH, { count: 2 });
+  const mayConnect = () =>
+    cluster.value('db1', "select has_database_privilege('pgsteady_scout', 'postgres', 'connect')");
+  await cluster.sql('db1', 'revoke connect on database postgres from public, pgsteady_scout');
+  expect(await mayConnect()).toBe(false);
+  await cluster.apply();
+  expect(await mayConnect()).toBe(true);
+  await cluster.expectSettled();
+});
+
 test.runIf(isFull)('they find a primary that has no free connections', async (context) => {
   const cluster = await proxied(context, 'trixie', BOTH, {
     count: 2,
