@@ -1,11 +1,14 @@
+import { cpus } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { allClear, declareMonitoring, monitoringHosts, query } from '../test/support/monitoring.ts';
 import { must, until } from '../test/support/process.ts';
-import { command, median, repeat, report, spread } from './support/measure.ts';
+import { ROUNDS, busyMs, command, costs, median, repeat, report, spread } from './support/measure.ts';
 
 const TABLES = 60_000;
-/** Two scrapes. */
-const SECONDS = 30;
+/** One scrape. */
+const SECONDS = 15;
+const HOSTS = ['db1', 'db2', 'db3', 'mon'];
 
 async function throughput(cluster) {
   const args = [
@@ -24,18 +27,43 @@ async function throughput(cluster) {
   return Number(/tps = ([\d.]+)/.exec(await must('pgbench', args))[1]);
 }
 
-async function costs(cluster) {
-  const plans = [];
-  for (let count = 0; count < 5; count++) plans.push((await command(cluster, 'plan')).wall);
-  return { plan: median(plans), tps: await throughput(cluster) };
+async function throughputIf(cluster, isWatched) {
+  const signal = isWatched ? 'CONT' : 'STOP';
+  for (const name of HOSTS)
+    await cluster.sh(
+      name,
+      `systemctl kill --signal=${signal} 'pgsteady-orders-exporters-*.service' 'pgsteady-orders-prometheus-*.service'`,
+    );
+  return throughput(cluster);
 }
 
-async function watch(cluster) {
+/** The machine's speed wanders by more than monitoring costs, so short runs take turns: with, without, without, with. */
+async function throughputs(cluster) {
+  const [watched, without] = [[], []];
+  for (let round = 0; round < 2 * ROUNDS; round++)
+    for (const isWatched of [true, false, false, true])
+      (isWatched ? watched : without).push(await throughputIf(cluster, isWatched));
+  const ratios = watched.map((tps, index) => tps / without[index]);
+  const mean = (values) => values.reduce((sum, value) => sum + value) / values.length;
+  const error = Math.sqrt(mean(ratios.map((ratio) => (ratio - mean(ratios)) ** 2)) / (ratios.length - 1));
+  return `${spread(watched, 'tps')}, and ${spread(without, 'tps')} without: ${mean(ratios).toFixed(3)} ± ${error.toFixed(3)}`;
+}
+
+/** All that the machine does in a minute with no client. */
+async function idleShare() {
+  const before = busyMs();
+  await sleep(60_000);
+  return `${((100 * (busyMs() - before)) / (60_000 * cpus().length)).toFixed(1)}% of all cores`;
+}
+
+async function plansWith(cluster, monitoring?) {
   delete cluster.metricsRoot;
-  declareMonitoring(cluster, { interval: '15s' });
-  Object.assign(process.env, cluster.processOptions.env);
+  delete cluster.spec.monitoring;
+  if (monitoring) declareMonitoring(cluster, { interval: '15s', ...monitoring });
+  Object.assign(process.env, cluster.processOptions?.env);
   await cluster.apply();
-  await allClear(cluster);
+  if (cluster.spec.monitoring?.prometheus) await allClear(cluster);
+  return repeat(() => command(cluster, 'plan'));
 }
 
 function ofPrimary(cluster) {
@@ -67,26 +95,27 @@ test('what monitoring costs', async (context) => {
   const cluster = await monitoringHosts(context);
   await cluster.build(({ settings }) => (settings.shared_buffers = '256MB'));
   await must('pgbench', ['-h', cluster.host('db1').address, '-U', 'postgres', '-i', '-s', '10', '-q', 'postgres']);
-  const rounds = await repeat(async () => {
-    delete cluster.spec.monitoring;
-    await cluster.apply();
-    const without = await costs(cluster);
-    await watch(cluster);
-    return { without, watched: await costs(cluster) };
-  });
+  const rounds = await repeat(async () => ({
+    without: await plansWith(cluster),
+    exporters: await plansWith(cluster, { prometheus: undefined }),
+    watched: await plansWith(cluster, {}),
+  }));
+  const [idle, pgbench] = [await idleShare(), await throughputs(cluster)];
   const few = await seriesOnPrimary(cluster);
   await cluster.sql(
     'db1',
     `do $$ begin set synchronous_commit = off;
     for n in 1..${TABLES} loop execute format('create table t%s (id int)', n); if n % 500 = 0 then commit; end if; end loop; end $$`,
   );
-  const compared = (key, unit) => {
-    const [without, watched] = ['without', 'watched'].map((side) => rounds.map((round) => round[side][key]));
-    return `${spread(watched, unit)}, and ${spread(without, unit)} without: ${(median(watched) / median(without)).toFixed(3)}`;
-  };
+  const plans = (side) => rounds.flatMap((round) => round[side]);
+  const wallOf = (side) => median(plans(side).map(({ wall }) => wall));
+  const compared = (side) => `${costs(plans(side))}: ${(wallOf(side) / wallOf('without')).toFixed(2)}`;
   report('Monitoring', {
-    'pgbench, selects': compared('tps', 'tps'),
-    plan: compared('plan', 'ms'),
+    'pgbench, selects': pgbench,
+    'CPU, with no client': idle,
+    'plan, without': costs(plans('without')),
+    'plan, with exporters': compared('exporters'),
+    'plan, with Prometheus too': compared('watched'),
     'Series, with few tables': few,
     [`A scrape, with ${TABLES} tables`]: await scrapes(cluster),
   });

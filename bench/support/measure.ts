@@ -34,7 +34,7 @@ export async function timed(work) {
 }
 
 /** The CPU time of the whole machine, the hosts included. */
-function busyMs() {
+export function busyMs() {
   return cpus().reduce((sum, { times }) => sum + times.user + times.nice + times.sys + times.irq, 0);
 }
 
