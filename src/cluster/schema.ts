@@ -4,5 +4,3 @@ import { schemaWith } from '../core/spec/schema.js';
 import { CAPABILITIES } from './capabilities.js';
 
 export const specSchema = schemaWith(CAPABILITIES);
-
-export type SpecInput = z.input<typeof specSchema>;

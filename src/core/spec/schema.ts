@@ -2,6 +2,7 @@
 import * as z from 'zod';
 import { HBA_METHODS, HBA_TYPES, entriesOf } from '../../postgres/hba.js';
 import { parseQuantity } from '../../postgres/units.js';
+import { withKeys } from './added-keys.js';
 import {
   choice,
   clusterName,
@@ -177,6 +178,8 @@ export interface AddedKeys {
   keys?: Keys;
   serverKeys?: Keys;
   postgresKeys?: Keys;
+  /** By a top-level key, whoever's it is. If that is a map of names, such as `databases`, they go to each entry. */
+  keysUnder?: Record<string, Keys>;
 }
 
 type Strict<Shape extends Keys> = z.ZodObject<Shape, z.core.$strict>;
@@ -211,11 +214,11 @@ export function schemaWith<const List extends readonly { name: string }[]>(
   capabilities: List,
 ): SpecSchema<KeysIn<List, 'keys'>, KeysIn<List, 'serverKeys'>, KeysIn<List, 'postgresKeys'>>;
 export function schemaWith(capabilities: readonly { name: string; spec?: AddedKeys }[]): z.ZodObject {
-  const added = (place: keyof AddedKeys): Keys =>
+  const added = (place: Exclude<keyof AddedKeys, 'keysUnder'>): Keys =>
     Object.fromEntries(capabilities.flatMap(({ spec }) => Object.entries(spec?.[place] ?? {})));
   const { onDelete, ...first } = coreSchema.shape;
   const { version, ...configuration } = postgres.shape;
-  return z.strictObject({
+  const top: Record<string, z.core.$ZodType> = {
     ...first,
     servers: z.record(z.string(), server.extend(added('serverKeys'))).describe(first.servers.description ?? ''),
     postgres: z
@@ -224,5 +227,8 @@ export function schemaWith(capabilities: readonly { name: string; spec?: AddedKe
       .describe(first.postgres.description ?? ''),
     ...added('keys'),
     onDelete,
-  });
+  };
+  for (const [key, keys] of capabilities.flatMap(({ spec }) => Object.entries(spec?.keysUnder ?? {})))
+    top[key] = withKeys(top[key], keys);
+  return z.strictObject(top);
 }

@@ -70,11 +70,12 @@ function synchronousOf(
   };
 }
 
-function noteReplication(members: readonly Member[], notes: ImportNotes): void {
+function noteReplication(members: readonly Member[], declaredSlots: readonly string[], notes: ImportNotes): void {
   const used = members.filter(({ found }) => found.inRecovery).map(({ found }) => shown(found, 'primary_slot_name'));
   for (const member of members) {
     const { name, found, upstream } = member;
     for (const slot of found.slots.filter((each) => !members.some((other) => other.slot === each.name))) {
+      if (declaredSlots.includes(slot.name)) continue;
       const fate = used.includes(slot.name)
         ? "is replaced by one of pgsteady's, once its standby has moved"
         : `is left alone, and ${slot.failover ? 'follows a switchover only to a standby that syncs it' : 'does not follow a switchover'}`;
@@ -199,6 +200,13 @@ function prune({ importers, parse }: ImportRequest, document: unknown, notes: Im
   }
 }
 
+/** A capability may add keys to another's map. */
+function merged(base: unknown, more: unknown): unknown {
+  if (!isContainer(base) || !isContainer(more) || Array.isArray(more)) return more ?? base;
+  const keys = Object.keys({ ...base, ...more });
+  return Object.fromEntries(keys.map((key) => [key, merged(valueAt(base, [key]), valueAt(more, [key]))]));
+}
+
 interface Imported {
   yaml: string;
   notes: string[];
@@ -229,11 +237,10 @@ function importedWithout(omitted: readonly string[], all: readonly FoundServer[]
     cover: (setting) => void covered.push(setting),
   };
   const keys = request.importers.map((importer) => importer.keys?.(cluster, findings.get(importer)));
-  const document: unknown = JSON.parse(
-    JSON.stringify(Object.assign(documentOf(request, members, primary, covered, notes), ...keys)),
-  );
+  const core = documentOf(request, members, primary, covered, notes);
+  const document: unknown = JSON.parse(JSON.stringify(keys.reduce<unknown>(merged, core)));
   prune(request, document, notes);
-  noteReplication(members, notes);
+  noteReplication(members, Object.keys(valueAt(document, ['replication', 'logicalSlots']) ?? {}), notes);
 
   const yaml = new Document(document);
   visit(yaml, {
