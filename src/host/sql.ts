@@ -24,6 +24,8 @@ export interface SqlSession {
   close(): void;
 }
 
+export type Querier = Pick<SqlSession, 'query'>;
+
 /** Enough to find a running server, and to know which settings it has. */
 export interface SqlTarget {
   dataDir: string;
@@ -59,6 +61,11 @@ export async function openSql(host: Host, server: SqlTarget, database = 'postgre
       throw error;
     });
   }
+}
+
+/** For the commands of the replication protocol. */
+export async function openWalSender(host: Host, server: SqlTarget, database = 'postgres'): Promise<SqlSession> {
+  return logIn(host, server, await storedName(host, server, database), true);
 }
 
 async function logIn(

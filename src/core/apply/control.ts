@@ -8,6 +8,14 @@ import type { CloneSource, Startup } from '../plan/plan.js';
 import type { ServerConfig } from '../server/files.js';
 import type { ClusterRecord } from '../server/record.js';
 import type { Handover } from './handover-files.js';
+import type { Querier } from '../../host/sql.js';
+
+export interface SessionOptions {
+  database?: string;
+  /** Nothing of it is logged. */
+  holdsSecret?: boolean;
+  asWalSender?: boolean;
+}
 
 /** Each method is whole on the server: it runs to its end there even if the caller dies. `run` is for
  * a capability's own scripts, which get the server's layout and the lock. */
@@ -22,6 +30,8 @@ export interface ServerControl extends Shell {
   /** Runs them in one transaction, and keeps them out of every log if one holds a secret. */
   execute(statements: readonly string[], database?: string): Promise<void>;
 
+  /** A session of its own, for work that reads before it writes, or that no transaction can hold. */
+  withSession<Result>(options: SessionOptions, work: (sql: Querier) => Promise<Result>): Promise<Result>;
   initdb(encoding: string, locale: string): Promise<void>;
   /** Leaves a fenced copy with no configuration. */
   clone(source: CloneSource & { tablespaces: string[] }, onProgress: (fraction: number) => void): Promise<void>;

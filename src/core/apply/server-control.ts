@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { PgsteadyError, messageOf } from '../../errors.js';
 import { type RunningScript, type ScriptOptions, outputOf, startScript } from '../../host/host.js';
 import type { Inputs } from '../../host/shell.js';
-import { type SqlSession, openSql } from '../../host/sql.js';
+import { type Querier, type SqlSession, openSql, openWalSender } from '../../host/sql.js';
 import type { Settings } from '../../postgres/catalogue.js';
 import { REPLICATION_ROLE } from '../../postgres/names.js';
 import { type SqlValue, conninfo, quoteLiteral } from '../../postgres/quote.js';
@@ -22,7 +22,7 @@ import type { ClusterRecord } from '../server/record.js';
 import { scripts } from '../server/scripts.js';
 import { mayHoldSecret, redact } from '../spec/masking.js';
 import type { Spec } from '../spec/spec.js';
-import type { ServerControl } from './control.js';
+import type { ServerControl, SessionOptions } from './control.js';
 import { type Handover, handoverInputs } from './handover-files.js';
 import type { Locks } from './lock.js';
 import { configInputs, prepareInputs, recordInputs, startInputs } from './script-inputs.js';
@@ -136,15 +136,22 @@ export class HostedServer implements ServerControl {
   }
 
   async execute(statements: readonly string[], database?: string): Promise<void> {
-    const { host, layout, server } = this.connection;
     const text = statements.join(';\n');
-    const sql = await openSql(host, layout, database);
-    try {
+    // Anything else is left for the user's audit log.
+    const holdsSecret = mayHoldSecret(text) || this.spec.secrets.some(({ kind }) => kind === 'setting');
+    await this.withSession({ database, holdsSecret }, (sql) => sql.query(text));
+  }
+
+  async withSession<Result>(options: SessionOptions, work: (sql: Querier) => Promise<Result>): Promise<Result> {
+    const { host, layout, server } = this.connection;
+    const sql = await (options.asWalSender ? openWalSender : openSql)(host, layout, options.database);
+    const query: Querier['query'] = (text, values) => {
       this.locks.assertHeld(server.name);
-      // Anything else is left for the user's audit log.
-      if (mayHoldSecret(text) || this.spec.secrets.some(({ kind }) => kind === 'setting'))
-        await sql.query(SILENCE.map((setting) => `set ${setting};`).join(' '));
-      await sql.query(text, undefined, this.spec.rollout.timeoutMs);
+      return sql.query(text, values, this.spec.rollout.timeoutMs);
+    };
+    try {
+      if (options.holdsSecret) await query(SILENCE.map((setting) => `set ${setting};`).join(' '));
+      return await work({ query });
     } catch (error) {
       throw this.claim(error);
     } finally {
