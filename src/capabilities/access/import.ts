@@ -1,17 +1,24 @@
 // The roles and databases of a running cluster, as a spec has to give them in order to leave them as they are.
-import { type ImportNotes, type Importer, type RunningServer, importedSettings } from '../../core/importer.js';
+import {
+  type ImportedCluster,
+  type ImportNotes,
+  type Importer,
+  type RunningServer,
+  importedSettings,
+} from '../../core/importer.js';
 import type { WrittenSpec } from '../../core/spec/schema.js';
 import { isMisread } from '../../host/secrets.js';
-import { openSql } from '../../host/sql.js';
+import { type Querier, openSql } from '../../host/sql.js';
 import { memoized } from '../../memo.js';
 import { readCatalog, readContents } from './observe/catalog.js';
 import type { Catalog, FoundDatabase, FoundRole } from './observe/state.js';
-import { accessKeys } from './spec/schema.js';
+import { type accessKeys, databaseKeys } from './spec/schema.js';
 import { ROLE_FLAGS, type RoleFlag, USUAL_ATTRIBUTES } from './spec/spec.js';
+import { type ByDatabase, readDatabases } from './observe/databases.js';
 
 type WrittenAccess = WrittenSpec<typeof accessKeys>;
 
-function unlessEmpty<Value extends object>(value: Value): Value | undefined {
+export function unlessEmpty<Value extends object>(value: Value): Value | undefined {
   return Object.keys(value).length > 0 ? value : undefined;
 }
 
@@ -83,10 +90,7 @@ function importedAccess({ roles, databases }: Catalog, notes: ImportNotes): Pick
   if (own.some(({ hasPassword }) => hasPassword))
     notes.add('Passwords cannot be read. Each stays as it is until its role is given a `password`.');
   const entries = [...databases.values()]
-    .filter(
-      ({ name, connectionLimit }) =>
-        !/^(?:template[01]|postgres)$/.test(name) && connectionLimit >= -1 && !isMisread(name),
-    )
+    .filter(isImported)
     .map((database) => [database.name, databaseOf(database, databases.get('template0'), notes)] as const);
   return {
     roles: unlessEmpty(Object.fromEntries(own.map((role) => [role.name, roleOf(role, notes)]))),
@@ -108,6 +112,32 @@ async function readWholeCatalog({ host, target: server }: RunningServer): Promis
 
 export const wholeCatalogOn = memoized(readWholeCatalog);
 
+function isImported({ name, connectionLimit }: FoundDatabase): boolean {
+  return !/^(?:template[01]|postgres)$/.test(name) && connectionLimit >= -1 && !isMisread(name);
+}
+
+/** For the importer of a capability that has keys in each database. On a standby it reads nothing. */
+export async function readImportedDatabases<Found>(
+  server: RunningServer,
+  read: (sql: Querier) => Promise<Found>,
+): Promise<ByDatabase<Found> | undefined> {
+  if (server.inRecovery) return undefined;
+  const names = [...(await wholeCatalogOn(server)).databases.values()].filter(isImported).map(({ name }) => name);
+  return readDatabases(server.host, server.target, names, read);
+}
+
+/** That capability's keys, for the databases that the spec gets. */
+export function importedDatabaseKeys<Found>(
+  { omitted, ownDatabases }: ImportedCluster,
+  found: ByDatabase<Found> | undefined,
+  keysOf: (own: Found, database: string) => object,
+): { databases?: object } {
+  const entries = [...(omitted.includes('databases') ? [] : (found ?? []))].flatMap(([name, own]) =>
+    typeof own === 'string' || ownDatabases.includes(name) ? [] : [[name, keysOf(own, name)] as const],
+  );
+  return { databases: unlessEmpty(Object.fromEntries(entries)) };
+}
+
 export const accessImporter: Importer<Catalog> = {
   read: async (server) => (server.inRecovery ? undefined : wholeCatalogOn(server)),
   keys: ({ notes, omitted, ownDatabases }, catalog) => {
@@ -124,6 +154,7 @@ export const accessImporter: Importer<Catalog> = {
     const [first, name, key] = path;
     if ((first !== 'roles' && first !== 'databases') || name === undefined) return undefined;
     const isOptional = ['settings', 'databases', 'memberOf', 'locale', 'schemas', 'extensions'].includes(String(key));
-    return { path: path.slice(0, isOptional ? 3 : 2), isKept: true };
+    const isOfOthers = first === 'databases' && key !== undefined && !(key in databaseKeys);
+    return { path: path.slice(0, isOptional || isOfOthers ? 3 : 2), isKept: true };
   },
 };

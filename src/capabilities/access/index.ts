@@ -12,14 +12,19 @@ import { accessProblems, accessSpecWarnings } from './spec/rules.js';
 import { accessKeys } from './spec/schema.js';
 import { resolveAccessKeys } from './spec/spec.js';
 
-export { wholeCatalogOn } from './import.js';
+export { importedDatabaseKeys, readImportedDatabases, unlessEmpty, wholeCatalogOn } from './import.js';
+export { type ByDatabase, surveyDatabases } from './observe/databases.js';
+export { revealPassword } from './observe/observe.js';
 export type { Contents } from './observe/state.js';
 export { catalogOf } from './plan/catalog.js';
 export { warnOfOverrides } from './plan/overrides.js';
-export { alignRoles, idleServiceRoles, membershipsOf } from './plan/roles.js';
+export { alignRoles, idleServiceRoles, membershipsOf, reportUnknownRole } from './plan/roles.js';
 export { alignAccess } from './plan/runbook.js';
-export { serviceRole } from './spec/needs.js';
-export { type Role, present } from './spec/spec.js';
+export { ROLES, databasePart, mayDrop } from './plan/work.js';
+export { serviceRole, serviceRoles } from './spec/needs.js';
+export { nameRules } from './spec/rules.js';
+export { ensure, sqlName } from './spec/schema.js';
+export { type Role, byName, present } from './spec/spec.js';
 
 export const access = {
   name: 'access',

@@ -7,9 +7,7 @@ import { type Settings, canonicalName } from '../../../postgres/catalogue.js';
 import { quoteLiteral } from '../../../postgres/quote.js';
 import type { Database, Extension } from '../spec/spec.js';
 import type { AvailableVersion, Catalog, Contents, FoundDatabase, FoundRole, RoleUse } from './state.js';
-
-/** Each takes one of the server's connections. */
-const DATABASES_AT_ONCE = 3;
+import { readDatabases } from './databases.js';
 
 const ROLES = `
   select rolname as name, a.oid, rolcanlogin as login, rolsuper as superuser, rolcreatedb as "createDb",
@@ -169,26 +167,21 @@ export async function readContents(
   // In a new session, most of a query's time goes on the catalogs that it is the first to read.
   const sound = fixtures.map(({ name, isSound }) => `case when ${isSound} then ${quoteLiteral(name)} end`);
   const query = `${CONTENTS}, array_remove(array[${sound.join(', ')}]::text[], null) as fixtures`;
-  const read = async (name: string): Promise<Contents | undefined> => {
-    const sql = await openSql(host, server, name);
-    try {
+  const found = await readDatabases(
+    host,
+    server,
+    databases.map(({ name }) => name),
+    async (sql, name) => {
       const [contents] = await sql.query<Contents>(query);
       const dropped = (['extensions', 'schemas'] as const).map((key) =>
         declared
           .flatMap((database) => (database.name === name ? database[key] : []))
-          .filter((item) => item.absent && contents?.[key].some((found) => found.name === item.name))
+          .filter((item) => item.absent && contents?.[key].some((one) => one.name === item.name))
           .map((item) => item.name),
       );
       if (contents && dropped.flat().length > 0) contents.dependents = await sql.query(DEPENDENTS, dropped);
       return contents;
-    } finally {
-      sql.close();
-    }
-  };
-  const queue = [...databases];
-  const worker = async (): Promise<void> => {
-    for (let database = queue.pop(); database; database = queue.pop())
-      database.contents = await read(database.name).catch(messageOf);
-  };
-  await Promise.all(Array.from({ length: DATABASES_AT_ONCE }, worker));
+    },
+  );
+  for (const database of databases) database.contents = found.get(database.name);
 }

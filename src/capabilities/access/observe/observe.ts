@@ -11,6 +11,7 @@ import { type Extension, present, templateOf } from '../spec/spec.js';
 import { readAllVersions, readCatalog, readContents, readVersions } from './catalog.js';
 import type { AccessObservation, Catalog, FoundDatabase } from './state.js';
 import { rejectedSettings } from './trials.js';
+import { sourceAmong } from './databases.js';
 
 declare module '../../../core/observe/observer.js' {
   interface Observer {
@@ -23,15 +24,6 @@ export function revealPassword(secret: Secret, config: StackConfig): string {
   const password = revealSecret(secret, config);
   if (password === '' || password.includes('\0')) throw new PgsteadyError('it is empty, or has a NUL character');
   return password;
-}
-
-/** The primary, or else the standby that has replayed the most. */
-function sourceAmong(servers: readonly ObservedServer[]): SeenServer | undefined {
-  const rank = ({ live }: SeenServer): number => (live?.inRecovery ? live.replay : Number.MAX_VALUE);
-  return servers
-    .filter((observed) => observed.seen)
-    .filter(liveState)
-    .sort((a, b) => rank(b) - rank(a))[0];
 }
 
 export function databasesToLookInto(spec: Spec, catalog: Catalog): FoundDatabase[] {

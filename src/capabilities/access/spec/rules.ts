@@ -11,7 +11,7 @@ import { type Database, type Role, expiryOf, present } from './spec.js';
 
 type Problems = Generator<Problem>;
 
-function* nameRules(path: Path, name: string, reserved: RegExp): Problems {
+export function* nameRules(path: Path, name: string, reserved: RegExp): Problems {
   const [cause, hint] = sqlName().safeParse(name).error?.issues[0]?.message.split('\n') ?? [];
   if (cause !== undefined) yield { path, inKey: true, cause, hint: hint ?? '' };
   else if (reserved.test(name))

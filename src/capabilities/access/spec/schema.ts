@@ -18,7 +18,7 @@ export function sqlName(): z.ZodType<string, string> {
   ) as z.ZodType<string, string>;
 }
 
-const ensure = choice(['present', 'absent'])
+export const ensure = choice(['present', 'absent'])
   .default('present')
   .describe('`absent` drops it, with consent. Taking it out of the spec drops nothing.');
 
@@ -94,6 +94,7 @@ const database = z.strictObject({
     .describe('Extensions, by name or as maps.'),
 });
 
+export const databaseKeys = database.shape;
 const rolesSchema = z.record(z.string(), role);
 const databasesSchema = z.record(z.string(), database);
 

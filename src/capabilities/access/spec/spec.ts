@@ -81,7 +81,7 @@ export function expiryOf(text: string): number | undefined {
 }
 
 /** Pulumi does not keep the order of keys. */
-function byName<Value>(map: Record<string, Value>): [string, Value][] {
+export function byName<Value>(map: Record<string, Value>): [string, Value][] {
   return Object.entries(map).sort(([a], [b]) => (a < b ? -1 : 1));
 }
 
@@ -116,9 +116,13 @@ export function resolveAccessKeys({ roles, databases, postgres }: AccessDocument
           })),
       };
     }),
+    // Other capabilities have keys here too.
     databases: byName(databases).map(([name, { ensure, encoding, settings, schemas, extensions, ...database }]) => ({
-      ...database,
       name,
+      owner: database.owner,
+      locale: database.locale,
+      template: database.template,
+      connectionLimit: database.connectionLimit,
       absent: ensure === 'absent',
       encoding: encoding && encodingNamed(encoding),
       settings: settings && resolveSettings(settings, postgres.version),
