@@ -37,7 +37,8 @@ const REPLICATION = `(
     'slots', array(
       select json_build_object('name', slot_name, 'physical', slot_type = 'physical', 'active', active,
                                'lost', restart_lsn is null or wal_status = 'lost', 'restart', restart_lsn - '0/0',
-                               'synced', nullif(to_jsonb(slot) -> 'synced', 'false'))
+                               'synced', nullif(to_jsonb(slot) -> 'synced', 'false'), 'database', database, 'plugin', plugin,
+                               'failover', nullif(to_jsonb(slot) -> 'failover', 'false'), 'confirmed', confirmed_flush_lsn - '0/0')
         from pg_replication_slots as slot where not temporary order by slot_name)))
   from pg_is_in_recovery() as standby)`;
 

@@ -169,6 +169,11 @@ export interface Slot {
   restart?: Lsn;
   /** A logical slot that this standby keeps in step with its primary's. */
   synced?: boolean;
+  /** These are known only of a logical slot on a running server. With `failover`, standbys may sync it. */
+  database?: string;
+  plugin?: string;
+  failover?: boolean;
+  confirmed?: Lsn;
 }
 
 export interface Sender {

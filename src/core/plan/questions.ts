@@ -65,7 +65,7 @@ export interface Questions<Draft> {
   /** Why the host cannot run this server. */
   hostFault?(draft: Draft, node: Node, host: HostFacts): string | undefined;
   /** Settings that the spec may override, and settings that it may not. */
-  defaultSettings?(draft: Draft): Settings;
+  defaultSettings?(draft: Draft, node: Node): Settings;
   settings?(draft: Draft, node: Node): Settings;
   /** The rules for its `own` roles come before any that are `forClients`, which may reject. */
   hbaRules?(draft: Draft, node: Node): { own?: string[]; forClients?: string[] };

@@ -183,6 +183,10 @@ export function observedServer(
       lost: flag,
       restart: maybe(number),
       synced: maybe(flag),
+      database: maybe(text),
+      plugin: maybe(text),
+      failover: maybe(flag),
+      confirmed: maybe(number),
     }),
   );
   const ofCore: Partial<AllowList<Seen.SeenServer>> = {

@@ -49,6 +49,8 @@ export interface Needs {
   /** Each is listed even while the spec does not give it, so that its variables can be removed. */
   commands: UserCommand[];
   catalogObjects: CatalogObject[];
+  /** The logical slots that the spec declares, which are not someone else's. */
+  logicalSlots: string[];
   /** Those that the capability reads by itself. They are only warned of here. */
   secrets: { key: string; source: Secret }[];
   /** The kinds of event that the journals can hold. Those of steps are there without being asked for. */

@@ -76,7 +76,7 @@ export function configOf(draft: Draft, node: Node, atStart?: Settings): ServerCo
     // A line that is taken out counts as a pending restart, even if it gave the default.
     ...pick(held, (name) => !(name in kept) || !sameValue(catalogue, name, kept[name], held[name])),
     ...ofCapabilities,
-    ...decodingSettings(draft, node, desired),
+    ...decodingSettings(draft, node, { ...desired, ...ofCapabilities }),
     ...(rests && { wal_retrieve_retry_interval: '1min' }),
     ...link,
     ...(names !== '' && { synchronous_standby_names: names }),

@@ -54,7 +54,7 @@ function settingsFromSpec(draft: Draft, node: Node): Settings {
   const { server } = node;
   return {
     ...defaultSettings(spec.name, spec.servers.length, server),
-    ...mergedAnswers(draft, (answers) => answers.defaultSettings?.(draft)),
+    ...mergedAnswers(draft, (answers) => answers.defaultSettings?.(draft, node)),
     ...spec.postgres.settings,
     ...server.settings,
     ...preloadedLibraries(spec, server),

@@ -2,6 +2,7 @@
 import { applicationName } from '../../../postgres/names.js';
 import { isListed, parseQuorum } from '../../../postgres/quorum.js';
 import { formatBytes } from '../../../postgres/units.js';
+import { parseBoolean } from '../../../postgres/values.js';
 import { listOf } from '../../../text.js';
 import { beforeStart, holdClients, mayStopPrimary } from '../ask.js';
 import { configOf, configure, limitsIn, restartTarget } from '../config/configure.js';
@@ -117,7 +118,10 @@ function requireConsentToLosses(draft: Draft, target: Node): void {
   const slots = strandedBy(target, foreignSlotsInUse(old));
   if (slots.length > 0) {
     const fact = `The slot ${listOf(slots)} is in use on ${old.name}, or may be again, and ${target.name} has no copy of it: a switchover strands whatever reads it.`;
-    ask('strand', [slots, timeline], fact);
+    const maySync = parseBoolean(target.inForce.sync_replication_slots ?? '');
+    const isComing = maySync && slots.every((name) => old.slots.get(name)?.failover);
+    const hint = isComing ? ' It gets one once the reader has confirmed newer WAL: let that run, and plan again.' : '';
+    ask('strand', [slots, timeline], fact + hint);
   }
   if (hasUnloggedTables(draft)) {
     const fact = `${old.name} has unlogged tables, which are not replicated: a switchover empties them. ALTER TABLE ... SET LOGGED keeps one.`;
@@ -198,6 +202,7 @@ export function switchOver(draft: Draft, target: Node, why: string): void {
   }
   const line = old.unchecked;
   old.fence();
+  for (const [name, slot] of old.slots) if (!slot.physical) old.slots.set(name, { ...slot, active: false });
   old.unchecked = old.follows = undefined;
   target.takeWrites();
   target.follows = [];

@@ -1,6 +1,7 @@
 // Each standby has one slot, on the server that it streams from.
 import { isOurSlot, slotOf } from '../../../postgres/names.js';
 import type { Slot } from '../../observe/state.js';
+import { needed } from '../../spec/needs.js';
 import type { Draft } from '../draft.js';
 import { isSlow } from '../node-facts.js';
 import type { Node } from '../node.js';
@@ -38,14 +39,35 @@ export function ensureSlot(draft: Draft, standby: Node, upstream: Node): void {
 }
 
 function dropFormerSlot(draft: Draft, node: Node, slot: Slot): void {
-  const needed = draft.standbys.some(({ follows, inForce }) => !follows || inForce.primary_slot_name === slot.name);
-  if (needed || !node.managed) return;
+  const isUsed = draft.standbys.some(({ follows, inForce }) => !follows || inForce.primary_slot_name === slot.name);
+  if (isUsed || !node.managed) return;
   draft.add(
     node,
     { action: 'drop-slot', slot: slot.name },
     { reason: `the standby that used ${slot.name} has a new slot` },
   );
   node.slots.delete(slot.name);
+}
+
+function isDeclared({ spec }: Draft, { name, physical }: Slot): boolean {
+  return !physical && needed(spec, 'logicalSlots').includes(name);
+}
+
+/** A former primary's own copy of a feed's slot keeps WAL for no one, and stops it from syncing any slot. */
+function isLeftBehind(draft: Draft, node: Node, slot: Slot): boolean {
+  const successor = draft.primary.slots.get(slot.name);
+  const hasMoved = node.fenced && successor?.physical === false && !successor.lost;
+  return hasMoved && !slot.active && (slot.failover ?? isDeclared(draft, slot));
+}
+
+function dropLeftBehind(draft: Draft, node: Node, { name }: Slot): void {
+  if (!node.managed) return;
+  draft.add(
+    node,
+    { action: 'drop-slot', slot: name },
+    { reason: `${name} is on ${draft.primary.name} now`, part: `the slot ${name}`, needs: [ROLLOUT] },
+  );
+  node.slots.delete(name);
 }
 
 /** The slots of a standby that this plan cannot move stay wherever they are. */
@@ -58,6 +80,11 @@ export function dropUnusedSlots(draft: Draft): void {
         continue;
       }
       if (slot.synced && node.fenced) continue;
+      if (isLeftBehind(draft, node, slot)) {
+        dropLeftBehind(draft, node, slot);
+        continue;
+      }
+      if (isDeclared(draft, slot)) continue;
       if (!isOurSlot(slot) && !(slot.physical && owners.has(slot.name))) {
         const cost =
           slot.active || slot.lost ? '' : ' It is not in use, and keeps WAL up to replication.maxRetainedWal.';
@@ -66,10 +93,10 @@ export function dropUnusedSlots(draft: Draft): void {
       }
       const owner = owners.get(slot.name);
       const isUsed = draft.manager.copiesSlots(draft) || (owner?.follows?.includes(node) ?? true);
-      const needed = owner && owner !== node && !owner.retired && isUsed;
+      const isNeeded = owner && owner !== node && !owner.retired && isUsed;
       // After a rename, a standby that cannot be reconfigured goes on using the slot of its old name.
       const unexplained = !owner && draft.standbys.some(({ follows }) => !follows);
-      if (needed || unexplained || !node.managed) continue;
+      if (isNeeded || unexplained || !node.managed) continue;
       const reason = owner ? `${owner.name} no longer streams from ${node.name}` : `no server uses ${slot.name}`;
       draft.add(
         node,
