@@ -3,6 +3,7 @@ import { access } from '../capabilities/access/index.js';
 import { adopt } from '../capabilities/adopt/index.js';
 import { backup } from '../capabilities/backup/index.js';
 import { failover } from '../capabilities/failover/index.js';
+import { logical } from '../capabilities/logical/index.js';
 import { monitoring } from '../capabilities/monitoring/index.js';
 import { patroni } from '../capabilities/patroni/index.js';
 import { repmgr } from '../capabilities/repmgr/index.js';
@@ -24,6 +25,7 @@ export const CAPABILITIES = [
   backup,
   tls,
   access,
+  logical,
   routing,
   failover,
   patroni,

@@ -10,6 +10,7 @@ import {
   restorePrimary,
   startArchiving,
 } from '../capabilities/backup/index.js';
+import { adviseOnLogical, alignLogical } from '../capabilities/logical/index.js';
 import { adviseOnMonitoring, alignMonitoring, monitoring, removeSites } from '../capabilities/monitoring/index.js';
 import {
   adviseOnPatroni,
@@ -162,6 +163,7 @@ export function runbook(draft: Draft): void {
   holdPackages(draft);
   // An extension may need the library that a restart has just loaded.
   alignAccess(draft);
+  alignLogical(draft);
 
   // 5. Take away what nothing needs any more: a listing, then the server, then its access and old ports, then its slot.
   requireCommitRule(draft);
@@ -200,6 +202,7 @@ export function runbook(draft: Draft): void {
   adviseOnFailover(draft);
   adviseOnPatroni(draft);
   adviseOnStandbys(draft);
+  adviseOnLogical(draft);
   adviseOnUpgrade(draft);
   adviseOnMonitoring(draft);
 }

@@ -178,6 +178,8 @@ export interface ReplicationSpec {
   synchronous?: Input<SynchronousSpec> | undefined;
   /** The most WAL that a server keeps for a standby that is behind or away, or `unlimited`. @default "10GB" */
   maxRetainedWal?: Input<string> | undefined;
+  /** Slots for change feeds, by name. Any other is left alone. */
+  logicalSlots?: Input<Record<string, Input<ReplicationLogicalSlotSpec>>> | undefined;
 }
 
 /** Without this, replication is asynchronous. */
@@ -190,6 +192,15 @@ export interface SynchronousSpec {
   standbys: Input<Input<string>[]>;
   /** What a confirmation means: flushed (`on`), only written, or replayed. @default "on" */
   commit?: Input<'on' | 'remote_write' | 'remote_apply'> | undefined;
+}
+
+export interface ReplicationLogicalSlotSpec {
+  /** `absent` drops it, with consent. Taking it out of the spec drops nothing. @default "present" */
+  ensure?: Input<'present' | 'absent'> | undefined;
+  /** The database whose changes it keeps. Required unless `absent`. */
+  database?: Input<string> | undefined;
+  /** The output plugin, which every server must have. @default "pgoutput" */
+  plugin?: Input<string> | undefined;
 }
 
 /** How changes to a running cluster are carried out. */
@@ -421,6 +432,10 @@ export interface DatabaseSpec {
   schemas?: Input<(Input<string | DatabaseSchemaSpec>)[]> | undefined;
   /** Extensions, by name or as maps. */
   extensions?: Input<(Input<string | DatabaseExtensionSpec>)[]> | undefined;
+  /** Publications, by name. Any other is left alone. */
+  publications?: Input<Record<string, Input<DatabasePublicationSpec>>> | undefined;
+  /** Subscriptions, by name. Any other is left alone. */
+  subscriptions?: Input<Record<string, Input<DatabaseSubscriptionSpec>>> | undefined;
 }
 
 export interface DatabaseSchemaSpec {
@@ -439,6 +454,63 @@ export interface DatabaseExtensionSpec {
   schema?: Input<string> | undefined;
   /** `absent` drops it, with consent. Taking it out of the spec drops nothing. @default "present" */
   ensure?: Input<'present' | 'absent'> | undefined;
+}
+
+export interface DatabasePublicationSpec {
+  /** `absent` drops it, with consent. Taking it out of the spec drops nothing. @default "present" */
+  ensure?: Input<'present' | 'absent'> | undefined;
+  /** Every table of the database, those to come too. @default false */
+  allTables?: Input<boolean> | undefined;
+  /** Every table of these schemas, those to come too. */
+  schemas?: Input<Input<string>[]> | undefined;
+  /** Tables, by name or as maps. Each comes with its partitions, and without tables that inherit from it. */
+  tables?: Input<(Input<string | DatabasePublicationTableSpec>)[]> | undefined;
+  /** The kinds of change to publish. @default ["insert","update","delete","truncate"] */
+  publish?: Input<(Input<'insert' | 'update' | 'delete' | 'truncate'>)[]> | undefined;
+  /** Whether a change to a partition is published as one to its parent. @default false */
+  viaRoot?: Input<boolean> | undefined;
+}
+
+export interface DatabasePublicationTableSpec {
+  /** The table, as `SCHEMA.TABLE`. Case counts. */
+  name: Input<string>;
+  /** The only columns to publish. */
+  columns?: Input<Input<string>[]> | undefined;
+  /** A condition in SQL. Only rows that meet it are published. */
+  where?: Input<string> | undefined;
+}
+
+export interface DatabaseSubscriptionSpec {
+  /** `absent` drops it, with consent. Taking it out of the spec drops nothing. @default "present" */
+  ensure?: Input<'present' | 'absent'> | undefined;
+  /** The publisher. Of a list, it is whichever is the primary. Required unless `absent`. */
+  host?: Input<string | Input<string>[]> | undefined;
+  /** The publisher's port, or one for each host. @default 5432 */
+  port?: Input<number | Input<number>[]> | undefined;
+  /** The publisher's database. By default, it has the name of this one. */
+  database?: Input<string> | undefined;
+  /** The role to log in as there. Required unless `absent`. */
+  user?: Input<string> | undefined;
+  /** Without this, the one that is stored is kept. */
+  password?: Secret | undefined;
+  /** More of libpq's options, such as `sslmode`. */
+  options?: Input<Record<string, Input<string | number | boolean>>> | undefined;
+  /** The publisher's publications. Required unless `absent`. */
+  publications?: Input<Input<string>[]> | undefined;
+  /** Whether it runs. @default true */
+  enabled?: Input<boolean> | undefined;
+  /** Its slot on the publisher. By default, it has the subscription's name. It cannot change. */
+  slot?: Input<string> | undefined;
+  /** Whether that slot is made with the subscription, and dropped with it. @default true */
+  createSlot?: Input<boolean> | undefined;
+  /** Whether the rows that a table has are copied first. @default true */
+  copyData?: Input<boolean> | undefined;
+  /** PostgreSQL's `binary`. Without this, it is left alone. */
+  binary?: Input<boolean> | undefined;
+  /** PostgreSQL's `streaming`. Without this, it is left alone. */
+  streaming?: Input<'off' | 'on' | 'parallel'> | undefined;
+  /** PostgreSQL's `origin`, from 16. Without this, it is left alone. */
+  origin?: Input<'any' | 'none'> | undefined;
 }
 
 /** PgBouncer, through which clients see no error in a planned change. */
