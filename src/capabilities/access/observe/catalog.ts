@@ -1,8 +1,7 @@
 // Reads roles and databases from one server. Passwords are tried here, against what is stored, so none is sent.
 import type { Needs } from '../../../core/spec/needs.js';
-import { messageOf } from '../../../errors.js';
 import type { Host } from '../../../host/host.js';
-import { type SqlSession, type SqlTarget, openSql } from '../../../host/sql.js';
+import type { SqlSession, SqlTarget } from '../../../host/sql.js';
 import { type Settings, canonicalName } from '../../../postgres/catalogue.js';
 import { quoteLiteral } from '../../../postgres/quote.js';
 import type { Database, Extension } from '../spec/spec.js';

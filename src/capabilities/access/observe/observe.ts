@@ -1,6 +1,6 @@
 import type { Survey } from '../../../core/observe/observer.js';
 import type { ProbePart } from '../../../core/observe/probe.js';
-import { type ObservedServer, type SeenServer, liveState } from '../../../core/observe/state.js';
+import type { ObservedServer, SeenServer } from '../../../core/observe/state.js';
 import { needed } from '../../../core/spec/needs.js';
 import type { Spec } from '../../../core/spec/spec.js';
 import { PgsteadyError, messageOf } from '../../../errors.js';
