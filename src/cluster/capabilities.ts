@@ -6,6 +6,7 @@ import { failover } from '../capabilities/failover/index.js';
 import { logical } from '../capabilities/logical/index.js';
 import { monitoring } from '../capabilities/monitoring/index.js';
 import { patroni } from '../capabilities/patroni/index.js';
+import { privileges } from '../capabilities/privileges/index.js';
 import { repmgr } from '../capabilities/repmgr/index.js';
 import { routing } from '../capabilities/routing/index.js';
 import { software } from '../capabilities/software/index.js';
@@ -25,6 +26,7 @@ export const CAPABILITIES = [
   backup,
   tls,
   access,
+  privileges,
   logical,
   routing,
   failover,

@@ -23,6 +23,7 @@ import {
   removePatroni,
   suspendPatroniOn,
 } from '../capabilities/patroni/index.js';
+import { alignPrivileges } from '../capabilities/privileges/index.js';
 import {
   adviseOnFailover,
   alignFailover,
@@ -163,6 +164,7 @@ export function runbook(draft: Draft): void {
   holdPackages(draft);
   // An extension may need the library that a restart has just loaded.
   alignAccess(draft);
+  alignPrivileges(draft);
   alignLogical(draft);
 
   // 5. Take away what nothing needs any more: a listing, then the server, then its access and old ports, then its slot.

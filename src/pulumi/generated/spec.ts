@@ -432,6 +432,8 @@ export interface DatabaseSpec {
   schemas?: Input<(Input<string | DatabaseSchemaSpec>)[]> | undefined;
   /** Extensions, by name or as maps. */
   extensions?: Input<(Input<string | DatabaseExtensionSpec>)[]> | undefined;
+  /** Privileges. Those of any other grantee or scope are left alone. */
+  grants?: Input<Input<DatabaseGrantSpec>[]> | undefined;
   /** Publications, by name. Any other is left alone. */
   publications?: Input<Record<string, Input<DatabasePublicationSpec>>> | undefined;
   /** Subscriptions, by name. Any other is left alone. */
@@ -454,6 +456,27 @@ export interface DatabaseExtensionSpec {
   schema?: Input<string> | undefined;
   /** `absent` drops it, with consent. Taking it out of the spec drops nothing. @default "present" */
   ensure?: Input<'present' | 'absent'> | undefined;
+}
+
+export interface DatabaseGrantSpec {
+  /** A role, or `public` for all of them. */
+  to: Input<string>;
+  /** All of its privileges on the database itself: connect, create, temporary or all. Without this, they are left alone. */
+  database?: Input<(Input<'all' | 'connect' | 'create' | 'temporary'>)[]> | undefined;
+  /** The schema that the keys below are about. */
+  schema?: Input<string> | undefined;
+  /** All of its privileges on the schema itself: usage, create or all. Without this, they are left alone. */
+  onSchema?: Input<(Input<'all' | 'usage' | 'create'>)[]> | undefined;
+  /** All of its privileges on each table and view: select, insert, update, delete, truncate, references, trigger, maintain or all. Without this, they are left alone. */
+  tables?: Input<(Input<'all' | 'select' | 'insert' | 'update' | 'delete' | 'truncate' | 'references' | 'trigger' | 'maintain'>)[]> | undefined;
+  /** All of its privileges on each sequence: usage, select, update or all. Without this, they are left alone. */
+  sequences?: Input<(Input<'all' | 'usage' | 'select' | 'update'>)[]> | undefined;
+  /** All of its privileges on each function and procedure: execute or all. Without this, they are left alone. */
+  functions?: Input<(Input<'all' | 'execute'>)[]> | undefined;
+  /** Only the objects with these names. For them, this outranks an entry for the whole schema. */
+  objects?: Input<Input<string>[]> | undefined;
+  /** Whether objects to come get the same. Without this, default privileges are left alone. */
+  future?: Input<boolean> | undefined;
 }
 
 export interface DatabasePublicationSpec {
