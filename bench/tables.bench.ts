@@ -1,7 +1,7 @@
 // Looking at a cluster with many tables, beside the same cluster with none.
 import { expect, test } from 'vitest';
 import { built } from '../test/support/cluster.ts';
-import { command, costs, median, repeat, report } from './support/measure.ts';
+import { command, costs, median, repeat, report, timed } from './support/measure.ts';
 
 const TABLES = 60_000;
 
@@ -41,4 +41,15 @@ test('plan and check with many tables', async (context) => {
       [`${TABLES} tables`]: costs(full[name]),
       ratio: (wall(full[name]) / wall(empty[name])).toFixed(2),
     });
+
+  cluster.spec.roles = { readers: { login: false } };
+  cluster.spec.databases.shop.grants = [{ to: 'readers', schema: 'sales', tables: ['select'], future: true }];
+  const granting = await timed(() => cluster.apply());
+  expect(await cluster.value(shop, `select has_table_privilege('readers', 'sales.t${TABLES}', 'select')`)).toBe(true);
+  const granted = await repeat(() => command(cluster, 'plan', '--detailed-exitcode'));
+  report(`grants over ${TABLES} tables`, {
+    'the apply that grants': `${Math.round(granting)} ms`,
+    plan: costs(granted),
+    'added to a plan; target 1000 ms': `${Math.round(wall(granted) - wall(full.plan))} ms`,
+  });
 });
