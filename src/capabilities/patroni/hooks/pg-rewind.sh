@@ -19,6 +19,15 @@ is_proven_lossless() {
   [ "$("$BIN_DIR/psql" -XAtw -d "$SOURCE" -c 'show pgsteady.lossless_after' 2>/dev/null)" = "$timeline" ]
 }
 
+# A rewind deletes this server's slots. From PostgreSQL 17 on, the new primary may have them too.
+primary_has_logical_slots() {
+  local name
+  for name in $(stored_slots "$DATA_DIR" | sed -n 's/^logical \([^ ]*\).*/\1/p'); do
+    [ "$("$BIN_DIR/psql" -XAtw -d "$SOURCE" -c "select slot_type from pg_replication_slots
+      where slot_name = '$name' and wal_status <> 'lost'" 2>/dev/null)" = logical ] || return 1
+  done
+}
+
 copy_and_rewind() {
   require_room "$DATA_DIR/pg_wal" "$copy"
   make_private_dir "$copy"
@@ -33,7 +42,7 @@ copy=$DATA_DIR.diverged-wal-$timeline-$(date -u +%Y%m%dT%H%M%SZ)
 if ! seal_is_intact || grep -q synchronous_commit "$CONFIG_DIR/postgresql.conf"; then
   decline 'someone has changed its configuration, so its commits may have waited for no standby'
 fi
-[[ $(stored_slots "$DATA_DIR") != *logical\ * ]] || decline 'that would strand its logical slots'
+primary_has_logical_slots || decline 'that would strand its logical slots'
 await 30 is_proven_lossless || decline 'its extra WAL may hold acknowledged commits'
 
 # From here on it runs to its end, and an apply waits for it.

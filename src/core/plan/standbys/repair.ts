@@ -25,9 +25,18 @@ export function placeFor(node: Node, kind: 'aside' | 'diverged-wal'): string {
   return `${node.server.dataDir}.${kind}${data ? `-${data.timeline}-${formatLsn(data.position).replace('/', '-')}` : ''}`;
 }
 
+/** Other people's slots that go with its data, and that the primary does not have too. */
+function slotsLostWith({ primary }: Draft, node: Node): string[] {
+  const isOnPrimary = (name: string): boolean => {
+    const slot = primary.slots.get(name);
+    return slot?.failover === true && !slot.lost;
+  };
+  return foreignSlotsInUse(node).filter((name) => !isOnPrimary(name));
+}
+
 /** Asks for consent, and leaves the node out of the rest of the plan if there is none. */
 function consented(draft: Draft, node: Node, act: string, state: unknown, message: string): boolean {
-  const stranded = foreignSlotsInUse(node);
+  const stranded = slotsLostWith(draft, node);
   const { token, granted } = draft.consent(act, [node], [state, stranded]);
   const slots = stranded.length > 0 ? ` Whatever reads the slot ${listOf(stranded)} there is stranded.` : '';
   if (!granted) draft.refusePart(node, message + slots, token);
@@ -48,7 +57,7 @@ function doubtOfRewind(draft: Draft, node: Node, data: ClusterData, line: Cluste
   const promotion = draft.record?.promotion;
   const forkedThere = promotion?.from?.timeline === data.timeline && !hasDiverged({ ...data, position: 0 }, line);
   if (!promotion?.lossless || !forkedThere) return '';
-  if (foreignSlotsInUse(node).length > 0) return '';
+  if (slotsLostWith(draft, node).length > 0) return '';
   // The failover may have been made while the old primary's files could not be read.
   const old = draft.find(promotion.from?.server);
   if (!old || timelineOf(old) !== data.timeline) return undefined;
@@ -91,7 +100,7 @@ function requestedRebuild(draft: Draft, node: Node, upstream: Node): Copy | 'ref
     );
   if (node.running && !draft.manager.mayStopStandby(draft, node, 'rebuilt')) return 'refused';
   const copy: Copy = { node, upstream, kind: 'clone', because: 'it was asked for' };
-  if (foreignSlotsInUse(node).length === 0) return copy;
+  if (slotsLostWith(draft, node).length === 0) return copy;
   return rebuild(draft, copy, timelineOf(node), `${node.name} is to be rebuilt.`);
 }
 
