@@ -1,5 +1,4 @@
 // The schema of a whole spec. The JSON Schema, docs/spec.md and the types of `Cluster` come from this.
-import type * as z from 'zod';
 import { schemaWith } from '../core/spec/schema.js';
 import { CAPABILITIES } from './capabilities.js';
 

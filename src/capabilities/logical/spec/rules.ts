@@ -16,7 +16,7 @@ const RESERVED = /^pgsteady_/;
 function* repeats(path: Path, names: readonly string[]): Problems {
   const seen = new Set<string>();
   for (const [index, name] of names.entries()) {
-    if (seen.has(name)) yield { path: [...path, index], cause: `"${name}" is listed twice.`, hint: 'Keep one.' };
+    if (seen.has(name)) yield { path: [...path, index], cause: 'This is listed twice.', hint: 'Keep one.' };
     seen.add(name);
   }
 }
