@@ -1,5 +1,5 @@
 // What a snapshot holds of publications and subscriptions.
-import { z } from 'zod';
+import * as z from 'zod';
 import { type Forms, LEFT_OUT, type SnapshotPart } from '../../core/snapshot/fields.js';
 import { byName, fields, flag, maybe, number, text, texts } from '../../core/snapshot/fields.js';
 import type * as Seen from './observe/state.js';

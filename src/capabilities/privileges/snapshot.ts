@@ -1,5 +1,5 @@
 // What a snapshot holds of privileges.
-import { z } from 'zod';
+import * as z from 'zod';
 import { LEFT_OUT, type SnapshotPart, fields, flag, maybe, number, text, texts } from '../../core/snapshot/fields.js';
 import type { Default, Group, Holding, Holdings } from './observe.js';
 import { OBJECT_KINDS } from './spec/schema.js';

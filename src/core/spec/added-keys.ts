@@ -1,5 +1,5 @@
 // Lets a capability add keys to a map that another has declared.
-import { z } from 'zod';
+import * as z from 'zod';
 
 function rebuilt(schema: z.core.$ZodType | undefined, keys: z.core.$ZodShape): z.ZodType {
   if (schema instanceof z.ZodObject) return schema.extend(keys);

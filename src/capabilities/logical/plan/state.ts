@@ -1,5 +1,5 @@
 // What the steps for logical replication share.
-import { z } from 'zod';
+import * as z from 'zod';
 import { type Draft, planningState } from '../../../core/plan/draft.js';
 import type { Part } from '../../../core/plan/parts.js';
 import type { Change } from '../../../core/plan/plan.js';

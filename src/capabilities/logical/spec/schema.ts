@@ -1,5 +1,5 @@
 // The keys `publications` and `subscriptions` of a database, and `replication.logicalSlots`.
-import { z } from 'zod';
+import * as z from 'zod';
 import { choice, fault, flag, hostName, port, scalar, secret, text } from '../../../core/spec/fields.js';
 import type { SpecDocument } from '../../../core/spec/schema.js';
 import { parseQualified } from '../../../postgres/qualified-name.js';

@@ -1,5 +1,5 @@
 // The key `grants` of a database.
-import { z } from 'zod';
+import * as z from 'zod';
 import { choice, flag } from '../../../core/spec/fields.js';
 import type { SpecDocument } from '../../../core/spec/schema.js';
 import { sqlName } from '../../access/index.js';
