@@ -1,5 +1,6 @@
 // The publications, subscriptions and slots of a running cluster, as a spec has to give them in order to leave them be.
 import type { ImportNotes, ImportedCluster, Importer } from '../../core/importer.js';
+import { TABLE_SYNC_SLOT } from '../../core/plan/standbys/foreign-slots.js';
 import type { Querier } from '../../host/sql.js';
 import { showQualified } from '../../postgres/qualified-name.js';
 import { type ByDatabase, importedDatabaseKeys, readImportedDatabases, unlessEmpty } from '../access/index.js';
@@ -17,13 +18,13 @@ interface Found {
 
 const SLOTS = `
   select slot_name as name, plugin from pg_replication_slots
-   where database = current_database() and not temporary and wal_status <> 'lost' and slot_name !~ '^pg_\\d+_sync_' order by 1`;
+   where database = current_database() and not temporary and wal_status <> 'lost' and slot_name !~ $1 order by 1`;
 
 async function read(sql: Querier): Promise<Found> {
   return {
     publications: await readPublications(sql),
     subscriptions: await readSubscriptions(sql),
-    slots: await sql.query(SLOTS),
+    slots: await sql.query(SLOTS, [TABLE_SYNC_SLOT.source]),
   };
 }
 

@@ -1,11 +1,9 @@
 // Whether the primary's logical slots would outlive it, as the servers are now.
 import { type Observation, type Slot, liveState, writablePrimaries } from '../../core/observe/state.js';
+import { TABLE_SYNC_SLOT } from '../../core/plan/standbys/foreign-slots.js';
 import type { Spec } from '../../core/spec/spec.js';
 import { listOf } from '../../text.js';
 import { keepsCopies } from './plan/settings.js';
-
-/** A subscriber makes one for each table, for as long as its first copy takes. */
-const TABLE_SYNC_SLOT = /^pg_\d+_sync_/;
 
 /** Those of the primary's that feed someone. */
 export function feedSlots(observation: Observation): Slot[] {

@@ -4,7 +4,7 @@ import { type Slot } from '../../observe/state.js';
 import type { Node } from '../node.js';
 
 /** A subscription makes one for each table, for as long as its first copy takes. */
-const TABLE_SYNC_SLOT = /^pg_\d+_sync_/;
+export const TABLE_SYNC_SLOT = /^pg_\d+_sync_/;
 
 /** A logical slot's reader may poll, or be restarting, so being idle shows nothing. A synced one is only a copy. */
 function hasReader({ physical, active, lost, synced }: Slot, node: Node): boolean {
