@@ -100,7 +100,7 @@ function alignGrants(
     const read = (withMembers: boolean): Promise<Holdings> => readHoldings(sql, { schemas, objects, withMembers });
     const ofContainers = rules.filter(({ kind }) => kind === 'database' || kind === 'onSchema');
     // These decide who may create. The defaults then go before the objects, so that none is made between the two.
-    await alignObjects(sql, ofContainers, await read(true));
+    await alignObjects(sql, ofContainers, await read(false));
     const defaults = defaultDifferences(rules, await read(false), leaving).flatMap(defaultStatements);
     if (defaults.length > 0) await sql.query(defaults.join(';\n'));
     await alignObjects(sql, rules, await read(true));

@@ -26,7 +26,7 @@ export interface Group {
   owner: string;
   count: number;
   acl: Holding[];
-  /** Read only for an apply or an import: each one's name, and how a statement names it. */
+  /** Each one's name, and how a statement names it. Of what a schema holds, they are read only `withMembers`. */
   members?: [name: string, sql: string][];
 }
 
@@ -82,7 +82,7 @@ const GROUPS = `
   groups as (
     select kind, type, schema, owner, acl, case when type not in ('d', 'n') and name = any($3::name[]) then name end as object, count(*),
            json_agg(array[name::text, case type when 'f' then oid::regprocedure::text when 'd' then quote_ident(name) when 'n' then quote_ident(name)
-                                      else format('%I.%I', schema, name) end]) filter (where $4::bool) as members
+                                      else format('%I.%I', schema, name) end]) filter (where $4::bool or type in ('d', 'n')) as members
       from objects where not exists (
         select from pg_extension as e join pg_depend on (refclassid, refobjid) = (e.tableoid, e.oid)
          where deptype = 'e' and (classid, objid) = (objects.class, objects.oid))
