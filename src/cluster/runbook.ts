@@ -1,6 +1,6 @@
 // The order of every change, from top to bottom. Each line adds steps only for what differs, so the same order builds a
 // cluster, changes it, repairs it, and finishes a run that was killed.
-import { alignAccess, warnOfOverrides } from '../capabilities/access/index.js';
+import { alignAccess, provideTablespaceDirs, warnOfOverrides } from '../capabilities/access/index.js';
 import { adoptedServers, finishAdoption, leaveRestartsForLater, takeOverCluster } from '../capabilities/adopt/index.js';
 import {
   adviseOnBackups,
@@ -234,7 +234,9 @@ function followUpgrade(draft: Draft): boolean {
 function prepareHosts(draft: Draft, nodes: Node[], urgent = false): void {
   installSoftware(draft, nodes, urgent);
   for (const node of unprepared(nodes)) addPrepareStep(draft, node, installsOn(draft, node));
-  if (!urgent) provideCertificates(draft);
+  if (urgent) return;
+  provideCertificates(draft);
+  provideTablespaceDirs(draft);
 }
 
 /** Before a member that has left the spec is stopped. */

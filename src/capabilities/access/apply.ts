@@ -50,6 +50,7 @@ function isNewPassword({ name, before }: Change): boolean {
 
 export const accessActions: Actions<AccessOperation> = {
   roles: { run: changeCatalog, mayJoinReview: isNewPassword },
+  tablespace: { run: changeCatalog },
   database: { run: changeCatalog },
   extensions: { run: changeCatalog },
   drop: { run: changeCatalog },

@@ -11,8 +11,8 @@ import { isMisread } from '../../host/secrets.js';
 import { type Querier, openSql } from '../../host/sql.js';
 import { memoized } from '../../memo.js';
 import { readCatalog, readContents } from './observe/catalog.js';
-import type { Catalog, FoundDatabase, FoundRole } from './observe/state.js';
-import { type accessKeys, databaseKeys } from './spec/schema.js';
+import { type Catalog, DEFAULT_TABLESPACE, type FoundDatabase, type FoundRole } from './observe/state.js';
+import { accessKeys, databaseKeys } from './spec/schema.js';
 import { ROLE_FLAGS, type RoleFlag, USUAL_ATTRIBUTES } from './spec/spec.js';
 import { type ByDatabase, readDatabases } from './observe/databases.js';
 
@@ -67,6 +67,7 @@ function databaseOf(
     owner: unlessMisread(owner),
     encoding: encoding === usual?.encoding ? undefined : encoding,
     locale: locale === usual?.locale ? undefined : locale,
+    tablespace: database.tablespace === DEFAULT_TABLESPACE ? undefined : unlessMisread(database.tablespace),
     connectionLimit: connectionLimit === -1 ? undefined : connectionLimit,
     settings: unlessMisread(importedSettings(database.settings, ['databases', name], notes)),
     schemas: unlessEmpty(
@@ -85,7 +86,13 @@ function databaseOf(
   };
 }
 
-function importedAccess({ roles, databases }: Catalog, notes: ImportNotes): Pick<WrittenAccess, 'roles' | 'databases'> {
+function tablespacesOf({ tablespaces }: Catalog): WrittenAccess['tablespaces'] {
+  const entries = [...(tablespaces?.values() ?? [])].map(({ name, path, owner }) => [name, { path, owner }] as const);
+  return unlessEmpty(Object.fromEntries(entries.filter(unlessMisread)));
+}
+
+function importedAccess(catalog: Catalog, notes: ImportNotes): Pick<WrittenAccess, keyof typeof accessKeys> {
+  const { roles, databases } = catalog;
   const own = [...roles.values()].filter(({ name }) => !/^(?:pg_|pgsteady_|postgres$)/.test(name) && !isMisread(name));
   if (own.some(({ hasPassword }) => hasPassword))
     notes.add('Passwords cannot be read. Each stays as it is until its role is given a `password`.');
@@ -94,6 +101,7 @@ function importedAccess({ roles, databases }: Catalog, notes: ImportNotes): Pick
     .map((database) => [database.name, databaseOf(database, databases.get('template0'), notes)] as const);
   return {
     roles: unlessEmpty(Object.fromEntries(own.map((role) => [role.name, roleOf(role, notes)]))),
+    tablespaces: tablespacesOf(catalog),
     databases: unlessEmpty(Object.fromEntries(entries)),
   };
 }
@@ -152,7 +160,7 @@ export const accessImporter: Importer<Catalog> = {
   // A role or a database keeps whatever the spec is silent on.
   remedy: (path) => {
     const [first, name, key] = path;
-    if ((first !== 'roles' && first !== 'databases') || name === undefined) return undefined;
+    if (!(String(first) in accessKeys) || name === undefined) return undefined;
     const isOptional = ['settings', 'databases', 'memberOf', 'locale', 'schemas', 'extensions'].includes(String(key));
     const isOfOthers = first === 'databases' && key !== undefined && !(key in databaseKeys);
     return { path: path.slice(0, isOptional || isOfOthers ? 3 : 2), isKept: true };

@@ -13,6 +13,7 @@ import {
   texts,
 } from '../../core/snapshot/fields.js';
 import type * as Seen from './observe/state.js';
+import type { TablespaceDir } from './tablespaces/directories.js';
 
 function role(forms: Forms): z.ZodType<Seen.FoundRole> {
   const use = fields<Seen.RoleUse>({
@@ -62,6 +63,7 @@ function database(forms: Forms): z.ZodType<Seen.FoundDatabase> {
     connectionLimit: number,
     settings: forms.othersSettings,
     isTemplate: flag,
+    tablespace: maybe(text),
     ctype: maybe(text),
     collation: maybe(z.object({ provider: z.enum(['icu', 'builtin']), locale: text })),
     hasStaleCollation: maybe(flag),
@@ -83,6 +85,7 @@ function catalog(forms: Forms): z.ZodType<Seen.Catalog> {
   return fields<Seen.Catalog>({
     roles: forms.map(role(forms)),
     databases: forms.map(database(forms)),
+    tablespaces: maybe(forms.map(fields<Seen.FoundTablespace>({ name: text, oid: number, owner: text, path: text }))),
     versions: maybe(z.array(version)),
     localeEncodings: maybe(byName(text)),
     // It goes by the values.
@@ -91,7 +94,14 @@ function catalog(forms: Forms): z.ZodType<Seen.Catalog> {
   });
 }
 
+const tablespaceDir = fields<TablespaceDir>({
+  state: z.enum(['missing', 'ready', 'full', 'unreadable']),
+  isLinked: flag,
+  disk: LEFT_OUT,
+});
+
 export const accessSnapshot: SnapshotPart = {
+  serverFacts: () => ({ tablespaceDirs: maybe(byName(tablespaceDir)) }),
   clusterFacts: (forms) => ({
     access: maybe(
       fields<Seen.AccessObservation>({

@@ -32,7 +32,7 @@ export const METRICS = {
   free_connections: 'Connections that are neither in use nor reserved.',
   free_senders: 'WAL senders that are not in use.',
   free_slots: 'Replication slots that are not in use.',
-  disk_free_percent: 'The room on the fuller of the disks with the data and the WAL.',
+  disk_free_percent: 'The room on the fullest of the disks with the data, the WAL and the tablespaces.',
   start_faults: 'What this server puts up with, and its next start would not.',
   overridden_settings: 'Settings that the command line gives otherwise than the files.',
 

@@ -31,6 +31,8 @@ export interface ClusterSpec {
   tls?: Input<TlsSpec> | undefined;
   /** Roles, by name. Any other role is left alone. */
   roles?: Input<Record<string, Input<RoleSpec>>> | undefined;
+  /** Tablespaces, by name. Any other is left alone. */
+  tablespaces?: Input<Record<string, Input<TablespaceSpec>>> | undefined;
   /** Databases, by name. Any other database is left alone. */
   databases?: Input<Record<string, Input<DatabaseSpec>>> | undefined;
   /** PgBouncer, through which clients see no error in a planned change. */
@@ -413,6 +415,15 @@ export interface RoleDatabaseSpec {
   settings?: Input<Settings> | undefined;
 }
 
+export interface TablespaceSpec {
+  /** `absent` drops it, with consent. Taking it out of the spec drops nothing. @default "present" */
+  ensure?: Input<'present' | 'absent'> | undefined;
+  /** Its directory, which is made on every host. It cannot change. */
+  path?: Input<string> | undefined;
+  /** The role that owns it. Without this, a new one belongs to `postgres`. */
+  owner?: Input<string> | undefined;
+}
+
 export interface DatabaseSpec {
   /** `absent` drops it, with consent. Taking it out of the spec drops nothing. @default "present" */
   ensure?: Input<'present' | 'absent'> | undefined;
@@ -424,6 +435,8 @@ export interface DatabaseSpec {
   locale?: Input<string> | undefined;
   /** What a new one is a copy of: `template1`, or `template0` with an encoding or locale. */
   template?: Input<string> | undefined;
+  /** Where its tables go by default. Moving one that exists needs consent, and shuts its clients out. */
+  tablespace?: Input<string> | undefined;
   /** The most sessions at once on one server; -1 is no limit. @default -1 */
   connectionLimit?: Input<number> | undefined;
   /** All of its own settings. Without this, those are left alone. */

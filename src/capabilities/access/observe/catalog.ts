@@ -5,7 +5,15 @@ import type { SqlSession, SqlTarget } from '../../../host/sql.js';
 import { type Settings, canonicalName } from '../../../postgres/catalogue.js';
 import { quoteLiteral } from '../../../postgres/quote.js';
 import type { Database, Extension } from '../spec/spec.js';
-import type { AvailableVersion, Catalog, Contents, FoundDatabase, FoundRole, RoleUse } from './state.js';
+import type {
+  AvailableVersion,
+  Catalog,
+  Contents,
+  FoundDatabase,
+  FoundRole,
+  FoundTablespace,
+  RoleUse,
+} from './state.js';
 import { readDatabases } from './databases.js';
 
 const ROLES = `
@@ -38,6 +46,7 @@ const ROLES = `
 const DATABASES = `
   select datname as name, d.oid, pg_get_userbyid(datdba) as owner, pg_encoding_to_char(encoding) as encoding,
     datcollate as locale, datconnlimit as "connectionLimit", datistemplate as "isTemplate", setconfig as settings,
+    (select spcname from pg_tablespace as t where t.oid = dattablespace) as tablespace,
     datctype as ctype, datcollversion <> pg_database_collation_actual_version(d.oid) as "hasStaleCollation",
     case when datlocprovider <> 'c' then json_build_object(
       'provider', case datlocprovider when 'i' then 'icu' else 'builtin' end,
@@ -49,6 +58,10 @@ const DATABASES = `
       (select 'the slot ' || min(slot_name::text) || ', which is in use' from pg_replication_slots where datoid = d.oid and active),
       (select 'a prepared transaction' from pg_prepared_xacts where database = datname limit 1)) as "heldBy"
   from pg_database as d left join pg_db_role_setting on setdatabase = d.oid and setrole = 0`;
+
+const TABLESPACES = `
+  select spcname as name, oid, pg_get_userbyid(spcowner) as owner, pg_tablespace_location(oid) as path
+    from pg_tablespace where spcname !~ '^pg_'`;
 
 const VERSIONS = `
   with recursive available as materialized (select * from pg_available_extension_versions),
@@ -118,11 +131,13 @@ export async function readCatalog(
     String(dropping === 'any'),
   ]);
   const databases = await sql.query<Row<FoundDatabase>>(DATABASES);
+  const tablespaces = await sql.query<FoundTablespace>(TABLESPACES);
   const collations =
     locales.length > 0 ? await sql.query<{ locale: string; encoding: string }>(LOCALES, [locales]) : [];
   const catalog: Catalog = {
     roles: new Map(),
     databases: new Map(databases.map((row) => [row.name, { ...row, settings: settingsIn(row.settings) }])),
+    tablespaces: new Map(tablespaces.map((row) => [row.name, row])),
     localeEncodings: Object.fromEntries(collations.map(({ locale, encoding }) => [locale, encoding])),
   };
   const verifiers = new Map<string, string>();

@@ -7,7 +7,8 @@ import { PgsteadyError, messageOf } from '../../../errors.js';
 import { type Secret, type StackConfig, revealSecret } from '../../../host/secrets.js';
 import { isStoredAs } from '../../../postgres/scram.js';
 import { serviceRoles } from '../spec/needs.js';
-import { type Extension, present, templateOf } from '../spec/spec.js';
+import { type Extension, declaresObjects, present, templateOf } from '../spec/spec.js';
+import { tablespaceProbe } from '../tablespaces/directories.js';
 import { readAllVersions, readCatalog, readContents, readVersions } from './catalog.js';
 import type { AccessObservation, Catalog, FoundDatabase } from './state.js';
 import { rejectedSettings } from './trials.js';
@@ -82,7 +83,8 @@ export async function observeAccess(survey: Survey): Promise<AccessObservation |
   const servers = await survey.servers;
   const roles = [...present(spec.roles), ...serviceRoles(spec)];
   const hasWork =
-    spec.roles.length + roles.length + spec.databases.length > 0 ||
+    declaresObjects(spec) ||
+    roles.length > 0 ||
     observers.some((observer) => observer.hadServiceRoles?.(spec, servers));
   if (!isForPlan || !(hasWork || isThorough)) return undefined;
 
@@ -107,9 +109,10 @@ export async function observeAccess(survey: Survey): Promise<AccessObservation |
 }
 
 /** A database that names a locale needs it on every host. */
-export function localesProbe({ databases }: Spec): ProbePart {
+export function accessProbe(spec: Spec): ProbePart {
+  const { script, inputs } = tablespaceProbe(spec);
   return {
-    script: '[ -z "$NAMES_LOCALE$THOROUGH" ] || { section locales && locale -a; }\n',
-    inputs: { NAMES_LOCALE: databases.some(({ locale }) => locale !== undefined) },
+    script: `[ -z "$NAMES_LOCALE$THOROUGH" ] || { section locales && locale -a; }\n${script}`,
+    inputs: { ...inputs, NAMES_LOCALE: spec.databases.some(({ locale }) => locale !== undefined) },
   };
 }

@@ -42,6 +42,15 @@ export interface Contents {
   fixtures: string[];
 }
 
+export const DEFAULT_TABLESPACE = 'pg_default';
+
+export interface FoundTablespace {
+  name: string;
+  oid: number;
+  owner: string;
+  path: string;
+}
+
 export interface FoundDatabase {
   name: string;
   oid: number;
@@ -51,6 +60,7 @@ export interface FoundDatabase {
   connectionLimit: number;
   settings: Settings;
   isTemplate: boolean;
+  tablespace?: string;
   /** Its LC_CTYPE, which decides what encodings a copy can have. */
   ctype?: string;
   /** What it sorts by, where that is not the C library's `locale`. */
@@ -79,6 +89,8 @@ export interface AvailableVersion {
 export interface Catalog {
   roles: Map<string, FoundRole>;
   databases: Map<string, FoundDatabase>;
+  /** Without the two that every cluster has. */
+  tablespaces?: Map<string, FoundTablespace>;
   /** Of the spec's extensions that some database lacks, and of all that those may require. */
   versions?: AvailableVersion[];
   /** The encoding of each locale that the spec names and the server has a collation for. */

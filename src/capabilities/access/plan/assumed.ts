@@ -5,6 +5,7 @@ import type { Spec } from '../../../core/spec/spec.js';
 import type { AccessObservation, Catalog, FoundDatabase, FoundRole } from '../observe/state.js';
 import { serviceRoles } from '../spec/needs.js';
 import { USUAL_ATTRIBUTES, present } from '../spec/spec.js';
+import { wantedTablespaces } from '../tablespaces/spec.js';
 
 /** By the version that brought them. */
 // prettier-ignore
@@ -58,7 +59,10 @@ export function newCatalog({ postgres }: Spec, major: number): Catalog {
 /** A password counts as unchanged while it comes from the same place. */
 export function assumedAccess(spec: Spec, base: Spec | undefined, major: number): AccessObservation {
   if (!base) return { catalog: { ...newCatalog(spec, major), assumed: true } };
-  const catalog = { ...newCatalog(base, major), assumed: true };
+  const tablespaces = wantedTablespaces(base).map(
+    ({ name, path, owner = 'postgres' }) => [name, { name, path, owner, oid: 0 }] as const,
+  );
+  const catalog = { ...newCatalog(base, major), tablespaces: new Map(tablespaces), assumed: true };
   const passwords = new Map([...spec.roles, ...serviceRoles(spec)].map(({ name, password }) => [name, password]));
   for (const { password, memberOf = [], settings = {}, databases = [], ...role } of [
     ...present(base.roles),
@@ -90,6 +94,7 @@ export function assumedAccess(spec: Spec, base: Spec | undefined, major: number)
     catalog.databases.set(name, {
       ...plainDatabase(name, { encoding, locale }),
       owner,
+      tablespace: database.tablespace,
       connectionLimit,
       settings,
       contents: { schemas, extensions, fixtures },

@@ -4,9 +4,11 @@ import type { Draft } from '../../../core/plan/draft.js';
 import { formatPath } from '../../../core/spec/problem.js';
 import { canEncode, hasAlphabet, sameSpelling, takesUtf8 } from '../../../postgres/encodings.js';
 import { quoteIdentifier, quoteLiteral } from '../../../postgres/quote.js';
-import type { Catalog } from '../observe/state.js';
+import { type Catalog, DEFAULT_TABLESPACE } from '../observe/state.js';
 import { inDependencyOrder } from '../spec/graph.js';
 import { type Database, present, templateOf } from '../spec/spec.js';
+import { tablespacePart } from '../tablespaces/directories.js';
+import { moveDatabase, tablespaceFaults } from '../tablespaces/plan.js';
 import { alignContents } from './contents.js';
 import { type Fault, creationFaults, makeupOf } from './creation.js';
 import { reportUnknownRole } from './roles.js';
@@ -27,6 +29,7 @@ function* faultsOf(draft: Draft, database: Database, catalog: Catalog): Generato
       ];
   }
   if (!found) yield* creationFaults(draft, database, catalog);
+  yield* tablespaceFaults(draft, database, catalog);
   yield* textFaults(draft, database, catalog);
 }
 
@@ -44,7 +47,7 @@ function* textFaults(draft: Draft, { name, settings = {}, schemas }: Database, c
 }
 
 function creation(draft: Draft, database: Database, catalog: Catalog): string {
-  const { name, owner, encoding, locale } = database;
+  const { name, owner, encoding, locale, tablespace } = database;
   const changesProvider = locale !== undefined && makeupOf(draft, templateOf(database), catalog).collation;
   return [
     `create database ${quoteIdentifier(name)}`,
@@ -52,6 +55,7 @@ function creation(draft: Draft, database: Database, catalog: Catalog): string {
     `template ${quoteIdentifier(templateOf(database))}`,
     ...(encoding === undefined ? [] : [`encoding ${quoteLiteral(encoding)}`]),
     ...(locale === undefined ? [] : [`locale ${quoteLiteral(locale)}`]),
+    ...(tablespace === undefined ? [] : [`tablespace ${quoteIdentifier(tablespace)}`]),
     ...(changesProvider ? ['locale_provider libc'] : []),
   ].join(' ');
 }
@@ -62,7 +66,7 @@ function alignDatabase(draft: Draft, database: Database, catalog: Catalog): void
   const [work, path, target] = [new Work('database'), ['databases', name], `database ${quoteIdentifier(name)}`];
   if (!found) {
     work.note(path, undefined, `a database of ${owner ?? 'postgres'}'s`);
-    for (const key of ['encoding', 'locale', 'template'] as const)
+    for (const key of ['encoding', 'locale', 'template', 'tablespace'] as const)
       if (database[key] !== undefined) work.note([...path, key], undefined, database[key]);
   } else if (owner !== undefined && owner !== found.owner) {
     work.note([...path, 'owner'], found.owner, owner);
@@ -106,12 +110,14 @@ export function alignDatabases(draft: Draft, catalog: Catalog, missingRoles: Rea
     const ownerless = !roles.has(owner) && !catalog.assumed;
     if (ownerless) reportUnknownRole(draft, formatPath(['databases', name, 'owner']), owner, roles);
     const found = catalog.databases.get(name);
-    const lacksTemplate = !found && draft.isHeldUp(databasePart(templateOf(database)));
-    if (faults.length > 0 || ownerless || missingRoles.has(owner) || lacksTemplate) {
+    const madeFrom = [databasePart(templateOf(database)), tablespacePart(database.tablespace ?? DEFAULT_TABLESPACE)];
+    const cannotBeMade = !found && madeFrom.some((part) => draft.isHeldUp(part));
+    if (faults.length > 0 || ownerless || missingRoles.has(owner) || cannotBeMade) {
       draft.holdUp(databasePart(name));
       continue;
     }
     alignDatabase(draft, database, catalog);
     alignContents(draft, database, found, catalog);
+    if (found) moveDatabase(draft, database, found);
   }
 }

@@ -3,7 +3,7 @@ import type { Draft } from '../../../core/plan/draft.js';
 import { type Path, formatPath } from '../../../core/spec/problem.js';
 import { quoteIdentifier } from '../../../postgres/quote.js';
 import { listOf } from '../../../text.js';
-import type { Catalog, Contents, FoundDatabase, FoundRole, RoleUse } from '../observe/state.js';
+import type { Catalog, Contents, FoundDatabase, FoundRole, FoundTablespace, RoleUse } from '../observe/state.js';
 import { inDependencyOrder } from '../spec/graph.js';
 import { type Database, present } from '../spec/spec.js';
 import { type Batch, ROLES, databasePart, mayDrop } from './work.js';
@@ -12,9 +12,7 @@ import { type Batch, ROLES, databasePart, mayDrop } from './work.js';
 const DROPS = 'the drops';
 
 function addDrop(draft: Draft, path: Path, what: string, batch: Batch): void {
-  const changes = [
-    { kind: path[0] === 'roles' ? 'role' : 'database', name: formatPath(path), before: 'present' } as const,
-  ];
+  const changes = [{ kind: String(path[0]).replace(/s$/, ''), name: formatPath(path), before: 'present' }];
   // Any of the declared roles and databases may be what replaces it.
   const needs = [ROLES, ...present(draft.spec.databases).map(({ name }) => databasePart(name))];
   const heldUp = needs.find((part) => draft.isHeldUp(part));
@@ -92,6 +90,27 @@ function dropDatabase(draft: Draft, { name, oid, isTemplate, heldBy }: FoundData
   return true;
 }
 
+function dropTablespace(draft: Draft, { name, oid }: FoundTablespace, catalog: Catalog): void {
+  const path = ['tablespaces', name];
+  const leavesIt = (database: string): boolean =>
+    draft.changes.some((change) =>
+      [
+        ['databases', database],
+        ['databases', database, 'tablespace'],
+      ]
+        .map(formatPath)
+        .includes(change.name),
+    );
+  const users = [...catalog.databases.values()].filter((found) => found.tablespace === name && !leavesIt(found.name));
+  if (users.length > 0)
+    draft.refusePart(
+      undefined,
+      `${formatPath(path)} cannot be dropped: it holds the database ${listOf(users.map((found) => found.name))}.`,
+    );
+  else if (mayDrop(draft, path, ['tablespace', name], oid, 'it is dropped if it is empty'))
+    addDrop(draft, path, `the tablespace ${name}`, { statements: [`drop tablespace ${quoteIdentifier(name)}`] });
+}
+
 /** A database passes to its new owner, and with it the schemas that the spec names. */
 function isReleased({ spec }: Draft, role: string, { place, kind, count }: RoleUse, catalog: Catalog): boolean {
   const [declared, found] = [spec.databases.find(({ name }) => name === place), catalog.databases.get(place)];
@@ -123,12 +142,16 @@ function dropRole(
 }
 
 export function dropAbsent(draft: Draft, catalog: Catalog): void {
-  const { databases, roles } = draft.spec;
+  const { databases, tablespaces = [], roles } = draft.spec;
   for (const database of present(databases)) dropContents(draft, database, catalog);
   const kept = new Set<string>();
   for (const { name } of databases.filter(({ absent }) => absent)) {
     const found = catalog.databases.get(name);
     if (found && !dropDatabase(draft, found)) kept.add(name);
+  }
+  for (const { name } of tablespaces.filter(({ absent }) => absent)) {
+    const found = catalog.tablespaces?.get(name);
+    if (found) dropTablespace(draft, found, catalog);
   }
   for (const { name } of roles.filter(({ absent }) => absent)) {
     const found = catalog.roles.get(name);

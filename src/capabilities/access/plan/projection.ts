@@ -5,6 +5,7 @@ import { databasesToLookInto } from '../observe/observe.js';
 import type { AccessObservation, Catalog } from '../observe/state.js';
 import { serviceRoles } from '../spec/needs.js';
 import { present } from '../spec/spec.js';
+import { wantedTablespaces } from '../tablespaces/spec.js';
 
 function named(names: string[]): string {
   return names.length > 4 ? countOf(names.length, 'role') : listOf(names);
@@ -39,6 +40,8 @@ export function projectedAccess(projection: Projection): AccessObservation | und
     const dropsSome = [...schemas, ...extensions].some(({ absent }) => absent);
     if (dropsSome && isEdited('databases', name)) assume(`nothing depends on what is to be dropped from ${name}`);
   }
+  for (const { name, path } of wantedTablespaces(spec))
+    if (!access.catalog.tablespaces?.has(name)) assume(`${path} is empty, or is not there yet, on every host`);
   const roles = withPasswords(projection, access.catalog);
   return { ...access, catalog: { ...access.catalog, roles, databases: new Map(databases) } };
 }

@@ -1,6 +1,7 @@
 // Where roles and databases come into a plan.
 import type { Draft } from '../../../core/plan/draft.js';
-import { present } from '../spec/spec.js';
+import { declaresObjects, present } from '../spec/spec.js';
+import { alignTablespaces } from '../tablespaces/plan.js';
 import { catalogOf } from './catalog.js';
 import { alignDatabases } from './databases.js';
 import { dropAbsent } from './drops.js';
@@ -10,7 +11,7 @@ import { ROLES } from './work.js';
 
 export function alignAccess(draft: Draft): void {
   const { spec, options, primary } = draft;
-  if (!draft.observation.access || spec.roles.length + spec.databases.length === 0 || options.restart) return;
+  if (!draft.observation.access || !declaresObjects(spec) || options.restart) return;
   const catalog = catalogOf(draft);
   if (!catalog) {
     const when = primary.managed
@@ -20,6 +21,7 @@ export function alignAccess(draft: Draft): void {
   }
   const missingRoles = alignRoles(draft, present(spec.roles), catalog);
   if (missingRoles.size > 0) draft.holdUp(ROLES);
+  alignTablespaces(draft, catalog, missingRoles);
   alignDatabases(draft, catalog, missingRoles);
   alignRoleDatabases(draft, catalog);
   dropAbsent(draft, catalog);

@@ -29,7 +29,7 @@ export interface LoginTrial {
 }
 
 export interface AccessOperation {
-  action: 'roles' | 'database' | 'extensions' | 'drop';
+  action: 'roles' | 'tablespace' | 'database' | 'extensions' | 'drop';
   batches: Batch[];
   /** Settings that every login of a role, or to a database, is to have. Each is first tried on `servers`. */
   logins?: { trials: LoginTrial[]; servers: string[] };
@@ -42,7 +42,7 @@ export class Work {
   readonly statements: string[] = [];
   readonly trials: LoginTrial[] = [];
 
-  constructor(private readonly kind: 'role' | 'database') {}
+  constructor(private readonly kind: 'role' | 'tablespace' | 'database') {}
 
   note(path: Path, before: string | number | boolean | undefined, after: string | number | boolean | undefined): void {
     this.changes.push({

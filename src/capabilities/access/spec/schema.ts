@@ -82,6 +82,9 @@ const database = z.strictObject({
   template: sqlName()
     .optional()
     .describe('What a new one is a copy of: `template1`, or `template0` with an encoding or locale.'),
+  tablespace: sqlName()
+    .optional()
+    .describe('Where its tables go by default. Moving one that exists needs consent, and shuts its clients out.'),
   connectionLimit,
   settings: settings.optional().describe('All of its own settings. Without this, those are left alone.'),
   schemas: z
@@ -95,11 +98,20 @@ const database = z.strictObject({
 });
 
 export const databaseKeys = database.shape;
+const tablespace = z.strictObject({
+  ensure,
+  path: text(/^\/[^']+$/, fault('PostgreSQL needs an absolute path, with no quote.', 'Give one such as /mnt/nvme/pg.'))
+    .optional()
+    .describe('Its directory, which is made on every host. It cannot change.'),
+  owner: sqlName().optional().describe('The role that owns it. Without this, a new one belongs to `postgres`.'),
+});
+
 const rolesSchema = z.record(z.string(), role);
 const databasesSchema = z.record(z.string(), database);
 
 export const accessKeys = {
   roles: rolesSchema.default({}).describe('Roles, by name. Any other role is left alone.'),
+  tablespaces: z.record(z.string(), tablespace).optional().describe('Tablespaces, by name. Any other is left alone.'),
   databases: databasesSchema.default({}).describe('Databases, by name. Any other database is left alone.'),
 };
 

@@ -65,14 +65,24 @@ export interface Database {
   encoding?: string;
   locale?: string;
   template?: string;
+  tablespace?: string;
   connectionLimit: number;
   settings?: Settings;
   schemas: { name: string; absent: boolean }[];
   extensions: Extension[];
 }
 
+export interface Tablespace {
+  name: string;
+  absent: boolean;
+  /** Empty only for one that is absent. */
+  path: string;
+  owner?: string;
+}
+
 export interface AccessKeys {
   roles: Role[];
+  tablespaces?: Tablespace[];
   databases: Database[];
 }
 
@@ -122,6 +132,7 @@ export function resolveAccessKeys({ roles, databases, postgres }: AccessDocument
       owner: database.owner,
       locale: database.locale,
       template: database.template,
+      tablespace: database.tablespace,
       connectionLimit: database.connectionLimit,
       absent: ensure === 'absent',
       encoding: encoding && encodingNamed(encoding),
@@ -143,4 +154,8 @@ export function templateOf({ name, template, encoding, locale }: Database): stri
 
 export function extensionsOf({ databases }: AccessKeys): string[] {
   return [...new Set(present(databases).flatMap(({ extensions }) => present(extensions).map(({ name }) => name)))];
+}
+
+export function declaresObjects({ roles, databases, tablespaces = [] }: AccessKeys): boolean {
+  return roles.length + databases.length + tablespaces.length > 0;
 }

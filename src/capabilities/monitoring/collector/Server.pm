@@ -7,6 +7,7 @@ no warnings 'experimental::signatures';
 use Cwd 'realpath';
 use Exporter 'import';
 use Fcntl ':flock';
+use File::Glob 'bsd_glob';
 use JSON::PP;
 use List::Util qw(first min);
 use Machine qw(run output_of as_user);
@@ -168,7 +169,8 @@ sub server_samples ($server) {
 }
 
 sub disk_samples ($server) {
-  my @places = grep { -d } $server->{dataDir}, "$server->{dataDir}/pg_wal" or return;
+  my @places = grep { -d } $server->{dataDir}, "$server->{dataDir}/pg_wal", bsd_glob("$server->{dataDir}/pg_tblspc/*")
+    or return;
   my $output = output_of(qw(stat --file-system), '--format=%a %b', @places);
   my @shares = map { /\A(\d+) ([1-9]\d*)\z/ ? 100 * $1 / $2 : () } split /\n/, $output
     or die "The disks cannot be read.\n";

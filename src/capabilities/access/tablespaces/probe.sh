@@ -1,0 +1,18 @@
+# Follows the probe of a server: the directory of each line of TABLESPACES, and of each tablespace that it has.
+# shellcheck shell=bash
+
+probe_tablespace() {
+  section "tablespace:$1" && directory_state "$1"
+  ! drop_root test -O "$1" 2>/dev/null || section "tablespace-owned:$1"
+  [ ! -d "$1" ] || { section "tablespace-disk:$1" && df -Pk "$1"; }
+}
+
+for link in "$DATA_DIR"/pg_tblspc/*; do
+  [ -L "$link" ] || continue
+  place=$(readlink "$link")
+  section "tablespace-linked:$place"
+  [ -z "$THOROUGH" ] || probe_tablespace "$place"
+done
+while IFS= read -r place; do
+  [ -z "$place" ] || probe_tablespace "$place"
+done <<<"$TABLESPACES"
