@@ -13,6 +13,7 @@ npx tsx scripts/check-boundaries.ts
 find .ci bench scripts src test -type f \( -name '*.sh' -o -name run \) -exec shellcheck --external-sources {} +
 find "$PWD/src" -name '*.pl' -print0 | xargs -0 -n 1 perl -c
 # Any other perl joins this list when it is rewritten.
-audited=(src/capabilities/monitoring/collector/* src/capabilities/repmgr/guard/* src/capabilities/routing/tracker/* src/capabilities/backup/scripts/{lineage,stanza-info}.pl src/core/server/scripts/await-go.pl)
+audited=(src/capabilities/monitoring/collector/* src/capabilities/repmgr/guard/* src/capabilities/routing/tracker/*
+  src/capabilities/dumps/scripts/*.pl src/capabilities/backup/scripts/{lineage,stanza-info}.pl src/core/server/scripts/await-go.pl)
 perlcritic --quiet "${audited[@]}"
 for file in "${audited[@]}"; do perltidy --assert-tidy --standard-error-output --outfile=/dev/null "$file"; done

@@ -1,4 +1,4 @@
-// `pgsteady backup run`, `list` and `drill`.
+// `pgsteady backup run`, `dump`, `list` and `drill`.
 import {
   type Backup,
   type BackupType,
@@ -11,8 +11,9 @@ import {
   readCatalogue,
   runBackupJob,
 } from '../capabilities/backup/index.js';
+import { type DumpJob, type Dumps, jobToDrill, jobToDump, runDumpJob } from '../capabilities/dumps/index.js';
 import { observe } from '../cluster/observe.js';
-import { liveState, writablePrimaries } from '../core/observe/state.js';
+import { type Observation, liveState, writablePrimaries } from '../core/observe/state.js';
 import { printable, progressBar } from '../core/report/terminal.js';
 import { type Connections, withConnections } from '../core/server/connection.js';
 import type { JournalEvent } from '../core/server/journal.js';
@@ -24,7 +25,9 @@ import { type Target, targetOf } from './target.js';
 
 function backupOf({ spec }: Target): Backup {
   if (spec.backup) return spec.backup;
-  throw new PgsteadyError(`The spec of ${spec.name} declares no \`backup\`.`);
+  throw new PgsteadyError(
+    `The spec of ${spec.name} declares no \`backup\`${spec.dumps ? ' with a `repository`' : ''}.`,
+  );
 }
 
 /** A terminal gets a live bar, and a log a line for each quarter. */
@@ -65,9 +68,38 @@ export function runBackup(file: string | undefined, flags: Flags & { type: Backu
   });
 }
 
-export function drill(file: string | undefined, flags: Flags): Promise<number> {
+function onDumps(
+  { spec, config }: Target,
+  { format }: Flags,
+  choose: (dumps: Dumps, observation: Observation) => DumpJob,
+): Promise<number> {
+  const { name, dumps } = spec;
+  if (!dumps) throw new PgsteadyError(`The spec of ${name} declares no \`backup.dumps\`.`);
+  return withConnections(spec, config, async (connections) => {
+    const job = choose(dumps, await observe(spec, connections, { catalog: false }));
+    const { server, reason, facts } = await runDumpJob(
+      connections,
+      job,
+      terminalListener(`${job.server.name} ${job.job}`),
+    );
+    print(
+      format === 'json'
+        ? { version: 1, cluster: name, server, ...facts }
+        : printable(`${name}: on ${server}, ${reason}\n`),
+    );
+    return 0;
+  });
+}
+
+export function dump(file: string | undefined, flags: Flags): Promise<number> {
+  const target = targetOf(file, flags.stack);
+  return onDumps(target, flags, (_dumps, observation) => jobToDump(target.spec, observation));
+}
+
+export function drill(file: string | undefined, flags: Flags & { dump?: boolean }): Promise<number> {
   const target = targetOf(file, flags.stack);
   const { spec } = target;
+  if (flags.dump ?? (spec.dumps && !spec.backup)) return onDumps(target, flags, jobToDrill);
   const backup = backupOf(target);
   return withConnections(spec, target.config, async (connections) => {
     const { servers } = await observe(spec, connections, { catalog: false });

@@ -36,6 +36,7 @@ const EXAMPLES: Record<string, [command: string, meaning: string][]> = {
   rehearse: [['rehearse prod.yaml', 'once postgres.version is raised there']],
   backup: [['backup list prod.yaml', '']],
   run: [['backup run prod.yaml --type full', '']],
+  dump: [['backup dump prod.yaml', '']],
   list: [['backup list prod.yaml --format json', '']],
   drill: [['backup drill prod.yaml', '']],
   psql: [["psql prod.yaml db2 -- -c 'select now()'", '']],

@@ -4,7 +4,7 @@ import { MEASURES } from '../cluster/report.js';
 import { printable } from '../core/report/terminal.js';
 import { onTrace } from '../host/trace.js';
 import { VERSION } from '../version.js';
-import { drill, listBackups, runBackup } from './backup.js';
+import { drill, dump, listBackups, runBackup } from './backup.js';
 import { printCa } from './ca.js';
 import { applySpec, destroy, rebuild, restart } from './change.js';
 import { check, unknownVerdict } from './check.js';
@@ -141,15 +141,17 @@ command('rehearse', 'try the major upgrade that the spec asks for, on a copy')
   .addOption(format())
   .action(exiting(rehearse));
 
-const backup = program.command('backup').description('back up now, list the backups, or prove a restore');
+const backup = program.command('backup').description('back up or dump now, list the backups, or prove a restore');
 command('run', 'back up now', backup)
   .addOption(new Option('--type <type>', 'the kind of backup').choices(BACKUP_TYPES).default('incremental'))
   .addOption(format())
   .action(exiting(runBackup));
+command('dump', 'dump the databases now', backup).addOption(format()).action(exiting(dump));
 command('list', 'list the backups, and the times that can be restored', backup)
   .addOption(format())
   .action(exiting(listBackups));
 command('drill', 'restore the latest backup into a scratch directory, and check it', backup)
+  .option('--dump', 'restore the newest dump instead, as with no repository')
   .addOption(format())
   .action(exiting(drill));
 

@@ -2,6 +2,7 @@
 import { access } from '../capabilities/access/index.js';
 import { adopt } from '../capabilities/adopt/index.js';
 import { backup } from '../capabilities/backup/index.js';
+import { dumps } from '../capabilities/dumps/index.js';
 import { failover } from '../capabilities/failover/index.js';
 import { logical } from '../capabilities/logical/index.js';
 import { monitoring } from '../capabilities/monitoring/index.js';
@@ -24,6 +25,7 @@ import type { Spec } from '../core/spec/spec.js';
 export const CAPABILITIES = [
   software,
   backup,
+  dumps,
   tls,
   access,
   privileges,

@@ -10,6 +10,7 @@ import {
   restorePrimary,
   startArchiving,
 } from '../capabilities/backup/index.js';
+import { alignDumps, dumps } from '../capabilities/dumps/index.js';
 import { adviseOnLogical, alignLogical } from '../capabilities/logical/index.js';
 import { adviseOnMonitoring, alignMonitoring, monitoring, removeSites } from '../capabilities/monitoring/index.js';
 import {
@@ -192,6 +193,7 @@ export function runbook(draft: Draft): void {
   // 7. Last come monitoring, statistics, timers and backups, which are slow and which nothing waits for.
   alignMonitoring(draft);
   finishUpgrade(draft);
+  alignDumps(draft);
   finishBackups(draft);
   finishAdoption(draft);
 
@@ -253,6 +255,7 @@ export function destroyRunbook(draft: Draft): void {
     routing.remove(draft);
     repmgr.remove(draft, nodes);
     patroni.remove(draft, nodes);
+    dumps.remove(draft, nodes);
     backup.remove(draft, nodes);
     tls.remove(draft, nodes);
   });

@@ -30,23 +30,26 @@ import { backupProblems } from './spec/rules.js';
 import { type BackupDocument, backupKeys } from './spec/schema.js';
 import { resolveBackupKeys } from './spec/spec.js';
 
-export type { JobListener } from './apply/jobs.js';
+export { type JobListener, listeningTo } from './apply/jobs.js';
 export { BACKUP_MEASURES } from './checks.js';
 export { readCatalogue, runBackupJob } from './commands.js';
-export { backupTimerOf } from './host/units.js';
+export { backupTimerOf, calendarLines, scheduleIn, timerUnit, unitPrefix } from './host/units.js';
+export { settingIn } from './host/setup.js';
 export { scratchOf } from './observe/observe.js';
 export { adviseOnBackups } from './plan/advice.js';
 export { startArchiving } from './plan/archiving.js';
 export { restorePrimary } from './plan/restore.js';
 export { finishBackups } from './plan/runbook.js';
+export { plannedSchedule } from './plan/schedules.js';
 export { drillServers } from './plan/setup-design.js';
 export { refuseBuildOverBackups } from './plan/setups.js';
 export { backUpBeforeUpgrade } from './plan/upgrade.js';
 export { hostsTalk } from './plan/versions.js';
 export { backupList, backupListText } from './report/list.js';
 export { drillJson, drillText } from './report/summary.js';
-export { CLIENT_LIB, SCRATCH_COPY_LIB } from './scripts.js';
-export { BACKUP_TYPES, type BackupType, JOB_TYPES } from './spec/schema.js';
+export { CLIENT_LIB, SCRATCH_COPY_LIB, installedProgram } from './scripts.js';
+export { directoryRules } from './spec/rules.js';
+export { BACKUP_TYPES, type BackupDocument, type BackupType, JOB_TYPES } from './spec/schema.js';
 export type { Backup } from './spec/spec.js';
 
 export const backup = {

@@ -53,14 +53,14 @@ const jobLib = perlFunction('condensed_log', condensedLog) + perlFunction('stanz
 const probeLib = holdLib + readLib + perlFunction('mount_answers', mountAnswers) + probeSetup;
 
 /** An installed script finds its inputs beside it, so that a staged copy of the setup works too. */
-function program(script: string): string {
+export function installedProgram(script: string): string {
   return `#!/bin/bash\nSETUP_DIR=\${0%/*}\n. "$SETUP_DIR/settings"\n${script}`;
 }
 
 export const installed = {
   event,
-  gate: program(gate),
-  job: program(
+  gate: installedProgram(gate),
+  job: installedProgram(
     [
       lib,
       dataLib,
@@ -77,10 +77,10 @@ export const installed = {
       job,
     ].join('\n'),
   ),
-  pgbackrest: program(pgbackrest),
-  'recovery-fetch': program(recoveryFetch),
+  pgbackrest: installedProgram(pgbackrest),
+  'recovery-fetch': installedProgram(recoveryFetch),
   room,
-  ssh: program(ssh),
+  ssh: installedProgram(ssh),
   wal,
   within,
 };

@@ -18,6 +18,7 @@ export const METRICS = {
   replay_position_bytes: 'How far this standby has replayed WAL.',
   streaming: 'This standby streams from its upstream, as the standby sees it.',
   replay_paused: 'Whether replay is paused on this standby.',
+  dumping: 'Whether a dump has paused replay on this standby.',
   standby_lag_bytes: 'WAL that the upstream has and this standby has not replayed, as the upstream sees it.',
   standby_lag_seconds: 'How long replay is behind on this standby. With nothing to replay it is 0.',
   quorum_wanted: 'How many standbys the spec wants each commit to wait for.',

@@ -57,6 +57,8 @@ export interface SeenServer {
   live?: LiveState;
   /** Why a running server has no `live`. */
   sqlError?: string;
+  /** The job of pgsteady's that has paused its replay, and will resume it. */
+  pausedFor?: string;
   /** Who holds the lock, or has left a step running. */
   busy?: string;
   /** The last line that a run wrote to its journal. */
@@ -258,4 +260,9 @@ export function liveState(observed: ObservedServer): LiveState | undefined {
 
 export function writablePrimaries({ servers }: Observation): ObservedServer[] {
   return servers.filter((observed) => liveState(observed)?.inRecovery === false);
+}
+
+/** The time by the servers, if any answers. */
+export function clockOf({ servers }: Observation): number | undefined {
+  return servers.map((observed) => liveState(observed)?.now).find(Boolean);
 }

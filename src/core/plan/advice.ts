@@ -96,7 +96,8 @@ export function adviseOnSpec(draft: Draft): void {
 
 export function adviseOnStandbys(draft: Draft): void {
   for (const node of draft.standbys.filter(({ managed, running }) => managed && running)) {
-    if (node.paused) draft.warn(node, `Replay is paused on ${node.name}.`);
+    const cause = node.seen?.pausedFor === undefined ? '' : `, for ${node.seen.pausedFor}`;
+    if (node.paused) draft.warn(node, `Replay is paused on ${node.name}${cause}.`);
     else if (!node.streamsFrom && !isSlow(node))
       draft.warn(node, `${node.name} is not streaming. Its log may say why.`);
   }

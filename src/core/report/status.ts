@@ -28,7 +28,7 @@ function stateOf(observed: ObservedServer): string {
   if (observed.aheadOf !== undefined) return `stuck, with WAL that ${observed.aheadOf} has lost`;
   if (!live) return running ? `not answering (${sqlError ?? ''})` : data.kind === 'cluster' ? 'stopped' : 'no data';
   if (!live.inRecovery) return 'running';
-  if (live.recovery === 'paused') return 'replay paused';
+  if (live.recovery === 'paused') return `replay paused${observed.pausedFor ? ` for ${observed.pausedFor}` : ''}`;
   const link = live.receiver?.streaming ? 'streaming' : 'not streaming';
   return observed.server.delayMs > 0 ? `delayed, ${link}` : link;
 }

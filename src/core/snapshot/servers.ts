@@ -206,6 +206,7 @@ export function observedServer(
     running: flag,
     live: maybe(liveState(forms, slots)),
     sqlError: maybe(forms.message),
+    pausedFor: maybe(text),
     busy: maybe(text),
     lastEvent: LEFT_OUT,
     election: maybe(electionSchema),

@@ -23,7 +23,7 @@ export interface ClusterSpec {
   rollout?: Input<RolloutSpec> | undefined;
   /** Where WAL is archived. With `backup`, it goes to that repository. */
   archive?: Input<ArchiveSpec> | undefined;
-  /** Backups with pgBackRest. */
+  /** Backups with pgBackRest, and dumps. */
   backup?: Input<BackupSpec> | undefined;
   /** Builds the cluster from another's backups. It does nothing once built. */
   restore?: Input<RestoreSpec> | undefined;
@@ -231,17 +231,17 @@ export interface ArchiveSpec {
   environment?: Input<Record<string, Input<string | number | boolean> | Secret>> | undefined;
 }
 
-/** Backups with pgBackRest. */
+/** Backups with pgBackRest, and dumps. */
 export interface BackupSpec {
-  /** Where backups and WAL are kept. */
-  repository: Input<BackupRepositorySpec>;
+  /** Where backups and WAL are kept. Only `dumps` do without it. */
+  repository?: Input<BackupRepositorySpec> | undefined;
   /** What is kept after each backup. By default, everything. */
   retention?: Input<BackupRetentionSpec> | undefined;
   /** The version of pgBackRest to install and hold on every host. By default, the one that they have. */
   version?: Input<string> | undefined;
   /** For backups and WAL. @default "zst" */
   compression?: Input<'zst' | 'lz4' | 'gz' | 'bz2' | 'none'> | undefined;
-  /** How many processes copy files in a backup or a restore. @default 2 */
+  /** How many processes work side by side in a backup, a dump or a restore. @default 2 */
   parallelism?: Input<number> | undefined;
   /** Options of pgBackRest, out of these: `archive-async`, `archive-timeout`, `buffer-size`, `compress-level`, `compress-level-network`, `db-timeout`, `io-timeout`, `log-level-file`, `manifest-save-threshold`, `protocol-timeout`, `repo1-block`, `repo1-bundle-limit`, `repo1-bundle-size`, `repo1-s3-kms-key-id`, `repo1-storage-upload-chunk-size`, `resume`, `sck-keep-alive`, `start-fast`, `tcp-keep-alive-count`, `tcp-keep-alive-idle`, `tcp-keep-alive-interval`. */
   settings?: Input<Record<string, Input<boolean | number | string>>> | undefined;
@@ -253,9 +253,11 @@ export interface BackupSpec {
   schedules?: Input<Input<BackupScheduleSpec>[]> | undefined;
   /** How a restore is rehearsed. */
   drill?: Input<BackupDrillSpec> | undefined;
+  /** Dumps by `pg_dump`, with the roles and tablespaces. */
+  dumps?: Input<BackupDumpsSpec> | undefined;
 }
 
-/** Where backups and WAL are kept. */
+/** Where backups and WAL are kept. Only `dumps` do without it. */
 export interface BackupRepositorySpec {
   /** A host that keeps the repository: a name, or `{ host, address, ssh }`. */
   host?: Input<string | MachineSpec> | undefined;
@@ -327,6 +329,18 @@ export interface BackupDrillSpec {
   database?: Input<string> | undefined;
   /** A drill that takes longer is stopped, and fails; 0 is no limit. By default 12h for a scheduled drill, and none for `backup drill`. */
   timeout?: Input<string> | undefined;
+}
+
+/** Dumps by `pg_dump`, with the roles and tablespaces. */
+export interface BackupDumpsSpec {
+  /** Where dumps are kept, on the server that takes them. Best is a mount that all share. */
+  directory: Input<string>;
+  /** When to dump, in `backup.timeZone`. Without this, only `backup dump` does. */
+  cron?: Input<string> | undefined;
+  /** The databases to dump. By default, all but the templates. */
+  databases?: Input<Input<string>[]> | undefined;
+  /** How many dumps stay, or for how long, such as `30d`. The newest always stays. @default 7 */
+  keep?: Input<number | string> | undefined;
 }
 
 /** Builds the cluster from another's backups. It does nothing once built. */

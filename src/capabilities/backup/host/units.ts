@@ -1,6 +1,7 @@
 // The systemd units that run backups with no workstation there. job-schedule.sh says how they work together.
 import { calendarsOf } from '../../../core/server/calendar.js';
 import type { Layout } from '../../../core/server/layout.js';
+import type { Cron } from '../../../core/spec/cron.js';
 import { type Files, unitText } from '../../../host/files.js';
 import { JOB_TYPES, type JobType } from '../spec/schema.js';
 import type { Backup } from '../spec/spec.js';
@@ -13,7 +14,19 @@ export function backupTimerOf(layout: Layout, type: JobType): string {
   return `${unitPrefix(layout)}-${type}.timer`;
 }
 
-function timer(description: string, lines: string[]): string {
+/** For a timer that also fires, once, for a time that it has missed. */
+export function calendarLines(crons: readonly Cron[], timeZone: string): string[] {
+  return [
+    ...crons.flatMap((cron) => [
+      `# ${cron.line}`,
+      ...calendarsOf(cron, timeZone).map((event) => `OnCalendar=${event}`),
+    ]),
+    'AccuracySec=1s',
+    'Persistent=true',
+  ];
+}
+
+export function timerUnit(description: string, lines: string[]): string {
   return unitText({ Unit: [`Description=${description}`], Timer: lines, Install: ['WantedBy=timers.target'] });
 }
 
@@ -36,7 +49,7 @@ export function unitsFor({ schedules, timeZone }: Backup, layout: Layout): Files
       // It runs every minute, and only what it has to say belongs in the journal.
       ['Nice=10', 'SyslogLevel=notice', 'LogLevelMax=notice'],
     ),
-    [`${prefix}-jobs.timer`]: timer(`Catch up on the backups of ${instance} after a promotion or downtime`, [
+    [`${prefix}-jobs.timer`]: timerUnit(`Catch up on the backups of ${instance} after a promotion or downtime`, [
       'OnActiveSec=1min',
       'OnUnitInactiveSec=1min',
       'AccuracySec=10s',
@@ -50,14 +63,7 @@ export function unitsFor({ schedules, timeZone }: Backup, layout: Layout): Files
       [`Description=Note that a ${what} is due`, `Wants=${prefix}-jobs.service`, `Before=${prefix}-jobs.service`],
       `mark-due ${type}`,
     );
-    units[backupTimerOf(layout, type)] = timer(`The ${what}`, [
-      ...crons.flatMap((cron) => [
-        `# ${cron.line}`,
-        ...calendarsOf(cron, timeZone).map((event) => `OnCalendar=${event}`),
-      ]),
-      'AccuracySec=1s',
-      'Persistent=true',
-    ]);
+    units[backupTimerOf(layout, type)] = timerUnit(`The ${what}`, calendarLines(crons, timeZone));
   }
   return units;
 }

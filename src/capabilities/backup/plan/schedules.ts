@@ -3,6 +3,7 @@ import cronstrue from 'cronstrue';
 import type { Draft } from '../../../core/plan/draft.js';
 import type { Node } from '../../../core/plan/node.js';
 import type { Change, PlannedSchedule } from '../../../core/plan/plan.js';
+import type { Cron } from '../../../core/spec/cron.js';
 import type { Spec } from '../../../core/spec/spec.js';
 import { formatTime, nextRun } from '../../../core/spec/time-zone.js';
 import type { Files } from '../../../host/files.js';
@@ -14,21 +15,26 @@ import { ARCHIVE, RETENTION } from './parts.js';
 import { backupState } from './state.js';
 
 /** With no `now`, or no timers, there is no next run. */
-export function schedulesOf({ backup, servers }: Spec, now: number | undefined): PlannedSchedule[] {
-  if (!backup) return [];
-  const { timeZone } = backup;
-  return backup.schedules.map(({ type, cron }) => {
-    const line = cron.line.toUpperCase();
-    const words = cronstrue.toString(line, { use24HourTimeFormat: true, logicalAndDayFields: !cron.eitherDay });
-    const runs = now !== undefined && !servers.some(({ local }) => local);
-    return {
-      type,
-      cron: cron.line,
-      timeZone,
-      words: words.charAt(0).toLowerCase() + words.slice(1),
-      next: runs ? formatTime(nextRun(cron, timeZone, now), timeZone) : undefined,
-    };
-  });
+export function plannedSchedule(
+  { servers }: Spec,
+  { type, cron, timeZone }: { type: string; cron: Cron; timeZone: string },
+  now: number | undefined,
+): PlannedSchedule {
+  const line = cron.line.toUpperCase();
+  const words = cronstrue.toString(line, { use24HourTimeFormat: true, logicalAndDayFields: !cron.eitherDay });
+  const runs = now !== undefined && !servers.some(({ local }) => local);
+  return {
+    type,
+    cron: cron.line,
+    timeZone,
+    words: words.charAt(0).toLowerCase() + words.slice(1),
+    next: runs ? formatTime(nextRun(cron, timeZone, now), timeZone) : undefined,
+  };
+}
+
+export function schedulesOf(spec: Spec, now: number | undefined): PlannedSchedule[] {
+  const { schedules = [], timeZone = 'UTC' } = spec.backup ?? {};
+  return schedules.map((schedule) => plannedSchedule(spec, { ...schedule, timeZone }, now));
 }
 
 function driftOf({ units, timers, overrides }: ServerBackupFacts, wanted: Files): string[] {

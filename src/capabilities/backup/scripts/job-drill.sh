@@ -6,20 +6,6 @@ clear_scratch() {
   rm -rf "${SCRATCH:?}/data" "$SCRATCH/tablespaces"
 }
 
-# Prints the setting that gives the copy in $1 this server's libraries, which some extensions cannot be queried without.
-# They start no worker there, and have none of their own settings, so one that needs those is found out first.
-preload_conf() {
-  local libraries
-  libraries=$("$BIN_DIR/postgres" -D "$CONFIG_DIR" -C shared_preload_libraries 2>/dev/null) || :
-  [ -n "$libraries" ] || return 0
-  if "$BIN_DIR/postgres" -D "$1" -c config_file=/dev/null -c shared_preload_libraries="$libraries" \
-    -c min_wal_size=2GB -c max_wal_size=2GB -C shared_memory_size >/dev/null 2>&1; then
-    sed "s/['\\]/&&/g; s/.*/shared_preload_libraries = '&'/" <<<"$libraries"
-  else
-    say "note: The copy runs without shared_preload_libraries, since $libraries cannot be loaded with default settings."
-  fi
-}
-
 # Nobody watches a drill that is `scheduled` ($1), and one that hangs would keep this server's backups waiting.
 drill() {
   local seconds=$DRILL_SECONDS

@@ -1,14 +1,14 @@
 // The rules of `archive`, `backup` and `restore` that span keys.
+import { localPath } from '../../../core/spec/machine.js';
 import type { Path, Problem } from '../../../core/spec/problem.js';
 import { type Spec, unknownServer } from '../../../core/spec/spec.js';
 import { machineOf } from '../../../host/machine.js';
 import { listOf } from '../../../text.js';
 import type { BackupDocument } from './schema.js';
 import { optionFault } from './settings.js';
-import type { Repository } from './spec.js';
+import type { Repository, WrittenRepository } from './spec.js';
 
 type Problems = Generator<Problem>;
-type WrittenRepository = NonNullable<BackupDocument['backup']>['repository'];
 
 function misplaced(path: Path, cause: string, hint: string): Problem {
   return { path, inKey: true, cause, hint };
@@ -55,7 +55,8 @@ function* repositoryRules(spec: Spec, written: WrittenRepository, repository: Re
   else yield* outsideServers(spec, [...at, 'path'], repository.path);
 }
 
-function* archiveRules({ archive, backup }: BackupDocument, spec: Spec): Problems {
+function* archiveRules({ archive }: BackupDocument, spec: Spec): Problems {
+  const { backup } = spec;
   if (!archive) return;
   const given = (['directory', 'command'] as const).filter((key) => archive[key] !== undefined);
   const [first, second] = given;
@@ -63,7 +64,11 @@ function* archiveRules({ archive, backup }: BackupDocument, spec: Spec): Problem
     yield misplaced(['archive', first], 'With `backup`, WAL goes to its repository.', 'Remove one of the two.');
   else if (second) yield misplaced(['archive', second], 'WAL goes to `directory` already.', 'Remove one of the two.');
   else if (!backup && !first)
-    yield misplaced(['archive'], 'WAL has nowhere to go.', 'Declare `backup`, or give `directory` or `command`.');
+    yield misplaced(
+      ['archive'],
+      'WAL has nowhere to go.',
+      'Declare `backup.repository`, or give `directory` or `command`.',
+    );
   if (archive.keep !== undefined && archive.directory === undefined)
     yield misplaced(['archive', 'keep'], 'Only a `directory` is pruned.', 'For backups, use `backup.retention`.');
   for (const key of ['restoreCommand', 'environment'] as const)
@@ -75,34 +80,45 @@ function* archiveRules({ archive, backup }: BackupDocument, spec: Spec): Problem
     const cause = 'The command is not told which file to fetch, and where to.';
     yield { path: ['archive', 'restoreCommand'], cause, hint: 'Put %f and %p in it.' };
   }
-  yield* absolute(spec, ['archive', 'directory'], archive.directory);
-  yield* outsideServers(spec, ['archive', 'directory'], spec.archive?.directory);
+  yield* directoryRules(spec, ['archive', 'directory'], archive.directory);
 }
 
-function* backupRules({ backup: written }: BackupDocument, spec: Spec): Problems {
-  const { backup, servers } = spec;
-  if (!written || !backup) {
-    for (const { name } of servers.filter(({ cloneFromBackup }) => cloneFromBackup))
-      yield {
-        path: ['servers', name, 'cloneFrom'],
-        cause: 'There are no backups to clone.',
-        hint: 'Declare `backup`.',
-      };
-    return;
-  }
-  yield* repositoryRules(spec, written.repository, backup.repository);
+/** What `backup` can have with no repository is for dumps. */
+function* rulesWithNoRepository({ backup: written }: BackupDocument, { servers }: Spec): Problems {
+  const hint = 'Declare `backup.repository`.';
+  for (const { name } of servers.filter(({ cloneFromBackup }) => cloneFromBackup))
+    yield { path: ['servers', name, 'cloneFrom'], cause: 'There are no backups to clone.', hint };
+  if (!written) return;
+  if (!('dumps' in written)) return yield misplaced(['backup'], '`repository` is missing.', 'Give that, or `dumps`.');
+  const given = { ...written, schedules: written.schedules[0] };
+  for (const key of ['retention', 'schedules', 'settings', 'version'] as const)
+    if (given[key] !== undefined) yield misplaced(['backup', key], 'This is for backups in a repository.', hint);
+}
+
+function* backupRules(document: BackupDocument, spec: Spec): Problems {
+  const [{ backup }, repository] = [spec, document.backup?.repository];
+  if (!repository || !backup) return yield* rulesWithNoRepository(document, spec);
+  yield* repositoryRules(spec, repository, backup.repository);
   if (backup.retention.full !== undefined && backup.retention.days !== undefined)
     yield misplaced(['backup', 'retention', 'age'], 'Full backups are kept by count or by age.', 'Remove one.');
   for (const name of Object.keys(backup.settings ?? {})) {
     const fault = optionFault(name);
     if (fault) yield misplaced(['backup', 'settings', name], fault.cause, fault.hint);
   }
-  const { server, directory } = backup.drill;
-  if (server !== undefined && !servers.some(({ name }) => name === server))
+}
+
+/** For a directory on the servers that a job writes to. */
+export function* directoryRules(spec: Spec, path: Path, written: string | undefined): Problems {
+  yield* absolute(spec, path, written);
+  yield* outsideServers(spec, path, written && localPath(written));
+}
+
+function* drillRules({ backup }: BackupDocument, spec: Spec): Problems {
+  const { server, directory, check } = backup?.drill ?? {};
+  if (server !== undefined && !spec.servers.some(({ name }) => name === server))
     yield unknownServer(spec, ['backup', 'drill', 'server'], server);
-  yield* absolute(spec, ['backup', 'drill', 'directory'], written.drill.directory);
-  yield* outsideServers(spec, ['backup', 'drill', 'directory'], directory);
-  if (written.drill.check?.includes('\0'))
+  yield* directoryRules(spec, ['backup', 'drill', 'directory'], directory);
+  if (check?.includes('\0'))
     yield { path: ['backup', 'drill', 'check'], cause: 'The query has a NUL character.', hint: 'Remove it.' };
 }
 
@@ -130,5 +146,5 @@ function* restoreRules({ restore: written }: BackupDocument, spec: Spec): Proble
 }
 
 export function backupProblems(document: BackupDocument, spec: Spec): Problem[] {
-  return [...archiveRules(document, spec), ...backupRules(document, spec), ...restoreRules(document, spec)];
+  return [archiveRules, backupRules, drillRules, restoreRules].flatMap((rules) => [...rules(document, spec)]);
 }

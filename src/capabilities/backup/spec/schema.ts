@@ -77,7 +77,7 @@ const repository = z.strictObject({
 });
 
 export const backupSchema = z.strictObject({
-  repository: repository.describe('Where backups and WAL are kept.'),
+  repository: repository.optional().describe('Where backups and WAL are kept. Only `dumps` do without it.'),
   retention: z
     .strictObject({
       full: integer(1, 9_999_999).optional().describe('Keep this many full backups, and all that depends on them.'),
@@ -94,7 +94,9 @@ export const backupSchema = z.strictObject({
     .optional()
     .describe('The version of pgBackRest to install and hold on every host. By default, the one that they have.'),
   compression: choice(['zst', 'lz4', 'gz', 'bz2', 'none']).default('zst').describe('For backups and WAL.'),
-  parallelism: integer(1, 999).default(2).describe('How many processes copy files in a backup or a restore.'),
+  parallelism: integer(1, 999)
+    .default(2)
+    .describe('How many processes work side by side in a backup, a dump or a restore.'),
   settings: z
     .record(
       z.string(),
@@ -180,7 +182,7 @@ export const restoreSchema = z.strictObject({
 
 export const backupKeys = {
   archive: archiveSchema.optional().describe('Where WAL is archived. With `backup`, it goes to that repository.'),
-  backup: backupSchema.optional().describe('Backups with pgBackRest.'),
+  backup: backupSchema.optional().describe('Backups with pgBackRest, and dumps.'),
   restore: restoreSchema.optional().describe("Builds the cluster from another's backups. It does nothing once built."),
 };
 

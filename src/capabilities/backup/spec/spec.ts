@@ -21,7 +21,7 @@ declare module '../../../core/spec/spec.js' {
 }
 
 type WrittenBackup = z.output<typeof backupSchema>;
-type WrittenRepository = WrittenBackup['repository'];
+export type WrittenRepository = NonNullable<WrittenBackup['repository']>;
 
 export const SECRET_NAMES = ['encryptionKey', 's3.accessKey', 's3.secretKey'] as const;
 export type SecretName = (typeof SECRET_NAMES)[number];
@@ -75,7 +75,7 @@ export interface Restore extends Pick<z.output<typeof restoreSchema>, 'backup' |
 }
 
 export interface BackupKeys {
-  /** Present whenever WAL is archived, so with `backup` too. */
+  /** Present whenever WAL is archived, so with a repository too. */
   archive?: Archive;
   backup?: Backup;
   restore?: Restore;
@@ -116,7 +116,7 @@ export function drillSeconds(timeout = DEFAULT_DRILL_TIMEOUT): number {
 export function resolveBackupKeys({ name, ssh, archive, backup, restore }: BackupDocument): BackupKeys {
   const { full, age, differential } = backup?.retention ?? {};
   return {
-    archive: (archive ?? backup) && {
+    archive: (archive ?? backup?.repository) && {
       timeoutSeconds: Math.ceil(milliseconds(archive?.timeout ?? '60s') / 1000),
       directory: archive?.directory && localPath(archive.directory),
       keepSeconds: archive?.keep === undefined ? undefined : milliseconds(archive.keep) / 1000,
@@ -124,8 +124,13 @@ export function resolveBackupKeys({ name, ssh, archive, backup, restore }: Backu
       restoreCommand: archive?.restoreCommand,
       environment: resolveEnvironment(archive?.environment),
     },
-    backup: backup && {
-      ...backup,
+    // Other capabilities have keys here too.
+    backup: backup?.repository && {
+      compression: backup.compression,
+      version: backup.version,
+      parallelism: backup.parallelism,
+      settings: backup.settings,
+      from: backup.from,
       repository: resolveRepository('backup.repository', name, backup.repository, ssh),
       retention: { full, days: age === undefined ? undefined : milliseconds(age) / DAY, differential },
       timeZone: zoneNamed(backup.timeZone) ?? 'UTC',

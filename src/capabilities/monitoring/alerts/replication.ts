@@ -76,13 +76,13 @@ export function quorumAlerts({ own }: Subject): Alert[] {
 
 export function standbyAlerts(subject: Subject): Alert[] {
   const [{ own, members }, primary, section] = [subject, primaries(subject), 'Standbys'];
-  const delayed = `(${members('member_delay_seconds')} > 0)`;
+  const heldBack = `(${members('member_delay_seconds')} > 0 or ${own('dumping')} == 1)`;
   const streaming = `(${own('streaming')} or ${own('standby_lag_bytes')})`;
-  const excused = `(${primary} or ${streaming} or ${unseenUpstreams(subject)} or (${delayed} and on (server) ${own('answers')} == 1))`;
+  const excused = `(${primary} or ${streaming} or ${unseenUpstreams(subject)} or (${heldBack} and on (server) ${own('answers')} == 1))`;
   const missing = `(min by (cluster, server) (${members('member_wanted')}) == 1 unless on (server) ${excused})`;
   const ofPrimary = (metric: 'timeline' | 'wal_position_bytes'): string =>
     `on () group_left max(${own(metric)} and ${primary})`;
-  const lag = (measured: string): string => `max by (cluster, server) (${measured}) unless on (server) ${delayed}`;
+  const lag = (measured: string): string => `max by (cluster, server) (${measured}) unless on (server) ${heldBack}`;
   // Two hosts are not read at the same moment, so this is only for a standby that no sender speaks for.
   const lagOfUnserved = `-(${own('replay_position_bytes')} - ${ofPrimary('wal_position_bytes')}) unless on (server) ${streaming}`;
   return [
@@ -114,7 +114,7 @@ export function standbyAlerts(subject: Subject): Alert[] {
       name: 'ReplayPaused',
       severity: 'warning',
       section,
-      when: `${own('replay_paused')} == 1 unless on (server) ${delayed}`,
+      when: `${own('replay_paused')} == 1 unless on (server) ${heldBack}`,
       summary: 'replay is paused on {server}',
     },
     ...atBothLevels(subject, {

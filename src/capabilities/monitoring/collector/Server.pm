@@ -71,6 +71,10 @@ sub is_applying ($server) {
   return (lock_holder("$server->{stateDir}/lock") // 'guard ') !~ /\Aguard /;
 }
 
+sub is_dumping ($server) {
+  return !!(-e "$server->{stateDir}/work/dump-paused" && defined lock_holder("$server->{stateDir}/work/dump-lock"));
+}
+
 sub is_same_directory ($one, $other) {
   return (realpath($one) // '') eq (realpath($other) // '');
 }
@@ -163,6 +167,7 @@ sub server_samples ($server) {
   return (
     sample(answers => $answers, %own),
     sample(apply_running => is_applying($server), %own),
+    sample(dumping => is_dumping($server), %own),
     sample(primary_wanted => ($applied->{primary} // '') eq $server->{name}, %own),
     $answers ? live_samples($server, $state, %own) : (),
   );

@@ -88,7 +88,8 @@ function* standbys(subject: Subject): Results {
       yield { check: 'standbys', level: 'critical', server: name, message: `${name}: ${status.state}` };
       continue;
     }
-    if (!status || maintenance || live?.inRecovery === false || (live && delayMs > 0)) continue;
+    const isHeldBack = live && observed.seen && (delayMs > 0 || observed.pausedFor !== undefined);
+    if (!status || maintenance || live?.inRecovery === false || isHeldBack) continue;
     if (status.upstream === undefined || live?.recovery === 'paused')
       yield {
         check: 'standbys',
