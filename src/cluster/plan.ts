@@ -60,7 +60,7 @@ export function planDestroy(spec: Spec, observation: Observation, options: PlanO
 const ASSUMER: Assumer = {
   assumptions: allOf('assume'),
   build: (built, observation) => {
-    const draft = draftOf(built, observation, {});
+    const draft = draftOf(built, observation, { assumesReceivers: true });
     return { draft, plan: writePlan(draft, runbook) };
   },
 };

@@ -85,6 +85,7 @@ import { restartPrimary } from '../core/plan/primary/restart.js';
 import { refuseSwitchover, switchOver, unfitness } from '../core/plan/primary/switchover.js';
 import { leaveFullDisksAlone } from '../core/plan/primary/unfit-primary.js';
 import { updateMembers } from '../core/plan/record.js';
+import { dropLeftExternalSlots, ensureExternalSlots } from '../core/plan/standbys/external.js';
 import { refuseImpossibleRebuild } from '../core/plan/standbys/repair.js';
 import { retireFormerMembers } from '../core/plan/standbys/retire.js';
 import { dropUnusedSlots } from '../core/plan/standbys/slots.js';
@@ -139,6 +140,7 @@ export function runbook(draft: Draft): void {
   seedRepmgr(draft);
   listRenamedStandbys(draft);
   configure(draft, draft.primary);
+  ensureExternalSlots(draft, draft.primary);
   mendSilentMembers(draft);
   attachStandbys(draft);
   applyCommitRule(draft);
@@ -176,6 +178,7 @@ export function runbook(draft: Draft): void {
   configure(draft, draft.primary);
   attachStandbys(draft);
   dropUnusedSlots(draft);
+  dropLeftExternalSlots(draft);
   alignFailover(draft, 'last');
   alignPatroni(draft, 'last');
   retireRoots(draft);

@@ -1,6 +1,8 @@
 // The key `failover`. The manager that it names does the work.
 import type { Capability } from '../../core/capability.js';
 import type { Problem } from '../../core/spec/problem.js';
+import { type Spec, externalsOf } from '../../core/spec/spec.js';
+import { listOf } from '../../text.js';
 import { type FailoverDocument, failoverKeys, patroniFields } from './schema.js';
 
 export { type FailoverDocument, type FailoverPolicy, failoverKeys, managerSettings, policyOf } from './schema.js';
@@ -18,7 +20,27 @@ function* keysOfOtherManagers({ failover: written }: FailoverDocument): Generato
   }
 }
 
+/** A manager promotes only a standby that it can show to have every commit. */
+function* externalProblems({ failover: written }: FailoverDocument, spec: Spec): Generator<Problem> {
+  if (!written || written.manager === 'none') return;
+  const names = externalsOf(spec).map(({ name }) => name);
+  if (names.length >= (spec.replication.synchronous?.count ?? Infinity))
+    yield {
+      path: ['replication', 'synchronous', 'external'],
+      inKey: true,
+      cause: `${listOf(names)} alone could confirm a commit, which an automatic failover would then lose.`,
+      hint: `Remove \`external\` or \`failover\`; or with repmgr, raise \`count\` to ${names.length + 1}.`,
+    };
+}
+
 export const failover = {
   name: 'failover',
-  spec: { keys: failoverKeys, paths: ['etcd.ca'], problems: keysOfOtherManagers },
+  spec: {
+    keys: failoverKeys,
+    paths: ['etcd.ca'],
+    problems: (document: FailoverDocument, spec) => [
+      ...keysOfOtherManagers(document),
+      ...externalProblems(document, spec),
+    ],
+  },
 } satisfies Capability;

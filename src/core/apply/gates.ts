@@ -82,7 +82,11 @@ export async function awaitReplayed(
 }
 
 /** With `holding`, they must also have flushed all that the primary has written by now. */
-export async function awaitQuorum(context: Context, gate: QuorumGate | undefined, holding = false): Promise<void> {
+export async function awaitQuorum(
+  context: Context,
+  gate: QuorumGate | undefined,
+  holding = gate?.holding,
+): Promise<void> {
   if (!gate) return;
   const primary = context.control(gate.primary);
   const needed = holding ? (await primary.replication()).position : undefined;

@@ -5,7 +5,7 @@ import { formerServer } from '../observe/members.js';
 import { assumedSecrets } from '../observe/secrets.js';
 import type { ClusterData, LiveState, Observation, ObservedServer, SeenServer } from '../observe/state.js';
 import { type Layout, differOnlyInVersion, layoutsOf, passwordFile } from '../server/layout.js';
-import { type Server, type Spec, addressesIn } from '../spec/spec.js';
+import { type Server, type Spec, addressesIn, externalsOf } from '../spec/spec.js';
 import { environmentsFor } from './config/environments.js';
 import { limitsInForce } from './config/limits.js';
 import { Draft } from './draft.js';
@@ -122,8 +122,17 @@ export function liveOf(draft: Draft, node: Node, now: number): LiveState {
       port: upstream.server.port,
       timeline: 1,
     },
-    senders: [],
-    slots: [...node.slots.values()],
+    senders: (node.writable ? externalsOf(draft.spec) : []).map(({ name }) => ({
+      application: name,
+      state: 'streaming',
+      syncState: 'quorum',
+      flush: 1,
+      replay: 0,
+    })),
+    slots: [...node.slots.values()].map((slot) => ({
+      ...slot,
+      active: slot.active || node.externalSlots.has(slot.name),
+    })),
     now,
     startedAt: 0,
     loadedAt: 0,

@@ -89,7 +89,9 @@ export class Draft {
     this.major = built ?? this.nodes.find(({ seen }) => seen)?.seen?.host.major ?? spec.postgres.version ?? 0;
     const live = this.nodes.find(({ seen }) => seen?.live && seen.host.major === this.major)?.seen?.live;
     this.catalogue = live?.catalogue ?? shippedCatalogue(this.major);
+    const externalSlots = new Set(spec.replication.external?.map(({ slot }) => slot));
     for (const node of this.nodes) {
+      node.externalSlots = externalSlots;
       const receiver = node.seen?.live?.receiver;
       if (receiver?.streaming) node.streamFrom(this.nodeAt(receiver.host, receiver.port));
     }

@@ -4,6 +4,7 @@ import { applicationName } from '../../postgres/names.js';
 import { COMMIT_SETTINGS, type Quorum, isListed, parseQuorum, renderQuorum } from '../../postgres/quorum.js';
 import { canonicalValue, sameValue } from '../../postgres/values.js';
 import { countOf, listOf } from '../../text.js';
+import { externalsOf } from '../spec/spec.js';
 import { configure } from './config/configure.js';
 import { desiredCommitRule, quorumFor } from './config/desired.js';
 import { streamingName } from './links.js';
@@ -11,7 +12,7 @@ import { overriddenForAllRoles, overriddenOn } from './config/overrides.js';
 import type { Draft } from './draft.js';
 import { namesOf } from './node-facts.js';
 import type { CommitRule } from './node.js';
-import { activeQuorum, confirmers, gateFor } from './quorum.js';
+import { activeQuorum, confirmers, externalConfirmers, gateFor, isMet } from './quorum.js';
 import { updateRecord } from './record.js';
 import { unreadyReplacement } from './standbys/retire.js';
 
@@ -21,10 +22,6 @@ const COMMIT_LEVELS = ['off', 'local', 'remote_write', 'on', 'remote_apply'];
 function sameRule({ catalogue }: Draft, a: CommitRule | undefined, b: CommitRule): boolean {
   const quorum = (rule?: CommitRule): string => renderQuorum(parseQuorum(rule?.names ?? '')).toLowerCase();
   return quorum(a) === quorum(b) && sameValue(catalogue, 'synchronous_commit', a?.level, b.level);
-}
-
-function isMet(draft: Draft, quorum: Quorum | undefined): boolean {
-  return !quorum || confirmers(draft, quorum).length >= quorum.count;
 }
 
 export function warnIfWeaker(draft: Draft, before: CommitRule, after: CommitRule): void {
@@ -109,16 +106,36 @@ export function relieveStall(draft: Draft): void {
   if (!isMet(draft, activeQuorum(draft))) applyCommitRule(draft);
 }
 
+function absentReceivers(draft: Draft, quorum: Quorum): string[] {
+  const present = externalConfirmers(draft, quorum).map((name) => name.toLowerCase());
+  const listed = externalsOf(draft.spec).filter(({ name }) => isListed(quorum, name));
+  return listed.map(({ name }) => name).filter((name) => !present.includes(name.toLowerCase()));
+}
+
+/** A receiver can be started only once an apply has given it its role, its slot and its access. */
+function awaitsReceivers(draft: Draft, quorum: Quorum): boolean {
+  const count = quorum.count - absentReceivers(draft, quorum).length;
+  return !isMet(draft, quorum) && isMet(draft, { ...quorum, count });
+}
+
 export function requireCommitRule(draft: Draft): void {
   const { primary } = draft;
   const shortOf = (quorum: Quorum): string => {
     const away = draft.standbys.filter(
       (node) => isListed(quorum, node.name) && !confirmers(draft, quorum).includes(node),
     );
-    return `it needs ${countOf(quorum.count, 'standby')}, and ${listOf(namesOf(away)) || 'the rest'} cannot confirm`;
+    const names = [...namesOf(away), ...absentReceivers(draft, quorum)];
+    return `it needs ${countOf(quorum.count, 'standby')}, and ${listOf(names) || 'the rest'} cannot confirm`;
   };
   const wanted = parseQuorum(desiredCommitRule(draft, primary).names);
-  if (!applyCommitRule(draft) && primary.managed) {
+  const isPending = !applyCommitRule(draft) && primary.managed;
+  if (isPending && wanted && awaitsReceivers(draft, wanted)) {
+    const names = listOf(absentReceivers(draft, wanted));
+    draft.warn(
+      primary,
+      `The synchronous list is not in force until ${names} streams from ${primary.name}. Start that, and apply again.`,
+    );
+  } else if (isPending) {
     const because =
       wanted && !isMet(draft, wanted) ? `every write would stall: ${shortOf(wanted)}` : keptForReplacement(draft);
     if (because) draft.refusePart(primary, `The synchronous list is not changed, because ${because}.`);

@@ -51,6 +51,8 @@ export class Node {
   prepared: boolean;
   record?: ClusterRecord;
   readonly slots: Map<string, Slot>;
+  /** Those of the spec's external receivers, which are not someone else's. */
+  externalSlots: ReadonlySet<string> = new Set();
   walDir?: string;
   /** Its copy of this cluster, before any step. */
   foundData?: ClusterData;

@@ -136,6 +136,8 @@ export interface PlanOptions {
   failed?: readonly Step[];
   /** Record this Pulumi resource as the one that may delete the cluster. */
   owner?: string;
+  /** Take it that the spec's external receivers stream. It is for a cluster that is only assumed. */
+  assumesReceivers?: boolean;
   /** The `primary` that the caller last applied. Another checkout may have failed over since. */
   lastAppliedPrimary?: string;
 }
@@ -156,6 +158,8 @@ export interface Source {
 /** Wait until `count` of these standbys stream from the primary. */
 export interface QuorumGate extends Quorum {
   primary: string;
+  /** They must also have flushed all that it has written by then. */
+  holding?: boolean;
 }
 
 export interface Startup {

@@ -25,12 +25,32 @@ export function confirmers(draft: Draft, quorum: Quorum): Node[] {
   return draft.standbys.filter((node) => node.streamsFrom === draft.primary && isListed(quorum, confirmingName(node)));
 }
 
+/** The receivers that pgsteady does not run and that can confirm a commit, whether or not the spec still has them. */
+export function externalConfirmers(draft: Draft, quorum: Quorum): string[] {
+  const { spec, primary, nodes, options } = draft;
+  const declared = (spec.replication.external ?? []).map(({ name }) => name);
+  const senders = primary.seen?.live?.senders.filter(({ state, flush }) => state === 'streaming' && flush > 0) ?? [];
+  const streaming = options.assumesReceivers ? declared : senders.map(({ application }) => application);
+  const isMember = (name: string): boolean =>
+    nodes.some((node) => name === applicationName(node.name) || name === streamingName(node));
+  return [...new Set(streaming)].filter(
+    (name) => isListed(quorum, name) && !quorum.standbys.includes('*') && !isMember(name),
+  );
+}
+
+export function isMet(draft: Draft, quorum: Quorum | undefined): boolean {
+  return !quorum || confirmers(draft, quorum).length + externalConfirmers(draft, quorum).length >= quorum.count;
+}
+
 export function gateFor(draft: Draft, quorum: Quorum, standbys: Node[]): QuorumGate {
+  const external = standbys.length < quorum.count ? externalConfirmers(draft, quorum) : [];
   return {
     primary: draft.primary.name,
     method: quorum.method,
     count: quorum.count,
-    standbys: standbys.map(confirmingName),
+    standbys: [...standbys.map(confirmingName), ...external],
+    // A pg_receivewal that is not synchronous is never far behind, and still flushes only whole segments.
+    ...(external.length > 0 && { holding: true }),
   };
 }
 
@@ -47,9 +67,10 @@ export function quorumWithout(draft: Draft, node: Node): QuorumWithout | undefin
   if (!quorum || node.streamsFrom !== draft.primary || !isListed(quorum, confirmingName(node))) return undefined;
   const present = confirmers(draft, quorum);
   const others = present.filter((other) => other !== node);
-  if (others.length >= quorum.count) return { gate: gateFor(draft, quorum, others), missing: [] };
+  const left = others.length + externalConfirmers(draft, quorum).length;
+  if (left >= quorum.count) return { gate: gateFor(draft, quorum, others), missing: [] };
   const absent = draft.standbys.filter((other) => isListed(quorum, other.name) && !present.includes(other));
-  return { missing: others.length + absent.length >= quorum.count ? absent : [] };
+  return { missing: left + absent.length >= quorum.count ? absent : [] };
 }
 
 /** A standby that is dialling the primary may attach by itself at any moment, and before any other. */
@@ -59,5 +80,5 @@ export function mayConfirmAlone(draft: Draft, node: Node): boolean {
   if (!quorum || !isListed(quorum, confirmingName(node))) return false;
   const { hosts, ports } = linkIn(node.inForce);
   const dialsPrimary = hosts.includes(primary.server.address) && ports.includes(draft.portOf(primary));
-  return dialsPrimary && confirmers(draft, quorum).length < quorum.count;
+  return dialsPrimary && !isMet(draft, quorum);
 }

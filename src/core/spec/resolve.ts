@@ -1,5 +1,7 @@
 // From a document of the right shape to a spec.
-import { hbaToken, parseHbaRule } from '../../postgres/hba.js';
+import { isIP } from 'node:net';
+import { hbaToken, parseHbaRule, singleHost } from '../../postgres/hba.js';
+import { plainName } from '../../postgres/names.js';
 import { milliseconds, parseQuantity } from '../../postgres/units.js';
 import { localPath, resolveMachine, resolveSsh } from './machine.js';
 import { eventsOf, mergedNeeds } from './needs.js';
@@ -47,6 +49,22 @@ function sortKey(name: string): string {
   return `${name.replace(/\d+/g, (digits) => digits.padStart(12, '0'))}\0${name}`;
 }
 
+function resolveSynchronous({ replication }: SpecDocument): Pick<Spec['replication'], 'synchronous' | 'external'> {
+  if (!replication.synchronous) return { synchronous: undefined };
+  const { external, ...synchronous } = replication.synchronous;
+  const entries = external && Object.entries(external).sort(([a], [b]) => (a < b ? -1 : 1));
+  return {
+    synchronous,
+    external: entries?.map(([name, { ensure, address, user, slot = plainName(name, 63) }]) => ({
+      name,
+      absent: ensure === 'absent',
+      address: isIP(address) ? singleHost(address) : address,
+      user,
+      slot,
+    })),
+  };
+}
+
 function resolveCoreKeys(document: SpecDocument): Partial<Spec> {
   const { name, primary, postgres, replication, rollout, onDelete } = document;
   const { version, initdb } = postgres;
@@ -69,7 +87,7 @@ function resolveCoreKeys(document: SpecDocument): Partial<Spec> {
       ident: postgres.ident.map(({ map, system, user }) => [map, system, user].map(hbaToken).join(' ')),
     } as Postgres,
     replication: {
-      synchronous: replication.synchronous,
+      ...resolveSynchronous(document),
       maxRetainedWal: retained === undefined ? '-1' : `${Math.ceil(retained / 1024 ** 2)}MB`,
     },
     rollout: {

@@ -2,10 +2,11 @@
 import { machineOf } from '../../host/machine.js';
 import { parseHbaRule } from '../../postgres/hba.js';
 import { applicationName } from '../../postgres/names.js';
-import { countOf, listOf } from '../../text.js';
+import { listOf } from '../../text.js';
 import { HIDDEN, PASSWORD_LEFT_OUT, withoutCommandSecrets } from './masking.js';
 import { needed } from './needs.js';
 import type { Path, Problem } from './problem.js';
+import { externalRules, quorumRules } from './quorum-rules.js';
 import { hbaLine } from './resolve.js';
 import type { SpecDocument } from './schema.js';
 import { type Server, type Spec, unknownServer } from './spec.js';
@@ -72,35 +73,6 @@ function* topologyRules(spec: Spec): Problems {
       const cause = `${listOf(chain)} stream from each other, and never reach the primary.`;
       yield { path: ['servers', server.name, 'upstream'], cause, hint: 'Remove one `upstream`.' };
     }
-  }
-}
-
-function* quorumRules(spec: Spec): Problems {
-  const { synchronous } = spec.replication;
-  if (!synchronous) return;
-  const parent = ['replication', 'synchronous'];
-  for (const [index, name] of synchronous.standbys.entries()) {
-    const path = [...parent, 'standbys', index];
-    const server = find(spec, name);
-    if (!server) yield unknownServer(spec, path, name);
-    else if (synchronous.standbys.indexOf(name) < index)
-      yield { path, cause: `"${name}" is listed twice.`, hint: 'Keep one.' };
-    else if (name === spec.primary) continue;
-    else if (server.delayMs > 0) {
-      const cause = `"${name}" is delayed, so commits could wait for as long as its delay.`;
-      yield { path, cause, hint: 'Remove its `delay`, or take it out of the list.' };
-    } else if ((server.upstream ?? spec.primary) !== spec.primary) {
-      const cause = `"${name}" streams from ${server.upstream ?? ''}, so it cannot confirm commits for the primary.`;
-      yield { path, cause, hint: 'Remove its `upstream`, or take it out of the list.' };
-    }
-  }
-  const listed = new Set(synchronous.standbys.filter((name) => name !== spec.primary)).size;
-  if (listed < synchronous.count) {
-    yield {
-      path: [...parent, 'count'],
-      cause: `Each commit would wait for ${countOf(synchronous.count, 'standby')}, but the list has ${listed} besides the primary.`,
-      hint: 'List more standbys, lower `count`, or remove `synchronous` to replicate asynchronously.',
-    };
   }
 }
 
@@ -228,6 +200,7 @@ export function ruleProblems(document: SpecDocument, spec: Spec): Problem[] {
     ...collisionRules(spec),
     ...topologyRules(spec),
     ...quorumRules(spec),
+    ...externalRules(spec),
     ...hbaRules(document),
     ...environmentRules(spec),
     ...maskedValues(spec, document, []),

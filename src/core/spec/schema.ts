@@ -109,6 +109,17 @@ const postgres = z.strictObject({
     .describe('User name maps, for pg_ident.conf.'),
 });
 
+const external = z.strictObject({
+  ensure: choice(['present', 'absent'])
+    .default('present')
+    .describe('`absent` drops its slot, with consent. Taking it out of the spec leaves that.'),
+  address: text().describe('Where it connects from: an IP address, or a network such as `10.0.1.0/24`.'),
+  user: text().describe('The role that it logs in as, with a password. Give that role `replication: true`.'),
+  slot: text(/^[a-z\d_]{1,63}$/, fault('This cannot name a slot.', 'Use up to 63 lower-case letters, digits and _.'))
+    .optional()
+    .describe('The slot that keeps WAL for it. By default, its name.'),
+});
+
 const replication = z.strictObject({
   synchronous: z
     .strictObject({
@@ -119,6 +130,10 @@ const replication = z.strictObject({
       standbys: z
         .array(text())
         .describe("The servers that may confirm. It may name the primary: each server's list leaves itself out."),
+      external: z
+        .record(z.string(), external)
+        .optional()
+        .describe('Receivers of WAL that may confirm too, such as Barman, by the `application_name` that each has.'),
       commit: choice(['on', 'remote_write', 'remote_apply'])
         .default('on')
         .describe('What a confirmation means: flushed (`on`), only written, or replayed.'),

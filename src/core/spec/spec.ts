@@ -34,6 +34,15 @@ export interface Synchronous extends Quorum {
   commit: 'on' | 'remote_write' | 'remote_apply';
 }
 
+/** A receiver of WAL that may confirm commits, and that pgsteady does not run. */
+export interface External {
+  name: string;
+  absent: boolean;
+  address: string;
+  user: string;
+  slot: string;
+}
+
 export interface Postgres extends Pick<SpecDocument['postgres'], 'version' | 'initdb'> {
   settings: Settings;
   hba: HbaRule[];
@@ -47,7 +56,7 @@ export interface Spec extends References {
   ssh: Ssh;
   servers: Server[];
   postgres: Postgres;
-  replication: { synchronous?: Synchronous; maxRetainedWal: string };
+  replication: { synchronous?: Synchronous; external?: External[]; maxRetainedWal: string };
   rollout: { primaryRestart: SpecDocument['rollout']['primaryRestart']; maxLagBytes: number; timeoutMs: number };
   needs: Partial<Needs>;
   onDelete: SpecDocument['onDelete'];
@@ -58,6 +67,10 @@ export interface Spec extends References {
 /** Debian's tools and units read a dash in a cluster's name as a slash. */
 export function instanceName(cluster: string): string {
   return cluster.replaceAll('-', '_');
+}
+
+export function externalsOf({ replication }: Spec): External[] {
+  return replication.external?.filter(({ absent }) => !absent) ?? [];
 }
 
 /** Of everything that connects to the servers. */

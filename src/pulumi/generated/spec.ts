@@ -192,8 +192,21 @@ export interface SynchronousSpec {
   count?: Input<number> | undefined;
   /** The servers that may confirm. It may name the primary: each server's list leaves itself out. */
   standbys: Input<Input<string>[]>;
+  /** Receivers of WAL that may confirm too, such as Barman, by the `application_name` that each has. */
+  external?: Input<Record<string, Input<ReplicationSynchronousExternalSpec>>> | undefined;
   /** What a confirmation means: flushed (`on`), only written, or replayed. @default "on" */
   commit?: Input<'on' | 'remote_write' | 'remote_apply'> | undefined;
+}
+
+export interface ReplicationSynchronousExternalSpec {
+  /** `absent` drops its slot, with consent. Taking it out of the spec leaves that. @default "present" */
+  ensure?: Input<'present' | 'absent'> | undefined;
+  /** Where it connects from: an IP address, or a network such as `10.0.1.0/24`. */
+  address: Input<string>;
+  /** The role that it logs in as, with a password. Give that role `replication: true`. */
+  user: Input<string>;
+  /** The slot that keeps WAL for it. By default, its name. */
+  slot?: Input<string> | undefined;
 }
 
 export interface ReplicationLogicalSlotSpec {

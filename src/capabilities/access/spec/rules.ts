@@ -1,7 +1,7 @@
 // What can be said about roles and databases with no server.
 import { type Path, type Problem, formatPath } from '../../../core/spec/problem.js';
 import { settingFault } from '../../../core/spec/setting-rules.js';
-import type { Spec } from '../../../core/spec/spec.js';
+import { type Spec, externalsOf } from '../../../core/spec/spec.js';
 import { type Settings, definitionOf, shippedCatalogue } from '../../../postgres/catalogue.js';
 import { parseBoolean } from '../../../postgres/values.js';
 import { inDependencyOrder } from './graph.js';
@@ -132,10 +132,23 @@ function* referenceRules({ roles, databases }: Spec): Problems {
     };
 }
 
+function* receiverRules(spec: Spec): Problems {
+  for (const { name, user } of externalsOf(spec)) {
+    const role = spec.roles.find((each) => each.name === user);
+    if (role && (role.absent || !role.login || !(role.replication || role.superuser)))
+      yield {
+        path: ['replication', 'synchronous', 'external', name, 'user'],
+        cause: `"${user}" could not log in to receive WAL.`,
+        hint: 'Give that role `replication: true`, and let it log in.',
+      };
+  }
+}
+
 export function* accessProblems(document: AccessDocument, spec: Spec): Problems {
   for (const role of spec.roles) yield* roleRules(spec, role, document.roles[role.name]);
   for (const database of spec.databases) yield* databaseRules(spec, database);
   yield* referenceRules(spec);
+  yield* receiverRules(spec);
 }
 
 export function accessSpecWarnings(spec: Spec): string[] {

@@ -10,7 +10,7 @@ import type { Spec } from '../../../core/spec/spec.js';
 import { isContainer } from '../../../core/spec/texts.js';
 import { isWithinLimits } from '../../../core/spec/yaml-file.js';
 import { shippedCatalogue } from '../../../postgres/catalogue.js';
-import { parseQuorum } from '../../../postgres/quorum.js';
+import { type Quorum, parseQuorum } from '../../../postgres/quorum.js';
 import { listOf } from '../../../text.js';
 import { type FoundServer, shown } from '../observe/discover.js';
 import { linkSecurityOf } from '../observe/existing-service.js';
@@ -30,11 +30,28 @@ export interface ImportRequest {
 
 const SYNCHRONOUS_LEVELS = ['on', 'remote_write', 'remote_apply'] as const;
 
+type WrittenSynchronous = NonNullable<NonNullable<WrittenSpec['replication']>['synchronous']>;
+
+/** Those that the list names, that stream physical WAL from the primary, and that are none of the servers. */
+function externalsAmong(
+  quorum: Quorum,
+  members: readonly Member[],
+  primary: Member,
+): NonNullable<WrittenSynchronous['external']> {
+  const entries = primary.found.senders.flatMap(({ application, address, user, slot, isLogical }) => {
+    const isNamed = quorum.standbys.some((listed) => listed.toLowerCase() === application.toLowerCase());
+    if (!isNamed || isLogical || address === null || members.some((member) => member.application === application))
+      return [];
+    return [[application, { address, user, slot: slot ?? undefined }] as const];
+  });
+  return Object.fromEntries(entries);
+}
+
 function synchronousOf(
   members: readonly Member[],
   primary: Member,
   notes: ImportNotes,
-): NonNullable<WrittenSpec['replication']>['synchronous'] {
+): WrittenSynchronous | undefined {
   const direct = members.filter(
     ({ upstream, found }) => upstream === primary && shown(found, 'recovery_min_apply_delay') === '0',
   );
@@ -46,11 +63,15 @@ function synchronousOf(
   );
   const quorum = declared.find(Boolean) ?? parseQuorum(shown(primary.found, 'synchronous_standby_names'));
   if (!quorum) return undefined;
+  const external = externalsAmong(quorum, members, primary);
   const standbys = quorum.standbys.flatMap((listed) => {
     const matching = direct.filter(
       ({ application }) => listed === '*' || application?.toLowerCase() === listed.toLowerCase(),
     );
-    if (matching.length === 0 && listed.toLowerCase() !== primary.name.toLowerCase())
+    const isAccountedFor = [primary.name, ...Object.keys(external)].some(
+      (name) => name.toLowerCase() === listed.toLowerCase(),
+    );
+    if (matching.length === 0 && !isAccountedFor)
       notes.add(
         `"${listed}" is in the synchronous list, and is no direct standby among these servers. The takeover takes it out.`,
       );
@@ -66,6 +87,7 @@ function synchronousOf(
     method: quorum.method,
     count: quorum.count,
     standbys: [...new Set([...standbys, primary.name])],
+    external: Object.keys(external).length > 0 ? external : undefined,
     commit: commit === 'on' ? undefined : commit,
   };
 }
@@ -240,7 +262,12 @@ function importedWithout(omitted: readonly string[], all: readonly FoundServer[]
   const core = documentOf(request, members, primary, covered, notes);
   const document: unknown = JSON.parse(JSON.stringify(keys.reduce<unknown>(merged, core)));
   prune(request, document, notes);
-  noteReplication(members, Object.keys(valueAt(document, ['replication', 'logicalSlots']) ?? {}), notes);
+  const external = valueAt(document, ['replication', 'synchronous', 'external']) as WrittenSynchronous['external'];
+  const declaredSlots = [
+    ...Object.keys(valueAt(document, ['replication', 'logicalSlots']) ?? {}),
+    ...Object.values(external ?? {}).flatMap(({ slot }) => slot ?? []),
+  ];
+  noteReplication(members, declaredSlots, notes);
 
   const yaml = new Document(document);
   visit(yaml, {

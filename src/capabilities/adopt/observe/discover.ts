@@ -35,7 +35,7 @@ interface Answer {
   settings: FoundSetting[];
   files: FoundFiles;
   receiver: { host: string; port: number } | null;
-  senders: { application: string; address: string | null }[];
+  senders: { application: string; address: string | null; user: string; slot: string | null; isLogical: boolean }[];
   slots: { name: string; type: string; failover: boolean | null }[];
   initdb: { encoding: string; locale: string };
 }
@@ -73,7 +73,9 @@ const QUERY = `
     (select json_agg(json_build_object('name', lower(name), 'value', current_setting(name), 'stored', reset_val, 'source', source,
                                        'restart', context = 'postmaster', 'pending', pending_restart)) from pg_settings) as settings,
     (select json_build_object('host', sender_host, 'port', sender_port) from pg_stat_wal_receiver where sender_host is not null) as receiver,
-    array(select json_build_object('application', application_name, 'address', host(client_addr)) from pg_stat_replication) as senders,
+    array(select json_build_object('application', application_name, 'address', host(client_addr), 'user', usename,
+                                   'slot', slot_name, 'isLogical', database is not null)
+            from pg_stat_replication left join pg_replication_slots on active_pid = pid) as senders,
     array(select json_build_object('name', slot_name, 'type', slot_type, 'failover', to_json(slot) -> 'failover')
             from pg_replication_slots as slot where not temporary) as slots,
     (select json_build_object('encoding', pg_encoding_to_char(encoding), 'locale', datcollate) from pg_database where datname = 'template0') as initdb`;

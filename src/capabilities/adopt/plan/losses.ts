@@ -9,6 +9,7 @@ import type { Draft } from '../../../core/plan/draft.js';
 import type { Node } from '../../../core/plan/node.js';
 import { PLUMBING } from '../../../core/plan/plan.js';
 import { maskedRule } from '../../../core/spec/masking.js';
+import { externalsOf } from '../../../core/spec/spec.js';
 import { needsRestart } from '../../../postgres/catalogue.js';
 import { fieldsOf, renderHbaRule, unquoted } from '../../../postgres/hba.js';
 import { parseQuorum } from '../../../postgres/quorum.js';
@@ -76,9 +77,10 @@ function* accessLosses(draft: Draft, node: Node, primary: Node): Generator<strin
   }
 }
 
-function* outsidersInQuorum({ nodes }: Draft, primary: Node): Generator<string> {
+function* outsidersInQuorum({ nodes, spec }: Draft, primary: Node): Generator<string> {
   const names = nodes
     .flatMap((node) => [node.name, streamingName(node) ?? node.name])
+    .concat(externalsOf(spec).map(({ name }) => name))
     .map((name) => name.toLowerCase());
   for (const listed of parseQuorum(primary.inForce.synchronous_standby_names ?? '')?.standbys ?? [])
     if (listed !== '*' && !names.includes(listed.toLowerCase())) yield `"${listed}" leaves the synchronous list`;

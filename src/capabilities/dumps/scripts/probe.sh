@@ -6,11 +6,10 @@ is_dumping() {
 }
 
 probe_dumps() {
-  local file units=/etc/systemd/system/pgsteady-$INSTANCE-dump
+  local file files=("$STATE_DIR"/dumps/{settings,job,event}) units=/etc/systemd/system/pgsteady-$INSTANCE-dump
   section dumps
-  for file in "$STATE_DIR"/dumps/{settings,job,event} ${STATE_ROOT:+"$units".{service,timer} "$units".{service,timer}.d/*.conf}; do
-    file_section "dump-file:$file" "$file"
-  done
+  [ -z "$STATE_ROOT" ] || files+=("$units".{service,timer} "$units".{service,timer}.d/*.conf)
+  for file in "${files[@]}"; do file_section "dump-file:$file" "$file"; done
   if [ -n "$STATE_ROOT" ] && [ -e "$units.timer" ]; then
     section dump-timer && systemctl show --property=ActiveState,UnitFileState,NeedDaemonReload "${units##*/}.timer"
     section dump-timer-changed && stat -c %Y "$units.timer"

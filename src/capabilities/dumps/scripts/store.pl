@@ -1,3 +1,4 @@
+#!/usr/bin/perl
 # The dumps of one cluster in a directory. Each is a folder, which gets its name only once it is whole.
 #   list DIR CLUSTER                          prints the manifest of each, oldest first
 #   databases DIR CLUSTER NAME                prints the folder of each database of that dump

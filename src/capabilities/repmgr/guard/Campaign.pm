@@ -124,7 +124,8 @@ sub is_follower ($member, $old_primary) {
 
 # They stream from it already, so that they can confirm its first commit.
 sub lead_followers ($survey, $old_primary) {
-  my @slots = map { slot_for($_) } grep { is_follower($_, $old_primary) } cluster()->{members}->@*;
+  my @receivers = map { +{ slot => $_ } } (self_member()->{externalSlots} // [])->@*;
+  my @slots = map { slot_for($_) } @receivers, grep { is_follower($_, $old_primary) } cluster()->{members}->@*;
   $survey->order(sub ($) { @slots }, own_entry($survey->present) // ());
   my @followers = grep { is_follower($_, $old_primary) && !$_->{state}{was_expelled} } $survey->present;
   $survey->order(sub ($member) { remotely($member, 'link', self_member()->{id}) }, @followers);

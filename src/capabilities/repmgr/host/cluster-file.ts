@@ -30,6 +30,8 @@ export interface Peer {
   upstream?: string;
   /** What its commits wait for, as the primary. */
   quorum?: Synchronous;
+  /** The slots that it makes as it is promoted, for receivers that are no members. */
+  externalSlots?: string[];
 }
 
 export interface Membership {

@@ -4,7 +4,7 @@ import { linkSettings, portsOf, quorumFor } from '../../../core/plan/config/desi
 import type { Draft } from '../../../core/plan/draft.js';
 import { upstreamOf } from '../../../core/plan/links.js';
 import type { Node } from '../../../core/plan/node.js';
-import { DEFAULT_LOCATION } from '../../../core/spec/spec.js';
+import { DEFAULT_LOCATION, externalsOf } from '../../../core/spec/spec.js';
 import { singleHost } from '../../../postgres/hba.js';
 import { REPMGR_ROLE, applicationName, slotName } from '../../../postgres/names.js';
 import { conninfo, parseConninfo } from '../../../postgres/quote.js';
@@ -126,6 +126,7 @@ export function membersOf(draft: Draft): Member[] {
           slot: slotName(name),
           upstream: cascades ? upstream : undefined,
           quorum: quorumFor(spec, node),
+          externalSlots: spec.replication.external && externalsOf(spec).map(({ slot }) => slot),
         },
       };
     });

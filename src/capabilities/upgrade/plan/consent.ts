@@ -4,6 +4,7 @@ import type { Draft } from '../../../core/plan/draft.js';
 import { namesOf } from '../../../core/plan/node-facts.js';
 import { foreignSlotsInUse } from '../../../core/plan/standbys/foreign-slots.js';
 import { getsNewWal } from '../../../core/plan/standbys/slots.js';
+import { externalsOf } from '../../../core/spec/spec.js';
 import { listOf } from '../../../text.js';
 import { lengthOfPause, rehearsalText } from './pause.js';
 import { serversToUpgrade, wantedMajor } from './state.js';
@@ -41,6 +42,10 @@ function losses(draft: Draft): string[] {
     ...about(
       lostSlots(draft),
       (list) => `The slot ${list} cannot come along, so whatever reads it has to start afresh.`,
+    ),
+    ...about(
+      externalsOf(draft.spec).map(({ name }) => name),
+      (list) => `${list} cannot follow an upgrade, and has to start afresh, with an empty directory.`,
     ),
     ...about(
       subscriptions,

@@ -1,7 +1,7 @@
 // What an upgrade leaves to do: after a power cut, and once every server runs.
 import type { Draft } from '../../../core/plan/draft.js';
 import { serverPart } from '../../../core/plan/parts.js';
-import { activeQuorum, confirmers } from '../../../core/plan/quorum.js';
+import { activeQuorum, isMet } from '../../../core/plan/quorum.js';
 import { recordWrite } from '../../../core/plan/record.js';
 import { isFormerIdentity } from '../../../core/server/record.js';
 import { listOf } from '../../../text.js';
@@ -52,8 +52,7 @@ function analyze(draft: Draft, isRough: boolean, reason: string): void {
 
 /** It comes before the other standbys, unless writes are waiting for one of those. */
 export function analyzeRoughly(draft: Draft): void {
-  const quorum = activeQuorum(draft);
-  const isStalled = quorum !== undefined && confirmers(draft, quorum).length < quorum.count;
+  const isStalled = !isMet(draft, activeQuorum(draft));
   if (upgradeState(draft).onRecord?.stage === 'upgraded' && !isStalled)
     analyze(draft, true, 'rough statistics at once, since queries have none to go by');
 }

@@ -6,7 +6,7 @@ import { renderQuorum } from '../../../postgres/quorum.js';
 import { conninfo } from '../../../postgres/quote.js';
 import { joinList, parseBoolean, splitList } from '../../../postgres/values.js';
 import { needed } from '../../spec/needs.js';
-import type { Server, Spec, Synchronous } from '../../spec/spec.js';
+import { type Server, type Spec, type Synchronous, externalsOf } from '../../spec/spec.js';
 import { linkOptions, mergedAnswers } from '../ask.js';
 import type { Draft } from '../draft.js';
 import type { CommitRule, Node } from '../node.js';
@@ -100,11 +100,13 @@ export function linkSettings(draft: Draft, node: Node, upstreams: readonly Node[
  * The standbys that confirm commits when this server is the primary. Every server carries its own list at all times,
  * so that it holds from the first commit after a promotion, whoever makes it. It never shrinks to asynchronous.
  */
-export function quorumFor({ replication, primary }: Spec, { name }: Pick<Node, 'name'>): Synchronous | undefined {
-  const { synchronous } = replication;
+export function quorumFor(spec: Spec, { name }: Pick<Node, 'name'>): Synchronous | undefined {
+  const { synchronous } = spec.replication;
   if (!synchronous) return undefined;
-  const standbys = synchronous.standbys.filter((other) => other !== name);
-  return { ...synchronous, standbys: standbys.length < synchronous.count ? [...standbys, primary] : standbys };
+  const listed = synchronous.standbys;
+  const isShort = listed.filter((other) => other !== name).length < synchronous.count;
+  const members = [...new Set(isShort ? [...listed, spec.primary] : listed)].filter((other) => other !== name);
+  return { ...synchronous, standbys: [...members, ...externalsOf(spec).map((external) => external.name)] };
 }
 
 export function commitRuleOf(quorum: Synchronous | undefined, settings: Settings = {}): CommitRule {

@@ -4,6 +4,7 @@ import { machineOf } from '../../../host/machine.js';
 import { type HbaRule, hbaToken, renderHbaRule, singleHost } from '../../../postgres/hba.js';
 import { REPLICATION_ROLE } from '../../../postgres/names.js';
 import { listOf } from '../../../text.js';
+import { externalsOf } from '../../spec/spec.js';
 import { type Draft, planningState } from '../draft.js';
 import { namesOf } from '../node-facts.js';
 import type { Node } from '../node.js';
@@ -87,6 +88,10 @@ export function hbaLines(draft: Draft, node: Node): readonly string[] {
     ...added.flatMap((rules) => rules.own ?? []),
     ...added.flatMap((rules) => rules.forClients ?? []),
     ...draft.spec.postgres.hba.map(renderHbaRule),
+    // A receiver may have a rule of the user's already, with another method.
+    ...externalsOf(draft.spec).map(
+      ({ user, address }) => `host replication ${hbaToken(user)} ${address} scram-sha-256`,
+    ),
   );
   hbaCache(draft).lines.set(node, lines);
   return lines;

@@ -6,7 +6,7 @@ import { holdClients } from '../ask.js';
 import type { Draft } from '../draft.js';
 import { isSlow, namesOf } from '../node-facts.js';
 import type { Node } from '../node.js';
-import { activeQuorum, confirmingName, quorumWithout } from '../quorum.js';
+import { activeQuorum, confirmers, confirmingName, externalConfirmers, quorumWithout } from '../quorum.js';
 import { refuseUnfollowedRestart } from '../standbys/reconnect.js';
 import { getsNewWal } from '../standbys/slots.js';
 import { differingNames } from './changes.js';
@@ -190,6 +190,13 @@ export function leaveRestartToUser(draft: Draft, { due }: PrimaryRestart): void 
   );
 }
 
+function untilQuorumIsBack(draft: Draft): string {
+  const quorum = activeQuorum(draft);
+  if (!quorum) return '';
+  const receivers = confirmers(draft, quorum).length < quorum.count ? externalConfirmers(draft, quorum) : [];
+  return receivers.length > 0 ? `, and then until ${listOf(receivers)} dials again` : ', until the quorum is back';
+}
+
 export function restartPrimaryInPlace(draft: Draft, { due, lowering }: PrimaryRestart): void {
   const { primary } = draft;
   const why =
@@ -198,7 +205,7 @@ export function restartPrimaryInPlace(draft: Draft, { due, lowering }: PrimaryRe
       : listOf(due);
   const pause = due.includes('walDir')
     ? 'for as long as its WAL takes to copy'
-    : `${draft.manager.lengthOfPause(draft) ?? 'for about a second'}${activeQuorum(draft) ? ', until the quorum is back' : ''}`;
+    : `${draft.manager.lengthOfPause(draft) ?? 'for about a second'}${untilQuorumIsBack(draft)}`;
   draft.manager.beforePlannedStop(draft);
   const { clients, note } = holdClients(draft, primary);
   const { startup, changes } = startUp(draft, primary, restartTarget(draft, primary));

@@ -4,6 +4,7 @@ import { holdsAllOf } from '../../../postgres/wal.js';
 import { listOf } from '../../../text.js';
 import { isSilent } from '../../observe/in-force.js';
 import type { ServerConfig } from '../../server/files.js';
+import { externalsOf } from '../../spec/spec.js';
 import { configOf, configure } from '../config/configure.js';
 import { commitRuleOf, desiredCommitRule, linkSettings } from '../config/desired.js';
 import { promotionLimits } from '../config/limits.js';
@@ -15,6 +16,7 @@ import type { Node } from '../node.js';
 import { PRIMARY, ROLLOUT } from '../parts.js';
 import type { OperationOf } from '../plan.js';
 import { promotionPatch, recordWrite } from '../record.js';
+import { ensureExternalSlots } from '../standbys/external.js';
 import { slotsOfLostPrimary, strandedBy } from '../standbys/foreign-slots.js';
 import { ensureSlot } from '../standbys/slots.js';
 import { disproofBy, finalPositionOf, lossOfConfirmedWal } from './disproof.js';
@@ -60,7 +62,7 @@ function proofGap(draft: Draft, old: Node | undefined, target: Node, siblings: N
     return 'with `commit: remote_write` a standby confirms what it has not flushed';
   // A standby that was away when the list was relaxed still holds the old record.
   const now = draft.spec.replication.synchronous;
-  const unknown = now?.standbys.some(
+  const unknown = [...(now?.standbys ?? []), ...externalsOf(draft.spec).map(({ name }) => name)].some(
     (name) => name !== old.name && !promised.standbys.includes(name) && !draft.find(name)?.seen?.record,
   );
   if (!now || now.count < promised.count || now.commit === 'remote_write' || unknown) {
@@ -239,6 +241,7 @@ export function failOver(draft: Draft, old: Node | undefined, target: Node, unfi
     if (!node.leaving && node.built && upstreamOf(draft, node, target) === target) ensureSlot(draft, node, target);
   }
 
+  ensureExternalSlots(draft, target);
   draft.manager.beforeTakingWrites(draft, target);
   const lossless = gap === undefined;
   const compared = covered.filter((node) => node.running);

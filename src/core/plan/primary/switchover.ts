@@ -1,6 +1,6 @@
 // Hands the primary's role to a standby, with no commit lost.
 import { applicationName } from '../../../postgres/names.js';
-import { isListed, parseQuorum } from '../../../postgres/quorum.js';
+import { type Quorum, isListed, parseQuorum } from '../../../postgres/quorum.js';
 import { formatBytes } from '../../../postgres/units.js';
 import { parseBoolean } from '../../../postgres/values.js';
 import { listOf } from '../../../text.js';
@@ -15,8 +15,9 @@ import { isSlow, namesOf, whyLeftAlone } from '../node-facts.js';
 import type { Node } from '../node.js';
 import { PRIMARY, ROLLOUT } from '../parts.js';
 import type { OperationOf } from '../plan.js';
-import { confirmers } from '../quorum.js';
+import { confirmers, externalConfirmers } from '../quorum.js';
 import { contingentWrite, promotionPatch, recordWrite } from '../record.js';
+import { ensureExternalSlots } from '../standbys/external.js';
 import { foreignSlotsInUse, strandedBy } from '../standbys/foreign-slots.js';
 import { ensureSlot, getsNewWal } from '../standbys/slots.js';
 import { attachStandbys } from '../standbys/standbys.js';
@@ -68,7 +69,11 @@ function obstacle(draft: Draft, target: Node): string | undefined {
   if (low.length > 0) return `it runs with higher limits than ${listOf(namesOf(low))}, where replay would pause`;
   const quorum = parseQuorum(desiredCommitRule(draft, target).names);
   const present = [...followersOf(draft, target), ...(old.leaving ? [] : [old])];
-  if (quorum && present.filter(({ name }) => isListed(quorum, name)).length < quorum.count) {
+  if (
+    quorum &&
+    present.filter(({ name }) => isListed(quorum, name)).length + externalConfirmers(draft, quorum).length <
+      quorum.count
+  ) {
     return 'too few of its listed standbys are there to confirm commits, so every write would stall';
   }
   return draft.manager.obstacleToSwitchover(draft, target);
@@ -90,7 +95,7 @@ export function standInObstacle(draft: Draft, lowering: string[]): string | unde
 
 /** The standby that stands in while the primary restarts, if one can. */
 export function standIn(draft: Draft): Node | undefined {
-  // There would be no way back to a primary whose own list cannot be met.
+  // There would be no way back to a primary whose own list cannot be met, by the standbys that pgsteady can move.
   const quorum = parseQuorum(desiredCommitRule(draft, draft.primary).names);
   if (quorum && confirmers(draft, quorum).length < quorum.count) return undefined;
   // The primary would have to come back with the stand-in's limits.
@@ -130,6 +135,16 @@ function requireConsentToLosses(draft: Draft, target: Node): void {
   mayStopPrimary(draft, 'refusePlan');
 }
 
+function lengthOfPause(draft: Draft, quorum: Quorum | undefined, followers: Node[]): string {
+  const old = draft.primary;
+  const isEnough = (nodes: Node[]): boolean =>
+    !quorum || nodes.filter(({ name }) => isListed(quorum, name)).length >= quorum.count;
+  if (!quorum || isEnough(followers)) return 'for under a second';
+  return isEnough([...followers, ...(old.leaving ? [] : [old])])
+    ? `for a second or two, until ${old.name} is back to confirm them`
+    : `until ${listOf(externalConfirmers(draft, quorum))} has dialled the new primary, which is up to that`;
+}
+
 export function switchOver(draft: Draft, target: Node, why: string): void {
   const old = draft.primary;
   refuseSwitchover(draft, target, obstacle(draft, target));
@@ -145,6 +160,7 @@ export function switchOver(draft: Draft, target: Node, why: string): void {
     if (node !== target && !node.leaving && node.built && !node.follows?.includes(upstream))
       ensureSlot(draft, node, upstream);
   }
+  ensureExternalSlots(draft, target);
   for (const node of followers) {
     node.follows = [old, target];
     configure(draft, node, `dial ${target.name} as soon as ${old.name} stops`);
@@ -172,10 +188,7 @@ export function switchOver(draft: Draft, target: Node, why: string): void {
     startup: { config: configOf(draft, old), moveWal: false, asPrimary: true },
   };
   const rule = desiredCommitRule(draft, target);
-  const quorum = parseQuorum(rule.names);
-  const needsOld = quorum && followers.filter(({ name }) => isListed(quorum, name)).length < quorum.count;
-  const usual = needsOld ? `for a second or two, until ${old.name} is back to confirm them` : 'for under a second';
-  const pause = draft.manager.lengthOfPause(draft) ?? usual;
+  const pause = draft.manager.lengthOfPause(draft) ?? lengthOfPause(draft, parseQuorum(rule.names), followers);
   if (old.commitRule) warnIfWeaker(draft, old.commitRule, rule);
   const link = linkSettings(draft, old, [target]).primary_conninfo ?? '';
   const operation: OperationOf<'switchover'> = {

@@ -12,7 +12,8 @@ function hasReader({ physical, active, lost, synced }: Slot, node: Node): boolea
 }
 
 export function foreignSlotsInUse(node: Node): string[] {
-  const isMembers = ({ name }: Slot): boolean => node.record?.members.some(({ slot }) => slot === name) ?? false;
+  const isMembers = ({ name }: Slot): boolean =>
+    node.externalSlots.has(name) || (node.record?.members.some(({ slot }) => slot === name) ?? false);
   const isForeign = (slot: Slot): boolean => !isOurSlot(slot) && !isMembers(slot) && !isFormerSlot(node, slot);
   return [...node.slots.values()].filter((slot) => hasReader(slot, node) && isForeign(slot)).map(({ name }) => name);
 }
@@ -35,7 +36,9 @@ export function slotsOfLostPrimary(old: Node | undefined, recorded: readonly str
 /** A slot stays on record while it exists, so that a consumer which comes and goes is not a change each time. */
 export function slotsToRecord(primary: Node, recorded: string[]): string[] {
   const lasting = foreignSlotsInUse(primary).filter((name) => !TABLE_SYNC_SLOT.test(name));
-  return [...primary.slots.keys()].filter((name) => lasting.includes(name) || recorded.includes(name));
+  return [...primary.slots.keys()].filter(
+    (name) => lasting.includes(name) || (recorded.includes(name) && !primary.externalSlots.has(name)),
+  );
 }
 
 /** One that a standby used before an adoption, or under another manager. */

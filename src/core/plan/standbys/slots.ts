@@ -84,7 +84,7 @@ export function dropUnusedSlots(draft: Draft): void {
         dropLeftBehind(draft, node, slot);
         continue;
       }
-      if (isDeclared(draft, slot)) continue;
+      if (isDeclared(draft, slot) || node.externalSlots.has(slot.name)) continue;
       if (!isOurSlot(slot) && !(slot.physical && owners.has(slot.name))) {
         const cost =
           slot.active || slot.lost ? '' : ' It is not in use, and keeps WAL up to replication.maxRetainedWal.';

@@ -1,0 +1,61 @@
+// The slots of the receivers that pgsteady does not run. Each has one on the primary, and has to find that by itself.
+import { isListed } from '../../../postgres/quorum.js';
+import { type External, externalsOf } from '../../spec/spec.js';
+import type { Draft, StepDetails } from '../draft.js';
+import type { Node } from '../node.js';
+import { ROLLOUT } from '../parts.js';
+import { activeQuorum } from '../quorum.js';
+
+function ensureExternalSlot(draft: Draft, node: Node, { name, slot }: External): void {
+  const found = node.slots.get(slot);
+  if (found?.physical === false)
+    return draft.refusePart(node, `${name} cannot have the slot ${slot}: on ${node.name}, that is a logical one.`);
+  if (found && (found.active || !found.lost)) return;
+  if (found)
+    draft.warn(
+      node,
+      `The slot of ${name} has lost its WAL, and is made again. What ${name} has may have a gap: take a new backup there.`,
+    );
+  draft.add(node, { action: 'create-slot', slot, replace: found !== undefined }, { reason: `keep WAL for ${name}` });
+  node.slots.set(slot, { name: slot, physical: true, active: false, lost: false });
+}
+
+/** On the primary, or on a standby that is about to be promoted. */
+export function ensureExternalSlots(draft: Draft, node: Node): void {
+  if (node.managed && node.running)
+    for (const external of externalsOf(draft.spec)) ensureExternalSlot(draft, node, external);
+}
+
+function dropSlot(draft: Draft, node: Node, slot: string, details: StepDetails): void {
+  draft.add(node, { action: 'drop-slot', slot }, { ...details, part: `the slot ${slot}`, needs: [ROLLOUT] });
+  node.slots.delete(slot);
+}
+
+function dropAbsentSlot(draft: Draft, { name, slot }: External, holders: Node[]): void {
+  const quorum = activeQuorum(draft);
+  if (quorum && isListed(quorum, name)) return;
+  const { token, granted } = draft.consent('drop', [{ name: 'slot' }, { name: slot }], name);
+  const loss = `the slot ${slot} is dropped, and with it the WAL that ${name} has not received`;
+  if (!granted)
+    return draft.refusePart(undefined, `${name} is absent from now on, which needs consent: ${loss}.`, token);
+  for (const node of holders) dropSlot(draft, node, slot, { reason: loss, impact: 'destructive' });
+}
+
+/** A former primary keeps the slot until the receiver has left it, since it may know no other address. */
+export function dropLeftExternalSlots(draft: Draft): void {
+  const { primary, nodes, spec } = draft;
+  for (const external of spec.replication.external ?? []) {
+    const { name, slot, absent } = external;
+    const holders = nodes.filter((node) => node.managed && node.running && node.slots.get(slot)?.physical);
+    if (absent && holders.length > 0) dropAbsentSlot(draft, external, holders);
+    for (const node of absent ? [] : holders.filter((holder) => holder !== primary)) {
+      if (primary.slots.get(slot)?.active)
+        dropSlot(draft, node, slot, { reason: `${name} streams from ${primary.name} now` });
+      else
+        draft.warn(
+          node,
+          `${name} confirms no commit until it streams from ${primary.name}. An apply after that drops its slot on ${node.name}.`,
+        );
+    }
+  }
+}
