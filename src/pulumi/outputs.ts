@@ -2,7 +2,7 @@ import { capabilityOutputs } from '../cluster/report.js';
 import { type Observation, type ObservedServer, writablePrimaries } from '../core/observe/state.js';
 import { type ServerStatus, statusOf } from '../core/report/status.js';
 import type { Connections } from '../core/server/connection.js';
-import type { Spec } from '../core/spec/spec.js';
+import { type Spec, lagsByDesign } from '../core/spec/spec.js';
 import type { StackConfig } from '../host/secrets.js';
 import { sshLogin } from '../host/ssh-login.js';
 import { urlOf } from '../postgres/url.js';
@@ -52,7 +52,7 @@ export async function outputsOf(sources: OutputSources, pendingSteps: string[]):
       'read-write',
     ),
     readUrl: multiHostUrl(
-      where(({ delayMs }) => delayMs === 0),
+      where((server) => !lagsByDesign(server)),
       'prefer-standby',
     ),
     ...capabilityOutputs(spec, observation, previous),

@@ -7,7 +7,7 @@ import { plainWalCommand } from './host/setup.js';
 import { backupImporter, declaresArchiving } from './import.js';
 import { backupProbe, observeBackups, serverBackupFacts } from './observe/observe.js';
 import { backupSpecWarnings } from './plan/advice.js';
-import { mayStopArchiver } from './plan/archiving.js';
+import { mayStopArchiver, servesArchiveTo } from './plan/archiving.js';
 import {
   assumedBackups,
   blankBackupFacts,
@@ -91,6 +91,7 @@ export const backup = {
     mayStopPrimary: mayStopArchiver,
     otherSource: cloneOfBackup,
     mayFetchWal: ({ inForce, seen }) => Boolean(inForce.restore_command) && seen?.backup?.archiveLacksNext === false,
+    servesArchiveTo,
     schedules: (spec, observation) => spec.backup && schedulesOf(spec, clockIn(observation)),
     inUpgrade: backupsInUpgrade,
     declares: declaresArchiving,

@@ -5,7 +5,7 @@ import { fault, integer, place } from '../../core/spec/fields.js';
 import { localPath } from '../../core/spec/machine.js';
 import type { Problem } from '../../core/spec/problem.js';
 import { age, cronLine } from '../../core/spec/schedule-fields.js';
-import type { Server, Spec } from '../../core/spec/spec.js';
+import { type Server, type Spec, lagsByDesign } from '../../core/spec/spec.js';
 import { MINUTE, zoneNamed } from '../../core/spec/time-zone.js';
 import { milliseconds, withUnit } from '../../postgres/units.js';
 import { countOf } from '../../text.js';
@@ -81,8 +81,11 @@ export function* dumpProblems({ backup }: DumpDocument, spec: Spec): Generator<P
 /** The standbys whose replay can be paused with no harm to commits or to a failover, in the order in which they are tried. */
 export function spareStandbys({ servers, replication }: Spec): Server[] {
   return servers.filter(
-    ({ name, promotable, delayMs, maintenance }) =>
-      !promotable && delayMs === 0 && !maintenance && !replication.synchronous?.standbys.includes(name),
+    (server) =>
+      !server.promotable &&
+      !lagsByDesign(server) &&
+      !server.maintenance &&
+      !replication.synchronous?.standbys.includes(server.name),
   );
 }
 

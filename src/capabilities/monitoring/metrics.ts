@@ -8,6 +8,7 @@ export const METRICS = {
   collector_success: 'Whether this part of the collector worked, the last time that it ran.',
   apply_running: "Whether an apply holds this server's lock.",
   member_wanted: 'For each server of the spec: 1, or 0 while it is in maintenance.',
+  member_from_archive: 'Whether the spec has this server replay the archive, and not stream.',
   member_delay_seconds: 'The delay that the spec gives this server.',
 
   answers: 'Whether this server takes a session.',

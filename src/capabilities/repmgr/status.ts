@@ -1,7 +1,7 @@
 // Whether a failover could happen now, for `status` and `check`.
 import type { Observation } from '../../core/observe/state.js';
 import type { StatusPart } from '../../core/report/reporter.js';
-import type { Spec } from '../../core/spec/spec.js';
+import { type Spec, lagsByDesign } from '../../core/spec/spec.js';
 import type { FailoverFacts } from './observe/members.js';
 
 export interface FailoverStatus {
@@ -22,8 +22,9 @@ export function failoverStatus(spec: Spec, { servers, witnesses = [] }: Observat
   const own = servers.slice(0, spec.servers.length);
   const witness = witnesses.find(({ leaving }) => !leaving);
   const faults = own.flatMap((observed) => {
-    const { name, delayMs } = observed.server;
-    if (!observed.seen || !observed.live || !observed.failover || observed.busy || delayMs > 0) return [];
+    const { name } = observed.server;
+    if (!observed.seen || !observed.live || !observed.failover || observed.busy || lagsByDesign(observed.server))
+      return [];
     const fault = faultIn(observed.failover);
     // With no guard, a primary that is cut off would go on taking writes.
     return fault === undefined

@@ -16,7 +16,7 @@ const MOST_ATTEMPTS = 4;
 
 /** Just after a start or a reload, a standby that is about to dial again looks like one that cannot. */
 function mayBeRedialling(servers: ObservedServer[]): boolean {
-  const states = servers.flatMap((observed) => liveState(observed) ?? []);
+  const states = servers.filter(({ server }) => !server.fromArchive).flatMap((observed) => liveState(observed) ?? []);
   return (
     states.some(({ inRecovery }) => !inRecovery) &&
     states.some(({ now, loadedAt }) => now - loadedAt < REDIAL_MS) &&
@@ -32,13 +32,17 @@ function hasJustStarted(observed: ObservedServer): boolean {
   return observed.seen && !observed.busy && /is not running|is starting up/.test(observed.sqlError ?? '');
 }
 
+function getsWal({ server, live }: SeenServer): boolean {
+  return live !== undefined && (live.receiver?.streaming ?? server.fromArchive ?? false);
+}
+
 /** The size is slow to get with many files, so it is not asked of a healthy cluster, and a failure to give it is no fault. */
 async function addFootprint({ connections, extras }: Inquiry, servers: ObservedServer[]): Promise<void> {
   const source = servers.find((observed) => liveState(observed)?.inRecovery === false) ?? servers.find(liveState);
   const live = source && liveState(source);
   const needy = servers
     .filter((observed) => observed.seen)
-    .filter((observed) => observed !== source && (extras.thorough ?? !observed.live?.receiver?.streaming));
+    .filter((observed) => observed !== source && (extras.thorough ?? !getsWal(observed)));
   if (!live || (needy.length === 0 && !extras.thorough)) return;
   try {
     live.footprint = await queryFootprint(await (await connections.to(source.server)).sql());

@@ -37,3 +37,8 @@ export function mergedAnswers<Answer extends object>(
 ): Answer {
   return Object.assign({}, ...draft.answers.map(ask)) as Answer;
 }
+
+/** A standby with `source: archive` streams like any other until the archive can take over. */
+export function replaysArchive(draft: Draft, node: Node): boolean {
+  return node.server.fromArchive === true && draft.answers.some((answers) => answers.servesArchiveTo?.(draft, node));
+}

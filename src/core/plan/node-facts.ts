@@ -1,6 +1,7 @@
 // What planning often asks about one server.
 import { type WalLine, holdsAllOf } from '../../postgres/wal.js';
 import { isSilent } from '../observe/in-force.js';
+import { lagsByDesign } from '../spec/spec.js';
 import type { Node } from './node.js';
 
 /** A standby that is replaying WAL, and takes no sessions until it has got far enough. */
@@ -15,9 +16,9 @@ export function whyLeftAlone({ server, seen, leftAloneBecause }: Node): string {
   return leftAloneBecause ?? (isSilent(seen) ? `does not answer (${seen.sqlError ?? ''})` : 'is left as it is');
 }
 
-/** A delayed or paused standby may not stream for a long time, so nothing ever waits for it. */
+/** Such a standby may not stream for a long time, or at all, so nothing ever waits for it. */
 export function isSlow(node: Node): boolean {
-  return node.server.delayMs > 0 || node.paused || node.mayLackWal;
+  return lagsByDesign(node.server) || node.paused || node.mayLackWal;
 }
 
 /** The WAL that it was seen to hold. */

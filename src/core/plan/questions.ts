@@ -88,6 +88,8 @@ export interface Questions<Draft> {
   ): { from: string; operation: Operation } | undefined;
   /** Whether a standby may find the WAL that it needs next elsewhere than on its upstream. */
   mayFetchWal?(node: Node): boolean;
+  /** Whether all WAL from here on reaches the archive, and this standby can fetch it. */
+  servesArchiveTo?(draft: Draft, node: Node): boolean;
   /** Its keys of the record, as the draft stands. */
   record?(draft: Draft): Partial<ClusterRecord>;
   schedules?(spec: Spec, observation: Observation): PlannedSchedule[] | undefined;

@@ -29,7 +29,11 @@ function stateOf(observed: ObservedServer): string {
   if (!live) return running ? `not answering (${sqlError ?? ''})` : data.kind === 'cluster' ? 'stopped' : 'no data';
   if (!live.inRecovery) return 'running';
   if (live.recovery === 'paused') return `replay paused${observed.pausedFor ? ` for ${observed.pausedFor}` : ''}`;
-  const link = live.receiver?.streaming ? 'streaming' : 'not streaming';
+  const link = live.receiver?.streaming
+    ? 'streaming'
+    : observed.server.fromArchive
+      ? 'replaying the archive'
+      : 'not streaming';
   return observed.server.delayMs > 0 ? `delayed, ${link}` : link;
 }
 

@@ -19,6 +19,12 @@ export function* quorumRules(spec: Spec): Problems {
     else if (synchronous.standbys.indexOf(name) < index)
       yield { path, cause: `"${name}" is listed twice.`, hint: 'Keep one.' };
     else if (name === spec.primary) continue;
+    else if (server.fromArchive)
+      yield {
+        path,
+        cause: `"${name}" does not stream, so it cannot confirm commits.`,
+        hint: 'Remove its `source`, or take it out of the list.',
+      };
     else if (server.delayMs > 0) {
       const cause = `"${name}" is delayed, so commits could wait for as long as its delay.`;
       yield { path, cause, hint: 'Remove its `delay`, or take it out of the list.' };

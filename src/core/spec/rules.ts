@@ -22,7 +22,8 @@ function* primaryRules(spec: Spec): Problems {
   const primary = find(spec, spec.primary);
   if (!primary) yield unknownServer(spec, path, spec.primary);
   else if (!primary.promotable) {
-    const why = primary.delayMs > 0 ? 'has a `delay`' : 'is not `promotable`';
+    const why =
+      primary.delayMs > 0 ? 'has a `delay`' : primary.fromArchive ? 'has `source: archive`' : 'is not `promotable`';
     yield {
       path,
       cause: `"${primary.name}" ${why}, so it cannot be the primary.`,
@@ -56,6 +57,19 @@ function* topologyRules(spec: Spec): Problems {
       const source = find(spec, name);
       if (!source) yield unknownServer(spec, path, name);
       else if (source === server) yield { path, cause: 'A server cannot copy itself.', hint: 'Name another server.' };
+      else if (key === 'upstream' && server.fromArchive)
+        yield {
+          path,
+          inKey: true,
+          cause: 'With `source: archive`, it streams from no one.',
+          hint: 'Remove one of the two.',
+        };
+      else if (source.fromArchive)
+        yield {
+          path,
+          cause: `"${name}" gets its WAL from the archive, a whole segment at a time.`,
+          hint: 'Name another server.',
+        };
       else if (source.delayMs > 0) {
         yield {
           path,

@@ -41,6 +41,9 @@ const server = z.strictObject({
   upstream: text()
     .optional()
     .describe('The server to stream from. By default, the primary. Unused while it is the primary.'),
+  source: choice(['stream', 'archive'])
+    .default('stream')
+    .describe('With `archive`, it replays only archived WAL, and dials no other server. It is then never promoted.'),
   cloneFrom: z
     .union([text(), z.strictObject({ backup: choice(['latest']) })])
     .optional()

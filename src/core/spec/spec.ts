@@ -20,7 +20,9 @@ export interface Server extends Machine {
   cloneFrom?: string;
   cloneFromBackup?: boolean;
   delayMs: number;
-  /** False for a delayed standby, whatever the spec says. */
+  /** It replays the archive, and does not stream. */
+  fromArchive?: true;
+  /** False for a standby that lags by design, whatever the spec says. */
   promotable: boolean;
   priority: number;
   location?: string;
@@ -67,6 +69,10 @@ export interface Spec extends References {
 /** Debian's tools and units read a dash in a cluster's name as a slash. */
 export function instanceName(cluster: string): string {
   return cluster.replaceAll('-', '_');
+}
+
+export function lagsByDesign({ delayMs, fromArchive }: Server): boolean {
+  return delayMs > 0 || fromArchive === true;
 }
 
 export function externalsOf({ replication }: Spec): External[] {

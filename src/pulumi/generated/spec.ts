@@ -80,6 +80,8 @@ export interface ServerSpec {
   ssh?: Input<SshSpec> | undefined;
   /** The server to stream from. By default, the primary. Unused while it is the primary. */
   upstream?: Input<string> | undefined;
+  /** With `archive`, it replays only archived WAL, and dials no other server. It is then never promoted. @default "stream" */
+  source?: Input<'stream' | 'archive'> | undefined;
   /** The server to copy when this one is built, or `{ backup: latest }`. By default, its upstream. */
   cloneFrom?: Input<string | ServerCloneFromSpec> | undefined;
   /** How long replay stays behind, such as `4h`. A delayed standby is never promoted. */

@@ -92,6 +92,10 @@ function synchronousOf(
   };
 }
 
+function replaysOnlyArchive({ found }: Member): boolean {
+  return found.inRecovery && shown(found, 'primary_conninfo') === '' && shown(found, 'restore_command') !== '';
+}
+
 function noteReplication(members: readonly Member[], declaredSlots: readonly string[], notes: ImportNotes): void {
   const used = members.filter(({ found }) => found.inRecovery).map(({ found }) => shown(found, 'primary_slot_name'));
   for (const member of members) {
@@ -112,7 +116,7 @@ function noteReplication(members: readonly Member[], declaredSlots: readonly str
       notes.add(
         `${program} runs on ${name}. It is left alone, and does not follow a switchover; \`pooler\` and \`loadBalancer\` set up ones that do.`,
       );
-    if (found.inRecovery && !upstream)
+    if (found.inRecovery && !upstream && !replaysOnlyArchive(member))
       notes.add(`${name} streams from none of these servers. The spec has it stream from the primary.`);
     const followers = members.filter((other) => other.upstream === member).map(({ application }) => application);
     for (const { application, address } of found.senders.filter((sender) => !followers.includes(sender.application)))
@@ -159,6 +163,7 @@ function documentOf(
       dataDir: found.dataDir,
       walDir: found.walDir,
       upstream: upstream === primary ? undefined : upstream?.name,
+      source: replaysOnlyArchive(member) ? 'archive' : undefined,
       delay: found.inRecovery && delay !== '0' ? delay : undefined,
       ...[...primary.found.findings].reduce(
         (keys, [importer, own]) => ({

@@ -7,6 +7,7 @@ import type { Draft } from '../../../core/plan/draft.js';
 import { namesOf, timelineOf } from '../../../core/plan/node-facts.js';
 import type { Node } from '../../../core/plan/node.js';
 import { recordWrite, updateRecord } from '../../../core/plan/record.js';
+import { lagsByDesign } from '../../../core/spec/spec.js';
 import type { Inputs } from '../../../host/shell.js';
 import { listOf } from '../../../text.js';
 import { hasOwnTls } from '../../tls/index.js';
@@ -46,7 +47,7 @@ function obstacleOn(draft: Draft, node: Node, systemId: string | undefined): str
   if (unsuitable) return `${name} ${unsuitable}`;
   if (live.inRecovery === (name === spec.primary))
     return `${name} is ${live.inRecovery ? 'a standby' : 'a primary'}, and the spec's primary is ${spec.primary}`;
-  if (live.inRecovery && !live.receiver?.streaming && server.delayMs === 0) return `${name} is not streaming`;
+  if (live.inRecovery && !live.receiver?.streaming && !lagsByDesign(server)) return `${name} is not streaming`;
   const expected = { config: 'postgresql.conf', hba: 'pg_hba.conf', ident: 'pg_ident.conf' };
   const stray = (['config', 'hba', 'ident'] as const).find(
     (file) => live.files?.[file] !== `${host.configDir}/${expected[file]}`,

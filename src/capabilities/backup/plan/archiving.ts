@@ -2,6 +2,7 @@
 import { configure } from '../../../core/plan/config/configure.js';
 import { lacksSecret } from '../../../core/plan/config/secrets.js';
 import type { Draft } from '../../../core/plan/draft.js';
+import { streamingName } from '../../../core/plan/links.js';
 import type { Node } from '../../../core/plan/node.js';
 import { ROLLOUT } from '../../../core/plan/parts.js';
 import type { OnRefusal } from '../../../core/plan/questions.js';
@@ -166,4 +167,11 @@ export function completeArchive(draft: Draft): void {
     { action: 'backup' },
     { reason: `the first full backup${unless}`, part: 'the first backup', needs: [ARCHIVE, RETENTION] },
   );
+}
+
+export function servesArchiveTo(draft: Draft, node: Node): boolean {
+  const { started, switched, wasArchiving } = backupState(draft);
+  const streams = node.running && streamingName(node) !== undefined;
+  // One that streams goes on with that until this plan has seen to the archive.
+  return streams || !wasArchiving ? started === true && switched.has(node) && canArchive(draft) : true;
 }

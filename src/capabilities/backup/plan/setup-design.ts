@@ -2,7 +2,7 @@
 import type { Draft } from '../../../core/plan/draft.js';
 import type { Node } from '../../../core/plan/node.js';
 import { passwordFile } from '../../../core/server/layout.js';
-import type { Spec } from '../../../core/spec/spec.js';
+import { type Spec, lagsByDesign } from '../../../core/spec/spec.js';
 import type { Files } from '../../../host/files.js';
 import type { Machine } from '../../../host/machine.js';
 import { type Inputs, assignments } from '../../../host/shell.js';
@@ -170,7 +170,7 @@ export function serverDesign(
   const isSource = repository?.key === 'restore.from.repository';
   const { push, fetch } = walCommands(consentedArchive(draft), party.setup.directory);
   const readable = spec.servers
-    .filter(({ delayMs }) => delayMs === 0)
+    .filter((server) => !lagsByDesign(server))
     .map((server) => `${slotOf(server)}:${slotSuffix(server.name)}`);
   const settings = {
     STANZA: repository?.stanza,

@@ -83,6 +83,16 @@ function* archiveRules({ archive }: BackupDocument, spec: Spec): Problems {
   yield* directoryRules(spec, ['archive', 'directory'], archive.directory);
 }
 
+function* sourceRules(_document: BackupDocument, { servers, archive }: Spec): Problems {
+  if (archive && (archive.command === undefined || archive.restoreCommand !== undefined)) return;
+  for (const { name } of servers.filter(({ fromArchive }) => fromArchive))
+    yield {
+      path: ['servers', name, 'source'],
+      cause: 'There is no archive that it could fetch WAL from.',
+      hint: 'Declare `backup.repository`, `archive.directory` or `archive.restoreCommand`.',
+    };
+}
+
 /** What `backup` can have with no repository is for dumps. */
 function* rulesWithNoRepository({ backup: written }: BackupDocument, { servers }: Spec): Problems {
   const hint = 'Declare `backup.repository`.';
@@ -146,5 +156,7 @@ function* restoreRules({ restore: written }: BackupDocument, spec: Spec): Proble
 }
 
 export function backupProblems(document: BackupDocument, spec: Spec): Problem[] {
-  return [archiveRules, backupRules, drillRules, restoreRules].flatMap((rules) => [...rules(document, spec)]);
+  return [archiveRules, sourceRules, backupRules, drillRules, restoreRules].flatMap((rules) => [
+    ...rules(document, spec),
+  ]);
 }

@@ -78,7 +78,8 @@ export function standbyAlerts(subject: Subject): Alert[] {
   const [{ own, members }, primary, section] = [subject, primaries(subject), 'Standbys'];
   const heldBack = `(${members('member_delay_seconds')} > 0 or ${own('dumping')} == 1)`;
   const streaming = `(${own('streaming')} or ${own('standby_lag_bytes')})`;
-  const excused = `(${primary} or ${streaming} or ${unseenUpstreams(subject)} or (${heldBack} and on (server) ${own('answers')} == 1))`;
+  const needsNoStream = `(${heldBack} or ${members('member_from_archive')} == 1)`;
+  const excused = `(${primary} or ${streaming} or ${unseenUpstreams(subject)} or (${needsNoStream} and on (server) ${own('answers')} == 1))`;
   const missing = `(min by (cluster, server) (${members('member_wanted')}) == 1 unless on (server) ${excused})`;
   const ofPrimary = (metric: 'timeline' | 'wal_position_bytes'): string =>
     `on () group_left max(${own(metric)} and ${primary})`;

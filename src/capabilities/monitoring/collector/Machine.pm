@@ -61,6 +61,7 @@ sub wanted_samples ($member) {
   my %labels = (server => $member->{name}, machine => $member->{host});
   return (
     sample(member_wanted => !$member->{isInMaintenance}, %labels),
+    sample(member_from_archive => !!$member->{isFromArchive}, %labels),
     sample(member_delay_seconds => $member->{delaySeconds}, %labels)
   );
 }

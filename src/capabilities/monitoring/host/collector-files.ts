@@ -1,7 +1,7 @@
 // The collector, which writes what only pgsteady knows into files for the node exporter.
 import { quorumFor } from '../../../core/plan/config/desired.js';
 import { calendarsOf } from '../../../core/server/calendar.js';
-import type { Spec } from '../../../core/spec/spec.js';
+import { type Spec, lagsByDesign } from '../../../core/spec/spec.js';
 import { type Files, unitFile, unitText } from '../../../host/files.js';
 import { applicationName, slotOf } from '../../../postgres/names.js';
 import { sessionOptions, superuserSessionOptions } from '../../../postgres/sessions.js';
@@ -32,11 +32,11 @@ function schedulesOf({ backup }: Spec, { layout }: WatchedServer): object[] {
   });
 }
 
-/** By part. repmgrd does not run on a delayed standby. */
+/** By part. repmgrd does not run on a standby that lags by design. */
 function failoverUnits({ patroni, failover }: Spec, { layout, server }: WatchedServer): Record<string, string> {
   if (patroni) return { patroni: patroniLayout(layout).unit, watch: patroniLayout(layout).watchUnit };
   const { guardUnit, daemonUnit } = failoverLayout(layout);
-  return failover && server.delayMs === 0 ? { guard: guardUnit, repmgrd: daemonUnit } : {};
+  return failover && !lagsByDesign(server) ? { guard: guardUnit, repmgrd: daemonUnit } : {};
 }
 
 function serverConfig(spec: Spec, watched: WatchedServer): object {
@@ -93,6 +93,7 @@ function collectorConfig(
       application: applicationName(server.name),
       slot: slotOf(server),
       isInMaintenance: server.maintenance,
+      isFromArchive: server.fromArchive,
       delaySeconds: server.delayMs / 1000,
     })),
     servers: design.servers.map((watched) => serverConfig(spec, watched)),

@@ -2,7 +2,7 @@
 import { stringify } from 'yaml';
 import { linkIn } from '../../../core/plan/links.js';
 import { type Layout, layoutInputs } from '../../../core/server/layout.js';
-import type { Server, Spec } from '../../../core/spec/spec.js';
+import { type Server, type Spec, lagsByDesign } from '../../../core/spec/spec.js';
 import { type Files, managedFile, unitText } from '../../../host/files.js';
 import { type Inputs, assignments } from '../../../host/shell.js';
 import type { Settings } from '../../../postgres/catalogue.js';
@@ -102,13 +102,14 @@ function memberFile(design: MemberDesign): string {
     tags: {
       ...(mayBeElected(spec, server) ? { failover_priority: Math.max(1, server.priority) } : { nofailover: true }),
       nosync: !mayConfirm(spec, server) || undefined,
-      noloadbalance: server.delayMs > 0 || undefined,
+      noloadbalance: lagsByDesign(server) || undefined,
     },
   });
 }
 
 /** A cascade moves in the step that gives the server these settings. */
 export function upstreamFile({ servers }: Spec, server: Server, settings: Settings): string {
+  if (server.fromArchive && !settings.primary_conninfo) return yamlFile({ tags: { nostream: true } });
   const upstream = servers.find(({ name }) => name === server.upstream);
   const { hosts } = linkIn(settings);
   const dialsIt = upstream && hosts.every((host) => host === upstream.address);
@@ -134,7 +135,7 @@ function apiUrl({ api }: Patroni): string {
 function hooks({ spec, patroni, server, layout }: MemberDesign): Files {
   const { BIN_DIR, DATA_DIR, CONFIG_DIR, STATE_DIR, WORK_DIR, LOG_FILE, BOOT_PASS, SESSION_OPTIONS } =
     layoutInputs(layout);
-  const direct = spec.servers.filter((each) => isDirect(spec, each) && each.delayMs === 0);
+  const direct = spec.servers.filter((each) => isDirect(spec, each) && !lagsByDesign(each));
   const own: Partial<Record<string, Inputs>> = {
     'lacks-wal': { ROLE: REPLICATION_ROLE },
     postgres: { START_PERMIT: BOOT_PASS },

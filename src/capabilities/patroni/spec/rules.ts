@@ -202,7 +202,9 @@ export function patroniSpecWarnings(spec: Spec): string[] {
   if (!patroni) return [];
   const { synchronous } = replication;
   const warnings = lossWarnings(spec, patroni.maxLag);
-  const unlisted = servers.filter((server) => isDirect(spec, server) && !mayConfirm(spec, server));
+  const unlisted = servers.filter(
+    (server) => isDirect(spec, server) && !server.fromArchive && !mayConfirm(spec, server),
+  );
 
   if (synchronous && synchronous.standbys.filter((name) => name !== primary).length < 2)
     warnings.push(

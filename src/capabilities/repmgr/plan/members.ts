@@ -94,7 +94,9 @@ export function membersOf(draft: Draft): Member[] {
   };
   const linkOf = (id: number): string | undefined => known.find((row) => row.id === id)?.link;
   const names = new Set(draft.nodes.map(({ name }) => applicationName(name)));
+  // A guard would have a standby stream again that is only to replay the archive.
   const members: Member[] = draft.nodes
+    .filter(({ server }) => !server.fromArchive)
     .filter((node) => !node.retired && (node.built || draft.wasUnbuilt) && (!node.leaving || draft.isPrimary(node)))
     .map((node) => {
       const { name, address, promotable, priority, location = DEFAULT_LOCATION, delayMs, upstream } = node.server;

@@ -90,6 +90,8 @@ function tellMembers(draft: Draft, failover: Failover, members: readonly Member[
     for (const node of draft.standbys) if (node.leaving) removeFailover(draft, node, 'it is leaving');
   }
   tell([]);
+  for (const node of draft.standbys)
+    if (node.server.fromArchive) removeFailover(draft, node, 'it only replays the archive');
 }
 
 /** Before the restarts, only a cluster that is guarded already is seen to: its voters may be about to change. */

@@ -1,6 +1,7 @@
 // What the proxies do about their clients while a server restarts or hands over.
 import type { Draft } from '../../../core/plan/draft.js';
 import type { Node } from '../../../core/plan/node.js';
+import { lagsByDesign } from '../../../core/spec/spec.js';
 import { type ProxyHold, routingState } from './state.js';
 
 export function holdByProxies(draft: Draft, node: Node, next: Node): { clients: ProxyHold; note: string } | undefined {
@@ -11,7 +12,7 @@ export function holdByProxies(draft: Draft, node: Node, next: Node): { clients: 
   const poolers =
     isPrimary && pooler && pooler.mode !== 'session' ? serving.filter(({ kind }) => kind === 'pooler') : [];
   const balancers =
-    !isPrimary && loadBalancer && node.server.delayMs === 0 ? serving.filter(({ kind }) => kind === 'balancer') : [];
+    !isPrimary && loadBalancer && !lagsByDesign(node.server) ? serving.filter(({ kind }) => kind === 'balancer') : [];
   if (poolers.length + balancers.length === 0) return undefined;
   const from = { address: node.server.address, port: draft.portOf(node) };
   const to =

@@ -6,6 +6,7 @@ import { namesOf } from '../../../core/plan/node-facts.js';
 import { ROLLOUT } from '../../../core/plan/parts.js';
 import { updateRecord } from '../../../core/plan/record.js';
 import { needed } from '../../../core/spec/needs.js';
+import { lagsByDesign } from '../../../core/spec/spec.js';
 import type { Files } from '../../../host/files.js';
 import { renderHbaRule } from '../../../postgres/hba.js';
 import { listOf } from '../../../text.js';
@@ -93,9 +94,15 @@ function routesOf(draft: Draft, proxy: Proxy): Route[] {
   return draft.nodes
     .filter(({ built, retired }) => built && !retired)
     .flatMap((node) => {
-      const { address, delayMs } = node.server;
+      const { address } = node.server;
       const roots = rootsToVerify(draft, proxy, [node], routingState(draft).verifying.has(proxy));
-      const route = { address, readable: delayMs === 0, roots, major: draft.major, database: proxyDatabase(draft) };
+      const route = {
+        address,
+        readable: !lagsByDesign(node.server),
+        roots,
+        major: draft.major,
+        database: proxyDatabase(draft),
+      };
       return portsOf(draft, node).map((port) => ({ ...route, port }));
     });
 }

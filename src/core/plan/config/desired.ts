@@ -1,5 +1,4 @@
 // The configuration that the spec asks of one server.
-import type { Machine } from '../../../host/machine.js';
 import type { Settings } from '../../../postgres/catalogue.js';
 import { REPLICATION_ROLE, applicationName, slotOf } from '../../../postgres/names.js';
 import { renderQuorum } from '../../../postgres/quorum.js';
@@ -15,7 +14,7 @@ import type { CommitRule, Node } from '../node.js';
 export function defaultSettings(
   cluster: string,
   servers: number,
-  server: Pick<Machine, 'local' | 'address'>,
+  server: Pick<Server, 'local' | 'address' | 'fromArchive'>,
 ): Settings {
   // Raising these takes a restart, so they leave room for clones and growth, and move in large steps.
   const capacity = String(Math.ceil((servers + 12) / 32) * 32);
@@ -31,7 +30,7 @@ export function defaultSettings(
     // pg_rewind reads back to the last common checkpoint, which no slot protects.
     wal_keep_size: '256MB',
     // Under synchronous replication, the time that a standby takes to dial again is a write stall.
-    wal_retrieve_retry_interval: '100ms',
+    wal_retrieve_retry_interval: server.fromArchive ? '2s' : '100ms',
     // A failover is refused until the standbys have given up on the old primary.
     wal_receiver_timeout: '20s',
     timezone: 'UTC',

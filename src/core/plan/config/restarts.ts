@@ -111,6 +111,13 @@ function catchesUpAt({ primary }: Draft, node: Node): Date | undefined {
   return live.now >= time ? undefined : new Date(time);
 }
 
+/** Whether WAL that it has yet to replay may ask for more than its control file shows. */
+function mayHaveHigherWal(draft: Draft, node: Node): boolean {
+  const { delayMs, fromArchive } = node.server;
+  if (delayMs > 0) return catchesUpAt(draft, node) !== undefined;
+  return !fromArchive || draft.primary.restarted;
+}
+
 /** The lowest limits that a standby can safely start with now. One that streams is waited for, if it has to be. */
 function floorOf(draft: Draft, node: Node, nextPrimary?: Node): Limits {
   const current = limitsInForce(draft, node);
@@ -120,8 +127,7 @@ function floorOf(draft: Draft, node: Node, nextPrimary?: Node): Limits {
   const control = controlLimits(node);
   // Replay that is paused for want of a limit has already put the higher one in the control file.
   if (catchesUp || !control) return floor;
-  const unreplayed = node.server.delayMs === 0 || catchesUpAt(draft, node) !== undefined;
-  return highest(floor, control, unreplayed ? current : undefined);
+  return highest(floor, control, mayHaveHigherWal(draft, node) ? current : undefined);
 }
 
 /** The standbys that can go before the primary: all but those that only a lower limit there would restart again. */

@@ -2,6 +2,7 @@
 import { isOurSlot, slotOf } from '../../../postgres/names.js';
 import type { Slot } from '../../observe/state.js';
 import { needed } from '../../spec/needs.js';
+import { replaysArchive } from '../ask.js';
 import type { Draft } from '../draft.js';
 import { isSlow } from '../node-facts.js';
 import type { Node } from '../node.js';
@@ -21,7 +22,7 @@ export function getsNewWal(draft: Draft, standby: Node): boolean {
 }
 
 export function ensureSlot(draft: Draft, standby: Node, upstream: Node): void {
-  if (hasSlot(standby, upstream) || !upstream.managed || !upstream.running) return;
+  if (hasSlot(standby, upstream) || !upstream.managed || !upstream.running || replaysArchive(draft, standby)) return;
   const slot = slotOf(standby.server);
   // A new slot keeps WAL only from the last checkpoint, so a standby gets that far before it leaves its old upstream.
   const moving = getsNewWal(draft, standby) && standby.streamsFrom !== upstream && standby.running && !isSlow(standby);
@@ -92,7 +93,8 @@ export function dropUnusedSlots(draft: Draft): void {
         continue;
       }
       const owner = owners.get(slot.name);
-      const isUsed = draft.manager.copiesSlots(draft) || (owner?.follows?.includes(node) ?? true);
+      const isCopied = draft.manager.copiesSlots(draft) && !(owner?.server.fromArchive && owner.follows?.length === 0);
+      const isUsed = isCopied || (owner?.follows?.includes(node) ?? true);
       const isNeeded = owner && owner !== node && !owner.retired && isUsed;
       // After a rename, a standby that cannot be reconfigured goes on using the slot of its old name.
       const unexplained = !owner && draft.standbys.some(({ follows }) => !follows);

@@ -3,17 +3,19 @@ import type { Settings } from '../../../postgres/catalogue.js';
 import { slotOf } from '../../../postgres/names.js';
 import { isListed } from '../../../postgres/quorum.js';
 import { sameValue } from '../../../postgres/values.js';
+import { lagsByDesign } from '../../spec/spec.js';
+import { replaysArchive } from '../ask.js';
 import { differingNames } from '../config/changes.js';
 import { configure, limitsIn, restartSettings, restartTarget, startUp } from '../config/configure.js';
 import { linkSettings } from '../config/desired.js';
 import { above, highest, leastLimits, limitsInForce, standbysShortOf } from '../config/limits.js';
 import type { Draft } from '../draft.js';
 import { applyCommitRule } from '../durability.js';
-import { relinks, upstreamOf } from '../links.js';
+import { relinks, streamingName, upstreamOf } from '../links.js';
 import { isRecovering, isSlow } from '../node-facts.js';
 import type { Node } from '../node.js';
 import { ROLLOUT, serverPart } from '../parts.js';
-import { activeQuorum, quorumWithout } from '../quorum.js';
+import { activeQuorum, confirmingName, quorumWithout } from '../quorum.js';
 import { makeCopies } from './copies.js';
 import { doubtWal } from './kept-wal.js';
 import { expectReconnections } from './reconnect.js';
@@ -69,13 +71,34 @@ function startStandby(draft: Draft, node: Node, upstream: Node, reason: string):
 /** Whether the spec makes this standby unable to confirm commits, while the primary still lists it. */
 function leavesQuorum(draft: Draft, node: Node, upstream: Node): boolean {
   const quorum = activeQuorum(draft);
-  return quorum !== undefined && isListed(quorum, node.name) && (upstream !== draft.primary || node.server.delayMs > 0);
+  return (
+    quorum !== undefined && isListed(quorum, node.name) && (upstream !== draft.primary || lagsByDesign(node.server))
+  );
+}
+
+function followArchive(draft: Draft, node: Node, upstream: Node): void {
+  const { primary } = draft;
+  const streams = node.running && streamingName(node) !== undefined;
+  // What was written before archiving began is only on the primary.
+  const isNewOrClose = node.streamsFrom === primary || node.copiedFrom !== undefined;
+  const gate = {
+    primary: primary.name,
+    method: 'any' as const,
+    count: 1,
+    standbys: [confirmingName(node)],
+    holding: true,
+  };
+  node.follows = [];
+  if (!node.running) startStandby(draft, node, upstream, 'as a standby that replays the archive');
+  else if (streams) configure(draft, node, 'stop streaming, and replay the archive', isNewOrClose ? gate : undefined);
+  else configure(draft, node);
 }
 
 function follow(draft: Draft, node: Node, upstream: Node): void {
+  const isOnArchive = replaysArchive(draft, node);
   const moves = relinks(node, linkSettings(draft, node, [upstream]));
   const serves = hasSlot(node, upstream) && (draft.isPrimary(upstream) || upstream.streamsFrom !== undefined);
-  if (moves && !serves && !(upstream.managed && upstream.running)) {
+  if (!isOnArchive && moves && !serves && !(upstream.managed && upstream.running)) {
     draft.refusePart(
       node,
       `${node.name} cannot be made to stream from ${upstream.name}, which is stopped, unreachable or in maintenance.`,
@@ -91,6 +114,7 @@ function follow(draft: Draft, node: Node, upstream: Node): void {
         `${node.name} is left as it is: commits wait for it until the synchronous list can change.`,
       );
   }
+  if (isOnArchive) return followArchive(draft, node, upstream);
   const lackedSlot = !upstream.slots.has(slotOf(node.server));
   ensureSlot(draft, node, upstream);
   // It has kept dialling, and only the slot was missing.

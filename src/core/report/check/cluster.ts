@@ -81,7 +81,7 @@ function* quorum({ spec, observation }: Subject): Results {
 function* standbys(subject: Subject): Results {
   const { spec, statuses, observation } = subject;
   const count = statuses.filter(({ upstream }) => upstream !== undefined).length;
-  for (const [index, { name, maintenance, delayMs }] of spec.servers.entries()) {
+  for (const [index, { name, maintenance, delayMs, fromArchive }] of spec.servers.entries()) {
     const [status, observed] = [statuses[index], observation.servers[index]];
     const live = observed && liveState(observed);
     if (status && observed?.seen && observed.aheadOf !== undefined) {
@@ -90,7 +90,7 @@ function* standbys(subject: Subject): Results {
     }
     const isHeldBack = live && observed.seen && (delayMs > 0 || observed.pausedFor !== undefined);
     if (!status || maintenance || live?.inRecovery === false || isHeldBack) continue;
-    if (status.upstream === undefined || live?.recovery === 'paused')
+    if ((status.upstream === undefined && !(live && fromArchive)) || live?.recovery === 'paused')
       yield {
         check: 'standbys',
         level: count === 0 ? 'critical' : 'warning',
