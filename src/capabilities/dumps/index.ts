@@ -4,7 +4,7 @@ import { clockOf } from '../../core/observe/state.js';
 import { eventsOf } from '../../core/spec/needs.js';
 import { plannedSchedule } from '../backup/index.js';
 import { dumpFactsOf, dumpProbe } from './observe.js';
-import { dumpActions, removeDumps, settledDumps } from './plan.js';
+import { dumpActions, dumpAssumptions, removeDumps } from './plan.js';
 import { dumpChecks, dumpStatus } from './report.js';
 import { dumpSnapshot } from './snapshot.js';
 import { dumpKeys, dumpProblems, resolveDumps } from './spec.js';
@@ -24,7 +24,7 @@ export const dumps = {
   },
   observe: { probe: dumpProbe, serverFacts: dumpFactsOf },
   snapshot: dumpSnapshot,
-  assume: { builtServer: (seen, build) => ({ dumps: settledDumps(seen, build) }) },
+  assume: dumpAssumptions,
   plan: {
     schedules: (spec, observation) => {
       const { cron, timeZone = 'UTC' } = spec.dumps ?? {};

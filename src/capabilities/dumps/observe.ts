@@ -5,6 +5,7 @@ import type { ProbePart } from '../../core/observe/probe.js';
 import { line, sectionsUnder } from '../../core/observe/sections.js';
 import type { Observation, SeenServer } from '../../core/observe/state.js';
 import { type JournalEvent, parseEvent } from '../../core/server/journal.js';
+import type { Layout } from '../../core/server/layout.js';
 import type { Spec } from '../../core/spec/spec.js';
 import { type Files, SOUND_UNIT } from '../../host/files.js';
 import { linesOf } from '../../text.js';
@@ -22,6 +23,7 @@ export const manifestSchema = z.object({ name: z.string(), server: z.string(), b
 export type Dump = z.output<typeof manifestSchema>;
 
 export interface DumpFacts {
+  layout: Layout;
   files: Files;
   /** When its timer was last changed, if that runs. */
   timerSince?: number;
@@ -38,7 +40,7 @@ export function dumpProbe({ name, dumps }: Spec): ProbePart {
   return { script: dumpScripts.probe, inputs: { DUMP_DIRECTORY: dumps?.directory, DUMP_CLUSTER: name } };
 }
 
-export function dumpFactsOf({ probe }: ProbedServer): Partial<SeenServer> {
+export function dumpFactsOf({ probe, connection: { layout } }: ProbedServer): Partial<SeenServer> {
   if (!probe.has('dumps')) return {};
   const [isRunning, hasPaused] = [probe.has('dump-running'), probe.has('dump-paused')];
   const timerRuns = SOUND_UNIT.every((state) => line(probe, 'dump-timer').includes(state));
@@ -46,6 +48,7 @@ export function dumpFactsOf({ probe }: ProbedServer): Partial<SeenServer> {
   return {
     pausedFor: isRunning && hasPaused ? 'a dump' : undefined,
     dumps: {
+      layout,
       files: sectionsUnder(probe, 'dump-file:'),
       timerSince: timerRuns ? Number(line(probe, 'dump-timer-changed')) * 1000 : undefined,
       found: manifests?.flatMap((text) => manifestSchema.safeParse(JSON.parse(text)).data ?? []),

@@ -1,8 +1,8 @@
 // Gives every server the means to dump, since any may be the one to do it after a promotion.
 import { isDeepStrictEqual } from 'node:util';
 import type { Actions, Context } from '../../core/apply/context.js';
-import { type SeenServer, clockOf } from '../../core/observe/state.js';
-import type { Build } from '../../core/plan/assumed.js';
+import { clockOf } from '../../core/observe/state.js';
+import type { Assumptions } from '../../core/plan/assumed.js';
 import type { Draft } from '../../core/plan/draft.js';
 import type { Node } from '../../core/plan/node.js';
 import type { Part } from '../../core/plan/parts.js';
@@ -78,8 +78,8 @@ function changesBetween(before: Files, after: Files): Change[] {
     .map((key) => ({ kind: 'backup', name: `backup.dumps.${key}`, before: was[key], after: is[key] }));
 }
 
-function driftOf(spec: Spec, facts: DumpFacts | undefined, files: Files): string | undefined {
-  if (!facts || Object.keys(facts.files).length === 0) {
+function driftOf(spec: Spec, facts: DumpFacts, files: Files): string | undefined {
+  if (Object.keys(facts.files).length === 0) {
     const spares = spareStandbys(spec).map(({ name }) => name);
     return `dumps, from ${listOf([...spares, 'the primary'], 'or else')}`;
   }
@@ -113,16 +113,17 @@ export function alignDumps(draft: Draft): void {
     if (!granted) return draft.refusePart(undefined, `Keeping ${keepText(keep)} would delete ${loss}.`, token);
   }
   for (const node of managed.filter(({ prepared, leaving }) => prepared && !leaving)) {
-    const { dumps: facts, backup } = node.seen ?? {};
-    const files = backup && dumpFiles(spec, node.server, backup.layout);
-    const reason = files && driftOf(spec, facts, files);
-    if (!files || reason === undefined) continue;
+    const facts = node.seen?.dumps;
+    if (!facts) continue;
+    const files = dumpFiles(spec, node.server, facts.layout);
+    const reason = driftOf(spec, facts, files);
+    if (reason === undefined) continue;
     draft.add(
       node,
       { action: 'configure-dumps', files, directory },
       {
         reason: lost.length > 0 ? `${reason}; this deletes ${loss}` : reason,
-        changes: changesBetween(facts?.files ?? {}, files),
+        changes: changesBetween(facts.files, files),
         parallel: true,
         part: dumpsPart(node),
       },
@@ -131,7 +132,10 @@ export function alignDumps(draft: Draft): void {
   for (const { message, server } of dumpFindings(spec, draft.observation)) draft.warn(draft.find(server), message);
 }
 
-export function settledDumps({ server, backup }: SeenServer, { draft, now }: Build): DumpFacts | undefined {
-  const files = backup && draft.spec.dumps && dumpFiles(draft.spec, server, backup.layout);
-  return files && { files, timerSince: now, found: [], isRunning: false, leftPaused: false };
-}
+export const dumpAssumptions: Assumptions = {
+  emptyServer: (layout) => ({ dumps: { layout, files: {}, found: [], isRunning: false, leftPaused: false } }),
+  builtServer: ({ server, dumps }, { draft, now }) => ({
+    dumps: dumps && { ...dumps, files: dumpFiles(draft.spec, server, dumps.layout), timerSince: now },
+  }),
+  upgradedServer: ({ dumps }, layout) => ({ dumps: dumps && { ...dumps, layout } }),
+};

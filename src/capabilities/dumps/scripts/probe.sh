@@ -24,4 +24,4 @@ probe_dumps() {
   section dump-list && dump_store list "$DUMP_DIRECTORY" "$DUMP_CLUSTER" 2>/dev/null && section dump-directory
 }
 
-if [ -n "$DUMP_DIRECTORY" ] || [ -e "$STATE_DIR/dumps" ]; then probe_dumps; fi
+if [ -n "$DUMP_DIRECTORY$THOROUGH" ] || [ -e "$STATE_DIR/dumps" ]; then probe_dumps; fi
