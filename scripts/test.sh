@@ -18,7 +18,7 @@ if [ -n "${PGSTEADY_TEST_MAJOR:-}" ] || { [[ $PGSTEADY_TEST_SUITE =~ full|soak ]
   need_postgres_versions 16 18 ${PGSTEADY_TEST_MAJOR:+"$PGSTEADY_TEST_MAJOR"}
   export PGSTEADY_TEST_VERSIONS=$POSTGRES_VERSIONS
 fi
-need_commands pgbackrest pgbackrest openssl openssl jq jq
+need_commands pgbackrest pgbackrest barman barman openssl openssl jq jq
 need_pulumi
 want_actionlint
 want_release

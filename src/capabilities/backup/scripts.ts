@@ -1,4 +1,5 @@
 // The scripts of backups: those that are installed in a setup, and those that pgsteady sends.
+import { serviceLib } from '../../core/server/scripts.js';
 import dataLib from '../../core/server/scripts/data-lib.sh';
 import event from '../../core/server/scripts/event.pl';
 import lib from '../../host/scripts/lib.sh';
@@ -9,6 +10,8 @@ import answerWithin from './scripts/answer-within.pl';
 import archiveQueue from './scripts/archive-queue.pl';
 import catalogue from './scripts/catalogue.sh';
 import checkVersion from './scripts/check-version.sh';
+import cloneCommand from './scripts/clone-command.sh';
+import cloneFinish from './scripts/clone-finish.sh';
 import commitSetup from './scripts/commit-setup.sh';
 import condensedLog from './scripts/condensed-log.pl';
 import gate from './scripts/gate.sh';
@@ -95,6 +98,8 @@ export const backupScripts = {
   afterUpgrade,
   checkVersion,
   catalogue: probeLib + perlFunction('segment_runs', segmentRuns) + catalogue,
+  cloneCommand: serviceLib + dataLib + cloneCommand,
+  cloneFinish: serviceLib + dataLib + cloneFinish,
   commitSetup: holdLib + setupLib + commitSetup,
   installVersion: APT_LIB + installVersion,
   makeKeys,

@@ -56,6 +56,12 @@ export interface UpgradeWork {
   settings?: Settings;
 }
 
+export interface OtherSource {
+  /** In words. */
+  from: string;
+  operation: Operation;
+}
+
 export type OnRefusal = 'refusePart' | 'refusePlan';
 
 /** Asked of every capability. One that provides for others may add a question of its own. */
@@ -80,12 +86,7 @@ export interface Questions<Draft> {
   /** `next` takes the writes afterwards, if `node` is the primary. `note` is for the step's reason. */
   holdClients?(draft: Draft, node: Node, next: Node): { clients: ClientHold; note: string } | undefined;
   /** A way to give a new standby its data, in place of a clone from `upstream`. */
-  otherSource?(
-    draft: Draft,
-    node: Node,
-    upstream: Node,
-    aside?: string,
-  ): { from: string; operation: Operation } | undefined;
+  otherSource?(draft: Draft, node: Node, upstream: Node, aside?: string): OtherSource | undefined;
   /** Whether a standby may find the WAL that it needs next elsewhere than on its upstream. */
   mayFetchWal?(node: Node): boolean;
   /** Whether all WAL from here on reaches the archive, and this standby can fetch it. */

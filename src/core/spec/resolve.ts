@@ -25,6 +25,7 @@ export function hbaLine(rule: SpecDocument['postgres']['hba'][number]): string {
 
 function resolveServer(document: SpecDocument, name: string, server: SpecDocument['servers'][string]): Server {
   const { version, port } = document.postgres;
+  const origin = typeof server.cloneFrom === 'object' ? server.cloneFrom : undefined;
   const delayMs = milliseconds(server.delay ?? '0');
   return {
     name,
@@ -34,7 +35,8 @@ function resolveServer(document: SpecDocument, name: string, server: SpecDocumen
     walDir: server.walDir && localPath(server.walDir),
     upstream: server.upstream,
     cloneFrom: typeof server.cloneFrom === 'string' ? server.cloneFrom : undefined,
-    cloneFromBackup: typeof server.cloneFrom === 'object',
+    cloneFromBackup: origin?.backup !== undefined,
+    cloneCommand: origin?.command,
     delayMs,
     fromArchive: server.source === 'archive' || undefined,
     promotable: server.promotable && delayMs === 0 && server.source === 'stream',

@@ -6,6 +6,7 @@ import { withKeys } from './added-keys.js';
 import {
   choice,
   clusterName,
+  command,
   duration,
   fault,
   flag,
@@ -27,6 +28,16 @@ export const location = text().describe(
   'Its data centre. There is an automatic failover only while a member in the location of the primary answers.',
 );
 
+const otherOrigin = z
+  .strictObject({
+    backup: choice(['latest']).optional().describe('A backup in `backup.repository`.'),
+    command: command().optional().describe('It runs on that server as `postgres`, and fills the empty `$PGDATA`.'),
+  })
+  .refine(
+    (given) => (given.backup === undefined) !== (given.command === undefined),
+    fault('A copy comes from one place.', 'Give `backup` or `command`.'),
+  );
+
 const server = z.strictObject({
   host: hostName().describe('What `ssh` connects to, or `local` for this machine with no SSH.'),
   address: hostName().optional().describe('What the other servers and clients dial. By default, `host`.'),
@@ -45,9 +56,11 @@ const server = z.strictObject({
     .default('stream')
     .describe('With `archive`, it replays only archived WAL, and dials no other server. It is then never promoted.'),
   cloneFrom: z
-    .union([text(), z.strictObject({ backup: choice(['latest']) })])
+    .union([text(), otherOrigin])
     .optional()
-    .describe('The server to copy when this one is built, or `{ backup: latest }`. By default, its upstream.'),
+    .describe(
+      'The server to copy when this one is built, `{ backup: latest }` or `{ command }`. By default, its upstream.',
+    ),
   delay: duration()
     .optional()
     .describe('How long replay stays behind, such as `4h`. A delayed standby is never promoted.'),

@@ -19,6 +19,7 @@ export interface Server extends Machine {
   upstream?: string;
   cloneFrom?: string;
   cloneFromBackup?: boolean;
+  cloneCommand?: string;
   delayMs: number;
   /** It replays the archive, and does not stream. */
   fromArchive?: true;

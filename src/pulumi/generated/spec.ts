@@ -82,7 +82,7 @@ export interface ServerSpec {
   upstream?: Input<string> | undefined;
   /** With `archive`, it replays only archived WAL, and dials no other server. It is then never promoted. @default "stream" */
   source?: Input<'stream' | 'archive'> | undefined;
-  /** The server to copy when this one is built, or `{ backup: latest }`. By default, its upstream. */
+  /** The server to copy when this one is built, `{ backup: latest }` or `{ command }`. By default, its upstream. */
   cloneFrom?: Input<string | ServerCloneFromSpec> | undefined;
   /** How long replay stays behind, such as `4h`. A delayed standby is never promoted. */
   delay?: Input<string> | undefined;
@@ -101,7 +101,10 @@ export interface ServerSpec {
 }
 
 export interface ServerCloneFromSpec {
-  backup: Input<'latest'>;
+  /** A backup in `backup.repository`. */
+  backup?: Input<'latest'> | undefined;
+  /** It runs on that server as `postgres`, and fills the empty `$PGDATA`. */
+  command?: Input<string> | undefined;
 }
 
 /** With `tls.mode: provided`, its own certificate. */

@@ -9,6 +9,7 @@ import { parseInfo } from '../observe/info.js';
 import { expiredBy } from '../plan/expiry.js';
 import type { BackupOperation } from '../plan/operations.js';
 import { backupScripts } from '../scripts.js';
+import { cloneByCommand } from './clone-command.js';
 import { cloneFromBackup, restore } from './restore.js';
 import { runJob } from './run-job.js';
 import { configureSetup, prepareSetup, removeSetup, shellOf } from './setups.js';
@@ -92,6 +93,13 @@ export const backupActions: Actions<BackupOperation> = {
     run: (context, { units }, { server }) => context.control(server).run(backupScripts.timers, fileInputs(units)),
   },
   restore: { data: 'first', run: (context, operation, step) => restore(context, step, operation) },
+  'clone-command': {
+    data: 'copy',
+    isSlow: true,
+    finishes: ['rewind'],
+    finishedBy: ['clone-command', 'start', 'restart'],
+    run: cloneByCommand,
+  },
   'clone-backup': {
     data: 'copy',
     isSlow: true,

@@ -45,4 +45,5 @@ export type BackupOperation =
   | { action: 'schedule'; units: Files }
   | { action: 'remove-backup'; setup: Setup; keepConfig: boolean }
   | { action: 'restore'; setup: Setup; label?: string; major: number; aside?: string; write: RecordWrite }
-  | { action: 'clone-backup'; label: string; bytes: number; primary: string; aside?: string };
+  | { action: 'clone-backup'; label: string; bytes: number; primary: string; aside?: string }
+  | { action: 'clone-command'; command: string; primary: string; aside?: string };

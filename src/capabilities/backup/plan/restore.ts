@@ -3,6 +3,8 @@ import type { Draft } from '../../../core/plan/draft.js';
 import type { Node } from '../../../core/plan/node.js';
 import { ROLLOUT } from '../../../core/plan/parts.js';
 import { claimFirstData } from '../../../core/plan/primary/build.js';
+import type { OtherSource } from '../../../core/plan/questions.js';
+import { maskedCommand } from '../../../core/spec/masking.js';
 import { formatTime } from '../../../core/spec/time-zone.js';
 import { formatBytes } from '../../../postgres/units.js';
 import { hostSetup } from '../host/setup.js';
@@ -10,7 +12,6 @@ import type { BackupInfo } from '../observe/info.js';
 import type { SetupFacts } from '../observe/state.js';
 import type { Restore } from '../spec/spec.js';
 import { canArchive, isGapChecked } from './archiving.js';
-import type { BackupOperation } from './operations.js';
 import { removeSourceAccess } from './removal.js';
 import { hostDesign, hostParty, partyOf, serverDesign } from './setup-design.js';
 import { addSetupSteps, obstacleTo, workFor } from './setup-steps.js';
@@ -122,14 +123,25 @@ function obstacleToClone(draft: Draft, node: Node): string | undefined {
     : 'archiving is not known to work';
 }
 
+function cloneByCommand(draft: Draft, node: Node, command: string, aside?: string): OtherSource | undefined {
+  const { spec, primary } = draft;
+  if (draft.wasUnbuilt) {
+    draft.warn(node, `${node.name} is cloned from a server, not by its command: a new cluster has no backup yet.`);
+    return undefined;
+  }
+  // The copy may need the archive in order to start.
+  if (spec.archive) provideSetups(draft);
+  return {
+    from: `what \`${maskedCommand(command, Object.keys(spec.archive?.environment ?? {}))}\` brings, if that is this cluster's`,
+    operation: { action: 'clone-command', command, primary: primary.name, aside },
+  };
+}
+
 /** For a standby that is made from a backup, if the spec asks for that and it can be done. */
-export function cloneOfBackup(
-  draft: Draft,
-  node: Node,
-  upstream: Node,
-  aside?: string,
-): { from: string; operation: BackupOperation } | undefined {
-  if (!node.server.cloneFromBackup) return undefined;
+export function cloneOfBackup(draft: Draft, node: Node, upstream: Node, aside?: string): OtherSource | undefined {
+  const { cloneCommand, cloneFromBackup } = node.server;
+  if (cloneCommand !== undefined) return cloneByCommand(draft, node, cloneCommand, aside);
+  if (!cloneFromBackup) return undefined;
   const { repository } = backupState(draft);
   const obstacle = obstacleToClone(draft, node);
   const backup = obstacle === undefined && repository.kind === 'read' && lastSoundBackup(repository.backups);
