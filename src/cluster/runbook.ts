@@ -85,6 +85,7 @@ import { restartPrimary } from '../core/plan/primary/restart.js';
 import { refuseSwitchover, switchOver, unfitness } from '../core/plan/primary/switchover.js';
 import { leaveFullDisksAlone } from '../core/plan/primary/unfit-primary.js';
 import { updateMembers } from '../core/plan/record.js';
+import { refuseDetachedPrimary } from '../core/plan/standbys/detach.js';
 import { dropLeftExternalSlots, ensureExternalSlots } from '../core/plan/standbys/external.js';
 import { refuseImpossibleRebuild } from '../core/plan/standbys/repair.js';
 import { retireFormerMembers } from '../core/plan/standbys/retire.js';
@@ -127,6 +128,7 @@ export function runbook(draft: Draft): void {
   const wanted = wantedPrimary(draft);
   refuseMoreThanAsked(draft, wanted);
   refuseImpossibleRebuild(draft);
+  refuseDetachedPrimary(draft);
   if (wanted !== draft.primary) refuseSwitchover(draft, wanted, unfitness(draft, wanted));
   relieveStall(draft);
 
@@ -244,7 +246,7 @@ function prepareHosts(draft: Draft, nodes: Node[], urgent = false): void {
   provideTablespaceDirs(draft);
 }
 
-/** Before a member that has left the spec is stopped. */
+/** Before a member that has left the spec is stopped, or detached. */
 function stopServicesOn(draft: Draft, node: Node): void {
   removeFailover(draft, node, 'it has left the spec');
   removePatroni(draft, node);

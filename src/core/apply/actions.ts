@@ -62,6 +62,7 @@ export const directActions: Actions<LifecycleOperation> = {
 
 export const bookkeepingActions: Actions<BookkeepingOperation> = {
   record: { isHousekeeping: true, run: record },
+  detach: { takesAway: true, run: (context, _operation, { server }) => context.control(server).run(scripts.detach) },
   credentials: { run: (context, operation, { server }) => credentials(context, server, operation) },
   environment: {
     run: (context, { owner, file }, { server }) =>

@@ -23,6 +23,16 @@ export function serverFor(member: Member, servers: readonly ObservedServer[]): S
   return place.get(where) ?? name.get(member.name) ?? record.get(member.name);
 }
 
+/** The entry that detaches a member, whose key may have changed with that. */
+export function detachmentOf(
+  { detached = [] }: Spec,
+  member: Pick<Member, 'name' | 'host' | 'dataDir'>,
+): Server | undefined {
+  return detached.find(
+    ({ name, host, dataDir }) => name === member.name || (host === member.host && dataDir === member.dataDir),
+  );
+}
+
 export function formerServer(spec: Spec, member: Member): Server {
   const { name, host, address, dataDir, promotable, priority, slot } = member;
   return {
@@ -35,7 +45,7 @@ export function formerServer(spec: Spec, member: Member): Server {
     slot,
     local: host === 'local',
     port: member.ports[0] ?? 5432,
-    ssh: sshFromRecord(member.ssh, spec.ssh),
+    ssh: detachmentOf(spec, member)?.ssh ?? sshFromRecord(member.ssh, spec.ssh),
     delayMs: 0,
     maintenance: false,
     settings: {},

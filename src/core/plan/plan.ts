@@ -276,6 +276,7 @@ export type BookkeepingOperation =
       /** Stop if one of these servers has begun to stream from the primary that is being replaced. */
       unlessStreaming?: { standbys: string[]; from: string; address: string; port: number };
     }
+  | { action: 'detach' }
   | { action: 'credentials'; keptBy?: string; setRole: boolean; copyTo: string[] }
   /** With no `file`, it is removed. */
   | { action: 'environment'; owner: string; file?: string };

@@ -7,6 +7,7 @@ import configLib from './scripts/config-lib.sh';
 import configure from './scripts/configure.sh';
 import dataLib from './scripts/data-lib.sh';
 import demote from './scripts/demote.sh';
+import detach from './scripts/detach.sh';
 import environment from './scripts/environment.sh';
 import fence from './scripts/fence.sh';
 import handoverLib from './scripts/handover-lib.sh';
@@ -59,6 +60,7 @@ export const scripts = {
   comeBack: `${serviceLib}stop_server INT\n${unfence}${startScript}`,
   configure: installLib + configure,
   demote: serviceLib + demote,
+  detach,
   fence: serviceLib + fence,
   handoverSource: handoverLib + handoverSource,
   handoverTarget: serviceLib + handoverLib + handoverTarget,

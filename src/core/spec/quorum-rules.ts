@@ -4,17 +4,18 @@ import { prefixOf } from '../../postgres/networks.js';
 import { countOf } from '../../text.js';
 import { needed } from './needs.js';
 import type { Problem } from './problem.js';
-import { type External, type Spec, externalsOf, unknownServer } from './spec.js';
+import type { SpecDocument } from './schema.js';
+import { type External, type Spec, externalsOf, isDetached, unknownServer } from './spec.js';
 
 type Problems = Generator<Problem>;
 
-export function* quorumRules(spec: Spec): Problems {
-  const { synchronous } = spec.replication;
+export function* quorumRules({ replication: { synchronous } }: SpecDocument, spec: Spec): Problems {
   if (!synchronous) return;
   const parent = ['replication', 'synchronous'];
   for (const [index, name] of synchronous.standbys.entries()) {
     const path = [...parent, 'standbys', index];
     const server = spec.servers.find((each) => each.name === name);
+    if (isDetached(spec, name)) continue;
     if (!server) yield unknownServer(spec, path, name);
     else if (synchronous.standbys.indexOf(name) < index)
       yield { path, cause: `"${name}" is listed twice.`, hint: 'Keep one.' };
@@ -33,7 +34,9 @@ export function* quorumRules(spec: Spec): Problems {
       yield { path, cause, hint: 'Remove its `upstream`, or take it out of the list.' };
     }
   }
-  const listed = new Set(synchronous.standbys.filter((name) => name !== spec.primary)).size + externalsOf(spec).length;
+  const listed =
+    new Set(synchronous.standbys.filter((name) => name !== spec.primary && !isDetached(spec, name))).size +
+    externalsOf(spec).length;
   if (listed < synchronous.count) {
     yield {
       path: [...parent, 'count'],

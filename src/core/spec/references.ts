@@ -36,7 +36,7 @@ export type WrittenMap = [kind: Reference['kind'], parent: Path, values: Record<
 
 function* writtenMaps({ postgres, servers }: SpecDocument): Generator<WrittenMap> {
   yield ['setting', ['postgres', 'settings'], postgres.settings];
-  for (const [name, { settings }] of Object.entries(servers))
+  for (const [name, { settings }] of Object.entries(servers).filter(([, { ensure }]) => ensure === 'present'))
     yield ['setting', ['servers', name, 'settings'], settings];
   for (const [index, rule] of postgres.hba.entries())
     if (typeof rule !== 'string') yield ['option', ['postgres', 'hba', index, 'options'], rule.options];

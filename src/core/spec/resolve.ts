@@ -52,12 +52,18 @@ function sortKey(name: string): string {
   return `${name.replace(/\d+/g, (digits) => digits.padStart(12, '0'))}\0${name}`;
 }
 
-function resolveSynchronous({ replication }: SpecDocument): Pick<Spec['replication'], 'synchronous' | 'external'> {
+function resolveSynchronous({
+  replication,
+  servers,
+}: SpecDocument): Pick<Spec['replication'], 'synchronous' | 'external'> {
   if (!replication.synchronous) return { synchronous: undefined };
   const { external, ...synchronous } = replication.synchronous;
   const entries = external && Object.entries(external).sort(([a], [b]) => (a < b ? -1 : 1));
   return {
-    synchronous,
+    synchronous: {
+      ...synchronous,
+      standbys: synchronous.standbys.filter((name) => servers[name]?.ensure !== 'detached'),
+    },
     external: entries?.map(([name, { ensure, address, user, slot = plainName(name, 63) }]) => ({
       name,
       absent: ensure === 'absent',
@@ -71,14 +77,19 @@ function resolveSynchronous({ replication }: SpecDocument): Pick<Spec['replicati
 function resolveCoreKeys(document: SpecDocument): Partial<Spec> {
   const { name, primary, postgres, replication, rollout, onDelete } = document;
   const { version, initdb } = postgres;
+  const serversThatAre = (ensure: string): Server[] =>
+    Object.entries(document.servers)
+      .filter(([, server]) => server.ensure === ensure)
+      .sort(([a], [b]) => (sortKey(a) < sortKey(b) ? -1 : 1))
+      .map(([key, server]) => resolveServer(document, key, server));
+  const detached = serversThatAre('detached');
   const retained = parseQuantity(replication.maxRetainedWal, 'B');
   return {
     name,
     primary,
     ssh: resolveSsh(document.ssh),
-    servers: Object.entries(document.servers)
-      .sort(([a], [b]) => (sortKey(a) < sortKey(b) ? -1 : 1))
-      .map(([key, server]) => resolveServer(document, key, server)),
+    servers: serversThatAre('present'),
+    detached: detached.length > 0 ? detached : undefined,
     postgres: {
       version,
 

@@ -34,7 +34,7 @@ function* primaryRules(spec: Spec): Problems {
 
 function* nameRules(spec: Spec): Problems {
   const taken = new Map<string, string>();
-  for (const { name } of spec.servers) {
+  for (const { name } of [...spec.servers, ...(spec.detached ?? [])]) {
     const at = { path: ['servers', name], inKey: true };
     const folded = applicationName(name).toLowerCase();
     const twin = taken.get(folded);
@@ -133,7 +133,7 @@ function* hostRules(document: SpecDocument, spec: Spec): Problems {
 function* collisionRules(spec: Spec): Problems {
   const ports = new Map<string, string>();
   const directories: { machine: string; path: string; owner: string }[] = [];
-  for (const server of spec.servers) {
+  for (const server of [...spec.servers, ...(spec.detached ?? [])]) {
     const machine = machineOf(server);
     const listeners = [`${machine} ${server.port}`, `${server.address.toLowerCase()}:${server.port}`];
     const rival = listeners.map((listener) => ports.get(listener)).find((name) => name !== undefined);
@@ -213,7 +213,7 @@ export function ruleProblems(document: SpecDocument, spec: Spec): Problem[] {
     ...hostRules(document, spec),
     ...collisionRules(spec),
     ...topologyRules(spec),
-    ...quorumRules(spec),
+    ...quorumRules(document, spec),
     ...externalRules(spec),
     ...hbaRules(document),
     ...environmentRules(spec),

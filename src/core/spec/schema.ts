@@ -39,6 +39,9 @@ const otherOrigin = z
   );
 
 const server = z.strictObject({
+  ensure: choice(['present', 'detached'])
+    .default('present')
+    .describe('`detached` forgets a standby and leaves it running. Taking it out of the spec stops it.'),
   host: hostName().describe('What `ssh` connects to, or `local` for this machine with no SSH.'),
   address: hostName().optional().describe('What the other servers and clients dial. By default, `host`.'),
   port: port().optional().describe('By default, `postgres.port`.'),

@@ -58,6 +58,8 @@ export interface Spec extends References {
   primary: string;
   ssh: Ssh;
   servers: Server[];
+  /** They are no members, and may still stream. */
+  detached?: Server[];
   postgres: Postgres;
   replication: { synchronous?: Synchronous; external?: External[]; maxRetainedWal: string };
   rollout: { primaryRestart: SpecDocument['rollout']['primaryRestart']; maxLagBytes: number; timeoutMs: number };
@@ -82,7 +84,7 @@ export function externalsOf({ replication }: Spec): External[] {
 
 /** Of everything that connects to the servers. */
 export function addressesIn(spec: Spec): string[] {
-  return [...spec.servers, ...needed(spec, 'clients')].map(({ address }) => address);
+  return [...spec.servers, ...(spec.detached ?? []), ...needed(spec, 'clients')].map(({ address }) => address);
 }
 
 /** Of the cluster, and of each server, role and database. */
@@ -91,7 +93,12 @@ export function everySetting(spec: Spec): [name: string, value: string][] {
   return holders.flatMap(({ settings = {} }) => Object.entries(settings));
 }
 
+export function isDetached({ detached = [] }: Pick<Spec, 'detached'>, name: string): boolean {
+  return detached.some((server) => server.name === name);
+}
+
 export function unknownServer(spec: Spec, path: Path, name: string): Problem {
+  if (isDetached(spec, name)) return { path, cause: `"${name}" is detached.`, hint: 'Name another server.' };
   const names = spec.servers.map((server) => server.name);
   const known = names.length > 0 ? `The servers are ${listOf(names)}.` : 'Add it under `servers`.';
   return { path, cause: `No server is named "${name}".`, hint: didYouMean(name, names) ?? known };

@@ -66,6 +66,8 @@ export interface SshSpec {
 }
 
 export interface ServerSpec {
+  /** `detached` forgets a standby and leaves it running. Taking it out of the spec stops it. @default "present" */
+  ensure?: Input<'present' | 'detached'> | undefined;
   /** What `ssh` connects to, or `local` for this machine with no SSH. */
   host: Input<string>;
   /** What the other servers and clients dial. By default, `host`. */

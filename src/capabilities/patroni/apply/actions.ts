@@ -95,7 +95,8 @@ function release(
   { server }: Step,
 ): Promise<string> {
   const inputs = {
-    KEEP_RUNNING: postgres !== 'stops',
+    KEEP_RUNNING: postgres === 'runs on' || postgres === 'may stop',
+    DETACHES: postgres === 'is detached',
     MAY_STOP: postgres === 'may stop',
     SCOPE: scope,
     SERVER: server,

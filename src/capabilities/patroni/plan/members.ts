@@ -6,6 +6,7 @@ import { isSlow, namesOf } from '../../../core/plan/node-facts.js';
 import type { Node } from '../../../core/plan/node.js';
 import type { Change, OperationOf } from '../../../core/plan/plan.js';
 import { quorumWithout } from '../../../core/plan/quorum.js';
+import { isDetaching } from '../../../core/plan/standbys/detach.js';
 import { maskedCommand } from '../../../core/spec/masking.js';
 import type { Files } from '../../../host/files.js';
 import { listOf } from '../../../text.js';
@@ -186,7 +187,8 @@ function release(draft: Draft, node: Node, operation: OperationOf<'remove-patron
 }
 
 export function removePatroni(draft: Draft, node: Node): void {
-  release(draft, node, { action: 'remove-patroni', postgres: 'stops' }, 'stop its Patroni: it has left the spec');
+  const postgres = isDetaching(draft, node) ? 'is detached' : 'stops';
+  release(draft, node, { action: 'remove-patroni', postgres }, 'stop its Patroni: it has left the spec');
 }
 
 /** The primary keeps its lease for as long as any standby could be elected. */

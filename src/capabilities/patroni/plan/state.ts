@@ -49,7 +49,12 @@ export type PatroniOperation =
   | { action: 'resume-patroni' }
   /** With no `candidate`, Patroni elects by itself. */
   | { action: 'elect'; servers: string[]; candidate?: string }
-  | { action: 'remove-patroni'; postgres: 'runs on' | 'may stop' | 'stops'; scope?: string; keepsIdentity?: boolean };
+  | {
+      action: 'remove-patroni';
+      postgres: 'runs on' | 'may stop' | 'stops' | 'is detached';
+      scope?: string;
+      keepsIdentity?: boolean;
+    };
 
 /** A failure there holds up no restart, unless Patroni is left without etcd. */
 export const ETCD: Part = 'etcd';

@@ -1,4 +1,5 @@
 # Takes Patroni away from this server. With KEEP_RUNNING it is paused first, and so leaves PostgreSQL as it is.
+# With DETACHES it is killed, which does that too and pauses no other member.
 # With SCOPE, this is the last member, and the cluster's keys are deleted.
 # shellcheck shell=bash
 
@@ -12,6 +13,17 @@ pause_for_good() {
 is_forgotten() {
   sleep 1
   [[ $(run_patronictl list --format json) != *"\"Member\": \"$SERVER\""* ]]
+}
+
+kill_patroni() {
+  local overrides
+  overrides=/run/systemd/system/$(patroni_unit).d
+  mkdir -p "$overrides"
+  put_file "$overrides/kill.conf" $'[Service]\nKillSignal=SIGKILL\n'
+  systemctl daemon-reload
+  systemctl stop "$(patroni_unit)" 2>/dev/null || :
+  systemctl reset-failed "$(patroni_unit)" 2>/dev/null || :
+  rm -r "$overrides"
 }
 
 give_back_main_conf() {
@@ -28,6 +40,7 @@ begin_step
 if [ -e "$STATE_DIR/manager/service.sh" ] && [ -n "$KEEP_RUNNING" ]; then
   pause_for_good || [ -n "$MAY_STOP" ] || fail "Patroni cannot be paused, so stopping it would stop PostgreSQL."
 fi
+[ -z "$DETACHES" ] || kill_patroni
 systemctl stop "$(watch_unit)" "$(patroni_unit)" 2>/dev/null || :
 
 # The others make a slot for each member whose key they see, and for a moment longer.

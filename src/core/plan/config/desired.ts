@@ -48,6 +48,11 @@ function preloadedLibraries(spec: Spec, server: Server): Settings {
   return missing.length === 0 ? {} : { [name]: joinList(name, [...listed, ...missing]) };
 }
 
+/** With no command at all, WAL would be kept for ever. */
+export function idleArchiveCommand({ seen }: Node): string {
+  return seen?.host.machine.startsWith('Darwin') ? '/usr/bin/true' : '/bin/true';
+}
+
 function settingsFromSpec(draft: Draft, node: Node): Settings {
   const { spec } = draft;
   const { server } = node;
@@ -59,8 +64,7 @@ function settingsFromSpec(draft: Draft, node: Node): Settings {
     ...preloadedLibraries(spec, server),
     port: String(server.port),
     hot_standby: 'on',
-    // With no command at all, WAL would be kept for ever.
-    archive_command: node.seen?.host.machine.startsWith('Darwin') ? '/usr/bin/true' : '/bin/true',
+    archive_command: idleArchiveCommand(node),
     max_slot_wal_keep_size: spec.replication.maxRetainedWal,
     ...(server.delayMs > 0 && { recovery_min_apply_delay: `${server.delayMs}ms` }),
   };

@@ -54,12 +54,13 @@ function reachFrom(draft: Draft, { seen }: Node): Reach {
   const known = hbaCache(draft).reach.get(addresses);
   if (known) return known;
   const [machines, members, unresolved] = [new Map<string, string[]>(), new Map<string, number>(), [] as Node[]];
-  for (const peer of draft.nodes.filter(({ retired }) => !retired)) {
-    const [{ address }, machine] = [peer.server, machineOf(peer.server)];
+  const peers = draft.nodes.filter(({ retired }) => !retired);
+  for (const server of [...peers.map((peer) => peer.server), ...(draft.spec.detached ?? [])]) {
+    const [{ address }, machine] = [server, machineOf(server)];
     const networks = (addresses[address] ?? (isIP(address) ? [address] : [])).map(singleHost);
     for (const network of networks) machines.set(network, [...(machines.get(network) ?? []), machine]);
     members.set(machine, (members.get(machine) ?? 0) + 1);
-    if (networks.length === 0) unresolved.push(peer);
+    if (networks.length === 0) unresolved.push(...peers.filter((peer) => peer.server === server));
   }
   const rules = [...machines.keys()]
     .sort()

@@ -6,6 +6,7 @@ import type { Draft } from '../draft.js';
 import type { Node } from '../node.js';
 import { serverPart } from '../parts.js';
 import { activeQuorum, confirmingName } from '../quorum.js';
+import { detach, isDetaching, obstacleToDetaching } from './detach.js';
 import { foreignSlotsInUse } from './foreign-slots.js';
 
 /** A standby that is new or has failed a step may be meant to take the place of one that is leaving. */
@@ -33,19 +34,24 @@ export function retireFormerMembers(
   stopServices: (draft: Draft, node: Node) => void,
 ): void {
   for (const node of draft.standbys.filter(({ leaving }) => leaving)) {
-    const need = stillNeeded(draft, node);
+    const detaches = isDetaching(draft, node);
+    const need = stillNeeded(draft, node) ?? (detaches ? obstacleToDetaching(node) : undefined);
     if (need !== undefined) {
-      if (insist) draft.refusePart(node, `${node.name} is not removed: ${need}.`);
+      if (insist) draft.refusePart(node, `${node.name} is not ${detaches ? 'detached' : 'removed'}: ${need}.`);
       continue;
     }
     const { name, server, observed } = node;
     const stranded = foreignSlotsInUse(node);
-    if (stranded.length > 0) draft.warn(node, `The slot ${listOf(stranded)} is in use on ${name}, and stops with it.`);
+    if (stranded.length > 0 && !detaches)
+      draft.warn(node, `The slot ${listOf(stranded)} is in use on ${name}, and stops with it.`);
     if (!observed.seen) {
       draft.warn(
         node,
         `${observed.message} ${name} is removed without being stopped; if it returns, it is refused replication.`,
       );
+    } else if (observed.record && node.hasData && detaches) {
+      stopServices(draft, node);
+      detach(draft, node);
     } else if (observed.record && node.hasData) {
       const reason = `it has left the spec, and stays stopped after a reboot; its data is kept in ${server.dataDir}`;
       stopServices(draft, node);
