@@ -1,12 +1,16 @@
 // The commands that change servers: `apply`, `restart`, `rebuild` and `destroy`.
 import { createInterface } from 'node:readline/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { type Run, apply } from '../cluster/apply.js';
 import { planOfFile } from '../cluster/bare-keys.js';
 import { planDestroy } from '../cluster/plan.js';
 import { planText } from '../cluster/report.js';
 import { readSavedPlan } from '../cluster/saved-plan/read.js';
-import { secretsLeftOutOf } from '../cluster/saved-plan/saved.js';
-import { IMPACTS, type Impact, type Plan, type PlanOptions } from '../core/plan/plan.js';
+import { savePlan, secretsLeftOutOf } from '../cluster/saved-plan/saved.js';
+import { Interrupted } from '../core/apply/context.js';
+import { assertReviewed } from '../core/apply/review.js';
+import type { Outcome } from '../core/apply/runner.js';
+import { IMPACTS, type Impact, type Plan, type PlanOptions, allSteps } from '../core/plan/plan.js';
 import { noticeText, stepLines } from '../core/report/plan-text.js';
 import { printable } from '../core/report/terminal.js';
 import { withConnections } from '../core/server/connection.js';
@@ -27,12 +31,12 @@ const AT_WORST: Record<Impact, string> = {
 };
 
 /** The top of a long plan is off the screen by now, so this repeats what matters. */
-function question({ cluster, steps }: Plan): string {
+function question({ cluster, steps }: Pick<Plan, 'cluster' | 'steps'>): string {
   const worst = IMPACTS.findLast((impact) => steps.some((step) => step.impact === impact)) ?? 'none';
   return `\n${fitted(AT_WORST[worst], process.stderr)}\nApply ${countOf(steps.length, 'step')} to ${cluster}? [y/N] `;
 }
 
-export async function confirm(plan: Plan): Promise<void> {
+export async function confirm(plan: Pick<Plan, 'cluster' | 'steps'>): Promise<void> {
   if (!process.stdin.isTTY)
     throw new PgsteadyError('Nothing was changed: there is no terminal to ask on. Pass --yes to go ahead.');
   const terminal = createInterface({ input: process.stdin, output: process.stderr });
@@ -55,52 +59,97 @@ function stopOnSignals(controller: AbortController): void {
   }
 }
 
-async function change(
-  target: Target,
-  flags: Flags & { plan?: string },
-  planner: Run['planner'],
-  request: Pick<PlanOptions, 'restart' | 'rebuild'> = {},
-): Promise<number> {
-  const { spec, config, secrets } = target;
-  const reviewed = flags.plan === undefined ? undefined : readSavedPlan(flags.plan);
-  const saved = reviewed && { plan: reviewed, secrets: secretsLeftOutOf(reviewed, secrets, target.storedSecrets) };
-  const controller = new AbortController();
-  const options = { ...optionsOf(target, flags), ...request };
+interface ChangeFlags extends Flags {
+  plan?: string;
+  wait?: boolean;
+}
+
+type Request = Pick<Run, 'planner' | 'options' | 'saved' | 'signal'> & {
+  approve: (plan: Plan) => Promise<void> | void;
+};
+
+function printOutcome({ spec, secrets }: Target, shown: Plan, { applied, remaining }: Outcome): void {
+  const known = [...shown.warnings, ...shown.refusals].map(({ message }) => message);
+  for (const [label, notices] of [
+    ['warning', remaining.warnings],
+    ['still to do', remaining.refusals],
+  ] as const) {
+    for (const notice of notices.filter(({ message }) => !known.includes(message)))
+      print(`${noticeText(label, withoutSecrets(notice, secrets), screen())}\n`);
+  }
+  for (const line of stepLines(remaining.steps)) print(`due now, for the next apply: ${printable(line)}\n`);
+  const refused = applied.refusals.length > 0 ? `, ${applied.refusals.length} refused` : '';
+  const waiting = remaining.waiting ? `, ${remaining.waiting.steps.length} waiting` : '';
+  const cutShort = remaining.waiting && !applied.waiting;
+  print(
+    `\n${spec.name}: ${cutShort ? 'some steps' : countOf(applied.steps.length, 'step')} done${refused}${waiting}\n`,
+  );
+}
+
+async function runOnce(target: Target, { approve, ...request }: Request): Promise<Outcome> {
+  const { spec, config } = target;
   let shown: Plan | undefined;
   const review = async (proposed: Plan): Promise<void> => {
     shown = proposed;
-    print(planText(asShown(proposed, target, options), screen()));
-    if (proposed.steps.length > 0 && !flags.yes) await confirm(proposed);
-    stopOnSignals(controller);
+    print(planText(asShown(proposed, target, request.options), screen()));
+    await approve(proposed);
   };
-  const { applied, remaining } = await withConnections(spec, config, (connections) =>
-    apply(connections, {
-      spec,
-      planner,
-      options,
-      saved,
-      review,
-      progress: terminalProgress(),
-      signal: controller.signal,
-    }),
+  const outcome = await withConnections(spec, config, (connections) =>
+    apply(connections, { ...request, spec, review, progress: terminalProgress() }),
   );
-  if (shown?.steps.length) {
-    const known = [...shown.warnings, ...shown.refusals].map(({ message }) => message);
-    for (const [label, notices] of [
-      ['warning', remaining.warnings],
-      ['still to do', remaining.refusals],
-    ] as const) {
-      for (const notice of notices.filter(({ message }) => !known.includes(message)))
-        print(`${noticeText(label, withoutSecrets(notice, secrets), screen())}\n`);
-    }
-    for (const line of stepLines(remaining.steps)) print(`due now, for the next apply: ${printable(line)}\n`);
-    const refused = applied.refusals.length > 0 ? `, ${applied.refusals.length} refused` : '';
-    print(`\n${spec.name}: ${countOf(applied.steps.length, 'step')} done${refused}\n`);
+  if (shown?.steps.length) printOutcome(target, shown, outcome);
+  return outcome;
+}
+
+/** It holds no lock meanwhile, and afterwards carries out nothing but what was left. */
+async function finishInWindow(target: Target, request: Request, first: Outcome): Promise<Outcome> {
+  const { spec, secrets } = target;
+  const approved = allSteps(first.applied);
+  let outcome = first;
+  while (outcome.remaining.waiting) {
+    const { remaining, observation } = outcome;
+    assertReviewed(outcome.remaining.waiting.steps, approved, 'In the window, the servers would need');
+    printAside(
+      `Waiting until ${outcome.remaining.waiting.until}. Ctrl-C gives up, and leaves the rest for a later apply.\n`,
+    );
+    await waitOut(remaining.window?.changesInMs ?? 0, request.signal);
+    const saved = { plan: savePlan(remaining, spec, observation, secrets), secrets };
+    outcome = await runOnce(target, { ...request, saved, approve: () => undefined });
   }
+  return outcome;
+}
+
+/** By the calendar, since a timer stands still while the machine sleeps. */
+async function waitOut(milliseconds: number, signal?: AbortSignal): Promise<void> {
+  for (const end = Date.now() + milliseconds; Date.now() < end; await sleep(250))
+    if (signal?.aborted) throw new Interrupted();
+}
+
+async function change(
+  target: Target,
+  flags: ChangeFlags,
+  planner: Run['planner'],
+  asked: Pick<PlanOptions, 'restart' | 'rebuild'> = {},
+): Promise<number> {
+  const reviewed = flags.plan === undefined ? undefined : readSavedPlan(flags.plan);
+  const controller = new AbortController();
+  const request: Request = {
+    planner,
+    options: { ...optionsOf(target, flags), ...asked },
+    saved: reviewed && { plan: reviewed, secrets: secretsLeftOutOf(reviewed, target.secrets, target.storedSecrets) },
+    signal: controller.signal,
+    approve: async ({ cluster, steps: now, waiting }) => {
+      const steps = flags.wait && waiting ? [...now, ...waiting.steps] : now;
+      if (steps.length > 0 && !flags.yes) await confirm({ cluster, steps });
+      stopOnSignals(controller);
+    },
+  };
+  const first = await runOnce(target, request);
+  const { applied } = flags.wait ? await finishInWindow(target, request, first) : first;
   return applied.refusals.length > 0 ? 1 : 0;
 }
 
-export function applySpec(file: string | undefined, flags: Flags & { plan?: string }): Promise<number> {
+export function applySpec(file: string | undefined, flags: ChangeFlags): Promise<number> {
   const target = targetOf(file, flags.stack);
   return change(target, { ...flags, plan: flags.plan ?? (target.config.plan || undefined) }, planOfFile);
 }

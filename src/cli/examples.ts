@@ -18,6 +18,7 @@ const EXAMPLES: Record<string, [command: string, meaning: string][]> = {
   ],
   apply: [
     ['apply prod.yaml --plan plan.json --yes', ''],
+    ['apply prod.yaml --wait', 'finish when rollout.window opens'],
     ['apply prod.yaml --allow failover:orders/db1:db2@9f3c1a', ''],
   ],
   snapshot: [['snapshot prod.yaml >prod.json', '']],

@@ -87,6 +87,7 @@ command('apply', 'bring the servers in line with the spec')
   .addOption(yes())
   .addOption(allow())
   .option('--plan <file>', 'refuse unless the steps are those that plan --out saved')
+  .option('--wait', 'stay until rollout.window opens, and carry out the steps that wait for it')
   .action(exiting(applySpec));
 command('status', 'draw the replication tree')
   .addOption(format())

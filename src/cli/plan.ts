@@ -160,7 +160,7 @@ export async function showPlan(file: string | undefined, flags: PlanFlags): Prom
     writeResult(out, json(savePlan(plan, target.spec, observation, target.secrets)));
   print(PLAN_FORMATS[flags.format ?? 'text'](asShown(plan, target, options)));
   if (plan.refusals.length > 0) return 1;
-  return flags.detailedExitcode && plan.steps.length > 0 ? 2 : 0;
+  return flags.detailedExitcode && (plan.steps.length > 0 || plan.waiting) ? 2 : 0;
 }
 
 /** It is printed even if no server can be seen, since that may be what a bug report is about. */

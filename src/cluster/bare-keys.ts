@@ -1,7 +1,7 @@
 // Under `extends`, a key with no value erases the one that it inherits. Mostly its lines were only commented out.
 import type { Observation } from '../core/observe/state.js';
 import { bareKeysText } from '../core/plan/advice.js';
-import { PLUMBING, type Plan, type PlanOptions, type Step } from '../core/plan/plan.js';
+import { PLUMBING, type Plan, type PlanOptions, type Step, allSteps } from '../core/plan/plan.js';
 import type { Spec } from '../core/spec/spec.js';
 import { PgsteadyError } from '../errors.js';
 import { listOf } from '../text.js';
@@ -34,14 +34,22 @@ function effectsOfErasing(spec: Spec, otherwise: Spec): Map<string, string> {
 
 /** The plan, unless it would carry such an erasure out. A cluster that has lost those keys already is planned as ever. */
 export function unlessErasing(spec: Spec, planned: Plan): Plan {
-  if (!spec.bareKeys || planned.steps.length === 0) return planned;
+  const steps = allSteps(planned);
+  if (!spec.bareKeys || steps.length === 0) return planned;
   const erasures = effectsOfErasing(spec, spec.bareKeys.otherwise);
-  const effects = [...effectsOf(planned.steps)].filter(([key]) => erasures.has(key)).map(([, words]) => words);
+  const effects = [...effectsOf(steps)].filter(([key]) => erasures.has(key)).map(([, words]) => words);
   if (effects.length === 0) return planned;
   const lead = bareKeysText(spec.bareKeys.places);
   const message = `${lead} That would change the cluster: ${listOf(effects)}. Write \`null\` to mean that, or else delete the line.`;
   const warnings = planned.warnings.filter((notice) => !notice.message.startsWith(lead));
-  return { ...planned, steps: [], topology: undefined, warnings, refusals: [{ message }, ...planned.refusals] };
+  return {
+    ...planned,
+    steps: [],
+    waiting: undefined,
+    topology: undefined,
+    warnings,
+    refusals: [{ message }, ...planned.refusals],
+  };
 }
 
 export function planOfFile(spec: Spec, observation: Observation, options?: PlanOptions): Plan {

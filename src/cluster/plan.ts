@@ -8,6 +8,7 @@ import { writePlan } from '../core/plan/finish.js';
 import type { Plan, PlanOptions } from '../core/plan/plan.js';
 import { type Changes, projectWith } from '../core/plan/projection.js';
 import type { Planning } from '../core/plan/questions.js';
+import { withinWindow } from '../core/plan/window.js';
 import type { Spec } from '../core/spec/spec.js';
 import { TRAITS, allOf, managerOf } from './capabilities.js';
 import { destroyRunbook, runbook } from './runbook.js';
@@ -47,8 +48,10 @@ export function plan(spec: Spec, observation: Observation, options: PlanOptions 
   const declared = PLANNING.answers
     .map((answers) => answers.schedules?.(spec, observation))
     .filter((own) => own !== undefined);
-  const draft = draftOf(spec, observation, options);
-  const planned = withForeseenSteps(draft, spec, writePlan(draft, runbook));
+  const planned = withinWindow(spec, observation, options, (chosen) => {
+    const draft = draftOf(spec, observation, chosen);
+    return withForeseenSteps(draft, spec, writePlan(draft, runbook));
+  });
   return { ...planned, schedules: declared.length > 0 ? declared.flat() : undefined };
 }
 
@@ -81,10 +84,11 @@ export function projectedObservation(
 /** The plan for a healthy cluster that matches `base`, or with none for empty hosts. `baseName` is for the reader. */
 export function planAgainst(spec: Spec, base: Spec | undefined, baseName: string, now: number): Plan {
   const observation = assumedObservation(spec, base, now);
-  const unconsented = plan(spec, observation);
+  const options = { window: 'unknown' } as const;
+  const unconsented = plan(spec, observation, options);
   // An upgrade needs consent whatever the servers' state is, and a reviewer wants to see its steps.
   const upgrade = unconsented.refusals.find(({ token }) => token?.startsWith('upgrade:'))?.token;
-  const planned = upgrade === undefined ? unconsented : plan(spec, observation, { allow: [upgrade] });
+  const planned = upgrade === undefined ? unconsented : plan(spec, observation, { ...options, allow: [upgrade] });
   if (upgrade !== undefined)
     planned.warnings.unshift({ message: 'The upgrade needs consent, by a token from a plan that sees the servers.' });
   const cluster = base ? `a healthy cluster that matches ${baseName}` : 'empty hosts';

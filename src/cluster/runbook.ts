@@ -80,7 +80,7 @@ import { checkSettings } from '../core/plan/preflight/settings.js';
 import { keepSettingsThatStoredStateNeeds } from '../core/plan/preflight/stored-state.js';
 import { addPrepareStep, unprepared } from '../core/plan/prepare.js';
 import { chooseFirstPrimary, initPrimary, requireEveryServer, startFirstPrimary } from '../core/plan/primary/build.js';
-import { establishPrimary, wantedPrimary } from '../core/plan/primary/leadership.js';
+import { appliedPrimary, establishPrimary, wantedPrimary } from '../core/plan/primary/leadership.js';
 import { restartPrimary } from '../core/plan/primary/restart.js';
 import { refuseSwitchover, switchOver, unfitness } from '../core/plan/primary/switchover.js';
 import { leaveFullDisksAlone } from '../core/plan/primary/unfit-primary.js';
@@ -157,7 +157,7 @@ export function runbook(draft: Draft): void {
     // The boot check comes last, once the members can answer it.
     for (const node of adoptedServers(draft)) addPrepareStep(draft, node, installsOn(draft, node));
     leaveRestartsForLater(draft);
-  } else {
+  } else if (!draft.options.postponed) {
     restartStandbysFirst(draft, wanted);
     if (wanted !== draft.primary) switchOver(draft, wanted, 'the spec names it');
     restartPrimary(draft);
@@ -189,9 +189,11 @@ export function runbook(draft: Draft): void {
   removeSites(draft);
 
   // 6. Write down what a failover may rely on.
-  recordGuarantee(draft, 'write down the members, the primary, and who holds or reads its commits', {
-    primary: draft.spec.primary,
-  });
+  recordGuarantee(
+    draft,
+    'write down the members, the primary, and who holds or reads its commits',
+    appliedPrimary(draft),
+  );
 
   resumeFailover(draft);
 

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import * as z from 'zod';
 import type { Observation } from '../../core/observe/state.js';
 import { planJson, planSchema, stepSchema } from '../../core/plan/json.js';
-import type { Plan } from '../../core/plan/plan.js';
+import { type Plan, allSteps } from '../../core/plan/plan.js';
 import { maskedCommand, redact, withoutSecrets } from '../../core/spec/masking.js';
 import type { Spec } from '../../core/spec/spec.js';
 import { version1Hash } from './version-1/hash.js';
@@ -20,7 +20,7 @@ export const HASH_VERSION = 2;
 export const LEFT_IN_CONFIG =
   "If it comes from the stack's config, `pulumi config rm pgsteady:plan` goes on without it.";
 
-export const savedPlanSchema = planSchema.extend({
+export const savedPlanSchema = planSchema.omit({ waiting: true }).extend({
   format: z.literal('pgsteady-plan'),
   version: z.literal(SAVED_PLAN_VERSION).describe('The version of this format.'),
   spec: z
@@ -32,7 +32,7 @@ export const savedPlanSchema = planSchema.extend({
   systemId: z.string().optional().describe('The system identifier. Absent for a cluster that is not built yet.'),
   steps: z
     .array(stepSchema.extend({ place: z.string().optional().describe("The server's host and data directory.") }))
-    .describe('In the order in which they run.'),
+    .describe('In the order in which they run, with any that wait for a window.'),
 });
 
 export type SavedPlan = z.output<typeof savedPlanSchema>;
@@ -85,7 +85,7 @@ export function secretsLeftOutOf(saved: SavedPlan, ofProgram: Iterable<string>, 
 /** `secrets` is the text of the Pulumi secrets that the program has put in the spec. */
 export function savePlan(plan: Plan, spec: Spec, observation: Observation, secrets: Iterable<string>): FreshPlan {
   const places = new Map(observation.servers.map(({ server }) => [server.name, `${server.host}:${server.dataDir}`]));
-  const shown = planJson(plan);
+  const shown = planJson({ ...plan, steps: allSteps(plan), waiting: undefined });
   const steps = shown.steps.map((step) => ({ ...step, place: places.get(step.server) }));
   const saved = withoutSecrets({ ...shown, systemId: plan.systemId, steps }, secrets);
   const own = specHash(spec, secrets);

@@ -70,7 +70,11 @@ export function planFromSnapshot(
   );
   const changes = { isEdited, isUnknown: () => false };
   const { observation, assumptions } = projectedObservation(hidden, stored, changes, Date.parse(takenAt));
-  const planned = planOfFile(hidden, observation, { lastAppliedPrimary: applied?.primary, ...options });
+  const planned = planOfFile(hidden, observation, {
+    lastAppliedPrimary: applied?.primary,
+    window: 'unknown',
+    ...options,
+  });
   const about = {
     takenAt,
     ageSeconds: Math.max(0, Math.round((now - Date.parse(takenAt)) / 1000)),

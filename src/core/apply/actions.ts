@@ -28,7 +28,7 @@ export const directActions: Actions<LifecycleOperation> = {
       ),
   },
   configure: { run: (context, operation, { server }) => configure(context, server, operation) },
-  start: { run: (context, operation, { server }) => start(context, server, operation) },
+  start: { sparesClients: true, run: (context, operation, { server }) => start(context, server, operation) },
   restart: { run: (context, operation, { server }) => restart(context, server, operation) },
   stop: { takesAway: true, run: (context, _operation, { server }) => context.control(server).stop(true) },
   'create-slot': { run: (context, operation, { server }) => createSlot(context, server, operation) },
@@ -52,11 +52,12 @@ export const directActions: Actions<LifecycleOperation> = {
     run: (context, operation, { server }) => switchover(context, server, operation),
   },
   failover: {
+    isUrgent: true,
     finishedBy: ['failover', 'reinstate', 'start', 'restart', 'configure', 'fence'],
     run: (context, operation, { server }) => failover(context, server, operation),
   },
-  fence: { run: (context, _operation, { server }) => context.control(server).fence() },
-  reinstate: { run: (context, operation, { server }) => reinstate(context, server, operation) },
+  fence: { isUrgent: true, run: (context, _operation, { server }) => context.control(server).fence() },
+  reinstate: { isUrgent: true, run: (context, operation, { server }) => reinstate(context, server, operation) },
   purge: { run: (context, _operation, { server }) => context.control(server).purge() },
 };
 

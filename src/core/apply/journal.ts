@@ -5,7 +5,7 @@ import type { Connection } from '../server/connection.js';
 import { JOURNAL_VERSION, type JournalEvent, whoAmI } from '../server/journal.js';
 import type { Locks } from './lock.js';
 
-type Outcome = 'started' | 'done' | 'failed';
+type Outcome = 'started' | 'done' | 'failed' | 'postponed';
 
 /** Hears of what a run has done. No step waits for it. */
 export interface Listener {

@@ -68,10 +68,15 @@ export function firstRound(steps: readonly Step[]): Step[] {
 }
 
 /** Runs the first round in order, up to the first step that fails: those after it were planned on its having worked. */
-export async function runSteps(context: Context, steps: readonly Step[]): Promise<Attempt> {
+export async function runSteps(
+  context: Context,
+  steps: readonly Step[],
+  mayBegin?: (step: Step) => boolean,
+): Promise<Attempt> {
   const attempt: Attempt = { done: [], failures: [] };
   let previous: Step | undefined;
   for (const batch of batches(firstRound(steps))) {
+    if (mayBegin && !batch.every(mayBegin)) break;
     const queue = [...batch];
     const worker = async (): Promise<void> => {
       for (let step = queue.shift(); step && attempt.failures.length === 0; step = queue.shift()) {

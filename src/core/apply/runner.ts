@@ -4,7 +4,8 @@ import { shellOn } from '../../host/host.js';
 import { countOf } from '../../text.js';
 import { isSilent } from '../observe/in-force.js';
 import type { Observation, SeenServer } from '../observe/state.js';
-import type { Operation, Plan, PlanOptions } from '../plan/plan.js';
+import type { Operation, Plan, PlanOptions, Step } from '../plan/plan.js';
+import { waitsForWindow } from '../plan/window.js';
 import type { Spec } from '../spec/spec.js';
 import type { Actions, Context, Progress } from './context.js';
 import type { ServerControl } from './control.js';
@@ -44,6 +45,9 @@ export interface Outcome {
 
 export class Runner {
   private observation: Observation = { servers: [] };
+  /** rollout.window as the run found it under the lock, so that its later plans do not go by a later time. */
+  private window: PlanOptions['window'];
+  private windowCloses = Infinity;
 
   constructor(
     private readonly job: Job,
@@ -70,17 +74,34 @@ export class Runner {
     const applied = await this.planUnderLock(plan, options);
     assertReviewed(applied.steps, plan.steps, 'The servers changed in the meantime, and now need');
     verify?.(applied, this.observation);
+    this.noteWindow(applied);
     const steps = countOf(applied.steps.length, 'step');
     this.fleet.journal.run(steps, 'started');
     try {
       const remaining = await this.carryOut(applied);
-      this.fleet.journal.run(steps, 'done');
+      this.fleet.journal.run(steps, remaining.waiting ? 'postponed' : 'done');
       return { applied, remaining, observation: this.observation };
     } catch (error) {
       // The rest of a message may quote a server's log.
       this.fleet.journal.run(messageOf(error).replace(/:?\n[^]*/, ''), 'failed');
       throw error;
     }
+  }
+
+  private noteWindow({ window }: Plan): void {
+    this.window = window?.isOpen === false ? 'closed' : 'open';
+    if (window?.isOpen) this.windowCloses = this.fleet.clock.now() + window.changesInMs;
+  }
+
+  /** A slow step may have outlasted the window. A rollout that has begun in it goes on to its end. */
+  private mayBegin(step: Step): boolean {
+    if (!waitsForWindow(step)) return true;
+    const isInTime = this.fleet.clock.now() < this.windowCloses;
+    this.windowCloses = Infinity;
+    if (isInTime) return true;
+    this.window = 'closed';
+    this.job.progress.note('rollout.window has closed meanwhile, so the steps that disturb clients wait');
+    return false;
   }
 
   /** Gives the plan that is left. */
@@ -113,7 +134,7 @@ export class Runner {
 
   /** After a failure it plans again without that work, goes on with what does not need it, and throws at the end. */
   private async runAllThatCan(plan: Plan, options: PlanOptions): Promise<void> {
-    const attempt = await runSteps(await this.context(), plan.steps);
+    const attempt = await runSteps(await this.context(), plan.steps, (step) => this.mayBegin(step));
     let last: Plan | undefined;
     for (let known = 0, isCutShort = false; known < attempt.failures.length || isCutShort;) {
       [known, isCutShort] = [attempt.failures.length, false];
@@ -141,7 +162,7 @@ export class Runner {
     for (const observed of this.observation.servers) {
       if (observed.seen && this.fleet.isLocked(observed.server.name)) observed.busy = undefined;
     }
-    return planner(spec, this.observation, options);
+    return planner(spec, this.observation, this.window ? { ...options, window: this.window } : options);
   }
 
   /** A server that is not this cluster's, and that no step is for, is not touched even by a lock. */

@@ -1,11 +1,11 @@
 import { type Catalogue, shippedCatalogue } from '../../postgres/catalogue.js';
-import { shortHash } from '../../text.js';
 import { withElections } from '../observe/election.js';
 import { recordAmong, underCurrentNames } from '../observe/members.js';
 import { type Observation, clusterData } from '../observe/state.js';
 import type { ClusterRecord, Member } from '../server/record.js';
 import type { Spec } from '../spec/spec.js';
 import { withValues } from './config/spec-values.js';
+import { consentToken } from './consent.js';
 import { Node } from './node.js';
 import { PRIMARY, type Part, ROLLOUT } from './parts.js';
 import type { Change, Impact, Notice, Operation, OperationOf, PlanOptions, Step } from './plan.js';
@@ -223,10 +223,8 @@ export class Draft {
     if (notices.length > 0) throw new Refused(notices);
   }
 
-  /** The token names the act, the cluster and the servers, and is good only for this `state` of this cluster. */
   consent(act: string, servers: readonly { name: string }[], state: unknown): { token: string; granted: boolean } {
-    const names = servers.map(({ name }) => encodeURIComponent(name).replace(/[!'()*~]/g, '_')).join(':');
-    const token = `${act}:${this.spec.name}${names && `/${names}`}@${shortHash(JSON.stringify([this.found?.systemId, state]))}`;
+    const token = consentToken({ name: this.spec.name, systemId: this.found?.systemId }, act, servers, state);
     const granted = this.options.allow?.includes(token) ?? false;
     if (granted) this.consents.push(token);
     return { token, granted };

@@ -5,7 +5,7 @@ import { HIDDEN, HIDDEN_CHANGE } from '../spec/masking.js';
 import { type Path, formatPath } from '../spec/problem.js';
 import { valueAt } from '../spec/shape.js';
 import { isContainer } from '../spec/texts.js';
-import type { Edit, Plan } from './plan.js';
+import { type Edit, type Plan, allSteps } from './plan.js';
 
 const LONGEST_WHOLE_LIST = 6;
 
@@ -92,7 +92,7 @@ function isShownBySteps(plan: Plan, specs: readonly unknown[]): (difference: Dif
 /** `before` and `after` are written specs. With no `before`, there is nothing to compare with. */
 export function withEdits(plan: Plan, before: unknown, after: unknown): Plan {
   if (before === undefined) return plan;
-  const isShown = isShownBySteps(plan, [before, after]);
+  const isShown = isShownBySteps({ ...plan, steps: allSteps(plan) }, [before, after]);
   const unshown = differencesBetween(before, after).filter((difference) => !isShown(difference));
   return unshown.length > 0 ? { ...plan, edits: unshown.map(editOf) } : plan;
 }

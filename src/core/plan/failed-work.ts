@@ -1,4 +1,4 @@
-// Leaves out of a plan the work that has failed earlier in the run.
+// Leaves out of a plan the work that has failed earlier in the run, or that waits for a window.
 import type { Draft } from './draft.js';
 import { type Part, serverPart } from './parts.js';
 import type { Step } from './plan.js';
@@ -10,8 +10,8 @@ function partLostWith({ operation, part, server }: Step, draft: Draft): Part {
   return node && isBroken ? serverPart(node) : part;
 }
 
-/** Takes in the steps that have failed earlier in this run. */
 export function holdUpFailedWork(draft: Draft): void {
   for (const step of draft.options.failed ?? []) draft.holdUp(partLostWith(step, draft));
+  for (const part of draft.options.postponed ?? []) draft.holdUp(part);
   for (const node of draft.nodes) if (draft.isHeldUp(serverPart(node))) node.leaveAlone('has failed a step');
 }

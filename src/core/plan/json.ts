@@ -1,6 +1,6 @@
 // The plan as programs read it. schemas/plan.schema.json is generated from this.
 import * as z from 'zod';
-import { IMPACTS, type Plan } from './plan.js';
+import { IMPACTS, type Plan, type Step } from './plan.js';
 
 const notice = z.strictObject({
   message: z.string(),
@@ -44,6 +44,10 @@ export const planSchema = z.strictObject({
     .optional()
     .describe('The changed keys of the spec that no step shows. Known with `--base`, `--snapshot` or a stack.'),
   steps: z.array(stepSchema).describe('In the order in which they run.'),
+  waiting: z
+    .strictObject({ until: z.string(), steps: z.array(stepSchema) })
+    .optional()
+    .describe('The steps that wait for `rollout.window`, and when that opens.'),
   warnings: z.array(notice),
   refusals: z.array(notice).describe('What cannot be done. Any steps beside them are safe without it.'),
   schedules: z
@@ -60,14 +64,13 @@ export const planSchema = z.strictObject({
     .describe('Present when the spec declares `backup`.'),
 });
 
+function stepJson({ action, server, reason, impact, changes }: Step): z.output<typeof stepSchema> {
+  return { action, server, reason, impact, changes };
+}
+
 export function planJson(plan: Plan): z.output<typeof planSchema> {
-  const { cluster, base, snapshot, edits, steps, warnings, refusals, schedules } = plan;
-  const shown = steps.map(({ action, server, reason, impact, changes }) => ({
-    action,
-    server,
-    reason,
-    impact,
-    changes,
-  }));
-  return { version: 1, cluster, base, snapshot, edits, steps: shown, warnings, refusals, schedules };
+  const { cluster, base, snapshot, edits, warnings, refusals, schedules } = plan;
+  const steps = plan.steps.map(stepJson);
+  const waiting = plan.waiting && { until: plan.waiting.until, steps: plan.waiting.steps.map(stepJson) };
+  return { version: 1, cluster, base, snapshot, edits, steps, waiting, warnings, refusals, schedules };
 }

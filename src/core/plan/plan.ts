@@ -63,6 +63,10 @@ export interface ActionTraits {
   isSlow?: boolean;
   /** The server passes its event on by itself. */
   announcesItself?: boolean;
+  /** It ends an outage, so neither it nor what goes with it waits for a window. */
+  isUrgent?: boolean;
+  /** Whatever its impact, it touches nothing that clients can use, and so waits for no window. */
+  sparesClients?: boolean;
   /** The most that run side by side. */
   mostAtOnce?: number;
 }
@@ -117,12 +121,21 @@ export interface Plan {
   consents?: string[];
   topology?: TopologyEntry[];
   steps: Step[];
+  /** With rollout.window: whether it lets steps through, and for how long that stays so. */
+  window?: { isOpen: boolean; changesInMs: number };
+  /** The steps that wait for it, and in `whole` the plan that an open window would have. */
+  waiting?: { until: string; steps: Step[]; whole: Step[] };
   warnings: Notice[];
   /** What cannot be done. Any steps beside them are safe without it. */
   refusals: Notice[];
   schedules?: PlannedSchedule[];
   /** The primary once the steps have run. */
   primary?: string;
+}
+
+/** As if no window held any back. */
+export function allSteps({ steps, waiting }: Plan): Step[] {
+  return waiting?.whole ?? steps;
 }
 
 export interface PlanOptions {
@@ -136,6 +149,10 @@ export interface PlanOptions {
   failed?: readonly Step[];
   /** Record this Pulumi resource as the one that may delete the cluster. */
   owner?: string;
+  /** In place of what the servers' clock says of rollout.window. With `unknown`, no step waits, and the plan says so. */
+  window?: 'open' | 'closed' | 'unknown';
+  /** Present while restarts and switchovers wait for that window. These parts of the work wait too. */
+  postponed?: readonly Part[];
   /** Take it that the spec's external receivers stream. It is for a cluster that is only assumed. */
   assumesReceivers?: boolean;
   /** The `primary` that the caller last applied. Another checkout may have failed over since. */

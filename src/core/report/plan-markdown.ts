@@ -23,7 +23,7 @@ interface Detail {
   length: number;
 }
 
-function verdict({ cluster, steps, refusals, warnings, base, edits = [] }: Plan): string {
+function verdict({ cluster, steps, refusals, warnings, base, edits = [], waiting }: Plan): string {
   const count = (test: (step: Step) => boolean, noun: string): string => {
     const found = steps.filter(test).length;
     return found === 0 ? `no ${noun}` : countOf(found, noun);
@@ -38,7 +38,8 @@ function verdict({ cluster, steps, refusals, warnings, base, edits = [] }: Plan)
   ];
   const idle = edits.length > 0 ? ['no steps', countOf(edits.length, 'edit')] : ['nothing to do'];
   const parts = [
-    ...(steps.length > 0 ? work : refusals.length > 0 ? [] : idle),
+    ...(steps.length > 0 ? work : refusals.length > 0 || waiting ? [] : idle),
+    ...(waiting ? [`${countOf(waiting.steps.length, 'step')} waiting`] : []),
     ...(refusals.length > consents
       ? [steps.length > 0 ? countOf(refusals.length - consents, 'refusal') : 'refused']
       : []),
@@ -72,7 +73,7 @@ function valueCell(given: string | undefined, detail: Detail): string {
   return given === undefined ? '' : code(cut(given, detail));
 }
 
-function changesTable({ steps }: Plan, detail: Detail): string[] {
+function changesTable({ steps }: Pick<Plan, 'steps'>, detail: Detail): string[] {
   const groups = changeGroups(steps);
   const rows = groups
     .slice(0, detail.rows)
@@ -110,7 +111,7 @@ function snapshotNote({ snapshot }: Plan, detail: Detail): string[] {
 }
 
 /** Neighbours that differ only in their server share a row. If rows must go, those that disturb no one go first. */
-function stepsTable({ steps }: Plan, detail: Detail): string[] {
+function stepsTable({ steps }: Pick<Plan, 'steps'>, detail: Detail): string[] {
   const runs: { first: number; step: Step; servers: string[] }[] = [];
   for (const [index, step] of steps.entries()) {
     const last = runs.at(-1);
@@ -156,6 +157,13 @@ function render(plan: Plan, detail: Detail): string {
     ...changesTable(plan, detail),
     ...editsTable(plan, detail),
     ...stepsTable(plan, detail),
+    ...(plan.waiting
+      ? [
+          `**Waiting until ${plan.waiting.until}:**`,
+          ...changesTable(plan.waiting, detail),
+          ...stepsTable(plan.waiting, detail),
+        ]
+      : []),
     ...snapshotNote(plan, detail),
     ...(picture && Buffer.byteLength(picture) < MOST_BYTES / 4 ? [picture] : []),
     ...schedulesTable(plan, detail),

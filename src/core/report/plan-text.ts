@@ -11,8 +11,9 @@ const IMPACT_COLOURS: Partial<Record<Impact, Colour>> = {
 };
 const LABEL_COLOURS: Record<string, Colour> = { warning: 'yellow', refused: 'red', 'still to do': 'red' };
 
-function summaryOf({ cluster, steps, refusals, edits = [] }: Plan): string {
+function summaryOf({ cluster, steps, refusals, edits = [], waiting }: Plan): string {
   if (steps.length === 0 && refusals.length > 0) return `${cluster}: refused`;
+  if (steps.length === 0 && waiting) return `${cluster}: nothing to do until ${waiting.until}`;
   if (steps.length === 0)
     return `${cluster}: ${edits.length > 0 ? `no steps, ${countOf(edits.length, 'edit')}` : 'nothing to do'}`;
   const count = (impact: Step['impact']): number => steps.filter((step) => step.impact === impact).length;
@@ -99,15 +100,33 @@ function editsText(screen: Screen, { edits = [] }: Plan): string {
   return rows.length > 0 ? `  Other edits to the spec:\n${changesText(screen, rows)}` : '';
 }
 
+function stepsText(screen: Screen, steps: readonly Step[]): string {
+  return tableText(
+    screen,
+    stepRows(steps),
+    steps.map(({ impact }) => IMPACT_COLOURS[impact]),
+  );
+}
+
+function waitingBlocks(screen: Screen, { waiting }: Plan): string[] {
+  if (!waiting) return [];
+  const { until, steps } = waiting;
+  return [
+    painted(screen, 'bold', `Waiting until ${until}:`),
+    changesText(screen, changeRows(steps)),
+    stepsText(screen, steps),
+  ];
+}
+
 export function textOfPlan(plan: Plan, screen: Screen = {}): string {
   const { steps, warnings, refusals, snapshot } = plan;
   const assumed = snapshot && [snapshotLead(snapshot), ...snapshot.assumptions.map((text) => `- ${text}`)].join('\n');
-  const impactColours = steps.map(({ impact }) => IMPACT_COLOURS[impact]);
   const blocks = [
     painted(screen, 'bold', printable(summaryOf(plan))),
     changesText(screen, changeRows(steps)),
     editsText(screen, plan),
-    tableText(screen, stepRows(steps), impactColours),
+    stepsText(screen, steps),
+    ...waitingBlocks(screen, plan),
     tableText(screen, scheduleRows(plan)),
     assumed === undefined ? '' : noticeText('note', { message: assumed }, screen),
     warnings.map((notice) => noticeText('warning', notice, screen)).join('\n'),

@@ -3,6 +3,7 @@ import { isIP } from 'node:net';
 import { hbaToken, parseHbaRule, singleHost } from '../../postgres/hba.js';
 import { plainName } from '../../postgres/names.js';
 import { milliseconds, parseQuantity } from '../../postgres/units.js';
+import { parseCron } from './cron.js';
 import { localPath, resolveMachine, resolveSsh } from './machine.js';
 import { eventsOf, mergedNeeds } from './needs.js';
 import type { SpecLanguage } from './part.js';
@@ -10,6 +11,7 @@ import { referencesIn, textOrSecret } from './references.js';
 import type { SpecDocument } from './schema.js';
 import { resolveSettings } from './settings.js';
 import { DEFAULT_LOCATION, type Postgres, type Server, type Spec, instanceName } from './spec.js';
+import { zoneNamed } from './time-zone.js';
 
 export function hbaLine(rule: SpecDocument['postgres']['hba'][number]): string {
   if (typeof rule === 'string') return rule;
@@ -108,6 +110,11 @@ function resolveCoreKeys(document: SpecDocument): Partial<Spec> {
       primaryRestart: rollout.primaryRestart,
       maxLagBytes: parseQuantity(rollout.maxLag, 'B') ?? 0,
       timeoutMs: milliseconds(rollout.timeout),
+      window: rollout.window && {
+        cron: parseCron(rollout.window.cron),
+        lengthMs: milliseconds(rollout.window.for),
+        timeZone: zoneNamed(rollout.window.timeZone) ?? 'UTC',
+      },
     },
     onDelete,
   };
@@ -117,7 +124,10 @@ function resolveCoreKeys(document: SpecDocument): Partial<Spec> {
 export function withNeeds({ parts, actions }: SpecLanguage, spec: Spec): Spec {
   return {
     ...spec,
-    needs: mergedNeeds([{ events: eventsOf('apply', ...actions) }, ...parts.map((part) => part.needs?.(spec) ?? {})]),
+    needs: mergedNeeds([
+      { events: ['apply-postponed', ...eventsOf('apply', ...actions)] },
+      ...parts.map((part) => part.needs?.(spec) ?? {}),
+    ]),
   };
 }
 

@@ -1,7 +1,7 @@
 // The core's keys, each with its description and default, and where the capabilities' go among them.
 import * as z from 'zod';
 import { HBA_METHODS, HBA_TYPES, entriesOf } from '../../postgres/hba.js';
-import { parseQuantity } from '../../postgres/units.js';
+import { milliseconds, parseQuantity } from '../../postgres/units.js';
 import { withKeys } from './added-keys.js';
 import {
   choice,
@@ -21,6 +21,7 @@ import {
   text,
 } from './fields.js';
 import { sshSchema } from './machine.js';
+import { cronLine, timeZone } from './schedule-fields.js';
 
 export const MAX_SERVERS = 500;
 
@@ -180,6 +181,16 @@ const rollout = z.strictObject({
     )
     .default('10m')
     .describe('The longest wait for one server to stop, start or catch up.'),
+  window: z
+    .strictObject({
+      cron: cronLine().describe('When it opens: five fields, as in `0 2 * * sat`.'),
+      for: duration()
+        .refine((value) => milliseconds(value) >= 60_000, fault('No rollout fits into that.', 'Give at least 1min.'))
+        .describe('How long it stays open, such as `2h`.'),
+      timeZone: timeZone().default('UTC').describe('The zone of `cron`.'),
+    })
+    .optional()
+    .describe('Outside it, steps that disturb clients wait. A failover never does.'),
 });
 
 const coreSchema = z.strictObject({

@@ -4,6 +4,7 @@ import type { Settings } from '../../postgres/catalogue.js';
 import type { HbaRule } from '../../postgres/hba.js';
 import type { Quorum } from '../../postgres/quorum.js';
 import { didYouMean, listOf } from '../../text.js';
+import type { Cron } from './cron.js';
 import { type Needs, needed } from './needs.js';
 import type { Path, Problem } from './problem.js';
 import type { References } from './references.js';
@@ -46,6 +47,12 @@ export interface External {
   slot: string;
 }
 
+export interface Window {
+  cron: Cron;
+  lengthMs: number;
+  timeZone: string;
+}
+
 export interface Postgres extends Pick<SpecDocument['postgres'], 'version' | 'initdb'> {
   settings: Settings;
   hba: HbaRule[];
@@ -62,7 +69,12 @@ export interface Spec extends References {
   detached?: Server[];
   postgres: Postgres;
   replication: { synchronous?: Synchronous; external?: External[]; maxRetainedWal: string };
-  rollout: { primaryRestart: SpecDocument['rollout']['primaryRestart']; maxLagBytes: number; timeoutMs: number };
+  rollout: {
+    primaryRestart: SpecDocument['rollout']['primaryRestart'];
+    maxLagBytes: number;
+    timeoutMs: number;
+    window?: Window;
+  };
   needs: Partial<Needs>;
   onDelete: SpecDocument['onDelete'];
   /** The keys with no value that erase one from an extended file, and the spec as it would be without them. */

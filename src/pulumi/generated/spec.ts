@@ -233,6 +233,18 @@ export interface RolloutSpec {
   maxLag?: Input<string> | undefined;
   /** The longest wait for one server to stop, start or catch up. @default "10m" */
   timeout?: Input<string> | undefined;
+  /** Outside it, steps that disturb clients wait. A failover never does. */
+  window?: Input<RolloutWindowSpec> | undefined;
+}
+
+/** Outside it, steps that disturb clients wait. A failover never does. */
+export interface RolloutWindowSpec {
+  /** When it opens: five fields, as in `0 2 * * sat`. */
+  cron: Input<string>;
+  /** How long it stays open, such as `2h`. */
+  for: Input<string>;
+  /** The zone of `cron`. @default "UTC" */
+  timeZone?: Input<string> | undefined;
 }
 
 /** Where WAL is archived. With `backup`, it goes to that repository. */

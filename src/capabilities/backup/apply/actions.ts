@@ -71,7 +71,7 @@ export const backupActions: Actions<BackupOperation> = {
     isHousekeeping: true,
     run: (context, _operation, step) => runJob(context, step, 'upgrade-stanza'),
   },
-  retention: { takesAway: true, run: setRetention },
+  retention: { takesAway: true, sparesClients: true, run: setRetention },
   'verify-archive': {
     isHousekeeping: true,
     run: (context, operation, step) => verifyArchive(context, step, operation),

@@ -118,6 +118,6 @@ export const patroniActions: Actions<PatroniOperation> = {
   'configure-patroni': { finishedBy: ['configure-patroni', 'patroni-settings'], run: configure },
   'patroni-settings': { finishes: ['start', 'restart'], run: setDynamicConfig },
   'resume-patroni': { run: (context, _operation, { server }) => context.control(server).run(patroniScripts.resume) },
-  elect: { endsPlan: true, run: elect },
+  elect: { endsPlan: true, isUrgent: true, run: elect },
   'remove-patroni': { takesAway: true, run: release },
 };

@@ -39,8 +39,9 @@ export const upgradeActions: Actions<UpgradeOperation> = {
     run: majorUpgrade,
   },
   'upgrade-standby': { endsPlan: true, data: 'copy', finishedBy: ['clone', 'start'], run: upgradeStandby },
-  'leave-behind': { run: leaveBehind },
+  'leave-behind': { sparesClients: true, run: leaveBehind },
   'settle-upgrade': {
+    isUrgent: true,
     endsPlan: true,
     run: (context, _operation, { server }) => context.control(server).run(upgradeScripts.runSettle),
   },

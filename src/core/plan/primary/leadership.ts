@@ -176,10 +176,16 @@ export function establishPrimary(draft: Draft): void {
   else leadWithNoWriter(draft);
 }
 
+/** What the record is to say was last applied. A switchover that waits for its window has not been. */
+export function appliedPrimary({ spec, primary, options }: Draft): { primary?: string } {
+  return options.postponed && primary.name !== spec.primary ? {} : { primary: spec.primary };
+}
+
 /** The server that the plan ends on as the primary. */
 export function wantedPrimary(draft: Draft): Node {
   const { primary, spec } = draft;
   const named = draft.node(spec.primary);
+  if (draft.options.postponed) return primary;
   if (named === primary || !isStale(draft)) return named;
   const { token, granted } = draft.consent('switchover', [primary, named], timelineOf(primary));
   if (granted) return named;

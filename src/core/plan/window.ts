@@ -1,0 +1,93 @@
+// Keeps the steps that disturb clients for rollout.window. The rest is planned anew without them, so it is safe alone.
+import { parseQuorum } from '../../postgres/quorum.js';
+import { countOf } from '../../text.js';
+import { type LiveState, type Observation, clockOf, liveState, writablePrimaries } from '../observe/state.js';
+import type { Spec, Window } from '../spec/spec.js';
+import { DAY, formatTime, nextRun } from '../spec/time-zone.js';
+import { consentToken } from './consent.js';
+import type { Part } from './parts.js';
+import { type Notice, type Plan, type PlanOptions, type Step, disturbs } from './plan.js';
+
+type Planner = (options: PlanOptions) => Plan;
+
+export function waitsForWindow({ impact, traits }: Step): boolean {
+  return disturbs(impact) && !traits.sparesClients && traits.data !== 'copy';
+}
+
+/** When the window that is open at `now` closes. One that opens before the last has closed prolongs it. */
+function closingOf({ cron, lengthMs, timeZone }: Window, now: number): number | undefined {
+  let closes: number | undefined;
+  for (
+    let opens = nextRun(cron, timeZone, now - lengthMs);
+    opens <= (closes ?? now);
+    opens = nextRun(cron, timeZone, opens)
+  ) {
+    closes = opens + lengthMs;
+    if (closes > now + DAY) break;
+  }
+  return closes;
+}
+
+function commitsStall(primary: LiveState): boolean {
+  const { count = 0 } = parseQuorum(primary.inForce.synchronous_standby_names ?? '') ?? {};
+  return primary.senders.filter(({ syncState }) => syncState === 'sync' || syncState === 'quorum').length < count;
+}
+
+function isOutage(observation: Observation, { steps }: Plan): boolean {
+  const [primary, rival] = writablePrimaries(observation).map(liveState);
+  return !primary || rival !== undefined || commitsStall(primary) || steps.some(({ traits }) => traits.isUrgent);
+}
+
+/** A part is left out whole: its earlier steps may only prepare for the one that waits. */
+function withoutDisturbance(planner: Planner, options: PlanOptions, postponed: readonly Part[] = []): Plan {
+  const plan = planner({ ...options, postponed });
+  const parts = plan.steps.filter(waitsForWindow).map(({ part }) => part);
+  return parts.length === 0 ? plan : withoutDisturbance(planner, options, [...postponed, ...parts]);
+}
+
+function stepsBeyond(whole: readonly Step[], steps: readonly Step[]): Step[] {
+  const keyOf = ({ action, server, impact }: Step): string => `${action} ${server} ${impact}`;
+  const left = steps.map(keyOf);
+  return whole.filter((step) => {
+    const index = left.indexOf(keyOf(step));
+    if (index >= 0) left.splice(index, 1);
+    return index < 0 && !step.traits.isHousekeeping;
+  });
+}
+
+function withWarning(plan: Plan, warning: Notice): Plan {
+  return { ...plan, warnings: [...plan.warnings, warning] };
+}
+
+export function withinWindow(spec: Spec, observation: Observation, options: PlanOptions, planner: Planner): Plan {
+  const [{ window }, now, whole] = [spec.rollout, clockOf(observation), planner(options)];
+  const isAskedFor = options.restart !== undefined || options.rebuild !== undefined;
+  if (!window || now === undefined || isAskedFor || options.window === 'open') return whole;
+  const disturbsClients = whole.steps.some(waitsForWindow);
+  if (options.window === 'unknown')
+    return disturbsClients
+      ? withWarning(whole, { message: 'Outside rollout.window, the steps that disturb clients wait.' })
+      : whole;
+
+  const closes = options.window === 'closed' ? undefined : closingOf(window, now);
+  const isUrgent = isOutage(observation, whole);
+  if (closes !== undefined)
+    return { ...whole, window: { isOpen: true, changesInMs: isUrgent ? Infinity : closes - now } };
+  const opens = nextRun(window.cron, window.timeZone, now);
+  const closed = { ...whole, window: { isOpen: false, changesInMs: opens - now } };
+  if (!disturbsClients) return closed;
+  const token = consentToken({ name: spec.name, systemId: whole.systemId }, 'window', [], opens);
+  if (options.allow?.includes(token)) return { ...whole, consents: [...(whole.consents ?? []), token] };
+
+  const { steps, primary, topology } = isUrgent
+    ? planner({ ...options, postponed: [] })
+    : withoutDisturbance(planner, options);
+  const later = stepsBeyond(whole.steps, steps);
+  if (!later.some(waitsForWindow)) return closed;
+  const until = formatTime(opens, window.timeZone);
+  const message = `rollout.window is closed until ${until}, so ${countOf(later.length, 'step')} must wait. Apply again then, or run \`pgsteady apply --wait\`, or consent to going ahead now.`;
+  return withWarning(
+    { ...closed, steps, primary, topology, waiting: { until, steps: later, whole: whole.steps } },
+    { message, token },
+  );
+}

@@ -1,0 +1,102 @@
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { built, isFull, serversOf } from '../support/cluster.ts';
+
+const MINUTE = 60_000;
+
+/** It opens at the first whole minute after `offset` from now. */
+function windowIn(offset, length = '1h') {
+  const opens = new Date(Math.ceil((Date.now() + offset) / MINUTE) * MINUTE);
+  const cron = `${opens.getUTCMinutes()} ${opens.getUTCHours()} * * *`;
+  return [{ cron, for: length }, opens.getTime()];
+}
+
+function outsideWindow(context, options) {
+  return built(context, 'local', { ...options, edit: ({ spec }) => ([spec.rollout.window] = windowIn(180 * MINUTE)) });
+}
+
+test('what disturbs clients waits, and the rest does not', async (context) => {
+  const cluster = await outsideWindow(context, { names: ['db1', 'db2', 'db3', 'db4'] });
+  const [started, writer] = [await cluster.startTimes(), await cluster.writer()];
+  await cluster.sql('db1', 'create database old');
+  Object.assign(cluster.settings, { max_connections: 120, work_mem: '9MB' });
+  Object.assign(cluster.spec, { primary: 'db2', roles: { app: {} }, databases: { old: { ensure: 'absent' } } });
+  cluster.spec.replication.synchronous.standbys = ['db1', 'db2'];
+  cluster.spec.servers = { db1: cluster.places.db1, db2: cluster.places.db2, db4: cluster.places.db4 };
+  const drop = ['--allow', (await cluster.refusal()).token];
+
+  const saved = join(cluster.directory, 'plan.json');
+  const { waiting } = await cluster.plan(...drop, '--out', saved);
+  expect(waiting.steps.map(({ action }) => action)).toEqual(
+    expect.arrayContaining(['restart', 'switchover', 'stop', 'drop']),
+  );
+  expect((await cluster.run('plan', ...drop)).stdout).toContain(`Waiting until ${waiting.until}:`);
+  await cluster.apply(...drop, '--plan', saved);
+  for (const [index, name] of ['db1', 'db2', 'db3'].entries())
+    expect(await cluster.value(name, 'select extract(epoch from pg_postmaster_start_time())::float8')).toBe(
+      started[index],
+    );
+  expect(await cluster.onEach('show work_mem')).toEqual(['9MB', '9MB', '9MB']);
+  expect(
+    await cluster.value(
+      'db1',
+      "select to_regrole('app') is not null and exists (select from pg_database where datname = 'old')",
+    ),
+  ).toBe(true);
+  expect((await cluster.run('plan', ...drop, '--detailed-exitcode')).code).toBe(2);
+
+  const { steps, warnings } = await cluster.plan(...drop);
+  expect(steps).toEqual([]);
+  await cluster.apply(...drop, '--plan', saved, '--allow', warnings.at(-1).token);
+  expect(await cluster.onEach('show max_connections')).toEqual(['120', '120', '120']);
+  expect(await cluster.role('db3')).toBe('down');
+  await writer.verify('db2');
+
+  cluster.settings.max_connections = 130;
+  [cluster.spec.rollout.window] = windowIn(-10 * MINUTE);
+  expect(serversOf(await cluster.apply(), 'restart')).toHaveLength(3);
+});
+
+test('a failover, and the return of the old primary, do not wait', async (context) => {
+  const cluster = await outsideWindow(context);
+  await cluster.stop('db1');
+  cluster.spec.primary = 'db2';
+  cluster.settings.shared_buffers = '20MB';
+  await cluster.apply('--allow', (await cluster.refusal()).token);
+  expect(await cluster.senders('db2')).toEqual({ db1: 'quorum', db3: 'quorum' });
+  expect(await cluster.onEach('show shared_buffers')).toEqual(['20MB', '16MB', '16MB']);
+});
+
+test.runIf(isFull)('`apply --wait` restarts once the window opens, and only what it has shown', async (context) => {
+  const cluster = await outsideWindow(context, { count: 1 });
+  let opens;
+  [cluster.spec.rollout.window, opens] = windowIn(10_000);
+  cluster.settings.max_connections = 120;
+  await cluster.apply('--wait');
+  expect((await cluster.startTimes())[0] * 1000).toBeGreaterThan(opens);
+
+  [cluster.spec.rollout.window] = windowIn(10_000);
+  cluster.settings.max_connections = 130;
+  const waiting = cluster.start('apply', '--yes', '--wait');
+  await waiting.printed(/Waiting until/);
+  Object.assign(cluster.settings, { max_connections: 120, work_mem: '9MB' });
+  await cluster.apply();
+  expect((await waiting.done).output).toContain('out of date');
+  expect([await cluster.show('db1', 'max_connections'), await cluster.show('db1', 'work_mem')]).toEqual(['120', '9MB']);
+});
+
+test.runIf(isFull)('a restart that a slow step has kept past the window waits for the next', async (context) => {
+  const cluster = await outsideWindow(context, { count: 1, names: ['db1', 'db2'] });
+  const [window, closes] = windowIn(15_000, '10min');
+  const opened = new Date(closes - 10 * MINUTE);
+  cluster.spec.rollout.window = { ...window, cron: `${opened.getUTCMinutes()} ${opened.getUTCHours()} * * *` };
+  cluster.spec.postgres.hba.push('host replication postgres 127.0.0.1/32 trust');
+  const command = `until [ $(date +%s) -gt ${closes / 1000} ]; do sleep 1; done
+    pg_basebackup -h 127.0.0.1 -p ${cluster.endpoint('db1').port} -U postgres -c fast -D "$PGDATA"`;
+  cluster.servers.db2 = { ...cluster.places.db2, cloneFrom: { command } };
+  cluster.settings.shared_buffers = '20MB';
+  expect(serversOf((await cluster.plan()).steps, 'restart')).toEqual(['db1']);
+  await cluster.apply();
+  expect(await cluster.onEach('show shared_buffers')).toEqual(['16MB', '20MB']);
+  expect(serversOf((await cluster.plan()).waiting.steps, 'restart')).toEqual(['db1']);
+});
