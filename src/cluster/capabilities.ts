@@ -12,6 +12,7 @@ import { repmgr } from '../capabilities/repmgr/index.js';
 import { routing } from '../capabilities/routing/index.js';
 import { software } from '../capabilities/software/index.js';
 import { tls } from '../capabilities/tls/index.js';
+import { tune } from '../capabilities/tune/index.js';
 import { upgrade } from '../capabilities/upgrade/index.js';
 import { watch } from '../capabilities/watch/index.js';
 import { bookkeepingActions } from '../core/apply/actions.js';
@@ -24,6 +25,7 @@ import type { Spec } from '../core/spec/spec.js';
 
 export const CAPABILITIES = [
   software,
+  tune,
   backup,
   dumps,
   tls,

@@ -42,6 +42,7 @@ import {
 } from '../capabilities/routing/index.js';
 import { fetchMinorVersion, holdPackages, installSoftware, installsOn } from '../capabilities/software/index.js';
 import { alignRenewals, provideCertificates, retireRoots, tls } from '../capabilities/tls/index.js';
+import { adviseOnTuning } from '../capabilities/tune/index.js';
 import {
   adviseOnUpgrade,
   analyzeRoughly,
@@ -206,6 +207,7 @@ export function runbook(draft: Draft): void {
 
   // 8. Say what the reviewer should know.
   adviseOnSpec(draft);
+  adviseOnTuning(draft);
   warnOfOverrides(draft);
   reportOverrides(draft);
   adviseOnBackups(draft);

@@ -17,6 +17,7 @@ const change = z.strictObject({
   after: z.string().optional().describe('Absent for a removal.'),
   restart: z.boolean().optional().describe('Whether it takes effect only at a restart.'),
   origin: z.string().optional().describe('Where `before` was set, if that was outside pgsteady.'),
+  why: z.string().optional().describe('Why pgsteady has chosen `after`, which the spec does not give.'),
 });
 
 export const stepSchema = z.strictObject({

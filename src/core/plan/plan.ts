@@ -34,6 +34,8 @@ export interface Change {
   restart?: boolean;
   /** Where `before` was set, if that was outside pgsteady. */
   origin?: string;
+  /** Why pgsteady has chosen `after`, which the spec does not give. */
+  why?: string;
 }
 
 /** A key of the spec that has changed. Its values may be printed. */

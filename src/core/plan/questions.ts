@@ -73,6 +73,8 @@ export interface Questions<Draft> {
   /** Settings that the spec may override, and settings that it may not. */
   defaultSettings?(draft: Draft, node: Node): Settings;
   settings?(draft: Draft, node: Node): Settings;
+  /** By name, for those of its `defaultSettings` that a plan is to show and explain. */
+  reasonsForDefaults?(draft: Draft, node: Node): Settings;
   /** The rules for its `own` roles come before any that are `forClients`, which may reject. */
   hbaRules?(draft: Draft, node: Node): { own?: string[]; forClients?: string[] };
   /** For libpq, when `node` dials one of these. */

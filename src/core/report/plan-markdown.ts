@@ -77,10 +77,14 @@ function changesTable({ steps }: Pick<Plan, 'steps'>, detail: Detail): string[] 
   const groups = changeGroups(steps);
   const rows = groups
     .slice(0, detail.rows)
-    .map(({ change: { name, before, after, restart, origin }, servers }) => [
+    .map(({ change: { name, before, after, restart, origin, why }, servers }) => [
       ...[name, before, after].map((value) => valueCell(value, detail)),
       text(cut(serversText(servers), detail)),
-      [restart ? 'needs a restart' : [], origin === undefined ? [] : `was set in ${text(cut(origin, detail))}`]
+      [
+        why === undefined ? [] : text(cut(why, detail)),
+        restart ? 'needs a restart' : [],
+        origin === undefined ? [] : `was set in ${text(cut(origin, detail))}`,
+      ]
         .flat()
         .join('; '),
     ]);

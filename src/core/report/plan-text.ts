@@ -34,9 +34,10 @@ function changeRow({ key, before, after }: Edit, notes: string[] = []): string[]
 }
 
 function changeRows(steps: readonly Step[]): string[][] {
-  return changeGroups(steps).map(({ change: { name, before, after, restart, origin }, servers }) =>
+  return changeGroups(steps).map(({ change: { name, before, after, restart, origin, why }, servers }) =>
     changeRow({ key: name, before, after }, [
       `on ${serversText(servers)}`,
+      ...(why ? [why] : []),
       ...(restart ? ['needs a restart'] : []),
       ...(origin ? [`set in ${origin}`] : []),
     ]),

@@ -129,6 +129,8 @@ export interface PostgresSpec {
   extraPackages?: Input<Input<string>[]> | undefined;
   /** With `packages: pgdg`, a mirror to use in place of the PGDG repository. */
   repository?: Input<PackageRepositorySpec> | undefined;
+  /** Sizes memory, WAL and workers from each server's host. Whatever `settings` gives wins. */
+  tune?: Input<'oltp' | 'analytics'> | undefined;
   /** The port of every server that has none of its own. @default 5432 */
   port?: Input<number> | undefined;
   /** Fixed when the cluster is built. Data checksums are always on. */

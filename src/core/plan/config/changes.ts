@@ -5,6 +5,7 @@ import { renderHbaRule } from '../../../postgres/hba.js';
 import { displayValue, sameValue } from '../../../postgres/values.js';
 import type { ServerConfig } from '../../server/files.js';
 import { maskedRule } from '../../spec/masking.js';
+import { mergedAnswers } from '../ask.js';
 import type { Draft } from '../draft.js';
 import type { Node } from '../node.js';
 import type { Change } from '../plan.js';
@@ -51,13 +52,20 @@ function lineChanges(
   return changes.length > 0 ? changes : [{ kind, name, before: 'the same lines', after: 'with no repeats, or more' }];
 }
 
-/** Empty when the files already say what `config` does, and the server runs with it or is not restarting for it. */
-export function configChanges(draft: Draft, node: Node, config: ServerConfig, restarting = false): Change[] {
+function reasonsForDefaults(draft: Draft, node: Node): Settings {
+  const reasons = mergedAnswers(draft, (answers) => answers.reasonsForDefaults?.(draft, node));
+  const isGiven = (name: string): boolean => name in draft.spec.postgres.settings || name in node.server.settings;
+  return Object.fromEntries(Object.entries(reasons).filter(([name]) => !isGiven(name)));
+}
+
+function plainChanges(draft: Draft, node: Node, config: ServerConfig, restarting: boolean): Change[] {
   const { written, inForce } = node;
   if (!written) {
     const { postgres } = draft.spec;
     const { recovery_min_apply_delay: delay } = config.settings;
+    const explained = Object.keys(reasonsForDefaults(draft, node));
     const chosen: Settings = {
+      ...Object.fromEntries(Object.entries(config.settings).filter(([name]) => explained.includes(name))),
       ...postgres.settings,
       ...node.server.settings,
       ...(delay && { recovery_min_apply_delay: delay }),
@@ -104,4 +112,11 @@ export function configChanges(draft: Draft, node: Node, config: ServerConfig, re
     ...lineChanges(draft, 'hba', written.hba, config.hba),
     ...lineChanges(draft, 'ident', written.ident, config.ident),
   ];
+}
+
+/** Empty when the files already say what `config` does, and the server runs with it or is not restarting for it. */
+export function configChanges(draft: Draft, node: Node, config: ServerConfig, restarting = false): Change[] {
+  const changes = plainChanges(draft, node, config, restarting);
+  const reasons = changes.length > 0 ? reasonsForDefaults(draft, node) : {};
+  return changes.map((change) => (change.name in reasons ? { ...change, why: reasons[change.name] } : change));
 }
