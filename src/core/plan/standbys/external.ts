@@ -1,10 +1,10 @@
 // The slots of the receivers that pgsteady does not run. Each has one on the primary, and has to find that by itself.
 import { isListed } from '../../../postgres/quorum.js';
 import { type External, externalsOf } from '../../spec/spec.js';
-import type { Draft, StepDetails } from '../draft.js';
+import type { Draft } from '../draft.js';
 import type { Node } from '../node.js';
-import { ROLLOUT } from '../parts.js';
 import { activeQuorum } from '../quorum.js';
+import { dropSlot } from './slots.js';
 
 function ensureExternalSlot(draft: Draft, node: Node, { name, slot }: External): void {
   const found = node.slots.get(slot);
@@ -24,11 +24,6 @@ function ensureExternalSlot(draft: Draft, node: Node, { name, slot }: External):
 export function ensureExternalSlots(draft: Draft, node: Node): void {
   if (node.managed && node.running)
     for (const external of externalsOf(draft.spec)) ensureExternalSlot(draft, node, external);
-}
-
-function dropSlot(draft: Draft, node: Node, slot: string, details: StepDetails): void {
-  draft.add(node, { action: 'drop-slot', slot }, { ...details, part: `the slot ${slot}`, needs: [ROLLOUT] });
-  node.slots.delete(slot);
 }
 
 function dropAbsentSlot(draft: Draft, { name, slot }: External, holders: Node[]): void {

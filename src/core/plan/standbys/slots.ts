@@ -3,7 +3,7 @@ import { isOurSlot, slotOf } from '../../../postgres/names.js';
 import type { Slot } from '../../observe/state.js';
 import { needed } from '../../spec/needs.js';
 import { replaysArchive } from '../ask.js';
-import type { Draft } from '../draft.js';
+import type { Draft, StepDetails } from '../draft.js';
 import { isSlow } from '../node-facts.js';
 import type { Node } from '../node.js';
 import { ROLLOUT } from '../parts.js';
@@ -61,14 +61,9 @@ function isLeftBehind(draft: Draft, node: Node, slot: Slot): boolean {
   return hasMoved && !slot.active && (slot.failover ?? isDeclared(draft, slot));
 }
 
-function dropLeftBehind(draft: Draft, node: Node, { name }: Slot): void {
-  if (!node.managed) return;
-  draft.add(
-    node,
-    { action: 'drop-slot', slot: name },
-    { reason: `${name} is on ${draft.primary.name} now`, part: `the slot ${name}`, needs: [ROLLOUT] },
-  );
-  node.slots.delete(name);
+export function dropSlot(draft: Draft, node: Node, slot: string, details: StepDetails): void {
+  draft.add(node, { action: 'drop-slot', slot }, { ...details, part: `the slot ${slot}`, needs: [ROLLOUT] });
+  node.slots.delete(slot);
 }
 
 /** The slots of a standby that this plan cannot move stay wherever they are. */
@@ -82,7 +77,7 @@ export function dropUnusedSlots(draft: Draft): void {
       }
       if (slot.synced && node.fenced) continue;
       if (isLeftBehind(draft, node, slot)) {
-        dropLeftBehind(draft, node, slot);
+        if (node.managed) dropSlot(draft, node, slot.name, { reason: `${slot.name} is on ${draft.primary.name} now` });
         continue;
       }
       if (isDeclared(draft, slot) || node.externalSlots.has(slot.name)) continue;
@@ -100,11 +95,7 @@ export function dropUnusedSlots(draft: Draft): void {
       const unexplained = !owner && draft.standbys.some(({ follows }) => !follows);
       if (isNeeded || unexplained || !node.managed) continue;
       const reason = owner ? `${owner.name} no longer streams from ${node.name}` : `no server uses ${slot.name}`;
-      draft.add(
-        node,
-        { action: 'drop-slot', slot: slot.name },
-        { reason, part: `the slot ${slot.name}`, needs: [ROLLOUT] },
-      );
+      dropSlot(draft, node, slot.name, { reason });
     }
   }
 }
