@@ -1,5 +1,6 @@
 // Keeps etcd's members as the spec has them. They change one at a time, and the quorum is kept throughout.
 import type { Draft } from '../../../core/plan/draft.js';
+import { isDetaching } from '../../../core/plan/standbys/detach.js';
 import { countOf, listOf } from '../../../text.js';
 import { peerUrl } from '../host/etcd-files.js';
 import { type EtcdFacts, type ObservedEtcd, type Peer, isSplit, worksUnseen } from '../observe/etcd.js';
@@ -268,7 +269,11 @@ export function growEtcd(draft: Draft, { port }: OwnEtcd): void {
 function removeAt(draft: Draft, url: string, port: number): void {
   const seats = seatsOf(draft, port);
   const seat = seats.find((each) => each.url === url);
-  if (seat) remove(draft, seats, seat);
+  // Such a host comes back, and must not be left with a member that no one knows of.
+  const awaitsDetaching = draft.nodes.some(
+    (node) => !node.seen && node.server.host === seat?.member.host && isDetaching(draft, node),
+  );
+  if (seat && !awaitsDetaching) remove(draft, seats, seat);
 }
 
 /** Once every Patroni knows the members that stay. */
