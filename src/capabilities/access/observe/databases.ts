@@ -22,7 +22,21 @@ export function sourceAmong(servers: readonly ObservedServer[]): SeenServer | un
     .sort((a, b) => rank(b) - rank(a))[0];
 }
 
-export async function readDatabases<Found>(
+/** Several capabilities read at once, and take turns so as to share those connections. */
+const lastReadOn = new WeakMap<Host, Promise<unknown>>();
+
+export function readDatabases<Found>(
+  host: Host,
+  server: SqlTarget,
+  names: readonly string[],
+  read: Reader<Found>,
+): Promise<ByDatabase<Found>> {
+  const reading = Promise.resolve(lastReadOn.get(host)).then(() => readEach(host, server, names, read));
+  lastReadOn.set(host, reading);
+  return reading;
+}
+
+async function readEach<Found>(
   host: Host,
   server: SqlTarget,
   names: readonly string[],

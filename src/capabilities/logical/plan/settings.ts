@@ -27,11 +27,11 @@ export function keepsCopies(spec: Spec, major: number, { name, promotable, upstr
 
 export function logicalDefaults({ spec, major, nodes }: Draft, node: Node): Settings {
   // A slot can be dropped only under wal_level logical, so that falls once the slot has left the spec.
+  const { slots = [], publications = [] } = spec.logical ?? {};
   const isDropping =
-    spec.logical !== undefined && nodes.some(({ seen }) => seen?.live?.inForce.wal_level === 'logical');
-  const hadFeeds = isDropping && (spec.logical?.slots.length ?? 0) + (spec.logical?.publications.length ?? 0) > 0;
+    slots.length + publications.length > 0 && nodes.some(({ seen }) => seen?.live?.inForce.wal_level === 'logical');
   return {
-    ...((hasFeeds(spec) || hadFeeds) && { wal_level: 'logical' }),
+    ...((hasFeeds(spec) || isDropping) && { wal_level: 'logical' }),
     ...(keepsCopies(spec, major, node.server) && FOR_SYNCING),
   };
 }
