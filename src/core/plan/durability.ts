@@ -11,9 +11,10 @@ import { streamingName } from './links.js';
 import { overriddenForAllRoles, overriddenOn } from './config/overrides.js';
 import type { Draft } from './draft.js';
 import { namesOf } from './node-facts.js';
-import type { CommitRule } from './node.js';
+import type { CommitRule, Node } from './node.js';
+import type { QuorumGate } from './plan.js';
 import { activeQuorum, confirmers, externalConfirmers, gateFor, isMet } from './quorum.js';
-import { updateRecord } from './record.js';
+import { type RecordPatch, updateRecord } from './record.js';
 import { unreadyReplacement } from './standbys/retire.js';
 
 /** Weakest first. */
@@ -38,6 +39,19 @@ export function warnIfWeaker(draft: Draft, before: CommitRule, after: CommitRule
 /** From here until `recordGuarantee`, a failover can prove nothing. */
 export function withdrawGuarantee(draft: Draft, reason: string): void {
   if (draft.record?.synchronous) updateRecord(draft, reason, { synchronous: undefined });
+}
+
+/**
+ * For a standby that gets a copy which may be days old, and so lack commits that it once confirmed. Gives the gate by
+ * which the others are first seen to hold those. If they cannot, no failover may rely on the list.
+ */
+export function coverForOldCopy(draft: Draft, node: Node): QuorumGate | undefined {
+  const quorum = activeQuorum(draft);
+  if (!quorum || !isListed(quorum, node.name)) return undefined;
+  const others = confirmers(draft, quorum).filter((other) => other !== node);
+  if (others.length >= quorum.count) return { ...gateFor(draft, quorum, others), holding: true };
+  withdrawGuarantee(draft, `its copy may lack commits that ${node.name} once confirmed`);
+  return undefined;
 }
 
 /** Whether the primary's commits wait as its files say. Its arguments, and ALTER ROLE ALL, outrank those. */
@@ -157,7 +171,7 @@ export function requireCommitRule(draft: Draft): void {
 }
 
 /** Records who holds the commits, once a quorum holds every one so far, and whatever else has changed. */
-export function recordGuarantee(draft: Draft, reason: string, patch: { primary?: string } = {}): void {
+export function recordGuarantee(draft: Draft, reason: string, patch: RecordPatch = {}): void {
   const { primary, record } = draft;
   if (draft.manager.choosesQuorum(draft)) return updateRecord(draft, reason, { ...patch, synchronous: undefined });
   const listed = quorumFor(draft.spec, primary);

@@ -1,5 +1,6 @@
 // Gives a standby its data by a command of the user's, and makes sure of the result before it can start.
 import type { Context } from '../../../core/apply/context.js';
+import { awaitQuorum } from '../../../core/apply/gates.js';
 import type { ClusterData } from '../../../core/observe/state.js';
 import { above } from '../../../core/plan/config/limits.js';
 import type { OperationOf, Step } from '../../../core/plan/plan.js';
@@ -31,16 +32,20 @@ function faultOf(description: string, primary: ClusterData, position: Lsn): stri
     timeline === primary.timeline ? position : primary.history.find((fork) => fork.timeline === timeline)?.lsn;
   if (end === undefined || lsn >= end)
     return `begins at ${formatLsn(lsn)} on timeline ${timeline}, which is no part of the primary's history`;
+  // With a label, recovery itself fails unless it gets to the end of the backup on that history.
+  if (timeline < primary.timeline && !/^START TIMELINE:/m.test(description))
+    return 'is from before the last promotion and has no backup_label, so it may hold pages that the primary never had';
   const higher = above(control.limits, primary.limits);
   return higher.length > 0 ? `was taken with a higher ${listOf(higher)}, and would not start with today's` : undefined;
 }
 
 export async function cloneByCommand(
   context: Context,
-  { command, primary, aside }: OperationOf<'clone-command'>,
+  { command, primary, aside, keep }: OperationOf<'clone-command'>,
   { server }: Step,
 ): Promise<void> {
   const [control, source] = [context.control(server), context.control(primary)];
+  await awaitQuorum(context, keep);
   if (aside !== undefined) await control.setAside(aside);
   const description = await control.run(backupScripts.cloneCommand, { COMMAND: command });
   const [data, { position }] = await Promise.all([source.data(), source.replication()]);

@@ -1,5 +1,5 @@
 // What `apply` needs in order to carry out the steps of archiving and backups.
-import type { RecordWrite } from '../../../core/plan/plan.js';
+import type { QuorumGate, RecordWrite } from '../../../core/plan/plan.js';
 import type { ServerConfig } from '../../../core/server/files.js';
 import type { Files } from '../../../host/files.js';
 import type { Setup } from '../host/setup.js';
@@ -46,4 +46,4 @@ export type BackupOperation =
   | { action: 'remove-backup'; setup: Setup; keepConfig: boolean }
   | { action: 'restore'; setup: Setup; label?: string; major: number; aside?: string; write: RecordWrite }
   | { action: 'clone-backup'; label: string; bytes: number; primary: string; aside?: string }
-  | { action: 'clone-command'; command: string; primary: string; aside?: string };
+  | { action: 'clone-command'; command: string; primary: string; aside?: string; keep?: QuorumGate };

@@ -1,5 +1,6 @@
 // Data from backups: a new cluster from another's, or a standby from its own.
 import type { Draft } from '../../../core/plan/draft.js';
+import { coverForOldCopy } from '../../../core/plan/durability.js';
 import type { Node } from '../../../core/plan/node.js';
 import { ROLLOUT } from '../../../core/plan/parts.js';
 import { claimFirstData } from '../../../core/plan/primary/build.js';
@@ -129,11 +130,12 @@ function cloneByCommand(draft: Draft, node: Node, command: string, aside?: strin
     draft.warn(node, `${node.name} is cloned from a server, not by its command: a new cluster has no backup yet.`);
     return undefined;
   }
+  const keep = coverForOldCopy(draft, node);
   // The copy may need the archive in order to start.
   if (spec.archive) provideSetups(draft);
   return {
     from: `what \`${maskedCommand(command, Object.keys(spec.archive?.environment ?? {}))}\` brings, if that is this cluster's`,
-    operation: { action: 'clone-command', command, primary: primary.name, aside },
+    operation: { action: 'clone-command', command, primary: primary.name, aside, keep },
   };
 }
 
