@@ -8,6 +8,7 @@ import {
   finishBackups,
   refuseBuildOverBackups,
   restorePrimary,
+  retireBackups,
   startArchiving,
 } from '../capabilities/backup/index.js';
 import { alignDumps, dumps } from '../capabilities/dumps/index.js';
@@ -255,6 +256,8 @@ function stopServicesOn(draft: Draft, node: Node): void {
   removeFailover(draft, node, 'it has left the spec');
   removePatroni(draft, node);
   tls.remove(draft, [node]);
+  dumps.remove(draft, [node]);
+  retireBackups(draft, node);
 }
 
 /** Alerts and clients go first, and then whatever would take the stop for a failure. */

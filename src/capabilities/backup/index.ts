@@ -39,7 +39,7 @@ export { scratchOf } from './observe/observe.js';
 export { adviseOnBackups } from './plan/advice.js';
 export { startArchiving } from './plan/archiving.js';
 export { restorePrimary } from './plan/restore.js';
-export { finishBackups } from './plan/runbook.js';
+export { finishBackups, retireBackups } from './plan/runbook.js';
 export { plannedSchedule } from './plan/schedules.js';
 export { drillServers } from './plan/setup-design.js';
 export { refuseBuildOverBackups } from './plan/setups.js';

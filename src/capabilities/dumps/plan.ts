@@ -90,7 +90,7 @@ function driftOf(spec: Spec, facts: DumpFacts, files: Files): string | undefined
 
 export function removeDumps(draft: Draft, node: Node): void {
   const found = node.seen?.dumps?.files ?? {};
-  if (Object.keys(found).length === 0) return;
+  if (Object.keys(found).length === 0 || !node.managed || draft.lastOperation(node, 'configure-dumps')) return;
   const details = { reason: 'stop taking dumps; those that there are stay', changes: changesBetween(found, {}) };
   draft.add(node, { action: 'configure-dumps', files: {} }, { ...details, parallel: true, part: dumpsPart(node) });
 }

@@ -30,7 +30,8 @@ export function refuseDetachedPrimary(draft: Draft): void {
     draft.refusePlan(primary, `${primary.name} is the primary, and only a standby can be detached. Switch over first.`);
 }
 
-export function obstacleToDetaching(node: Node): string | undefined {
+export function obstacleToDetaching({ options }: Draft, node: Node): string | undefined {
+  if (options.failed?.some(({ server }) => server === node.name)) return 'a step has failed there';
   return node.managed
     ? undefined
     : `it ${whyLeftAlone(node)}, and so keeps its manager and timers. To give up on it, take it out of the spec`;
@@ -60,6 +61,11 @@ function loosenConfig(draft: Draft, node: Node, { settings, hba, ident }: Server
 
 export function detach(draft: Draft, node: Node): void {
   if (node.written) loosenConfig(draft, node, node.written);
+  if (draft.primary.seen?.live?.replicationOrigins)
+    draft.warn(
+      node,
+      `Once promoted, ${node.name} would take the changes that the cluster's subscriptions are meant to get. Restart it with max_logical_replication_workers = 0 first.`,
+    );
   const state = node.running ? 'it runs on' : 'it stays stopped';
   draft.add(node, { action: 'detach' }, { reason: `forget it; ${state}, and no WAL is kept for it` });
 }
