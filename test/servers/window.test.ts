@@ -1,5 +1,9 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { observe } from '../../src/cluster/observe.ts';
+import { plan } from '../../src/cluster/plan.ts';
+import { parseSpec } from '../../src/cluster/spec.ts';
+import { withConnections } from '../../src/core/server/connection.ts';
 import { built, isFull, serversOf } from '../support/cluster.ts';
 
 const MINUTE = 60_000;
@@ -99,4 +103,29 @@ test.runIf(isFull)('a restart that a slow step has kept past the window waits fo
   await cluster.apply();
   expect(await cluster.onEach('show shared_buffers')).toEqual(['16MB', '20MB']);
   expect(serversOf((await cluster.plan()).waiting.steps, 'restart')).toEqual(['db1']);
+});
+
+test('a switchback that has waited is still made, though Pulumi has stored its spec', async (context) => {
+  const cluster = await outsideWindow(context);
+  await cluster.stop('db1');
+  cluster.spec.primary = 'db2';
+  await cluster.apply('--allow', (await cluster.refusal()).token);
+  cluster.spec.primary = 'db1';
+  await cluster.apply();
+  expect(await cluster.role('db2')).toBe('primary');
+
+  const spec = parseSpec({ document: cluster.spec });
+  const observation = await withConnections(spec, {}, (connections) => observe(spec, connections));
+  const { steps } = plan(spec, observation, { lastAppliedPrimary: 'db1', window: 'open' });
+  expect(serversOf(steps, 'switchover')).toEqual(['db1']);
+});
+
+test('an outage lets no drop through the closed window', async (context) => {
+  const cluster = await outsideWindow(context, { count: 2 });
+  await cluster.sql('db1', 'create database old');
+  cluster.spec.databases = { old: { ensure: 'absent' } };
+  const { token } = await cluster.refusal();
+  await cluster.stop('db2');
+  expect(await cluster.apply('--allow', token)).toEqual(['db2 start']);
+  expect(await cluster.value('db1', "select count(*)::int from pg_database where datname = 'old'")).toBe(1);
 });

@@ -90,3 +90,40 @@ test('the plan for a base shows what a window would hold back', () => {
   expect(steps.map(({ action }) => action)).toContain('switchover');
   expect(warnings.at(-1).message).toContain('Outside rollout.window');
 });
+
+test('a server is forgotten only once its timers and its way to the archive are gone', () => {
+  const base = {
+    ...documentWith(3),
+    backup: { repository: { path: '/mnt/r' }, dumps: { directory: '/d', cron: '@daily' } },
+  };
+  const { steps } = planOfEdit(base, (spec) => (spec.servers.db3.ensure = 'detached'));
+  const own = steps.filter(({ server }) => server === 'db3').map(({ action }) => action);
+  expect(own.slice(-5)).toEqual(['configure-dumps', 'schedule', 'remove-backup', 'configure', 'detach']);
+});
+
+test('a listed standby gets an old copy only once the others hold its commits, or else no failover relies on it', () => {
+  const rebuilt = (count) => {
+    const document = documentWith(count);
+    document.servers.db2.cloneFrom = { command: 'restore' };
+    const spec = parseSpec({ document });
+    const observation = assumedObservation(spec, spec, 1);
+    Object.assign(observation.servers[1], { data: { kind: 'empty' }, live: undefined, running: false });
+    return plan(spec, observation).steps;
+  };
+  expect(rebuilt(3)[0].operation).toMatchObject({
+    action: 'clone-command',
+    keep: { standbys: ['db3'], holding: true },
+  });
+  const [first] = rebuilt(2);
+  expect([first.action, first.operation.write.record.synchronous]).toEqual(['record', undefined]);
+});
+
+test('a pooler that waits to be removed holds up no other change', () => {
+  const document = { ...documentWith(3), rollout: { window: { cron: '0 2 * * sat', for: '2h' } } };
+  const base = parseSpec({ document: { ...document, pooler: { hosts: ['a.invalid', 'b.invalid'] } } });
+  document.postgres.settings.work_mem = '9MB';
+  const spec = parseSpec({ document: { ...document, pooler: { hosts: ['a.invalid'] } } });
+  const { steps, waiting } = plan(spec, assumedObservation(spec, base, Date.parse('2027-01-04')));
+  expect(waiting.steps.map(({ action }) => action)).toContain('remove-proxy');
+  expect(steps.flatMap(({ changes }) => changes.map(({ name }) => name))).toEqual(['work_mem', 'work_mem', 'work_mem']);
+});

@@ -12,7 +12,7 @@ import type { ServerControl } from './control.js';
 import { failureOf, optionsAfter, stepsLeft } from './failures.js';
 import type { Fleet } from './fleet.js';
 import { assertReviewed, hasComeDue } from './review.js';
-import { firstRound, runSteps } from './run-steps.js';
+import { type Attempt, firstRound, runSteps } from './run-steps.js';
 
 /** Starting a server can show something that could not be seen while it was stopped. */
 const MAX_ROUNDS = 3;
@@ -134,7 +134,9 @@ export class Runner {
 
   /** After a failure it plans again without that work, goes on with what does not need it, and throws at the end. */
   private async runAllThatCan(plan: Plan, options: PlanOptions): Promise<void> {
-    const attempt = await runSteps(await this.context(), plan.steps, (step) => this.mayBegin(step));
+    const run = async ({ steps }: Plan): Promise<Attempt> =>
+      runSteps(await this.context(), steps, (step) => this.mayBegin(step));
+    const attempt = await run(plan);
     let last: Plan | undefined;
     for (let known = 0, isCutShort = false; known < attempt.failures.length || isCutShort;) {
       [known, isCutShort] = [attempt.failures.length, false];
@@ -143,7 +145,7 @@ export class Runner {
         last = await this.planUnderLock(await this.plan(without), without);
         assertReviewed(last.steps, stepsLeft(plan.steps, attempt), 'To go on, the servers would need');
         if (last.steps.length > 0) this.job.progress.note('a step has failed; going on with what does not need it');
-        const { done, failures } = await runSteps(await this.context(), last.steps);
+        const { done, failures } = await run(last);
         attempt.done.push(...done);
         attempt.failures.push(...failures);
         isCutShort = done.length < last.steps.length;

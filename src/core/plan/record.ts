@@ -14,7 +14,7 @@ import { slotsToRecord } from './standbys/foreign-slots.js';
 export type RecordPatch = Partial<
   Pick<
     ClusterRecord,
-    'primary' | 'promotion' | 'synchronous' | 'initdb' | 'restored' | 'formerSlots' | 'adoption' | 'astray'
+    'primary' | 'awaited' | 'promotion' | 'synchronous' | 'initdb' | 'restored' | 'formerSlots' | 'adoption' | 'astray'
   >
 >;
 

@@ -5,7 +5,7 @@ import { type LiveState, type Observation, clockOf, liveState, writablePrimaries
 import type { Spec, Window } from '../spec/spec.js';
 import { DAY, formatTime, nextRun } from '../spec/time-zone.js';
 import { consentToken } from './consent.js';
-import type { Part } from './parts.js';
+import { PRIMARY, type Part, ROLLOUT } from './parts.js';
 import { type Notice, type Plan, type PlanOptions, type Step, disturbs } from './plan.js';
 
 type Planner = (options: PlanOptions) => Plan;
@@ -38,11 +38,22 @@ function isOutage(observation: Observation, { steps }: Plan): boolean {
   return !primary || rival !== undefined || commitsStall(primary) || steps.some(({ traits }) => traits.isUrgent);
 }
 
+function bringsServerBack({ action, traits }: Step): boolean {
+  return action === 'start' || traits.data === 'copy';
+}
+
 /** A part is left out whole: its earlier steps may only prepare for the one that waits. */
-function withoutDisturbance(planner: Planner, options: PlanOptions, postponed: readonly Part[] = []): Plan {
+function withoutDisturbance(
+  planner: Planner,
+  options: PlanOptions,
+  isUrgent: boolean,
+  postponed: readonly Part[] = [],
+): Plan {
   const plan = planner({ ...options, postponed });
-  const parts = plan.steps.filter(waitsForWindow).map(({ part }) => part);
-  return parts.length === 0 ? plan : withoutDisturbance(planner, options, [...postponed, ...parts]);
+  // With no restart in it, all that the rollout can cost is the moment in which a standby reconnects.
+  const needed = isUrgent || plan.steps.some(bringsServerBack) ? [PRIMARY, ROLLOUT] : [];
+  const parts = plan.steps.filter(waitsForWindow).flatMap(({ part }) => (needed.includes(part) ? [] : part));
+  return parts.length === 0 ? plan : withoutDisturbance(planner, options, isUrgent, [...postponed, ...parts]);
 }
 
 function stepsBeyond(whole: readonly Step[], steps: readonly Step[]): Step[] {
@@ -79,9 +90,7 @@ export function withinWindow(spec: Spec, observation: Observation, options: Plan
   const token = consentToken({ name: spec.name, systemId: whole.systemId }, 'window', [], opens);
   if (options.allow?.includes(token)) return { ...whole, consents: [...(whole.consents ?? []), token] };
 
-  const { steps, primary, topology } = isUrgent
-    ? planner({ ...options, postponed: [] })
-    : withoutDisturbance(planner, options);
+  const { steps, primary, topology } = withoutDisturbance(planner, options, isUrgent);
   const later = stepsBeyond(whole.steps, steps);
   if (!later.some(waitsForWindow)) return closed;
   const until = formatTime(opens, window.timeZone);

@@ -73,6 +73,8 @@ export const recordSchema = z.object({
   owner: z.string().optional(),
   /** The `primary` that was last applied. */
   primary: z.string(),
+  /** A later `primary` whose switchover waits for its window. It counts until the next promotion. */
+  awaited: z.object({ primary: z.string(), epoch: z.int() }).optional(),
   promotion,
   /** Present only while every commit that `primary` has acknowledged is known to be on `count` of `standbys`. */
   synchronous: z

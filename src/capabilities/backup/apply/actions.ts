@@ -64,7 +64,7 @@ async function setRetention(
 
 export const backupActions: Actions<BackupOperation> = {
   'prepare-backup': { run: prepareSetup },
-  'configure-backup': { run: configureSetup },
+  'configure-backup': { sparesClients: true, run: configureSetup },
   'remove-backup': { takesAway: true, run: removeSetup },
   'create-stanza': { run: (context, _operation, step) => runJob(context, step, 'create-stanza') },
   'upgrade-stanza': {

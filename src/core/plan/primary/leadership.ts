@@ -7,7 +7,7 @@ import { commitRuleOf } from '../config/desired.js';
 import type { Draft } from '../draft.js';
 import { namesOf, timelineOf } from '../node-facts.js';
 import type { Node } from '../node.js';
-import { latestPromotion, promotionPatch, updateRecord } from '../record.js';
+import { type RecordPatch, latestPromotion, promotionPatch, updateRecord } from '../record.js';
 import { fenceNote } from './failover-notes.js';
 import { failOver } from './failover.js';
 import { canFence, fence, fenceClaimants } from './fencing.js';
@@ -177,8 +177,11 @@ export function establishPrimary(draft: Draft): void {
 }
 
 /** What the record is to say was last applied. A switchover that waits for its window has not been. */
-export function appliedPrimary({ spec, primary, options }: Draft): { primary?: string } {
-  return options.postponed && primary.name !== spec.primary ? {} : { primary: spec.primary };
+export function appliedPrimary(draft: Draft): RecordPatch {
+  const { spec, primary, options } = draft;
+  if (!options.postponed || primary.name === spec.primary || isStale(draft))
+    return { primary: spec.primary, awaited: undefined };
+  return { awaited: { primary: spec.primary, epoch: latestPromotion(draft).epoch } };
 }
 
 /** The server that the plan ends on as the primary. */

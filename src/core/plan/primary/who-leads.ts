@@ -47,6 +47,8 @@ export function beyond(draft: Draft, primary: Node | undefined): Node[] {
 export function isStale({ spec, found, record, options }: Draft): boolean {
   // A promotion that was recorded and is called off in this plan was never applied.
   if (record?.promotion.kind === 'reinstated' && found?.promotion.server === spec.primary) return false;
+  // Pulumi takes a spec for applied even if its switchover has had to wait.
+  if (found?.awaited?.primary === spec.primary && found.awaited.epoch === found.promotion.epoch) return false;
   const failedOverElsewhere = options.lastAppliedPrimary === spec.primary && found?.promotion.kind === 'failover';
   return found?.primary === spec.primary || failedOverElsewhere;
 }
