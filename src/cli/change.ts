@@ -121,8 +121,11 @@ async function finishInWindow(target: Target, request: Request, first: Outcome):
 
 /** By the calendar, since a timer stands still while the machine sleeps. */
 async function waitOut(milliseconds: number, signal?: AbortSignal): Promise<void> {
-  for (const end = Date.now() + milliseconds; Date.now() < end; await sleep(250))
+  const end = Date.now() + milliseconds;
+  while (Date.now() < end) {
     if (signal?.aborted) throw new Interrupted();
+    await sleep(250);
+  }
 }
 
 async function change(

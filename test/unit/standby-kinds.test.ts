@@ -40,7 +40,7 @@ test.for([
   ],
   ['Give `backup` or `command`', (spec) => (spec.servers.db4.cloneFrom = {})],
   ['"db1" is detached', (spec) => (spec.servers.db1.ensure = 'detached')],
-  ['"db3" is detached', (spec) => (spec.servers.db3.ensure = 'detached') && (spec.servers.db4.upstream = 'db3')],
+  ['"db3" is detached', ({ servers }) => ([servers.db3.ensure, servers.db4.upstream] = ['detached', 'db3'])],
   ['No rollout fits', (spec) => (spec.rollout = { window: { cron: '@daily', for: '2s' } })],
 ])('a spec is refused: %s', ([cause, edit]) => {
   const document = documentWith(4);

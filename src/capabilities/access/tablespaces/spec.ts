@@ -30,7 +30,10 @@ function areNested(one: string, other: string): boolean {
 function* placeRules(spec: Spec, tablespace: Tablespace): Generator<Problem> {
   const at = ['tablespaces', tablespace.name];
   const { path } = tablespace;
-  if (path === '') return yield { path: at, inKey: true, cause: '`path` is missing.', hint: 'Give its directory.' };
+  if (path === '') {
+    yield { path: at, inKey: true, cause: '`path` is missing.', hint: 'Give its directory.' };
+    return;
+  }
   const taken = [
     ...spec.servers.flatMap(({ dataDir, walDir = dataDir }) => [dataDir, walDir]),
     ...wantedTablespaces(spec).flatMap((other) => (other.name < tablespace.name && other.path) || []),

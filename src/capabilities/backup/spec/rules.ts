@@ -99,7 +99,10 @@ function* rulesWithNoRepository({ backup: written }: BackupDocument, { servers }
   for (const { name } of servers.filter(({ cloneFromBackup }) => cloneFromBackup))
     yield { path: ['servers', name, 'cloneFrom'], cause: 'There are no backups to clone.', hint };
   if (!written) return;
-  if (!('dumps' in written)) return yield misplaced(['backup'], '`repository` is missing.', 'Give that, or `dumps`.');
+  if (!('dumps' in written)) {
+    yield misplaced(['backup'], '`repository` is missing.', 'Give that, or `dumps`.');
+    return;
+  }
   const given = { ...written, schedules: written.schedules[0] };
   for (const key of ['retention', 'schedules', 'settings', 'version'] as const)
     if (given[key] !== undefined) yield misplaced(['backup', key], 'This is for backups in a repository.', hint);
@@ -107,7 +110,10 @@ function* rulesWithNoRepository({ backup: written }: BackupDocument, { servers }
 
 function* backupRules(document: BackupDocument, spec: Spec): Problems {
   const [{ backup }, repository] = [spec, document.backup?.repository];
-  if (!repository || !backup) return yield* rulesWithNoRepository(document, spec);
+  if (!repository || !backup) {
+    yield* rulesWithNoRepository(document, spec);
+    return;
+  }
   yield* repositoryRules(spec, repository, backup.repository);
   if (backup.retention.full !== undefined && backup.retention.days !== undefined)
     yield misplaced(['backup', 'retention', 'age'], 'Full backups are kept by count or by age.', 'Remove one.');
