@@ -158,3 +158,41 @@ test.runIf(isFull)(
     await cluster.expectSettled();
   },
 );
+
+test.runIf(isFull)('dumps, which a spare standby takes', LONG, async (context) => {
+  const dumps = { directory: '/srv/dumps' };
+  const edit = ({ spec, servers }) => {
+    servers.db2.promotable = false;
+    delete spec.replication.synchronous;
+    spec.backup = { dumps, drill: { check: "select to_regclass('public.kept') is not null" } };
+  };
+  const cluster = await monitored(context, { count: 2, edit });
+  await seeAlerts(
+    cluster,
+    ['DumpFailed warning: orders: the last dump failed, on db2', 'DumpDrillFailed warning'],
+    async () => {
+      await backupJson(cluster, 'dump');
+      expect((await backupCommand(cluster, 'drill')).code).toBe(1);
+      await cluster.sh('db2', 'chmod 500 /srv/dumps');
+      expect((await backupCommand(cluster, 'dump')).code).toBe(1);
+    },
+    async () => {
+      await cluster.sh('db2', 'chmod 700 /srv/dumps');
+      await cluster.sql('db1', 'create table kept ()');
+      await cluster.caughtUp('db2', 'db1');
+      await backupJson(cluster, 'dump');
+      await backupJson(cluster, 'drill');
+    },
+  );
+  await seeAlerts(
+    cluster,
+    ['DumpOverdue warning'],
+    async () => {
+      Object.assign(dumps, { cron: '* * * * *' });
+      await cluster.apply();
+      await cluster.sh('db2', 'systemctl stop pgsteady-orders-dump.timer');
+    },
+    () => backupJson(cluster, 'dump'),
+    300_000,
+  );
+});

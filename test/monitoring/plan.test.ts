@@ -15,7 +15,12 @@ const EVERY_KIND = ['patroni', 'repmgr'].map((manager) =>
   specWith(MONITORING, {
     failover: { manager },
     pooler: { hosts: ['app.invalid'] },
-    backup: { repository: { host: 'backup.invalid' }, retention: { full: 2 } },
+    backup: { repository: { host: 'backup.invalid' }, retention: { full: 2 }, dumps: { directory: '/srv/dumps' } },
+    databases: {
+      orders: {
+        subscriptions: { shop: { host: 'shop.invalid', database: 'shop', user: 'feed', publications: ['feed'] } },
+      },
+    },
   }),
 );
 

@@ -50,10 +50,15 @@ function settingsOf(spec: Spec, dumps: Dumps, server: Server, layout: Layout): s
   });
 }
 
+/** Their path, without `.timer` or `.service`. */
+export function dumpUnits(layout: Layout): string {
+  return unitFile(`${unitPrefix(layout)}-dump`);
+}
+
 function unitsOf({ cron, timeZone }: Dumps, layout: Layout): Files {
   const { instance, major, stateDir } = layout;
   if (!cron || instance === undefined) return {};
-  const units = unitFile(`${unitPrefix(layout)}-dump`);
+  const units = dumpUnits(layout);
   return {
     [`${units}.service`]: unitText({
       Unit: [

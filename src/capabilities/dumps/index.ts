@@ -10,6 +10,7 @@ import { dumpSnapshot } from './snapshot.js';
 import { dumpKeys, dumpProblems, resolveDumps } from './spec.js';
 
 export { type DumpJob, jobToDrill, jobToDump, runDumpJob } from './commands.js';
+export { dumpUnits } from './files.js';
 export { alignDumps } from './plan.js';
 export type { Dumps } from './spec.js';
 

@@ -29,6 +29,8 @@ export const METRICS = {
   slot_unused: 'Whether this slot has no reader, though it should have one.',
   slot_lost: 'Whether this slot has lost its WAL.',
   slot_retained_bytes: 'The WAL that this slot keeps.',
+  subscription_running: 'Whether this subscription, which the spec enables, has a worker that lasts.',
+  subscription_lag_seconds: 'How long ago its worker was last caught up.',
 
   max_connections: 'The setting of that name.',
   free_connections: 'Connections that are neither in use nor reserved.',
@@ -59,8 +61,9 @@ export const METRICS = {
   backup_timestamp_seconds: 'When the last sound backup of this kind ended.',
   backup_duration_seconds: 'How long it took.',
   backup_stored_bytes: 'What it added to the repository.',
-  job_timestamp_seconds: 'When the last backup or drill on this server ended, by its outcome.',
+  job_timestamp_seconds: 'When the last backup, dump or drill on this server ended, by its outcome.',
   job_running: 'Whether a backup or a drill runs on this server.',
+  dump_running: 'Whether a dump or its drill runs on this server.',
   expiry_held: 'Whether backups from before an upgrade are kept for want of a drill.',
   job_deadline_timestamp_seconds: 'When the next scheduled job of this kind should be over.',
 

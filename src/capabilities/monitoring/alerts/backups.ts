@@ -1,5 +1,6 @@
-// Archiving, backups and drills.
+// Archiving, backups, dumps and drills.
 import { hostsTalk } from '../../backup/index.js';
+import type { Metric } from '../metrics.js';
 import { type Alert, type Subject, atBothLevels, primaries } from './alert.js';
 
 /** A job that is running may take this much longer than its deadline. */
@@ -76,16 +77,16 @@ export function repositoryAlerts(subject: Subject): Alert[] {
   ];
 }
 
-function failure({ own }: Subject, kind: 'backup' | 'drill'): string {
+function failure({ own }: Subject, kind: 'backup' | 'drill' | 'dump' | 'dump-drill'): string {
   const ended = (outcome: string): string => own('job_timestamp_seconds', `kind="${kind}"`, `outcome="${outcome}"`);
   return `${ended('failed')} unless ${ended('failed')} < on () group_left max(last_over_time(${ended('done')}[${REMEMBERED_FOR}]))`;
 }
 
 /** The latest deadline counts, while there is a schedule. */
-function overdue({ own }: Subject, kind: string): string {
+function overdue({ own }: Subject, kind: string, running: Metric = 'job_running'): string {
   const deadlines = own('job_deadline_timestamp_seconds', kind);
   const lateness = `time() - max by (cluster, kind) (last_over_time(${deadlines}[${REMEMBERED_FOR}]) and on (kind) ${deadlines})`;
-  return `${lateness} > 0 unless (${lateness} < ${OVERTIME_SECONDS} and on () ${own('job_running')} == 1)`;
+  return `${lateness} > 0 unless (${lateness} < ${OVERTIME_SECONDS} and on () ${own(running)} == 1)`;
 }
 
 export function jobAlerts(subject: Subject): Alert[] {
@@ -136,7 +137,7 @@ export function jobAlerts(subject: Subject): Alert[] {
       name: 'BackupOverdue',
       severity: 'warning',
       section,
-      when: overdue(subject, 'kind!="drill"'),
+      when: overdue(subject, 'kind!~"drill|dump"'),
       summary: 'the {kind} backup is overdue',
       waitsLong: true,
     },
@@ -149,5 +150,25 @@ export function jobAlerts(subject: Subject): Alert[] {
       waitsLong: true,
     },
     ...(goesByAge ? age : []),
+  ];
+}
+
+export function dumpAlerts(subject: Subject): Alert[] {
+  const common = { severity: 'warning', section: 'Backups and drills' } as const;
+  if (!subject.spec.dumps) return [];
+  return [
+    { ...common, name: 'DumpFailed', when: failure(subject, 'dump'), summary: 'the last dump failed, on {server}' },
+    {
+      ...common,
+      name: 'DumpDrillFailed',
+      when: failure(subject, 'dump-drill'),
+      summary: 'the last drill of a dump failed, on {server}',
+    },
+    {
+      ...common,
+      name: 'DumpOverdue',
+      when: overdue(subject, 'kind="dump"', 'dump_running'),
+      summary: 'the dump is overdue',
+    },
   ];
 }

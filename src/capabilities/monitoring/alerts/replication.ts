@@ -158,3 +158,26 @@ export function slotAlerts({ own }: Subject): Alert[] {
     },
   ];
 }
+
+export function subscriptionAlerts(subject: Subject): Alert[] {
+  const [{ own, spec }, section] = [subject, 'Subscriptions'];
+  if (!spec.logical?.subscriptions.length) return [];
+  return [
+    {
+      name: 'SubscriptionDown',
+      severity: 'critical',
+      section,
+      when: `${own('subscription_running')} == 0`,
+      summary: 'the subscription {subscription} in {database} is failing, disabled or gone',
+      comesWithApply: true,
+    },
+    ...atBothLevels(subject, {
+      name: 'SubscriptionLag',
+      measure: 'lag-time',
+      section,
+      value: own('subscription_lag_seconds'),
+      summary: 'the subscription {subscription} in {database} is at least {limit} behind',
+      comesWithApply: true,
+    }),
+  ];
+}

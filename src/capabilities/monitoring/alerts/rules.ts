@@ -3,10 +3,10 @@ import type { Spec } from '../../../core/spec/spec.js';
 import { selectorsFor } from '../promql.js';
 import type { Monitoring } from '../spec/spec.js';
 import type { Alert, Subject } from './alert.js';
-import { archiveAlerts, jobAlerts, repositoryAlerts } from './backups.js';
+import { archiveAlerts, dumpAlerts, jobAlerts, repositoryAlerts } from './backups.js';
 import { failoverAlerts, proxyAlerts } from './failover.js';
 import { metricAlerts } from './metrics.js';
-import { quorumAlerts, roleAlerts, slotAlerts, standbyAlerts } from './replication.js';
+import { quorumAlerts, roleAlerts, slotAlerts, standbyAlerts, subscriptionAlerts } from './replication.js';
 import { resourceAlerts, settingAlerts } from './resources.js';
 
 const TOPICS = [
@@ -14,11 +14,13 @@ const TOPICS = [
   quorumAlerts,
   standbyAlerts,
   slotAlerts,
+  subscriptionAlerts,
   resourceAlerts,
   settingAlerts,
   archiveAlerts,
   repositoryAlerts,
   jobAlerts,
+  dumpAlerts,
   failoverAlerts,
   proxyAlerts,
   metricAlerts,

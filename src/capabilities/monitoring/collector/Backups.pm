@@ -1,4 +1,4 @@
-# Archiving, backups and drills. It judges them as health.ts does for `check`.
+# Archiving, backups, dumps and drills. It judges them as health.ts does for `check`.
 package Backups;
 use 5.030;
 use warnings;
@@ -11,7 +11,7 @@ use Machine qw(output_of as_user seconds_of);
 use Metrics qw(config read_file read_json sample);
 use Server qw(is_primary lock_holder);
 
-our @EXPORT_OK = qw(archive_samples repository_samples);
+our @EXPORT_OK = qw(archive_samples dump_samples repository_samples);
 
 my ($MINUTE, $HOUR) = (60, 3600);
 my $STALL_SECONDS = 5 * $MINUTE;
@@ -71,6 +71,15 @@ sub deadline_sample ($server, $schedule, $last_run) {
   my ($due, $next) = grep { $_ > 0 } sort { $a <=> $b } keys %is_time or return;
   my $deadline = min($due + $HOUR, ($next // $due + $HOUR) + $MINUTE);
   return sample(job_deadline_timestamp_seconds => $deadline, server => $server->{name}, kind => $schedule->{kind});
+}
+
+sub dump_samples ($server) {
+  my $schedule = $server->{dumpSchedule};
+  return (
+    (map { job_sample($server, $_) } qw(dump dump-drill)),
+    sample(dump_running => defined lock_holder("$server->{stateDir}/work/dump-lock"), server => $server->{name}),
+    $schedule ? deadline_sample($server, $schedule, last_job($server, 'dump')->{time}) : (),
+  );
 }
 
 sub read_stanza ($server) {

@@ -18,6 +18,9 @@ our @EXPORT_OK = qw(psql ask is_primary lock_holder server_samples disk_samples 
 # The node exporter has to hold every metric in its memory.
 my $MOST_BYTES = 256 * 1024;
 
+# A subscription's worker that fails is started again, and may be caught before it has failed once more.
+my $PROVEN_SECONDS = 3;
+
 # The login is by the user of the host with the role's name.
 sub psql ($server, $login, $script, @options) {
   local @ENV{qw(PGHOST PGPORT PGAPPNAME PGCONNECT_TIMEOUT PGCLIENTENCODING)} =
@@ -132,6 +135,18 @@ sub slot_samples ($state, $slot, %own) {
   );
 }
 
+# One with no slot waits for its tables.
+sub subscription_samples ($state, $wanted, %own) {
+  my %labels = (%own, database => $wanted->{database}, subscription => $wanted->{name});
+  my $found =
+    first { $_->{name} eq $wanted->{name} && $_->{database} eq $wanted->{database} } @{ $state->{subscriptions} };
+  return if $found && !$found->{hasSlot};
+  return (
+    sample(subscription_running => ($found->{workerSeconds} // 0) >= $PROVEN_SECONDS, %labels),
+    sample(subscription_lag_seconds => $found->{lagSeconds}, %labels),
+  );
+}
+
 sub live_samples ($server, $state, %own) {
   my %metric_of = (
     isPrimary => 'primary',
@@ -156,6 +171,7 @@ sub live_samples ($server, $state, %own) {
     $state->{isPrimary} ? quorum_samples($server, $state, %own) : standby_samples($state, %own),
     (map { lag_samples($server, $_) } @{ $state->{senders} }),
     (map { slot_samples($state, $_, %own) } @{ $state->{slots} }),
+    $state->{isPrimary} ? (map { subscription_samples($state, $_, %own) } @{ config()->{subscriptions} }) : (),
   );
 }
 

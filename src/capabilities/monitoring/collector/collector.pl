@@ -10,7 +10,7 @@ use lib dirname(__FILE__);
 use List::Util qw(max min);
 use POSIX qw(WNOHANG _exit);
 use Time::HiRes qw(clock_gettime CLOCK_MONOTONIC sleep);
-use Backups qw(archive_samples repository_samples);
+use Backups qw(archive_samples dump_samples repository_samples);
 use Failover qw(failover_samples witness_samples);
 use Machine qw(member_samples proxy_samples certificate_samples);
 use Metrics qw(config sample write_samples);
@@ -54,6 +54,7 @@ sub parts_of ($server) {
     ),
     part("$instance-statements", $OFTEN, sub () { statement_samples($server) }),
     part("$instance-databases", $SELDOM, sub () { database_samples($server) }),
+    config()->{takesDumps} ? part("$instance-dumps", $OFTEN, sub () { dump_samples($server) }) : (),
     config()->{hasRepository} ? part("$instance-repository", $SELDOM, sub () { repository_samples($server) }) : (),
     map { query_part($server, $_, "$instance-query-$_->{name}") } @{ config()->{queries} },
   );

@@ -5,7 +5,9 @@ import { type Spec, lagsByDesign } from '../../../core/spec/spec.js';
 import { type Files, unitFile, unitText } from '../../../host/files.js';
 import { applicationName, slotOf } from '../../../postgres/names.js';
 import { sessionOptions, superuserSessionOptions } from '../../../postgres/sessions.js';
+import { present } from '../../access/index.js';
 import { JOB_TYPES, backupTimerOf } from '../../backup/index.js';
+import { dumpUnits } from '../../dumps/index.js';
 import { patroniLayout } from '../../patroni/index.js';
 import { failoverLayout, witnessLayout } from '../../repmgr/index.js';
 import { proxyLayout } from '../../routing/index.js';
@@ -32,6 +34,11 @@ function schedulesOf({ backup }: Spec, { layout }: WatchedServer): object[] {
   });
 }
 
+function dumpScheduleOf({ dumps }: Spec, { layout }: WatchedServer): object | undefined {
+  if (!dumps?.cron) return undefined;
+  return { kind: 'dump', calendars: calendarsOf(dumps.cron, dumps.timeZone), timer: `${dumpUnits(layout)}.timer` };
+}
+
 /** By part. repmgrd does not run on a standby that lags by design. */
 function failoverUnits({ patroni, failover }: Spec, { layout, server }: WatchedServer): Record<string, string> {
   if (patroni) return { patroni: patroniLayout(layout).unit, watch: patroniLayout(layout).watchUnit };
@@ -56,6 +63,7 @@ function serverConfig(spec: Spec, watched: WatchedServer): object {
     units: failoverUnits(spec, watched),
     votes: spec.failover !== undefined && server.promotable,
     schedules: schedulesOf(spec, watched),
+    dumpSchedule: dumpScheduleOf(spec, watched),
   };
 }
 
@@ -82,6 +90,10 @@ function collectorConfig(
     intervalSeconds,
     archives: spec.archive !== undefined,
     hasRepository: spec.backup !== undefined,
+    takesDumps: spec.dumps !== undefined,
+    subscriptions: present(spec.logical?.subscriptions ?? [])
+      .filter(({ enabled }) => enabled)
+      .map(({ name, database }) => ({ name, database })),
     expiresBackups: (spec.backup?.retention.full ?? spec.backup?.retention.days) !== undefined,
     isUnderPatroni: spec.patroni !== undefined,
     voters: failover && servers.filter(({ promotable }) => promotable).length + (failover.witness ? 1 : 0),

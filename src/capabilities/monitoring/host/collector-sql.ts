@@ -24,6 +24,11 @@ const state = `select to_json(state) from (select ${VITALS},
   array(select json_build_object('name', slot_name, 'active', active, 'synced', to_jsonb(slot) -> 'synced',
       'lost', wal_status = 'lost' or restart_lsn is null, 'retained', greatest(position - restart_lsn, 0))
     from pg_replication_slots as slot where not temporary) as slots,
+  array(select json_build_object('name', subname, 'database', datname, 'hasSlot', subslotname is not null,
+      'workerSeconds', extract(epoch from now() - backend_start), 'lagSeconds', extract(epoch from now() - latest_end_time))
+    from pg_subscription as subscription join pg_database on pg_database.oid = subdbid left join lateral (
+      select backend_start, latest_end_time from pg_stat_subscription join pg_stat_activity using (pid)
+       where subid = subscription.oid and relid is null and received_lsn is not null limit 1) as worker on true) as subscriptions,
   (select count(*) from pg_settings as live where source = 'command line' and not exists (
     select from pg_file_settings as filed
      where lower(filed.name) = lower(live.name) and filed.setting in (live.setting, current_setting(live.name)))) as overridden,
