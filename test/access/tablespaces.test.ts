@@ -32,6 +32,11 @@ test.for(hostTargets('bookworm'))(
     expect(await cluster.value('db1', 'select count(*)::int from pg_tablespace')).toBe(2);
 
     await cluster.sh('db2', `rmdir '${PATH}/lost+found'`);
+    await cluster.sh('db2', `mount -t tmpfs -o ro,mode=700,uid=$(id -u postgres) tmpfs '${PATH}'`);
+    await cluster.fails();
+    expect(await cluster.value('db1', 'select count(*)::int from pg_tablespace')).toBe(2);
+
+    await cluster.sh('db2', `umount '${PATH}'`);
     await cluster.apply();
     await cluster.sql({ server: 'db1', database: 'shop' }, 'create table items as select 7 as id');
     cluster.servers.db3 = cluster.places.db3;
@@ -58,6 +63,14 @@ test.for(hostTargets('bookworm'))(
     await cluster.sh('db3', `mv '${PATH}' /mnt/unmounted`);
     expect((await cluster.run('check')).output).toContain(`${PATH} on db3 has lost the files`);
     await cluster.expectSettled();
+    expect((await cluster.run('rebuild', 'db3', '--yes')).output).toContain('Mount it');
+    cluster.spec.primary = 'db3';
+    expect(await cluster.fails()).toMatch(/db3 cannot take over from db2: .* has lost the files/);
+    expect(await cluster.onEach('select pg_is_in_recovery()')).toEqual([true, false, true]);
+    await cluster.stop('db2');
+    expect((await cluster.refusal()).message).toMatch(/may be lost: .* has lost the files/);
+    cluster.spec.primary = 'db2';
+    await cluster.apply();
     await cluster.sh('db3', `mv /mnt/unmounted '${PATH}'`);
 
     cluster.spec.tablespaces[FAST].path = '/mnt/other';

@@ -79,6 +79,22 @@ test.runIf(isFull)('a standby whose disk is full is passed over, and gives the w
   await writer.verify('db3');
 });
 
+test.runIf(isFull)('so is one that has lost a tablespace', async (context) => {
+  const edit = ({ spec, servers }) => {
+    servers.db2.priority = 200;
+    spec.tablespaces = { fast: { path: '/mnt/fast' } };
+  };
+  const cluster = await guarded(context, 'bookworm', { edit });
+  await cluster.sql('db1', 'create table items tablespace fast as select 7 as id');
+  await cluster.sql('db1', 'checkpoint');
+  for (const name of ['db2', 'db3']) await cluster.caughtUp(name, 'db1');
+  await cluster.sql('db2', 'checkpoint');
+  await cluster.sh('db2', 'mv /mnt/fast /mnt/unmounted');
+  await until('its guard to see that', () => cluster.sh('db2', 'ls /run/pgsteady*/tablespace-lost'));
+  await cluster.host('db1').powerOff();
+  expect(await cluster.value(await primaryAmong(cluster, ['db2', 'db3']), 'table items')).toBe(7);
+});
+
 test.runIf(isFull)(
   'the watchdog is fed only while the lease lasts, and is stopped once PostgreSQL is',
   async (context) => {

@@ -11,7 +11,13 @@ import { accessMaps, accessNeeds } from './spec/needs.js';
 import { accessProblems, accessSpecWarnings } from './spec/rules.js';
 import { type AccessDocument, accessKeys } from './spec/schema.js';
 import { resolveAccessKeys } from './spec/spec.js';
-import { directoryActions, settledDirs, tablespaceChecks, tablespaceDirsOf } from './tablespaces/directories.js';
+import {
+  directoryActions,
+  lostTablespace,
+  settledDirs,
+  tablespaceChecks,
+  tablespaceDirsOf,
+} from './tablespaces/directories.js';
 import { resolveTablespaces, tablespaceProblems } from './tablespaces/spec.js';
 
 export { importedDatabaseKeys, readImportedDatabases, unlessEmpty, wholeCatalogOn } from './import.js';
@@ -60,7 +66,7 @@ export const access = {
       },
     }),
   },
-  plan: { withValues: accessWithValues },
+  plan: { withValues: accessWithValues, missingData: lostTablespace },
   actions: { ...accessActions, ...directoryActions },
   report: { checks: tablespaceChecks },
   import: accessImporter,

@@ -8,6 +8,10 @@ export function mayStopPrimary(draft: Draft, onRefusal: OnRefusal): boolean {
   return draft.answers.every((answers) => answers.mayStopPrimary?.(draft, onRefusal) ?? true);
 }
 
+export function missingData(draft: Draft, node: Node): string | undefined {
+  return firstAnswer(draft, (answers) => answers.missingData?.(draft, node));
+}
+
 export function beforeStart(draft: Draft, node: Node): void {
   for (const answers of draft.answers) answers.beforeStart?.(draft, node);
 }

@@ -83,6 +83,8 @@ export interface Questions<Draft> {
   reasonsToRestart?(draft: Draft, node: Node): string[];
   /** Adds what has to be done just before a server starts, or stops and starts. */
   beforeStart?(draft: Draft, node: Node): void;
+  /** In words: what the cluster would be without if this standby took over. */
+  missingData?(draft: Draft, node: Node): string | undefined;
   /** If not, it has refused. */
   mayStopPrimary?(draft: Draft, onRefusal: OnRefusal): boolean;
   /** `next` takes the writes afterwards, if `node` is the primary. `note` is for the step's reason. */

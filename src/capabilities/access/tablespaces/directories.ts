@@ -33,7 +33,7 @@ interface DirectoryOperation {
 }
 
 export interface TablespaceDir {
-  /** Only one that is `ready`, which is empty and the owner's, can be given to a tablespace. */
+  /** Only one that is `ready`, which is empty, the owner's and writable, can be given to a tablespace. */
   state: 'missing' | 'ready' | 'full' | 'unreadable';
   /** The server's data has a tablespace there. */
   isLinked: boolean;
@@ -81,8 +81,14 @@ export function directoryOn(draft: Draft, node: Node, path: string): TablespaceD
 
 function lossOf(server: string, { name, path }: Tablespace, { state, isLinked }: TablespaceDir): string | undefined {
   return isLinked && state !== 'full'
-    ? `${path} on ${server} has lost the files of the tablespace ${name}. Is its volume mounted?`
+    ? `${path} on ${server} has lost the files of the tablespace ${name}, as when a volume is not mounted`
     : undefined;
+}
+
+export function lostTablespace({ spec }: Draft, { name, seen }: Node): string | undefined {
+  return wantedTablespaces(spec)
+    .map((tablespace) => lossOf(name, tablespace, seen?.tablespaceDirs?.[tablespace.path] ?? UNSEEN))
+    .find(Boolean);
 }
 
 export function provideTablespaceDirs(draft: Draft): void {
@@ -93,8 +99,10 @@ export function provideTablespaceDirs(draft: Draft): void {
     for (const node of draft.nodes.filter(({ managed, prepared, leaving }) => managed && prepared && !leaving)) {
       const directory = directoryOn(draft, node, path);
       const loss = lossOf(node.name, tablespace, directory);
+      if (loss !== undefined && directory.state !== 'ready' && draft.options.rebuild === node.name)
+        draft.refusePlan(node, `${loss}. Mount it, or make an empty directory of the server's own there, first.`);
       // An empty directory in its place would hide the loss, and take files that the volume then covers.
-      if (loss !== undefined) draft.warn(node, loss);
+      if (loss !== undefined) draft.warn(node, `${loss}.`);
       else if (directory.state === 'missing') {
         const reason = `make ${path} for the tablespace ${name}, since a standby that lacks it stops`;
         draft.add(

@@ -4,3 +4,4 @@
 begin_step
 [ ! -e "$PLACE" ] || [ -z "$(ls -A "$PLACE/")" ] || fail "$PLACE is not empty."
 make_private_dir "$PLACE"
+drop_root test -w "$PLACE" || fail "PostgreSQL could not write in $PLACE."

@@ -3,7 +3,7 @@
 
 probe_tablespace() {
   section "tablespace:$1" && directory_state "$1"
-  ! drop_root test -O "$1" 2>/dev/null || section "tablespace-owned:$1"
+  ! drop_root test -O "$1" -a -w "$1" 2>/dev/null || section "tablespace-owned:$1"
   [ ! -d "$1" ] || { section "tablespace-disk:$1" && df -Pk "$1"; }
 }
 

@@ -4,12 +4,13 @@ use 5.030;
 use warnings;
 use experimental 'signatures';
 use Exporter 'import';
+use File::Glob 'bsd_glob';
 use List::Util 'min';
 use Cluster qw(cluster run_file);
 use Host qw(read_file replace_file now);
 use Server 'data_file';
 
-our @EXPORT_OK = qw(unfitness lacks_watchdog rest measure_room);
+our @EXPORT_OK = qw(unfitness lacks_watchdog rest measure_room look_at_tablespaces);
 
 my $REST_SECONDS = 10;
 
@@ -34,10 +35,17 @@ sub measure_room () {
   return replace_file(run_file('full'), '');
 }
 
+# A volume that is not mounted leaves an empty directory, or none.
+sub look_at_tablespaces () {
+  my $is_lost = grep { !(my @versions = bsd_glob("$_/PG_*")) } bsd_glob(data_file('pg_tblspc/*'));
+  return $is_lost ? replace_file(run_file('tablespace-lost'), '') : unlink run_file('tablespace-lost');
+}
+
 # It follows the server's name in a sentence.
 sub unfitness () {
   my ($rests_until, $reason) = split ' ', read_file(run_file('resting')), 2;
   return 'has a full disk' if -e run_file('full');
+  return 'has lost the files of a tablespace' if -e run_file('tablespace-lost');
   return 'has no watchdog that works' if lacks_watchdog();
   return $reason if now() < ($rests_until // 0);
   return;

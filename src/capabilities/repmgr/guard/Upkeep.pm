@@ -6,7 +6,7 @@ use experimental 'signatures';
 use Exporter 'import';
 use List::Util qw(any first max);
 use Cluster qw(cluster other_members members self_member own_file state_file own_promotion is_entitled);
-use Fitness 'measure_room';
+use Fitness qw(measure_room look_at_tablespaces);
 use Host qw(encoded as_owner);
 use Rejoin qw(has_diverged rejoin follow);
 use Repmgr qw(announce register_as_primary register_as_standby restart_daemon);
@@ -60,6 +60,7 @@ my $STANDBY = <<~'SQL';
 
 sub maintain_standby () {
   measure_room();
+  look_at_tablespaces();
   my $own = ask_once(local_link(), 5, $STANDBY . self_member()->{id});
   return find_upstream_again() if !$own || !$own->{is_streaming};
   return register_as_standby(find_primary() // return) if !$own->{is_registered};

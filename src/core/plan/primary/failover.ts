@@ -5,6 +5,7 @@ import { listOf } from '../../../text.js';
 import { isSilent } from '../../observe/in-force.js';
 import type { ServerConfig } from '../../server/files.js';
 import { externalsOf } from '../../spec/spec.js';
+import { missingData } from '../ask.js';
 import { configOf, configure } from '../config/configure.js';
 import { commitRuleOf, desiredCommitRule, linkSettings } from '../config/desired.js';
 import { promotionLimits } from '../config/limits.js';
@@ -163,11 +164,10 @@ export function failOver(draft: Draft, old: Node | undefined, target: Node, unfi
       (isMoving(node) || isCoveredBy(node, lineOf(target))) && !node.paused && node.seen?.live?.recovery !== 'delayed',
   );
   const complete = old !== undefined && old !== target && !unfit?.ahead && holdsEverything(old, target);
+  const walGap = (): string | undefined => (complete ? undefined : proofGap(draft, old, target, covered));
   const gap = unfit?.ahead
     ? 'whatever it has written since it lost its WAL is on no other server'
-    : complete
-      ? undefined
-      : proofGap(draft, old, target, covered);
+    : (missingData(draft, target) ?? walGap());
   const stranded = strandedBy(target, slotsOfLostPrimary(old, draft.found?.foreignSlots));
   const unheld = old !== undefined && isUnheld(draft, old, [target, ...siblings]);
   const oldName = old?.name ?? 'the old primary';

@@ -4,7 +4,7 @@ import { type Quorum, isListed, parseQuorum } from '../../../postgres/quorum.js'
 import { formatBytes } from '../../../postgres/units.js';
 import { parseBoolean } from '../../../postgres/values.js';
 import { listOf } from '../../../text.js';
-import { beforeStart, holdClients, mayStopPrimary } from '../ask.js';
+import { beforeStart, holdClients, mayStopPrimary, missingData } from '../ask.js';
 import { configOf, configure, limitsIn, restartTarget } from '../config/configure.js';
 import { desiredCommitRule, linkSettings } from '../config/desired.js';
 import { above, controlLimits, highest, limitsInForce, promotionLimits, standbysBelow } from '../config/limits.js';
@@ -28,6 +28,8 @@ export function unfitness(draft: Draft, target: Node): string | undefined {
   const live = target.seen?.live;
   if (!primary.managed) return `${primary.name} ${whyLeftAlone(primary)}`;
   if (!target.managed) return `it ${whyLeftAlone(target)}`;
+  const missing = missingData(draft, target);
+  if (missing !== undefined) return missing;
   if (live?.recovery === 'paused') {
     const lacking = above(highest(controlLimits(target)), limitsInForce(draft, target));
     // Resuming such a pause shuts the server down.
