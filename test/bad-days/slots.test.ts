@@ -1,6 +1,6 @@
 // Other people's slots, and whatever else a server has stored that a change could strand.
 import { expect, test } from 'vitest';
-import { asynchronous, crash, messagesOf } from '../support/bad-days.ts';
+import { asynchronous, crash, messagesOf, writeWal } from '../support/bad-days.ts';
 import { built, isFull, serversOf } from '../support/cluster.ts';
 import { until } from '../support/process.ts';
 
@@ -104,4 +104,16 @@ test.runIf(isFull)('the WAL with which a restart fills its segment reaches no lo
   expect(lastRecord).toMatch(/lsn: 0\/0.[EF].....,.*SWITCH/);
   const changes = "select array_agg(data) from pg_logical_slot_get_changes('feed', null, null) where data ~ '^message'";
   expect(await cluster.value('db1', changes)).toEqual([expect.stringContaining('seen')]);
+});
+
+test.runIf(isFull)('a switchover after more WAL than slots may keep loses none of its new slots', async (context) => {
+  const edit = ({ spec }) => (spec.replication.maxRetainedWal = '64MB');
+  const cluster = await built(context, 'local', { major: 18, edit });
+  for (let round = 0; round < 12; round++) {
+    await writeWal(cluster, 'db1', 32);
+    for (const name of ['db2', 'db3']) await cluster.caughtUp(name, 'db1');
+  }
+  cluster.spec.primary = 'db2';
+  await cluster.apply();
+  expect(await cluster.senders('db2')).toEqual({ db1: 'quorum', db3: 'quorum' });
 });

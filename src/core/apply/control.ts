@@ -63,6 +63,8 @@ export interface ServerControl extends Shell {
   /** Writes WAL that means nothing, until about that much of the current segment is left. */
   fillWalSegment(spareBytes: number): Promise<void>;
   createSlot(name: string): Promise<void>;
+  /** Moves a standby's idle physical slot on to there, or as far as it has replayed. It never moves one back. */
+  advanceSlot(name: string, position: Lsn): Promise<void>;
   dropSlot(name: string): Promise<void>;
 
   replication(): Promise<Replication>;

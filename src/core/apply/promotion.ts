@@ -8,6 +8,7 @@ import { withPause } from './clients.js';
 import { type Context, isRecoverable } from './context.js';
 import { awaitCaughtUp, awaitStreaming, hasSender } from './gates.js';
 import { writeRecords } from './record.js';
+import { advanceSlotsOn } from './slots.js';
 import { waitFor } from './wait.js';
 
 /** Writes are paused while the target replays the last records, so it gets far less than `rollout.timeout`. */
@@ -124,6 +125,7 @@ export async function switchover(
   const { from, followers } = operation;
   const next = context.control(target);
   await Promise.all([target, ...followers].map((standby) => awaitStreaming(context, standby, from)));
+  await advanceSlotsOn(context, target, from);
   await prepareShutdown(context, from, [target, ...followers]);
   await Promise.all([target, ...followers].map((standby) => awaitCaughtUp(context, standby, from)));
   if ((await next.replication()).recovery === 'paused')

@@ -9,7 +9,7 @@ import { REPLICATION_ROLE } from '../../postgres/names.js';
 import { type SqlValue, conninfo, quoteLiteral } from '../../postgres/quote.js';
 import { scramVerifier } from '../../postgres/scram.js';
 import { sessionOptions, trialLoginOptions } from '../../postgres/sessions.js';
-import type { Lsn } from '../../postgres/wal.js';
+import { type Lsn, formatLsn } from '../../postgres/wal.js';
 import { disksAt, queryFootprint } from '../observe/disks.js';
 import { REWIND_FUNCTIONS, queryReplay, queryReplication } from '../observe/live.js';
 import { dataDirectoryOf, runProbe } from '../observe/probe.js';
@@ -280,6 +280,15 @@ export class HostedServer implements ServerControl {
       `select pg_create_physical_replication_slot($1::name, true)
         where not exists (select from pg_replication_slots where slot_name = $1::name)`,
       [name],
+    );
+  }
+
+  advanceSlot(name: string, position: Lsn): Promise<void> {
+    return this.change(
+      `select pg_replication_slot_advance(slot_name, wanted)
+         from pg_replication_slots, least($2::pg_lsn, pg_last_wal_replay_lsn()) as wanted
+        where slot_name = $1 and slot_type = 'physical' and not active and wal_status <> 'lost' and restart_lsn < wanted`,
+      [name, formatLsn(position)],
     );
   }
 

@@ -1,3 +1,4 @@
+import { slotOf } from '../../postgres/names.js';
 import type { OperationOf } from '../plan/plan.js';
 import type { Context } from './context.js';
 import { waitFor } from './wait.js';
@@ -18,4 +19,17 @@ export async function createSlot(
     `${awaitReceiptBy} to reach the WAL that ${server} keeps`,
     async () => (await standby.replication()).position >= start,
   );
+}
+
+/**
+ * A standby's new slot begins at its last restartpoint. That may be more than maxRetainedWal back, and then the next
+ * restartpoint invalidates it. So each is brought to where its reader is.
+ */
+export async function advanceSlotsOn(context: Context, target: string, primary: string): Promise<void> {
+  const { position, slots } = await context.control(primary).replication();
+  const own = context.spec.servers.filter(({ name }) => name === primary).map((server) => slotOf(server));
+  const control = context.control(target);
+  for (const { name, physical, restart } of slots)
+    if (physical && restart !== undefined) await control.advanceSlot(name, restart);
+  for (const name of own) await control.advanceSlot(name, position);
 }

@@ -143,6 +143,13 @@ export class ModelControl {
     if (!data.slots.has(name)) data.slots.set(name, data.checkpoint.start);
   }
 
+  advanceSlot(name, position) {
+    const { data } = this.#running();
+    const isActive = this.world.standbysOf(this.machine).some(({ postmaster }) => postmaster.stream.slot === name);
+    const wanted = Math.min(position, this.replay().replay);
+    if (!isActive && data.slots.get(name) < wanted) data.slots.set(name, wanted);
+  }
+
   dropSlot(name) {
     this.#running().data.slots.delete(name);
     for (const { postmaster } of this.world.standbysOf(this.machine)) {
