@@ -1,10 +1,11 @@
 // Feeds through switchovers and failovers.
 import { expect, test } from 'vitest';
-import { crash, health, messagesOf } from '../support/bad-days.ts';
+import { crash, health, messagesOf, writeWal } from '../support/bad-days.ts';
 import { built, isFull } from '../support/cluster.ts';
 import { applyWithRewinds, guarded, namesOf, primaryAmong } from '../support/failover.ts';
 import { Readers, withFeeds } from '../support/feeds.ts';
 import { underPatroni } from '../support/patroni.ts';
+import { until } from '../support/process.ts';
 
 const SWITCHOVERS = Number(process.env.PGSTEADY_TEST_SWITCHOVERS ?? 10);
 
@@ -80,6 +81,47 @@ test.runIf(isFull)('feeds wait for a standby that is down, until it is in mainte
   cluster.servers.db3.maintenance = true;
   await cluster.apply();
   expect((await read()).rows).toContainEqual({ data: 'table public.writes: INSERT: id[integer]:1' });
+});
+
+test.runIf(isFull)('a slot is taken over, made again once it is lost, and dropped with its copy', async (context) => {
+  const edit = ({ spec, settings }) => {
+    Object.assign(settings, { wal_level: 'logical', wal_keep_size: '16MB' });
+    spec.replication.maxRetainedWal = '64MB';
+  };
+  const cluster = await built(context, 'local', { major: 18, count: 2, edit });
+  const states = () =>
+    cluster.onEach("select (select wal_status from pg_replication_slots where slot_name = 'audit' and not temporary)");
+  const copied = () =>
+    until(
+      'the copy',
+      async () => {
+        await cluster.sql('db1', "select pg_log_standby_snapshot(), pg_logical_slot_get_changes('audit', null, null)");
+        await cluster.sql('db1', 'select pg_log_standby_snapshot()');
+        return (await states()).every((state) => state === 'reserved');
+      },
+      120_000,
+    );
+  await cluster.sql('db1', "select pg_create_logical_replication_slot('audit', 'test_decoding')");
+  cluster.spec.replication.logicalSlots = { audit: { database: 'postgres', plugin: 'test_decoding' } };
+  await cluster.apply();
+  await copied();
+
+  while ((await states())[0] !== 'lost') {
+    await writeWal(cluster, 'db1', 16);
+    await cluster.caughtUp('db2', 'db1');
+    await cluster.sql('db1', 'checkpoint');
+  }
+  await cluster.apply('--allow', (await cluster.refusal()).token);
+  await copied();
+
+  cluster.spec.replication.logicalSlots.audit = { ensure: 'absent' };
+  await cluster.apply('--allow', (await cluster.refusal()).token);
+  await cluster.expectSettled();
+  await expect.poll(states, { timeout: 60_000 }).toEqual([null, null]);
+  delete cluster.spec.replication.logicalSlots;
+  delete cluster.settings.wal_level;
+  await cluster.apply();
+  expect(await cluster.onEach('show wal_level')).toEqual(['replica', 'replica']);
 });
 
 test('before 17 a switchover strands a slot, and making it again needs consent', async (context) => {

@@ -1,12 +1,14 @@
 // Where logical replication comes into a plan.
 import { DECODING_WAITS_FOR } from '../../../core/plan/config/decoding.js';
+import { desiredSettings } from '../../../core/plan/config/desired.js';
 import type { Draft } from '../../../core/plan/draft.js';
 import { namesOf } from '../../../core/plan/node-facts.js';
+import { parseBoolean } from '../../../postgres/values.js';
 import { listOf } from '../../../text.js';
 import { hasFeeds } from '../spec/spec.js';
 import { copyFaults } from '../survival.js';
 import { alignPublications } from './publications.js';
-import { SYNCS_SLOTS_SINCE, awaitedStandbys, isGiven } from './settings.js';
+import { SYNCS_SLOTS_SINCE, awaitedStandbys, copiesOn, isGiven } from './settings.js';
 import { alignSlots } from './slots.js';
 import { alignSubscriptions } from './subscriptions.js';
 
@@ -46,8 +48,20 @@ function adviseOnWaiting(draft: Draft): void {
     );
 }
 
+function adviseOnStaleCopies(draft: Draft): void {
+  for (const node of draft.standbys.filter(({ managed, leaving }) => managed && !leaving)) {
+    const names = copiesOn(node).flatMap(({ name, lost }) => (lost ? [] : name));
+    if (names.length > 0 && !parseBoolean(desiredSettings(draft, node).sync_replication_slots ?? ''))
+      draft.warn(
+        node,
+        `${node.name} no longer syncs its copy of the slot ${listOf(names)}, which keeps WAL there up to replication.maxRetainedWal. PostgreSQL cannot drop it; \`pgsteady rebuild\` does.`,
+      );
+  }
+}
+
 export function adviseOnLogical(draft: Draft): void {
   const { spec, major, observation } = draft;
+  adviseOnStaleCopies(draft);
   if (!hasFeeds(spec) || spec.servers.filter(({ promotable }) => promotable).length < 2) return;
   if (major < SYNCS_SLOTS_SINCE)
     return draft.warn(

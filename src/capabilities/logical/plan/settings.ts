@@ -1,4 +1,5 @@
 // The settings that feeds need, and that let their slots outlive a primary.
+import type { Slot } from '../../../core/observe/state.js';
 import { DECODING_WAITS_FOR } from '../../../core/plan/config/decoding.js';
 import type { Draft } from '../../../core/plan/draft.js';
 import { upstreamOf } from '../../../core/plan/links.js';
@@ -19,21 +20,28 @@ export function hasLogicalWal({ inForce }: Node): boolean {
 }
 
 /** PostgreSQL syncs slots only from a primary. */
-export function keepsCopies(spec: Spec, major: number, { name, promotable, upstream = spec.primary }: Server): boolean {
+function canKeepCopies(spec: Spec, major: number, { name, promotable, upstream = spec.primary }: Server): boolean {
   const isDirect = upstream === spec.primary || name === spec.primary;
   const hasRival = spec.servers.some((other) => other.promotable && other.name !== name);
-  return major >= SYNCS_SLOTS_SINCE && hasFeeds(spec) && promotable && isDirect && hasRival;
+  return major >= SYNCS_SLOTS_SINCE && promotable && isDirect && hasRival;
 }
 
+export function keepsCopies(spec: Spec, major: number, server: Server): boolean {
+  return hasFeeds(spec) && canKeepCopies(spec, major, server);
+}
+
+export function copiesOn({ seen }: Node): Slot[] {
+  return seen?.live?.inRecovery ? seen.live.slots.filter(({ synced }) => synced) : [];
+}
+
+/** A slot can be dropped only under wal_level logical, and a copy only by syncing. So both outlast the slot. */
 export function logicalDefaults({ spec, major, nodes }: Draft, node: Node): Settings {
-  // A slot can be dropped only under wal_level logical, so that falls once the slot has left the spec.
   const { slots = [], publications = [] } = spec.logical ?? {};
   const isDropping =
     slots.length + publications.length > 0 && nodes.some(({ seen }) => seen?.live?.inForce.wal_level === 'logical');
-  return {
-    ...((hasFeeds(spec) || isDropping) && { wal_level: 'logical' }),
-    ...(keepsCopies(spec, major, node.server) && FOR_SYNCING),
-  };
+  const isNeeded = hasFeeds(spec) || isDropping;
+  const syncs = canKeepCopies(spec, major, node.server) && (isNeeded || copiesOn(node).length > 0);
+  return { ...(isNeeded && { wal_level: 'logical' }), ...(syncs && FOR_SYNCING) };
 }
 
 /** A consumer must get no change that one of these lacks, or after its promotion it would skip others in their place. */
@@ -50,13 +58,13 @@ export function isGiven({ spec }: Draft, { server }: Node, name: string): boolea
 }
 
 export function logicalSettings(draft: Draft, node: Node): Settings {
-  const { spec, major } = draft;
+  const { spec } = draft;
   const slots = awaitedStandbys(draft, node).map(({ server }) => slotOf(server));
   const subscribes = draft.isPrimary(node) && present(spec.logical?.subscriptions ?? []).length > 0;
   const settings = {
     ...(slots.length > 0 && { [DECODING_WAITS_FOR]: joinList(DECODING_WAITS_FOR, slots) }),
     // Before 17.6, a standby that is told to sync under a lower wal_level shuts down.
-    ...(keepsCopies(spec, major, node.server) &&
+    ...(logicalDefaults(draft, node).sync_replication_slots &&
       node.written &&
       !hasLogicalWal(node) && { sync_replication_slots: 'off' }),
     // It is also how soon a subscription that has failed dials again.

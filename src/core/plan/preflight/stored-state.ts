@@ -17,6 +17,7 @@ function requirementsOf({ major }: Draft, node: Node): Requirement[] {
   const live = node.seen?.live;
   const slots = live?.slots ?? node.foundData?.storedSlots ?? [];
   const logical = slots.filter(({ physical }) => !physical).map(({ name }) => name);
+  const isCopy = live?.inRecovery === true && live.slots.some(({ synced }) => synced);
   const roomFor = (setting: string, count: number, noun: string, cure: string): Requirement => ({
     setting,
     isMetBy: (value) => Number(value) >= count,
@@ -29,7 +30,7 @@ function requirementsOf({ major }: Draft, node: Node): Requirement[] {
       setting: 'wal_level',
       isMetBy: (value) => value === 'logical' || logical.length === 0,
       stored: `the logical slot ${listOf(logical)}`,
-      cure: 'Drop that first',
+      cure: isCopy ? 'That is a copy, which goes soon after the slot on the primary' : 'Drop that first',
     },
     roomFor('max_replication_slots', slots.length, 'replication slot', 'Drop some first'),
     roomFor(forOrigins, live?.replicationOrigins ?? 0, 'replication origin', 'Drop their subscriptions first'),
