@@ -87,3 +87,14 @@ test('no update starts to fail for want of a replica identity', async (context) 
   await cluster.sql(SHOP, "update log set line = ''; update items set price = 1; delete from days");
   expect(await published(cluster)).toHaveLength(4);
 });
+
+test('a plan does not wait for a migration of a table with a filter', async (context) => {
+  const [cluster, publications] = await shop(context, 'create table items (id int primary key)');
+  publications.feed = { tables: [{ name: 'items', where: 'id > 1' }] };
+  await cluster.apply();
+  const migration = await cluster.connect(SHOP);
+  await migration.query('begin; alter table items add price int');
+  const { steps, refusals, warnings } = await cluster.plan().finally(() => migration.end());
+  expect([steps, refusals]).toEqual([[], []]);
+  expect(messagesOf(warnings)).toContain('the filter of public.items is not compared');
+});

@@ -4,6 +4,9 @@ import { createHash } from 'node:crypto';
 
 const LINE = /\n?pgsteady row filters: ([\da-f ]*)$/;
 
+/** It stands for the filter of a table that is locked. */
+export const UNREAD_FILTER = '(not read)';
+
 export function filterMark(asGiven: string, asStored: string): string {
   return createHash('sha256').update(`${asGiven}\0${asStored}`).digest('hex').slice(0, 12);
 }

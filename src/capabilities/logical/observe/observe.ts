@@ -26,7 +26,7 @@ async function readForPlan(survey: Survey, sql: Querier, database: string): Prom
   const hasWideOne = declared.some(({ allTables, schemas }) => allTables || schemas.length > 0);
   const [passwords, unresolved] = passwordsIn(survey, database);
   return {
-    publications: await readPublications(sql),
+    publications: await readPublications(sql, { mayWait: false }),
     subscriptions: await readSubscriptions(sql, passwords),
     schemas: (await sql.query<{ nspname: string }>('select nspname from pg_namespace')).map(({ nspname }) => nspname),
     tables: await readTables(

@@ -1,8 +1,15 @@
-// Reads one database's publications, and the tables that they have or may get. It locks no table.
+// Reads one database's publications, and the tables that they have or may get. A plan waits for no table's lock.
 import type { Querier } from '../../../host/sql.js';
 import { type QualifiedName, showQualified } from '../../../postgres/qualified-name.js';
-import { marksIn } from '../filter-marks.js';
+import { UNREAD_FILTER, marksIn } from '../filter-marks.js';
 import type { FoundPublication, FoundTable, Keyless, LogicalFacts } from './state.js';
+
+/** To print a filter, the server waits for a migration that holds its table. */
+const FILTER = `
+  case when prqual is not null and $1::bool and exists (
+         select from pg_locks join pg_database as d on d.oid = database
+          where (datname, relation, mode) = (current_database(), prrelid, 'AccessExclusiveLock'))
+       then '${UNREAD_FILTER}' else pg_get_expr(prqual, prrelid) end`;
 
 const PUBLICATIONS = `
   select pubname as name, p.oid, puballtables as "allTables", pubviaroot as "viaRoot",
@@ -11,7 +18,7 @@ const PUBLICATIONS = `
                        case when pubdelete then 'delete' end, case when pubtruncate then 'truncate' end], null) as publish,
     array(select nspname::text from pg_publication_namespace join pg_namespace as n on n.oid = pnnspid
            where pnpubid = p.oid order by 1) as schemas,
-    array(select json_strip_nulls(json_build_object('schema', nspname, 'name', relname, 'where', pg_get_expr(prqual, prrelid),
+    array(select json_strip_nulls(json_build_object('schema', nspname, 'name', relname, 'where', ${FILTER},
                    'columns', (select array_agg(attname order by attnum) from pg_attribute
                                 where attrelid = prrelid and attnum = any(prattrs))))
             from pg_publication_rel join pg_class as c on c.oid = prrelid join pg_namespace as n on n.oid = relnamespace
@@ -63,8 +70,8 @@ const KEYLESS = `
 
 export type CommentedPublication = FoundPublication & { comment: string };
 
-export async function readPublications(sql: Querier): Promise<CommentedPublication[]> {
-  const rows = await sql.query<Omit<CommentedPublication, 'filterMarks'>>(PUBLICATIONS);
+export async function readPublications(sql: Querier, { mayWait = true } = {}): Promise<CommentedPublication[]> {
+  const rows = await sql.query<Omit<CommentedPublication, 'filterMarks'>>(PUBLICATIONS, [String(!mayWait)]);
   return rows.map((row) => ({ ...row, filterMarks: marksIn(row.comment) }));
 }
 

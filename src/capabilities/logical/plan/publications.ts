@@ -6,7 +6,7 @@ import { quoteQualified, showQualified } from '../../../postgres/qualified-name.
 import { quoteIdentifier, quoteLiteral } from '../../../postgres/quote.js';
 import { listOf } from '../../../text.js';
 import { databasePart, mayDrop, present } from '../../access/index.js';
-import { filterMark } from '../filter-marks.js';
+import { UNREAD_FILTER, filterMark } from '../filter-marks.js';
 import type { FoundPublication, LogicalFacts } from '../observe/state.js';
 import { type Publication, type PublishedTable, publicationPath } from '../spec/spec.js';
 import { checkIdentities, trialsOf } from './identity.js';
@@ -58,7 +58,9 @@ function entriesOf(found: FoundPublication | undefined, wanted: Publication): Ma
   return new Map(
     found?.tables.map((table) => {
       const given = filters.get(showQualified(table));
-      const isSame = given !== undefined && found.filterMarks.includes(filterMark(given, table.where ?? ''));
+      const isSame =
+        given !== undefined &&
+        (table.where === UNREAD_FILTER || found.filterMarks.includes(filterMark(given, table.where ?? '')));
       return [showQualified(table), isSame ? { ...table, where: given } : table];
     }),
   );
@@ -120,6 +122,9 @@ function alignPublication(draft: Draft, declared: Publication, facts: LogicalFac
   const wanted = publishablePart(draft, declared, facts);
   if (!wanted) return draft.holdUp(publicationsPart(database));
   const found = facts.publications.find((each) => each.name === name);
+  const locked = found?.tables.filter(({ where }) => where === UNREAD_FILTER).map(showQualified) ?? [];
+  if (locked.length > 0)
+    draft.warn(undefined, `In ${database}, the filter of ${listOf(locked)} is not compared: the table is locked.`);
   const [options, had] = [optionChanges(wanted, found), entriesOf(found, wanted)];
   const changing = wanted.tables.filter((table) => {
     const before = had.get(showQualified(table));
