@@ -99,10 +99,13 @@ function importedAccess(catalog: Catalog, notes: ImportNotes): Pick<WrittenAcces
   const entries = [...databases.values()]
     .filter(isImported)
     .map((database) => [database.name, databaseOf(database, databases.get('template0'), notes)] as const);
+  // Another capability may declare it, and a declared database has no limit unless it is given one.
+  const { connectionLimit = -1 } = databases.get('postgres') ?? {};
+  const postgres = connectionLimit >= 0 && { postgres: { connectionLimit } };
   return {
     roles: unlessEmpty(Object.fromEntries(own.map((role) => [role.name, roleOf(role, notes)]))),
     tablespaces: tablespacesOf(catalog),
-    databases: unlessEmpty(Object.fromEntries(entries)),
+    databases: unlessEmpty({ ...postgres, ...Object.fromEntries(entries) }),
   };
 }
 
@@ -131,7 +134,7 @@ export async function readImportedDatabases<Found>(
 ): Promise<ByDatabase<Found> | undefined> {
   if (server.inRecovery) return undefined;
   const names = [...(await wholeCatalogOn(server)).databases.values()].filter(isImported).map(({ name }) => name);
-  return readDatabases(server.host, server.target, names, read);
+  return readDatabases(server.host, server.target, ['postgres', ...names], read);
 }
 
 /** That capability's keys, for the databases that the spec gets. */
@@ -143,7 +146,8 @@ export function importedDatabaseKeys<Found>(
   const entries = [...(omitted.includes('databases') ? [] : (found ?? []))].flatMap(([name, own]) =>
     typeof own === 'string' || ownDatabases.includes(name) ? [] : [[name, keysOf(own, name)] as const],
   );
-  return { databases: unlessEmpty(Object.fromEntries(entries)) };
+  const withKeys = entries.filter(([, keys]) => Object.values(keys).some((value) => value !== undefined));
+  return { databases: unlessEmpty(Object.fromEntries(withKeys)) };
 }
 
 export const accessImporter: Importer<Catalog> = {
@@ -163,6 +167,7 @@ export const accessImporter: Importer<Catalog> = {
     if (!(String(first) in accessKeys) || name === undefined) return undefined;
     const isOptional = ['settings', 'databases', 'memberOf', 'locale', 'schemas', 'extensions'].includes(String(key));
     const isOfOthers = first === 'databases' && key !== undefined && !(key in databaseKeys);
+    if (isOfOthers && typeof path[3] === 'string') return { path: path.slice(0, 4), isKept: true };
     return { path: path.slice(0, isOptional || isOfOthers ? 3 : 2), isKept: true };
   },
 };

@@ -42,7 +42,7 @@ function publicationOf({ allTables, schemas, tables, publish, viaRoot }: FoundPu
   };
 }
 
-function subscriptionOf({ connection, publications, enabled }: FoundSubscription): WrittenSubscription {
+function subscriptionOf({ name, connection, publications, enabled, slot }: FoundSubscription): WrittenSubscription {
   const { host = '', port = '', dbname, user, ...options } = withLibpqDefaults(connection);
   return {
     host: host.includes(',') ? host.split(',') : host,
@@ -51,6 +51,7 @@ function subscriptionOf({ connection, publications, enabled }: FoundSubscription
     user,
     options: unlessEmpty(options),
     publications,
+    slot: slot === name ? undefined : slot,
     enabled: enabled ? undefined : false,
   };
 }
