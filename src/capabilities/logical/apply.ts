@@ -59,6 +59,14 @@ function attempt(sql: Querier, statement: string): Promise<string | undefined> {
   );
 }
 
+const SLOT_WAITS = 'A new slot waits for every transaction on its cluster that has written and not ended.';
+
+/** What to add to the server's message, by a part of that. */
+function hinted(message: string, hints: Record<string, string>): PgsteadyError {
+  const fitting = Object.entries(hints).flatMap(([part, hint]) => (message.includes(part) ? hint : []));
+  return new PgsteadyError([message, ...fitting].join('\n'));
+}
+
 function subscribe(context: Context, operation: OperationOf<'subscribe'>, { server }: Step): Promise<void> {
   const { subscription, hasPlaceholder, tryFailover } = operation;
   const { database, name, enabled, createSlot, copyData, parameters } = subscription;
@@ -81,10 +89,11 @@ function subscribe(context: Context, operation: OperationOf<'subscribe'>, { serv
       failure = await attempt(sql, `${create} with (${options})`);
     if (failure === undefined) return;
     const awaited = /^(?:relation|schema) "(.*)" does not exist$/s.exec(failure)?.[1];
-    if (awaited === undefined) {
-      const hint = `\nIf ${slot} is left from this subscription, and nothing else reads it, give \`createSlot: false\`. Otherwise give another \`slot\`.`;
-      throw new PgsteadyError(failure + (failure.includes('already exists') ? hint : ''));
-    }
+    if (awaited === undefined)
+      throw hinted(failure, {
+        'already exists': `If ${slot} is left from this subscription, and nothing else reads it, give \`createSlot: false\`. Otherwise give another \`slot\`.`,
+        'gave no answer': `${SLOT_WAITS} If the publisher is this cluster, declare the slot in \`replication.logicalSlots\`, and give \`createSlot: false\`.`,
+      });
     // From this a plan can tell, without dialling, when to try again.
     await sql.query(
       `${create} with (connect = false, slot_name = none); comment on ${target} is ${quoteLiteral(AWAITS + awaited)}`,
@@ -99,7 +108,11 @@ function alterSubscription(context: Context, operation: OperationOf<'subscriptio
     .withSession({ database: subscription.database, holdsSecret: reconnect }, async (sql) => {
       const alter = `alter subscription ${quoteIdentifier(subscription.name)}`;
       if (reconnect) await sql.query(`${alter} ${await connectionSql(context, sql, subscription)}`);
-      for (const statement of statements) await sql.query(statement);
+      const toLetGo = 'To drop it without its publisher, give `createSlot: false`. Its slot then stays there.';
+      for (const statement of statements) {
+        const failure = await attempt(sql, statement);
+        if (failure !== undefined) throw hinted(failure, subscription.absent ? { slot_name: toLetGo } : {});
+      }
     });
 }
 
@@ -111,14 +124,14 @@ async function alignSlot(
   const [control, { name, database, plugin }] = [context.control(server), slot];
   if (how === 'drop' || how === 'replace') await control.dropSlot(name);
   if (how === 'drop') return;
-  await control.withSession({ database, asWalSender: how === 'alter' }, (sql) =>
+  const statement =
     how === 'alter'
-      ? sql.query(`ALTER_REPLICATION_SLOT ${quoteIdentifier(name)} (FAILOVER true)`)
-      : sql.query(`select pg_create_logical_replication_slot($1, $2${failover ? ', failover => true' : ''})`, [
-          name,
-          plugin,
-        ]),
-  );
+      ? `ALTER_REPLICATION_SLOT ${quoteIdentifier(name)} (FAILOVER true)`
+      : `select pg_create_logical_replication_slot(${quoteLiteral(name)}, ${quoteLiteral(plugin)}${failover ? ', failover => true' : ''})`;
+  await control.withSession({ database, asWalSender: how === 'alter' }, async (sql) => {
+    const failure = await attempt(sql, statement);
+    if (failure !== undefined) throw hinted(failure, { 'gave no answer': SLOT_WAITS });
+  });
 }
 
 export const logicalActions: Actions<LogicalOperation> = {

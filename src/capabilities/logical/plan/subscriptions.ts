@@ -1,11 +1,14 @@
 // Brings the declared subscriptions in line, by what this cluster's catalog says. Only an apply dials a publisher.
+import { desiredSettings } from '../../../core/plan/config/desired.js';
 import { secretChange } from '../../../core/plan/config/secrets.js';
 import type { Draft, StepDetails } from '../../../core/plan/draft.js';
 import type { Change } from '../../../core/plan/plan.js';
 import { formatPath } from '../../../core/spec/problem.js';
 import type { Spec } from '../../../core/spec/spec.js';
 import { quoteIdentifier } from '../../../postgres/quote.js';
-import { databasePart, mayDrop } from '../../access/index.js';
+import { canonicalValue } from '../../../postgres/values.js';
+import { countOf } from '../../../text.js';
+import { databasePart, mayDrop, present } from '../../access/index.js';
 import { withLibpqDefaults } from '../connection.js';
 import type { FoundSubscription } from '../observe/state.js';
 import { type Subscription, subscriptionPath } from '../spec/spec.js';
@@ -117,6 +120,11 @@ function alterSubscription(draft: Draft, wanted: Subscription, found: FoundSubsc
       undefined,
       `${formatPath([...path, 'slot'])}: the subscription has ${found.slot ?? 'none'}, and another slot would skip or repeat changes. Put it back.`,
     );
+  if (found.enabled && !found.hasTables)
+    draft.warn(
+      undefined,
+      `${formatPath(path)} has no table. Its publications are misspelt or empty, or it needs ALTER SUBSCRIPTION … REFRESH PUBLICATION.`,
+    );
   const isEnabling = enabled && !found.enabled;
   if (isEnabling && !mayEnable(draft, wanted, found)) return;
   const [connection, parameters] = [connectionChanges(wanted, found), parameterChanges(wanted, found)];
@@ -149,7 +157,7 @@ function unsubscribe(draft: Draft, wanted: Subscription, found: FoundSubscriptio
   const keepsSlot = found.slot !== undefined && (!wanted.createSlot || mayBeAnothers);
   const fate = keepsSlot ? 'stays there, and keeps WAL' : 'is dropped';
   const loss = `its tables get no more changes, and its slot on the publisher ${fate}`;
-  if (!mayDrop(draft, path, ['subscription', database, name], found.oid, loss)) return;
+  if (!mayDrop(draft, path, ['subscription', database, name], [found.oid, keepsSlot], loss)) return;
   const letGo = keepsSlot ? [`alter ${target} disable`, `alter ${target} set (slot_name = none)`] : [];
   addStep(
     draft,
@@ -162,7 +170,21 @@ function unsubscribe(draft: Draft, wanted: Subscription, found: FoundSubscriptio
   );
 }
 
+/** Each that runs has a worker, and takes another to copy a table. */
+function warnOfTooFewWorkers(draft: Draft, subscriptions: readonly Subscription[]): void {
+  const { length } = present(subscriptions).filter(({ enabled }) => enabled);
+  for (const name of ['max_logical_replication_workers', 'max_worker_processes']) {
+    const most = Number(canonicalValue(draft.catalogue, name, desiredSettings(draft, draft.primary)[name]));
+    if (length > 0 && most <= length)
+      return draft.warn(
+        undefined,
+        `${name} is ${most}, which is too few for ${countOf(length, 'subscription')} and the copy of a table. Raise it, or some will not run.`,
+      );
+  }
+}
+
 export function alignSubscriptions(draft: Draft, subscriptions: readonly Subscription[]): void {
+  warnOfTooFewWorkers(draft, subscriptions);
   for (const declared of subscriptions) {
     const facts = factsOf(draft, declared.database);
     if (!facts) continue;
