@@ -18,7 +18,7 @@ import type { TablespaceDir } from './tablespaces/directories.js';
 function role(forms: Forms): z.ZodType<Seen.FoundRole> {
   const use = fields<Seen.RoleUse>({
     place: text,
-    kind: z.enum(['its database', 'its schema', 'other']),
+    kind: z.enum(['its database', 'its schema', 'its defaults', 'other']),
     count: number,
   });
   return fields<Seen.FoundRole>({

@@ -29,7 +29,8 @@ const ROLES = `
       select json_build_object('place', place, 'kind', kind, 'count', count(*)) from (
         select coalesce(datname::text, '(the cluster)'),
                case when deptype <> 'o' then 'other' when classid = 'pg_database'::regclass then 'its database'
-                    when classid = 'pg_namespace'::regclass then 'its schema' else 'other' end
+                    when classid = 'pg_namespace'::regclass then 'its schema'
+                    when classid = 'pg_default_acl'::regclass then 'its defaults' else 'other' end
           from pg_shdepend left join pg_database as d
             on d.oid = case when classid = 'pg_database'::regclass then objid else dbid end
          where refclassid = 'pg_authid'::regclass and refobjid = a.oid) as uses (place, kind) group by place, kind) end as uses

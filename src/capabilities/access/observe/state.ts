@@ -12,7 +12,7 @@ declare module '../../../core/observe/state.js' {
 export interface RoleUse {
   /** The database that it is, or is in. */
   place: string;
-  kind: 'its database' | 'its schema' | 'other';
+  kind: 'its database' | 'its schema' | 'its defaults' | 'other';
   count: number;
 }
 

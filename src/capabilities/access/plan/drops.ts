@@ -8,10 +8,12 @@ import { inDependencyOrder } from '../spec/graph.js';
 import { type Database, present } from '../spec/spec.js';
 import { type Batch, ROLES, databasePart, mayDrop } from './work.js';
 
+import { resetOfDefaults } from './default-privileges.js';
+
 /** A role can be dropped only once its databases have been. */
 const DROPS = 'the drops';
 
-function addDrop(draft: Draft, path: Path, what: string, batch: Batch): void {
+function addDrop(draft: Draft, path: Path, what: string, ...batches: Batch[]): void {
   const changes = [{ kind: String(path[0]).replace(/s$/, ''), name: formatPath(path), before: 'present' }];
   // Any of the declared roles and databases may be what replaces it.
   const needs = [ROLES, ...present(draft.spec.databases).map(({ name }) => databasePart(name))];
@@ -20,7 +22,7 @@ function addDrop(draft: Draft, path: Path, what: string, batch: Batch): void {
     return draft.refusePart(undefined, `${formatPath(path)} is not dropped while the work on ${heldUp} is held up.`);
   draft.add(
     draft.primary,
-    { action: 'drop', batches: [batch] },
+    { action: 'drop', batches },
     { reason: `drop ${what}`, impact: 'destructive', changes, part: DROPS, needs },
   );
 }
@@ -114,6 +116,7 @@ function dropTablespace(draft: Draft, { name, oid }: FoundTablespace, catalog: C
 /** A database passes to its new owner, and with it the schemas that the spec names. */
 function isReleased({ spec }: Draft, role: string, { place, kind, count }: RoleUse, catalog: Catalog): boolean {
   const [declared, found] = [spec.databases.find(({ name }) => name === place), catalog.databases.get(place)];
+  if (kind === 'its defaults') return true;
   if (!declared || declared.absent) return declared !== undefined;
   if (found?.owner !== role || declared.owner === undefined || kind === 'other') return false;
   const schemas = typeof found.contents === 'object' ? found.contents.schemas : [];
@@ -134,11 +137,15 @@ function dropRole(
       undefined,
       `${formatPath(path)} cannot be dropped: it owns objects or has privileges in ${listOf([...places])}. Use REASSIGN OWNED and DROP OWNED there first.`,
     );
+  const isDropped = (place: string): boolean => draft.spec.databases.some((each) => each.name === place && each.absent);
+  const forgetting = uses
+    .filter(({ kind, place }) => kind === 'its defaults' && !isDropped(place))
+    .map(({ place }) => ({ database: place, statements: [resetOfDefaults(name)] }));
   if (
     mayDrop(draft, path, ['role', name], oid, 'its password and its memberships are lost') &&
     !uses.some(({ place }) => kept.has(place))
   )
-    addDrop(draft, path, `the role ${name}`, { statements: [`drop role ${quoteIdentifier(name)}`] });
+    addDrop(draft, path, `the role ${name}`, ...forgetting, { statements: [`drop role ${quoteIdentifier(name)}`] });
 }
 
 export function dropAbsent(draft: Draft, catalog: Catalog): void {
