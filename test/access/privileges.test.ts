@@ -99,3 +99,47 @@ test('privileges, publications and slots are imported as they are', async (conte
     replication: { logicalSlots },
   });
 });
+
+test('a revocation spares columns, says what stands in its way, and shuts no role of pgsteady out', async (context) => {
+  const grants = [{ to: 'public', database: ['connect'] }];
+  const [cluster, may] = await shop(context, grants);
+  await cluster.sql(as('app'), MIGRATION);
+  await cluster.sql(
+    as('app'),
+    `grant usage on schema "My.Schema" to public; grant select (id), select on ${ITEMS} to "The ""Reader"".x"`,
+  );
+  grants.push({ to: READER, schema: SCHEMA, tables: [] });
+  cluster.spec.databases.postgres = { grants: [{ to: 'public', database: [] }] };
+  await cluster.apply();
+  const tries = () => Promise.all(['id', 'ctid'].map((column) => may(READER, `select ${column} from ${ITEMS}`)));
+  expect(await tries()).toEqual([true, false]);
+  const connects = (role) => cluster.value('db1', "select has_database_privilege($1, 'postgres', 'connect')", [role]);
+  expect([await connects('pgsteady_replication'), await connects('other')]).toEqual([true, false]);
+
+  await cluster.sql(
+    as('postgres'),
+    `grant select on ${ITEMS} to other with grant option; set role other; grant select on ${ITEMS} to "The ""Reader"".x";
+     reset role; revoke usage on schema "My.Schema" from public`,
+  );
+  expect(await cluster.fails()).toMatch(/That is on "My.Schema"."It""ems"\. To take back all that other has passed on/);
+  await cluster.sql('db1', 'alter role other superuser');
+  delete cluster.spec.roles.other;
+  expect(await cluster.fails()).toContain('it is from other, which is now a superuser');
+});
+
+test('the default privileges for what a role makes do not keep it from being dropped', async (context) => {
+  const [cluster] = await shop(context, [
+    { to: READER, schema: SCHEMA, tables: ['select'], sequences: ['usage'], future: true },
+    { to: 'public', schema: SCHEMA, functions: [], future: true },
+  ]);
+  const name = `D'ba "$$"`;
+  cluster.spec.roles[name] = { superuser: true };
+  await cluster.apply();
+  const defaults = () => cluster.value(as('postgres'), 'select count(*)::int from pg_default_acl');
+  const before = await defaults();
+  cluster.spec.roles[name] = { ensure: 'absent' };
+  await cluster.apply('--allow', (await cluster.refusal()).token);
+  expect(await cluster.sql('db1', 'select from pg_roles where rolname = $1', [name])).toEqual([]);
+  expect(await defaults()).toBe(before - 3);
+  await cluster.expectSettled();
+});

@@ -1,10 +1,18 @@
 // Grants and revokes, by what the database has when the step runs: a migration may have run since the plan was made.
-import type { Actions, Context } from '../../core/apply/context.js';
+import { type Actions, type Context, isRecoverable } from '../../core/apply/context.js';
 import type { Step } from '../../core/plan/plan.js';
+import { followedBy } from '../../errors.js';
 import type { Querier } from '../../host/sql.js';
 import { quoteIdentifier } from '../../postgres/quote.js';
-import { type Difference, type OfDefaults, defaultDifferences, objectDifferences } from './differences.js';
-import { type Holding, type Holdings, readHoldings } from './observe.js';
+import {
+  type Difference,
+  type OfDefaults,
+  type OfObjects,
+  cascadeHint,
+  defaultDifferences,
+  objectDifferences,
+} from './differences.js';
+import { type ColumnHolding, type Holding, type Holdings, readColumnHoldings, readHoldings } from './observe.js';
 import type { Kind } from './spec/schema.js';
 import { PUBLIC, type Rule } from './spec/spec.js';
 
@@ -46,14 +54,38 @@ function grantsFor(difference: Difference, target: string): string[] {
   return missing.length > 0 ? [`grant ${missing.join(', ')} on ${target} to ${granteeOf(difference)}`] : [];
 }
 
-/** A superuser revokes as the owner, and so only what the owner has granted. */
+/** A superuser grants and revokes as the owner, and so only what the owner has granted. */
+function asGrantor({ by }: Holding, owner: string, statement: string): string[] {
+  return by === owner ? [statement] : [`set local role ${quoteIdentifier(by)}`, statement, 'reset role'];
+}
+
 function objectStatements(difference: Difference, target: string, owner: string): string[] {
-  const revocations = difference.excess.flatMap((holding) =>
-    holding.by === owner
-      ? revocation(difference, holding, target, difference.rule.privileges.includes(holding.privilege))
-      : [`set local role ${quoteIdentifier(holding.by)}`, revocation(difference, holding, target, false), 'reset role'],
-  );
+  const revocations = difference.excess.flatMap((holding) => {
+    const isKept = holding.by === owner && difference.rule.privileges.includes(holding.privilege);
+    return asGrantor(holding, owner, revocation(difference, holding, target, isKept));
+  });
   return [...revocations, ...grantsFor(difference, target)];
+}
+
+/** PostgreSQL revokes a privilege on a table from its columns too. */
+function columnStatements(difference: OfObjects, onColumns: readonly ColumnHolding[]): string[] {
+  const isSwept = ({ to, by, privilege }: Holding): boolean =>
+    difference.excess.some((each) => each.to === to && each.by === by && each.privilege === privilege);
+  return onColumns.filter(isSwept).flatMap((holding) => {
+    const { privilege, column, table, isGrantable } = holding;
+    const option = isGrantable ? ' with grant option' : '';
+    const grant = `grant ${privilege} (${quoteIdentifier(column)}) on table ${table} to ${granteeOf(difference)}${option}`;
+    return asGrantor(holding, difference.group.owner, grant);
+  });
+}
+
+function explained(error: unknown, differences: readonly OfObjects[], names: readonly string[]): unknown {
+  if (!isRecoverable(error)) return error;
+  const passers = differences.flatMap(({ excess, group }) =>
+    excess.flatMap(({ to, by, isGrantable }) => (by === group.owner ? (isGrantable ? to : []) : by)),
+  );
+  const place = `That is on ${names[0] ?? ''}${names.length > 1 ? ', or on another with the same privileges' : ''}.`;
+  return followedBy(error, passers.length > 0 ? `${place} ${cascadeHint(passers)}` : place);
 }
 
 function defaultStatements(difference: OfDefaults): string[] {
@@ -68,16 +100,25 @@ function defaultStatements(difference: OfDefaults): string[] {
 
 async function alignObjects(sql: Querier, rules: readonly Rule[], holdings: Holdings): Promise<void> {
   const differences = objectDifferences(rules, holdings);
+  const revokesOnTables = differences.some(({ group, excess }) => group.kind === 'tables' && excess.length > 0);
+  const onColumns = revokesOnTables ? await readColumnHoldings(sql) : [];
   // A grant option can go only once what was passed on by it has.
-  const rank = ({ excess, group }: (typeof differences)[number]): number =>
-    Number(excess.every(({ by }) => by === group.owner));
+  const rank = ({ excess, group }: OfObjects): number => Number(excess.every(({ by }) => by === group.owner));
   for (const group of new Set(differences.map((difference) => difference.group))) {
     const own = differences.filter((difference) => difference.group === group).sort((a, b) => rank(a) - rank(b));
     const names = (group.members ?? []).map(([, name]) => name);
     while (names.length > 0) {
-      const target = `${NOUNS[group.kind]} ${names.splice(0, OBJECTS_AT_ONCE).join(', ')}`;
+      const some = names.splice(0, OBJECTS_AT_ONCE);
+      const target = `${NOUNS[group.kind]} ${some.join(', ')}`;
+      const ofThese = onColumns.filter(({ table }) => some.includes(table));
+      const statements = [
+        ...own.flatMap((difference) => objectStatements(difference, target, group.owner)),
+        ...own.flatMap((difference) => columnStatements(difference, ofThese)),
+      ];
       // In one transaction, so that a privilege which moves from one grantee to another is never with neither.
-      await sql.query(own.flatMap((difference) => objectStatements(difference, target, group.owner)).join(';\n'));
+      await sql.query(statements.join(';\n')).catch((error: unknown) => {
+        throw explained(error, own, some);
+      });
     }
   }
 }

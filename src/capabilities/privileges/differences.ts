@@ -1,4 +1,5 @@
 // Where a database's privileges are not as the rules say. A plan shows this, and an apply works it out anew and mends it.
+import { listOf } from '../../text.js';
 import type { Default, Group, Holding, Holdings } from './observe.js';
 import { PUBLIC, type Rule, scopeOf } from './spec/spec.js';
 
@@ -73,4 +74,8 @@ export function defaultDifferences(
           return [...(here ? [{ ...here, creator, schema }] : []), ...(everywhere ? [{ ...everywhere, creator }] : [])];
         });
     });
+}
+
+export function cascadeHint(grantors: readonly string[]): string {
+  return `To take back all that ${listOf([...new Set(grantors)], 'or')} has passed on, run REVOKE GRANT OPTION FOR … CASCADE there yourself.`;
 }

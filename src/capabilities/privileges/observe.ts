@@ -18,6 +18,12 @@ export interface Holding {
   isGrantable: boolean;
 }
 
+export interface ColumnHolding extends Holding {
+  /** As a statement names it. */
+  table: string;
+  column: string;
+}
+
 export interface Group {
   kind: Kind;
   schema?: string;
@@ -101,6 +107,16 @@ const CREATORS = `
       select rolname::text from pg_roles as r
        where rolname !~ '^(pg_|pgsteady_)' and has_schema_privilege(r.oid, schemas.oid, 'create') order by 1) as roles
     from (${SCHEMAS}) as schemas order by 1`;
+
+const ON_COLUMNS = `
+  select holding::jsonb || jsonb_build_object('table', format('%I.%I', nspname, relname), 'column', attname) as found
+    from pg_attribute join pg_class as c on c.oid = attrelid join pg_namespace as n on n.oid = relnamespace,
+         unnest(${holdingsIn('attacl')}) as holding
+   where attacl is not null and not attisdropped`;
+
+export async function readColumnHoldings(sql: Querier): Promise<ColumnHolding[]> {
+  return (await sql.query<{ found: ColumnHolding }>(ON_COLUMNS)).map(({ found }) => found);
+}
 
 export async function readHoldings(sql: Querier, { schemas, objects, withMembers = false }: Scope): Promise<Holdings> {
   const ofSchemas = [schemas ?? [], String(schemas === undefined)];

@@ -4,7 +4,7 @@ import type { Change } from '../../core/plan/plan.js';
 import { formatPath } from '../../core/spec/problem.js';
 import { countOf, listOf } from '../../text.js';
 import { ROLES, catalogOf, databasePart, present, reportUnknownRole } from '../access/index.js';
-import { type Difference, defaultDifferences, objectDifferences } from './differences.js';
+import { type Difference, type OfObjects, cascadeHint, defaultDifferences, objectDifferences } from './differences.js';
 import type { Group, Holdings } from './observe.js';
 import { type Grant, OBJECT_KINDS } from './spec/schema.js';
 import { PUBLIC, type Rule, inOrder, rulesUnder } from './spec/spec.js';
@@ -84,6 +84,20 @@ function warnOfWhatIsLacking(
     );
 }
 
+/** A superuser's REVOKE counts as the owner's, so it cannot take back what it passed on before it was one. */
+function refuseIrrevocable(draft: Draft, database: string, differences: readonly OfObjects[]): boolean {
+  for (const { rule, excess, group } of differences) {
+    const holding = excess.find(({ by }) => by !== group.owner && catalogOf(draft)?.roles.get(by)?.superuser);
+    if (!holding) continue;
+    draft.refusePart(
+      undefined,
+      `In ${database}, ${holding.privilege} of ${scopeText(rule)} cannot be revoked: it is from ${holding.by}, which is now a superuser. ${cascadeHint([holding.by])}`,
+    );
+    return true;
+  }
+  return false;
+}
+
 function alignDatabase(draft: Draft, database: string, grants: readonly Grant[]): void {
   const { spec, major, observation } = draft;
   const found = observation.privileges?.get(database);
@@ -93,6 +107,7 @@ function alignDatabase(draft: Draft, database: string, grants: readonly Grant[])
   const leaving = spec.roles.filter(({ absent }) => absent).map(({ name }) => name);
   const [objects, defaults] = [objectDifferences(rules, holdings), defaultDifferences(rules, holdings, leaving)];
   warnOfWhatIsLacking(draft, database, grants, holdings);
+  if (refuseIrrevocable(draft, database, objects)) return;
   for (const { rule } of defaults.filter(({ schema }) => schema === undefined))
     draft.warn(
       undefined,
