@@ -26,6 +26,20 @@ describe('a switchover', () => {
     expect(now()).toBeCloseTo(500, -2);
   });
 
+  test("moves the target's slots no further than their readers are", async () => {
+    const { db1, run, callsOf } = stage();
+    db1.state.slots = [
+      { name: 'pgsteady_db3', physical: true, restart: END - 5 },
+      { name: 'lost', physical: true },
+      { name: 'feed', physical: false, restart: END - 9 },
+    ];
+    await run('db2', SWITCHOVER);
+    expect(callsOf('advanceSlot db2').map(({ args }) => args)).toEqual([
+      ['pgsteady_db3', END - 5],
+      ['pgsteady_db1', END],
+    ]);
+  });
+
   test('waits a second at most for the last follower', async () => {
     const { db2, run, now } = stage();
     db2.state.senders = [senderTo('db2')];

@@ -10,7 +10,7 @@ export const TIMEOUT_MS = 120_000;
 export const MAX_LAG = 16 * MB;
 const { spec: SPEC } = scene();
 const QUESTIONS = ['replication', 'replay', 'data', 'footprint', 'disksAt', 'logTail'];
-const HOUSEKEEPING = /^(?:checkpoint|fillWalSegment) /;
+const HOUSEKEEPING = /^(?:checkpoint|fillWalSegment|advanceSlot) /;
 
 export const senderTo = (standby, keys = {}) => ({
   application: applicationName(standby),
@@ -24,7 +24,7 @@ export const hasBug = () => Promise.reject(new TypeError('a bug'));
 
 /** `state` is what a server says of itself, and `does` how it takes each call. A test may change either. */
 function server(keys) {
-  const state = { position: END, replay: END, senders: [], ...keys };
+  const state = { position: END, replay: END, senders: [], slots: [], ...keys };
   const data = { kind: 'cluster', fenced: keys.inRecovery, timeline: 1 };
   const does = {
     replication: () => ({ ...state }),
