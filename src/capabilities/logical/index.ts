@@ -13,6 +13,7 @@ import { logicalKeys } from './spec/schema.js';
 import { logicalNeeds, resolveLogical } from './spec/spec.js';
 
 export { adviseOnLogical, alignLogical } from './plan/runbook.js';
+export { enabledSubscriptions } from './spec/spec.js';
 
 export const logical = {
   name: 'logical',

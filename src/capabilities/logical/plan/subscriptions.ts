@@ -11,7 +11,7 @@ import { countOf } from '../../../text.js';
 import { databasePart, mayDrop, present } from '../../access/index.js';
 import { withLibpqDefaults } from '../connection.js';
 import type { FoundSubscription } from '../observe/state.js';
-import { type Subscription, subscriptionPath } from '../spec/spec.js';
+import { type Subscription, enabledSubscriptions, subscriptionPath } from '../spec/spec.js';
 import { parametersSql, publicationsSql } from '../subscription-sql.js';
 import { SYNCS_SLOTS_SINCE } from './settings.js';
 import { type LogicalOperation, changeAt, factsOf, knownFeeds, mayMakeAgain } from './state.js';
@@ -171,8 +171,8 @@ function unsubscribe(draft: Draft, wanted: Subscription, found: FoundSubscriptio
 }
 
 /** Each that runs has a worker, and takes another to copy a table. */
-function warnOfTooFewWorkers(draft: Draft, subscriptions: readonly Subscription[]): void {
-  const { length } = present(subscriptions).filter(({ enabled }) => enabled);
+function warnOfTooFewWorkers(draft: Draft): void {
+  const { length } = enabledSubscriptions(draft.spec);
   for (const name of ['max_logical_replication_workers', 'max_worker_processes']) {
     const most = Number(canonicalValue(draft.catalogue, name, desiredSettings(draft, draft.primary)[name]));
     if (length > 0 && most <= length)
@@ -184,7 +184,7 @@ function warnOfTooFewWorkers(draft: Draft, subscriptions: readonly Subscription[
 }
 
 export function alignSubscriptions(draft: Draft, subscriptions: readonly Subscription[]): void {
-  warnOfTooFewWorkers(draft, subscriptions);
+  warnOfTooFewWorkers(draft);
   for (const declared of subscriptions) {
     const facts = factsOf(draft, declared.database);
     if (!facts) continue;

@@ -163,3 +163,7 @@ export function logicalNeeds(spec: Spec): Partial<Needs> {
     ),
   };
 }
+
+export function enabledSubscriptions({ logical }: Spec): Subscription[] {
+  return present(logical?.subscriptions ?? []).filter(({ enabled }) => enabled);
+}

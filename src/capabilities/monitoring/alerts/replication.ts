@@ -1,4 +1,5 @@
 // Who takes writes, and who follows.
+import { enabledSubscriptions } from '../../logical/index.js';
 import { type Alert, type Subject, atBothLevels, primaries } from './alert.js';
 
 /** A server whose own metrics are missing, and from which a standby streams. */
@@ -161,7 +162,7 @@ export function slotAlerts({ own }: Subject): Alert[] {
 
 export function subscriptionAlerts(subject: Subject): Alert[] {
   const [{ own, spec }, section] = [subject, 'Subscriptions'];
-  if (!spec.logical?.subscriptions.length) return [];
+  if (enabledSubscriptions(spec).length === 0) return [];
   return [
     {
       name: 'SubscriptionDown',

@@ -5,9 +5,9 @@ import { type Spec, lagsByDesign } from '../../../core/spec/spec.js';
 import { type Files, unitFile, unitText } from '../../../host/files.js';
 import { applicationName, slotOf } from '../../../postgres/names.js';
 import { sessionOptions, superuserSessionOptions } from '../../../postgres/sessions.js';
-import { present } from '../../access/index.js';
 import { JOB_TYPES, backupTimerOf } from '../../backup/index.js';
 import { dumpUnits } from '../../dumps/index.js';
+import { enabledSubscriptions } from '../../logical/index.js';
 import { patroniLayout } from '../../patroni/index.js';
 import { failoverLayout, witnessLayout } from '../../repmgr/index.js';
 import { proxyLayout } from '../../routing/index.js';
@@ -91,9 +91,7 @@ function collectorConfig(
     archives: spec.archive !== undefined,
     hasRepository: spec.backup !== undefined,
     takesDumps: spec.dumps !== undefined,
-    subscriptions: present(spec.logical?.subscriptions ?? [])
-      .filter(({ enabled }) => enabled)
-      .map(({ name, database }) => ({ name, database })),
+    subscriptions: enabledSubscriptions(spec).map(({ name, database }) => ({ name, database })),
     expiresBackups: (spec.backup?.retention.full ?? spec.backup?.retention.days) !== undefined,
     isUnderPatroni: spec.patroni !== undefined,
     voters: failover && servers.filter(({ promotable }) => promotable).length + (failover.witness ? 1 : 0),
