@@ -17,9 +17,10 @@ while (1) {
   exit if !$alive || ($clean_at && $early);
   # Everything is on disk by now. Only a standby that has gone silent, or the archiver, is being waited for.
   kill "QUIT", $pid if $clean_at && time > $clean_at + 2;
-  # The shutdown checkpoint waits for every logical consumer to confirm, which a stuck one never does.
+  # The shutdown checkpoint waits for every consumer of WAL, also one that is stuck. At the first signal its sender tries
+  # to tell that one why it ends, and only a second makes it give up.
   if ($state > 3 && time > $patience) {
-    $patience = $deadline;
+    $patience = time;
     kill "TERM", map { /^\s*(\d+)\s+$pid\s.*: walsender (?!pgsteady_replication )/ } qx(ps -Aww -o pid= -o ppid= -o args=);
   }
   die "PostgreSQL has not stopped after $timeout s.\n" if time > $deadline;
