@@ -2,7 +2,8 @@ import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { parse } from 'yaml';
-import { built } from '../support/cluster.ts';
+import { writeWal } from '../support/bad-days.ts';
+import { built, isFull } from '../support/cluster.ts';
 import { importOf } from '../support/import.ts';
 import { start, until } from '../support/process.ts';
 
@@ -33,7 +34,7 @@ function receive(cluster, ...flags) {
   });
   const stop = () => (receiver.child.kill('SIGKILL'), receiver.done);
   onTestFinished(stop);
-  return stop;
+  return Object.assign(stop, { freeze: () => receiver.child.kill('SIGSTOP') });
 }
 
 const confirms = (cluster, primary) =>
@@ -101,3 +102,24 @@ test('a receiver that is absent leaves the list, and loses its slot with consent
   await cluster.apply('--allow', (await cluster.refusal()).token);
   expect(await cluster.slots('db1')).toEqual(['pgsteady_db2']);
 });
+
+test.runIf(isFull)(
+  'a frozen receiver holds no switchover up, and one that is far behind needs consent',
+  async (context) => {
+    const cluster = await withVault(context, 2, { standbys: ['db1', 'db2'] });
+    const receiver = receive(cluster, '--synchronous');
+    await confirms(cluster, 'db1');
+    cluster.settings.wal_keep_size = '16MB';
+    await cluster.apply();
+    const writer = await cluster.writer();
+    receiver.freeze();
+    await writeWal(cluster, 'db1', 40);
+    await cluster.caughtUp('db2', 'db1');
+    cluster.spec.primary = 'db2';
+    cluster.spec.rollout.timeout = '20s';
+    const { message, token } = await cluster.refusal();
+    expect(message).toContain(`${VAULT} is further behind`);
+    await cluster.apply('--allow', token);
+    await writer.verify('db2');
+  },
+);

@@ -17,7 +17,7 @@ import { PRIMARY, ROLLOUT } from '../parts.js';
 import type { OperationOf } from '../plan.js';
 import { confirmers, externalConfirmers } from '../quorum.js';
 import { contingentWrite, promotionPatch, recordWrite } from '../record.js';
-import { ensureExternalSlots } from '../standbys/external.js';
+import { ensureExternalSlots, externalsBehind } from '../standbys/external.js';
 import { foreignSlotsInUse, strandedBy } from '../standbys/foreign-slots.js';
 import { ensureSlot, getsNewWal } from '../standbys/slots.js';
 import { attachStandbys } from '../standbys/standbys.js';
@@ -92,6 +92,8 @@ export function standInObstacle(draft: Draft, lowering: string[]): string | unde
   if (lowering.length > 0) return `${listOf(lowering)} can fall only on a primary`;
   const slots = foreignSlotsInUse(draft.primary);
   if (slots.length > 0) return `that would strand whatever reads the slot ${listOf(slots)}`;
+  const behind = externalsBehind(draft, draft.primary);
+  if (behind.length > 0) return `${listOf(behind)} is too far behind to follow`;
   return hasUnloggedTables(draft) ? 'that would empty its unlogged tables' : undefined;
 }
 
@@ -129,6 +131,11 @@ function requireConsentToLosses(draft: Draft, target: Node): void {
     const isComing = maySync && slots.every((name) => old.slots.get(name)?.failover);
     const hint = isComing ? ' It gets one once the reader has confirmed newer WAL: let that run, and plan again.' : '';
     ask('strand', [slots, timeline], fact + hint);
+  }
+  const behind = externalsBehind(draft, target);
+  if (behind.length > 0) {
+    const fact = `${listOf(behind)} is further behind than the WAL that ${target.name} keeps, and could not follow it. Let it catch up first.`;
+    ask('strand', [behind, timeline], fact);
   }
   if (hasUnloggedTables(draft)) {
     const fact = `${old.name} has unlogged tables, which are not replicated: a switchover empties them. ALTER TABLE ... SET LOGGED keeps one.`;

@@ -4,6 +4,7 @@ import { type External, externalsOf } from '../../spec/spec.js';
 import type { Draft } from '../draft.js';
 import type { Node } from '../node.js';
 import { activeQuorum } from '../quorum.js';
+import { keptWithoutSlot } from './kept-wal.js';
 import { dropSlot } from './slots.js';
 
 function ensureExternalSlot(draft: Draft, node: Node, { name, slot }: External): void {
@@ -24,6 +25,17 @@ function ensureExternalSlot(draft: Draft, node: Node, { name, slot }: External):
 export function ensureExternalSlots(draft: Draft, node: Node): void {
   if (node.managed && node.running)
     for (const external of externalsOf(draft.spec)) ensureExternalSlot(draft, node, external);
+}
+
+/** Those that are further behind the primary than the WAL that `target` keeps. A new slot brings none back. */
+export function externalsBehind(draft: Draft, target: Node): string[] {
+  const { position = 0, slots = [] } = draft.primary.seen?.live ?? {};
+  const isBehind = ({ slot }: External): boolean =>
+    position - (slots.find(({ name, lost }) => name === slot && !lost)?.restart ?? position) >
+    keptWithoutSlot(draft, target);
+  return externalsOf(draft.spec)
+    .filter(isBehind)
+    .map(({ name }) => name);
 }
 
 function dropAbsentSlot(draft: Draft, { name, slot }: External, holders: Node[]): void {
@@ -49,7 +61,7 @@ export function dropLeftExternalSlots(draft: Draft): void {
       else
         draft.warn(
           node,
-          `${name} confirms no commit until it streams from ${primary.name}. An apply after that drops its slot on ${node.name}.`,
+          `${name} confirms no commit until it streams from ${primary.name}. If that lacks the WAL that it needs, let it catch up from ${node.name} first. An apply after that drops its slot on ${node.name}.`,
         );
     }
   }

@@ -29,6 +29,10 @@ function sizeOf({ catalogue }: Draft, node: Node, setting: string): number {
   return megabytes < 0 ? Infinity : megabytes * 1024 ** 2;
 }
 
+export function keptWithoutSlot(draft: Draft, node: Node): number {
+  return Math.max(sizeOf(draft, node, 'wal_keep_size'), SEGMENT_BYTES);
+}
+
 function reasonToDoubt(draft: Draft, data: ClusterData, upstream: Node): string | undefined {
   if (upstream.copiedFrom && !upstream.rewoundFrom) return `its upstream, ${upstream.name}, is a new copy`;
   // A promoted or rewound server had no slot for it, so the next checkpoint keeps only wal_keep_size.
@@ -36,8 +40,7 @@ function reasonToDoubt(draft: Draft, data: ClusterData, upstream: Node): string 
   const source = origin.foundData;
   const slotless = origin !== upstream || (source?.fenced && upstream.writable);
   const behind = source && slotless ? source.position - data.position : 0;
-  const kept = Math.max(sizeOf(draft, origin, 'wal_keep_size'), SEGMENT_BYTES);
-  return behind > kept ? `it is ${formatBytes(behind)} behind ${upstream.name}` : undefined;
+  return behind > keptWithoutSlot(draft, origin) ? `it is ${formatBytes(behind)} behind ${upstream.name}` : undefined;
 }
 
 /** Whether a standby can catch up may show only once it has dialled. Then no step may depend on it. */
