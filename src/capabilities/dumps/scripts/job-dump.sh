@@ -61,14 +61,27 @@ end_dump() {
   rm -rf "$PARTIAL"
 }
 
+is_dropped() {
+  local present
+  present=$(sql "$ALL_DATABASES" </dev/null) || fail "The databases cannot be listed."
+  ! grep -qxF -- "$1" <<<"$present"
+}
+
+has_unlogged_tables() {
+  compgen -G "$DATA_DIR/base/*/*_init" >/dev/null || compgen -G "$DATA_DIR/pg_tblspc/*/*/*/*_init" >/dev/null
+}
+
 write_dump() {
   local databases database index=0 count
+  [ -n "$DATABASES" ] || [ "$(sql "select count(*) from ($ALL_DATABASES) as dumped where strpos(datname, chr(10)) > 0")" = 0 ] ||
+    fail "A database has a line break in its name. Rename it, or list the others in backup.dumps.databases."
   databases=${DATABASES:-$(sql "$ALL_DATABASES")}
   count=$(grep -c '' <<<"$databases")
   mkdir "$PARTIAL" "$PARTIAL/databases"
   write_part "$PARTIAL/roles.sql" pg_dumpall --roles-only
   write_part "$PARTIAL/tablespaces.sql" pg_dumpall --tablespaces-only
   while IFS= read -r database; do
+    if [ -z "$DATABASES" ] && is_dropped "$database"; then continue; fi
     # As an argument, a name with = would be read as a connection string.
     PGDATABASE=$database write_part "$PARTIAL/databases/$(dump_store folder-for "$database")" \
       pg_dump --format=directory --jobs="$PARALLELISM" </dev/null
@@ -90,6 +103,7 @@ take_dump() {
   if [ "$(role)" = standby ]; then
     [ "$(sql 'select pg_is_wal_replay_paused()')" = f ] || fail "Someone has paused replay here, so the dump would be stale."
     pause_replay
+    ! has_unlogged_tables || say 'note: A standby lacks the rows of unlogged tables, and so does this dump.'
   fi
   write_dump
   resume_replay
