@@ -9,6 +9,7 @@ run_command() {
   [ ! -e "$STATE_DIR/environment.archive" ] || . "$STATE_DIR/environment.archive"
   (umask 077 && PGDATA=$DATA_DIR PATH=$BIN_DIR:$PATH without_open_files sh -ec "$COMMAND" </dev/null >"$log" 2>&1) || code=$?
   ! is_empty "$DATA_DIR" || rm "$WORK_DIR/unfinished"
+  [ -s "$log" ] || echo '(It printed nothing.)' >"$log"
   [ $code = 0 ] || fail "cloneFrom.command ended with $code:"$'\n'"$(tail -n 12 "$log")"
   [ -e "$DATA_DIR/PG_VERSION" ] || fail "cloneFrom.command has left no cluster in \$PGDATA, which is $DATA_DIR."
   [ -O "$DATA_DIR/PG_VERSION" ] || fail "The files that cloneFrom.command has brought must belong to $(id -un)."
