@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { archiveNow, backupsIn, declareBackup } from '../support/backups.ts';
+import { archiveNow, backupsIn, declareBackup, sharedDirectory } from '../support/backups.ts';
 import { alterSystem } from '../support/bad-days.ts';
 import { hostTargets, isFull, serversOf, targets, unbuilt } from '../support/cluster.ts';
 import { importOf, useImported } from '../support/import.ts';
@@ -216,4 +216,24 @@ test.runIf(isFull)('logical decoding waits for the same standby after the takeov
   );
   expect(JSON.stringify(changes)).toContain('public.decoded');
   expect(await cluster.show('db1', 'synchronized_standby_slots')).toBe('pgsteady_db2');
+});
+
+test.runIf(isFull)('a standby that only replays the archive is taken over as one', async (context) => {
+  const cluster = await handBuilt(context, 'local', 'plain', { primarySettings: 'archive_mode = on' });
+  const wal = await sharedDirectory(cluster, 'wal');
+  await cluster.sql('db1', `alter system set archive_command = 'cp %p ${wal}/%f'`);
+  await cluster.sql('db1', 'select pg_reload_conf()');
+  await cluster.sql('db3', `alter system set restore_command = 'cp ${wal}/%f %p'`);
+  await cluster.sql('db3', 'alter system reset primary_conninfo');
+  await cluster.sql('db3', 'select pg_reload_conf()');
+  await until('db3 to leave', async () => Object.keys(await cluster.senders('db1')).length === 1);
+  const started = await cluster.startTimes();
+
+  await useImported(cluster);
+  expect(cluster.spec.servers.db3).toMatchObject({ source: 'archive' });
+  await cluster.apply('--allow', (await cluster.refusal()).token);
+  await cluster.sql('db1', 'create table news ()');
+  await archiveNow(cluster, 'db1');
+  await until('db3 to replay it', () => cluster.value('db3', "select to_regclass('news') is not null"));
+  expect([await cluster.show('db3', 'primary_conninfo'), await cluster.startTimes()]).toEqual(['', started]);
 });

@@ -137,7 +137,8 @@ export function membersOf(all: readonly FoundServer[], isOurs: IsOurs): Member[]
       const application =
         parseConninfo(shown(found, 'primary_conninfo')).application_name ??
         (shown(found, 'cluster_name') || 'walreceiver');
-      return { found, name: '', application: found.inRecovery ? application : undefined };
+      const dials = found.inRecovery && shown(found, 'primary_conninfo') !== '';
+      return { found, name: '', application: dials ? application : undefined };
     });
   const [primary] = members;
   if (primary)
