@@ -4,6 +4,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { parse } from 'yaml';
 import { writeWal } from '../support/bad-days.ts';
 import { built, isFull } from '../support/cluster.ts';
+import { guarded, primaryAmong } from '../support/failover.ts';
 import { importOf } from '../support/import.ts';
 import { start, until } from '../support/process.ts';
 
@@ -123,3 +124,29 @@ test.runIf(isFull)(
     await writer.verify('db2');
   },
 );
+
+test.runIf(isFull)('under repmgr a receiver follows a failover, and commits go on with it', async (context) => {
+  const edit = ({ spec, network }) => {
+    const { address } = network.all.find(({ name }) => name === 'vault');
+    spec.roles = { keeper: { replication: true } };
+    spec.postgres.hba.push('host replication keeper samenet trust');
+    Object.assign(spec.replication.synchronous, {
+      count: 2,
+      external: { vault: { address, user: 'keeper', slot: 'vault' } },
+    });
+  };
+  const cluster = await guarded(context, 'bookworm', { more: ['vault'], edit });
+  const hosts = ['db1', 'db2', 'db3'].map((name) => cluster.host(name).address);
+  const link = `host=${hosts} user=keeper application_name=vault target_session_attrs=primary connect_timeout=2 tcp_user_timeout=3000 keepalives_idle=2`;
+  await cluster.sh(
+    'vault',
+    `mkdir /srv/wal; systemd-run -p Restart=always pg_receivewal -D /srv/wal -d '${link}' --slot vault --synchronous -s 1`,
+  );
+  await expect.poll(() => cluster.senders('db1')).toHaveProperty('vault', 'quorum');
+  await cluster.apply();
+  const writer = await cluster.writer();
+  await cluster.host('db1').powerOff();
+  const primary = await primaryAmong(cluster, ['db2', 'db3']);
+  await expect.poll(() => cluster.senders(primary), { timeout: 60_000 }).toHaveProperty('vault', 'quorum');
+  await writer.verify(primary);
+});

@@ -5,6 +5,8 @@ import { plan } from '../../src/cluster/plan.ts';
 import { parseSpec } from '../../src/cluster/spec.ts';
 import { withConnections } from '../../src/core/server/connection.ts';
 import { built, isFull, serversOf } from '../support/cluster.ts';
+import { underPatroni } from '../support/patroni.ts';
+import { TestStack } from '../support/pulumi.ts';
 
 const MINUTE = 60_000;
 
@@ -128,4 +130,47 @@ test('an outage lets no drop through the closed window', async (context) => {
   await cluster.stop('db2');
   expect(await cluster.apply('--allow', token)).toEqual(['db2 start']);
   expect(await cluster.value('db1', "select count(*)::int from pg_database where datname = 'old'")).toBe(1);
+});
+
+test.runIf(isFull)('`pulumi up` succeeds outside the window, and does the rest inside it', async (context) => {
+  const cluster = await outsideWindow(context, { count: 2 });
+  const stack = await TestStack.create(cluster);
+  await stack.up();
+  Object.assign(cluster.settings, { work_mem: '9MB', shared_buffers: '20MB' });
+  cluster.spec.primary = 'db2';
+  expect(await stack.up()).toContain('rollout.window');
+  expect(await stack.outputs()).toMatchObject({ primary: 'db1' });
+  expect(await cluster.onEach('show work_mem')).toEqual(['9MB', '9MB']);
+  expect(await cluster.onEach('show shared_buffers')).toEqual(['16MB', '16MB']);
+
+  [cluster.spec.rollout.window] = windowIn(-2 * MINUTE);
+  await stack.up();
+  expect([await cluster.role('db2'), await cluster.onEach('show shared_buffers')]).toEqual([
+    'primary',
+    ['20MB', '20MB'],
+  ]);
+  await stack.ok('preview', '--expect-no-changes');
+});
+
+test.runIf(isFull)('under Patroni a standby is cloned by a command at once, and a restart waits', async (context) => {
+  const cluster = await underPatroni(context, {
+    more: ['db4'],
+    edit: ({ spec }) => {
+      [spec.rollout.window] = windowIn(180 * MINUTE);
+      spec.postgres.hba.push('host replication postgres samenet trust');
+    },
+  });
+  const started = await cluster.startTimes();
+  const command = `pg_basebackup -c fast -D "$PGDATA" -h ${cluster.host('db2').address} -R && touch /tmp/cloned`;
+  cluster.servers.db4 = { ...cluster.places.db4, cloneFrom: { command } };
+  cluster.settings.shared_buffers = '20MB';
+  await cluster.apply();
+  await cluster.sh('db4', 'test -e /tmp/cloned');
+  await expect.poll(() => cluster.senders('db1')).toHaveProperty('db4');
+  expect(await cluster.startTimes()).toEqual(expect.arrayContaining(started));
+
+  [cluster.spec.rollout.window] = windowIn(-2 * MINUTE);
+  await cluster.apply();
+  expect(await cluster.onEach('show shared_buffers')).toEqual(Array(4).fill('20MB'));
+  await cluster.expectSettled();
 });
