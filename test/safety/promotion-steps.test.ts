@@ -29,9 +29,9 @@ describe('a switchover', () => {
   test("moves the target's slots no further than their readers are", async () => {
     const { db1, run, callsOf } = stage();
     db1.state.slots = [
-      { name: 'pgsteady_db3', physical: true, restart: END - 5 },
-      { name: 'lost', physical: true },
-      { name: 'feed', physical: false, restart: END - 9 },
+      { name: 'pgsteady_db3', physical: true, active: true, restart: END - 5 },
+      { name: 'idle', physical: true, active: false, restart: END - 7 },
+      { name: 'feed', physical: false, active: true, restart: END - 9 },
     ];
     await run('db2', SWITCHOVER);
     expect(callsOf('advanceSlot db2').map(({ args }) => args)).toEqual([

@@ -23,13 +23,13 @@ export async function createSlot(
 
 /**
  * A standby's new slot begins at its last restartpoint. That may be more than maxRetainedWal back, and then the next
- * restartpoint invalidates it. So each is brought to where its reader is.
+ * restartpoint invalidates it. So each is brought to where its reader is, which only a slot that is in use shows.
  */
 export async function advanceSlotsOn(context: Context, target: string, primary: string): Promise<void> {
   const { position, slots } = await context.control(primary).replication();
   const own = context.spec.servers.filter(({ name }) => name === primary).map((server) => slotOf(server));
   const control = context.control(target);
-  for (const { name, physical, restart } of slots)
-    if (physical && restart !== undefined) await control.advanceSlot(name, restart);
+  for (const { name, physical, active, restart } of slots)
+    if (physical && active && restart !== undefined) await control.advanceSlot(name, restart);
   for (const name of own) await control.advanceSlot(name, position);
 }

@@ -8,7 +8,7 @@ import type { Spec } from '../../../core/spec/spec.js';
 import { quoteIdentifier } from '../../../postgres/quote.js';
 import { canonicalValue } from '../../../postgres/values.js';
 import { countOf } from '../../../text.js';
-import { databasePart, mayDrop, present } from '../../access/index.js';
+import { databasePart, mayDrop } from '../../access/index.js';
 import { withLibpqDefaults } from '../connection.js';
 import type { FoundSubscription } from '../observe/state.js';
 import { type Subscription, enabledSubscriptions, subscriptionPath } from '../spec/spec.js';

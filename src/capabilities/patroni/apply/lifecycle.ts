@@ -73,6 +73,7 @@ async function switchover(context: Context, operation: OperationOf<'switchover'>
     await waitFor(context, `Patroni to count on ${target}`, async () =>
       (await quorumStandbys(context, from)).includes(target),
     );
+  // Patroni moves the slots on the target by itself.
   await prepareShutdown(context, from, standbys);
   await Promise.all(standbys.map((standby) => awaitCaughtUp(context, standby, from)));
   await withPause(context, clients, async (beginPause) => {

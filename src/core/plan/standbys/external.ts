@@ -1,5 +1,6 @@
 // The slots of the receivers that pgsteady does not run. Each has one on the primary, and has to find that by itself.
 import { isListed } from '../../../postgres/quorum.js';
+import type { Slot } from '../../observe/state.js';
 import { type External, externalsOf } from '../../spec/spec.js';
 import type { Draft } from '../draft.js';
 import type { Node } from '../node.js';
@@ -27,12 +28,20 @@ export function ensureExternalSlots(draft: Draft, node: Node): void {
     for (const external of externalsOf(draft.spec)) ensureExternalSlot(draft, node, external);
 }
 
+function slotOn({ seen }: Node, slot: string): Slot | undefined {
+  return seen?.live?.slots.find(({ name, lost }) => name === slot && !lost);
+}
+
 /** Those that are further behind the primary than the WAL that `target` keeps. A new slot brings none back. */
 export function externalsBehind(draft: Draft, target: Node): string[] {
-  const { position = 0, slots = [] } = draft.primary.seen?.live ?? {};
-  const isBehind = ({ slot }: External): boolean =>
-    position - (slots.find(({ name, lost }) => name === slot && !lost)?.restart ?? position) >
-    keptWithoutSlot(draft, target);
+  const { primary } = draft;
+  const { position = 0 } = primary.seen?.live ?? {};
+  const isBehind = ({ slot }: External): boolean => {
+    const needed = slotOn(primary, slot)?.restart ?? position;
+    const own = target === primary ? undefined : slotOn(target, slot);
+    const isKept = own !== undefined && (own.active || (own.restart ?? Infinity) <= needed);
+    return !isKept && position - needed > keptWithoutSlot(draft, target);
+  };
   return externalsOf(draft.spec)
     .filter(isBehind)
     .map(({ name }) => name);
