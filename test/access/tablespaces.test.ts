@@ -65,8 +65,11 @@ test.for(hostTargets('bookworm'))(
     await cluster.expectSettled();
     expect((await cluster.run('rebuild', 'db3', '--yes')).output).toContain('Mount it');
     cluster.spec.primary = 'db3';
+    const { tablespaces } = cluster.spec;
+    delete cluster.spec.tablespaces;
     expect(await cluster.fails()).toMatch(/db3 cannot take over from db2: .* has lost the files/);
     expect(await cluster.onEach('select pg_is_in_recovery()')).toEqual([true, false, true]);
+    cluster.spec.tablespaces = tablespaces;
     await cluster.stop('db2');
     expect((await cluster.refusal()).message).toMatch(/may be lost: .* has lost the files/);
     cluster.spec.primary = 'db2';

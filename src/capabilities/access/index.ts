@@ -11,13 +11,9 @@ import { accessMaps, accessNeeds } from './spec/needs.js';
 import { accessProblems, accessSpecWarnings } from './spec/rules.js';
 import { type AccessDocument, accessKeys } from './spec/schema.js';
 import { resolveAccessKeys } from './spec/spec.js';
-import {
-  directoryActions,
-  lostTablespace,
-  settledDirs,
-  tablespaceChecks,
-  tablespaceDirsOf,
-} from './tablespaces/directories.js';
+import { tablespaceChecks } from './tablespaces/checks.js';
+import { directoryActions, lostTablespace } from './tablespaces/directories.js';
+import { settledDirs, tablespaceDirsOf } from './tablespaces/observe.js';
 import { resolveTablespaces, tablespaceProblems } from './tablespaces/spec.js';
 
 export { importedDatabaseKeys, readImportedDatabases, unlessEmpty, wholeCatalogOn } from './import.js';

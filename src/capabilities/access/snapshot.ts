@@ -13,7 +13,7 @@ import {
   texts,
 } from '../../core/snapshot/fields.js';
 import type * as Seen from './observe/state.js';
-import type { TablespaceDir } from './tablespaces/directories.js';
+import type { TablespaceDir } from './tablespaces/observe.js';
 
 function role(forms: Forms): z.ZodType<Seen.FoundRole> {
   const use = fields<Seen.RoleUse>({

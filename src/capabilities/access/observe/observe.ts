@@ -2,13 +2,13 @@ import type { Survey } from '../../../core/observe/observer.js';
 import type { ProbePart } from '../../../core/observe/probe.js';
 import type { ObservedServer, SeenServer } from '../../../core/observe/state.js';
 import { needed } from '../../../core/spec/needs.js';
-import type { Spec } from '../../../core/spec/spec.js';
+import type { Server, Spec } from '../../../core/spec/spec.js';
 import { PgsteadyError, messageOf } from '../../../errors.js';
 import { type Secret, type StackConfig, revealSecret } from '../../../host/secrets.js';
 import { isStoredAs } from '../../../postgres/scram.js';
 import { serviceRoles } from '../spec/needs.js';
 import { type Extension, declaresObjects, present, templateOf } from '../spec/spec.js';
-import { tablespaceProbe } from '../tablespaces/directories.js';
+import { tablespaceProbe } from '../tablespaces/observe.js';
 import { readAllVersions, readCatalog, readContents, readVersions } from './catalog.js';
 import type { AccessObservation, Catalog, FoundDatabase } from './state.js';
 import { rejectedSettings } from './trials.js';
@@ -109,8 +109,8 @@ export async function observeAccess(survey: Survey): Promise<AccessObservation |
 }
 
 /** A database that names a locale needs it on every host. */
-export function accessProbe(spec: Spec): ProbePart {
-  const { script, inputs } = tablespaceProbe(spec);
+export function accessProbe(spec: Spec, server: Server): ProbePart {
+  const { script, inputs } = tablespaceProbe(spec, server);
   return {
     script: `[ -z "$NAMES_LOCALE$THOROUGH" ] || { section locales && locale -a; }\n${script}`,
     inputs: { ...inputs, NAMES_LOCALE: spec.databases.some(({ locale }) => locale !== undefined) },

@@ -11,7 +11,9 @@ for link in "$DATA_DIR"/pg_tblspc/*; do
   [ -L "$link" ] || continue
   place=$(readlink "$link")
   section "tablespace-linked:$place"
-  [ -z "$THOROUGH" ] || probe_tablespace "$place"
+  [[ $place = /* ]] || continue
+  # A mount may hang, so one that is not declared is looked at only before a promotion.
+  if [ -n "$THOROUGH" ] || { [ -n "$IS_TO_LEAD" ] && [ -e "$DATA_DIR/standby.signal" ]; }; then probe_tablespace "$place"; fi
 done
 while IFS= read -r place; do
   [ -z "$place" ] || probe_tablespace "$place"

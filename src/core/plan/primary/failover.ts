@@ -42,11 +42,12 @@ function holdsEverything(old: Node, target: Node): boolean {
 }
 
 /** A switchover that was cut short after the old primary stopped needs no consent to finish. */
-export function canFinishSwitchover({ record }: Draft, old: Node, target: Node): boolean {
-  const promotion = record?.promotion;
+export function canFinishSwitchover(draft: Draft, old: Node, target: Node): boolean {
+  const promotion = draft.record?.promotion;
   const begun =
     promotion?.kind === 'switchover' && promotion.server === target.name && promotion.from?.server === old.name;
-  return begun && old.fenced && target.managed && target.running && holdsEverything(old, target);
+  const isFit = target.managed && target.running && missingData(draft, target) === undefined;
+  return begun && old.fenced && isFit && holdsEverything(old, target);
 }
 
 /**
@@ -164,10 +165,13 @@ export function failOver(draft: Draft, old: Node | undefined, target: Node, unfi
       (isMoving(node) || isCoveredBy(node, lineOf(target))) && !node.paused && node.seen?.live?.recovery !== 'delayed',
   );
   const complete = old !== undefined && old !== target && !unfit?.ahead && holdsEverything(old, target);
-  const walGap = (): string | undefined => (complete ? undefined : proofGap(draft, old, target, covered));
-  const gap = unfit?.ahead
+  const missing = missingData(draft, target);
+  const walGap = unfit?.ahead
     ? 'whatever it has written since it lost its WAL is on no other server'
-    : (missingData(draft, target) ?? walGap());
+    : complete
+      ? undefined
+      : proofGap(draft, old, target, covered);
+  const gap = [missing, walGap].filter(Boolean).join('; and ') || undefined;
   const stranded = strandedBy(target, slotsOfLostPrimary(old, draft.found?.foreignSlots));
   const unheld = old !== undefined && isUnheld(draft, old, [target, ...siblings]);
   const oldName = old?.name ?? 'the old primary';
@@ -190,6 +194,7 @@ export function failOver(draft: Draft, old: Node | undefined, target: Node, unfi
       namesOf(ahead),
       old && canFence(old),
       stranded,
+      ...(missing === undefined ? [] : [missing]),
     ];
     const { token, granted } = draft.consent('failover', old && old !== target ? [old, target] : [target], state);
     const restart = old?.hasData && !old.fenced ? ` (To start ${old.name} again instead, put \`primary\` back.)` : '';
