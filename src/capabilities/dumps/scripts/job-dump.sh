@@ -61,10 +61,13 @@ end_dump() {
   rm -rf "$PARTIAL"
 }
 
+# Of the databases in $2, each as OID|NAME, whether the one named $1 is gone. One that was only renamed fails the dump.
 is_dropped() {
-  local present
-  present=$(sql "$ALL_DATABASES" </dev/null) || fail "The databases cannot be listed."
-  ! grep -qxF -- "$1" <<<"$present"
+  local entry
+  while IFS= read -r entry; do
+    [ "${entry#*|}" != "$1" ] || [ "$(sql "select count(*) from pg_database where oid = ${entry%%|*}" </dev/null)" != 0 ] || return 0
+  done <<<"$2"
+  return 1
 }
 
 has_unlogged_tables() {
@@ -72,16 +75,17 @@ has_unlogged_tables() {
 }
 
 write_dump() {
-  local databases database index=0 count
+  local databases database known='' index=0 count
   [ -n "$DATABASES" ] || [ "$(sql "select count(*) from ($ALL_DATABASES) as dumped where strpos(datname, chr(10)) > 0")" = 0 ] ||
     fail "A database has a line break in its name. Rename it, or list the others in backup.dumps.databases."
   databases=${DATABASES:-$(sql "$ALL_DATABASES")}
+  [ -n "$DATABASES" ] || known=$(sql "select oid || '|' || datname from pg_database where strpos(datname, chr(10)) = 0")
   count=$(grep -c '' <<<"$databases")
   mkdir "$PARTIAL" "$PARTIAL/databases"
   write_part "$PARTIAL/roles.sql" pg_dumpall --roles-only
   write_part "$PARTIAL/tablespaces.sql" pg_dumpall --tablespaces-only
   while IFS= read -r database; do
-    if [ -z "$DATABASES" ] && is_dropped "$database"; then continue; fi
+    ! is_dropped "$database" "$known" || continue
     # As an argument, a name with = would be read as a connection string.
     PGDATABASE=$database write_part "$PARTIAL/databases/$(dump_store folder-for "$database")" \
       pg_dump --format=directory --jobs="$PARALLELISM" </dev/null
