@@ -46,7 +46,11 @@ export async function cloneByCommand(
 ): Promise<void> {
   const [control, source] = [context.control(server), context.control(primary)];
   await awaitQuorum(context, keep);
-  if (aside !== undefined) await control.setAside(aside);
+  if (aside !== undefined) {
+    await control.setAside(aside);
+    // It has confirmed commits until it stopped.
+    await awaitQuorum(context, keep);
+  }
   const description = await control.run(backupScripts.cloneCommand, { COMMAND: command });
   const [data, { position }] = await Promise.all([source.data(), source.replication()]);
   const fault = data.kind === 'cluster' ? faultOf(description, data, position) : `cannot be compared with ${primary}`;
