@@ -159,7 +159,7 @@ export function runbook(draft: Draft): void {
     // The boot check comes last, once the members can answer it.
     for (const node of adoptedServers(draft)) addPrepareStep(draft, node, installsOn(draft, node));
     leaveRestartsForLater(draft);
-  } else if (!draft.options.postponed) {
+  } else if (!draft.waitsForWindow) {
     restartStandbysFirst(draft, wanted);
     if (wanted !== draft.primary) switchOver(draft, wanted, 'the spec names it');
     restartPrimary(draft);

@@ -127,3 +127,16 @@ test('a pooler that waits to be removed holds up no other change', () => {
   expect(waiting.steps.map(({ action }) => action)).toContain('remove-proxy');
   expect(steps.flatMap(({ changes }) => changes.map(({ name }) => name))).toEqual(['work_mem', 'work_mem', 'work_mem']);
 });
+
+test('a new server lets nothing else through a closed window', () => {
+  const documentOf = (count) => ({
+    ...documentWith(count),
+    replication: { synchronous: { standbys: ['db1', 'db2'] } },
+    rollout: { window: { cron: '0 2 * * sat', for: '2h' } },
+  });
+  const base = parseSpec({ document: documentOf(2) });
+  const spec = parseSpec({ document: { ...documentOf(3), failover: { manager: 'patroni' } } });
+  const { steps, waiting } = plan(spec, assumedObservation(spec, base, Date.parse('2027-01-04')));
+  const pauses = (some) => some.some(({ impact }) => impact === 'write-pause');
+  expect([pauses(steps), pauses(waiting?.steps ?? [])]).toEqual([false, true]);
+});

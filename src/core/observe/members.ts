@@ -66,6 +66,7 @@ export function underCurrentNames(record: ClusterRecord, observation: Observatio
   return {
     ...record,
     primary: now(record.primary),
+    awaited: record.awaited && { ...record.awaited, primary: now(record.awaited.primary) },
     promotion: {
       ...promotion,
       server: now(promotion.server),

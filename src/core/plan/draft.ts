@@ -183,6 +183,11 @@ export class Draft {
     this.heldUp.add(part);
   }
 
+  /** Restarts, switchovers and removals are left out of this plan, until rollout.window opens. */
+  get waitsForWindow(): boolean {
+    return this.options.postponed !== undefined;
+  }
+
   isHeldUp(part: Part): boolean {
     return this.heldUp.has(part);
   }

@@ -1,6 +1,7 @@
 // Keeps the steps that disturb clients for rollout.window. The rest is planned anew without them, so it is safe alone.
 import { parseQuorum } from '../../postgres/quorum.js';
 import { countOf } from '../../text.js';
+import { recordAmong, underCurrentNames } from '../observe/members.js';
 import { type LiveState, type Observation, clockOf, liveState, writablePrimaries } from '../observe/state.js';
 import type { Spec, Window } from '../spec/spec.js';
 import { DAY, formatTime, nextRun } from '../spec/time-zone.js';
@@ -38,22 +39,28 @@ function isOutage(observation: Observation, { steps }: Plan): boolean {
   return !primary || rival !== undefined || commitsStall(primary) || steps.some(({ traits }) => traits.isUrgent);
 }
 
-function bringsServerBack({ action, traits }: Step): boolean {
-  return action === 'start' || traits.data === 'copy';
+/** A new server is no repair. */
+function repairs(spec: Spec, observation: Observation, { steps }: Plan): boolean {
+  const record = recordAmong(spec, observation.servers);
+  const built = record ? underCurrentNames(record, observation).members.filter((member) => member.built) : [];
+  return steps.some(
+    ({ server, action, traits }) =>
+      (action === 'start' || traits.data === 'copy') && built.some(({ name }) => name === server),
+  );
 }
 
 /** A part is left out whole: its earlier steps may only prepare for the one that waits. */
 function withoutDisturbance(
   planner: Planner,
   options: PlanOptions,
-  isUrgent: boolean,
+  isPressing: (plan: Plan) => boolean,
   postponed: readonly Part[] = [],
 ): Plan {
   const plan = planner({ ...options, postponed });
-  // With no restart in it, all that the rollout can cost is the moment in which a standby reconnects.
-  const needed = isUrgent || plan.steps.some(bringsServerBack) ? [PRIMARY, ROLLOUT] : [];
-  const parts = plan.steps.filter(waitsForWindow).flatMap(({ part }) => (needed.includes(part) ? [] : part));
-  return parts.length === 0 ? plan : withoutDisturbance(planner, options, isUrgent, [...postponed, ...parts]);
+  // A repair needs these parts. With no restart in them, they cost only the moment in which a standby reconnects.
+  const exempt = isPressing(plan) ? [PRIMARY, ROLLOUT] : [];
+  const parts = plan.steps.filter(waitsForWindow).flatMap(({ part }) => (exempt.includes(part) ? [] : part));
+  return parts.length === 0 ? plan : withoutDisturbance(planner, options, isPressing, [...postponed, ...parts]);
 }
 
 function stepsBeyond(whole: readonly Step[], steps: readonly Step[]): Step[] {
@@ -90,7 +97,11 @@ export function withinWindow(spec: Spec, observation: Observation, options: Plan
   const token = consentToken({ name: spec.name, systemId: whole.systemId }, 'window', [], opens);
   if (options.allow?.includes(token)) return { ...whole, consents: [...(whole.consents ?? []), token] };
 
-  const { steps, primary, topology } = withoutDisturbance(planner, options, isUrgent);
+  const { steps, primary, topology } = withoutDisturbance(
+    planner,
+    options,
+    (plan) => isUrgent || repairs(spec, observation, plan),
+  );
   const later = stepsBeyond(whole.steps, steps);
   if (!later.some(waitsForWindow)) return closed;
   const until = formatTime(opens, window.timeZone);

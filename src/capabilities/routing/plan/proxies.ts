@@ -202,7 +202,7 @@ function missingReplacement(draft: Draft, { kind }: Proxy): Proxy | undefined {
 export function removeProxies(draft: Draft, all = false): void {
   for (const { proxy, facts, message = '' } of draft.observation.proxies?.filter(({ leaving }) => leaving || all) ??
     []) {
-    if (facts?.serving && draft.options.postponed) continue;
+    if (facts?.serving && draft.waitsForWindow) continue;
     const replacement = !all && facts?.serving && missingReplacement(draft, proxy);
     if (replacement) {
       draft.refusePart(

@@ -91,7 +91,7 @@ function advice(draft: Draft): string[] {
 /** Says whether the upgrade goes ahead in this plan. After any failure, or outside the window, it does not. */
 export function consentToUpgrade(draft: Draft): boolean {
   const [{ major, primary }, lost] = [draft, losses(draft)];
-  if (draft.options.failed ?? draft.options.postponed) return false;
+  if (draft.options.failed || draft.waitsForWindow) return false;
   for (const message of [...lost, ...advice(draft)]) draft.warn(undefined, message);
   const { token, granted } = draft.consent('upgrade', [primary], [major, wantedMajor(draft), lost]);
   if (!granted)

@@ -178,8 +178,8 @@ export function establishPrimary(draft: Draft): void {
 
 /** What the record is to say was last applied. A switchover that waits for its window has not been. */
 export function appliedPrimary(draft: Draft): RecordPatch {
-  const { spec, primary, options } = draft;
-  if (!options.postponed || primary.name === spec.primary || isStale(draft))
+  const { spec, primary } = draft;
+  if (!draft.waitsForWindow || primary.name === spec.primary || isStale(draft))
     return { primary: spec.primary, awaited: undefined };
   return { awaited: { primary: spec.primary, epoch: latestPromotion(draft).epoch } };
 }
@@ -188,7 +188,7 @@ export function appliedPrimary(draft: Draft): RecordPatch {
 export function wantedPrimary(draft: Draft): Node {
   const { primary, spec } = draft;
   const named = draft.node(spec.primary);
-  if (draft.options.postponed) return primary;
+  if (draft.waitsForWindow) return primary;
   if (named === primary || !isStale(draft)) return named;
   const { token, granted } = draft.consent('switchover', [primary, named], timelineOf(primary));
   if (granted) return named;

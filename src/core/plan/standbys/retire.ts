@@ -35,7 +35,7 @@ export function retireFormerMembers(
 ): void {
   for (const node of draft.standbys.filter(({ leaving }) => leaving)) {
     const detaches = isDetaching(draft, node);
-    if (draft.options.postponed && node.running && !detaches) continue;
+    if (draft.waitsForWindow && node.running && !detaches) continue;
     const need = stillNeeded(draft, node) ?? (detaches ? obstacleToDetaching(draft, node) : undefined);
     if (need !== undefined) {
       if (insist) draft.refusePart(node, `${node.name} is not ${detaches ? 'detached' : 'removed'}: ${need}.`);
