@@ -6,6 +6,8 @@ import { type SqlValue, withLiterals } from '../postgres/quote.js';
 import { superuserSessionOptions } from '../postgres/sessions.js';
 import { type Host, watch } from './host.js';
 
+export const NO_ANSWER = 'PostgreSQL gave no answer';
+
 const CONNECT_TIMEOUT_MS = 10_000;
 const TOO_MANY_CONNECTIONS = '53300';
 
@@ -136,7 +138,7 @@ async function logIn(
   return {
     overflow,
     async query<Row>(text: string, values?: SqlValue[], timeoutMs = 30_000): Promise<Row[]> {
-      const timer = setTimeout(() => close(new Error(`PostgreSQL gave no answer in ${timeoutMs / 1000} s`)), timeoutMs);
+      const timer = setTimeout(() => close(new Error(`${NO_ANSWER} in ${timeoutMs / 1000} s`)), timeoutMs);
       try {
         // A WAL sender takes no bound parameters.
         const result = overflow && values ? client.query(withLiterals(text, values)) : client.query(text, values);

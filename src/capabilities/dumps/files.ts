@@ -96,3 +96,7 @@ export function keepIn(files: Files): Keep | undefined {
   const numberIn = (name: string): number | undefined => Number(settingIn(settings, name)) || undefined;
   return settings === undefined ? undefined : { count: numberIn('KEEP_COUNT'), seconds: numberIn('KEEP_SECONDS') };
 }
+
+export function hasTimer(files: Files): boolean {
+  return fileEndingIn(files, '.timer') !== undefined;
+}

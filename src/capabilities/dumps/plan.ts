@@ -1,45 +1,18 @@
 // Gives every server the means to dump, since any may be the one to do it after a promotion.
 import { isDeepStrictEqual } from 'node:util';
-import type { Actions, Context } from '../../core/apply/context.js';
 import { clockOf } from '../../core/observe/state.js';
-import type { Assumptions } from '../../core/plan/assumed.js';
 import type { Draft } from '../../core/plan/draft.js';
 import type { Node } from '../../core/plan/node.js';
 import type { Part } from '../../core/plan/parts.js';
-import type { Change, Step } from '../../core/plan/plan.js';
+import type { Change } from '../../core/plan/plan.js';
 import type { Spec } from '../../core/spec/spec.js';
-import { type Files, fileInputs } from '../../host/files.js';
+import type { Files } from '../../host/files.js';
 import { countOf, listOf } from '../../text.js';
 import { scheduleIn, settingIn } from '../backup/index.js';
-import { dumpFiles, fileEndingIn, keepIn } from './files.js';
+import { dumpFiles, fileEndingIn, hasTimer, keepIn } from './files.js';
 import type { Dump, DumpFacts } from './observe.js';
 import { dumpFindings } from './report.js';
-import { dumpScripts } from './scripts.js';
 import { type Keep, keepText, spareStandbys } from './spec.js';
-
-declare module '../../core/plan/plan.js' {
-  interface Operations {
-    dumps: DumpOperation;
-  }
-}
-
-interface DumpOperation {
-  action: 'configure-dumps';
-  /** With none, they are removed. */
-  files: Files;
-  directory?: string;
-}
-
-function configureDumps(context: Context, { files, directory }: DumpOperation, { server }: Step): Promise<string> {
-  const inputs = { ...fileInputs(files), DIRECTORY: directory, HAS_TIMER: hasTimer(files) };
-  return context.control(server).run(dumpScripts.configure, inputs);
-}
-
-export const dumpActions: Actions<DumpOperation> = { 'configure-dumps': { takesAway: true, run: configureDumps } };
-
-function hasTimer(files: Files): boolean {
-  return fileEndingIn(files, '.timer') !== undefined;
-}
 
 /** As store.pl would once there is one more. */
 function expiredBy({ count, seconds = 0 }: Keep, found: readonly Dump[], now: number): string[] {
@@ -131,11 +104,3 @@ export function alignDumps(draft: Draft): void {
   }
   for (const { message, server } of dumpFindings(spec, draft.observation)) draft.warn(draft.find(server), message);
 }
-
-export const dumpAssumptions: Assumptions = {
-  emptyServer: (layout) => ({ dumps: { layout, files: {}, found: [], isRunning: false, leftPaused: false } }),
-  builtServer: ({ server, dumps }, { draft, now }) => ({
-    dumps: dumps && { ...dumps, files: dumpFiles(draft.spec, server, dumps.layout), timerSince: now },
-  }),
-  upgradedServer: ({ dumps }, layout) => ({ dumps: dumps && { ...dumps, layout } }),
-};

@@ -3,7 +3,7 @@ import type { Actions, Context } from '../../core/apply/context.js';
 import { isRecoverable } from '../../core/apply/context.js';
 import type { OperationOf, Step } from '../../core/plan/plan.js';
 import { PgsteadyError } from '../../errors.js';
-import type { Querier } from '../../host/sql.js';
+import { NO_ANSWER, type Querier } from '../../host/sql.js';
 import { showQualified } from '../../postgres/qualified-name.js';
 import { conninfo, quoteIdentifier, quoteLiteral } from '../../postgres/quote.js';
 import { revealPassword } from '../access/index.js';
@@ -92,7 +92,7 @@ function subscribe(context: Context, operation: OperationOf<'subscribe'>, { serv
     if (awaited === undefined)
       throw hinted(failure, {
         'already exists': `If ${slot} is left from this subscription, and nothing else reads it, give \`createSlot: false\`. Otherwise give another \`slot\`.`,
-        'gave no answer': `${SLOT_WAITS} If the publisher is this cluster, declare the slot in \`replication.logicalSlots\`, and give \`createSlot: false\`.`,
+        [NO_ANSWER]: `${SLOT_WAITS} If the publisher is this cluster, declare the slot in \`replication.logicalSlots\`, and give \`createSlot: false\`.`,
       });
     // From this a plan can tell, without dialling, when to try again.
     await sql.query(
@@ -130,7 +130,7 @@ async function alignSlot(
       : `select pg_create_logical_replication_slot(${quoteLiteral(name)}, ${quoteLiteral(plugin)}${failover ? ', failover => true' : ''})`;
   await control.withSession({ database, asWalSender: how === 'alter' }, async (sql) => {
     const failure = await attempt(sql, statement);
-    if (failure !== undefined) throw hinted(failure, { 'gave no answer': SLOT_WAITS });
+    if (failure !== undefined) throw hinted(failure, { [NO_ANSWER]: SLOT_WAITS });
   });
 }
 

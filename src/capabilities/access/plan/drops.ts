@@ -6,9 +6,8 @@ import { listOf } from '../../../text.js';
 import type { Catalog, Contents, FoundDatabase, FoundRole, FoundTablespace, RoleUse } from '../observe/state.js';
 import { inDependencyOrder } from '../spec/graph.js';
 import { type Database, present } from '../spec/spec.js';
-import { type Batch, ROLES, databasePart, mayDrop } from './work.js';
-
 import { resetOfDefaults } from './default-privileges.js';
+import { type Batch, ROLES, databasePart, mayDrop } from './work.js';
 
 /** A role can be dropped only once its databases have been. */
 const DROPS = 'the drops';

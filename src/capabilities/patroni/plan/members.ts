@@ -165,7 +165,7 @@ export function mendSilentMembers(draft: Draft): void {
   alignMembers(draft, patroni, draft.nodes.filter(isBroken));
 }
 
-export function hasPatroniFiles(facts: PatroniFacts | undefined): facts is PatroniFacts {
+function hasPatroniFiles(facts: PatroniFacts | undefined): facts is PatroniFacts {
   return (
     facts !== undefined && (facts.inCharge || Object.keys(facts.files).length > 0 || facts.identity.root !== undefined)
   );

@@ -2,6 +2,7 @@
 import { detachmentOf } from '../../observe/members.js';
 import type { ServerConfig } from '../../server/files.js';
 import { configChanges } from '../config/changes.js';
+import { DECODING_WAITS_FOR } from '../config/decoding.js';
 import { idleArchiveCommand, linkSettings } from '../config/desired.js';
 import type { Draft } from '../draft.js';
 import { whyLeftAlone } from '../node-facts.js';
@@ -13,7 +14,7 @@ const OF_A_MEMBER = [
   'restore_command',
   'archive_timeout',
   'synchronous_standby_names',
-  'synchronized_standby_slots',
+  DECODING_WAITS_FOR,
   'sync_replication_slots',
   'hot_standby_feedback',
   'wal_retrieve_retry_interval',
