@@ -136,7 +136,16 @@ test('a new server lets nothing else through a closed window', () => {
   });
   const base = parseSpec({ document: documentOf(2) });
   const spec = parseSpec({ document: { ...documentOf(3), failover: { manager: 'patroni' } } });
-  const { steps, waiting } = plan(spec, assumedObservation(spec, base, Date.parse('2027-01-04')));
+  const observation = assumedObservation(spec, base, Date.parse('2027-01-04'));
+  // With no sender, commits would be stalled.
+  observation.servers[0].live.senders.push({
+    application: 'db2',
+    state: 'streaming',
+    syncState: 'quorum',
+    flush: 1,
+    replay: 1,
+  });
+  const { steps, waiting } = plan(spec, observation);
   const pauses = (some) => some.some(({ impact }) => impact === 'write-pause');
   expect([pauses(steps), pauses(waiting?.steps ?? [])]).toEqual([false, true]);
 });
