@@ -2,7 +2,7 @@ import { readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { backupCommand, backupJson } from '../support/backups.ts';
-import { built, hostTargets } from '../support/cluster.ts';
+import { built, hostTargets, isFull } from '../support/cluster.ts';
 import { until } from '../support/process.ts';
 import { expectSamePlans, takeSnapshot } from '../support/snapshots.ts';
 
@@ -145,22 +145,25 @@ test.for(hostTargets())(
   },
 );
 
-test('a dump says what it lacks, and goes on without a database that was dropped meanwhile', async (context) => {
-  const cluster = await dumped(context, 'local');
-  await cluster.sql(inShop('db1'), 'create unlogged table cache as select 1');
-  await cluster.caughtUp('db2', 'db1');
-  expect((await backupCommand(cluster, 'dump')).output).toContain('lacks the rows of unlogged tables');
+test.runIf(isFull)(
+  'a dump says what it lacks, and goes on without a database that was dropped meanwhile',
+  async (context) => {
+    const cluster = await dumped(context, 'local');
+    await cluster.sql(inShop('db1'), 'create unlogged table cache as select 1');
+    await cluster.caughtUp('db2', 'db1');
+    expect((await backupCommand(cluster, 'dump')).output).toContain('lacks the rows of unlogged tables');
 
-  await cluster.stop('db2');
-  await cluster.sql('db1', 'create database "two\nlines"');
-  expect((await backupCommand(cluster, 'dump')).output).toContain('has a line break in its name');
-  await cluster.sql('db1', 'alter database "two\nlines" rename to zone');
-  const holder = await cluster.connect(inShop('db1'));
-  await holder.query('begin; lock table items');
-  const dumping = backupJson(cluster, 'dump');
-  await until('the dump to wait', () => cluster.value('db1', `${DUMPING} and wait_event_type = 'Lock'`));
-  await cluster.sql('db1', 'drop database zone');
-  await holder.end();
-  const { dump } = await dumping;
-  expect(readdirSync(join(cluster.spec.backup.dumps.directory, dump, 'databases'))).toHaveLength(2);
-});
+    await cluster.stop('db2');
+    await cluster.sql('db1', 'create database "two\nlines"');
+    expect((await backupCommand(cluster, 'dump')).output).toContain('has a line break in its name');
+    await cluster.sql('db1', 'alter database "two\nlines" rename to zone');
+    const holder = await cluster.connect(inShop('db1'));
+    await holder.query('begin; lock table items');
+    const dumping = backupJson(cluster, 'dump');
+    await until('the dump to wait', () => cluster.value('db1', `${DUMPING} and wait_event_type = 'Lock'`));
+    await cluster.sql('db1', 'drop database zone');
+    await holder.end();
+    const { dump } = await dumping;
+    expect(readdirSync(join(cluster.spec.backup.dumps.directory, dump, 'databases'))).toHaveLength(2);
+  },
+);

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { health, messagesOf } from '../support/bad-days.ts';
-import { built } from '../support/cluster.ts';
+import { built, isFull } from '../support/cluster.ts';
 import { importOf } from '../support/import.ts';
 import { takeSnapshot } from '../support/snapshots.ts';
 
@@ -73,28 +73,31 @@ test('a subscription waits for its tables, keeps its password to itself, and is 
   await cluster.expectSettled();
 });
 
-test('a subscription that cannot work is named, and so is the way to drop one whose publisher is gone', async (context) => {
-  const edit = ({ settings }) => (settings.wal_level = 'logical');
-  const [publisher, cluster] = [
-    await built(context, 'local', { count: 1, edit }),
-    await built(context, 'local', { count: 1 }),
-  ];
-  const subscriptions = { shop: { ...publisher.endpoint('db1'), user: 'postgres', publications: ['misspelt'] } };
-  cluster.spec.databases = { postgres: { subscriptions } };
-  await cluster.apply();
-  cluster.settings.max_logical_replication_workers = 1;
-  const warnings = messagesOf((await cluster.plan()).warnings);
-  expect(warnings).toContain('subscriptions.shop has no table');
-  expect(warnings).toContain('max_logical_replication_workers is 1, which is too few');
-  delete cluster.settings.max_logical_replication_workers;
+test.runIf(isFull)(
+  'a subscription that cannot work is named, and so is the way to drop one whose publisher is gone',
+  async (context) => {
+    const edit = ({ settings }) => (settings.wal_level = 'logical');
+    const [publisher, cluster] = [
+      await built(context, 'local', { count: 1, edit }),
+      await built(context, 'local', { count: 1 }),
+    ];
+    const subscriptions = { shop: { ...publisher.endpoint('db1'), user: 'postgres', publications: ['misspelt'] } };
+    cluster.spec.databases = { postgres: { subscriptions } };
+    await cluster.apply();
+    cluster.settings.max_logical_replication_workers = 1;
+    const warnings = messagesOf((await cluster.plan()).warnings);
+    expect(warnings).toContain('subscriptions.shop has no table');
+    expect(warnings).toContain('max_logical_replication_workers is 1, which is too few');
+    delete cluster.settings.max_logical_replication_workers;
 
-  await publisher.stop('db1', 'immediate');
-  Object.assign(subscriptions, { shop: { ensure: 'absent' } });
-  expect(await cluster.fails('--allow', (await cluster.refusal()).token)).toContain('give `createSlot: false`');
-  Object.assign(subscriptions.shop, { createSlot: false });
-  await cluster.apply('--allow', (await cluster.refusal()).token);
-  expect(await cluster.sql('db1', 'table pg_subscription')).toEqual([]);
-});
+    await publisher.stop('db1', 'immediate');
+    Object.assign(subscriptions, { shop: { ensure: 'absent' } });
+    expect(await cluster.fails('--allow', (await cluster.refusal()).token)).toContain('give `createSlot: false`');
+    Object.assign(subscriptions.shop, { createSlot: false });
+    await cluster.apply('--allow', (await cluster.refusal()).token);
+    expect(await cluster.sql('db1', 'table pg_subscription')).toEqual([]);
+  },
+);
 
 test('`import` gives each subscription that a spec can say, in the database postgres too', async (context) => {
   const cluster = await built(context, 'local', { count: 1 });

@@ -94,7 +94,7 @@ test('commits wait for a lone receiver only once it can confirm them', async (co
   expect(parse(stdout).replication.synchronous.external, output).toEqual(cluster.spec.replication.synchronous.external);
 });
 
-test('a receiver that is absent leaves the list, and loses its slot with consent', async (context) => {
+test.runIf(isFull)('a receiver that is absent leaves the list, and loses its slot with consent', async (context) => {
   const cluster = await withVault(context, 2, { standbys: ['db1', 'db2'] });
   cluster.spec.replication.synchronous.external[VAULT].ensure = 'absent';
   await cluster.fails();

@@ -107,7 +107,7 @@ test.runIf(isFull)('a restart that a slow step has kept past the window waits fo
   expect(serversOf((await cluster.plan()).waiting.steps, 'restart')).toEqual(['db1']);
 });
 
-test('a switchback that has waited is still made, though Pulumi has stored its spec', async (context) => {
+test.runIf(isFull)('a switchback that has waited is still made, though Pulumi has stored its spec', async (context) => {
   const cluster = await outsideWindow(context);
   await cluster.stop('db1');
   cluster.spec.primary = 'db2';
@@ -122,7 +122,7 @@ test('a switchback that has waited is still made, though Pulumi has stored its s
   expect(serversOf(steps, 'switchover')).toEqual(['db1']);
 });
 
-test('an outage lets no drop through the closed window', async (context) => {
+test.runIf(isFull)('an outage lets no drop through the closed window', async (context) => {
   const cluster = await outsideWindow(context, { count: 2 });
   await cluster.sql('db1', 'create database old');
   cluster.spec.databases = { old: { ensure: 'absent' } };
