@@ -6,11 +6,10 @@ import { listOf } from '../../text.js';
 import { present } from '../access/index.js';
 import type { Default, Group, Holding, Holdings } from './observe.js';
 import { type Grant, type Kind, OBJECT_KINDS } from './spec/schema.js';
-import { PUBLIC, type Rule, rulesUnder } from './spec/spec.js';
+import { OF_PUBLIC, PUBLIC, type Rule, rulesUnder } from './spec/spec.js';
 
 /** No grantee has this name, so no rule is passed over as the owner's. */
 const SOMEONE = '';
-const OF_PUBLIC: Partial<Record<Kind, string[]>> = { database: ['connect', 'temporary'], functions: ['execute'] };
 
 function grantsIn({ privileges = [] }: Spec, name: string): Grant[] {
   return privileges.find(({ database }) => database === name)?.grants ?? [];

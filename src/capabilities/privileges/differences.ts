@@ -1,7 +1,7 @@
 // Where a database's privileges are not as the rules say. A plan shows this, and an apply works it out anew and mends it.
 import { listOf } from '../../text.js';
 import type { Default, Group, Holding, Holdings } from './observe.js';
-import { PUBLIC, type Rule, scopeOf } from './spec/spec.js';
+import { OF_PUBLIC, PUBLIC, type Rule, scopeOf } from './spec/spec.js';
 
 export interface Difference {
   rule: Rule;
@@ -40,8 +40,12 @@ export function objectDifferences(rules: readonly Rule[], { groups }: Holdings):
 
 /** A default for all schemas cannot be taken back in one. Unless it is changed, it lets PUBLIC execute every function. */
 function differenceEverywhere(rule: Rule, creator: string, found: Default | undefined): Difference | undefined {
-  const builtIn =
-    rule.kind === 'functions' ? [{ to: PUBLIC, privilege: 'execute', by: creator, isGrantable: false }] : [];
+  const builtIn = (OF_PUBLIC[rule.kind] ?? []).map((privilege) => ({
+    to: PUBLIC,
+    privilege,
+    by: creator,
+    isGrantable: false,
+  }));
   const difference = rule.future ? compare(rule, found?.acl ?? builtIn, creator) : undefined;
   return difference?.excess.length ? { ...difference, missing: [] } : undefined;
 }

@@ -5,15 +5,14 @@ import { type ByDatabase, importedDatabaseKeys, readImportedDatabases, unlessEmp
 import { defaultDifferences, objectDifferences } from './differences.js';
 import { type Group, type Holdings, readHoldings } from './observe.js';
 import { type Grant, type Kind, OBJECT_KINDS } from './spec/schema.js';
-import { PUBLIC, inOrder, rulesOf } from './spec/spec.js';
+import { OF_PUBLIC, PUBLIC, inOrder, rulesOf } from './spec/spec.js';
 
 const MOST_NAMED = 20;
 
 /** What PostgreSQL gives by itself. */
 function usualFor(to: string, { kind, schema }: Group): string[] {
   if (to !== PUBLIC) return [];
-  if (kind === 'database') return ['connect', 'temporary'];
-  return kind === 'functions' ? ['execute'] : kind === 'onSchema' && schema === 'public' ? ['usage'] : [];
+  return kind === 'onSchema' && schema === 'public' ? ['usage'] : (OF_PUBLIC[kind] ?? []);
 }
 
 function heldBy(to: string, { kind, acl }: Pick<Group, 'kind' | 'acl'>): string[] {

@@ -7,7 +7,7 @@ import { ROLES, catalogOf, databasePart, present, reportUnknownRole } from '../a
 import { type Difference, type OfObjects, cascadeHint, defaultDifferences, objectDifferences } from './differences.js';
 import type { Group, Holdings } from './observe.js';
 import { type Grant, OBJECT_KINDS } from './spec/schema.js';
-import { PUBLIC, type Rule, inOrder, rulesUnder } from './spec/spec.js';
+import { OF_PUBLIC, PUBLIC, type Rule, inOrder, rulesUnder } from './spec/spec.js';
 
 function listed(privileges: readonly string[]): string {
   return privileges.join(', ') || 'none';
@@ -45,7 +45,7 @@ function withNewPlaces(draft: Draft, database: string, found: Holdings | undefin
     privileges.map((privilege) => ({ to: PUBLIC, privilege, by: owner, isGrantable: false }));
   const holdings = found ?? {
     groups: [
-      { kind: 'database', owner, count: 1, acl: toPublic('connect', 'temporary') },
+      { kind: 'database', owner, count: 1, acl: toPublic(...(OF_PUBLIC.database ?? [])) },
       { kind: 'onSchema', schema: 'public', owner, count: 1, acl: toPublic('usage') },
     ],
     defaults: [],

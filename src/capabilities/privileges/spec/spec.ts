@@ -141,3 +141,9 @@ export function* privilegeProblems(_document: unknown, spec: Spec): Generator<Pr
     }
   }
 }
+
+/** What PostgreSQL gives PUBLIC on a new object of each kind. */
+export const OF_PUBLIC: Partial<Record<Kind, string[]>> = {
+  database: ['connect', 'temporary'],
+  functions: ['execute'],
+};
