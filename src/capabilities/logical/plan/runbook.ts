@@ -1,6 +1,6 @@
 // Where logical replication comes into a plan.
 import { DECODING_WAITS_FOR } from '../../../core/plan/config/decoding.js';
-import { desiredSettings } from '../../../core/plan/config/desired.js';
+import { desiredSettings, isGiven } from '../../../core/plan/config/desired.js';
 import type { Draft } from '../../../core/plan/draft.js';
 import { namesOf } from '../../../core/plan/node-facts.js';
 import { parseBoolean } from '../../../postgres/values.js';
@@ -8,7 +8,7 @@ import { listOf } from '../../../text.js';
 import { hasFeeds } from '../spec/spec.js';
 import { copyFaults } from '../survival.js';
 import { alignPublications } from './publications.js';
-import { SYNCS_SLOTS_SINCE, awaitedStandbys, copiesOn, isGiven } from './settings.js';
+import { SYNCS_SLOTS_SINCE, awaitedStandbys, copiesOn } from './settings.js';
 import { alignSlots } from './slots.js';
 import { alignSubscriptions } from './subscriptions.js';
 

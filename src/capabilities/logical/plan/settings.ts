@@ -1,6 +1,7 @@
 // The settings that feeds need, and that let their slots outlive a primary.
 import type { Slot } from '../../../core/observe/state.js';
 import { DECODING_WAITS_FOR } from '../../../core/plan/config/decoding.js';
+import { isGiven } from '../../../core/plan/config/desired.js';
 import type { Draft } from '../../../core/plan/draft.js';
 import { upstreamOf } from '../../../core/plan/links.js';
 import type { Node } from '../../../core/plan/node.js';
@@ -51,10 +52,6 @@ export function awaitedStandbys(draft: Draft, primary: Node): Node[] {
     .filter((node) => node !== primary && node.built && !node.retired)
     .filter(({ server }) => server.promotable && !server.maintenance)
     .filter((node) => upstreamOf(draft, node, primary) === primary);
-}
-
-export function isGiven({ spec }: Draft, { server }: Node, name: string): boolean {
-  return name in spec.postgres.settings || name in server.settings;
 }
 
 export function logicalSettings(draft: Draft, node: Node): Settings {

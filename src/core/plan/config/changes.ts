@@ -9,6 +9,7 @@ import { mergedAnswers } from '../ask.js';
 import type { Draft } from '../draft.js';
 import type { Node } from '../node.js';
 import type { Change } from '../plan.js';
+import { isGiven } from './desired.js';
 import { COMMAND_LINE, overriddenOn } from './overrides.js';
 import { secretNames, shownValues } from './secrets.js';
 
@@ -54,8 +55,7 @@ function lineChanges(
 
 function reasonsForDefaults(draft: Draft, node: Node): Settings {
   const reasons = mergedAnswers(draft, (answers) => answers.reasonsForDefaults?.(draft, node));
-  const isGiven = (name: string): boolean => name in draft.spec.postgres.settings || name in node.server.settings;
-  return Object.fromEntries(Object.entries(reasons).filter(([name]) => !isGiven(name)));
+  return Object.fromEntries(Object.entries(reasons).filter(([name]) => !isGiven(draft, node, name)));
 }
 
 function plainChanges(draft: Draft, node: Node, config: ServerConfig, restarting: boolean): Change[] {

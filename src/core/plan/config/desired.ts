@@ -53,6 +53,11 @@ export function idleArchiveCommand({ seen }: Node): string {
   return seen?.host.machine.startsWith('Darwin') ? '/usr/bin/true' : '/bin/true';
 }
 
+/** Whether the spec itself gives this server the setting. */
+export function isGiven({ spec }: Draft, { server }: Node, name: string): boolean {
+  return name in spec.postgres.settings || name in server.settings;
+}
+
 function settingsFromSpec(draft: Draft, node: Node): Settings {
   const { spec } = draft;
   const { server } = node;
