@@ -81,10 +81,8 @@ export function alignDumps(draft: Draft): void {
   const { keep, directory } = spec.dumps;
   const lost = newlyExpired(draft, keep);
   const loss = `${countOf(lost.length, 'more dump')} at the next one`;
-  if (lost.length > 0) {
-    const { token, granted } = draft.consent('expire', [{ name: 'dumps' }], [keep, lost]);
-    if (!granted) return draft.refusePart(undefined, `Keeping ${keepText(keep)} would delete ${loss}.`, token);
-  }
+  const refusal = `Keeping ${keepText(keep)} would delete ${loss}.`;
+  if (lost.length > 0 && !draft.mayGoAhead('expire', ['dumps'], [keep, lost], refusal)) return;
   for (const node of managed.filter(({ prepared, leaving }) => prepared && !leaving)) {
     const facts = node.seen?.dumps;
     if (!facts) continue;

@@ -228,6 +228,14 @@ export class Draft {
     if (notices.length > 0) throw new Refused(notices);
   }
 
+  /** For an act on one object, which `label` names. Without consent, that part of the work is refused. */
+  mayGoAhead(act: string, label: readonly string[], state: unknown, message: string): boolean {
+    const names = label.map((name) => ({ name }));
+    const { token, granted } = this.consent(act, names, state);
+    if (!granted) this.refusePart(undefined, message, token);
+    return granted;
+  }
+
   consent(act: string, servers: readonly { name: string }[], state: unknown): { token: string; granted: boolean } {
     const token = consentToken({ name: this.spec.name, systemId: this.found?.systemId }, act, servers, state);
     const granted = this.options.allow?.includes(token) ?? false;

@@ -107,12 +107,10 @@ export function databasePart(name: string): Part {
 
 /** Says whether there is consent, and asks for it if not. `state` tells this object from a later one of its name. */
 export function mayDrop(draft: Draft, path: Path, label: string[], state: unknown, loss: string): boolean {
-  const { token, granted } = draft.consent(
+  return draft.mayGoAhead(
     'drop',
-    label.map((name) => ({ name })),
+    label,
     state,
+    `${formatPath(path)} is absent from now on, which needs consent: ${loss}.`,
   );
-  if (!granted)
-    draft.refusePart(undefined, `${formatPath(path)} is absent from now on, which needs consent: ${loss}.`, token);
-  return granted;
 }

@@ -95,9 +95,8 @@ export function moveDatabase(draft: Draft, { name, tablespace }: Database, found
       undefined,
       `${lead} only while it has no session, and it has ${sessions}. Stop its clients.`,
     );
-  const { token, granted } = draft.consent('move', [{ name }], [oid, from, tablespace]);
   const cost = 'no one can log in to it while all of its files are copied';
-  if (!granted) return draft.refusePart(undefined, `${lead}, which needs consent: ${cost}.`, token);
+  if (!draft.mayGoAhead('move', [name], [oid, from, tablespace], `${lead}, which needs consent: ${cost}.`)) return;
 
   const work = new Work('database');
   work.note(['databases', name, 'tablespace'], from, tablespace);

@@ -60,8 +60,5 @@ export function factsOf(draft: Draft, database: string): LogicalFacts | undefine
 
 /** Says whether there is consent to make it again. `state` tells this loss from a later one. */
 export function mayMakeAgain(draft: Draft, label: string[], state: unknown, message: string): boolean {
-  const names = label.map((name) => ({ name }));
-  const { token, granted } = draft.consent('recreate', names, [state, draft.found?.promotion.epoch]);
-  if (!granted) draft.refusePart(undefined, message, token);
-  return granted;
+  return draft.mayGoAhead('recreate', label, [state, draft.found?.promotion.epoch], message);
 }

@@ -50,10 +50,9 @@ export function externalsBehind(draft: Draft, target: Node): string[] {
 function dropAbsentSlot(draft: Draft, { name, slot }: External, holders: Node[]): void {
   const quorum = activeQuorum(draft);
   if (quorum && isListed(quorum, name)) return;
-  const { token, granted } = draft.consent('drop', [{ name: 'slot' }, { name: slot }], name);
   const loss = `the slot ${slot} is dropped, and with it the WAL that ${name} has not received`;
-  if (!granted)
-    return draft.refusePart(undefined, `${name} is absent from now on, which needs consent: ${loss}.`, token);
+  if (!draft.mayGoAhead('drop', ['slot', slot], name, `${name} is absent from now on, which needs consent: ${loss}.`))
+    return;
   for (const node of holders) dropSlot(draft, node, slot, { reason: loss, impact: 'destructive' });
 }
 
