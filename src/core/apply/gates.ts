@@ -4,11 +4,15 @@ import { type Lsn, PAGE_BYTES, mayEndMidRecord } from '../../postgres/wal.js';
 import { countOf, listOf } from '../../text.js';
 import type { Replication, Sender } from '../observe/state.js';
 import type { QuorumGate } from '../plan/plan.js';
+import { externalsOf } from '../spec/spec.js';
 import type { Context } from './context.js';
 import { Hopeless, waitFor } from './wait.js';
 
 /** A standby that has nothing to replay, and has not connected in this time, is not going to. */
 const CONNECT_PATIENCE_MS = 30_000;
+
+const ADVICE_ON_RECEIVERS =
+  'A receiver has to flush each commit at once. pg_receivewal does with --synchronous, and Barman only if it is listed when `receive-wal` starts: see docs/standbys.md.';
 
 function senderTo({ senders }: Replication, standby: string): Sender | undefined {
   return senders.find(({ application, state }) => application === applicationName(standby) && state === 'streaming');
@@ -89,6 +93,7 @@ export async function awaitQuorum(
 ): Promise<void> {
   if (!gate) return;
   const primary = context.control(gate.primary);
+  const hasReceiver = externalsOf(context.spec).some(({ name }) => gate.standbys.includes(name));
   const needed = holding ? (await primary.replication()).position : undefined;
   await waitFor(
     context,
@@ -98,5 +103,6 @@ export async function awaitQuorum(
       const least = needed ?? state.position - context.rollout.maxLagBytes;
       return gate.standbys.filter((name) => (senderTo(state, name)?.flush ?? -Infinity) >= least).length >= gate.count;
     },
+    { advice: hasReceiver ? ADVICE_ON_RECEIVERS : undefined },
   );
 }

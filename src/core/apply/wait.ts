@@ -7,6 +7,8 @@ export interface WaitOptions {
   timeoutMs?: number;
   /** Inside a write pause: poll fast, give up at the first error, and do not stop for Ctrl-C. */
   critical?: boolean;
+  /** What to try, should it time out. */
+  advice?: string;
 }
 
 /** A check throws this to end the wait at once. Its other errors mean "not yet", since the server may be starting. */
@@ -19,7 +21,7 @@ export async function waitFor(
   options: WaitOptions = {},
 ): Promise<void> {
   const { clock, rollout, signal } = context;
-  const { timeoutMs = rollout.timeoutMs, critical = false } = options;
+  const { timeoutMs = rollout.timeoutMs, critical = false, advice } = options;
   const start = clock.now();
   let announced = false;
   for (let trouble = ''; ;) {
@@ -33,7 +35,9 @@ export async function waitFor(
     }
     const waited = clock.now() - start;
     if (waited >= timeoutMs)
-      throw new PgsteadyError(`Gave up after ${timeoutMs / 1000} s of waiting for ${what}${trouble}.`);
+      throw new PgsteadyError(
+        `Gave up after ${timeoutMs / 1000} s of waiting for ${what}${trouble}.${advice ? `\n${advice}` : ''}`,
+      );
     if (signal?.aborted && !critical) throw new Interrupted();
     if (waited > 3000 && !announced) context.progress.note(`waiting for ${what}`);
     announced ||= waited > 3000;
