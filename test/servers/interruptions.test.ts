@@ -1,5 +1,7 @@
+import { existsSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { built, serversOf, stepsIn, targets } from '../support/cluster.ts';
+import { sharedDirectory } from '../support/backups.ts';
+import { built, isFull, serversOf, stepsIn, targets } from '../support/cluster.ts';
 import { until } from '../support/process.ts';
 import { sharedCluster } from '../support/shared.ts';
 
@@ -112,4 +114,28 @@ test.for(targets('local'))('clones again after a clone was cut short, on %s', as
   expect(serversOf(await cluster.apply(), 'clone')).toEqual(['db2']);
   expect(await cluster.senders('db1')).toEqual({ db2: 'async' });
   await cluster.expectSettled();
+});
+
+test.runIf(isFull)('a failover is told how to get past a clone that a dead run has left hanging', async (context) => {
+  const cluster = await built(context, 'local', { count: 2, names: ['db1', 'db2', 'db3'] });
+  const begun = `${await sharedDirectory(cluster, 'marks')}/begun`;
+  const command = `touch ${begun}; while [ -e ${begun} ]; do sleep 0.1; done`;
+  cluster.servers.db3 = { ...cluster.places.db3, cloneFrom: { command } };
+  const writer = await cluster.writer();
+  const first = cluster.start('apply', '--yes');
+  await until('the command to begin', () => existsSync(begun));
+  first.child.kill('SIGKILL');
+  await first.done;
+
+  await cluster.stop('db1');
+  cluster.spec.primary = 'db2';
+  cluster.spec.replication.synchronous.standbys = ['db1', 'db2'];
+  const second = cluster.start('apply', '--yes', '--allow', (await cluster.refusal()).token);
+  await second.printed(/left running on db3.*`maintenance: true`/);
+  second.child.kill('SIGKILL');
+  await second.done;
+
+  cluster.servers.db3.maintenance = true;
+  await cluster.apply('--allow', (await cluster.refusal()).token);
+  await writer.verify('db2');
 });

@@ -36,7 +36,9 @@ export class HostedFleet implements Fleet {
     this.config = connections.config;
     this.secrets = [...observeSecrets(spec, this.config).values.values()].flatMap(quotableParts);
     this.locks = new Locks((server) =>
-      progress.note(`waiting for a step that an earlier run left running on ${server}`),
+      progress.note(
+        `waiting for a step that an earlier run left running on ${server}; if it hangs, end it there, or give ${server} \`maintenance: true\``,
+      ),
     );
     this.journal = new Journal(this.locks, journal.plan, journal.listeners);
   }
