@@ -60,7 +60,12 @@ import { configure } from '../core/plan/config/configure.js';
 import { alignEnvironments } from '../core/plan/config/environments.js';
 import { checkAddresses } from '../core/plan/config/hba.js';
 import { reportOverrides } from '../core/plan/config/overrides.js';
-import { refuseMoreThanAsked, restartRemainingStandbys, restartStandbysFirst } from '../core/plan/config/restarts.js';
+import {
+  refuseMoreThanAsked,
+  restartRemainingStandbys,
+  restartStandbysFirst,
+  restartStandbysShortOfLimits,
+} from '../core/plan/config/restarts.js';
 import { reportSecrets } from '../core/plan/config/secrets.js';
 import { shareCredentials } from '../core/plan/credentials.js';
 import { destroyCluster } from '../core/plan/destroy.js';
@@ -159,7 +164,9 @@ export function runbook(draft: Draft): void {
     // The boot check comes last, once the members can answer it.
     for (const node of adoptedServers(draft)) addPrepareStep(draft, node, installsOn(draft, node));
     leaveRestartsForLater(draft);
-  } else if (!draft.waitsForWindow) {
+  } else if (draft.waitsForWindow) {
+    restartStandbysShortOfLimits(draft);
+  } else {
     restartStandbysFirst(draft, wanted);
     if (wanted !== draft.primary) switchOver(draft, wanted, 'the spec names it');
     restartPrimary(draft);

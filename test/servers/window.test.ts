@@ -4,22 +4,10 @@ import { observe } from '../../src/cluster/observe.ts';
 import { plan } from '../../src/cluster/plan.ts';
 import { parseSpec } from '../../src/cluster/spec.ts';
 import { withConnections } from '../../src/core/server/connection.ts';
-import { built, isFull, serversOf } from '../support/cluster.ts';
+import { isFull, serversOf } from '../support/cluster.ts';
 import { underPatroni } from '../support/patroni.ts';
 import { TestStack } from '../support/pulumi.ts';
-
-const MINUTE = 60_000;
-
-/** It opens at the first whole minute after `offset` from now. */
-function windowIn(offset, length = '1h') {
-  const opens = new Date(Math.ceil((Date.now() + offset) / MINUTE) * MINUTE);
-  const cron = `${opens.getUTCMinutes()} ${opens.getUTCHours()} * * *`;
-  return [{ cron, for: length }, opens.getTime()];
-}
-
-function outsideWindow(context, options) {
-  return built(context, 'local', { ...options, edit: ({ spec }) => ([spec.rollout.window] = windowIn(180 * MINUTE)) });
-}
+import { MINUTE, addSlowClone, outsideWindow, windowClosingIn, windowIn } from '../support/window.ts';
 
 test('what disturbs clients waits, and the rest does not', async (context) => {
   const cluster = await outsideWindow(context, { names: ['db1', 'db2', 'db3', 'db4'] });
@@ -93,13 +81,9 @@ test.runIf(isFull)('`apply --wait` restarts once the window opens, and only what
 
 test.runIf(isFull)('a restart that a slow step has kept past the window waits for the next', async (context) => {
   const cluster = await outsideWindow(context, { count: 1, names: ['db1', 'db2'] });
-  const [window, closes] = windowIn(15_000, '10min');
-  const opened = new Date(closes - 10 * MINUTE);
-  cluster.spec.rollout.window = { ...window, cron: `${opened.getUTCMinutes()} ${opened.getUTCHours()} * * *` };
-  cluster.spec.postgres.hba.push('host replication postgres 127.0.0.1/32 trust');
-  const command = `until [ $(date +%s) -gt ${closes / 1000} ]; do sleep 1; done
-    pg_basebackup -h 127.0.0.1 -p ${cluster.endpoint('db1').port} -U postgres -c fast -D "$PGDATA"`;
-  cluster.servers.db2 = { ...cluster.places.db2, cloneFrom: { command } };
+  const [window, closes] = windowClosingIn(15_000);
+  cluster.spec.rollout.window = window;
+  addSlowClone(cluster, 'db2', closes);
   cluster.settings.shared_buffers = '20MB';
   expect(serversOf((await cluster.plan()).steps, 'restart')).toEqual(['db1']);
   await cluster.apply();

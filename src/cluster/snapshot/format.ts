@@ -1,7 +1,7 @@
 // A snapshot as a file: what was observed, by an allow-list of facts, with no secret and no hash of one.
 import * as z from 'zod';
 import type { Observation } from '../../core/observe/state.js';
-import { type AllowList, type Forms, fields } from '../../core/snapshot/fields.js';
+import { type AllowList, type Forms, LEFT_OUT, fields } from '../../core/snapshot/fields.js';
 import { observedServer } from '../../core/snapshot/servers.js';
 import { allOf } from '../capabilities.js';
 
@@ -39,5 +39,9 @@ export function observationSchema(forms: Forms): z.ZodType<Observation> {
   const parts = allOf('snapshot');
   const recordKeys = merged(allOf('observe').map((observer) => observer.recordKeys));
   const servers = z.array(observedServer(forms, recordKeys, merged(parts.map((part) => part.serverFacts?.(forms)))));
-  return fields({ servers, ...merged(parts.map((part) => part.clusterFacts?.(forms))) } as AllowList<Observation>);
+  return fields({
+    servers,
+    seenAt: LEFT_OUT,
+    ...merged(parts.map((part) => part.clusterFacts?.(forms))),
+  } as AllowList<Observation>);
 }

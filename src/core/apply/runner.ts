@@ -47,7 +47,8 @@ export class Runner {
   private observation: Observation = { servers: [] };
   /** rollout.window as the run found it under the lock, so that its later plans do not go by a later time. */
   private window: PlanOptions['window'];
-  private windowCloses = Infinity;
+  /** While that can still stop the run: by the servers' clock, and by the run's own. */
+  private windowCloses?: { at: number; deadline: number };
 
   constructor(
     private readonly job: Job,
@@ -89,17 +90,22 @@ export class Runner {
   }
 
   private noteWindow({ window }: Plan): void {
-    this.window = window?.isOpen === false ? 'closed' : 'open';
-    if (window?.isOpen) this.windowCloses = this.fleet.clock.now() + window.changesInMs;
+    this.window = window?.isOpen === false ? { closedAt: window.asOf } : 'open';
+    if (!window?.isOpen) return;
+    const { asOf, changesInMs } = window;
+    this.windowCloses = { at: asOf + changesInMs, deadline: this.fleet.clock.now() + changesInMs };
   }
 
   /** A slow step may have outlasted the window. A rollout that has begun in it goes on to its end. */
   private mayBegin(step: Step): boolean {
-    if (!waitsForWindow(step)) return true;
-    const isInTime = this.fleet.clock.now() < this.windowCloses;
-    this.windowCloses = Infinity;
+    const closes = this.windowCloses;
+    if (!closes || !waitsForWindow(step)) return true;
+    const isInTime = this.fleet.clock.now() < closes.deadline;
+    // A standby may have to reconnect long before the restarts, which that does not begin.
+    if (isInTime && step.action === 'configure') return true;
+    this.windowCloses = undefined;
     if (isInTime) return true;
-    this.window = 'closed';
+    this.window = { closedAt: closes.at };
     this.job.progress.note('rollout.window has closed meanwhile, so the steps that disturb clients wait');
     return false;
   }

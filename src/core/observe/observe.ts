@@ -106,6 +106,6 @@ export async function observeWith(
     survey.servers,
     ...observers.map(async (observer) => observer.clusterFacts?.(survey)),
   ]);
-  const core = { servers: [...servers], secrets: observeSecrets(spec, connections.config) };
+  const core = { servers: [...servers], seenAt: Date.now(), secrets: observeSecrets(spec, connections.config) };
   return facts.reduce<Observation>((observation, more) => ({ ...observation, ...more }), core);
 }

@@ -15,7 +15,8 @@ import type { Vitals } from './vitals.js';
 export interface Observation {
   /** The spec's servers, and then the members that have left it. */
   servers: ObservedServer[];
-
+  /** By the workstation's clock, for when no server can tell the time. */
+  seenAt?: number;
   secrets?: ObservedSecrets;
 }
 

@@ -123,8 +123,8 @@ export interface Plan {
   consents?: string[];
   topology?: TopologyEntry[];
   steps: Step[];
-  /** With rollout.window: whether it lets steps through, and for how long that stays so. */
-  window?: { isOpen: boolean; changesInMs: number };
+  /** With rollout.window: whether it lets steps through, at the time `asOf`, and for how long that stays so. */
+  window?: { isOpen: boolean; asOf: number; changesInMs: number };
   /** The steps that wait for it, and in `whole` the plan that an open window would have. */
   waiting?: { until: string; steps: Step[]; whole: Step[] };
   warnings: Notice[];
@@ -152,7 +152,7 @@ export interface PlanOptions {
   /** Record this Pulumi resource as the one that may delete the cluster. */
   owner?: string;
   /** In place of what the servers' clock says of rollout.window. With `unknown`, no step waits, and the plan says so. */
-  window?: 'open' | 'closed' | 'unknown';
+  window?: 'open' | { closedAt: number } | 'unknown';
   /** Present while restarts and switchovers wait for that window. These parts of the work wait too. */
   postponed?: readonly Part[];
   /** Take it that the spec's external receivers stream. It is for a cluster that is only assumed. */

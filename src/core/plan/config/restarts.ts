@@ -148,6 +148,14 @@ export function restartStandbysFirst(draft: Draft, nextPrimary: Node): void {
   }
 }
 
+/** A repair, and so the only restart that waits for no window. */
+export function restartStandbysShortOfLimits(draft: Draft): void {
+  for (const node of inRestartOrder(draft).filter(({ paused }) => paused)) {
+    const short = above(highest(controlLimits(node)), limitsInForce(draft, node));
+    if (short.length > 0) restartStandby(draft, node, floorOf(draft, node), `it needs a higher ${listOf(short)}`);
+  }
+}
+
 export interface PrimaryRestart {
   due: string[];
   lowering: string[];
