@@ -64,6 +64,11 @@ interface ChangeFlags extends Flags {
   wait?: boolean;
 }
 
+interface Asked extends Pick<PlanOptions, 'restart' | 'rebuild'> {
+  /** Wait for the window, and then read the spec again by this. */
+  afterWait?: () => Target;
+}
+
 type Request = Pick<Run, 'planner' | 'options' | 'saved' | 'signal'> & {
   approve: (plan: Plan) => Promise<void> | void;
 };
@@ -101,8 +106,13 @@ async function runOnce(target: Target, { approve, ...request }: Request): Promis
   return outcome;
 }
 
-/** It holds no lock meanwhile, and afterwards carries out nothing but what was left. */
-async function finishInWindow(target: Target, request: Request, first: Outcome): Promise<Outcome> {
+/** It holds no lock meanwhile, and afterwards carries out nothing but what was left, if the spec is still the same. */
+async function finishInWindow(
+  target: Target,
+  readAgain: () => Target,
+  request: Request,
+  first: Outcome,
+): Promise<Outcome> {
   const { spec, secrets } = target;
   const approved = allSteps(first.applied);
   let outcome = first;
@@ -113,8 +123,8 @@ async function finishInWindow(target: Target, request: Request, first: Outcome):
       `Waiting until ${outcome.remaining.waiting.until}. Ctrl-C gives up, and leaves the rest for a later apply.\n`,
     );
     await waitOut(remaining.window?.changesInMs ?? 0, request.signal);
-    const saved = { plan: savePlan(remaining, spec, observation, secrets), secrets };
-    outcome = await runOnce(target, { ...request, saved, approve: () => undefined });
+    const saved = { plan: savePlan(remaining, spec, observation, secrets), secrets, hasWaited: true };
+    outcome = await runOnce(readAgain(), { ...request, saved, approve: () => undefined });
   }
   return outcome;
 }
@@ -132,7 +142,7 @@ async function change(
   target: Target,
   flags: ChangeFlags,
   planner: Run['planner'],
-  asked: Pick<PlanOptions, 'restart' | 'rebuild'> = {},
+  { afterWait, ...asked }: Asked = {},
 ): Promise<number> {
   const reviewed = flags.plan === undefined ? undefined : readSavedPlan(flags.plan);
   const controller = new AbortController();
@@ -142,19 +152,21 @@ async function change(
     saved: reviewed && { plan: reviewed, secrets: secretsLeftOutOf(reviewed, target.secrets, target.storedSecrets) },
     signal: controller.signal,
     approve: async ({ cluster, steps: now, waiting }) => {
-      const steps = flags.wait && waiting ? [...now, ...waiting.steps] : now;
+      const steps = afterWait && waiting ? [...now, ...waiting.steps] : now;
       if (steps.length > 0 && !flags.yes) await confirm({ cluster, steps });
       stopOnSignals(controller);
     },
   };
   const first = await runOnce(target, request);
-  const { applied } = flags.wait ? await finishInWindow(target, request, first) : first;
+  const { applied } = afterWait ? await finishInWindow(target, afterWait, request, first) : first;
   return applied.refusals.length > 0 ? 1 : 0;
 }
 
 export function applySpec(file: string | undefined, flags: ChangeFlags): Promise<number> {
-  const target = targetOf(file, flags.stack);
-  return change(target, { ...flags, plan: flags.plan ?? (target.config.plan || undefined) }, planOfFile);
+  const read = (): Target => targetOf(file, flags.stack);
+  const target = read();
+  const plan = flags.plan ?? (target.config.plan || undefined);
+  return change(target, { ...flags, plan }, planOfFile, { afterWait: flags.wait ? read : undefined });
 }
 
 export function restart(first: string | undefined, second: string | undefined, flags: Flags): Promise<number> {

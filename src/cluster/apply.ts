@@ -10,7 +10,12 @@ import { assertCurrent } from './saved-plan/staleness.js';
 
 export interface Run extends Omit<Job, 'verify' | 'actionsFor' | 'clientHolders'> {
   /** The only plan that may be carried out, and the text of any Pulumi secrets in the spec. */
-  saved?: { plan: SavedPlan; secrets: Iterable<string> };
+  saved?: {
+    plan: SavedPlan;
+    secrets: Iterable<string>;
+    /** It is what `apply --wait` had left for the window, and no file. */
+    hasWaited?: boolean;
+  };
 }
 
 export function applyOn(fleet: Fleet, run: Run): Promise<Outcome> {
@@ -22,7 +27,8 @@ export function applyOn(fleet: Fleet, run: Run): Promise<Outcome> {
     ...run,
     verify:
       saved &&
-      ((plan, observation) => assertCurrent(saved.plan, savePlan(plan, spec, observation, saved.secrets), observation)),
+      ((plan, observation) =>
+        assertCurrent(saved.plan, savePlan(plan, spec, observation, saved.secrets), observation, saved)),
     actionsFor: (observation) => actionsUnder(managerOf(spec, observation)),
     clientHolders: new Map(holders),
   };

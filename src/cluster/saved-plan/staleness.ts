@@ -64,7 +64,12 @@ function foreseeable(reviewed: SavedStep[], now: SavedStep[]): SavedStep[] {
 }
 
 /** Throws, with the difference, unless `now` may be carried out under the review that `reviewed` had. */
-export function assertCurrent(reviewed: SavedPlan, now: FreshPlan, observation: Observation): void {
+export function assertCurrent(
+  reviewed: SavedPlan,
+  now: FreshPlan,
+  observation: Observation,
+  { hasWaited }: { hasWaited?: boolean } = {},
+): void {
   if (reviewed.cluster !== now.cluster)
     throw new PgsteadyError(`The saved plan is for the cluster "${reviewed.cluster}", not "${now.cluster}".`);
   const isUpgraded = observation.servers.some(
@@ -96,11 +101,14 @@ export function assertCurrent(reviewed: SavedPlan, now: FreshPlan, observation: 
     ({ message, token }) => `refused now: ${message}${token ? ` (--allow ${token})` : ''}`,
   );
   const ofServers = `the servers have changed${reviewed.snapshot ? ', or are not as it assumed' : ''}`;
+  const [subject, advice] = hasWaited
+    ? ['The plan that has waited', 'Run it again to review that.']
+    : ['The saved plan', `Make a new plan, and review that. ${LEFT_IN_CONFIG}`];
   throw new PgsteadyError(
     [
-      `The saved plan is out of date, because ${sameSpec ? ofServers : 'the spec has changed'}. Nothing was done. Of the steps, - was reviewed and + is needed now:`,
+      `${subject} is out of date, because ${sameSpec ? ofServers : 'the spec has changed'}. Nothing was done. Of the steps, - was reviewed and + is needed now:`,
       indent([...lines, ...refusals].join('\n')),
-      `Make a new plan, and review that. ${LEFT_IN_CONFIG}`,
+      advice,
     ].join('\n\n'),
   );
 }
