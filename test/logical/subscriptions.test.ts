@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { health, messagesOf } from '../support/bad-days.ts';
 import { built, isFull } from '../support/cluster.ts';
+import { declareFurniture, expectFurnished, migrate, publisherOfItems } from '../support/furnished.ts';
 import { importOf } from '../support/import.ts';
 import { takeSnapshot } from '../support/snapshots.ts';
 
@@ -120,4 +121,15 @@ test('`import` gives each subscription that a spec can say, in the database post
   });
   expect(stdout).toContain('subscriptions.odd is left out');
   expect(output).not.toContain('canary');
+});
+
+test.runIf(isFull)('a publisher that is too old for failover slots can be subscribed to', async (context) => {
+  const publisher = await publisherOfItems(context, { major: 16 });
+  const cluster = await built(context, 'local', {
+    count: 1,
+    major: 18,
+    edit: (each) => declareFurniture(each, publisher),
+  });
+  await migrate(cluster);
+  await expectFurnished(cluster, publisher, 2);
 });
