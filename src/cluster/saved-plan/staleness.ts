@@ -101,12 +101,12 @@ export function assertCurrent(
     ({ message, token }) => `refused now: ${message}${token ? ` (--allow ${token})` : ''}`,
   );
   const ofServers = `the servers have changed${reviewed.snapshot ? ', or are not as it assumed' : ''}`;
-  const [subject, advice] = hasWaited
-    ? ['The plan that has waited', 'Run it again to review that.']
-    : ['The saved plan', `Make a new plan, and review that. ${LEFT_IN_CONFIG}`];
+  const [verdict, advice] = hasWaited
+    ? ['The plan that has waited is out of date', 'Run it again to review that.']
+    : ['The saved plan is out of date', `Make a new plan, and review that. ${LEFT_IN_CONFIG}`];
   throw new PgsteadyError(
     [
-      `${subject} is out of date, because ${sameSpec ? ofServers : 'the spec has changed'}. Nothing was done. Of the steps, - was reviewed and + is needed now:`,
+      `${verdict}, because ${sameSpec ? ofServers : 'the spec has changed'}. Nothing was done. Of the steps, - was reviewed and + is needed now:`,
       indent([...lines, ...refusals].join('\n')),
       advice,
     ].join('\n\n'),
