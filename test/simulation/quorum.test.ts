@@ -28,6 +28,16 @@ test('the restart of the only standby that can confirm is a write pause', () =>
     expect(first.reason).toContain('commits wait until it is back');
   }));
 
+test('so is that of one which has yet to dial again, and may be confirming commits by then', () =>
+  scripted(2, 'sync', async ({ edit, preview }) => {
+    edit(set({ shared_buffers: '256MB' }));
+    const { steps } = preview(({ db1, db2 }) => {
+      db1.live.senders = [];
+      db2.live.receiver = undefined;
+    });
+    expect(steps[0]).toMatchObject({ action: 'restart', server: 'db2', impact: 'write-pause' });
+  }));
+
 test('the last standby that confirms is not restarted while another is away', () =>
   scripted(3, 'sync', async ({ edit, apply, fault }) => {
     fault('h3', 'loses power');

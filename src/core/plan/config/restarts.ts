@@ -6,7 +6,14 @@ import { holdClients } from '../ask.js';
 import type { Draft } from '../draft.js';
 import { isSlow, namesOf } from '../node-facts.js';
 import type { Node } from '../node.js';
-import { activeQuorum, confirmers, confirmingName, externalConfirmers, quorumWithout } from '../quorum.js';
+import {
+  activeQuorum,
+  confirmers,
+  confirmingName,
+  externalConfirmers,
+  mayConfirmAlone,
+  quorumWithout,
+} from '../quorum.js';
 import { refuseUnfollowedRestart } from '../standbys/reconnect.js';
 import { getsNewWal } from '../standbys/slots.js';
 import { differingNames } from './changes.js';
@@ -65,13 +72,14 @@ function restartStandby(draft: Draft, node: Node, limits: Limits, why: string): 
       `${node.name} is not restarted: while ${away} cannot confirm commits, every write would stall. Bring ${away} back first.`,
     );
   }
+  const confirmsAlone = quorum ? !quorum.gate : mayConfirmAlone(draft, node);
   const keepers = quorum?.gate?.standbys ?? [];
   const notes = [
     why,
     ...(keepers.length > 0
       ? [`${keepers.length > 3 ? 'the others' : listOf(keepers)} ${keepers.length > 1 ? 'keep' : 'keeps'} the quorum`]
       : []),
-    ...(quorum && !quorum.gate
+    ...(confirmsAlone
       ? ['commits wait until it is back, usually within a second or two, since no other standby can confirm them']
       : []),
     ...(node.paused ? ['this ends the pause of its replay'] : []),
@@ -96,7 +104,7 @@ function restartStandby(draft: Draft, node: Node, limits: Limits, why: string): 
       followers: followersOf(draft, node),
       clients,
     },
-    { reason: notes.join('; ') + note, impact: quorum && !quorum.gate ? 'write-pause' : 'standby-restart', changes },
+    { reason: notes.join('; ') + note, impact: confirmsAlone ? 'write-pause' : 'standby-restart', changes },
   );
   node.noteRestart();
 }
