@@ -1,6 +1,6 @@
 // Failovers and rejoins that the planner once got wrong.
 import { expect, test } from 'vitest';
-import { promote, scripted } from './script.js';
+import { promote, scripted, textOf } from './script.js';
 
 test('a failover that was cut short does not wait to be as far as the fenced primary', () =>
   scripted(2, 'async', async ({ edit, applyUntil, fault, world }) => {
@@ -168,3 +168,15 @@ test('a failover that starts a twin of an earlier timeline says so', async () =>
   });
   expect(counts.endedAtTwinTimelines).toBe(1);
 });
+
+test('having all the WAL of a server whose own promotion never happened proves nothing', () =>
+  scripted(4, 'async', async ({ edit, applyUntil, fault, heal, refused }) => {
+    fault('h1', 'loses power');
+    edit(promote('db2'));
+    await applyUntil('failover');
+    fault('h2', 'loses power');
+    edit(promote('db3'));
+    await applyUntil('failover');
+    heal('h2');
+    expect(textOf(await refused())).toContain('may be lost');
+  }));

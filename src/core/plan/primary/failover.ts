@@ -32,6 +32,7 @@ import {
 } from './failover-notes.js';
 import { canFence, fence, isUnheld } from './fencing.js';
 import { readyForPromotion } from './promotion-limits.js';
+import { hasBeenPrimary } from './reinstate.js';
 import { type Unfitness, isAstray } from './unfit-primary.js';
 
 /** The old primary writes no more, and the target has replayed its last record. */
@@ -39,6 +40,12 @@ function holdsEverything(old: Node, target: Node): boolean {
   const stopped = old.seen !== undefined && !isSilent(old.seen) && old.hasData && !old.writable;
   const replayed = { ...lineOf(target), position: target.seen?.live?.replay ?? lineOf(target).position };
   return stopped && isCoveredBy(old, replayed);
+}
+
+/** An `old` whose own promotion never happened has only a standby's WAL, and another server may have more. */
+function mayBeOutdone(draft: Draft, old: Node, target: Node): boolean {
+  const mayHaveMore = (node: Node): boolean => !node.foundData || !holdsAllOf(lineOf(target), lineOf(node));
+  return !hasBeenPrimary(draft, old) && draft.nodes.some((node) => node !== old && node.built && mayHaveMore(node));
 }
 
 /** A switchover that was cut short after the old primary stopped needs no consent to finish. */
@@ -164,7 +171,12 @@ export function failOver(draft: Draft, old: Node | undefined, target: Node, unfi
     (node) =>
       (isMoving(node) || isCoveredBy(node, lineOf(target))) && !node.paused && node.seen?.live?.recovery !== 'delayed',
   );
-  const complete = old !== undefined && old !== target && !unfit?.ahead && holdsEverything(old, target);
+  const complete =
+    old !== undefined &&
+    old !== target &&
+    !unfit?.ahead &&
+    holdsEverything(old, target) &&
+    !mayBeOutdone(draft, old, target);
   const missing = missingData(draft, target);
   const walGap = unfit?.ahead
     ? 'whatever it has written since it lost its WAL is on no other server'
