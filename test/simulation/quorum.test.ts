@@ -102,3 +102,14 @@ test.each([
     expect(first.isAcknowledged()).toBe(true);
   }),
 );
+
+test("a renamed standby's former connection is not taken for a receiver of someone else's", () =>
+  scripted(3, 'sync', async ({ edit, apply }) => {
+    edit(commitRule({ count: 2, standbys: ['db2', 'db3'] }));
+    await apply();
+    edit(change('db1', { port: 5433 }), commitRule({ standbys: ['db2x', 'db3'] }), (document) => {
+      const { db1, db2, db3 } = document.servers;
+      document.servers = { db1, db2x: db2, db3 };
+    });
+    expect((await apply()).error).toBeUndefined();
+  }));

@@ -31,8 +31,13 @@ export function externalConfirmers(draft: Draft, quorum: Quorum): string[] {
   const declared = (spec.replication.external ?? []).map(({ name }) => name);
   const senders = primary.seen?.live?.senders.filter(({ state, flush }) => state === 'streaming' && flush > 0) ?? [];
   const streaming = options.assumesReceivers ? declared : senders.map(({ application }) => application);
-  const isMember = (name: string): boolean =>
-    nodes.some((node) => name === applicationName(node.name) || name === streamingName(node));
+  // The senders are as they were seen, which may be before a step that has a standby dial under a new name.
+  const namesOf = (node: Node): (string | undefined)[] => [
+    applicationName(node.name),
+    streamingName(node),
+    node.seen?.live && linkIn(node.seen.live.inForce).name,
+  ];
+  const isMember = (name: string): boolean => nodes.some((node) => namesOf(node).includes(name));
   return [...new Set(streaming)].filter(
     (name) => isListed(quorum, name) && !quorum.standbys.includes('*') && !isMember(name),
   );
