@@ -1,5 +1,6 @@
 // What befalls a cluster while work waits for rollout.window.
 import { expect, test } from 'vitest';
+import { startByHand } from '../support/bad-days.ts';
 import { freePort, isFull, serversOf } from '../support/cluster.ts';
 import { until } from '../support/process.ts';
 import { addSlowClone, outsideWindow, windowClosingIn, windowIn } from '../support/window.ts';
@@ -18,7 +19,7 @@ slow('a standby that has paused for want of a limit is restarted at once', async
   const replay = () => cluster.value('db2', 'select pg_get_wal_replay_pause_state()');
   await cluster.sql('db1', 'alter system set max_connections = 150');
   await cluster.stop('db1');
-  await cluster.asOwner('db1', `pg_ctl start -w -l '${cluster.logFile('db1')}' >/dev/null`);
+  await startByHand(cluster, 'db1');
   for (const name of ['db2', 'db3'])
     await until('the pause', () => cluster.value(name, "select pg_get_wal_replay_pause_state() = 'paused'"));
   Object.assign(cluster.settings, { max_connections: 150, shared_buffers: '20MB' });
