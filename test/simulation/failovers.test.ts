@@ -75,16 +75,12 @@ test('a rewind leaves a primary in maintenance alone', () =>
   }));
 
 test('a standby whose own promotion never happened is not reinstated as the primary', () =>
-  scripted(3, 'async', async ({ edit, applyUntil, apply, fault, heal, world }) => {
+  scripted(3, 'async', async ({ edit, apply, fault, heal, world, abandonTwoFailovers }) => {
     fault('h2', 'crashes');
     world.write();
     world.settle(100);
     fault('h1', 'crashes');
-    edit(promote('db2'));
-    await applyUntil('failover');
-    fault('h2', 'loses power');
-    edit(promote('db3'));
-    await applyUntil('failover');
+    await abandonTwoFailovers();
     heal();
     edit(promote('db2'));
     await apply();
@@ -170,13 +166,9 @@ test('a failover that starts a twin of an earlier timeline says so', async () =>
 });
 
 test('having all the WAL of a server whose own promotion never happened proves nothing', () =>
-  scripted(4, 'async', async ({ edit, applyUntil, fault, heal, refused }) => {
+  scripted(4, 'async', async ({ fault, heal, refused, abandonTwoFailovers }) => {
     fault('h1', 'loses power');
-    edit(promote('db2'));
-    await applyUntil('failover');
-    fault('h2', 'loses power');
-    edit(promote('db3'));
-    await applyUntil('failover');
+    await abandonTwoFailovers();
     heal('h2');
     expect(textOf(await refused())).toContain('may be lost');
   }));

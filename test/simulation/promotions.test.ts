@@ -121,13 +121,9 @@ test('a promotion that was never carried out hides no other', () =>
   }));
 
 test('an earlier primary can be promoted when its replacement never was', () =>
-  scripted(3, 'async', async ({ edit, apply, applyUntil, fault, heal, writers }) => {
+  scripted(3, 'async', async ({ edit, apply, fault, heal, writers, abandonTwoFailovers }) => {
     fault('h1', 'loses power');
-    edit(promote('db2'));
-    await applyUntil('failover');
-    fault('h2', 'loses power');
-    edit(promote('db3'));
-    await applyUntil('failover');
+    await abandonTwoFailovers();
     heal();
     edit(promote('db1'));
     expect((await apply()).done).toEqual(expect.arrayContaining(['fence db1', 'failover db1']));

@@ -27,16 +27,26 @@ function wordsFor(operator: Operator) {
     expect(result.error, 'the run gets as far as its kill').toBeInstanceOf(Killed);
     return result;
   };
+  const edit = (...edits) => {
+    const all = (document) => edits.forEach((each) => each(document));
+    expect(operator.edit(all), 'the edit is valid').toBe(true);
+  };
+  const applyUntil = (action: string, server?: string) =>
+    killed({ killBefore: (step) => step.action === action && step.server === (server ?? step.server) });
   return {
     world,
     operator,
-    edit: (...edits) => {
-      const all = (document) => edits.forEach((edit) => edit(document));
-      expect(operator.edit(all), 'the edit is valid').toBe(true);
-    },
+    edit,
     apply: (options?) => operator.apply(options),
-    applyUntil: (action: string, server?: string) =>
-      killed({ killBefore: (step) => step.action === action && step.server === (server ?? step.server) }),
+    applyUntil,
+    /** Leaves a failover to db2 on record, and once h2 has lost power, one to db3. Neither is promoted. */
+    abandonTwoFailovers: async () => {
+      edit(promote('db2'));
+      await applyUntil('failover');
+      inflict(world, world.machine('h2'), 'loses power');
+      edit(promote('db3'));
+      await applyUntil('failover');
+    },
     /** Kills a switchover once it is on record, and before it has stopped the primary. */
     applyUntilRecorded: () =>
       killed({
